@@ -1,0 +1,1 @@
+"""Storage: readers, Parquet artifacts with their manifests, and the shipped cases."""

@@ -1,0 +1,15 @@
+"""The `gridahead` command."""
+
+import typer
+
+from gridahead.commands import day_ahead, exchange, restoration
+
+app = typer.Typer(
+    help="Audited day-ahead schedules and feeder restoration plans.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for commands in (day_ahead, restoration, exchange):
+    app.add_typer(commands.app)

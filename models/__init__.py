@@ -1,0 +1,1 @@
+"""The mathematics: one file a resource or network model. No file access."""

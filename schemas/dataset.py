@@ -1,0 +1,51 @@
+"""A settings file and its tables, as one value. A case is one kind, a feeder another."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Generic, Literal, Self, TypeVar
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+from gridahead.schemas.table import Table
+
+
+class Section(BaseModel):
+    """A section of a settings file. A key that it does not declare is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Settings(Section):
+    format_version: Literal[1] = Field(description="The version of this format")
+    name: str = Field(min_length=1, description="Names the system in the lake and in reports")
+
+
+S = TypeVar("S", bound=Settings)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset(Generic[S]):
+    SETTINGS_FILE: ClassVar[str]
+    SETTINGS: ClassVar[type[Settings]]
+    TABLES: ClassVar[tuple[Table, ...]]
+
+    settings: S
+    frames: Mapping[str, pd.DataFrame]
+    """Typed tables by name. A table that was not given is absent."""
+    files: Mapping[str, str] = field(default_factory=dict)
+    """The file that each table came from, for messages."""
+
+    def __getitem__(self, table: Table | str) -> pd.DataFrame:
+        """A table's records; none if it was not given."""
+        name = table if isinstance(table, str) else table.name
+        if name in self.frames:
+            return self.frames[name]
+        return next(table for table in self.TABLES if table.name == name).typed()
+
+    def file_of(self, table: Table) -> str:
+        return self.files.get(table.name, table.name)
+
+    def with_defaults(self) -> Self:
+        frames = {t.name: t.with_defaults(self[t]) for t in self.TABLES}
+        return replace(self, frames=frames)

@@ -1,0 +1,94 @@
+"""The daily feeds that belong to no single kind of unit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gridahead.schemas.common import BUS, TIME, UNIT_TABLES, series_rules, unit_of
+from gridahead.schemas.table import Column, Findings, Rule, Table
+
+if TYPE_CHECKING:
+    from gridahead.schemas.case import Case
+
+
+def _output_while_off(case: Case) -> Findings:
+    status = case[UNIT_STATUS]
+    for row in status[~status.is_on & (status.p_mw.abs() > 0)].itertuples():
+        yield row.Index, f"{row.unit!r} is off but gives {row.p_mw:g} MW; expected 0"
+
+
+def _ambiguous_asset(case: Case) -> Findings:
+    assets = case[OUTAGES].asset.dropna()
+    for table in UNIT_TABLES:
+        is_both = assets.isin(case["branches"].branch) & assets.isin(case[table].unit)
+        for index, asset in assets[is_both].items():
+            yield index, f"{asset!r} names both a branch and a unit; rename one of them"
+
+
+def _empty_outage(case: Case) -> Findings:
+    outages = case[OUTAGES]
+    for row in outages[outages.end <= outages.start].itertuples():
+        yield row.Index, f"found {case.local(row.end)}; expected after {case.local(row.start)}"
+
+
+LOAD_FORECAST = Table(
+    "load_forecast",
+    "Load by bus and period. It sets the horizon; a bus without rows has no load.",
+    (
+        TIME,
+        BUS,
+        Column("p_mw", "number", "Real load; may be negative", required=True),
+        Column("q_mvar", "number", "Reactive load", default=0.0),
+    ),
+    key=("time", "bus"),
+    rules=series_rules("load_forecast", "bus"),
+    required=True,
+)
+
+UNIT_STATUS = Table(
+    "unit_status",
+    "Each unit's state just before the horizon. A unit without a row starts free of history.",
+    (
+        unit_of("thermal_units", "ccgt_plants"),
+        Column("is_on", "flag", "Whether it runs", required=True),
+        Column("hours_in_state", "number", "For how long", required=True, at_least=0),
+        Column("p_mw", "number", "Its output; absent: no ramp limit into the first period"),
+        Column("mode", "text", "A running combined-cycle plant's mode"),
+    ),
+    key=("unit",),
+    rules=(Rule("p_mw", _output_while_off),),
+)
+
+OUTAGES = Table(
+    "outages",
+    "Outages and deratings. One applies to every period that it overlaps.",
+    (
+        Column(
+            "asset",
+            "text",
+            "A unit, a branch or a DC link",
+            required=True,
+            refers_to=(
+                "branches.branch",
+                "dc_links.link",
+                *(f"{table}.unit" for table in UNIT_TABLES),
+            ),
+        ),
+        Column("start", "time", "When it begins", required=True),
+        Column("end", "time", "When the asset is back", required=True),
+        Column("available_mw", "number", "What remains (MVA of a branch)", default=0.0, at_least=0),
+    ),
+    rules=(Rule("asset", _ambiguous_asset), Rule("end", _empty_outage)),
+)
+
+RESERVE_REQUIREMENTS = Table(
+    "reserve_requirements",
+    "Reserve to hold inside a zone, beside the system's requirement in case.toml.",
+    (
+        TIME,
+        Column("zone", "text", "A zone of buses", required=True, refers_to=("buses.zone",)),
+        Column("reserve_mw", "number", "The requirement", required=True, at_least=0),
+    ),
+    key=("time", "zone"),
+    rules=series_rules("reserve_requirements", "zone"),
+)

@@ -1,0 +1,58 @@
+"""case.toml."""
+
+from datetime import date
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator
+
+from gridahead.schemas.dataset import Section, Settings
+
+Network = Literal["ac", "dc", "dc-losses"]
+Security = Literal["none", "n-1"]
+
+
+class Reserve(Section):
+    rule: Literal["spinning", "capacity"] = Field("spinning", description="What counts as reserve")
+    fraction_of_load: float = Field(
+        0.0, ge=0, le=1, description="The whole system's requirement, as a share of its load"
+    )
+    cover_largest_unit: bool = Field(
+        False, description="The other units' reserve must replace any one unit"
+    )
+
+
+class Penalties(Section):
+    """The prices of shortfalls. They apply only where no schedule without one is found."""
+
+    unserved_per_mwh: float = Field(10_000.0, gt=0, description="Load that is shed")
+    surplus_per_mwh: float = Field(10_000.0, gt=0, description="Power that nothing can take")
+    reserve_per_mwh: float = Field(2_000.0, gt=0, description="Reserve that is missing")
+    overload_per_mwh: float = Field(
+        1_000.0, gt=0, description="Flow above an emergency rating after an outage"
+    )
+    reactive_per_mvarh: float = Field(
+        100_000.0, gt=0, description="Reactive power that nothing can give or take"
+    )
+
+
+class CaseSettings(Settings):
+    base_mva: float = Field(100.0, gt=0, description="The base of per-unit impedances")
+    timezone: str = Field("UTC", description="The IANA zone of operating days and local times")
+    period_minutes: int = Field(60, ge=1, le=1440, description="The length of a period")
+    network: Network = Field("ac", description="The network model; `--network` overrides it")
+    security: Security = Field("none", description="`--security` overrides it")
+    day: date | None = Field(
+        None, description="The operating day; `--day` overrides it. Absent: all of load_forecast"
+    )
+    reserve: Reserve = Reserve()
+    penalties: Penalties = Penalties()
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("expected an IANA time zone such as 'Europe/Paris'") from None
+        return name

@@ -1,0 +1,90 @@
+"""The vocabulary in which tables are declared."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+import pandas as pd
+
+from gridahead.schemas.problems import Severity
+
+Kind = Literal["text", "number", "flag", "time"]
+
+DTYPES: dict[Kind, str] = {
+    "text": "string",
+    "number": "float64",
+    "flag": "boolean",
+    "time": "datetime64[ns, UTC]",
+}
+
+SOURCE_ROW = "source_row"
+"""An extra column of every input frame: the row of the user's file that a record came from."""
+
+Findings = Iterable[tuple[Any, str]]
+"""Pairs of a frame's index label and what is wrong with that record."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column. Its unit is the suffix of its name.
+
+    An empty cell of an optional column takes `default`, and stays empty if there is none.
+    """
+
+    name: str
+    kind: Kind
+    meaning: str
+    _: KW_ONLY
+    required: bool = False
+    default: float | bool | str | None = None
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    choices: tuple[str, ...] = ()
+    refers_to: tuple[str, ...] = ()
+    """Each value must occur in one of these, written `table.column`."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A check that no single column's declaration expresses.
+
+    `find` takes the whole dataset with its defaults filled in. It runs beside all other checks,
+    so it must bear empty cells, unknown names and doubled rows, which those report.
+    """
+
+    column: str
+    find: Callable[[Any], Findings]
+    severity: Severity = "error"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    meaning: str
+    columns: tuple[Column, ...]
+    _: KW_ONLY
+    key: tuple[str, ...] = ()
+    """No two rows agree in all of these."""
+    ordered: tuple[tuple[str, str], ...] = ()
+    """Pairs of a column and one that may not be below it."""
+    rules: tuple[Rule, ...] = ()
+    required: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def typed(self, frame: pd.DataFrame | None = None) -> pd.DataFrame:
+        """`frame` with exactly the declared columns and types; absent columns come out empty."""
+        frame = pd.DataFrame() if frame is None else frame.reset_index(drop=True)
+        blank = pd.Series(None, index=frame.index, dtype=object)
+        typed = pd.DataFrame(
+            {c.name: frame.get(c.name, blank).astype(DTYPES[c.kind]) for c in self.columns}
+        )
+        if SOURCE_ROW in frame:
+            typed[SOURCE_ROW] = frame[SOURCE_ROW].astype("Int64")
+        return typed
+
+    def with_defaults(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.fillna({c.name: c.default for c in self.columns if c.default is not None})
