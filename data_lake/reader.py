@@ -44,6 +44,9 @@ def read(
 
 
 def _read_table(file: str, content: bytes, table: Table) -> tuple[pd.DataFrame, list[Problem]]:
+    if file.endswith(".parquet"):
+        frame = pd.read_parquet(io.BytesIO(content))
+        return table.typed(frame.assign(**{SOURCE_ROW: frame.index + 1})), []
     cells = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False, na_values=[""])
     frame = pd.DataFrame({SOURCE_ROW: cells.index + 2})
     problems = [

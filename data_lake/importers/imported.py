@@ -1,0 +1,52 @@
+"""What every importer gives: a dataset, and an account of how it differs from its source."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from gridahead.schemas.dataset import Dataset
+
+UNDATED = date(2026, 1, 15)
+"""The day given to a source that has none. It is fixed, so that an import can be repeated."""
+
+
+@dataclass(frozen=True)
+class Notes:
+    assumed: list[str] = field(default_factory=list)
+    """What the source does not say, and what had to be restated."""
+    left_out: list[str] = field(default_factory=list)
+    """What the source says and the dataset does not."""
+    credit: list[str] = field(default_factory=list)
+    """The source's own header or notice, which its licence may require on every copy."""
+
+    def assume(self, what: str, names: Iterable[Any] | None = None) -> None:
+        """Note an assumption. One about `names` is noted only if there are any."""
+        self.assumed.extend(_about(what, names))
+
+    def leave_out(self, what: str, names: Iterable[Any] | None = None) -> None:
+        self.left_out.extend(_about(what, names))
+
+
+@dataclass(frozen=True)
+class Imported:
+    dataset: Dataset
+    source_format: str
+    notes: Notes
+
+
+def assemble(kind: type[Dataset], settings: Mapping[str, Any], **tables: Any) -> Dataset:
+    """A dataset of frames, lists of rows or mappings of columns. Empty tables are left out."""
+    declared = {table.name: table for table in kind.TABLES}
+    frames = {name: pd.DataFrame(rows) for name, rows in tables.items()}
+    typed = {name: declared[name].typed(frame) for name, frame in frames.items() if len(frame)}
+    return kind(kind.SETTINGS.model_validate({"format_version": 1, **settings}), typed)
+
+
+def _about(what: str, names: Iterable[Any] | None) -> list[str]:
+    if names is None:
+        return [what]
+    listed = [str(name) for name in names]
+    return [f"{what} ({len(listed)}): {', '.join(listed)}"] if listed else []

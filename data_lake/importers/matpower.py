@@ -1,0 +1,114 @@
+"""A MATPOWER case, as named tables."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridahead.data_lake.importers import matpower_format as columns
+from gridahead.data_lake.importers.imported import Notes
+from gridahead.data_lake.importers.matlab import evaluate
+from gridahead.schemas.problems import InputError, Problem
+
+_READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+
+
+@dataclass(frozen=True, eq=False)
+class Matpower:
+    """Rows are named by their place in the file: G1 is the first generator, L1 the first branch."""
+
+    base_mva: float
+    bus: pd.DataFrame
+    gen: pd.DataFrame
+    branch: pd.DataFrame
+    dcline: pd.DataFrame
+    gencost: Mapping[str, np.ndarray]
+
+
+def read_matpower(text: str, file: str, notes: Notes) -> Matpower:
+    """The case without its isolated buses. Other rows that are out of service are still there."""
+    header = re.match(r"(?:\s*function.*\n)?((?:[ \t]*%.*\n|[ \t\r]*\n(?!%% ))*)", text)
+    if header and header[1].strip():
+        notes.credit.append(header[1].replace("\r", "").strip())
+    return from_fields(evaluate(text, file), file, notes)
+
+
+def from_fields(fields: Mapping[str, Any], file: str, notes: Notes) -> Matpower:
+    if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]:
+        message = f"found no {', '.join(f'mpc.{name}' for name in missing)}; expected a whole case"
+        raise InputError([Problem(file, message)])
+    if not isinstance(base_mva := fields["baseMVA"], float) or not 0 < base_mva < np.inf:
+        raise InputError([Problem(file, f"mpc.baseMVA is {base_mva}; expected a number above 0")])
+    notes.leave_out("Fields without a counterpart", (f"mpc.{f}" for f in fields if f not in _READ))
+
+    def table(field: str, names: list[str], least: int, prefix: str) -> pd.DataFrame:
+        matrix = _matrix(fields, field, least, file)[:, : len(names)]
+        if np.isnan(matrix).any():
+            row, column = np.argwhere(np.isnan(matrix))[0]
+            message = f"row {row + 1} of mpc.{field} has NaN as {names[column]}; expected a number"
+            raise InputError([Problem(file, message)])
+        index = [f"{prefix}{row + 1}" for row in range(len(matrix))]
+        frame = pd.DataFrame(matrix, index=index, columns=names[: matrix.shape[1]])
+        frame = frame.reindex(columns=names, fill_value=0.0)
+        for name in {"BUS_I", "BUS_AREA", "GEN_BUS", "F_BUS", "T_BUS"}.intersection(names):
+            frame[name] = frame[name].map("{:.15g}".format).astype(object)
+        return frame
+
+    bus = table("bus", columns.BUS, 13, "").set_index("BUS_I")
+    if bus.empty or bus.index.has_duplicates:
+        found = "no rows" if bus.empty else f"bus {bus.index[bus.index.duplicated()][0]} twice"
+        raise InputError([Problem(file, f"mpc.bus has {found}")])
+    gen = table("gen", columns.GEN, 10, "G")
+    branch = table("branch", columns.BRANCH, 11, "L")
+    dcline = table("dcline", columns.DCLINE, 17, "DC")
+    costs = _costs(_matrix(fields, "gencost", 5, file), gen.index, file, notes)
+
+    def connected(frame: pd.DataFrame, *ends: str) -> pd.DataFrame:
+        for end in ends:
+            for name, unknown in frame[end][~frame[end].isin(bus.index)].items():
+                message = f"{name} has {end} {unknown}; expected a bus of mpc.bus"
+                raise InputError([Problem(file, message)])
+        is_cut_off = frame[list(ends)].isin(list(isolated)).any(axis="columns")
+        notes.leave_out("What connects to isolated buses", frame.index[is_cut_off])
+        return frame[~is_cut_off]
+
+    isolated = bus.index[bus.BUS_TYPE == columns.ISOLATED]
+    notes.leave_out("Isolated buses, with their load", isolated)
+    return Matpower(
+        base_mva,
+        bus.drop(isolated),
+        connected(gen, "GEN_BUS"),
+        connected(branch, "F_BUS", "T_BUS"),
+        connected(dcline, "F_BUS", "T_BUS"),
+        costs,
+    )
+
+
+def _matrix(fields: Mapping[str, Any], field: str, least: int, file: str) -> np.ndarray:
+    matrix = fields.get(field, np.empty(0))
+    if np.size(matrix) == 0:
+        return np.empty((0, least))
+    if not isinstance(matrix, np.ndarray) or matrix.ndim != 2 or matrix.shape[1] < least:
+        raise InputError([Problem(file, f"mpc.{field} is no matrix of {least} columns or more")])
+    return matrix
+
+
+def _costs(gencost: np.ndarray, units: pd.Index, file: str, notes: Notes) -> dict[str, np.ndarray]:
+    """Each unit's row of mpc.gencost, without its padding."""
+    if len(gencost) not in (0, len(units), 2 * len(units)):
+        message = f"mpc.gencost has {len(gencost)} rows; expected one a generator, {len(units)}"
+        raise InputError([Problem(file, message)])
+    if len(gencost) > len(units):
+        notes.leave_out("Costs of reactive power, the second half of mpc.gencost")
+    costs = {}
+    for unit, row in zip(units, gencost, strict=False):
+        end = 4 + row[3] * (2 if row[0] == columns.PIECEWISE else 1)
+        is_known = row[0] in (columns.PIECEWISE, columns.POLYNOMIAL) and 4 < end <= len(row)
+        if not is_known or not np.isfinite(row).all():
+            message = f"the cost of {unit} is not model 1 or 2 with NCOST points or coefficients"
+            raise InputError([Problem(file, message)])
+        costs[unit] = row[: int(end)]
+    return costs

@@ -1,0 +1,59 @@
+"""Write a dataset as the files that the reader reads."""
+
+import json
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridahead.schemas.dataset import Dataset
+from gridahead.schemas.table import Table
+
+MOST_CSV_ROWS = 100_000
+"""A longer table is written as Parquet, which reads several times faster."""
+
+
+def dataset_files(dataset: Dataset) -> dict[str, bytes]:
+    settings = dataset.settings.model_dump(exclude_unset=True, exclude_none=True)
+    files = {dataset.SETTINGS_FILE: _toml(settings).encode()}
+    for table in dataset.TABLES:
+        if dataset[table].empty:
+            continue
+        frame = _stated(table, dataset[table])
+        if len(frame) > MOST_CSV_ROWS:
+            files[f"{table.name}.parquet"] = frame.to_parquet(index=False, compression="zstd")
+        else:
+            files[f"{table.name}.csv"] = frame.to_csv(
+                index=False,
+                float_format="%.15g",
+                date_format="%Y-%m-%dT%H:%M:%SZ",
+                lineterminator="\n",
+            ).encode()
+    return files
+
+
+def _stated(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    """The columns that say more than their defaults. No limit is an empty cell."""
+    kept = {}
+    for column in table.columns:
+        values = frame[column.name]
+        if column.default in (np.inf, -np.inf):
+            values = values.mask(values == column.default)
+        stated = values.dropna()
+        if column.required or len(
+            stated if column.default is None else stated[stated != column.default]
+        ):
+            kept[column.name] = values
+    return pd.DataFrame(kept)
+
+
+def _toml(settings: Mapping[str, Any]) -> str:
+    sections = {name: keys for name, keys in settings.items() if isinstance(keys, Mapping)}
+    lines = [
+        f"{key} = {value if isinstance(value, date) else json.dumps(value, ensure_ascii=False)}\n"
+        for key, value in settings.items()
+        if key not in sections
+    ]
+    return "".join(lines + [f"\n[{name}]\n{_toml(keys)}" for name, keys in sections.items()])
