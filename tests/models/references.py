@@ -1,0 +1,71 @@
+"""Power flows by pandapower, which shares nothing with the models or the audit."""
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+KV = 100.0
+ENDS = {
+    "line": ["p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"],
+    "trafo": ["p_hv_mw", "q_hv_mvar", "p_lv_mw", "q_lv_mvar"],
+}
+
+
+class PowerFlow:
+    """One island's power flow. Its reference takes up whatever the injections leave over."""
+
+    def __init__(self, case):
+        buses, base = case["buses"], case.settings.base_mva
+        self.case, self.net = case, pp.create_empty_network(sn_mva=base, f_hz=50)
+        self.reference = int(buses.is_reference.to_numpy(dtype=bool).argmax())
+        nodes = pp.create_buses(self.net, len(buses), vn_kv=KV)
+        self.node = dict(zip(buses.bus, nodes, strict=True))
+        pp.create_ext_grid(self.net, self.reference)
+        pp.create_sgens(self.net, nodes, p_mw=0.0)
+        pp.create_shunts(self.net, nodes, -buses.shunt_mvar.to_numpy(), buses.shunt_mw.to_numpy())
+        self.elements = [self._add(branch, base) for branch in case["branches"].itertuples()]
+
+    def _add(self, branch, base):
+        ends, ohms = (self.node[branch.from_bus], self.node[branch.to_bus]), KV**2 / base
+        tap, r, x = branch.tap_ratio or 1, branch.r_pu, branch.x_pu
+        if tap == 1 and branch.shift_deg == 0:
+            nanofarad = branch.b_pu / ohms / (2 * np.pi * 50) * 1e9
+            line = pp.create_line_from_parameters(
+                self.net, *ends, 1, r * ohms, x * ohms, nanofarad, 99
+            )
+            return "line", line
+        assert branch.b_pu == 0, "pandapower's transformers have no charging"
+        trafo = pp.create_transformer_from_parameters(
+            self.net,
+            *ends,
+            base,
+            KV * tap,
+            KV,
+            100 * r,
+            100 * np.hypot(r, x),
+            0,
+            0,
+            branch.shift_deg,
+        )
+        return "trafo", trafo
+
+    def solve(self, injection, v_reference=1.0):
+        """The bus and branch results for complex injections in MVA, and the reference's extra."""
+        net = self.net
+        net.sgen["p_mw"], net.sgen["q_mvar"] = injection.real, injection.imag
+        net.ext_grid["vm_pu"] = v_reference
+        if self.case.settings.network == "ac":
+            pp.runpp(net, init="dc", tolerance_mva=1e-10, numba=False)
+        else:
+            pp.rundcpp(net, numba=False)
+        buses = pd.DataFrame(
+            {
+                "bus": list(self.node),
+                "v_pu": net.res_bus.vm_pu.to_numpy(),
+                "angle_deg": net.res_bus.va_degree.to_numpy(),
+            }
+        )
+        flows = [net[f"res_{kind}"].loc[i, ENDS[kind]].to_numpy() for kind, i in self.elements]
+        branches = pd.DataFrame(flows, columns=ENDS["line"])
+        branches["branch"] = self.case["branches"].branch
+        return buses, branches, complex(*net.res_ext_grid.iloc[0])
