@@ -1,0 +1,21 @@
+"""The time that a step may take."""
+
+from dataclasses import dataclass
+from time import monotonic
+
+
+@dataclass(frozen=True)
+class Budget:
+    deadline: float
+    """On the monotonic clock."""
+
+    @classmethod
+    def of(cls, seconds: float) -> "Budget":
+        return cls(monotonic() + seconds)
+
+    @property
+    def left(self) -> float:
+        return max(0.0, self.deadline - monotonic())
+
+    def share(self, fraction: float) -> "Budget":
+        return Budget.of(fraction * self.left)

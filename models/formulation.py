@@ -1,0 +1,203 @@
+"""The whole problem but for the network's physics: resources, reserve and shortfalls.
+
+The network sees nothing but each bus's net injection. That is why one statement of the resources
+serves all three stages.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridahead.models import reserve
+from gridahead.models.grid import Grid
+from gridahead.models.linear import Linear, stack
+from gridahead.models.networks import losses
+from gridahead.models.part import Part, Unit
+from gridahead.models.program import Model, Program
+from gridahead.models.resources import RESOURCES
+from gridahead.schemas.case import Case
+from gridahead.schemas.settings import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Nodal:
+    """A quantity at each bus and period, as `matrix·x + constant`: all real, then all reactive."""
+
+    matrix: sparse.csr_array
+    constant: np.ndarray
+    periods: int
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """A row a bus (twice, on AC), and a column a period."""
+        return (self.matrix @ x[: self.matrix.shape[1]] + self.constant).reshape(-1, self.periods)
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    case: Case
+    grid: Grid
+    network: Network
+    is_elastic: bool
+    """Whether shortfalls are allowed."""
+    program: Program
+    parts: list[Part]
+    decisions: int
+    """The resources' columns come first, and are the same in every formulation of a case."""
+    requirements: list[reserve.Requirement]
+    reserve_surplus: list[Linear]
+    reserve: Nodal
+    real_room: Nodal
+    """How far each bus's committed units could raise their output beside their reserve."""
+    injection: Nodal
+    """Net of load, in MW and Mvar."""
+    reactive_room: tuple[Nodal, Nodal]
+    """How far each bus's units could lower and raise their reactive output."""
+    reactive_output: dict[str, Linear]
+    unlimited_mvar: float
+    shortfalls: dict[str, dict[int, Linear]]
+    """`unserved`, `surplus` and `reactive`, by bus."""
+    is_slack: np.ndarray
+
+    @property
+    def units(self) -> list[Unit]:
+        return [unit for part in self.parts for unit in part.units]
+
+
+def formulate(
+    case: Case, grid: Grid, network: Network, *, elastic: bool = False, exact: bool = False
+) -> Formulation:
+    """State the problem. For the `exact` stage, leave out what stands in for the network."""
+    model = Model(len(case.times))
+    parts = [add(model, case) for add in RESOURCES]
+    decisions = model.width
+    units = [unit for part in parts for unit in part.units]
+    for unit in units:
+        model.pay(unit.cost)
+
+    transfers = [transfer for part in parts for transfer in part.transfers]
+    real = _real_output(model, [*((unit.bus, unit.p) for unit in units), *transfers])
+    unlimited = _unlimited_mvar(case, grid)
+    reactive, down, up = _reactive_output(model, units if network == "ac" else [], unlimited)
+    p = [real.get(bus, model.zero) - grid.load_mw[i] for i, bus in enumerate(grid.buses)]
+    q = [reactive.get(bus, model.zero) - grid.load_mvar[i] for i, bus in enumerate(grid.buses)]
+
+    slack = _Slack(model, case, elastic)
+    requirements = reserve.requirements(model, case, grid, units)
+    price = case.settings.penalties.reserve_per_mwh
+    surplus = [need.state(model, slack.priced("reserve", price)) for need in requirements]
+    if elastic:
+        slack.relieve_buses(grid, p, q if network == "ac" else None, grid.buses.isin(list(real)))
+    if network == "dc-losses" and not exact:
+        losses.add(model, case, grid, p)
+
+    def nodal(expressions: list[Linear]) -> Nodal:
+        return Nodal(*stack(expressions, model.width), model.periods)
+
+    def by_bus(values: dict[str, Linear]) -> Nodal:
+        return nodal([values.get(bus, model.zero) for bus in grid.buses])
+
+    held = _sum_by_bus(model, ((unit.bus, unit.reserve) for unit in units if unit.reserve))
+    reach = _sum_by_bus(model, [*((unit.bus, unit.most) for unit in units), *transfers])
+    return Formulation(
+        case=case,
+        grid=grid,
+        network=network,
+        is_elastic=elastic,
+        program=model.compile(),
+        parts=parts,
+        decisions=decisions,
+        requirements=requirements,
+        reserve_surplus=surplus,
+        reserve=by_bus(held),
+        real_room=by_bus({bus: reach[bus] - real[bus] for bus in real}),
+        injection=nodal(p + q if network == "ac" else p),
+        reactive_room=(by_bus(down), by_bus(up)),
+        reactive_output=reactive,
+        unlimited_mvar=unlimited,
+        shortfalls=slack.at_buses,
+        is_slack=np.isin(np.arange(model.width), slack.columns),
+    )
+
+
+def _sum_by_bus(model: Model, terms: Iterable[tuple[str, Linear]]) -> dict[str, Linear]:
+    at_bus = defaultdict(list)
+    for bus, term in terms:
+        at_bus[bus].append(term)
+    return {bus: model.sum(own) for bus, own in at_bus.items()}
+
+
+def _real_output(model: Model, terms: list[tuple[str, Linear]]) -> dict[str, Linear]:
+    """One variable a bus for all its units, which keeps the network's dense rows short."""
+    output = {}
+    for bus, p in _sum_by_bus(model, terms).items():
+        output[bus] = model.variable(f"bus {bus}: p", -np.inf)
+        model.require(f"bus {bus}: p", output[bus].equals(p))
+    return output
+
+
+def _reactive_output(
+    model: Model, units: list[Unit], unlimited: float
+) -> tuple[dict[str, Linear], dict[str, Linear], dict[str, Linear]]:
+    """Each bus's reactive output, and its room below and above. It is free, so units share it."""
+    at_bus = defaultdict(list)
+    for unit in units:
+        if unit.q_range != (0.0, 0.0):
+            at_bus[unit.bus].append((*np.clip(unit.q_range, -unlimited, unlimited), unit.is_on))
+    output, down, up = {}, {}, {}
+    for bus, ranges in at_bus.items():
+        output[bus] = model.variable(f"bus {bus}: q", -np.inf)
+        down[bus] = output[bus] - model.sum(low * is_on for low, _, is_on in ranges)
+        up[bus] = model.sum(high * is_on for _, high, is_on in ranges) - output[bus]
+        model.require(f"bus {bus}: q", down[bus] >= 0.0)
+        model.require(f"bus {bus}: q", up[bus] >= 0.0)
+    return output, down, up
+
+
+def _unlimited_mvar(case: Case, grid: Grid) -> float:
+    """Stands in for an absent reactive limit: ten times all that the system could ask for."""
+    load = np.hypot(grid.load_mw, grid.load_mvar).sum(axis=0).max()
+    passive = grid.base_mva * (np.abs(grid.shunt).sum() + np.abs(grid.charging).sum())
+    return float(10 * max(load + passive + case["demand_bids"].size_mw.sum(), grid.base_mva))
+
+
+class _Slack:
+    """Makes the variables that measure shortfalls, and charges for them."""
+
+    def __init__(self, model: Model, case: Case, is_allowed: bool) -> None:
+        self._model, self._case, self._is_allowed = model, case, is_allowed
+        self.columns: list[int] = []
+        self.at_buses: dict[str, dict[int, Linear]] = defaultdict(dict)
+
+    def priced(self, name: str, price: float, high: float | np.ndarray = np.inf) -> Linear:
+        if not self._is_allowed:
+            return self._model.zero
+        slack = self._model.variable(name, 0.0, high)
+        self._model.pay(self._case.period_h * price * slack)
+        self.columns.extend(slack.columns[:, 0])
+        return slack
+
+    def relieve_buses(
+        self, grid: Grid, p: list[Linear], q: list[Linear] | None, has_units: np.ndarray
+    ) -> None:
+        prices, is_live = self._case.settings.penalties, grid.by_period("is_live")
+        for i, bus in enumerate(grid.buses):
+            load = np.maximum(grid.load_mw[i], 0.0)
+            if load.any():
+                shed = self.priced(f"bus {bus}: unserved", prices.unserved_per_mwh, load)
+                self.at_buses["unserved"][i] = shed
+                p[i] += shed
+                if q:
+                    q[i] += grid.load_mvar[i] / np.where(load > 0, load, np.inf) * shed
+            if has_units[i] or (grid.load_mw[i] < 0).any():
+                surplus = self.priced(f"bus {bus}: surplus", prices.surplus_per_mwh)
+                self.at_buses["surplus"][i] = surplus
+                p[i] -= surplus
+            if q:
+                most = np.where(is_live[i], np.inf, 0.0)
+                lack = self.priced(f"bus {bus}: lack of Mvar", prices.reactive_per_mvarh, most)
+                excess = self.priced(f"bus {bus}: excess of Mvar", prices.reactive_per_mvarh, most)
+                self.at_buses["reactive"][i] = lack - excess
+                q[i] += lack - excess

@@ -1,0 +1,123 @@
+"""The hand-over to HiGHS: one model that grows row by row, and is solved as an LP or a MILP."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from gridahead.models.budget import Budget
+
+Status = highspy.HighsModelStatus
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    x: np.ndarray | None
+    objective: float
+    bound: float
+    """Infinite if the program is infeasible; minus infinity if nothing is known."""
+    is_finished: bool = True
+
+
+class Highs:
+    def __init__(self, offset: float = 0.0) -> None:
+        self._highs = highspy.Highs()
+        self._set(output_flag=False)
+        self._highs.changeObjectiveOffset(offset)
+        self.low, self.high = np.zeros(0), np.zeros(0)
+        self.is_integer = np.zeros(0, dtype=bool)
+
+    @property
+    def width(self) -> int:
+        return len(self.low)
+
+    @property
+    def height(self) -> int:
+        return self._highs.getNumRow()
+
+    def add_columns(
+        self, cost: np.ndarray, low: np.ndarray, high: np.ndarray, is_integer: np.ndarray
+    ) -> np.ndarray:
+        columns = np.arange(self.width, self.width + len(cost), dtype=np.int32)
+        self._highs.addVars(len(cost), low, high)
+        self._highs.changeColsCost(len(cost), columns, cost)
+        self._highs.changeColsIntegrality(len(cost), columns, is_integer.astype(np.uint8))
+        self.low, self.high = np.append(self.low, low), np.append(self.high, high)
+        self.is_integer = np.append(self.is_integer, is_integer)
+        return columns
+
+    def add_rows(self, matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray) -> None:
+        rows = matrix.shape[0], low, high, matrix.nnz, matrix.indptr[:-1], matrix.indices
+        if self._highs.addRows(*rows, matrix.data) == highspy.HighsStatus.kError:
+            raise ValueError("HiGHS refused a row: a coefficient is not finite, or too large")
+
+    def restrict(self, low: np.ndarray, high: np.ndarray) -> None:
+        """Bounds for the next solves. `self.low` and `self.high` keep the original ones."""
+        columns = np.flatnonzero(self.is_integer).astype(np.int32)
+        self._highs.changeColsBounds(len(columns), columns, low[columns], high[columns])
+
+    def solve_lp(self, budget: Budget) -> Outcome:
+        # An LP's time limit counts all the time that this model has ever run.
+        self._set(solve_relaxation=True, time_limit=self._highs.getRunTime() + budget.left)
+        self._highs.run()
+        settled = (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit)
+        if self._highs.getModelStatus() not in settled:  # a warm start can go astray
+            self._highs.clearSolver()
+            self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == Status.kOptimal:
+            objective = self._highs.getObjectiveValue()
+            return Outcome(np.array(self._highs.getSolution().col_value), objective, objective)
+        is_infeasible = status in (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+        return Outcome(None, np.inf, np.inf if is_infeasible else -np.inf, is_infeasible)
+
+    def row_prices(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def solve_milp(
+        self,
+        gap: float,
+        budget: Budget,
+        start: np.ndarray | None = None,
+        is_enough: Callable[[float, float, int], bool] = lambda *_: False,
+    ) -> Outcome:
+        """`is_enough` sees the objective, the bound and the node count, and may end the search."""
+        if not self.is_integer.any():
+            return self.solve_lp(budget)
+        self._highs.clearSolver()
+        self._set(solve_relaxation=False, mip_rel_gap=gap, time_limit=budget.left)
+        if start is not None:
+            self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+        def watch(event: highspy.HighsCallbackEvent) -> None:
+            now = event.data_out
+            event.interrupt(is_enough(now.mip_primal_bound, now.mip_dual_bound, now.mip_node_count))
+
+        self._highs.cbMipInterrupt.subscribe(watch)
+        self._highs.run()
+        self._highs.cbMipInterrupt.unsubscribe(watch)
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            return Outcome(None, np.inf, np.inf)
+        is_trusted = status in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
+        bound = info.mip_dual_bound if is_trusted else -np.inf
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return Outcome(None, np.inf, bound, is_finished=False)
+        x = np.array(self._highs.getSolution().col_value)
+        return Outcome(x, info.objective_function_value, bound, status == Status.kOptimal)
+
+    def conflicting_rows(self, budget: Budget) -> list[int]:
+        """Rows of an infeasible program that must give way for it to have a solution."""
+        self._set(solve_relaxation=False, time_limit=budget.left)
+        self._highs.feasibilityRelaxation(-1.0, -1.0, 1.0)
+        lp, activity = self._highs.getLp(), np.array(self._highs.getSolution().row_value)
+        if len(activity) != lp.num_row_:
+            return []
+        excess = np.maximum(np.array(lp.row_lower_) - activity, activity - np.array(lp.row_upper_))
+        return np.flatnonzero(excess > 1e-6).tolist()
+
+    def _set(self, **options: bool | float | str) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)

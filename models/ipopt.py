@@ -1,0 +1,116 @@
+"""The hand-over of the exact dispatch to Ipopt, or to HiGHS where it is linear."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from gridahead.models.budget import Budget
+from gridahead.models.highs import Highs
+from gridahead.models.networks.equations import Equations, as_casadi
+
+ATTEMPTS = (
+    {"mu_strategy": "adaptive", "max_iter": 200},
+    {"mu_strategy": "monotone", "max_iter": 1000},
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise `cost·z` with `z` in `box` and `matrix·z + nonlinear(z)` in `limits`.
+
+    The last columns are the network's states, and the last rows its equations, period by period.
+    The rows before those are `−z[root]²`, one for each of `roots`.
+    """
+
+    cost: np.ndarray
+    box: np.ndarray
+    matrix: sparse.csr_array
+    limits: np.ndarray
+    roots: np.ndarray
+    equations: Equations
+    switches: np.ndarray
+    """A column a period."""
+    start: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    z: np.ndarray
+    row_prices: np.ndarray
+    """The rise in cost for each unit that a row's limits rise."""
+    column_prices: np.ndarray
+
+
+def solve(problem: Problem, budget: Budget, *, is_thorough: bool = True) -> Optimum | None:
+    if not len(problem.roots) and not problem.equations.hessian.nnz_out():
+        return _solve_linear(problem, budget)
+    nlp, derivatives = _state(problem)
+    for attempt in ATTEMPTS if is_thorough else ATTEMPTS[:1]:
+        if not budget.left:
+            break
+        options = {
+            "print_level": 0,
+            "sb": "yes",
+            "tol": 1e-8,
+            "constr_viol_tol": 1e-7,
+            "acceptable_constr_viol_tol": 1e-7,
+            "bound_relax_factor": 1e-10,
+            "nlp_scaling_method": "none",
+            "max_wall_time": budget.left,
+            **attempt,
+        }
+        settings = {"ipopt": options, "print_time": False, "calc_lam_p": False, "no_nlp_grad": True}
+        solver = ca.nlpsol("dispatch", "ipopt", nlp, settings | derivatives)
+        (lbx, ubx), (lbg, ubg) = problem.box, problem.limits
+        result = solver(x0=problem.start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+        if solver.stats()["success"]:
+            z, rows, columns = (result[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
+            return Optimum(z, -rows, -columns)
+    return None
+
+
+def _state(problem: Problem) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
+    """Derivatives are assembled from one period's, which is far quicker than deriving them whole."""
+    equations, (height, width) = problem.equations, problem.matrix.shape
+    periods, squares = problem.switches.shape[1], len(problem.roots)
+    others = width - periods * equations.size
+    linear = height - squares - periods * equations.values.numel_out()
+    z, duals = ca.MX.sym("z", width), ca.MX.sym("duals", height)
+    network = ca.reshape(z[others:], equations.size, periods), problem.switches
+    network_duals = ca.reshape(duals[linear + squares :], -1, periods)
+    pick = as_casadi(sparse.eye_array(others, format="csr")[problem.roots])
+    roots = pick @ ca.vec(z[:others])
+
+    def blocks(function: ca.Function, *arguments: ca.MX) -> ca.MX:
+        side_by_side = function.map(periods)(*arguments)
+        return ca.diagcat(*ca.horzsplit(side_by_side, equations.size))
+
+    matrix = as_casadi(problem.matrix)
+    drawn = ca.vec(equations.values.map(periods)(*network))
+    values = matrix @ z + ca.vertcat(ca.MX(linear, 1), -(roots**2), drawn)
+    slopes = ca.vertcat(ca.MX(linear, others), ca.diag(-2 * roots) @ pick)
+    jacobian = matrix + ca.diagcat(slopes, blocks(equations.jacobian, *network))
+    bend = ca.diag(-2 * (pick.T @ ca.vec(duals[linear : linear + squares])))
+    hessian = ca.diagcat(bend, blocks(equations.hessian, *network, network_duals))
+    none, weight = ca.MX.sym("none", 0), ca.MX.sym("weight")
+    return {"x": z, "f": ca.dot(ca.DM(problem.cost), z), "g": values}, {
+        "jac_g": ca.Function("jac_g", [z, none], [values, jacobian]),
+        "hess_lag": ca.Function("hess_lag", [z, none, weight, duals], [hessian]),
+    }
+
+
+def _solve_linear(problem: Problem, budget: Budget) -> Optimum | None:
+    equations, zero = problem.equations, np.zeros(problem.equations.size)
+    network = sparse.block_diag([equations.jacobian(zero, s).sparse() for s in problem.switches.T])
+    constant = np.concatenate(
+        [equations.values(zero, s).full().ravel() for s in problem.switches.T]
+    )
+    before = np.subtract(problem.matrix.shape, network.shape)
+    matrix = problem.matrix + sparse.block_diag([sparse.csr_array(tuple(before)), network])
+    highs = Highs()
+    highs.add_columns(problem.cost, *problem.box, np.zeros(len(problem.cost), dtype=bool))
+    highs.add_rows(matrix.tocsr(), *(problem.limits - np.append(np.zeros(before[0]), constant)))
+    z = highs.solve_lp(budget).x
+    return None if z is None else Optimum(z, highs.row_prices(), np.zeros(len(z)))

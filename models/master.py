@@ -1,0 +1,132 @@
+"""The commitment MILP: the resources in full, and of the network only the rows that have mattered."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridahead.models.budget import Budget
+from gridahead.models.cover import covers
+from gridahead.models.envelope import Envelope
+from gridahead.models.formulation import Formulation
+from gridahead.models.highs import Highs
+from gridahead.models.networks.cuts import Cut, on_columns
+from gridahead.models.networks.limits import FlowLimits, Limit
+from gridahead.models.networks.projection import Plane, PlaneRows, Projection
+
+
+@dataclass(frozen=True)
+class Lessons:
+    """What one MILP has learnt about the network, for the next one to start from."""
+
+    limits: tuple[Limit, ...] = ()
+    watched: tuple[int, ...] = ()
+    """The branches whose ratings have mattered."""
+    planes: tuple[Plane, ...] = ()
+    places: tuple[tuple[int, int], ...] = ()
+    """Which plane was stated in which period."""
+
+
+class Master:
+    def __init__(
+        self, formulation: Formulation, lessons: Lessons, gap: float, *, explores: bool = True
+    ) -> None:
+        """`gap` sets how closely the cuts must follow the network and the squares.
+
+        One that never `explores` solves no cone program, and makes do with the planes it is given.
+        """
+        self.formulation = formulation
+        program, grid = formulation.program, formulation.grid
+        self.highs = Highs(program.offset)
+        self.highs.add_columns(program.cost, program.low, program.high, program.is_integer)
+        self.highs.add_rows(program.matrix, program.row_low, program.row_high)
+        self.envelope = Envelope(program.squares, self.highs)
+        self._gap, self._explores = gap, explores
+        self._cuts: dict[int, Cut] = {}
+        self._tolerance_mw = max(1e-4, 0.005 * gap * np.abs(grid.load_mw).sum(axis=0).mean())
+
+        is_lossless = formulation.network == "dc"
+        self._limits = FlowLimits(formulation.case, grid, intact=is_lossless)
+        if is_lossless:
+            self.add(self._limits.balances())
+        self.add(self._limits.state(lessons.limits))
+        self._projection = None
+        if formulation.network == "ac":
+            self._projection = Projection(grid, lessons.watched, lessons.planes)
+            self._rows = PlaneRows(grid, self._projection.planes)
+            self.add(self._rows.state(lessons.places))
+
+    def separate(self, x: np.ndarray, budget: Budget) -> tuple[int, int]:
+        """Add rows that `x` breaks. Returns how many are exact limits, and how many tangents."""
+        injection = self.formulation.injection.at(x)
+        limits = self.add(self._limits.state(self._limits.broken(injection)))
+        tangents = self.envelope.touch(x, 0.01 * self._gap)
+        if self._projection:
+            if self._explores:
+                self._projection.explore(self.formulation, x, self._tolerance_mw, budget)
+            tangents += self.add(self._rows.state(self._rows.broken(injection, self._tolerance_mw)))
+        return limits, tangents
+
+    def add(self, cuts: list[Cut]) -> int:
+        injection = self.formulation.injection
+        matrix, low, high = on_columns(
+            cuts, injection.matrix, injection.constant, injection.periods
+        )
+        matrix.resize(len(cuts), self.highs.width)
+        if self.formulation.is_elastic:
+            give, price = penalty_columns(cuts)
+            zeros = np.zeros(len(price))
+            self.highs.add_columns(price, zeros, zeros + np.inf, zeros.astype(bool))
+            matrix = sparse.hstack([matrix, give], format="csr")
+        self._cuts.update(enumerate(cuts, start=self.highs.height))
+        self.highs.add_rows(matrix, low, high)
+        return len(cuts)
+
+    def add_planes(self, planes: list[tuple[int, Plane]]) -> None:
+        """State each plane in its period, and keep it for any other period that breaks it."""
+        assert self._projection
+        pool = self._projection.planes
+        places = [(len(pool) + n, period) for n, (period, _) in enumerate(planes)]
+        pool.extend(plane for _, plane in planes)
+        self.add(self._rows.state(places))
+
+    def add_covers(self, x: np.ndarray) -> None:
+        """Sum each period's network rows by the prices of the LP just solved, as a cover."""
+        injection, prices = self.formulation.injection, self.highs.row_prices()
+        weights = np.zeros(injection.at(x).shape)
+        levels = np.zeros(injection.periods)
+        for row, cut in self._cuts.items():
+            side = cut.low if prices[row] > 0 else cut.high
+            is_hard = cut.penalty is None or not self.formulation.is_elastic
+            if abs(prices[row]) > 1e-6 and np.isfinite(side) and is_hard:
+                weights[: len(cut.weights), cut.period] += prices[row] * cut.weights
+                levels[cut.period] += prices[row] * side
+        largest = np.abs(weights).max(axis=0)
+        sums = [
+            Cut(t, weights[:, t] / largest[t], levels[t] / largest[t])
+            for t in np.flatnonzero(largest > 1e-6)
+        ]
+        if sums:
+            matrix, low = covers(self.formulation, sums, x)
+            matrix.resize(len(sums), self.highs.width)
+            self.highs.add_rows(matrix, low, low + np.inf)
+
+    @property
+    def watched(self) -> set[int]:
+        rated = np.flatnonzero(self._projection.is_watched).tolist() if self._projection else ()
+        return {*rated, *(limit.branch for limit in self._limits.stated)}
+
+    @property
+    def lessons(self) -> Lessons:
+        limits, watched = tuple(self._limits.stated), tuple(sorted(self.watched))
+        if not self._projection:
+            return Lessons(limits, watched)
+        return Lessons(limits, watched, tuple(self._projection.planes), tuple(self._rows.stated))
+
+
+def penalty_columns(cuts: list[Cut]) -> tuple[sparse.csr_array, np.ndarray]:
+    """Columns by which the cuts that have a price may be exceeded either way, and those prices."""
+    soft = [row for row, cut in enumerate(cuts) if cut.penalty is not None]
+    give = sparse.eye_array(len(cuts), format="csc")[:, soft]
+    price = np.array([cuts[row].penalty for row in soft], dtype=float)
+    return sparse.hstack([give, -give], format="csr"), np.tile(price, 2)

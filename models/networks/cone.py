@@ -1,0 +1,191 @@
+"""One period's AC network, relaxed to second-order cones.
+
+The variables are `w = |V|²` for each bus, and `c + js = V_i·conj(V_j)` for each pair of joined
+buses. Flows are linear in them, and `c² + s² = w_i·w_j` is relaxed to `≤`.
+"""
+
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from gridahead.models.grid import Grid, Topology
+
+SMALLEST_WEIGHT = 1e-5
+"""A cut's smaller weights, relative to its largest, are dropped before its level is proven."""
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """`weights · injection ≥ level` holds for every AC power flow within the limits."""
+
+    weights: np.ndarray
+    level: float
+
+
+class Cone:
+    """The set of net injections that a topology can carry, in per unit."""
+
+    def __init__(self, grid: Grid, topology: Topology) -> None:
+        self._grid, self._topology = grid, topology
+        n, closed = len(grid.buses), topology.is_closed
+        ends = np.sort([grid.from_bus, grid.to_bus], axis=0).T
+        pairs, pair_of = np.unique(ends[closed], axis=0, return_inverse=True)
+        self._pairs = pairs
+        width = n + 2 * len(pairs)
+        columns = sparse.eye_array(width, format="csr")
+        self._w, self._c = columns[:n], columns[n : n + len(pairs)]
+        self._s = columns[n + len(pairs) :]
+
+        self._pair_of, self._is_forward = pair_of, grid.from_bus < grid.to_bus
+        members = np.ones(len(pair_of)), (np.flatnonzero(closed), pair_of)
+        belongs = sparse.csr_array(members, shape=(len(closed), len(pairs)))
+        direction = _scaled(np.where(self._is_forward, 1j, -1j), belongs)
+        product = belongs @ self._c + direction @ self._s
+        y_ff, y_ft, y_tf, y_tt = (y.conj() * closed for y in grid.admittances)
+        at_from, at_to = grid.ends
+        self._power = (
+            _scaled(y_ff, at_from @ self._w) + _scaled(y_ft, product),
+            _scaled(y_tt, at_to @ self._w) + _scaled(y_tf, product.conj()),
+        )
+        shunt = _scaled(grid.shunt.conj() * topology.is_live, self._w)
+        drawn = shunt + at_from.T @ self._power[0] + at_to.T @ self._power[1]
+        self._injection = sparse.vstack([drawn.real, drawn.imag], format="csr")
+
+        self._linear, self._level = self._linear_limits()
+        w_i, w_j = self._w[pairs[:, 0]], self._w[pairs[:, 1]]
+        self._voltage_cones = _interleave([w_i + w_j, 2 * self._c, 2 * self._s, w_i - w_j])
+        reach = np.tile(grid.v_max[pairs].prod(axis=1), 2)
+        self._box = np.append(grid.v_min**2, -reach), np.append(grid.v_max**2, reach)
+
+    def _linear_limits(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """Voltage and angle limits, as `rows · variables ≥ level`."""
+        grid, closed, count = self._grid, self._topology.is_closed, len(self._pairs)
+        low, high = np.full(count, -np.inf), np.full(count, np.inf)
+        forward = self._is_forward
+        np.maximum.at(
+            low, self._pair_of, np.where(forward, grid.angle_min, -grid.angle_max)[closed]
+        )
+        np.minimum.at(
+            high, self._pair_of, np.where(forward, grid.angle_max, -grid.angle_min)[closed]
+        )
+        held = np.flatnonzero((low > -np.pi / 2) & (high < np.pi / 2))
+        low, high, c, s = low[held], high[held], self._c[held], self._s[held]
+        rows = [
+            self._w,
+            -self._w,
+            _scaled(np.cos(low), s) - _scaled(np.sin(low), c),
+            _scaled(np.sin(high), c) - _scaled(np.cos(high), s),
+        ]
+        levels = [grid.v_min**2, -(grid.v_max**2), np.zeros(2 * len(held))]
+
+        # The lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck keep c + js off the origin.
+        i, j = self._pairs[held].T
+        middle, cosine = (low + high) / 2, np.cos((high - low) / 2)
+        total = grid.v_min + grid.v_max
+        along = _scaled(np.cos(middle), c) + _scaled(np.sin(middle), s)
+        for near, far in ((grid.v_max, grid.v_min), (grid.v_min, grid.v_max)):
+            rows.append(
+                _scaled(total[i] * total[j], along)
+                - _scaled(near[j] * cosine * total[j], self._w[i])
+                - _scaled(near[i] * cosine * total[i], self._w[j])
+            )
+            levels.append(near[i] * near[j] * cosine * (far[i] * far[j] - near[i] * near[j]))
+        return sparse.vstack(rows, format="csr"), np.concatenate(levels)
+
+    def project(
+        self, least: np.ndarray, room: np.ndarray, stiffness: np.ndarray, watched: np.ndarray
+    ) -> tuple[Support | None, np.ndarray]:
+        """Find the flow nearest to the box of injections from `least` to `least + room`.
+
+        Returns the plane that supports the set there, unless the box reaches into the set, and
+        which branches that flow overloads. Only the `watched` branches' ratings are imposed.
+        """
+        rated = np.flatnonzero(watched & np.isfinite(self._topology.rating))
+        network, offset, cones = self._constraints(rated)
+        free = np.flatnonzero(room > 0)
+        inside = sparse.eye_array(len(least), format="csc")[:, free]
+        box = sparse.vstack([sparse.eye_array(len(free)), -sparse.eye_array(len(free))])
+        # Columns: the network's variables, the place in the box, and the distance.
+        matrix = sparse.block_array(
+            [
+                [network, None, None],
+                [None, box, None],
+                [None, None, sparse.eye_array(1)],
+                [_scaled(stiffness, self._injection), -_scaled(stiffness, inside), None],
+            ],
+            format="csc",
+        )
+        # Counting from the point of the box nearest to 0 keeps a very wide box harmless.
+        anchor = np.clip(0.0, least, least + room)
+        sides = np.append((anchor - least)[free], (least + room - anchor)[free])
+        constant = np.concatenate([offset, sides, [0.0], -stiffness * anchor])
+        cones += [clarabel.NonnegativeConeT(len(sides)), clarabel.SecondOrderConeT(1 + len(least))]
+        cost = np.zeros(matrix.shape[1])
+        cost[-1] = 1.0
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads = False, 1
+        none = sparse.csc_array((len(cost), len(cost)))
+        solution = clarabel.DefaultSolver(none, cost, -matrix, constant, cones, settings).solve()
+
+        x, duals = np.array(solution.x), np.array(solution.z)
+        if not (np.isfinite(x).all() and np.isfinite(duals).all()):
+            return None, np.zeros(len(watched), dtype=bool)
+        apparent = np.maximum(*(np.abs(end @ x[: network.shape[1]]) for end in self._power))
+        is_overloaded = apparent > self._topology.rating * (1 + 1e-6)
+        if x[-1] < 1e-8:
+            return None, is_overloaded
+        weights = -stiffness * duals[-len(least) :]
+        return self._prove(
+            weights, network, offset, duals[: len(offset)], len(rated)
+        ), is_overloaded
+
+    def _constraints(self, rated: np.ndarray) -> tuple[sparse.csr_array, np.ndarray, list]:
+        """`matrix · variables + offset` lies in the cones."""
+        blank = sparse.csr_array((len(rated), self._w.shape[1]))
+        limits = [_interleave([blank, end[rated].real, end[rated].imag]) for end in self._power]
+        ratings = np.zeros((len(rated), 3))
+        ratings[:, 0] = self._topology.rating[rated]
+        matrix = sparse.vstack([self._linear, self._voltage_cones, *limits], format="csr")
+        offset = [-self._level, np.zeros(4 * len(self._pairs)), ratings.ravel(), ratings.ravel()]
+        cones = [clarabel.NonnegativeConeT(len(self._level))]
+        cones += [clarabel.SecondOrderConeT(4)] * len(self._pairs)
+        cones += [clarabel.SecondOrderConeT(3)] * (2 * len(rated))
+        return matrix, np.concatenate(offset), cones
+
+    def _prove(
+        self,
+        weights: np.ndarray,
+        matrix: sparse.csr_array,
+        offset: np.ndarray,
+        duals: np.ndarray,
+        rated: int,
+    ) -> Support | None:
+        """A level that holds however inaccurate the solver was.
+
+        Any point of the dual cones gives `duals·(matrix·v + offset) ≥ 0`. What it leaves of
+        `weights·injection` is linear in `v`, and is bounded over the box that holds every `v`.
+        """
+        largest = np.abs(weights).max()
+        if largest < 1e-9:
+            return None
+        weights, duals = weights / largest, duals / largest
+        weights[np.abs(weights) < SMALLEST_WEIGHT] = 0.0
+        linear, voltage, flow = np.split(duals, [len(self._level), len(duals) - 6 * rated])
+        np.maximum(linear, 0.0, out=linear)
+        for block in (voltage.reshape(-1, 4), flow.reshape(-1, 3)):
+            block[:, 0] = np.maximum(block[:, 0], np.linalg.norm(block[:, 1:], axis=1))
+        rest = weights @ self._injection - duals @ matrix
+        level = np.minimum(rest * self._box[0], rest * self._box[1]).sum() - duals @ offset
+        return Support(weights, float(level))
+
+
+def _scaled(factors: np.ndarray, matrix: sparse.sparray) -> sparse.csr_array:
+    return sparse.csr_array(matrix.multiply(factors[:, None]))
+
+
+def _interleave(blocks: list[sparse.csr_array]) -> sparse.csr_array:
+    """Row 0 of every block, then row 1 of every block, and so on."""
+    order = np.arange(len(blocks) * blocks[0].shape[0]).reshape(len(blocks), -1).T.ravel()
+    return sparse.vstack(blocks, format="csr")[order]

@@ -1,0 +1,104 @@
+"""One period's exact network equations, with their derivatives, for all three networks."""
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from gridahead.models.grid import Grid, Topology
+from gridahead.schemas.settings import Network
+
+
+class Equations:
+    """Functions of the state (angles, then on AC voltages) and of which branches are closed.
+
+    Their rows are the power that the network draws from each bus (real, then on AC reactive),
+    the load on both ends of each rated branch, and the angle across each branch that limits it.
+    """
+
+    def __init__(self, grid: Grid, network: Network) -> None:
+        self._grid, self._is_ac = grid, network == "ac"
+        buses = len(grid.buses)
+        self.size = 2 * buses if self._is_ac else buses
+        self.rated = np.flatnonzero(np.isfinite(grid.by_period("rating")).any(axis=1))
+        self.angled = np.flatnonzero(np.isfinite(grid.angle_min) | np.isfinite(grid.angle_max))
+
+        state = ca.SX.sym("state", self.size)
+        switches = ca.SX.sym("switches", len(grid.branches) + buses)
+        is_closed, is_live = ca.vertsplit(switches, [0, len(grid.branches), switches.numel()])
+        angle = state[:buses]
+        voltage = state[buses:] if self._is_ac else ca.SX.ones(buses)
+        across = _pick(angle, grid.from_bus) - _pick(angle, grid.to_bus)
+        flows = self._ac(voltage, across) if self._is_ac else self._dc(across, network)
+        p_from, q_from, p_to, q_to = (is_closed * flow for flow in flows)
+
+        at_from, at_to = (as_casadi(end.T) for end in grid.ends)
+        shunted = is_live * voltage**2
+        rows = [at_from @ p_from + at_to @ p_to + ca.DM(grid.shunt.real) * shunted]
+        if self._is_ac:
+            rows.append(at_from @ q_from + at_to @ q_to - ca.DM(grid.shunt.imag) * shunted)
+        for p, q in ((p_from, q_from), (p_to, q_to)):
+            rows.append(_pick(p**2 + q**2 if self._is_ac else p, self.rated))
+        values = ca.densify(ca.vertcat(*rows, _pick(across, self.angled)))
+
+        duals = ca.SX.sym("duals", values.numel())
+        curvature = ca.triu(ca.hessian(ca.dot(duals, values), state)[0])
+        self.values = ca.Function("values", [state, switches], [values])
+        self.jacobian = ca.Function("jacobian", [state, switches], [ca.jacobian(values, state)])
+        self.hessian = ca.Function("hessian", [state, switches, duals], [curvature])
+        self.flows = ca.Function("flows", [state, switches], [p_from, q_from, p_to, q_to])
+
+    def _ac(self, voltage: ca.SX, across: ca.SX) -> list[ca.SX]:
+        v_from, v_to = _pick(voltage, self._grid.from_bus), _pick(voltage, self._grid.to_bus)
+        c, s = v_from * v_to * ca.cos(across), v_from * v_to * ca.sin(across)
+        y_ff, y_ft, y_tf, y_tt = self._grid.admittances
+        flows = []
+        for own, mutual, v, sine in ((y_ff, y_ft, v_from, s), (y_tt, y_tf, v_to, -s)):
+            g, b = ca.DM(mutual.real), ca.DM(mutual.imag)
+            flows.append(ca.DM(own.real) * v**2 + g * c + b * sine)
+            flows.append(-ca.DM(own.imag) * v**2 - b * c + g * sine)
+        return flows
+
+    def _dc(self, across: ca.SX, network: Network) -> list[ca.SX]:
+        delta = across - ca.DM(self._grid.shift)
+        flow = ca.DM(self._grid.susceptance) * delta
+        half_loss = ca.DM(self._grid.conductance / 2) * delta**2 if network == "dc-losses" else 0
+        return [flow + half_loss, 0 * flow, half_loss - flow, 0 * flow]
+
+    @staticmethod
+    def switches(topology: Topology) -> np.ndarray:
+        return np.append(topology.is_closed, topology.is_live).astype(float)
+
+    def state_range(self, topology: Topology) -> np.ndarray:
+        """The least and the greatest state, as two rows."""
+        swing = np.full(len(self._grid.buses), np.inf)
+        swing[topology.references] = 0.0
+        voltages = np.where(topology.is_live, [self._grid.v_min, self._grid.v_max], 1.0)
+        return np.hstack([[-swing, swing], voltages])[:, : self.size]
+
+    def limit_range(self, topology: Topology) -> np.ndarray:
+        """The least and the greatest value of the rows after the buses', as two rows."""
+        rating = np.tile(topology.rating[self.rated], 2)
+        loads = [np.full_like(rating, -np.inf), rating**2] if self._is_ac else [-rating, rating]
+        grid, free = self._grid, [[-np.inf], [np.inf]]
+        angles = np.where(topology.is_closed, [grid.angle_min, grid.angle_max], free)
+        return np.hstack([loads, angles[:, self.angled]])
+
+    def branch_prices(self, duals: np.ndarray, topology: Topology) -> np.ndarray:
+        """What the duals of those rows say that a branch's limit costs, per unit of flow."""
+        ends, angles = np.split(np.abs(duals), [2 * len(self.rated)])
+        slope = 2 * np.nan_to_num(topology.rating[self.rated], posinf=0.0) if self._is_ac else 1.0
+        prices = np.zeros(len(self._grid.branches))
+        prices[self.rated] = ends.reshape(2, -1).sum(axis=0) * slope
+        prices[self.angled] += angles / np.abs(self._grid.susceptance[self.angled])
+        return prices
+
+
+def _pick(vector: ca.SX, entries: np.ndarray) -> ca.SX:
+    return vector[entries.tolist(), 0] if len(entries) else ca.SX(0, 1)
+
+
+def as_casadi(matrix: sparse.sparray) -> ca.DM:
+    columns = sparse.csc_array(matrix, dtype=float)
+    columns.sum_duplicates()
+    pattern = ca.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
+    return ca.DM(pattern, columns.data.tolist())

@@ -1,0 +1,50 @@
+"""The DC network with losses, stated inside the MILP.
+
+A branch loses `g·δ²`, half at each end. That square is piecewise linear in the MILP, with binaries
+added only where a solution burns power to profit from a negative price (see `envelope`).
+"""
+
+import numpy as np
+
+from gridahead.models.grid import Grid
+from gridahead.models.linear import Linear, Relation
+from gridahead.models.program import Model
+from gridahead.schemas.case import Case
+
+WIDEST_ANGLE = np.pi
+"""Bounds δ on a branch with neither a rating nor angle limits."""
+
+
+def add(model: Model, case: Case, grid: Grid, injection: list[Linear]) -> None:
+    base, is_closed, rating = grid.base_mva, grid.by_period("is_closed"), grid.by_period("rating")
+    swing = np.full(grid.load_mw.shape, np.inf)
+    for topology in grid.topologies:
+        swing[np.ix_(topology.references, topology.periods)] = 0.0
+    # Angles are in radians times base MVA, so that a flow in MW is susceptance times angle.
+    angles = [
+        model.variable(f"bus {b}: angle", -s, s) for b, s in zip(grid.buses, swing, strict=True)
+    ]
+    drawn = [[Linear.of(mw)] for mw in base * grid.shunt.real[:, None] * grid.by_period("is_live")]
+
+    for k, name in enumerate(grid.branches):
+        origin, target, shift = grid.from_bus[k], grid.to_bus[k], grid.shift[k]
+        susceptance = grid.susceptance[k]
+        delta = is_closed[k] * (angles[origin] - angles[target] - base * shift)
+        reach = np.minimum(rating[k] / abs(susceptance), WIDEST_ANGLE)
+        low = base * np.where(is_closed[k], np.maximum(-reach, grid.angle_min[k] - shift), 0.0)
+        high = base * np.where(is_closed[k], np.minimum(reach, grid.angle_max[k] - shift), 0.0)
+        half_loss = model.zero
+        if grid.conductance[k]:
+            half_loss = (
+                grid.conductance[k] / base / 2 * model.square(f"{name}: δ²", delta, low, high)
+            )
+        else:
+            model.require(f"{name}: rating", Relation(delta, low, high))
+        for bus, flow in ((origin, susceptance * delta), (target, -susceptance * delta)):
+            drawn[bus].append(flow + half_loss)
+            limit = Relation(flow + half_loss, -base * rating[k], base * rating[k])
+            model.require(
+                f"{name}: rating", limit, np.isfinite(rating[k]) & (grid.conductance[k] != 0)
+            )
+    for bus, net, terms in zip(grid.buses, injection, drawn, strict=True):
+        model.require(f"bus {bus}: balance", net.equals(model.sum(terms)))

@@ -1,0 +1,93 @@
+"""The cone network, projected onto nodal injections as a growing pool of cuts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridahead.models.budget import Budget
+from gridahead.models.formulation import Formulation
+from gridahead.models.grid import Grid
+from gridahead.models.networks.cone import Cone
+from gridahead.models.networks.cuts import Cut
+
+FIXED_BUS_STIFFNESS = 10.0
+"""Injections that no unit can move count this much more in the distance to the network."""
+CUTS_PER_PERIOD = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """`weights · injection ≥ level` in MW, for every period of one topology."""
+
+    topology: int
+    weights: np.ndarray
+    level: float
+
+
+class Projection:
+    """Knows the planes found so far, and the branches whose ratings have been imposed."""
+
+    def __init__(self, grid: Grid, watched: Iterable[int], planes: Iterable[Plane] = ()) -> None:
+        self._grid = grid
+        self._cones = [Cone(grid, topology) for topology in grid.topologies]
+        self._seen: set[bytes] = set()
+        self.is_watched = np.isin(np.arange(len(grid.branches)), list(watched))
+        self.planes = list(planes)
+
+    def explore(
+        self, formulation: Formulation, x: np.ndarray, tolerance: float, budget: Budget
+    ) -> None:
+        """Solve each period's cone program at `x`, and keep the planes that cut `x` off."""
+        base, buses = self._grid.base_mva, len(self._grid.buses)
+        injection = formulation.injection.at(x)
+        # Reactive output is free, so a period may take any that the commitment allows.
+        down, up = (np.maximum(side.at(x), 0.0) for side in formulation.reactive_room)
+        least = injection - np.vstack([0 * down, down])
+        room = np.vstack([0 * down, down + up])
+        can_move = np.diff(formulation.injection.matrix.indptr).reshape(injection.shape) > 0
+        has_units = np.tile(can_move[:buses].any(axis=1), 2)
+        stiffness = np.where(has_units, 1.0, FIXED_BUS_STIFFNESS)
+        for number, topology in enumerate(self._grid.topologies):
+            for t in topology.periods:
+                key = np.round([least[:, t], room[:, t]], 4).tobytes() + number.to_bytes(4)
+                if key in self._seen or not budget.left:
+                    continue
+                self._seen.add(key)
+                while True:
+                    support, is_overloaded = self._cones[number].project(
+                        least[:, t] / base, room[:, t] / base, stiffness, self.is_watched
+                    )
+                    if not (is_overloaded & ~self.is_watched).any():
+                        break
+                    self.is_watched |= is_overloaded
+                if support and base * support.level - support.weights @ injection[:, t] > tolerance:
+                    self.planes.append(Plane(number, support.weights, base * support.level))
+
+
+class PlaneRows:
+    """Which planes one MILP holds in which periods."""
+
+    def __init__(self, grid: Grid, planes: list[Plane]) -> None:
+        self._grid, self._planes = grid, planes
+        self.stated: dict[tuple[int, int], None] = {}
+
+    def state(self, places: Iterable[tuple[int, int]]) -> list[Cut]:
+        new = [place for place in places if place not in self.stated]
+        self.stated.update(dict.fromkeys(new))
+        return [Cut(t, self._planes[n].weights, self._planes[n].level) for n, t in new]
+
+    def broken(self, injection: np.ndarray, tolerance: float) -> list[tuple[int, int]]:
+        """Each period's most violated planes."""
+        found = []
+        for number, topology in enumerate(self._grid.topologies):
+            own = [n for n, plane in enumerate(self._planes) if plane.topology == number]
+            if not own:
+                continue
+            weights = np.array([self._planes[n].weights for n in own])
+            levels = np.array([self._planes[n].level for n in own])
+            for t in topology.periods:
+                excess = levels - weights @ injection[:, t]
+                worst = np.argsort(-excess, kind="stable")[:CUTS_PER_PERIOD]
+                found += [(own[k], int(t)) for k in worst if excess[k] > tolerance]
+        return found

@@ -1,0 +1,216 @@
+"""Thermal units, in the tight three-binary formulation.
+
+Output counts from the minimum, limits carry the start-up and shutdown trajectories, and starts are
+matched to stops for their cost: see Knueven, Ostrowski and Watson's survey of unit commitment
+formulations.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridahead.models.blocks import Blocks, Book
+from gridahead.models.linear import Linear
+from gridahead.models.part import Part, Unit, by_unit, falls, periods_in, spinning_reserve
+from gridahead.models.program import Model
+from gridahead.schemas.case import Case
+from gridahead.schemas.feeds import UNIT_STATUS
+from gridahead.schemas.market import OFFERS
+from gridahead.schemas.thermal import STARTUP_COSTS, THERMAL_UNITS
+
+
+@dataclass(frozen=True, eq=False)
+class Commitment:
+    is_on: Linear
+    start: Linear
+    stop: Linear
+    min_up: int
+
+
+def add(model: Model, case: Case) -> Part:
+    status, offers = by_unit(case, UNIT_STATUS), Book(case, OFFERS, "unit")
+    steps = dict(iter(case[STARTUP_COSTS].sort_values("after_off_h").groupby("unit")))
+    return Part(
+        [
+            _unit(model, case, unit, status.get(unit.unit), offers[unit.unit], steps.get(unit.unit))
+            for unit in case[THERMAL_UNITS].itertuples()
+        ]
+    )
+
+
+def _unit(
+    model: Model, case: Case, unit: Any, status: Any, offers: Blocks, steps: pd.DataFrame | None
+) -> Unit:
+    left = case.available_mw(unit.unit, np.inf)
+    is_out = (left == 0) | (left < unit.p_min_mw)
+    available = np.where(is_out, unit.p_min_mw, np.minimum(left, unit.p_max_mw))
+    cap = np.maximum(np.minimum(available, offers.cap), unit.p_min_mw)
+    trips = _trips(case, unit, status, np.minimum(left, unit.p_max_mw), is_out)
+
+    state = _commitment(model, case, unit, status, is_out, trips)
+    reserve = spinning_reserve(model, case, unit.unit)
+    p, reach = _output(model, case, unit, status, state, reserve, cap, trips)
+
+    own = ~offers.is_given
+    hourly = unit.no_load_cost_per_h * state.is_on + own * unit.cost_per_mwh * p
+    hourly += offers.cost(model, unit.unit, p, state.is_on, unit.p_min_mw)
+    if unit.cost_per_mw2h:
+        p_squared = model.square(f"{unit.unit}: p²", p, unit.p_min_mw, cap, state.is_on)
+        hourly += own * unit.cost_per_mw2h * p_squared
+    switching = _startup_cost(model, case, unit, status, state, steps)
+    return Unit(
+        name=unit.unit,
+        kind="thermal",
+        bus=unit.bus,
+        is_on=state.is_on,
+        p=p,
+        cost=case.period_h * hourly + switching + unit.shutdown_cost * state.stop,
+        q_range=(unit.q_min_mvar, unit.q_max_mvar),
+        reserve=reserve,
+        capacity=cap * state.is_on,
+        reach=reach,
+    )
+
+
+def _commitment(
+    model: Model, case: Case, unit: Any, status: Any, is_out: np.ndarray, trips: np.ndarray
+) -> Commitment:
+    name, period = unit.unit, np.arange(model.periods)
+    min_up = 1 if unit.must_run else max(1, periods_in(case, unit.min_up_h))
+    min_down = max(1, periods_in(case, unit.min_down_h))
+    is_held_on, is_held_off = np.zeros(model.periods, dtype=bool), is_out.copy()
+    if status is not None and status.is_on:
+        is_held_on = period < periods_in(case, unit.min_up_h - status.hours_in_state)
+        # The ramps imply this, but only for whole units; stated, it tightens the LP a great deal.
+        fallen = np.append(0.0, period[1:] * case.period_h * unit.ramp_down_mw_per_h)
+        is_held_on |= (status.p_mw - fallen > unit.shutdown_limit_mw + 1e-6) & (trips.cumsum() == 0)
+        is_held_on &= is_out.cumsum() == 0
+    elif status is not None:
+        is_held_off |= period < periods_in(case, unit.min_down_h - status.hours_in_state)
+    if unit.must_run:
+        was_on = status is not None and status.is_on
+        for t in period:
+            if was_on and is_held_off[t]:
+                is_held_off[t : t + min_down] = True
+            was_on = not is_held_off[t]
+        is_held_on = ~is_held_off
+
+    has_past = (period > 0) | (status is not None)
+    is_on = model.binary(f"{name}: is_on", is_held_on, ~is_held_off)
+    start = model.binary(f"{name}: start", 0.0, has_past)
+    stop = model.binary(f"{name}: stop", 0.0, has_past)
+    was = is_on.lag(outside=float(status is not None and status.is_on))
+    model.require(f"{name}: switching", (is_on - was).equals(start - stop), has_past)
+    model.require(f"{name}: min_up", start.window(min_up) <= is_on)
+    model.require(f"{name}: min_down", stop.window(min_down) <= 1 - is_on)
+    return Commitment(is_on, start, stop, min_up)
+
+
+def _trips(
+    case: Case, unit: Any, status: Any, available: np.ndarray, is_out: np.ndarray
+) -> np.ndarray:
+    """Where an outage comes sooner than the unit can ramp down for it."""
+    trips = np.zeros(len(available), dtype=bool)
+    begins = falls(np.where(is_out, -1.0, available), unit.p_max_mw)
+    if status is None or not status.is_on or not begins.any():
+        return trips
+    lowest = status.p_mw  # NaN, where it is unknown, compares as false
+    for t in range(len(available)):
+        if is_out[t]:
+            trips[t] = lowest > unit.shutdown_limit_mw
+            break
+        lowest = np.fmax(unit.p_min_mw, lowest - case.period_h * unit.ramp_down_mw_per_h)
+        trips[t] = begins[t] and lowest > available[t]
+        lowest = unit.p_min_mw if trips[t] else lowest
+    return trips
+
+
+def _output(
+    model: Model,
+    case: Case,
+    unit: Any,
+    status: Any,
+    state: Commitment,
+    reserve: Linear,
+    cap: np.ndarray,
+    trips: np.ndarray,
+) -> tuple[Linear, Linear]:
+    """Output within limits and ramps, and its reach. The rules count from the minimum output."""
+    name, p_min = unit.unit, unit.p_min_mw
+    is_on, start, stop = state.is_on, state.start, state.stop
+    span = cap - p_min
+    above = model.variable(f"{name}: above_minimum", 0.0, span)
+    ramp_up = case.period_h * unit.ramp_up_mw_per_h
+    ramp_down = np.where(trips, np.inf, case.period_h * unit.ramp_down_mw_per_h)
+    at_start = np.minimum(unit.startup_limit_mw - p_min, span)
+    at_stop = np.where(trips, np.inf, unit.shutdown_limit_mw - p_min)
+    before_stop = np.minimum(np.append(at_stop[1:], np.inf), span)
+
+    room = span * is_on
+    starting, stopping = (span - at_start) * start, (span - before_stop) * stop.lag(-1)
+    if state.min_up == 1:  # it may start and stop around a single period
+        excess = np.maximum(at_start - before_stop, 0) * stop.lag(-1)
+        reach = room - starting - excess
+        excess = np.maximum(before_stop - at_start, 0) * start
+        is_tighter = before_stop < span
+        model.require(f"{name}: output", above + reserve <= room - stopping - excess, is_tighter)
+    else:
+        for since in range(1, min(state.min_up - 1, model.periods)):
+            short = span - (unit.startup_limit_mw - p_min) - since * ramp_up
+            if not (short > 0).any():
+                break
+            starting += np.maximum(short, 0) * start.lag(since)
+        reach = room - starting - stopping
+    model.require(f"{name}: output", above + reserve <= reach)
+
+    was_on = status is not None and status.is_on
+    was_above = status.p_mw - p_min if was_on else 0.0
+    is_known = (np.arange(model.periods) > 0) | (was_on and not np.isnan(was_above))
+    was_above = np.nan_to_num(was_above)
+    before = above.lag(outside=was_above)
+    least_before = np.append(was_above, np.zeros(model.periods - 1))
+    most_before = np.append(was_above, span[:-1])
+    rise = np.minimum(ramp_up, span - least_before)
+    # A unit that begins below its minimum may also stop, whatever the rise to it would be.
+    allowed = rise * (is_on - start) + at_start * start + np.maximum(-least_before, 0) * stop
+    binds = is_known & (ramp_up < span - least_before)
+    model.require(f"{name}: ramp_up", above + reserve - before <= allowed, binds)
+    fall, last = np.minimum(ramp_down, most_before), np.minimum(at_stop, most_before)
+    binds = is_known & (ramp_down < most_before)
+    binds[0] |= is_known[0] and at_stop[0] < was_above
+    model.require(
+        f"{name}: ramp_down", before - above <= fall * (is_on - start) + last * stop, binds
+    )
+    return above + p_min * is_on, reach + p_min * is_on
+
+
+def _startup_cost(
+    model: Model, case: Case, unit: Any, status: Any, state: Commitment, steps: pd.DataFrame | None
+) -> Linear:
+    """Every start costs as a cold one, less a rebate if it is matched to a recent stop."""
+    if steps is None:
+        return np.nan_to_num(unit.startup_cost) * state.start
+    after_h, costs = steps.after_off_h.to_numpy(), steps.cost.to_numpy()
+    costs = np.append(costs[0] if np.isnan(unit.startup_cost) else unit.startup_cost, costs)
+
+    def rebate(off_h: Any) -> np.ndarray:
+        return costs[-1] - costs[np.searchsorted(after_h, off_h + 1e-9, side="right")]
+
+    name, period = unit.unit, np.arange(model.periods)
+    cost, matched, used = costs[-1] * state.start, model.zero, model.zero
+    for off in range(max(1, periods_in(case, unit.min_down_h)), model.periods):
+        if (saving := rebate(off * case.period_h)) == 0:
+            break
+        match = model.variable(f"{name}: start after {off} off", 0.0, period >= off)
+        cost, matched, used = cost - saving * match, matched + match, used + match.lag(-off)
+    if status is not None and not status.is_on:
+        savings = rebate(status.hours_in_state + period * case.period_h)
+        if savings.any():
+            first = model.variable(f"{name}: first start", 0.0, savings > 0)
+            cost, matched = cost - savings * first, matched + first
+            model.require(f"{name}: startup_cost", first.window(model.periods)[-1:] <= 1.0)
+    model.require(f"{name}: startup_cost", matched <= state.start)
+    model.require(f"{name}: startup_cost", used <= state.stop)
+    return cost

@@ -1,0 +1,34 @@
+"""Everything that a schedule fails to give, as one table."""
+
+import pandas as pd
+
+from gridahead.models.dispatch import NOISE_MW
+from gridahead.schemas import results
+from gridahead.schemas.case import Case
+from gridahead.schemas.results import Schedule
+
+
+def shortfalls(schedule: Schedule) -> pd.DataFrame:
+    buses, limits = schedule[results.BUS_RESULTS], schedule[results.SECURITY_LIMITS]
+    reserves = schedule[results.RESERVE_RESULTS]
+    kinds = [
+        buses.assign(kind="unserved", mw=buses.unserved_mw),
+        buses.assign(kind="surplus", mw=buses.surplus_mw),
+        buses.assign(kind="reactive", mw=buses.unmet_mvar),
+        reserves.assign(kind="reserve", mw=reserves.missing_mw),
+        limits.assign(kind="overload", mw=(limits.flow_mw.abs() - limits.limit_mw).clip(lower=0)),
+    ]
+    found = [results.SHORTFALLS.typed(kind[kind.mw.abs() >= NOISE_MW]) for kind in kinds]
+    return pd.concat(found).sort_values("time", kind="stable", ignore_index=True)
+
+
+def penalties(case: Case, found: pd.DataFrame) -> float:
+    prices = case.settings.penalties
+    price = {
+        "unserved": prices.unserved_per_mwh,
+        "surplus": prices.surplus_per_mwh,
+        "reactive": prices.reactive_per_mvarh,
+        "reserve": prices.reserve_per_mwh,
+        "overload": prices.overload_per_mwh,
+    }
+    return case.period_h * sum(price[row.kind] * abs(row.mw) for row in found.itertuples())

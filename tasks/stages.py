@@ -1,0 +1,92 @@
+"""The three stages. Each reads the one before it from the lake, and does nothing if it is done.
+
+A stage may be given its `budget`. By default it has the run's time limit less what the stages
+before it took, so that waiting for a worker costs it nothing.
+"""
+
+from gridahead.data_lake.lake import Run, parquet
+from gridahead.models.budget import Budget
+from gridahead.models.formulation import formulate
+from gridahead.models.grid import Grid
+from gridahead.models.master import Lessons
+from gridahead.models.refinement import Refinement
+from gridahead.models.search import NoScheduleError, Search
+from gridahead.schemas.results import DISPATCH, ROUNDS
+from gridahead.tasks.explanation import explain
+from gridahead.tasks.handover import Handover, Log, Observer, finite
+from gridahead.tasks.inputs import STAGES, case_of, options_of
+
+START_NODES = 20
+"""Where stage 1 is only a start, it stops after so many nodes of branch and bound."""
+CONE_SHARE = 0.75
+"""Of the requested gap, what stage 2 may use. The rest is for the relaxation's error."""
+
+
+def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None:
+    """Stage 1: commit the units on the lossless DC network, and learn which branches congest."""
+    if (artifact := run.artifact("dc")).exists():
+        return
+    log, case, gap = Log("dc", observe), case_of(run), options_of(run).gap
+    budget = budget or _budget(run)
+    search = Search(formulate(case, Grid.of(case), "dc"), Lessons(), gap, log)
+    if case.settings.network == "dc":
+        search.run(gap, budget.share(0.9), last=budget)
+    else:
+        search.run(max(gap, 0.005), budget.share(0.15), last=budget, most_nodes=START_NODES)
+    if search.best is None:
+        raise NoScheduleError("stage 1 found no commitment in the time allowed")
+    Handover.of(search, search.best).save(artifact, search.formulation, log)
+
+
+def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> None:
+    """Stage 2: commit them afresh on a relaxation of the real network, which proves the bound."""
+    if (artifact := run.artifact("cone")).exists():
+        return
+    log, case, gap = Log("cone", observe), case_of(run), options_of(run).gap
+    budget, grid, network = budget or _budget(run), Grid.of(case), case.settings.network
+    first = Handover.load(run.artifact("dc"), grid)
+    if network == "dc":  # stage 1's network was the real one
+        first.save(artifact, formulate(case, grid, network), log)
+        return
+    search = Search(formulate(case, grid, network), first.lessons, gap, log)
+    search.run(CONE_SHARE * gap, budget.share(0.5), first.decisions, last=budget.share(0.7))
+    Handover.of(search, first.decisions).save(artifact, search.formulation, log)
+
+
+def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) -> None:
+    """Stage 3: dispatch the commitment by the exact equations, and repair it where they object."""
+    if (artifact := run.artifact("exact")).exists():
+        return
+    log, case, gap = Log("exact", observe), case_of(run), options_of(run).gap
+    budget, grid = budget or _budget(run), Grid.of(case)
+    first, second = (Handover.load(run.artifact(stage), grid) for stage in STAGES[:2])
+    formulation = formulate(case, grid, case.settings.network, elastic=second.is_elastic)
+    honest = Search(formulation, second.lessons, gap, log, bound=second.bound)
+    refinement = Refinement(honest, gap, log)
+    refinement.run(second.decisions, budget.share(0.9), last=budget)
+    # For comparison only, so it must not change what the search did; but it counts if it is better.
+    of_first = refinement.dispatch(first.decisions, budget.share(0.5))
+
+    tables = explain(refinement, run.artifact("dc").table(DISPATCH.name), budget)
+    assert refinement.best
+    facts = {
+        "seconds": log.seconds,
+        "objective": refinement.best.objective,
+        "bound": finite(refinement.bound),
+        "relaxed_objective": finite(second.objective if honest.best is None else honest.objective),
+        "is_out_of_time": refinement.is_out_of_time,
+        "dc_commitment": of_first
+        and {"objective": of_first.objective, "is_short": of_first.is_short},
+    }
+    artifact.write(parquet({**tables, ROUNDS.name: log.table}), facts)
+
+
+def _budget(run: Run) -> Budget:
+    done = (artifact for stage in STAGES if (artifact := run.artifact(stage)).exists())
+    spent = sum(artifact.facts["seconds"] for artifact in done)
+    return solving_time(options_of(run).time_limit, spent)
+
+
+def solving_time(time_limit: float, spent: float) -> Budget:
+    """What remains for the solvers, after some is set aside for the audit and the report."""
+    return Budget.of(time_limit - spent - min(0.2 * time_limit, 2 + 0.02 * time_limit))

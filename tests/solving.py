@@ -1,0 +1,50 @@
+"""Run the real stages and the audit on a case, without the slow start of Great Expectations."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridahead.data_lake.store import load_dataset, load_problems, save_dataset
+from gridahead.schemas.case import Case
+from gridahead.schemas.options import Options
+from gridahead.schemas.problems import errors
+from gridahead.schemas.results import Schedule, Summary
+from gridahead.tasks import stages
+from gridahead.tasks.ingest import ingest
+from gridahead.tasks.inputs import case_of
+from gridahead.tasks.publish import SUMMARY, audit_run
+from gridahead.tasks.summary import schedule_of
+from tests.cases import write_case
+
+
+@dataclass(frozen=True)
+class Solved:
+    case: Case
+    schedule: Schedule
+    summary: Summary
+
+    def __getitem__(self, table):
+        return self.schedule.frames[table]
+
+    def of(self, unit, column="p_mw"):
+        """A unit's column of the dispatch table, period by period."""
+        return self["dispatch"].loc[self["dispatch"].unit == unit, column].tolist()
+
+
+def solve(settings=None, gap=0.0, **tables):
+    """Solve an inline case. Raises NoScheduleError if there is no schedule or the audit fails."""
+    with tempfile.TemporaryDirectory() as folder:
+        return solve_case(write_case(Path(folder), settings, **tables), gap=gap)
+
+
+def solve_case(source, observe=lambda *_: None, **options):
+    with tempfile.TemporaryDirectory() as lake:
+        run = ingest(source, Options(**options), lake)
+        parsed = run.artifact("parsed")
+        assert not errors(load_problems(parsed))
+        save_dataset(run.artifact("curated"), load_dataset(parsed, Case), [])
+        for stage in (stages.commit_dc, stages.commit_cone, stages.dispatch_exact):
+            stage(run, observe)
+        audit_run(run)
+        summary = Summary.model_validate_json(run.artifact("audit").read(SUMMARY))
+        return Solved(case_of(run), schedule_of(run), summary)
