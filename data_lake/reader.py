@@ -1,20 +1,26 @@
 """Turn a user's files into a typed dataset, with every problem met on the way."""
 
-import io
-import tomllib
 from collections.abc import Mapping
-from pathlib import PurePath
+from contextlib import suppress
 from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
 
 import pandas as pd
-from pydantic import ValidationError
 
-from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.problems import InputError, Problem, did_you_mean
-from gridahead.schemas.table import SOURCE_ROW, Table
+from gridahead.data_lake.reading import catalogue, limits, settings
+from gridahead.data_lake.reading.catalogue import Entry, suffix_of, title_of
+from gridahead.data_lake.reading.log import Log, Unreadable
+from gridahead.data_lake.reading.records import Context, read_records, vocabulary
+from gridahead.data_lake.reading.spelling import squash
+from gridahead.data_lake.reading.text import Decoder
+from gridahead.data_lake.reading.times import Calendar
+from gridahead.data_lake.reading.workbook import Workbook
+from gridahead.schemas.dataset import Dataset, Settings
+from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.settings import CaseSettings
+from gridahead.schemas.table import Table
 
 D = TypeVar("D", bound=Dataset)
-FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
 def read(
@@ -22,52 +28,118 @@ def read(
 ) -> tuple[D, list[Problem]]:
     """Read what can be read. A cell that cannot is left empty and reported.
 
-    `overrides` replace settings. Defaults are not filled in. Raises InputError only where the
-    settings are so broken that the tables cannot be read.
+    A table that cannot be read at all is reported too; it is in the dataset's `files`, but not
+    in its `frames`. `overrides` replace settings. Defaults are not filled in. Raises InputError
+    only where the settings are so broken that the tables cannot be read, or a limit is passed.
     """
-    try:
-        given = tomllib.loads(files[kind.SETTINGS_FILE].decode("utf-8-sig"))
-        settings = kind.SETTINGS.model_validate({**given, **(overrides or {})})
-    except (tomllib.TOMLDecodeError, ValidationError) as error:
-        raise InputError([Problem(kind.SETTINGS_FILE, str(error))]) from None
-    tables = {table.name: table for table in kind.TABLES}
-    frames, sources, problems = {}, {}, []
     for file, content in files.items():
-        name = PurePath(file).stem
-        if name in tables:
-            frames[name], found = _read_table(file, content, tables[name])
-            sources[name] = file
-            problems += found
-        elif file != kind.SETTINGS_FILE:
-            problems.append(Problem(file, f"unknown table{did_you_mean(name, tables)}"))
-    return kind(settings, frames, sources), problems
+        limits.FILE_BYTES.enforce(len(content), file)
+    texts = [c for file, c in files.items() if suffix_of(file) in (*catalogue.TEXT, ".toml")]
+    problems: list[Problem] = []
+    assigned: dict[str, Entry] = {}
+    given: dict[str, Any] = {}
+    try:
+        layers = _layers(files)
+        for layer in reversed(layers):
+            entries = _entries(layer, kind, problems)
+            log, own, lines = _given_settings(entries, kind, texts, problems)
+            if own.get("base") and layer is layers[-1]:
+                log.give_up("only a folder can have a base", lines.get("base"))
+            given = settings.merged(given, own) | dict(overrides or {})
+            chosen = settings.validated(given, lines, kind.SETTINGS, log)
+            candidates = (entry for entry in entries if not _holds_settings(entry, kind))
+            tables, misnamed = catalogue.assign(candidates, (t.name for t in kind.TABLES))
+            assigned |= tables
+            problems += misnamed
+    except Unreadable:
+        raise InputError(problems) from None
+
+    decoder = Decoder(texts, chosen.reading.code_page)
+    frames: dict[str, pd.DataFrame] = {}
+    context = Context(chosen.reading, _calendar(chosen), frames)
+    for table in kind.TABLES:
+        if entry := assigned.get(table.name):
+            log = Log(entry.label)
+            with suppress(Unreadable):
+                frames[table.name] = _table(entry, table, decoder, context, log)
+            problems += log.problems
+    return kind(chosen, frames, {name: entry.label for name, entry in assigned.items()}), problems
 
 
-def _read_table(file: str, content: bytes, table: Table) -> tuple[pd.DataFrame, list[Problem]]:
-    if file.endswith(".parquet"):
-        frame = pd.read_parquet(io.BytesIO(content))
-        return table.typed(frame.assign(**{SOURCE_ROW: frame.index + 1})), []
-    cells = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False, na_values=[""])
-    frame = pd.DataFrame({SOURCE_ROW: cells.index + 2})
-    problems = [
-        Problem(file, f"unknown column{did_you_mean(name, table.names)}", 1, name)
-        for name in cells.columns.difference(table.names)
+def _table(
+    entry: Entry, table: Table, decoder: Decoder, context: Context, log: Log
+) -> pd.DataFrame:
+    names = vocabulary(table)
+    grid = entry.grid(decoder, lambda header: bool(names.name_of(header.strip(' "'))), log)
+    frame = read_records(grid, table, context, log)
+    if table.name == "buses":
+        limits.BUSES.enforce(len(frame), log.file)
+    if table.name == "load_forecast" and context.calendar.day is None and frame.time.notna().any():
+        span = frame.time.max().timestamp() - frame.time.min().timestamp()
+        limits.PERIODS.enforce(int(span // context.calendar.period_s) + 1, log.file)
+    return frame
+
+
+def _layers(files: Mapping[str, bytes]) -> list[dict[str, bytes]]:
+    """The dataset's own files, then its base's, and so on."""
+    depths = {file: file.count(f"{catalogue.BASE}/") for file in files}
+    return [
+        {file: content for file, content in files.items() if depths[file] == depth}
+        for depth in range(max(depths.values(), default=0) + 1)
     ]
-    for column in table.columns:
-        if column.name not in cells:
-            if column.required:
-                problems.append(Problem(file, "this column is missing", column=column.name))
-            continue
-        text = values = cells[column.name]
-        if column.kind == "number":
-            values = pd.to_numeric(text, errors="coerce")
-        elif column.kind == "time":
-            values = pd.to_datetime(text, errors="coerce", utc=True, format="ISO8601")
-        elif column.kind == "flag":
-            values = text.str.lower().map(FLAGS)
-        frame[column.name] = values
-        problems += [
-            Problem(file, f"found {cell!r}; expected a {column.kind}", index + 2, column.name)
-            for index, cell in text[text.notna() & values.isna()].items()
-        ]
-    return table.typed(frame), problems
+
+
+def _entries(
+    files: Mapping[str, bytes], kind: type[Dataset], problems: list[Problem]
+) -> list[Entry]:
+    """Every file. Where no file holds the buses, a workbook stands for its sheets."""
+    tables = {squash(table.name) for table in kind.TABLES}
+    has_buses = any(squash(title_of(file)) == "buses" for file in files)
+    entries = []
+    for file, content in files.items():
+        is_whole = not has_buses and squash(title_of(file)) not in tables
+        if is_whole and suffix_of(file) in catalogue.WORKBOOKS:
+            entries += catalogue.sheets_of(file, Workbook(content, Log(file, problems)))
+        else:
+            entries.append(Entry(file, title_of(file), content))
+    return entries
+
+
+def _holds_settings(entry: Entry, kind: type[Dataset]) -> bool:
+    if isinstance(entry.content, Workbook):
+        return squash(title_of(entry.title)) in ("settings", title_of(kind.SETTINGS_FILE))
+    return entry.label.rpartition("/")[2].lower() == kind.SETTINGS_FILE
+
+
+def _given_settings(
+    entries: list[Entry], kind: type[Dataset], texts: list[bytes], problems: list[Problem]
+) -> tuple[Log, dict[str, Any], dict[str, int]]:
+    """The log of the file that holds the settings, the settings, and the row of each."""
+    found = [entry for entry in entries if _holds_settings(entry, kind)]
+    sheet = next((entry for entry in entries if isinstance(entry.content, Workbook)), None)
+    book = sheet.label.removesuffix(f", sheet {sheet.title}") if sheet else None
+    log = Log(found[0].label if found else book or kind.SETTINGS_FILE, problems)
+    given: dict[str, Any] = {}
+    lines: dict[str, int] = {}
+    if len(found) > 1:
+        log.give_up(f"{found[1].label} holds settings too; expected them once")
+    if found and isinstance(content := found[0].content, bytes):
+        limits.SETTINGS_BYTES.enforce(len(content), log.file)
+        text = Decoder(texts, settings.stated_code_page(content)).decode(content, log)
+        given, lines = settings.from_toml(text, log)
+        book = None
+    elif found and isinstance(content, Workbook):
+        given, lines = settings.from_sheet(content.grid(found[0].title, log), kind.SETTINGS, log)
+    elif book:
+        log.warn("there is no sheet 'settings', so every setting has its default")
+    else:
+        log.give_up("this file is missing")
+    implied = {"format_version": 1, "name": title_of(book)} if book else {}
+    return log, implied | settings.respelt(given, kind.SETTINGS), lines
+
+
+def _calendar(chosen: Settings) -> Calendar:
+    order = chosen.reading.date_order
+    if isinstance(chosen, CaseSettings):
+        return Calendar(ZoneInfo(chosen.timezone), 60 * chosen.period_minutes, chosen.day, order)
+    return Calendar(ZoneInfo("UTC"), 3600, None, order)

@@ -1,15 +1,33 @@
 """Find a case or a feeder, and fetch its files untouched."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from upath import UPath
 
 from gridahead.data_lake.lake import lake_root, segment
+from gridahead.data_lake.reading import limits
+from gridahead.data_lake.reading.catalogue import (
+    BASE,
+    READABLE,
+    UNREADABLE,
+    WORKBOOKS,
+    suffix_of,
+    title_of,
+)
+from gridahead.data_lake.reading.log import Log, Unreadable
+from gridahead.data_lake.reading.settings import from_toml, respelt, stated_code_page
+from gridahead.data_lake.reading.spelling import squash
+from gridahead.data_lake.reading.text import Decoder
+from gridahead.schemas.case import Case
 from gridahead.schemas.dataset import Dataset
+from gridahead.schemas.feeder import Feeder
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 
-SUFFIXES = (".csv", ".parquet", ".xlsx", ".toml")
+_KINDS: dict[str, type[Dataset]] = {kind.SETTINGS_FILE: kind for kind in (Case, Feeder)}
+_TABLES = {squash(table.name) for kind in _KINDS.values() for table in kind.TABLES}
+MOST_BASES = 8
 
 
 def shipped(kind: type[Dataset]) -> dict[str, Path]:
@@ -21,25 +39,107 @@ def shipped(kind: type[Dataset]) -> dict[str, Path]:
 def locate(
     source: str | os.PathLike[str], kind: type[Dataset], lake: str | os.PathLike[str] | None = None
 ) -> UPath:
-    """A path, else a system in the lake's landing/, else a shipped name."""
+    """A folder or a workbook, else a system in the lake's landing/, else a shipped name."""
     name, path = str(source), UPath(source)
-    if path.is_file() or (path / kind.SETTINGS_FILE).exists():
-        return path
-    landed = lake_root(lake) / "landing" / segment(name)
-    if (landed / kind.SETTINGS_FILE).exists():
-        return landed
+    with suppress(OSError, ValueError):  # a name that no path can have may still be a system's
+        if _holds(path, kind):
+            return path
+        if path.is_file() and path.name.lower() == kind.SETTINGS_FILE:
+            return path.parent
+        if path.is_file():
+            message = f"expected a folder with {kind.SETTINGS_FILE}, or an .xlsx workbook"
+            raise InputError([Problem(name, f"{message}; `gridahead import` reads other formats")])
+    landing = lake_root(lake) / "landing"
+    for landed in (landing / segment(name), landing / f"{segment(name)}.xlsx"):
+        if _holds(landed, kind):
+            return landed
     if name in (known := shipped(kind)):
         return UPath(known[name])
-    if path.is_dir():
-        raise InputError([Problem(name, f"this folder has no {kind.SETTINGS_FILE}")])
+    with suppress(OSError, ValueError):
+        if path.is_dir():
+            other = next((k for k in _KINDS.values() if _holds(path, k)), None)
+            hint = f"; it holds a {other.__name__.lower()}" if other else ""
+            raise InputError([Problem(name, f"this folder has no {kind.SETTINGS_FILE}{hint}")])
     hint = did_you_mean(name, known) or f"; the shipped ones are {', '.join(known)}"
     raise InputError([Problem(name, f"no such folder or shipped name{hint}")])
 
 
-def fetch(folder: UPath) -> dict[str, bytes]:
-    """The files that may hold settings or tables. Hidden files and Excel's locks do not."""
-    return {
-        path.name: path.read_bytes()
-        for path in sorted(folder.iterdir())
-        if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~$"))
-    }
+def fetch(place: UPath) -> dict[str, bytes]:
+    """A workbook, or a folder's settings and tables. Those of its base are under `base/`.
+
+    A data file that is named like no table comes with its name alone and no content: the reader
+    must mention it, but it may be large or private, and does not belong in the lake.
+    """
+    files: dict[str, bytes] = {}
+    is_landed = place.parent.name == "landing"
+    for depth in range(MOST_BASES + 1):
+        own = _own_files(place)
+        files |= {f"{BASE}/" * depth + name: content for name, content in own.items()}
+        if (base := _base_of(place, own, is_landed)) is None:
+            return files
+        place = base
+    raise InputError([Problem(place.name, "the bases go round in a circle, or are too many")])
+
+
+def _holds(place: UPath, kind: type[Dataset]) -> bool:
+    if place.is_dir():
+        return any(path.name.lower() == kind.SETTINGS_FILE for path in place.iterdir())
+    return suffix_of(place.name) in WORKBOOKS and place.is_file()
+
+
+def _own_files(place: UPath) -> dict[str, bytes]:
+    if place.is_file():
+        return {place.name: _content(place)}
+    # Hidden files, Excel's locks and names that begin with _ are never data.
+    paths = [p for p in sorted(place.iterdir()) if not p.name.startswith((".", "~$", "_"))]
+    has_buses = any(squash(title_of(path.name)) == "buses" for path in paths)
+    files = {}
+    for path in paths:
+        suffix, is_table = suffix_of(path.name), squash(title_of(path.name)) in _TABLES
+        is_read = (
+            path.name.lower() in _KINDS
+            or (is_table and suffix in READABLE)
+            or (suffix in WORKBOOKS and not has_buses)
+        )
+        if is_read or suffix in (*READABLE, *UNREADABLE):
+            files[path.name] = _content(path) if is_read else b""
+    return files
+
+
+def _content(path: UPath) -> bytes:
+    try:
+        limits.FILE_BYTES.enforce(path.stat().st_size, path.name)
+        if not path.is_file():  # a folder, or a pipe that would never end
+            raise InputError([Problem(path.name, "expected a file")])
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError([Problem(path.name, f"cannot be read: {error.strerror}")]) from None
+
+
+def _base_of(folder: UPath, files: dict[str, bytes], is_landed: bool) -> UPath | None:
+    """The base that a scenario names. What was dropped in the lake cannot point out of it."""
+    file = next((name for name in files if name.lower() in _KINDS), None)
+    if file is None:
+        return None
+    kind, content, log = _KINDS[file.lower()], files[file], Log(file)
+    limits.SETTINGS_BYTES.enforce(len(content), file)
+    try:
+        text = Decoder([content], stated_code_page(content)).decode(content, log)
+        base = respelt(from_toml(text, log)[0], kind.SETTINGS).get("base")
+    except Unreadable:
+        return None  # the reader will say why
+    if not isinstance(base, str):
+        return None
+    name = base.rstrip("/").removeprefix("../")
+    places = [folder / BASE]  # as in the lake's raw copy, which is whole in itself
+    with suppress(OSError, ValueError):
+        places += [folder.parent / segment(name)] if is_landed else [folder / base]
+        places += [] if is_landed else [folder.absolute().parent / name]
+        for place in places:
+            if _holds(place, kind) and place.resolve() != folder.resolve():
+                return place
+    if name in (known := shipped(kind)):
+        return UPath(known[name])
+    expected = "a system in landing/" if is_landed else "a path from this folder"
+    message = f"found base = {base!r}; expected {expected} or a shipped name"
+    raise InputError([Problem(file, message + did_you_mean(name, known))])

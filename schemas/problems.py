@@ -7,6 +7,9 @@ from typing import Literal
 
 Severity = Literal["error", "warning"]
 
+MOST_PER_CHECK = 20
+"""A mistake that repeats down a whole column is listed this often, then counted."""
+
 
 @dataclass(frozen=True)
 class Problem:

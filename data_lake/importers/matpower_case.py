@@ -60,6 +60,7 @@ def _buses(bus: pd.DataFrame) -> dict[str, Any]:
         "shunt_mw": bus.GS,
         "shunt_mvar": bus.BS,
         "zone": bus.BUS_AREA,
+        "load_share": bus.PD if (bus.PD >= 0).all() else np.nan,
         "is_reference": bus.BUS_TYPE == columns.REFERENCE,
     }
 

@@ -63,6 +63,7 @@ def _buses(bus: pd.DataFrame, notes: Notes) -> dict[str, Any]:
         "shunt_mw": bus["MW Shunt G"],
         "shunt_mvar": bus["MVAR Shunt B"],
         "zone": bus["Area"],
+        "load_share": bus["MW Load"],
         "is_reference": bus["Bus Type"].str.lower() == "ref",
     }
 

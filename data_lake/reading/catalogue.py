@@ -1,0 +1,105 @@
+"""Which file or sheet holds which table."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+
+from gridahead.data_lake.reading.delimited import text_grid
+from gridahead.data_lake.reading.grid import Grid, parquet_grid
+from gridahead.data_lake.reading.log import Log
+from gridahead.data_lake.reading.spelling import is_set_aside, meant, squash
+from gridahead.data_lake.reading.text import Decoder
+from gridahead.data_lake.reading.workbook import Workbook
+from gridahead.schemas.problems import Problem
+
+BASE = "base"
+"""The folder under which a scenario's files include those of its base."""
+
+TEXT = (".csv", ".tsv", ".txt")
+WORKBOOKS = (".xlsx", ".xlsm")
+READABLE = (*TEXT, *WORKBOOKS, ".parquet")
+UNREADABLE = (".xls", ".xlsb", ".ods", ".numbers", ".json", ".xml", ".gz", ".zip", ".feather")
+"""Kinds of file that someone might take for a table. A table in one is refused, not overlooked."""
+
+
+def suffix_of(file: str) -> str:
+    return PurePosixPath(file).suffix.lower()
+
+
+def title_of(file: str) -> str:
+    """A file's name without its suffixes; Windows hides the second of `buses.csv.csv`."""
+    file = file.rpartition("/")[2]
+    while suffix_of(file) in (*READABLE, *UNREADABLE, ".toml"):
+        file = file[: -len(suffix_of(file))]
+    return file
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A file, or one sheet of a workbook that holds many tables."""
+
+    label: str
+    title: str
+    content: bytes | Workbook
+
+    def grid(self, decoder: Decoder, is_column: Callable[[str], bool], log: Log) -> Grid:
+        if isinstance(self.content, Workbook):
+            return self.content.grid(self.title, log)
+        suffix = suffix_of(self.label)
+        if suffix in WORKBOOKS or (suffix in TEXT and self.content.startswith(b"PK\x03\x04")):
+            return self._only_sheet(Workbook(self.content, log), log)
+        if suffix == ".parquet":
+            return parquet_grid(self.content, log)
+        if suffix not in TEXT:
+            log.give_up(f"{suffix} files are not read; save it as .csv, .xlsx or .parquet")
+        return text_grid(decoder.decode(self.content, log), is_column, log)
+
+    def _only_sheet(self, book: Workbook, log: Log) -> Grid:
+        """The sheet that is named as the file is, or else the only one with anything in it."""
+        named = [title for title in book.titles if squash(title) == squash(self.title)]
+        titles = named or [title for title in book.titles if not is_set_aside(title)]
+        grids = {title: book.grid(title, log) for title in titles}
+        filled = [title for title, grid in grids.items() if not grid.cells.empty] or titles[:1]
+        if len(filled) != 1:
+            found = ", ".join(map(repr, book.titles))
+            log.give_up(f"found the sheets {found}; expected one, or one named {self.title!r}")
+        return grids[filled[0]]
+
+
+def sheets_of(file: str, book: Workbook) -> list[Entry]:
+    return [Entry(f"{file}, sheet {title}", title, book) for title in book.titles]
+
+
+def assign(
+    entries: Iterable[Entry], tables: Iterable[str]
+) -> tuple[Mapping[str, Entry], list[Problem]]:
+    """Each table's entry. Any other is an error if it looks meant for a table that is absent."""
+    names = {squash(name): name for name in tables}
+    assigned: dict[str, Entry] = {}
+    problems, others = [], []
+    for entry in sorted(entries, key=lambda entry: suffix_of(entry.label) in UNREADABLE):
+        name = names.get(squash(entry.title.lower().removesuffix(".csv")))
+        if is_set_aside(entry.title):
+            continue
+        if name is None or (name in assigned and suffix_of(entry.label) in UNREADABLE):
+            others.append(entry)
+        elif name in assigned:
+            message = f"{assigned[name].label} holds {name} too; expected it once"
+            problems.append(Problem(entry.label, message))
+        else:
+            assigned[name] = entry
+    for entry in others:
+        # As in `outages 2026-01-15` and `Copy of outages`.
+        within = [name for key, name in names.items() if key in squash(entry.title)]
+        nearest = max(within, key=len) if within else meant(entry.title, names.values())
+        if nearest and nearest not in assigned:
+            message = (
+                f"unknown table; did you mean {nearest!r}? If it is something else, "
+                "begin its name with _"
+            )
+            problems.append(Problem(entry.label, message))
+        elif nearest or suffix_of(entry.label) not in (".txt", *UNREADABLE):
+            instead = f"; {nearest} comes from {assigned[nearest].label}" if nearest else ""
+            message = f"no table has this name, so it is not read{instead}"
+            problems.append(Problem(entry.label, message, severity="warning"))
+    return assigned, problems

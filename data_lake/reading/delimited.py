@@ -1,0 +1,76 @@
+"""Text to a grid: commas, semicolons, tabs or bars."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from gridahead.data_lake.reading import limits
+from gridahead.data_lake.reading.grid import Grid, tidy_column
+from gridahead.data_lake.reading.log import Log
+
+SEPARATORS = ",;\t|"
+
+
+def text_grid(text: str, is_column: Callable[[str], bool], log: Log) -> Grid:
+    """`is_column` recognises a header's names, which show the separator better than counts do."""
+    limits.ROWS.enforce(text.count("\n") - 1, log.file)
+    separator = _separator(text[:200_000], is_column)
+    limits.CELLS.enforce(text.count(separator), log.file)
+    content = text.encode()
+    lengths = np.fromiter(_lengths(content, separator, log), dtype=np.int32)
+    if not lengths.any():
+        return Grid(pd.DataFrame())
+    width = int(lengths.max())
+    limits.COLUMNS.enforce(width, log.file)
+    limits.CELLS.enforce(width * len(lengths), log.file)
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(content),
+            sep=separator,
+            names=range(width),
+            index_col=False,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        opened = re.search(r"starting at row (\d+)", str(error))
+        row = int(opened[1]) + 1 if opened else None
+        log.give_up("a quotation mark opens a cell, and none closes it", row)
+    cells.index += 1
+    return Grid(
+        pd.DataFrame({number: tidy_column(cells[number]) for number in cells}),
+        separator=separator,
+        lengths=pd.Series(lengths, index=range(1, len(lengths) + 1)),
+    )
+
+
+def _separator(start: str, is_column: Callable[[str], bool]) -> str:
+    if stated := re.match(rf'"?sep=([{SEPARATORS}])', start, re.IGNORECASE):
+        return stated[1]
+    lines = list(islice(filter(str.strip, start.split("\n")), 50))
+
+    def fit(separator: str) -> tuple[int, int]:
+        rows = [line.split(separator) for line in lines]
+        named = [(sum(map(is_column, row[:200])), len(row)) for row in rows]
+        return max(named, key=lambda score: score[0], default=(0, 0))
+
+    return max(SEPARATORS, key=fit)
+
+
+def _lengths(content: bytes, separator: str, log: Log) -> Iterator[int]:
+    lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
+    row = 0
+    try:
+        for fields in csv.reader(lines, delimiter=separator, skipinitialspace=True):
+            row += 1
+            yield len(fields)
+    except csv.Error:
+        log.give_up("a cell runs on and on; look for a quotation mark that is not closed", row + 1)

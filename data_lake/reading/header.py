@@ -1,0 +1,188 @@
+"""Find a table in a grid: its header, and its rows without titles, units and totals."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridahead.data_lake.reading.grid import Grid
+from gridahead.data_lake.reading.log import Log, quoted
+from gridahead.data_lake.reading.spelling import UNITS, is_unit_of, spellings, squash
+
+MOST_TITLE_ROWS = 50
+_TOTAL = re.compile(r"(grand)?totals?|sum|summe|gesamt|tổng(cộng)?|итого|合计|合計")
+_REMARK = re.compile(r"#\s|```|//")
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d")
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The headers that a table knows, each with the name that it stands for."""
+
+    names: Mapping[str, str]
+
+    def name_of(self, header: Any) -> str | None:
+        if not isinstance(header, str) or header.endswith(":") or header.startswith("#"):
+            return None
+        for spelling in spellings(header):
+            if spelling in self.names:
+                return self.names[spelling]
+        if remarked := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]", header):
+            name = self.names.get(squash(remarked[1]))
+            if name and (is_unit_of(remarked[2], name) or squash(remarked[2]) in ("", "local")):
+                return name
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A column as the file has it."""
+
+    header: Any
+    name: str | None
+    """What the header stands for, if the table knows it."""
+    cells: pd.Series
+    unit: str | None = None
+    """What a row of units says under the header."""
+
+
+@dataclass(frozen=True)
+class Body:
+    header_row: int
+    fields: list[Field]
+
+
+def is_total(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(squash(cell)))
+
+
+def find_body(grid: Grid, vocabulary: Vocabulary, expected: str, log: Log) -> Body:
+    """`expected` lists the columns that are needed, for the message if there is no header."""
+    cells, units = grid.cells, {}
+    if grid.header is not None:
+        row, header = 1, dict(enumerate(grid.header))
+    else:
+        cells = _without_remarks(cells)
+        row = _header_row(cells, vocabulary, expected, log)
+        header = cells.loc[row].dropna().to_dict()
+        cells = _without_repeats(cells.loc[row + 1 :], header)
+        if len(cells) and _is_units(cells.iloc[0], header, vocabulary):
+            units, cells = cells.iloc[0].dropna().to_dict(), cells.iloc[1:]
+        cells = _without_total(cells, log)
+        _warn_of_short_rows(grid, cells.index, max(header) + 1, log)
+    fields = []
+    for place in cells:
+        title = header.get(place)
+        if title is None and cells[place].isna().all():
+            continue
+        if title is None and place == 0 and _is_row_number(cells[place]):
+            continue
+        if title is None and place == 0 and "time" in vocabulary.names:
+            title = None if _has_time(header, vocabulary) else "time"  # pandas' unnamed index
+        if title is None:
+            _report_unnamed(cells[place].dropna(), place, grid, log)
+        else:
+            fields.append(Field(title, vocabulary.name_of(title), cells[place], units.get(place)))
+    return Body(row, fields)
+
+
+def _without_remarks(cells: pd.DataFrame) -> pd.DataFrame:
+    """The rows that are neither empty nor a comment."""
+    if cells.empty:
+        return cells
+    filled = cells.notna().sum(axis="columns")
+    lone = cells.iloc[:, 0][filled == 1].dropna()
+    remarks = [row for row, cell in lone.items() if _REMARK.match(str(cell))]
+    return cells[(filled > 0) & ~cells.index.isin(remarks)]
+
+
+def _header_row(cells: pd.DataFrame, vocabulary: Vocabulary, expected: str, log: Log) -> int:
+    """The first of the rows that name the most columns."""
+    if cells.empty:
+        log.give_up(f"this is empty, as after a failed export; expected a header with {expected}")
+    top = {row: values.dropna() for row, values in cells.head(MOST_TITLE_ROWS).iterrows()}
+    scores = {
+        row: (len({*map(vocabulary.name_of, values)} - {None}), len(values))
+        for row, values in top.items()
+    }
+    row = max(scores, key=scores.__getitem__)
+    named, width = scores[row]
+    if not named:
+        row = next(row for row in scores if scores[row][1] >= min(2, width))
+        if 0 in top[row].index or "time" not in vocabulary.names:
+            found = ", ".join(map(quoted, top[row].iloc[:6]))
+            log.give_up(f"found {found}; expected a header with {expected}", row)
+    for above, values in top.items():
+        is_full = len(values) >= max(2, 0.75 * width) and not str(values.iloc[0]).endswith(":")
+        if above < row and is_full and any(map(_is_number, values)):
+            log.give_up(f"this looks like data, but the header is below it, in row {row}", above)
+    return row
+
+
+def _without_repeats(cells: pd.DataFrame, header: dict[int, Any]) -> pd.DataFrame:
+    """Files that were joined end to end repeat their header."""
+    repeats = cells
+    for place, title in header.items():
+        if repeats.empty:
+            return cells
+        repeats = repeats[repeats[place] == title]
+    return cells.drop(repeats.index) if len(header) > 1 else cells
+
+
+def _is_units(values: pd.Series, header: dict[int, Any], vocabulary: Vocabulary) -> bool:
+    """No record is without a digit, and has a unit or brackets where a number belongs."""
+    values = values.dropna()
+    if not all(isinstance(cell, str) for cell in values):
+        return False
+    is_unit = [bool(UNITS.fullmatch(squash(cell)) or re.match(r"[(\[$€]", cell)) for cell in values]
+    under_names = (vocabulary.name_of(header.get(place)) for place in values.index[is_unit])
+    is_measure = any(name is None or "_" in name for name in under_names)
+    has_digits = any(re.search(r"\d", cell) for cell in values[np.logical_not(is_unit)])
+    return len(header) > 1 and is_measure and not has_digits and sum(is_unit) * 2 >= len(values) - 2
+
+
+def _without_total(cells: pd.DataFrame, log: Log) -> pd.DataFrame:
+    if len(cells) > 1:
+        labels = [cell for cell in cells.iloc[-1].dropna() if not _is_number(cell)]
+        if len(labels) == 1 and is_total(labels[0]):
+            log.warn(
+                f"{quoted(labels[0])} is taken for a row of totals, and left out", cells.index[-1]
+            )
+            return cells.iloc[:-1]
+    return cells
+
+
+def _warn_of_short_rows(grid: Grid, rows: pd.Index, width: int, log: Log) -> None:
+    if grid.lengths is not None:
+        lengths = grid.lengths.reindex(rows)
+        for row, length in lengths[lengths < width].head(1).items():
+            log.warn(
+                f"found {length} fields under a header of {width}, so the last are taken as "
+                f"empty (rows like this: {(lengths < width).sum()}); is the file cut short?",
+                row,
+            )
+
+
+def _report_unnamed(cells: pd.Series, place: int, grid: Grid, log: Log) -> None:
+    numbers = cells[cells.map(_is_number).astype(bool)]
+    if numbers.empty:
+        log.warn(f"column {place + 1} has no name, and is not read", cells.index[0])
+        return
+    hint = "; a number with a comma in it needs quotation marks" if grid.separator == "," else ""
+    message = f"found {quoted(numbers.iloc[0])} in column {place + 1}, which has no name{hint}"
+    log.error(message, numbers.index[0])
+
+
+def _has_time(header: dict[int, Any], vocabulary: Vocabulary) -> bool:
+    return any(vocabulary.name_of(title) in ("time", "date") for title in header.values())
+
+
+def _is_row_number(cells: pd.Series) -> bool:
+    return all(str(cell).isdecimal() and len(str(cell)) < 9 for cell in cells)
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) or bool(_NUMBER.fullmatch(str(cell).replace(" ", "")))

@@ -1,0 +1,156 @@
+"""One table, from its grid to typed records."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridahead.data_lake.reading import load, times
+from gridahead.data_lake.reading.cells import read_flags, read_names
+from gridahead.data_lake.reading.grid import Grid
+from gridahead.data_lake.reading.header import Vocabulary, find_body
+from gridahead.data_lake.reading.layouts import Layout, Owners, arrange, series_value
+from gridahead.data_lake.reading.log import Log, Unreadable
+from gridahead.data_lake.reading.numbers import Numbers
+from gridahead.data_lake.reading.spelling import squash
+from gridahead.data_lake.reading.times import Calendar, Times
+from gridahead.schemas.dataset import Reading
+from gridahead.schemas.feeds import LOAD_FORECAST
+from gridahead.schemas.table import SOURCE_ROW, Column, Table
+
+_ZONE = Column("zone", "text", "The zone of a total", refers_to=("buses.zone",))
+_POWER_FACTOR = Column(load.POWER_FACTOR, "number", "Stands in for reactive load")
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What a table is read in the light of."""
+
+    reading: Reading
+    calendar: Calendar
+    frames: Mapping[str, pd.DataFrame]
+    """The tables read so far. The system's come before the feeds."""
+
+
+def vocabulary(table: Table) -> Vocabulary:
+    names = {column.name: column.name for column in _columns(table)}
+    if "time" in table.names:
+        names |= {header: key for key, headers in times.HEADERS.items() for header in headers}
+    if table is LOAD_FORECAST:
+        names |= {"load_mw": "p_mw", "demand_mw": "p_mw"}
+    return Vocabulary({squash(header): name for header, name in names.items()})
+
+
+def read_records(grid: Grid, table: Table, context: Context, log: Log) -> pd.DataFrame:
+    needed = ", ".join(column.name for column in table.columns if column.required)
+    body = find_body(grid, vocabulary(table), needed, log)
+    layout = arrange(body, table, _owners(table, context.frames), context.calendar, log)
+    if not layout.columns:
+        log.give_up(f"found none of this table's columns; expected {needed}", body.header_row)
+    frame = _values(_without_absent_hours(layout, table), table, grid.separator, context, log)
+    if layout.across:
+        _report_gaps(layout, frame, table, context.calendar, log)
+    if pair := load.load_columns(table):
+        frame = load.with_reactive(frame, *pair, context.reading.power_factor, log)
+    if table is LOAD_FORECAST and "bus" not in frame and "p_mw" in frame:
+        if any(
+            problem.severity == "error" and problem.row == body.header_row
+            for problem in log.problems
+        ):
+            raise Unreadable  # the bus column is misspelt, not absent
+        frame = load.spread(frame, context.frames.get("buses"), log)
+    for column in table.columns:
+        if column.required and column.name not in frame:
+            is_reactive = pair and column.name == pair[1]
+            hint = "; or state a power_factor under [reading]" if is_reactive else ""
+            log.error(f"this column is missing{hint}", column=column.name)
+    return table.typed(frame)
+
+
+def _columns(table: Table) -> tuple[Column, ...]:
+    """The declared columns, and those that the reader turns into declared ones."""
+    zone = (_ZONE,) if table is LOAD_FORECAST else ()
+    return *table.columns, *zone, *((_POWER_FACTOR,) if load.load_columns(table) else ())
+
+
+def _owners(table: Table, frames: Mapping[str, pd.DataFrame]) -> Owners:
+    if series_value(table) is None:
+        return {}
+    owners: dict[str, set[str]] = {}
+    for column in _columns(table):
+        for other, key in (target.split(".") for target in column.refers_to):
+            listed = frames[other][key].dropna() if other in frames else ()
+            owners.setdefault(column.name, set()).update(listed)
+    return owners
+
+
+def _without_absent_hours(layout: Layout, table: Table) -> dict[str, pd.Series]:
+    """A sheet with a column for each hour leaves empty those that a day does not have."""
+    if layout.across != "time":
+        return layout.columns
+    is_given = layout.columns[str(series_value(table))].notna().to_numpy()
+    return {name: cells[is_given] for name, cells in layout.columns.items()}
+
+
+def _values(
+    given: dict[str, pd.Series], table: Table, separator: str | None, context: Context, log: Log
+) -> pd.DataFrame:
+    declared = [column for column in _columns(table) if column.name in given]
+    numeric = [column.name for column in declared if column.kind == "number"]
+    numbers = Numbers(
+        (given[name] for name in numeric), separator, context.reading.decimal_mark, log
+    )
+    frame = pd.DataFrame({SOURCE_ROW: next(iter(given.values())).index})
+    for column in declared:
+        if column.kind == "number":
+            frame[column.name] = numbers.read(given[column.name], column.name)
+        elif column.kind == "text":
+            frame[column.name] = read_names(given[column.name], column, log)
+        elif column.kind == "flag":
+            frame[column.name] = read_flags(given[column.name], column, log)
+
+    instants = [c.name for c in declared if c.kind == "time" and c.name != "time"]
+    parts = [key for key in times.HEADERS if key in given] if "time" in table.names else []
+    reader = Times({key: given[key] for key in instants + parts}, context.calendar, log)
+    for name in instants:
+        frame[name] = reader.instants(name)
+    if set(parts) - {"year", "month"}:
+        series = None
+        if series_value(table):
+            owner = next((frame[key] for key in (table.key[1], "zone") if key in frame), None)
+            owners = np.zeros(len(frame)) if owner is None else owner.to_numpy()
+            series = times.Series(owners, frame[numeric or [SOURCE_ROW]].to_numpy())
+        frame["time"] = reader.period_starts(series)
+    return frame
+
+
+def _report_gaps(
+    layout: Layout, frame: pd.DataFrame, table: Table, calendar: Calendar, log: Log
+) -> None:
+    """Name a wide feed's empty cells by their headers, which the later checks cannot know."""
+    value = str(series_value(table))
+    cells = layout.columns[value]
+    is_gap = cells.isna().to_numpy()
+    if not is_gap.any():
+        return
+    key = layout.across
+    if key == "time":
+        key = list(layout.columns)[-2]
+        if "time" in frame:  # a row is whole if it has as many values as its day has periods
+            rows = frame.groupby(SOURCE_ROW).time
+            day = rows.min().dt.tz_convert(calendar.zone.key).dt.tz_localize(None).dt.normalize()
+            start, end = (
+                (day + pd.Timedelta(days=days)).dt.tz_localize(
+                    calendar.zone.key,
+                    ambiguous=np.ones(len(day), bool),
+                    nonexistent="shift_forward",
+                )
+                for days in (0, 1)
+            )
+            is_whole = rows.size() == (end - start).dt.total_seconds() / calendar.period_s
+            is_gap = is_gap & ~cells.index.isin(is_whole.index[is_whole])
+    headers = layout.columns[str(key)][is_gap]
+    log.faults(
+        value, headers.map(lambda h: f"found an empty cell under {str(h)!r}; expected a number")
+    )
