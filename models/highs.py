@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from gridahead.models.budget import Budget
+from gridahead.models.program import Program
 
 Status = highspy.HighsModelStatus
 
@@ -28,6 +30,14 @@ class Highs:
         self._highs.changeObjectiveOffset(offset)
         self.low, self.high = np.zeros(0), np.zeros(0)
         self.is_integer = np.zeros(0, dtype=bool)
+
+    @classmethod
+    def of(cls, program: Program) -> Self:
+        """The program without its squares."""
+        highs = cls(program.offset)
+        highs.add_columns(program.cost, program.low, program.high, program.is_integer)
+        highs.add_rows(program.matrix, program.row_low, program.row_high)
+        return highs
 
     @property
     def width(self) -> int:

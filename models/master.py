@@ -37,9 +37,7 @@ class Master:
         """
         self.formulation = formulation
         program, grid = formulation.program, formulation.grid
-        self.highs = Highs(program.offset)
-        self.highs.add_columns(program.cost, program.low, program.high, program.is_integer)
-        self.highs.add_rows(program.matrix, program.row_low, program.row_high)
+        self.highs = Highs.of(program)
         self.envelope = Envelope(program.squares, self.highs)
         self._gap, self._explores = gap, explores
         self._cuts: dict[int, Cut] = {}

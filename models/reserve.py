@@ -8,8 +8,8 @@ import pandas as pd
 from gridahead.models.grid import Grid
 from gridahead.models.linear import Linear
 from gridahead.models.part import Solution, Unit, by_period
-from gridahead.schemas.case import Case
 from gridahead.models.program import Model
+from gridahead.schemas.case import Case
 from gridahead.schemas.feeds import RESERVE_REQUIREMENTS
 from gridahead.schemas.network import BUSES
 

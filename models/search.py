@@ -132,7 +132,7 @@ class Search:
                 return
             if not cuts and (milp_gap < 0.1 * gap or outcome.x is None):
                 return
-            milp_gap *= 0.5 if before < np.inf and self.gap > 0.9 * before or not cuts else 1.0
+            milp_gap *= 0.5 if (before < np.inf and self.gap > 0.9 * before) or not cuts else 1.0
 
     def relax(self, budget: Budget) -> None:
         """Raise the bound by rounds of cuts on the LP relaxation."""

@@ -32,3 +32,21 @@ def penalties(case: Case, found: pd.DataFrame) -> float:
         "overload": prices.overload_per_mwh,
     }
     return case.period_h * sum(price[row.kind] * abs(row.mw) for row in found.itertuples())
+
+
+def describe(found: pd.DataFrame, timezone: str) -> list[str]:
+    """Each shortfall as a line for an operator."""
+    lines = []
+    for row in found.itertuples():
+        zone = "the system" if pd.isna(row.zone) else f"zone {row.zone}"
+        what = {
+            "unserved": f"MW unserved at bus {row.bus}",
+            "surplus": f"MW of surplus at bus {row.bus}",
+            "reactive": f"Mvar {'lacking' if row.mw > 0 else 'in excess'} at bus {row.bus}",
+            "reserve": f"MW of reserve missing in {zone}",
+            "overload": f"MW of overload on {row.branch} if {row.outage} is lost",
+        }[row.kind]
+        when = row.time.tz_convert(timezone).strftime("%Y-%m-%d %H:%M %Z")
+        cause = "" if pd.isna(row.cause) else f". {row.cause}"
+        lines.append(f"{when}: {abs(row.mw):,.2f} {what}{cause}")
+    return lines

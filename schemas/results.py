@@ -288,6 +288,7 @@ class Summary(Record):
     system: str
     day: date
     run: str
+    timezone: str = "UTC"
     network: Network
     security: Security = "none"
     cost: float | None = None

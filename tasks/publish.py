@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from gridahead.data_lake.lake import Run, parquet
+from gridahead.data_lake.results import REPORT, SUMMARY
 from gridahead.models.search import NoScheduleError
 from gridahead.schemas.case import Case
 from gridahead.schemas.results import RESULTS, Schedule, Summary
@@ -10,7 +11,6 @@ from gridahead.tasks.audit import audit
 from gridahead.tasks.inputs import case_of
 from gridahead.tasks.summary import schedule_of, summarise
 
-SUMMARY, REPORT = "summary.json", "report.html"
 Renderer = Callable[[Case, Schedule, Summary], str]
 
 

@@ -97,6 +97,7 @@ def _provenance(run: Run, case: Case) -> dict[str, Any]:
         "system": run.system,
         "day": case.day,
         "run": run.run,
+        "timezone": case.settings.timezone,
         "network": case.settings.network,
         "security": case.settings.security,
         "requested_gap": options_of(run).gap,

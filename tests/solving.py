@@ -4,16 +4,18 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from gridahead.data_lake.results import SUMMARY
 from gridahead.data_lake.store import load_dataset, load_problems, save_dataset
 from gridahead.schemas.case import Case
 from gridahead.schemas.options import Options
-from gridahead.schemas.problems import errors
+from gridahead.schemas.problems import InputError, errors
 from gridahead.schemas.results import Schedule, Summary
 from gridahead.tasks import stages
 from gridahead.tasks.ingest import ingest
 from gridahead.tasks.inputs import case_of
-from gridahead.tasks.publish import SUMMARY, audit_run
+from gridahead.tasks.publish import audit_run
 from gridahead.tasks.summary import schedule_of
+from gridahead.tasks.water_check import water_problems
 from tests.cases import write_case
 
 
@@ -41,8 +43,10 @@ def solve_case(source, observe=lambda *_: None, **options):
     with tempfile.TemporaryDirectory() as lake:
         run = ingest(source, Options(**options), lake)
         parsed = run.artifact("parsed")
-        assert not errors(load_problems(parsed))
-        save_dataset(run.artifact("curated"), load_dataset(parsed, Case), [])
+        case = load_dataset(parsed, Case)
+        if problems := errors(load_problems(parsed)) or water_problems(case):
+            raise InputError(problems)
+        save_dataset(run.artifact("curated"), case, [])
         for stage in (stages.commit_dc, stages.commit_cone, stages.dispatch_exact):
             stage(run, observe)
         audit_run(run)

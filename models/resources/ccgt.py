@@ -48,7 +48,8 @@ def _plant(model: Model, case: Case, plant: Any, status: Any, offers: Blocks) ->
     modes = {OFF: UNLISTED_OFF} | {mode.mode: mode for mode in listed.itertuples()}
     rating = listed.p_max_mw.max()
     available = case.available_mw(name, rating)
-    may_trip = falls(available, rating)
+    is_falling = falls(available, rating)
+    may_trip = {key: is_falling & (available < mode.p_max_mw) for key, mode in modes.items()}
     caps = {
         key: np.minimum(np.minimum(available, offers.cap), mode.p_max_mw)
         for key, mode in modes.items()
@@ -75,9 +76,12 @@ def _plant(model: Model, case: Case, plant: Any, status: Any, offers: Blocks) ->
     step = p - p.lag(outside=np.nan_to_num(p_before))
     widest = np.fmax(rating, p_before)
     rise = model.sum(min(arc.rise_mw, widest) * arc.is_taken for arc in arcs)
-    fall = model.sum(min(arc.fall_mw, widest) * arc.is_taken for arc in arcs)
+    fall = model.sum(
+        np.where(may_trip[arc.origin], widest, min(arc.fall_mw, widest)) * arc.is_taken
+        for arc in arcs
+    )
     model.require(f"{name}: ramp_up", step + reserve <= rise, is_known)
-    model.require(f"{name}: ramp_down", -step <= fall, is_known & ~may_trip)
+    model.require(f"{name}: ramp_down", -step <= fall, is_known)
 
     is_on = 1 - is_in[OFF]
     hourly = offers.cost(model, name, p, is_on) + model.sum(
@@ -105,7 +109,7 @@ def _arcs(
     case: Case,
     name: str,
     modes: dict[str, Any],
-    may_trip: np.ndarray,
+    may_trip: dict[str, np.ndarray],
     *,
     has_history: bool,
 ) -> list[Arc]:
@@ -123,10 +127,10 @@ def _arcs(
     moves = case[CCGT_TRANSITIONS][case[CCGT_TRANSITIONS].unit == name]
     for move in moves.itertuples():
         arcs.append(arc(move.from_mode, move.to_mode, has_past, *[move.ramp_mw] * 2, move.cost))
-    if may_trip.any():
-        can_stop = {known.origin for known in arcs if known.target == OFF}
-        unlisted = [key for key in modes if key not in can_stop]
-        arcs += [arc(key, OFF, has_past & may_trip, 0.0, np.inf, 0.0) for key in unlisted]
+    can_stop = {known.origin for known in arcs if known.target == OFF}
+    for key, when in may_trip.items():
+        if when.any() and key not in can_stop:
+            arcs.append(arc(key, OFF, has_past & when, 0.0, np.inf, 0.0))
     return arcs
 
 
@@ -138,13 +142,16 @@ def _follow_graph(
     is_in: dict[str, Linear],
     arcs: list[Arc],
     status: Any,
-    may_trip: np.ndarray,
+    may_trip: dict[str, np.ndarray],
 ) -> None:
     """Conserve the flow, and keep each mode's minimum times."""
     period = np.arange(model.periods)
     has_past = (period > 0) | (status is not None)
     first = None if status is None else status.mode if status.is_on else OFF
-    last_trip = np.maximum.accumulate(np.where(may_trip, period, 0))
+    last_trip = {
+        k: np.maximum.accumulate(np.where(when, period, 0)) for k, when in may_trip.items()
+    }
+    any_trip = np.max(list(last_trip.values()), axis=0)
     for key, mode in modes.items():
         arriving = [arc for arc in arcs if arc.target == key]
         leaving = [arc for arc in arcs if arc.origin == key]
@@ -155,11 +162,11 @@ def _follow_graph(
 
         entries = model.sum(arc.is_taken for arc in arriving if arc.origin != key)
         exits = model.sum(arc.is_taken for arc in leaving if arc.target != key)
-        stays = entries.window(periods_in(case, mode.min_up_h), 0 if key == OFF else last_trip)
-        away = exits.window(periods_in(case, mode.min_down_h), last_trip if key == OFF else 0)
+        stays = entries.window(periods_in(case, mode.min_up_h), last_trip[key])
+        away = exits.window(periods_in(case, mode.min_down_h), any_trip if key == OFF else 0)
         model.require(f"{name}: min_up", stays <= is_in[key])
         model.require(f"{name}: min_down", away <= 1 - is_in[key])
         if key == first:
             is_held = period < periods_in(case, mode.min_up_h - status.hours_in_state)
-            is_held &= (may_trip.cumsum() == 0) | (key == OFF)
+            is_held &= may_trip[key].cumsum() == 0
             model.require(f"{name}: min_up", is_in[key] >= 1.0, is_held)

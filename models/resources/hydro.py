@@ -38,7 +38,7 @@ def add(model: Model, case: Case) -> Part:
         target = Relation(reservoir.volume[-1:], status[name].end_min_hm3, status[name].end_max_hm3)
         model.require(f"{name}: target", target)
         rows = model.require(f"{name}: water", reservoir.gain.equals(0.0), priced=True)
-        units.append(_unit(model, case, reservoir, offers[name]))
+        units.append(generate(model, case, reservoir, offers[name]))
         readings.append(_reading(reservoir, rows))
     return Part(units, readings={RESERVOIR_RESULTS: readings})
 
@@ -85,7 +85,7 @@ def _delayed(case: Case, plant: Any, release: Linear) -> Linear:
     return (1 - part) * after(int(whole)) + part * after(int(whole) + 1)
 
 
-def _unit(model: Model, case: Case, reservoir: Reservoir, offers: Blocks) -> Unit:
+def generate(model: Model, case: Case, reservoir: Reservoir, offers: Blocks) -> Unit:
     plant, runs, name = reservoir.plant, reservoir.runs, reservoir.plant.unit
     cap = np.minimum(case.available_mw(name, plant.p_max_mw), offers.cap)
     cap = runs * np.minimum(cap, max(highest_output(plant), 0.0))

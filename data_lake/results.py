@@ -1,0 +1,75 @@
+"""A folder of day-ahead results: read one, or copy a published run to one."""
+
+import io
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+from pydantic import ValidationError
+from upath import UPath
+
+from gridahead.data_lake.lake import MANIFEST, Artifact, LakeError, write_whole
+from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.results import RESULTS, Schedule, Summary
+from gridahead.schemas.table import Table
+
+SUMMARY, REPORT = "summary.json", "report.html"
+FILES = (*(f"{table.name}.parquet" for table in RESULTS), REPORT, SUMMARY)
+
+
+def read_results(folder: str | os.PathLike[str]) -> tuple[Schedule, Summary | None]:
+    """The tables in a folder, and its summary if it has one.
+
+    A published folder of the lake must be as its manifest says.
+    """
+    place = UPath(folder)
+    if not place.is_dir():
+        raise InputError([Problem(str(folder), "expected a folder of results")])
+    try:
+        if (place / MANIFEST).exists():
+            artifact = Artifact(place)
+            files = {name: artifact.read(name) for name in artifact.digests}
+        else:
+            files = {name: (place / name).read_bytes() for name in FILES if (place / name).exists()}
+    except LakeError as error:
+        raise InputError([Problem(MANIFEST, str(error))]) from None
+
+    problems: list[Problem] = []
+    frames = {t.name: f for t in RESULTS if (f := _table(files, t, problems)) is not None}
+    summary = None
+    try:
+        summary = Summary.model_validate_json(files[SUMMARY]) if SUMMARY in files else None
+    except ValidationError as error:
+        first = error.errors()[0]
+        problems.append(Problem(SUMMARY, f"{'.'.join(map(str, first['loc']))}: {first['msg']}"))
+    if problems:
+        raise InputError(problems)
+    return Schedule(frames), summary
+
+
+def _table(
+    files: Mapping[str, bytes], table: Table, problems: list[Problem]
+) -> pd.DataFrame | None:
+    name = f"{table.name}.parquet"
+    if name not in files:
+        if table.required:
+            problems.append(Problem(name, "this file is missing"))
+        return None
+    try:
+        frame = pd.read_parquet(io.BytesIO(files[name]))
+        missing = [c.name for c in table.columns if c.required and c.name not in frame]
+        problems += [Problem(name, "this column is missing", column=column) for column in missing]
+        return table.typed(frame)
+    except (ValueError, TypeError, OSError) as error:
+        problems.append(Problem(name, f"cannot be read as a table of results: {error}"))
+        return None
+
+
+def write_results(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Replace a folder's results. The summary goes first and comes last, so it marks a whole set."""
+    for name in reversed(FILES):
+        (folder / name).unlink(missing_ok=True)
+    for name in FILES:
+        if name in files:
+            write_whole(folder / name, files[name])
