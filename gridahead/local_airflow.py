@@ -1,0 +1,103 @@
+"""The settings and the SQLite database of an Airflow that serves this machine alone."""
+
+import json
+import os
+import secrets
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gridahead.data_lake.lake import home, lake_root
+
+DAGS = (Path(__file__).parent / "dags").resolve()
+HOST = "127.0.0.1"
+USER = "admin"
+SOLVES_POOL = "day_ahead"
+SOLVES = 2
+"""Day-ahead solves at one time. The executor has more slots, so a restoration always finds one."""
+SLOTS = 6
+
+
+@dataclass(frozen=True)
+class LocalAirflow:
+    folder: Path = field(default_factory=lambda: home() / "airflow")
+    port: int = 8080
+
+    @property
+    def url(self) -> str:
+        return f"http://{HOST}:{self.port}"
+
+    @property
+    def password(self) -> str:
+        return self._secret("passwords.json", USER)
+
+    def environment(self, lake: str | None = None) -> dict[str, str]:
+        """This process's environment, made to run this Airflow.
+
+        Airflow settings that the caller has made stay, unless they say where it is or who gets in.
+        """
+        self._secret("passwords.json", USER)
+        tuning = {
+            "core.parallelism": SLOTS,
+            "core.dags_are_paused_at_creation": False,
+            "core.hostname_callable": "socket.gethostname",  # the default asks the DNS
+            "dag_processor.parsing_processes": 1,
+            "logging.colored_console_log": False,
+            "scheduler.task_instance_heartbeat_timeout": 120,
+        }
+        fixed = {
+            "core.dags_folder": DAGS,
+            "core.load_examples": False,
+            "core.executor": "LocalExecutor",
+            "core.execution_api_server_url": f"{self.url}/execution/",
+            "core.auth_manager": "airflow.api_fastapi.auth.managers.simple"
+            ".simple_auth_manager.SimpleAuthManager",
+            "core.simple_auth_manager_all_admins": False,
+            "core.simple_auth_manager_users": f"{USER}:admin",
+            "core.simple_auth_manager_passwords_file": self.folder / "passwords.json",
+            "database.sql_alchemy_conn": f"sqlite:///{self.folder / 'airflow.db'}",
+            "api.host": HOST,
+            "api.port": self.port,
+            "api.base_url": self.url,
+            "api_auth.jwt_secret": self._secret("keys.json", "jwt"),
+            "scheduler.enable_health_check": False,
+        }
+        return {
+            **_variables(tuning),
+            **os.environ,
+            **_variables(fixed),
+            "AIRFLOW_HOME": str(self.folder),
+            "AIRFLOW_CONFIG": str(self.folder / "airflow.cfg"),
+            "GRIDAHEAD_HOME": str(home()),
+            "GRIDAHEAD_LAKE": str(lake_root(lake)),
+            "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
+        }
+
+    def _secret(self, file: str, name: str) -> str:
+        """Made once, and readable by its owner alone."""
+        path = self.folder / file
+        if not path.exists():
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path.touch(mode=0o600)
+            path.write_text(json.dumps({name: secrets.token_hex(64 if name == "jwt" else 10)}))
+        return json.loads(path.read_text())[name]
+
+
+def _variables(settings: dict[str, object]) -> dict[str, str]:
+    return {f"AIRFLOW__{k.replace('.', '__').upper()}": str(v) for k, v in settings.items()}
+
+
+def prepare_database() -> None:
+    """Create or upgrade the database, in a process that has the environment."""
+    from airflow.models.pool import Pool
+    from airflow.utils.db import initdb
+
+    initdb()
+    if Pool.get_pool(SOLVES_POOL) is None:  # else keep the size that an operator has set
+        Pool.create_or_update_pool(
+            SOLVES_POOL, SOLVES, "Day-ahead solves at one time", include_deferred=False
+        )
+
+
+if __name__ == "__main__":
+    prepare_database()
