@@ -116,6 +116,12 @@ class Grid:
         return (1 / self.impedance).real
 
 
+def islands(buses: int, from_bus: np.ndarray, to_bus: np.ndarray) -> np.ndarray:
+    """A label for each bus, the same for those that these branches join."""
+    graph = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(buses, buses))
+    return connected_components(graph, directed=False)[1]
+
+
 def _topologies(case: Case, names: pd.Index, ends: tuple[np.ndarray, np.ndarray]) -> list[Topology]:
     branches, base = case[BRANCHES], case.settings.base_mva
     rating = branches.rating_mva.replace(0.0, np.inf).to_numpy()
@@ -133,9 +139,7 @@ def _topologies(case: Case, names: pd.Index, ends: tuple[np.ndarray, np.ndarray]
     for periods in alike.values():
         available = left[:, periods[0]]
         is_closed = available > 0
-        edges = np.ones(is_closed.sum()), (ends[0][is_closed], ends[1][is_closed])
-        graph = sparse.coo_array(edges, shape=(len(names), len(names)))
-        _, island = connected_components(graph, directed=False)
+        island = islands(len(names), ends[0][is_closed], ends[1][is_closed])
         is_live = np.isin(island, island[has_source])
         is_closed &= is_live[ends[0]]
         # Nothing flows in a dead island, so each of its buses is an island of its own.

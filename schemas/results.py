@@ -173,7 +173,7 @@ SCREENING = Table(
     (
         TIME,
         _name("outage", "The branch lost"),
-        _name("finding", "`splits` the network, `overload`, `voltage`, or `no solution`"),
+        _name("finding", "`splits`, `overload`, `voltage`, `no solution` or `not screened`"),
         Column("asset", "text", "The branch or bus concerned; for `splits`, the buses cut off"),
         Column("value", "number", "Its MVA or pu"),
         Column("limit", "number", "The limit that it passes"),

@@ -3,7 +3,9 @@
 import pandas as pd
 
 from gridahead.models.budget import Budget
+from gridahead.models.causes import causes
 from gridahead.models.refinement import Refinement
+from gridahead.models.screening import screen
 from gridahead.models.settlement import settlement
 from gridahead.models.shortfalls import shortfalls
 from gridahead.models.tables import exact_tables
@@ -16,14 +18,17 @@ def explain(
 ) -> dict[str, pd.DataFrame]:
     dispatcher, best = refinement.dispatcher, refinement.best
     assert best
-    case = dispatcher.formulation.case
+    case, grid = dispatcher.formulation.case, dispatcher.formulation.grid
     schedule = Schedule(exact_tables(dispatcher, best))
+    short = shortfalls(schedule)
+    short["cause"] = causes(case, grid, best, schedule, short)
     before = dc_dispatch[["time", "unit"]].assign(
         dc_is_on=dc_dispatch.is_on, dc_p_mw=dc_dispatch.p_mw
     )
     return {
         **schedule.frames,
-        results.SHORTFALLS.name: shortfalls(schedule),
+        results.SHORTFALLS.name: results.SHORTFALLS.typed(short),
+        results.SCREENING.name: screen(dispatcher, best, budget),
         results.SETTLEMENT.name: settlement(schedule, case.period_h),
         results.CHANGES.name: results.CHANGES.typed(schedule[results.DISPATCH].merge(before)),
     }

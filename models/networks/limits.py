@@ -118,7 +118,7 @@ class _Flows:
         return -self._emergency[branch], self._emergency[branch]
 
     def worst(self, flow: np.ndarray, known: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
-        excess = np.abs(flow[:, None] + self._moved * flow[self._outages[: len(flow)]])
+        excess = np.abs(flow[:, None] + self._moved * np.append(0.0, flow[self._outages[1:]]))
         excess -= self._emergency[:, None]
         excess[:, :1] = np.maximum(self._intact_range[0] - flow, flow - self._intact_range[1])[
             :, None
