@@ -19,10 +19,25 @@ def _output_while_off(case: Case) -> Findings:
 
 def _ambiguous_asset(case: Case) -> Findings:
     assets = case[OUTAGES].asset.dropna()
-    for table in UNIT_TABLES:
-        is_both = assets.isin(case["branches"].branch) & assets.isin(case[table].unit)
-        for index, asset in assets[is_both].items():
-            yield index, f"{asset!r} names both a branch and a unit; rename one of them"
+    kinds = {
+        "a branch": assets.isin(case["branches"].branch),
+        "a DC link": assets.isin(case["dc_links"].link),
+        "a unit": assets.isin([unit for table in UNIT_TABLES for unit in case[table].unit]),
+    }
+    for index, asset in assets.items():
+        if len(named := [kind for kind, is_one in kinds.items() if is_one[index]]) > 1:
+            yield index, f"{asset!r} names both {named[0]} and {named[1]}; rename one of them"
+
+
+def _no_reactive_load(case: Case) -> Findings:
+    load = case[LOAD_FORECAST]
+    is_needed = case.settings.network == "ac" and not case["branches"].empty
+    if is_needed and case.settings.reading.power_factor is None and (load.q_mvar == 0).all():
+        message = (
+            "no load has reactive power, which flatters voltages and flows; "
+            "give q_mvar, or state a power_factor under [reading]"
+        )
+        yield load.index[0], message
 
 
 def _empty_outage(case: Case) -> Findings:
@@ -33,7 +48,8 @@ def _empty_outage(case: Case) -> Findings:
 
 LOAD_FORECAST = Table(
     "load_forecast",
-    "Load by bus and period. It sets the horizon; a bus without rows has no load.",
+    "Load by bus and period. It sets the horizon; a bus without rows has no load. "
+    "With `zone` in place of `bus`, or with neither, it is spread by `load_share`.",
     (
         TIME,
         BUS,
@@ -41,7 +57,7 @@ LOAD_FORECAST = Table(
         Column("q_mvar", "number", "Reactive load", default=0.0),
     ),
     key=("time", "bus"),
-    rules=series_rules("load_forecast", "bus"),
+    rules=(*series_rules("load_forecast", "bus"), Rule("q_mvar", _no_reactive_load, "warning")),
     required=True,
 )
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from math import inf
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from gridahead.schemas.common import UNIT_TABLES
 from gridahead.schemas.table import Column, Findings, Rule, Table
 
@@ -34,9 +36,10 @@ def _open_voltage(case: Case) -> Findings:
 
 
 def _unconnected(case: Case) -> Findings:
-    buses, branches = case[BUSES].bus.dropna(), case[BRANCHES]
+    buses = case[BUSES].bus.dropna()
+    ends = [case[table][end] for table in (BRANCHES, DC_LINKS) for end in ("from_bus", "to_bus")]
     if len(buses) > 1:
-        alone = buses[~buses.isin(branches.from_bus) & ~buses.isin(branches.to_bus)]
+        alone = buses[~buses.isin(pd.concat(ends))]
         for index, bus in alone.items():
             yield index, f"no branch reaches bus {bus!r}, so it balances alone"
 
@@ -52,10 +55,13 @@ def _no_impedance(case: Case) -> Findings:
             yield row.Index, message
 
 
-def _loop(case: Case) -> Findings:
-    branches = case[BRANCHES]
-    for row in branches[branches.from_bus == branches.to_bus].itertuples():
-        yield row.Index, f"branch {row.branch!r} starts and ends at bus {row.to_bus!r}"
+def _joins_two_buses(table: str, name: str) -> Rule:
+    def find(case: Case) -> Findings:
+        rows = case[table]
+        for index, row in rows[rows.from_bus == rows.to_bus].iterrows():
+            yield index, f"{name} {row[name]!r} starts and ends at bus {row.to_bus!r}"
+
+    return Rule("to_bus", find)
 
 
 BUSES = Table(
@@ -101,7 +107,7 @@ BRANCHES = Table(
     ),
     key=("branch",),
     ordered=(("angle_min_deg", "angle_max_deg"),),
-    rules=(Rule("x_pu", _no_impedance), Rule("to_bus", _loop)),
+    rules=(Rule("x_pu", _no_impedance), _joins_two_buses("branches", "branch")),
 )
 
 CONTINGENCIES = Table(
@@ -121,4 +127,5 @@ DC_LINKS = Table(
         Column("p_max_mw", "number", "Greatest transfer", required=True, at_least=0),
     ),
     key=("link",),
+    rules=(_joins_two_buses("dc_links", "link"),),
 )

@@ -3,7 +3,8 @@
 import math
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import great_expectations as gx
@@ -16,11 +17,8 @@ from great_expectations.data_context.types.base import (
 )
 
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.problems import Problem, Severity, did_you_mean
+from gridahead.schemas.problems import MOST_PER_CHECK, Problem, Severity, did_you_mean
 from gridahead.schemas.table import SOURCE_ROW, Column, Table
-
-MOST_PER_CHECK = 20
-"""A mistake that repeats down a whole column is listed this often, then counted."""
 
 
 @dataclass(frozen=True)
@@ -33,11 +31,34 @@ class Check:
     severity: Severity = "error"
 
 
+class _UnsoundError(Exception):
+    """A check needs a table whose rows could not be read or told apart."""
+
+
+class _SoundFrames(dict[str, pd.DataFrame]):
+    """Frames that refuse to be used if unsound. Checks on them would only echo that problem."""
+
+    def __init__(self, dataset: Dataset, reported: set[tuple]) -> None:
+        super().__init__(dataset.with_defaults().frames)
+        self._unsound = {
+            table.name
+            for table in dataset.TABLES
+            if (table.name in dataset.files and table.name not in dataset.frames)
+            or (table.required and dataset[table].empty)
+            or any((dataset.file_of(table), None, key) in reported for key in table.key)
+        }
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name in self._unsound:
+            raise _UnsoundError
+        return super().__getitem__(name)
+
+
 def validate(dataset: Dataset, known: list[Problem]) -> list[Problem]:
     """Every problem of a dataset: those `known` from reading it, and those that the suites find."""
     # A cell or column that could not be read is empty now; that is not a second problem.
     reported = {(p.file, p.row, p.column) for p in known if p.severity == "error"}
-    filled = dataset.with_defaults()
+    filled = replace(dataset, frames=_SoundFrames(dataset, reported))
     context = _context()
     source = context.data_sources.add_pandas("input")
     problems = list(known)
@@ -64,7 +85,7 @@ def validate(dataset: Dataset, known: list[Problem]) -> list[Problem]:
             if (more := len(failed) - MOST_PER_CHECK) > 0:
                 message = f"and {more} more rows like row {rows[failed[0]]}"
                 problems.append(Problem(file, message, None, check.column, check.severity))
-    return sorted(problems, key=lambda p: (p.severity, p.file, p.row or math.inf))
+    return sorted(dict.fromkeys(problems), key=lambda p: (p.severity, p.file, p.row or math.inf))
 
 
 def _context() -> Any:
@@ -93,14 +114,17 @@ def _failures(batch: Any, name: str, checks: list[Check]) -> Iterator[tuple[Chec
 def _suite(table: Table, dataset: Dataset, filled: Dataset) -> tuple[pd.DataFrame, list[Check]]:
     """The table's checks, and its frame with one more column for each rule's findings."""
     frame = dataset[table].copy()
-    checks = [check for column in table.columns for check in _of_column(column, frame, dataset)]
+    checks = [check for column in table.columns for check in _of_column(column, frame, filled)]
     if table.key:
         checks.append(_unique(table.key, frame))
     for low, high in table.ordered:
         checks.append(_ordered(low, high))
     for number, rule in enumerate(table.rules):
         name = f"finding_{number}"
-        frame[name] = pd.Series(dict(rule.find(filled)), dtype=object)
+        try:
+            frame[name] = pd.Series(dict(rule.find(filled)), dtype=object)
+        except _UnsoundError:
+            continue
         expectation = gxe.ExpectColumnValuesToBeNull(
             column=name, severity="critical" if rule.severity == "error" else "warning"
         )
@@ -121,8 +145,9 @@ def _of_column(column: Column, frame: pd.DataFrame, dataset: Dataset) -> Iterato
         yield _among(name, set(column.choices), " or ".join(map(repr, column.choices)))
     if column.refers_to:
         targets = [target.split(".") for target in column.refers_to]
-        names = {value for table, key in targets for value in dataset[table][key].dropna()}
-        yield _among(name, names, "one listed in " + " or ".join(table for table, _ in targets))
+        with suppress(_UnsoundError):
+            names = {value for table, key in targets for value in dataset[table][key].dropna()}
+            yield _among(name, names, "one listed in " + " or ".join(table for table, _ in targets))
 
 
 def _in_range(column: Column) -> Check:
@@ -167,10 +192,16 @@ def _unique(key: tuple[str, ...], frame: pd.DataFrame) -> Check:
 
     def explain(row: pd.Series) -> str:
         twins = (frame[list(key)] == row[list(key)]).all(axis="columns").sum()
-        what = ", ".join(f"{name} {str(row[name])!r}" for name in key)
+        what = ", ".join(f"{name} {_shown(row[name])}" for name in key)
         return f"{what} is listed {twins} times; expected once"
 
     return Check(expectation, key[0], explain)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d %H:%M} UTC"
+    return f"{value:g}" if isinstance(value, float) else repr(value)
 
 
 def _ordered(low: str, high: str) -> Check:

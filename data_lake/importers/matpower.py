@@ -33,10 +33,10 @@ def read_matpower(text: str, file: str, notes: Notes) -> Matpower:
     header = re.match(r"(?:\s*function.*\n)?((?:[ \t]*%.*\n|[ \t\r]*\n(?!%% ))*)", text)
     if header and header[1].strip():
         notes.credit.append(header[1].replace("\r", "").strip())
-    return from_fields(evaluate(text, file), file, notes)
+    return _from_fields(evaluate(text, file), file, notes)
 
 
-def from_fields(fields: Mapping[str, Any], file: str, notes: Notes) -> Matpower:
+def _from_fields(fields: Mapping[str, Any], file: str, notes: Notes) -> Matpower:
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]:
         message = f"found no {', '.join(f'mpc.{name}' for name in missing)}; expected a whole case"
         raise InputError([Problem(file, message)])
@@ -45,7 +45,10 @@ def from_fields(fields: Mapping[str, Any], file: str, notes: Notes) -> Matpower:
     notes.leave_out("Fields without a counterpart", (f"mpc.{f}" for f in fields if f not in _READ))
 
     def table(field: str, names: list[str], least: int, prefix: str) -> pd.DataFrame:
-        matrix = _matrix(fields, field, least, file)[:, : len(names)]
+        matrix = _matrix(fields, field, least, file)
+        if matrix[:, len(names) :].any():
+            notes.leave_out(f"Columns of mpc.{field} after the first {len(names)}")
+        matrix = matrix[:, : len(names)]
         if np.isnan(matrix).any():
             row, column = np.argwhere(np.isnan(matrix))[0]
             message = f"row {row + 1} of mpc.{field} has NaN as {names[column]}; expected a number"

@@ -1,0 +1,1 @@
+"""A published result, in other tools' formats."""

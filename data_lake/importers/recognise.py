@@ -1,0 +1,135 @@
+"""Tell what a source is, and hand it to its importer."""
+
+import copy
+import json
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal
+
+from gridahead.data_lake.importers import (
+    matpower_case,
+    matpower_feeder,
+    pandapower_case,
+    pandapower_feeder,
+    pandapower_net,
+)
+from gridahead.data_lake.importers.imported import Imported, Notes
+from gridahead.data_lake.importers.matpower import read_matpower
+from gridahead.data_lake.importers.pglib_uc import import_pglib_uc
+from gridahead.data_lake.importers.rts_gmlc import import_rts_gmlc
+from gridahead.data_lake.importers.rts_gmlc_files import SourceData, find_source_data
+from gridahead.data_lake.reading import limits
+from gridahead.data_lake.reading.log import Log, Unreadable
+from gridahead.data_lake.reading.text import Decoder
+from gridahead.schemas.problems import InputError, Problem
+
+_KNOWN = (
+    "a MATPOWER .m file, pandapower's JSON or pandapower:NAME, PGLib-UC's JSON, "
+    "or RTS-GMLC's folder"
+)
+
+
+@dataclass(frozen=True)
+class Choices:
+    kind: Literal["case", "feeder"] | None = None
+    name: str | None = None
+    day: date | None = None
+    shape: Sequence[float] | None = None
+
+
+def import_source(source: Any, choices: Choices) -> Imported:
+    """`source` is a path, `pandapower:NAME`, or a pandapower network itself."""
+    if not isinstance(source, str | os.PathLike):
+        if type(source).__name__ != "pandapowerNet":
+            raise TypeError(f"cannot import a {type(source).__name__}; expected {_KNOWN}")
+        return _pandapower(source, "the network", source.name or "network", choices)
+    if str(source).startswith(pandapower_net.PREFIX):
+        name = str(source).removeprefix(pandapower_net.PREFIX)
+        return _pandapower(pandapower_net.example(name), str(source), name, choices)
+    path, file, notes = Path(source), str(source), Notes()
+    if path.is_dir() and (folder := find_source_data(path)):
+        _refuse(choices, file, "RTS-GMLC is a case with a year of its own load", "day", "shape")
+        case = import_rts_gmlc(SourceData(folder), choices.name or "rts_gmlc", notes)
+        return Imported(case, "RTS-GMLC", notes)
+    if not path.is_file():
+        found = "this folder has no timeseries_pointers.csv" if path.is_dir() else "no such file"
+        raise InputError([Problem(file, f"{found}; expected {_KNOWN}")])
+    if path.suffix.lower() in (".p", ".pkl", ".pickle"):
+        message = "a pickle can run any code, so it is not read; save it with pandapower.to_json"
+        raise InputError([Problem(file, message)])
+    text = _text(path)
+    if not text.lstrip().startswith("{"):
+        if re.search(r"\bbaseMVA\b", text):
+            return _matpower(text, file, choices.name or path.stem, choices)
+        raise InputError([Problem(file, f"this format is not known; expected {_KNOWN}")])
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        row = getattr(error, "lineno", None)
+        raise InputError([Problem(file, f"this is not valid JSON: {error}", row)]) from None
+    if "thermal_generators" in document:
+        _refuse(choices, file, "PGLib-UC is a case with its own load", "shape")
+        case = import_pglib_uc(document, path.name, choices.name or path.stem, choices.day, notes)
+        return Imported(case, "PGLib-UC", notes)
+    if document.get("_class") == "pandapowerNet" or {"bus", "line"} <= document.keys():
+        with pandapower_net.pandapower_at_work(file) as pandapower:
+            net = pandapower.from_json_string(text, convert=True)
+        return _pandapower(net, file, path.stem, choices)
+    raise InputError([Problem(file, f"this JSON is of no known kind; expected {_KNOWN}")])
+
+
+def _text(path: Path) -> str:
+    log = Log(str(path))
+    limits.FILE_BYTES.enforce(path.stat().st_size, log.file)
+    try:
+        content = path.read_bytes()
+        try:
+            return Decoder([content]).decode(content, log)
+        except Unreadable:  # only comments can be in a code page, so any will do
+            return Decoder([content], "latin-1").decode(content, log)
+    except Unreadable:
+        raise InputError([Problem(log.file, f"this is no text file; expected {_KNOWN}")]) from None
+    except OSError as error:
+        raise InputError([Problem(log.file, f"cannot be read: {error.strerror}")]) from None
+
+
+def _matpower(text: str, file: str, name: str, choices: Choices) -> Imported:
+    notes = Notes()
+    mpc = read_matpower(text, file, notes)
+    if _wants_feeder(choices, matpower_feeder.is_feeder(mpc), file, notes):
+        return Imported(matpower_feeder.to_feeder(mpc, file, name, notes), "MATPOWER", notes)
+    case = matpower_case.to_case(mpc, name, choices.day, choices.shape, notes)
+    return Imported(case, "MATPOWER", notes)
+
+
+def _pandapower(net: Any, file: str, name: str, choices: Choices) -> Imported:
+    net = copy.deepcopy(net)  # the importers switch elements off, and solve
+    name, notes = choices.name or name, Notes()
+    with pandapower_net.pandapower_at_work(file):
+        if _wants_feeder(choices, pandapower_feeder.is_feeder(net), file, notes):
+            dataset = pandapower_feeder.to_feeder(net, file, name, notes)
+        else:
+            mpc = pandapower_case.to_matpower(net, file, notes)
+            dataset = matpower_case.to_case(mpc, name, choices.day, choices.shape, notes)
+    return Imported(dataset, "pandapower", notes)
+
+
+def _wants_feeder(choices: Choices, looks_like_one: bool, file: str, notes: Notes) -> bool:
+    if choices.kind == "feeder" and (choices.day or choices.shape):
+        raise InputError([Problem(file, "a feeder has no day and no load shape")])
+    if choices.kind is None and looks_like_one and not (choices.day or choices.shape):
+        notes.assume("A radial distribution network is a feeder; `--as case` makes it a case")
+        return True
+    return choices.kind == "feeder"
+
+
+def _refuse(choices: Choices, file: str, why: str, *unfit: str) -> None:
+    given = {"--as feeder": choices.kind == "feeder"}
+    given |= {"--day": "day" in unfit and choices.day is not None}
+    given |= {"--load-shape": "shape" in unfit and choices.shape is not None}
+    if flags := [flag for flag, is_given in given.items() if is_given]:
+        raise InputError([Problem(file, f"{why}, so {' and '.join(flags)} cannot apply")])

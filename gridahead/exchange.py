@@ -1,0 +1,201 @@
+"""Other tools' systems in, and results out."""
+
+import io
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from upath import UPath
+
+from gridahead.data_lake.exporters import spreadsheets
+from gridahead.data_lake.lake import LakeError, Run, lake_root, write_whole
+from gridahead.data_lake.reader import read
+from gridahead.data_lake.sources import fetch, locate
+from gridahead.data_lake.store import load_dataset
+from gridahead.data_lake.writer import dataset_files
+from gridahead.schemas.case import Case
+from gridahead.schemas.problems import InputError, Problem, errors
+from gridahead.schemas.results import BUS_RESULTS, DISPATCH, RESULTS, Schedule
+
+NOTES = "IMPORT.md"
+Place = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class ImportResult:
+    folder: Path
+    kind: str
+    """`case` or `feeder`."""
+    source_format: str
+    rows: Mapping[str, int]
+    """Of each table written."""
+    assumed: tuple[str, ...]
+    left_out: tuple[str, ...]
+
+
+def import_system(
+    source: Any,
+    out: Place,
+    *,
+    kind: Literal["case", "feeder"] | None = None,
+    name: str | None = None,
+    day: date | str | None = None,
+    load_shape: str | Sequence[float] | None = None,
+) -> ImportResult:
+    """Write another tool's system as a case or a feeder, into a folder that is new or empty.
+
+    `source` is a MATPOWER file, PGLib-UC's or pandapower's JSON, RTS-GMLC's folder,
+    `pandapower:NAME`, or a pandapower network. Raises InputError if it cannot be used.
+    """
+    from gridahead.data_lake.importers import load_shapes, recognise
+
+    folder = Path(out)
+    if kind not in (None, "case", "feeder"):
+        raise InputError([Problem("kind", f"found {kind!r}; expected 'case' or 'feeder'")])
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError([Problem(str(out), "this is in use; expected a new or empty folder")])
+    shape = None if load_shape is None else load_shapes.load_shape(load_shape)
+    imported = recognise.import_source(source, recognise.Choices(kind, name, _day(day), shape))
+    dataset, notes = imported.dataset, imported.notes
+    result = ImportResult(
+        folder,
+        type(dataset).__name__.lower(),
+        imported.source_format,
+        {table: len(frame) for table, frame in dataset.frames.items()},
+        tuple(notes.assumed),
+        tuple(notes.left_out),
+    )
+    files = dataset_files(dataset) | {NOTES: _notes_page(result, notes.credit).encode()}
+    settings = files.pop(dataset.SETTINGS_FILE)  # last, so that half an import is no case
+    _write(folder, files | {dataset.SETTINGS_FILE: settings})
+    return result
+
+
+def export(
+    results: Place,
+    out: Place,
+    *,
+    format: Literal["csv", "xlsx", "matpower"] | None = None,
+    case: Place | None = None,
+    lake: Place | None = None,
+) -> list[Path]:
+    """Write a result as CSV files, as one workbook, or as a MATPOWER file a period.
+
+    Without a `format`, an `out` that ends in .xlsx is a workbook and any other a folder of CSV.
+    MATPOWER files need the case: that of the run in the `lake`, unless `case` names it.
+    Returns the files written.
+    """
+    target = Path(out)
+    format = format or ("xlsx" if target.suffix.lower() == ".xlsx" else "csv")
+    summary, tables = _result(UPath(results))
+    if format == "matpower":
+        from gridahead.data_lake.exporters.matpower import matpower_files
+
+        if DISPATCH.name not in tables:
+            raise InputError(
+                [Problem(str(results), "only a day-ahead schedule exports to MATPOWER")]
+            )
+        schedule = Schedule({t.name: t.typed(tables.get(t.name)) for t in RESULTS})
+        return _write(target, matpower_files(_case_of(schedule, summary, case, lake), schedule))
+    tables = {"summary": spreadsheets.summary_table(summary)} | tables
+    if format == "xlsx":
+        book = target if target.suffix.lower() == ".xlsx" else target / "results.xlsx"
+        return _write(book.parent, {book.name: spreadsheets.workbook(tables)})
+    if format != "csv":
+        raise InputError([Problem("format", f"found {format!r}; expected csv, xlsx or matpower")])
+    if (target / "case.toml").exists() or (target / "feeder.toml").exists():
+        raise InputError([Problem(str(out), "this holds input, whose tables would be replaced")])
+    return _write(target, spreadsheets.csv_files(tables))
+
+
+def _day(day: date | str | None) -> date | None:
+    try:
+        return date.fromisoformat(day) if isinstance(day, str) else day
+    except ValueError:
+        raise InputError([Problem("--day", f"found {day!r}; expected YYYY-MM-DD")]) from None
+
+
+def _notes_page(result: ImportResult, credit: Sequence[str]) -> str:
+    page = [f"# Imported from {result.source_format}\n"]
+    for title, notes in (("Assumed", result.assumed), ("Left out", result.left_out)):
+        page += [f"## {title}\n", "".join(f"- {note}\n" for note in notes) or "Nothing.\n"]
+    for text in credit:
+        page += ["## The source's own notice\n", "".join(f"    {x}\n" for x in text.splitlines())]
+    return "\n".join(page)
+
+
+def _write(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    try:
+        for name, content in files.items():
+            write_whole(folder / name, content)
+    except OSError as error:
+        raise InputError([Problem(str(folder), f"cannot be written: {error.strerror}")]) from None
+    return [folder / name for name in files]
+
+
+def _result(folder: UPath) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """A result's summary, and its tables in the order in which they are declared."""
+    file = folder / "summary.json"
+    try:
+        summary = dict(json.loads(file.read_bytes()))
+        if summary.get("status") == "failed":
+            raise InputError(
+                [Problem(str(folder), "this run failed, so there is nothing to export")]
+            )
+        order = {table.name: place for place, table in enumerate(RESULTS)}
+        found = (f for f in folder.glob("*.parquet") if re.fullmatch(r"\w{1,25}", f.stem))
+        tables = {}
+        for file in sorted(found, key=lambda f: (order.get(f.stem, len(order)), f.stem)):
+            tables[file.stem] = pd.read_parquet(io.BytesIO(file.read_bytes()))
+    except (FileNotFoundError, NotADirectoryError):
+        message = "this has no summary.json; expected the --out folder of a run"
+        raise InputError([Problem(str(folder), message)]) from None
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError([Problem(str(file), f"cannot be read: {error}")]) from None
+    if not tables:
+        raise InputError([Problem(str(folder), "this has no tables; expected Parquet files")])
+    return summary, tables
+
+
+def _case_of(
+    schedule: Schedule, summary: Mapping[str, Any], source: Place | None, lake: Place | None
+) -> Case:
+    """The schedule's case over the schedule's periods, with its defaults."""
+    times = schedule[BUS_RESULTS].time
+    if source is None:
+        run = Run(
+            str(lake_root(lake)), *(str(summary.get(key)) for key in ("system", "day", "run"))
+        )
+        try:
+            case = load_dataset(run.artifact("curated"), Case)
+        except LakeError:
+            message = "this run's input is not in the lake; name it with --case, or give --lake"
+            raise InputError([Problem("summary.json", message)]) from None
+    else:
+        case, problems = read(fetch(locate(source, Case, lake)), Case, {"day": summary.get("day")})
+        if errors(problems):
+            raise InputError(problems)
+    load = case["load_forecast"]
+    case = replace(
+        case,
+        settings=case.settings.model_copy(update={"day": None}),
+        frames={**case.frames, "load_forecast": load[load.time.isin(times)]},
+    ).with_defaults()
+    units = {u for t in Case.TABLES if t.key == ("unit",) for u in case[t].unit}
+    for what, own, scheduled in (
+        ("periods", set(case.times), set(times)),
+        ("buses", set(case["buses"].bus), set(schedule[BUS_RESULTS].bus)),
+        ("branches", set(case["branches"].branch), set(schedule.frames["branches"].branch)),
+        ("DC links", set(case["dc_links"].link), set(schedule.frames["links"].link)),
+        ("units", units | set(case["demand_bids"].bid), set(schedule[DISPATCH].unit)),
+    ):
+        if own != scheduled:
+            message = f"this is not the schedule's case: their {what} differ"
+            raise InputError([Problem(str(source or "the lake"), message)])
+    return case
