@@ -167,3 +167,20 @@ class Feeder(Dataset[FeederSettings]):
     SETTINGS_FILE = "feeder.toml"
     SETTINGS = FeederSettings
     TABLES = (BUSES, BRANCHES, GENERATORS)
+
+
+def priority_weights(feeder: Feeder) -> dict[int, float]:
+    """Each priority's weight: its smallest load counts as much as the largest of the next below.
+
+    A priority without load is skipped, and the lowest that has any weighs 1.
+    """
+    buses = feeder.with_defaults()[BUSES]
+    weights, weight, largest_below = {}, 1.0, None
+    for priority in reversed(PRIORITIES):
+        loads = buses.p_kw[(buses.priority == priority) & (buses.p_kw > 0)]
+        if not loads.empty:
+            if largest_below is not None:
+                weight *= largest_below / loads.min()
+            largest_below = loads.max()
+        weights[priority] = float(weight)
+    return weights

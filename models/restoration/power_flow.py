@@ -1,0 +1,219 @@
+"""The exact AC power flow of a radial state, by backward and forward sweeps of currents.
+
+It judges every plan, and knows nothing of the optimisation model that proposes them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gridahead.models.restoration.grid import Grid, State
+
+TOLERANCE = 1e-10
+MOST_SWEEPS = 200
+SLACK = 1e-8
+"""How far past a limit still counts as on it."""
+COLLAPSE = 1e3
+"""The excess of a circuit that has no power flow."""
+
+
+class Circuit(NamedTuple):
+    """A tree that hangs from a held voltage, and so is independent of all others.
+
+    It is an island, or what one branch of a source feeds. Buses are listed parents first.
+    """
+
+    buses: tuple[int, ...]
+    parents: tuple[int, ...]
+    """Positions in `buses`; the root has -1."""
+    branches: tuple[int, ...]
+    """The branch to each bus from its parent; the root has -1."""
+    shed: frozenset[int]
+    former: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitFlow:
+    circuit: Circuit
+    v: list[complex]
+    current: list[complex]
+    """Into each bus from its parent."""
+    loading: list[float]
+    outputs: dict[int, complex]
+    losses: float
+    excess: float
+    """The sum of its violations of limits; 0 if it has none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    grid: Grid
+    state: State
+    circuits: tuple[CircuitFlow, ...]
+
+    @property
+    def excess(self) -> float:
+        return sum(flow.excess for flow in self.circuits)
+
+    @property
+    def losses(self) -> float:
+        return sum(flow.losses for flow in self.circuits)
+
+    @cached_property
+    def voltages(self) -> dict[int, complex]:
+        """Of the energised buses."""
+        voltages = {bus: complex(v) for bus, v in self.grid.sources.items()}
+        for flow in self.circuits:
+            voltages.update(zip(flow.circuit.buses, flow.v, strict=True))
+        return voltages
+
+    @property
+    def served(self) -> set[int]:
+        return self.voltages.keys() - self.state.shed
+
+    @property
+    def outputs(self) -> dict[int, complex]:
+        """Of the generators on energised buses."""
+        outputs = {g: s for flow in self.circuits for g, s in flow.outputs.items()}
+        for bus, v in self.grid.sources.items():
+            for g in self.grid.units_at[bus]:
+                unit = self.grid.units[g]
+                share = np.sign(unit.v_set - v) if unit.is_pv else 1
+                outputs[g] = complex(unit.p, share * unit.q_max)
+        return outputs
+
+
+def power_flow(grid: Grid, state: State) -> Flow | None:
+    """None if an energised part has a loop, or two things that hold its voltage."""
+    formers = {grid.units[g].bus: g for g in sorted(state.forming)}
+    seen = {*grid.sources, *formers}
+    if len(seen) < len(grid.sources) + len(state.forming):
+        return None
+    flows = []
+    for root in (*grid.sources, *formers):
+        heads = [(k, bus) for k, bus in grid.neighbours[root] if k in state.closed]
+        for first in [heads] if root in formers else [[head] for head in heads]:
+            buses, parents, branches = [root], [-1], [-1]
+            for at, bus in enumerate(buses):
+                for branch, other in grid.neighbours[bus] if at else first:
+                    if branch in state.closed and branch != branches[at]:
+                        if other in seen:
+                            return None
+                        seen.add(other)
+                        buses.append(other)
+                        parents.append(at)
+                        branches.append(branch)
+            shed = state.shed.intersection(buses)
+            circuit = Circuit(
+                *(tuple(buses), tuple(parents), tuple(branches)), shed, formers.get(root)
+            )
+            flows.append(_solve(grid, circuit))
+    return Flow(grid, state, tuple(flows))
+
+
+@lru_cache(maxsize=2048)  # neighbouring plans have most of their circuits in common
+def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
+    buses, parents, former = circuit.buses, circuit.parents, circuit.former
+    z = [0j, *(grid.branches[k].z for k in circuit.branches[1:])]
+    demand = [0j if bus in circuit.shed else grid.buses[bus].load for bus in buses]
+    outputs: dict[int, complex] = {}
+    pv_units: dict[int, list[int]] = {}
+    for at in range(former is None, len(buses)):  # a source's own bus is in no circuit
+        for g in grid.units_at[buses[at]]:
+            unit = grid.units[g]
+            if g != former:
+                outputs[g] = complex(unit.p, 0 if unit.is_pv else unit.q_max)
+                demand[at] -= outputs[g]
+                if unit.is_pv and unit.q_max > 0:
+                    pv_units.setdefault(at, []).append(g)
+    helpers = pv_units.pop(0, [])
+    control = _VoltageControl(grid, parents, z, pv_units) if pv_units else None
+
+    held = grid.sources[buses[0]] if former is None else grid.units[former].v_set
+    v = [complex(held)] * len(buses)
+    has_converged = False
+    for _ in range(MOST_SWEEPS):
+        current = [(s / u).conjugate() for s, u in zip(demand, v, strict=True)]
+        for at in range(len(buses) - 1, 0, -1):
+            current[parents[at]] += current[at]
+        change = 0.0
+        for at in range(1, len(buses)):
+            new = v[parents[at]] - z[at] * current[at]
+            change += abs(new - v[at])
+            v[at] = new
+        if control:
+            change += control.adjust(v, demand)
+        has_converged = change < TOLERANCE * len(buses)
+        if has_converged or min(map(abs, v)) < grid.v_min / 4:
+            break
+
+    excess = 0.0 if has_converged else COLLAPSE
+    if control:
+        for units, q in zip(pv_units.values(), control.q, strict=True):
+            _share(grid, units, float(q), outputs)
+    if former is not None:
+        supply = held * current[0].conjugate()
+        outputs[former] = complex(supply.real)
+        q_max = _share(grid, [former, *helpers], supply.imag, outputs)
+        beyond = (-supply.real, supply.real - grid.units[former].p, abs(supply.imag) - q_max)
+        excess += sum(amount for amount in beyond if amount > SLACK)
+    loading, losses = [0.0], 0.0
+    for at in range(1, len(buses)):
+        branch, i, u = grid.branches[circuit.branches[at]], abs(current[at]), abs(v[at])
+        loading.append(max(i / branch.i_max, i * max(u, abs(v[parents[at]])) / branch.s_max))
+        losses += z[at].real * i * i
+        for amount in (loading[at] - 1, grid.v_min - u, u - grid.v_max):
+            if amount > SLACK:
+                excess += amount
+    return CircuitFlow(circuit, v, current, loading, outputs, losses, excess)
+
+
+def _share(grid: Grid, units: list[int], q: float, outputs: dict[int, complex]) -> float:
+    """Spread reactive power over the generators of one bus by their ranges; return their sum."""
+    q_max = sum(grid.units[g].q_max for g in units)
+    for g in units:
+        outputs[g] += 1j * q * (grid.units[g].q_max / q_max if q_max else 1)
+    return q_max
+
+
+class _VoltageControl:
+    """The reactive power of `pv` buses, found by Newton steps that stop at its limits."""
+
+    def __init__(
+        self, grid: Grid, parents: tuple[int, ...], z: list[complex], units: dict[int, list[int]]
+    ) -> None:
+        self.places = list(units)
+        self.v_set = np.array([grid.units[here[0]].v_set for here in units.values()])
+        self.q_max = np.array([sum(grid.units[g].q_max for g in here) for here in units.values()])
+        self.q = np.zeros(len(units))
+        on_path = np.zeros((len(units), len(z)))
+        for row, at in enumerate(units):
+            while at > 0:
+                on_path[row, at], at = 1, parents[at]
+        # A bus's voltage answers to another's reactive power through the reactance that they share.
+        shared = (on_path * np.abs(np.imag(z))) @ on_path.T
+        self.sensitivity = shared / self.v_set + 1e-9 * np.eye(len(units))
+
+    def adjust(self, v: list[complex], demand: list[complex]) -> float:
+        """Move towards the set points, changing `demand` to match. Returns the size of the move."""
+        error = self.v_set - np.abs([v[at] for at in self.places])
+        q = self.q.copy()
+        is_free = np.where(error > 0, q < self.q_max, q > -self.q_max)
+        while is_free.any():
+            step = np.zeros_like(q)
+            step[is_free] = np.linalg.solve(self.sensitivity[is_free][:, is_free], error[is_free])
+            limit = np.copysign(self.q_max, step)
+            room = np.divide(limit - q, step, out=np.full_like(q, np.inf), where=step != 0)
+            first = room.argmin()
+            length = min(room[first], 1.0)
+            q += length * step
+            if length == 1:
+                break
+            q[first], is_free[first] = limit[first], False
+            error -= length * self.sensitivity @ step
+        moved, self.q = q - self.q, q
+        for at, amount in zip(self.places, moved.tolist(), strict=True):
+            demand[at] -= 1j * amount
+        return float(np.abs(moved).sum())

@@ -1,0 +1,91 @@
+"""The method: the least weighted dark load, then the fewest operations, then the least losses.
+
+Switches are searched by power flow first. That finds a good plan at once, and for most faults
+proves it too. The MISOCP proves the rest, one level of the objective at a time.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+
+from gridahead.models.restoration.growth import grow
+from gridahead.models.restoration.judge import Judge, Score, Verified
+from gridahead.models.restoration.outage import Outage
+from gridahead.models.restoration.switching import Switching
+
+LEVELS = Score._fields
+SHARE_OF_TIME = dict(zip(LEVELS, (0.8, 0.9, 1.0), strict=True))
+"""Of the time left. A level that cannot finish leaves some for the next to tidy its plan."""
+
+FIRST_STATES = 300
+STATES_PER_BUS = {"all served": 60, "some dark": 10}
+"""Effort is counted, not timed, so that results repeat. It grows as the MISOCP's does."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    best: Verified | None
+    proven: tuple[str, ...]
+    """The leading levels at which no plan is better. Without a `best`: no plan exists."""
+    unserved_bound: float
+
+
+def search(outage: Outage, seconds: float) -> Outcome:
+    judge = Judge(outage, time.monotonic() + seconds)
+    floor = outage.unserved(outage.reachable)
+    proven = _search_switches(judge, floor)
+    if proven != LEVELS and judge.seconds_left > 0:
+        proven, floor = _solve_misocp(judge, proven, floor)
+    bound = judge.best.score.unserved if judge.best and proven else floor
+    return Outcome(judge.best, proven, bound)
+
+
+def _search_switches(judge: Judge, floor: float) -> tuple[str, ...]:
+    """Returns the levels that it has proven."""
+    outage = judge.outage
+
+    def serves_all() -> bool:
+        return judge.best is not None and judge.best.score.unserved == floor
+
+    isolated = judge.consider(outage.isolated)
+    assert isolated is not None, "the checks refuse a meshed feeder"
+    complete, partial = Switching(judge, floor), Switching(judge, math.inf)
+    fewest = complete.exhaust(FIRST_STATES)  # the single ties come first
+    if not serves_all():
+        grow(judge, isolated)
+    if not serves_all() and fewest < math.inf:
+        complete.dive()
+    if not serves_all():
+        partial.dive()
+    if not serves_all():
+        fewest = partial.exhaust(STATES_PER_BUS["some dark"] * len(outage.reachable))
+        has_other_means = outage.formers or any(bus.is_sheddable for bus in outage.grid.buses)
+        if fewest == math.inf and not has_other_means:
+            return LEVELS
+    if judge.best is None or not serves_all():
+        return ()
+    if fewest < math.inf:
+        fewest = complete.exhaust(STATES_PER_BUS["all served"] * len(outage.reachable))
+    if outage.formers or fewest < judge.best.score.operations:
+        return LEVELS[:1]
+    return LEVELS if fewest == math.inf else LEVELS[:2]
+
+
+def _solve_misocp(
+    judge: Judge, proven: tuple[str, ...], floor: float
+) -> tuple[tuple[str, ...], float]:
+    """Returns the levels that are proven now, and a bound on the weighted dark load."""
+    from gridahead.models.restoration.proof import Proof  # most faults never need the solver
+
+    proof = Proof(judge)
+    for number, level in enumerate(LEVELS):
+        if level not in proven and judge.seconds_left > 0:
+            bound = proof.minimise(level, SHARE_OF_TIME[level] * judge.seconds_left)
+            if bound == math.inf and len(proven) == number:
+                proven += (level,)
+            elif level == "unserved":
+                floor = max(floor, bound)
+        if judge.best is None:
+            break
+        proof.hold(level)
+    return proven, floor
