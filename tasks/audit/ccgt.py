@@ -31,7 +31,8 @@ def check_ccgt(evidence: Evidence, plants: pd.DataFrame, check: Check) -> Fleet:
     rating = case["ccgt_modes"].groupby("unit").p_max_mw.max()[units].to_numpy()[:, None]
     left, offers = evidence.left_by_outages(units), Blocks.offered(evidence, units)
     available = np.minimum(left, rating)
-    may_trip = available < previous(available, rating)
+    falls = available < previous(available, rating)
+    may_trip = falls & (available < of_mode("p_max_mw", 0.0, was))
     capacity = np.minimum(np.minimum(available, offers.cap), of_mode("p_max_mw", 0.0))
 
     is_unknown = is_on & np.isnan(of_mode("p_max_mw", np.nan))
@@ -53,7 +54,8 @@ def check_ccgt(evidence: Evidence, plants: pd.DataFrame, check: Check) -> Fleet:
     check.at_most("ccgt_ramp_up_mw", "the rise, reserve included,", rise, up, is_known)
     check.at_most("ccgt_ramp_down_mw", "the fall", before - output.p, down, is_known & ~may_trip)
 
-    stay, absence = _hours(case.period_h, mode, was, status.hours_in_state.fillna(inf), may_trip)
+    initial_h = status.hours_in_state.fillna(inf)
+    stay, absence = _hours(case.period_h, mode, was, initial_h, falls, may_trip)
     min_up, min_down = of_mode("min_up_h", 0.0, was), of_mode("min_down_h", 0.0)
     check.at_least("ccgt_min_up_h", "the time in the mode that it leaves", stay, min_up)
     check.at_least("ccgt_min_down_h", "the time since it left this mode", absence, min_down)
@@ -77,7 +79,12 @@ def _look_up(
 
 
 def _hours(
-    period_h: float, mode: np.ndarray, was: np.ndarray, initial_h: pd.Series, may_trip: np.ndarray
+    period_h: float,
+    mode: np.ndarray,
+    was: np.ndarray,
+    initial_h: pd.Series,
+    falls: np.ndarray,
+    may_trip: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """At each change: the stay in the old mode, and the absence from the new one.
 
@@ -89,9 +96,10 @@ def _hours(
         left_at: dict[str, float] = {}
         for t, (old, new) in enumerate(zip(was[plant], mode[plant], strict=True)):
             now = t * period_h
-            if may_trip[plant, t]:
+            if falls[plant, t]:
                 left_at.pop(OFF, None)
-                entered_at = entered_at if old == OFF else -inf
+            if may_trip[plant, t]:
+                entered_at = -inf
             if new != old:
                 stay[plant, t], absence[plant, t] = now - entered_at, now - left_at.get(new, -inf)
                 entered_at = left_at[old] = now

@@ -74,6 +74,15 @@ def test_a_ccgt_may_trip_only_as_its_available_power_falls():
     assert "ccgt_outage" in broken(*ccgt("a", [50], outages=[outage("C", 0, 1)]))
 
 
+def test_a_derating_trips_no_mode_that_it_leaves_whole():
+    def judged(available):
+        outages = [outage("C", 1, 3, available)]
+        return broken(*ccgt("a0", [50, 0], {"a": {"min_up_h": 9}}, ("a", 1, 50), outages=outages))
+
+    assert judged(59) == set()
+    assert judged(60) == {"ccgt_min_up"}
+
+
 def test_ccgt_cost():
     edit = {"a": {"no_load_cost_per_h": 9, "cost_per_mwh": 2}, "b": {"cost_per_mwh": 1}}
     edit |= {"ab": {"cost": 400}}
