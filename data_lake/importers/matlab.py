@@ -121,7 +121,7 @@ class _Workspace:
 
     def _value(self, source: str) -> Any:
         if re.fullmatch(_TEXT, source):
-            return source[1:-1]
+            return source[1:-1].replace("''", "'")
         if source.startswith("{") and source.endswith("}"):
             return re.findall(_TEXT, source)
         if source.startswith("[") and source.endswith("]") and source.count("[") == 1:
@@ -159,7 +159,14 @@ class _Workspace:
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return np.multiply(-1 if isinstance(sign, ast.USub) else 1, self._node(operand))
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
-                return _OPERATORS[type(operator)](self._node(left), self._node(right))
+                sides = self._node(left), self._node(right)
+                is_algebra = (
+                    isinstance(operator, ast.Mult | ast.Div) and min(map(np.size, sides)) > 1
+                )
+                if not is_algebra:  # which a product of two matrices would be
+                    return _OPERATORS[type(operator)](*sides)
+            case ast.BinOp(left=left, op=ast.MatMult(), right=right):
+                return np.multiply(self._node(left), self._node(right))
             case ast.Call(func=ast.Name(id=name), args=[argument]) if name in _FUNCTIONS:
                 return _FUNCTIONS[name](self._node(argument))
             case ast.Call(func=name_of_matrix, args=places):
@@ -181,7 +188,7 @@ class _Workspace:
 
 def _parse(source: str) -> ast.expr:
     """MATLAB's arithmetic is Python's but for a few spellings, so Python's parser reads it."""
-    source = re.sub(r"\.([*/^])", r"\1", source).replace("^", "**")
+    source = re.sub(r"\.([/^])", r"\1", source.replace(".*", "@")).replace("^", "**")
     source = re.sub(r"(?<=[(,])\s*:\s*(?=[,)])", "...", source)
     source = re.sub(
         r"\[([^\[\]]*)\]", lambda row: f"[{','.join(row[1].replace(',', ' ').split())}]", source

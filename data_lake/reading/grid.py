@@ -15,6 +15,8 @@ import pyarrow.parquet as pq
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.log import Log
 
+_INDEX = "__index_level_"
+"""How pandas names an index that has no name. It comes last, but belongs first."""
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
 
 
@@ -62,11 +64,13 @@ def parquet_grid(content: bytes, log: Log) -> Grid:
         # As dictionaries, names take their room once, however often they are repeated.
         file = pq.ParquetFile(io.BytesIO(content), read_dictionary=facts.schema.names)
         table = file.read(use_threads=False)
+        unnamed = [n for n, name in enumerate(table.column_names) if name.startswith(_INDEX)]
+        table = table.select([*unnamed, *(n for n in range(table.num_columns) if n not in unnamed)])
         cells = pd.DataFrame({n: _series(column) for n, column in enumerate(table.columns)})
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         log.give_up(f"this is no Parquet file, or it is damaged: {error}")
     cells.index += 2
-    names = (None if n.startswith("__index_level_") else tidy(n) for n in table.column_names)
+    names = (None if n.startswith(_INDEX) else tidy(n) for n in table.column_names)
     return Grid(cells, header=tuple(names))
 
 

@@ -23,6 +23,7 @@ class Vocabulary:
     """The headers that a table knows, each with the name that it stands for."""
 
     names: Mapping[str, str]
+    numeric: frozenset[str]
 
     def name_of(self, header: Any) -> str | None:
         if not isinstance(header, str) or header.endswith(":") or header.startswith("#"):
@@ -133,15 +134,18 @@ def _without_repeats(cells: pd.DataFrame, header: dict[int, Any]) -> pd.DataFram
 
 
 def _is_units(values: pd.Series, header: dict[int, Any], vocabulary: Vocabulary) -> bool:
-    """No record is without a digit, and has a unit or brackets where a number belongs."""
+    """A row without a digit, and with a unit or brackets where a number belongs."""
     values = values.dropna()
     if not all(isinstance(cell, str) for cell in values):
         return False
     is_unit = [bool(UNITS.fullmatch(squash(cell)) or re.match(r"[(\[$€]", cell)) for cell in values]
     under_names = (vocabulary.name_of(header.get(place)) for place in values.index[is_unit])
-    is_measure = any(name is None or "_" in name for name in under_names)
+    may_be_wide = "time" in vocabulary.names
+    is_measure = any(
+        name in vocabulary.numeric or (may_be_wide and not name) for name in under_names
+    )
     has_digits = any(re.search(r"\d", cell) for cell in values[np.logical_not(is_unit)])
-    return len(header) > 1 and is_measure and not has_digits and sum(is_unit) * 2 >= len(values) - 2
+    return is_measure and not has_digits
 
 
 def _without_total(cells: pd.DataFrame, log: Log) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.cells import BadCell, name
 from gridahead.data_lake.reading.header import Body, Field, is_total
-from gridahead.data_lake.reading.log import Log, quoted
+from gridahead.data_lake.reading.log import Log, Unreadable, quoted
 from gridahead.data_lake.reading.spelling import (
     UNITS,
     is_set_aside,
@@ -20,6 +20,7 @@ from gridahead.data_lake.reading.spelling import (
     meant,
     squash,
     stem,
+    unit_in,
 )
 from gridahead.data_lake.reading.stamps import DAY_S, Stamp, stamp
 from gridahead.data_lake.reading.times import HEADERS, Calendar
@@ -71,7 +72,8 @@ def arrange(body: Body, table: Table, owners: Owners, calendar: Calendar, log: L
             return layout
     absent = [column for column in table.names if column not in columns]
     for field in others:
-        _report_unknown(field, table, absent, body.header_row, log)
+        nearest = meant(str(field.header), absent) or _named_in(field, owners, columns)
+        _report_unknown(field, table, nearest, body.header_row, log)
     return Layout(columns)
 
 
@@ -91,14 +93,11 @@ class _Wide:
             for key, names in owners.items()
         }
         key = max(readings, key=lambda key: sum(map(bool, readings[key].values())))
-        if not any(readings[key].values()):
+        is_misspelt = any(meant(str(field.header), self.table.names) for field in fields)
+        if is_misspelt and not any(readings[key].values()):
             return None
-        if (
-            key == "bus"
-            and {found and found[0] for found in readings.get("zone", {}).values()}
-            == owners.get("zone")
-            and len(owners["bus"]) > len(fields)
-        ):
+        as_zones = {found and found[0] for found in readings.get("zone", {}).values()}
+        if key == "bus" and as_zones == owners.get("zone") and len(owners[key]) > len(fields):
             self.log.warn(
                 "these columns are read as buses, but the zones have the same names; "
                 "for zone totals write headers such as 'zone 1'",
@@ -108,7 +107,7 @@ class _Wide:
         for field, found in readings[key].items():
             if found is None:
                 hint = did_you_mean(str(field.header), owners[key])
-                self._report_stray(field, f"expected a {key} that is listed{hint}")
+                self._report_stray(field, f"expected a {key} that is listed, or {self.value}{hint}")
             elif found in cells:
                 self.log.give_up(
                     f"{key} {found[0]!r} has two columns; expected one", self.header_row
@@ -116,6 +115,10 @@ class _Wide:
             else:
                 _check_unit(field, found[1], self.header_row, self.log)
                 cells[found] = field.cells
+        if not cells:
+            if self.log.has_errors:
+                raise Unreadable
+            return None
         names = list(dict.fromkeys(owner for owner, _ in cells))
         blank = pd.Series(None, index=fields[0].cells.index, dtype=object)
         given = {self.value, *(value for _, value in cells)}
@@ -211,16 +214,23 @@ def _is_one_row_a_day(columns: Mapping[str, pd.Series], calendar: Calendar) -> b
 
 def _check_unit(field: Field, column: str, row: int, log: Log) -> None:
     unit = field.unit
-    if unit and "_" in column and UNITS.fullmatch(squash(unit)) and not is_unit_of(unit, column):
+    if unit and unit_in(column) and UNITS.fullmatch(squash(unit)) and not is_unit_of(unit, column):
         message = f"the row of units says {unit!r}; expected values in the unit that {column} names"
         log.error(message, row + 1, column)
 
 
-def _report_unknown(field: Field, table: Table, absent: list[str], row: int, log: Log) -> None:
+def _named_in(field: Field, owners: Owners, columns: Mapping[str, pd.Series]) -> str | None:
+    """The absent column whose names an unknown one holds, as `node` holds those of `bus`."""
+    if columns.keys() & owners.keys():
+        return None
+    found = {str(cell).removesuffix(".0") for cell in field.cells.dropna().unique()}
+    return next((key for key, names in owners.items() if found and found <= names), None)
+
+
+def _report_unknown(field: Field, table: Table, nearest: str | None, row: int, log: Log) -> None:
     header = str(field.header)
-    if nearest := meant(header, absent):
-        unit = squash(header).removeprefix(stem(nearest))
-        in_other_unit = stem(header) == stem(nearest) and UNITS.fullmatch(unit)
+    if nearest:
+        in_other_unit = stem(header) == stem(nearest) and unit_in(header)
         advice = " Its values must be in that unit." if in_other_unit else ""
         log.error(f"unknown column; did you mean {nearest!r}?{advice}", row, header)
     else:

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import pandas as pd
 
-from gridahead.schemas.problems import MOST_PER_CHECK, Problem
+from gridahead.schemas.problems import MOST_PER_CHECK, Problem, errors
 
 
 class Unreadable(Exception):
@@ -16,6 +16,10 @@ class Unreadable(Exception):
 class Log:
     file: str
     problems: list[Problem] = field(default_factory=list)
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(errors(self.problems))
 
     def error(self, message: str, row: int | None = None, column: str | None = None) -> None:
         self.problems.append(Problem(self.file, message, row and int(row), column))

@@ -39,7 +39,8 @@ def vocabulary(table: Table) -> Vocabulary:
         names |= {header: key for key, headers in times.HEADERS.items() for header in headers}
     if table is LOAD_FORECAST:
         names |= {"load_mw": "p_mw", "demand_mw": "p_mw"}
-    return Vocabulary({squash(header): name for header, name in names.items()})
+    numeric = frozenset(column.name for column in table.columns if column.kind == "number")
+    return Vocabulary({squash(header): name for header, name in names.items()}, numeric)
 
 
 def read_records(grid: Grid, table: Table, context: Context, log: Log) -> pd.DataFrame:
@@ -59,6 +60,14 @@ def read_records(grid: Grid, table: Table, context: Context, log: Log) -> pd.Dat
             for problem in log.problems
         ):
             raise Unreadable  # the bus column is misspelt, not absent
+        if (
+            "zone" not in frame
+            and "time" in frame
+            and frame.time.dropna().duplicated().mean() >= 0.5
+        ):
+            log.give_up(
+                "this column is missing, and a system total has one row a period", column="bus"
+            )
         frame = load.spread(frame, context.frames.get("buses"), log)
     for column in table.columns:
         if column.required and column.name not in frame:

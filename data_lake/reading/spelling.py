@@ -25,8 +25,16 @@ def spellings(name: object) -> list[str]:
     return [squash(name), squash(str(name).replace("/", "per"))]
 
 
+def unit_in(column: str) -> str:
+    """The unit that a column's name ends in, squashed."""
+    return squash(column).removeprefix(stem(column))
+
+
 def is_unit_of(unit: object, column: str) -> bool:
-    return any(squash(column).endswith(_SAME_UNIT.get(s, s)) for s in spellings(unit))
+    """A price may be in any currency: `EUR/MWh` is a unit of `price_per_mwh`."""
+    own = unit_in(column)
+    spelt = (_SAME_UNIT.get(spelling, spelling) for spelling in spellings(unit))
+    return any(s == own or (own.startswith("per") and s.endswith(own)) for s in spelt)
 
 
 def stem(column: str) -> str:
@@ -39,14 +47,21 @@ def stem(column: str) -> str:
 
 def meant(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` is so near that it is taken for a misspelling of it."""
-    by_spelling = {squash(candidate): candidate for candidate in known}
-    by_stem = {stem(candidate).removeprefix("is"): candidate for candidate in by_spelling.values()}
-    if exact := by_spelling.get(squash(name)) or by_stem.get(stem(name).removeprefix("is")):
-        return exact
-    for spelling, names, cutoff in ((squash(name), by_spelling, 0.75), (stem(name), by_stem, 0.8)):
-        if nearest := difflib.get_close_matches(spelling, names, n=1, cutoff=cutoff):
-            return names[nearest[0]]
-    return None
+    spelling, root = squash(name[:100]), stem(name[:100]).removeprefix("is")
+
+    def likeness(a: str, b: str) -> float:
+        is_scrambled = sorted(a) == sorted(b)
+        return max(0.9 * is_scrambled, difflib.SequenceMatcher(None, a, b).ratio())
+
+    scores = {
+        candidate: (
+            likeness(root, stem(candidate).removeprefix("is")),
+            likeness(spelling, squash(candidate)),
+        )
+        for candidate in known
+    }
+    near = [c for c, (of_root, whole) in scores.items() if of_root >= 0.8 or whole >= 0.75]
+    return max(near, key=lambda candidate: sum(scores[candidate]), default=None)
 
 
 def is_set_aside(name: object) -> bool:

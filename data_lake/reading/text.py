@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SAMPLE_BYTES = 1_000_000
+_BINARY = "this is no text file, or it is damaged"
 _REMEDY = 'save it as UTF-8, or state its code page under [reading], as in code_page = "cp1252"'
 
 
@@ -52,6 +53,12 @@ def _is_vietnamese(word: str) -> bool:
     )
 
 
+def _is_korean(word: str) -> bool:
+    """Any two bytes spell some rare syllable; the common ones take two bytes in EUC-KR too."""
+    is_common = all(len(letter.encode("euc_kr", "replace")) <= 2 for letter in word)
+    return is_common and bool(re.fullmatch("[가-힣A-Za-z]+", word))
+
+
 _CODE_PAGES: dict[str, Callable[[str], bool]] = {
     "cp1258": _is_vietnamese,
     "cp1252": _spelt_with(
@@ -61,7 +68,7 @@ _CODE_PAGES: dict[str, Callable[[str], bool]] = {
     "cp1254": _spelt_with("âçğıi̇öşü"),
     "cp1251": _written_in("[А-яЁёЄєІіЇїҐґ]+"),
     "cp1253": _written_in("[Ά-ώ]+"),
-    "cp949": _written_in("[가-힣A-Za-z]+"),
+    "cp949": _is_korean,
     "cp932": _written_in("[ぁ-ヿ一-鿿A-Za-z]+"),
     "gbk": _written_in("[一-鿿A-Za-z]+"),
 }
@@ -76,13 +83,16 @@ class Decoder:
     code_page: str | None = None
 
     def decode(self, content: bytes, log: Log) -> str:
-        encoding = _unicode_encoding(content) or self.code_page or self._infer(content, log)
+        encoding = _unicode_encoding(content)
+        if encoding is None and b"\0" in content.rstrip(b"\0"):
+            log.give_up(_BINARY)
+        encoding = encoding or self.code_page or self._infer(content, log)
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError as error:
             log.give_up(f"this line is not valid {encoding}; {_REMEDY}", _line_of(error))
         if "\0" in text.rstrip("\0"):
-            log.give_up("this is no text file, or it is damaged; expected CSV")
+            log.give_up(_BINARY)
         text = text.replace("\ufeff", "").rstrip("\0\x1a")
         return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
 
