@@ -7,6 +7,10 @@ INK, GREY, PALE = "#1c2530", "#8a94a0", "#e3e7eb"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, INK, GREY)
 """For lines and bars that only need telling apart."""
 
-BLUES = [[0, "#c9e0f2"], [0.5, "#4a9bd0"], [1, "#0a3a66"]]
-HEAT = [[0, "#fffbea"], [0.5, "#fde0a0"], [0.8, "#f09a2b"], [0.95, "#c24a00"], [1, "#5c1500"]]
-DIVERGING = [[0, "#08467f"], [0.25, SKY], [0.5, "#f7f7f7"], [0.75, ORANGE], [1, "#8f2f00"]]
+BLUES = [[0, "#e4f0f9"], [0.5, "#4a9bd0"], [1, "#0a3a66"]]
+DIVERGING = [[0, "#8f2f00"], [0.25, ORANGE], [0.5, "#f7f7f7"], [0.75, SKY], [1, "#08467f"]]
+
+# These are light enough throughout to write on in ink.
+LEVEL = [[0, "#d3e6f5"], [1, "#4a9fd8"]]
+HEAT = [[0, "#fffdf2"], [0.5, "#fef0c4"], [0.8, "#fbce72"], [0.99, "#f59e42"], [1, "#ea7330"]]
+SIGNED = [[0, "#efa92e"], [0.5, "#ffffff"], [1, "#4a9fd8"]]

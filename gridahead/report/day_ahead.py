@@ -1,25 +1,53 @@
 """The day-ahead report."""
 
-from gridahead.report.page import Chart, Fact, Headline, Section, label, render_page
+from gridahead.report.page import render_page
+from gridahead.report.sections import (
+    attention,
+    changes,
+    diagram,
+    money,
+    network,
+    records,
+    security,
+    storage,
+    units,
+    verdict,
+)
+from gridahead.report.view import View
 from gridahead.schemas.case import Case
-from gridahead.schemas.results import DISPATCH, Schedule, Summary
+from gridahead.schemas.results import Schedule, Summary
+
+SECTIONS = (
+    attention.attention,
+    units.commitment,
+    units.dispatch,
+    diagram.diagram,
+    network.loadings,
+    network.voltages,
+    money.prices,
+    storage.reservoirs,
+    storage.batteries,
+    security.reserve,
+    security.contingencies,
+    changes.changes,
+    money.settlement,
+    records.search,
+    records.audit,
+    records.data_quality,
+    records.provenance,
+)
 
 
 def render(case: Case, schedule: Schedule, summary: Summary, *, unverified: bool = False) -> str:
-    """A schedule as one self-contained page."""
-    output = schedule[DISPATCH].groupby(["kind", "time"]).p_mw.sum().unstack()
-    times = [case.local(time) for time in output.columns]
-    traces = [
-        {"type": "bar", "name": label(kind), "x": times, "y": row.to_numpy()}
-        for kind, row in output.iterrows()
-    ]
-    layout = {"barmode": "relative", "xaxis": {"type": "category"}}
-    facts = [Fact("Cost", f"{summary.cost:,.0f}")] if summary.cost is not None else []
-    headline = Headline(
-        "good" if summary.status == "ok" else "bad",
-        "Not verified" if unverified else summary.status,
-        summary.message,
-        facts,
+    """A schedule as one self-contained page.
+
+    `unverified` marks an earlier stage's schedule, which needs only its dispatch table.
+    """
+    view = View(case.with_defaults(), schedule, summary, is_verified=not unverified)
+    return render_page(
+        verdict.title(view),
+        verdict.subtitle(view),
+        verdict.headline(view),
+        [section(view) for section in SECTIONS],
+        scripts=["day_ahead.js"],
     )
-    dispatch = Section("dispatch", "Dispatch", [Chart("Output (MW)", traces, layout)])
-    return render_page(f"{summary.system}, {summary.day}", summary.run, headline, [dispatch])

@@ -22,6 +22,7 @@ const TEMPLATE = {
 const CONFIG = {
   responsive: true,
   displaylogo: false,
+  showSendToCloud: false,
   modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
 };
 
@@ -45,3 +46,13 @@ addEventListener("DOMContentLoaded", async () => {
   }
   document.body.dataset.drawn = "true";
 });
+
+// The browser lays a page out for paper only after this event, too late for plotly to follow.
+const PAPER_WIDTH = 700;
+function setWidths(width) {
+  for (const chart of document.querySelectorAll(".js-plotly-plot")) {
+    Plotly.relayout(chart, { width, height: chart.clientHeight, autosize: !width });
+  }
+}
+addEventListener("beforeprint", () => setWidths(PAPER_WIDTH));
+addEventListener("afterprint", () => setWidths(null));

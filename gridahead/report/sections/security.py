@@ -1,0 +1,178 @@
+"""What the schedule holds back for the unexpected, and what an outage would do to it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridahead.report import colours
+from gridahead.report.charts import Scale, bars, heat_map, line, over_time
+from gridahead.report.page import Chart, Listing, Section, Text
+from gridahead.report.view import NOISE_MW, View, by_period
+from gridahead.report.words import MISSING, count, listing, number, percent
+from gridahead.schemas import results
+
+MOST_ZONES, MOST_OUTAGES = 4, 15
+FINDINGS = {
+    "no solution": "would leave no AC solution",
+    "overload": "would overload a branch",
+    "voltage": "would take a voltage out of its limits",
+    "not screened": "went unscreened for lack of time",
+    "splits": "would split the network",
+}
+RULES = {
+    "spinning": "Spinning reserve: what running units can add within their ramps.",
+    "capacity": "Capacity reserve: running capacity beyond the load.",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What the screening found for one outage and one asset, over all periods."""
+
+    kind: str
+    outage: str
+    effect: str
+    when: str
+
+    @property
+    def sentence(self) -> str:
+        return f"Without {self.outage}, {self.effect} ({self.when})"
+
+
+def reserve(view: View) -> Section:
+    table = view.schedule[results.RESERVE_RESULTS]
+    table = table.assign(name=("Zone " + table.zone).fillna("The system"))
+    required, held, missing = (
+        by_period(table, "name", column, view.case.times)
+        for column in ("required_mw", "held_mw", "missing_mw")
+    )
+    names = required.index[required.max(axis=1) > 0]
+    if names.empty:
+        return Section("reserve", "Reserve", [])
+    margin, settings = (held - required).loc[names], view.case.settings.reserve
+    text = RULES[settings.rule] + " It also covers the largest unit." * settings.cover_largest_unit
+    charts = []
+    for name in names[names.isin(margin.min(axis=1).nsmallest(MOST_ZONES).index)]:
+        traces = [bars("Held", held.loc[name], colours.SKY)]
+        if missing.loc[name].max() > NOISE_MW:
+            traces.append(bars("Missing", missing.loc[name], colours.VERMILION, hatch="x"))
+        traces.append(line("Required", required.loc[name], colours.INK))
+        charts.append(over_time(name, view.clock, "Reserve (MW)", traces, height=220))
+    rows = [
+        (
+            name,
+            number(required.loc[name].max(), 1),
+            number(margin.loc[name].min(), 1),
+            view.clock.spans(missing.columns[missing.loc[name] > NOISE_MW]) or MISSING,
+        )
+        for name in names
+    ]
+    header = ("Requirement", "Peak (MW)", "Least margin (MW)", "Short")
+    summary = (
+        listing("Every requirement", header, "lrrl", rows) if len(names) > len(charts) else None
+    )
+    return Section("reserve", "Reserve", [Text(text), *charts, _holders(view), summary])
+
+
+def _holders(view: View) -> Listing | None:
+    held = view.of(results.DISPATCH, "reserve_mw")
+    held = held[held.max(axis=1) >= 0.05]
+    figures = pd.DataFrame({"average": held.mean(axis=1), "most": held.max(axis=1)})
+    rows = [
+        (row.Index, number(row.average, 1), number(row.most, 1))
+        for row in figures.sort_values("average", ascending=False).itertuples()
+    ]
+    return listing("Who holds it", ("Unit", "Mean (MW)", "Most (MW)"), "lrr", rows, is_folded=True)
+
+
+def contingencies(view: View) -> Section:
+    if view.summary.security == "none" or not view.is_verified:
+        return Section("contingencies", "Contingencies", [])
+    limits, found = _binding_limits(view), findings(view)
+    text = (
+        "The schedule was held to the emergency ratings after each listed branch outage, by DC"
+        " power flow. An outage that splits the network cannot be guarded against."
+    )
+    if not limits:
+        text += " None of those limits binds."
+    if view.summary.network == "ac" and all(finding.kind == "splits" for finding in found):
+        text += " AC power flows of the outages found no overload and no voltage violation."
+    rows = [(finding.outage, finding.effect, finding.when) for finding in found]
+    note = "Each finding at its worst. It is advice: the schedule was not changed for it."
+    screening = listing("What the screening found", ("Outage", "Effect", "When"), "lll", rows, note)
+    blocks = [Text(text), limits, _overloads(view), screening]
+    return Section("contingencies", "Contingencies", blocks)
+
+
+def findings(view: View) -> list[Finding]:
+    """The screening's findings, by kind and then the worst first."""
+    table = view.schedule[results.SCREENING].fillna({"asset": ""})
+    if table.empty:
+        return []
+    table = table.assign(excess=(table.value / table["limit"] - 1).abs().fillna(0.0))
+    keys = ["finding", "outage", "asset"]
+    periods: dict[tuple[str, ...], list[pd.Timestamp]] = {}
+    for *key, time in zip(*(table[column] for column in (*keys, "time")), strict=True):
+        periods.setdefault(tuple(key), []).append(time)
+    topology = view.is_out(list(view.branches.index)).apply(
+        lambda is_open: is_open.to_numpy().tobytes()
+    )
+    found = []
+    worst = table.sort_values("excess", ascending=False, kind="stable").drop_duplicates(keys)
+    for kind in FINDINGS:
+        for row in worst[worst.finding == kind].itertuples():
+            times = periods[kind, row.outage, row.asset]
+            if kind == "splits":
+                # A split is listed once, and lasts for as long as the same branches are open.
+                times = list(topology.index[topology.isin(topology[times])])
+            found.append(Finding(kind, row.outage, _effect(row), view.clock.spans(times, 2)))
+    return found
+
+
+def _effect(row: Any) -> str:
+    if row.finding == "overload":
+        share = percent(row.value / row.limit, 1)
+        return f"{row.asset} carries {number(row.value, 1)} MVA, {share} of its emergency rating"
+    if row.finding == "voltage":
+        return f"bus {row.asset} is at {row.value:.3f} pu, against a limit of {row.limit:.3f}"
+    if row.finding == "splits":
+        return f"cut off: bus {row.asset}"
+    if row.finding == "no solution":
+        return "the AC power flow does not converge, which may mean voltage collapse"
+    return row.finding
+
+
+def _overloads(view: View) -> Chart | None:
+    table = view.schedule[results.SCREENING].query("finding == 'overload'")
+    if table.empty:
+        return None
+    table = table.assign(share=100 * table.value / table["limit"])
+    table = table.sort_values("share", ascending=False).drop_duplicates(["outage", "time"])
+    worst = by_period(table, "outage", "share", view.case.times)
+    note = "The fullest branch, by AC power flow."
+    if len(worst) > MOST_OUTAGES:
+        note += f" The worst {MOST_OUTAGES} of {count(len(worst), 'outage')}."
+    scale = Scale(
+        "% of emergency<br>rating", colours.HEAT, 90, max(120, np.ceil(table.share.max()))
+    )
+    title, shown = "Overloads after an outage", worst.head(MOST_OUTAGES)
+    return heat_map(title, view.clock, "Branch lost", shown, scale, note, hover="%{z}%")
+
+
+def _binding_limits(view: View) -> Listing | None:
+    table = view.schedule[results.SECURITY_LIMITS].sort_values("shadow_price", ascending=False)
+    rows = [
+        (
+            outage,
+            branch,
+            view.clock.spans(pair.time),
+            number(pair.flow_mw.abs().max(), 1),
+            number(pair.limit_mw.min(), 1),
+            number(pair.shadow_price.max(), 2),
+        )
+        for (outage, branch), pair in table.groupby(["outage", "branch"], sort=False)
+    ]
+    header = ("Outage", "Branch", "When", "Flow (MW)", "Limit (MW)", "Highest shadow price")
+    return listing("Limits after an outage that shape the schedule", header, "lllrrr", rows)
