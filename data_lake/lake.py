@@ -1,23 +1,31 @@
 """The lake: folders of Parquet and JSON, each complete once its manifest exists."""
 
+from __future__ import annotations
+
 import hashlib
 import io
 import json
 import os
 import re
 import secrets
+import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import pandas as pd
 from upath import UPath
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+DRAFTS = "drafts"
+RETRIED = "retried"
 
 
 class LakeError(Exception):
@@ -30,7 +38,17 @@ def home() -> Path:
 
 def lake_root(lake: str | os.PathLike[str] | None = None) -> UPath:
     """The lake given, else the one that GRIDAHEAD_LAKE names, else the one in `home()`."""
-    return UPath(lake or os.environ.get("GRIDAHEAD_LAKE") or home() / "lake").absolute()
+    name = str(lake or os.environ.get("GRIDAHEAD_LAKE") or home() / "lake")
+    if "://" not in name or name.startswith("file://"):
+        return UPath(Path(name.removeprefix("file://")).expanduser().absolute())
+    try:
+        # Other machines write to it too, so a remembered listing would soon be wrong.
+        root = UPath(name, use_listings_cache=False)
+        _ = root.fs
+    except (ImportError, ValueError) as error:
+        hint = "; install gridahead[s3]" if name.startswith("s3") else ""
+        raise LakeError(f"the lake {name} cannot be opened: {error}{hint}") from None
+    return root
 
 
 def digest(content: bytes) -> str:
@@ -47,16 +65,37 @@ def segment(name: str) -> str:
 
 def write_whole(path: UPath | Path, content: bytes) -> None:
     """Write so that a reader finds all of the content or none. Object stores do so anyway."""
-    if getattr(path, "protocol", "") not in ("", "file", "local"):
+    if not _is_local(path):
         path.write_bytes(content)
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    draft = Path(str(path)).with_name(f".{path.name}.{secrets.token_hex(4)}.part")
     try:
-        draft.write_bytes(content)
+        _write_to_disk(draft, content)
         draft.replace(str(path))
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _is_local(path: UPath | Path) -> bool:
+    return getattr(path, "protocol", "") in ("", "file", "local")
+
+
+def _write_to_disk(path: Path, content: bytes) -> None:
+    """The content must be on the disk before a rename shows it, or a power cut may empty it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _create(path: UPath, content: bytes) -> bool:
+    """Store an object unless one of that name exists. The store decides, so one writer wins."""
+    try:
+        path.fs.pipe_file(path.path, content, mode="create")
+    except FileExistsError:
+        return False
+    return True
 
 
 def parquet(frames: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
@@ -69,27 +108,58 @@ class Artifact:
     """What one step wrote. Only what the manifest names is read, and only if it is intact."""
 
     folder: UPath
+    drafts: UPath | None = None
+    """Where it is put together before it appears. By default, beside its folder."""
 
     def exists(self) -> bool:
         return (self.folder / MANIFEST).exists()
 
     def write(self, files: Mapping[str, bytes], facts: Mapping[str, Any] | None = None) -> None:
-        for name, content in files.items():
-            write_whole(self.folder / name, content)
+        """Write all or nothing, and only once: of several writers, the first to finish counts."""
         manifest = {
             "format_version": FORMAT_VERSION,
             "files": {name: digest(content) for name, content in files.items()},
             "facts": dict(facts or {}),
         }
-        write_whole(self.folder / MANIFEST, json.dumps(manifest, indent=2).encode())
+        content = json.dumps(manifest, indent=2).encode()
+        if _is_local(self.folder):
+            self._move_into_place({**files, MANIFEST: content})
+        elif not self.exists():
+            self._upload(files)
+            _create(self.folder / MANIFEST, content)
+
+    def _move_into_place(self, files: Mapping[str, bytes]) -> None:
+        parent = Path(str(self.drafts or self.folder.parent))
+        attempts = parent / f".{digest(str(self.folder).encode())[:16]}"
+        draft = attempts / secrets.token_hex(4)
+        try:
+            for name, content in files.items():
+                _write_to_disk(draft / name, content)
+            self.folder.parent.mkdir(parents=True, exist_ok=True)
+            draft.rename(str(self.folder))  # refused if another writer's folder is there
+        except OSError:
+            if not self.exists():
+                shutil.rmtree(draft, ignore_errors=True)
+                raise
+        shutil.rmtree(attempts, ignore_errors=True)  # with what killed writers left
+
+    def _upload(self, files: Mapping[str, bytes]) -> None:
+        """Nothing is overwritten: what an earlier attempt left may yet get its own manifest."""
+        for name, content in files.items():
+            path = self.folder / name
+            if not _create(path, content) and path.read_bytes() != content:
+                _create(self.folder / RETRIED / digest(content), content)
 
     @cached_property
     def _manifest(self) -> dict[str, Any]:
         try:
             manifest = json.loads((self.folder / MANIFEST).read_bytes())
+            is_later = manifest["format_version"] > FORMAT_VERSION
         except FileNotFoundError:
             raise LakeError(f"{self.folder} has no manifest: its step has not finished") from None
-        if manifest["format_version"] > FORMAT_VERSION:
+        except (ValueError, KeyError, TypeError):
+            raise LakeError(f"{self.folder / MANIFEST} is damaged") from None
+        if is_later:
             raise LakeError(f"{self.folder} was written by a later GridAhead; upgrade to read it")
         return manifest
 
@@ -103,17 +173,24 @@ class Artifact:
         return self._manifest["files"]
 
     def read(self, name: str) -> bytes:
-        content = (self.folder / name).read_bytes()
-        if digest(content) != self.digests[name]:
-            raise LakeError(f"{self.folder / name} differs from what its manifest records")
-        return content
+        expected = self.digests[name]
+        for path in (self.folder / name, self.folder / RETRIED / expected):
+            with suppress(FileNotFoundError):
+                if digest(content := path.read_bytes()) == expected:
+                    return content
+        raise LakeError(f"{self.folder / name} is missing, or differs from its manifest")
+
+    def files(self) -> dict[str, bytes]:
+        return {name: self.read(name) for name in self.digests}
 
     def table(self, name: str) -> pd.DataFrame:
+        import pandas as pd  # not at the top: DAG files and the quick commands import this module
+
         return pd.read_parquet(io.BytesIO(self.read(f"{name}.parquet")))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = (name.removesuffix(".parquet") for name in self.digests if ".parquet" in name)
-        return {name: self.table(name) for name in names}
+        names = (re.fullmatch(r"([^/]+)\.parquet", name) for name in self.digests)
+        return {name[1]: self.table(name[1]) for name in names if name}
 
 
 @dataclass(frozen=True)
@@ -132,5 +209,19 @@ class Run:
         return cls(str(lake_root(lake)), system, day, run)
 
     def artifact(self, layer: str) -> Artifact:
+        root = lake_root(self.lake)
         parts = (segment(part) for part in (self.system, self.day, self.run))
-        return Artifact(UPath(self.lake).joinpath(layer, *parts))
+        return Artifact(root.joinpath(layer, *parts), root / DRAFTS)
+
+
+def runs_in(
+    lake: str | os.PathLike[str] | None,
+    layer: str,
+    system: str | None = None,
+    day: str | None = None,
+) -> list[Run]:
+    """The runs that have finished a layer, oldest first. Their names are as folders spell them."""
+    root = lake_root(lake)
+    pattern = "/".join("*" if part is None else segment(part) for part in (system, day, None))
+    found = (root / layer).glob(f"{pattern}/{MANIFEST}")
+    return sorted((Run(str(root), *path.parts[-4:-1]) for path in found), key=lambda r: r.run)

@@ -3,38 +3,53 @@
 import io
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 from pydantic import ValidationError
 from upath import UPath
 
+from gridahead.data_lake import amendments
 from gridahead.data_lake.lake import MANIFEST, Artifact, LakeError, write_whole
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results import RESULTS, Schedule, Summary
 from gridahead.schemas.table import Table
 
 SUMMARY, REPORT = "summary.json", "report.html"
-FILES = (*(f"{table.name}.parquet" for table in RESULTS), REPORT, SUMMARY)
+UNVERIFIED = "unverified/"
+UNVERIFIED_REPORT = UNVERIFIED + REPORT
+FILES = (
+    *(f"{table.name}.parquet" for table in RESULTS),
+    *amendments.FILES,
+    f"{UNVERIFIED}dispatch.parquet",
+    UNVERIFIED_REPORT,
+    REPORT,
+    SUMMARY,
+)
 
 
-def read_results(folder: str | os.PathLike[str]) -> tuple[Schedule, Summary | None]:
-    """The tables in a folder, and its summary if it has one.
-
-    A published folder of the lake must be as its manifest says.
-    """
+def result_files(folder: str | os.PathLike[str]) -> dict[str, bytes]:
+    """A published folder of the lake must be as its manifest says."""
     place = UPath(folder)
     if not place.is_dir():
         raise InputError([Problem(str(folder), "expected a folder of results")])
     try:
         if (place / MANIFEST).exists():
-            artifact = Artifact(place)
-            files = {name: artifact.read(name) for name in artifact.digests}
-        else:
-            files = {name: (place / name).read_bytes() for name in FILES if (place / name).exists()}
+            return Artifact(place).files()
+        return {name: (place / name).read_bytes() for name in FILES if (place / name).exists()}
     except LakeError as error:
         raise InputError([Problem(MANIFEST, str(error))]) from None
+    except OSError as error:
+        raise InputError([Problem(str(folder), f"cannot be read: {error}")]) from None
 
+
+def read_results(folder: str | os.PathLike[str]) -> tuple[Schedule, Summary | None]:
+    """The tables in a folder, and its summary if it has one."""
+    return parse_results(result_files(folder))
+
+
+def parse_results(files: Mapping[str, bytes]) -> tuple[Schedule, Summary | None]:
     problems: list[Problem] = []
     frames = {t.name: f for t in RESULTS if (f := _table(files, t, problems)) is not None}
     summary = None
@@ -67,9 +82,12 @@ def _table(
 
 
 def write_results(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Replace a folder's results. The summary goes first and comes last, so it marks a whole set."""
+    """Replace a folder's results. The summary goes first and comes last: it marks a whole set."""
     for name in reversed(FILES):
         (folder / name).unlink(missing_ok=True)
+    for name in (amendments.FOLDER, UNVERIFIED):
+        with suppress(OSError):  # it is absent, or holds the user's own files
+            (folder / name).rmdir()
     for name in FILES:
         if name in files:
             write_whole(folder / name, files[name])

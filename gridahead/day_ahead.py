@@ -1,34 +1,39 @@
 """The day-ahead pipeline as Python calls. They run the same tasks as the DAG."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from tempfile import TemporaryFile
 from time import monotonic
 from typing import Any
 
 import pandas as pd
 from pydantic import ValidationError
 
-from gridahead.data_lake.lake import Run
-from gridahead.data_lake.results import REPORT, SUMMARY, read_results, write_results
+from gridahead.data_lake.lake import MANIFEST, Run
+from gridahead.data_lake.reader import read
+from gridahead.data_lake.results import REPORT, SUMMARY, UNVERIFIED_REPORT, write_results
 from gridahead.data_lake.sources import fetch, locate
 from gridahead.models.search import NoScheduleError, Progress, gap_between
 from gridahead.report.day_ahead import render
 from gridahead.schemas.case import Case
+from gridahead.schemas.choices import Network, Security
+from gridahead.schemas.feeder import Feeder
 from gridahead.schemas.options import Options
-from gridahead.schemas.problems import InputError, Problem, errors
+from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results import RESULTS, Summary, Verdict
-from gridahead.schemas.settings import Network, Security
 from gridahead.tasks import stages
-from gridahead.tasks.audit import audit as audit_schedule
 from gridahead.tasks.check import check as check_run
 from gridahead.tasks.check import problems_of
+from gridahead.tasks.days import audit_folders
+from gridahead.tasks.fallback import Failure, record_failure
+from gridahead.tasks.handover import Observer
 from gridahead.tasks.ingest import ingest, parse
-from gridahead.tasks.inputs import case_of
+from gridahead.tasks.inputs import options_of
 from gridahead.tasks.publish import audit_run, publish
-from gridahead.tasks.summary import failure
 
 Place = str | os.PathLike[str]
 
@@ -43,6 +48,9 @@ class Round:
     objective: float
     bound: float
     gap: float
+
+
+OnRound = Callable[[Round], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,98 +77,120 @@ def run(
     security: Security | None = None,
     gap: float = 0.01,
     time_limit: float = 1800.0,
+    look_ahead_h: float | None = None,
+    carry: bool = False,
     lake: Place | None = None,
-    on_round: Callable[[Round], None] | None = None,
+    on_round: OnRound | None = None,
 ) -> Result:
     """Schedule a case: a folder, a workbook or a shipped name.
 
+    With `carry`, the day starts where the day before ended, if that too was run with `carry`.
     Raises InputError for bad input, and NoScheduleError if no schedule passes the audit.
     """
+    began = monotonic()
     options = checked_options(
-        day=day, network=network, security=security, gap=gap, time_limit=time_limit
+        day=day,
+        network=network,
+        security=security,
+        gap=gap,
+        time_limit=time_limit,
+        look_ahead_h=look_ahead_h,
+        carry=carry,
     )
-    return run_from(monotonic(), case, options, out, lake, on_round)
+    folder = writable(out)
+    return finish(ingest(case, options, lake), began, folder, on_round)
 
 
-def run_from(
-    began: float,
-    case: Place,
-    options: Options,
-    out: Place | None,
-    lake: Place | None,
-    on_round: Callable[[Round], None] | None,
-) -> Result:
-    """As `run`, with the time limit counted from `began` on the monotonic clock."""
+def finish(address: Run, began: float, folder: Path | None, on_round: OnRound | None) -> Result:
+    """All that follows ingest, with the time limit counted from `began` on the monotonic clock."""
+    with _recording_failure(address, folder):
+        check_run(address, Case)
+        budget = stages.solving_time(options_of(address).time_limit, monotonic() - began)
+        for stage in (stages.commit_dc, stages.commit_cone, stages.dispatch_exact):
+            stage(address, observer(on_round), budget)
+        audit_run(address)
+        publish(address, render)
+    return collect(address, folder)
 
+
+@contextmanager
+def _recording_failure(address: Run, folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        record_failure(address, Failure.of(error), render)
+        raise refusal(address, folder) from error
+
+
+def observer(on_round: OnRound | None) -> Observer:
     def observe(stage: str, number: int, now: Progress) -> None:
         if on_round:
             gap = gap_between(now.objective, now.bound)
             on_round(Round(stage, number, now.step, now.objective, now.bound, gap))
 
-    folder = writable(out)
-    address = ingest(case, options, lake)
-    check_run(address, Case)
-    budget = stages.solving_time(options.time_limit, monotonic() - began)
-    try:
-        stages.commit_dc(address, observe, budget)
-        stages.commit_cone(address, observe, budget)
-        stages.dispatch_exact(address, observe, budget)
-        audit_run(address)
-    except NoScheduleError as error:
-        if folder:
-            summary = failure(address, case_of(address), str(error))
-            write_results(folder, {SUMMARY: summary.model_dump_json(indent=2).encode()})
-        raise
-    publish(address, render)
-    return collect(address, folder)
+    return observe
 
 
 def collect(address: Run, folder: Path | None) -> Result:
     """A published run, copied to `folder` if there is one."""
     published = address.artifact("published")
     if folder:
-        write_results(folder, {name: published.read(name) for name in published.digests})
+        write_results(folder, published.files())
     summary = Summary.model_validate_json(published.read(SUMMARY))
-    tables = {table.name: published.table(table.name) for table in RESULTS}
+    stored = published.tables()
+    tables = {table.name: table.typed(stored.get(table.name)) for table in RESULTS}
     return Result(summary, tables, str(folder or published.folder))
+
+
+def refusal(address: Run, folder: Path | None) -> InputError | NoScheduleError:
+    """Why a run failed. Unless its input did, what it left replaces the results in `folder`."""
+    failed = address.artifact("failed")
+    why = Failure.from_json(failed.facts)
+    if why.problems:
+        return InputError(why.problems)
+    if folder:
+        write_results(folder, failed.files())
+    if UNVERIFIED_REPORT not in failed.digests:
+        return NoScheduleError(why.message)
+    place = f"{folder or failed.folder}/{UNVERIFIED_REPORT}"
+    return NoScheduleError(f"{why.message}\nAn earlier stage's schedule, NOT AC-verified: {place}")
 
 
 def check(
     case: Place, *, day: date | str | None = None, network: Network | None = None
 ) -> list[Problem]:
-    """Every error and warning in a case. It writes nothing."""
+    """Every error and warning in a case or a feeder. It writes nothing."""
     try:
-        return _checked(case, checked_options(day=day, network=network))[1]
+        options = checked_options(day=day, network=network)
+        if _is_feeder(case):
+            return problems_of(*read(fetch(locate(case, Feeder)), Feeder))
+        return problems_of(*parse(fetch(locate(case, Case)), options))
     except InputError as error:
         return list(error.problems)
+
+
+def _is_feeder(source: Place) -> bool:
+    for kind in (Case, Feeder):
+        with suppress(InputError):
+            locate(source, kind)
+            return kind is Feeder
+    return False
 
 
 def audit(
     case: Place,
     results: Place,
-    *,
+    *later: Place,
     day: date | str | None = None,
     network: Network | None = None,
     security: Security | None = None,
 ) -> Verdict:
-    """Judge any schedule in the result format. Its summary supplies the options not given."""
-    schedule, summary = read_results(results)
-    if summary is not None:
-        network, security = network or summary.network, security or summary.security
+    """Judge any schedule in the result format. Its summary supplies the options not given.
+
+    With the results of `later` days, each day is judged, and then all of them as one horizon.
+    """
     options = checked_options(day=day, network=network, security=security)
-    if day is None and summary is not None:
-        whole, _ = parse(fetch(locate(case, Case)), options)
-        if set(whole.times) != set(schedule.frames["dispatch"].time):
-            options = options.model_copy(update={"day": summary.day})
-    checked, problems = _checked(case, options)
-    if errors(problems):
-        raise InputError(problems)
-    return audit_schedule(checked.with_defaults(), schedule, summary)
-
-
-def _checked(source: Place, options: Options) -> tuple[Case, list[Problem]]:
-    case, problems = parse(fetch(locate(source, Case)), options)
-    return case, problems_of(case, problems)
+    return audit_folders(fetch(locate(case, Case)), [results, *later], options)
 
 
 def checked_options(**choices: Any) -> Options:
@@ -168,9 +198,13 @@ def checked_options(**choices: Any) -> Options:
         return Options(**choices)
     except ValidationError as error:
         raise InputError(
-            Problem(f"--{str(e['loc'][0]).replace('_', '-')}", f"found {e['input']!r}; {e['msg']}")
+            Problem(_flag(str(e["loc"][0])), f"found {e['input']!r}; {e['msg']}")
             for e in error.errors()
         ) from None
+
+
+def _flag(option: str) -> str:
+    return "--" + option.removesuffix("_h").replace("_", "-")
 
 
 def writable(out: Place | None) -> Path | None:
@@ -178,11 +212,14 @@ def writable(out: Place | None) -> Path | None:
     if out is None:
         return None
     folder = Path(out)
-    if (folder / Case.SETTINGS_FILE).exists():
-        message = "this folder holds a case, whose tables the results would clash with"
-        raise InputError([Problem(str(out), message)])
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise InputError([Problem(str(out), f"cannot be a folder: {error.strerror}")]) from None
+        message = f"cannot be a folder of results: {error.strerror}"
+        raise InputError([Problem(str(out), message)]) from None
+    for name, what in ((Case.SETTINGS_FILE, "a case"), (MANIFEST, "an artifact of the lake")):
+        if (folder / name).exists():
+            message = f"this folder holds {what}, whose files the results would replace"
+            raise InputError([Problem(str(out), message)])
     return folder

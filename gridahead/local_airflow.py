@@ -1,20 +1,22 @@
 """The settings and the SQLite database of an Airflow that serves this machine alone."""
 
+import fcntl
 import json
 import os
 import secrets
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridahead.data_lake.lake import home, lake_root
+from gridahead.orchestration.config import SOLVES_POOL
 
 DAGS = (Path(__file__).parent / "dags").resolve()
 HOST = "127.0.0.1"
 USER = "admin"
-SOLVES_POOL = "day_ahead"
 SOLVES = 2
-"""Day-ahead solves at one time. The executor has more slots, so a restoration always finds one."""
+"""Day-ahead tasks at one time. The executor has more slots, so a restoration always finds one."""
 SLOTS = 6
 
 
@@ -22,6 +24,20 @@ SLOTS = 6
 class LocalAirflow:
     folder: Path = field(default_factory=lambda: home() / "airflow")
     port: int = 8080
+
+    @classmethod
+    def running(cls) -> "LocalAirflow | None":
+        """The one that `gridahead up` is serving: it holds a lock on the file with its port."""
+        with suppress(FileNotFoundError, ValueError), cls().lock_file.open() as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return cls(port=int(lock.read()))
+        return None
+
+    @property
+    def lock_file(self) -> Path:
+        return self.folder / "port"
 
     @property
     def url(self) -> str:
@@ -43,7 +59,9 @@ class LocalAirflow:
             "core.hostname_callable": "socket.gethostname",  # the default asks the DNS
             "dag_processor.parsing_processes": 1,
             "logging.colored_console_log": False,
+            "scheduler.orphaned_tasks_check_interval": 20,
             "scheduler.task_instance_heartbeat_timeout": 120,
+            "workers.execution_api_timeout": 30,  # the API server shares a busy machine
         }
         fixed = {
             "core.dags_folder": DAGS,
@@ -95,7 +113,7 @@ def prepare_database() -> None:
     initdb()
     if Pool.get_pool(SOLVES_POOL) is None:  # else keep the size that an operator has set
         Pool.create_or_update_pool(
-            SOLVES_POOL, SOLVES, "Day-ahead solves at one time", include_deferred=False
+            SOLVES_POOL, SOLVES, "Day-ahead tasks at one time", include_deferred=False
         )
 
 

@@ -56,10 +56,11 @@ class Case(Dataset[CaseSettings]):
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
-        """The periods' starts, in UTC: the operating day, or else all of the load forecast."""
+        """The periods' starts, in UTC: the day and its look-ahead, or else all of the forecast."""
         if day := self.settings.day:
-            start, end = self.midnight(day), self.midnight(day + timedelta(days=1))
-            return pd.date_range(start, end, freq=self.period, inclusive="left")
+            end = self.midnight(day + timedelta(days=1))
+            end += pd.Timedelta(hours=self.settings.look_ahead_h).round("s")
+            return pd.date_range(self.midnight(day), end, freq=self.period, inclusive="left")
         listed = self[feeds.LOAD_FORECAST].time.dropna()
         if listed.empty:
             return pd.DatetimeIndex([], tz="UTC")
@@ -69,6 +70,13 @@ class Case(Dataset[CaseSettings]):
     def day(self) -> date:
         """The local date of the first period."""
         return self.times[0].tz_convert(self.settings.timezone).date()
+
+    @property
+    def day_end(self) -> pd.Timestamp:
+        """Where the look-ahead begins, if there is one; else where the horizon ends."""
+        if day := self.settings.day:
+            return self.midnight(day + timedelta(days=1))
+        return self.times[-1] + self.period
 
     def midnight(self, day: date) -> pd.Timestamp:
         """When a local day begins, in UTC. Some zones skip or repeat midnight itself."""

@@ -5,8 +5,9 @@ from typing import Any
 
 from pydantic import Field
 
+from gridahead.schemas.choices import Network, Security
 from gridahead.schemas.dataset import Section
-from gridahead.schemas.settings import Network, Security
+from gridahead.schemas.settings import MOST_LOOK_AHEAD_H
 
 
 class Options(Section):
@@ -16,7 +17,13 @@ class Options(Section):
     gap: float = Field(0.01, ge=0, lt=1)
     time_limit: float = Field(1800.0, gt=0)
     """Seconds for the whole run."""
+    look_ahead_h: float | None = Field(None, ge=0, le=MOST_LOOK_AHEAD_H)
+    carry: bool = False
+    """Start where the day before ended, and let the day after start from this one."""
+    repeat: tuple[str, ...] = ()
+    """Feeds whose missing periods are taken from an earlier day."""
 
     def overrides(self) -> dict[str, Any]:
         """The choices that replace a setting of case.toml."""
-        return self.model_dump(include={"day", "network", "security"}, exclude_none=True)
+        settings = {"day", "network", "security", "look_ahead_h"}
+        return self.model_dump(include=settings, exclude_none=True)

@@ -2,14 +2,13 @@
 
 from datetime import date
 from typing import Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
+from gridahead.schemas.choices import Network, Security, known_zone
 from gridahead.schemas.dataset import Section, Settings
 
-Network = Literal["ac", "dc", "dc-losses"]
-Security = Literal["none", "n-1"]
+MOST_LOOK_AHEAD_H = 168
 
 
 class Reserve(Section):
@@ -45,14 +44,13 @@ class CaseSettings(Settings):
     day: date | None = Field(
         None, description="The operating day; `--day` overrides it. Absent: all of load_forecast"
     )
+    look_ahead_h: float = Field(
+        0.0,
+        ge=0,
+        le=MOST_LOOK_AHEAD_H,
+        description="Hours scheduled past midnight, as advice; `--look-ahead` overrides it",
+    )
     reserve: Reserve = Reserve()
     penalties: Penalties = Penalties()
 
-    @field_validator("timezone")
-    @classmethod
-    def _is_known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError("expected an IANA time zone such as 'Europe/Paris'") from None
-        return name
+    _is_known_zone = field_validator("timezone")(known_zone)

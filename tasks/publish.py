@@ -1,17 +1,14 @@
 """The last two steps: audit stage 3's schedule, and publish it only if it passed."""
 
-from collections.abc import Callable
-
+from gridahead.data_lake import amendments
 from gridahead.data_lake.lake import Run, parquet
 from gridahead.data_lake.results import REPORT, SUMMARY
 from gridahead.models.search import NoScheduleError
-from gridahead.schemas.case import Case
-from gridahead.schemas.results import RESULTS, Schedule, Summary
+from gridahead.schemas.results import RESULTS, Summary
 from gridahead.tasks.audit import audit
+from gridahead.tasks.fallback import Renderer
 from gridahead.tasks.inputs import case_of
 from gridahead.tasks.summary import schedule_of, summarise
-
-Renderer = Callable[[Case, Schedule, Summary], str]
 
 
 def audit_run(run: Run) -> None:
@@ -31,6 +28,8 @@ def publish(run: Run, render: Renderer) -> None:
     summary, schedule = _passed_summary(run), schedule_of(run)
     files = parquet({table.name: schedule[table] for table in RESULTS})
     files[REPORT] = render(case_of(run), schedule, summary).encode()
+    raw = run.artifact("raw")
+    files |= {name: raw.read(name) for name in amendments.FILES if name in raw.digests}
     files[SUMMARY] = run.artifact("audit").read(SUMMARY)
     artifact.write(files)
 

@@ -1,10 +1,12 @@
 """A run's summary, from what its stages left in the lake."""
 
+import json
 from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
 
+from gridahead.data_lake import amendments
 from gridahead.data_lake.lake import Run
 from gridahead.data_lake.store import load_problems
 from gridahead.models.search import gap_between
@@ -49,9 +51,11 @@ def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
         gap = gap_between(objective, bound)
         if facts["relaxed_objective"] is not None:
             relaxation_gap = min(gap, gap_between(objective, facts["relaxed_objective"]))
+    production = dispatch[dispatch.kind != "bid"]
     summary = Summary(
         status="shortfall" if len(short) else "ok",
-        cost=dispatch.cost[dispatch.kind != "bid"].sum(),
+        cost=production.cost.sum(),
+        day_cost=production.cost[production.time < case.day_end].sum(),
         objective=objective,
         lower_bound=bound,
         gap=gap,
@@ -93,10 +97,14 @@ def _against_dc(run: Run, schedule: Schedule, objective: float) -> DcComparison:
 
 def _provenance(run: Run, case: Case) -> dict[str, Any]:
     done = {stage: a.facts for stage in STAGES if (a := run.artifact(stage)).exists()}
+    raw = run.artifact("raw")
+    notes = json.loads(raw.read(amendments.NOTES)) if amendments.NOTES in raw.digests else {}
     return {
-        "system": run.system,
+        "system": case.settings.name,
         "day": case.day,
         "run": run.run,
+        "previous_run": notes.get("previous_run"),
+        "look_ahead_h": case.settings.look_ahead_h,
         "timezone": case.settings.timezone,
         "network": case.settings.network,
         "security": case.settings.security,
@@ -106,6 +114,6 @@ def _provenance(run: Run, case: Case) -> dict[str, Any]:
             for stage, facts in done.items()
         ],
         "warnings": load_problems(run.artifact("curated")),
-        "inputs": run.artifact("raw").digests,
+        "inputs": raw.digests,
         "versions": {package: version(package) for package in PACKAGES},
     }

@@ -1,24 +1,20 @@
 """`run`, `check`, `audit` and `init`."""
 
-from __future__ import annotations
-
-import math
 import shutil
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
 from enum import StrEnum
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from gridahead.commands.outcome import failure_exits, show_result, show_round
 from gridahead.commands.terminal import Exit, Lake, bad_input_exits, say
 from gridahead.schemas.problems import InputError, Problem, did_you_mean, errors
 
-if TYPE_CHECKING:
-    from gridahead.day_ahead import Result, Round
-
 app = typer.Typer()
-MOST_LISTED = 10
 
 
 class NetworkName(StrEnum):
@@ -39,44 +35,70 @@ Day = Annotated[
 ]
 Network = Annotated[NetworkName | None, typer.Option(help="Overrides case.toml.")]
 Security = Annotated[SecurityName | None, typer.Option(help="Overrides case.toml.")]
+Out = Annotated[Path | None, typer.Option(help="Copy the results to this folder.")]
+Gap = Annotated[float, typer.Option(help="Stop once this relative gap is proven.")]
+TimeLimit = Annotated[float, typer.Option(help="Seconds for the whole run.")]
 
 
 @app.command()
 def run(
     case: CaseName,
     day: Day = None,
-    out: Annotated[Path | None, typer.Option(help="Copy the results to this folder.")] = None,
+    out: Out = None,
     network: Network = None,
     security: Security = None,
-    gap: Annotated[float, typer.Option(help="Stop once this relative gap is proven.")] = 0.01,
-    time_limit: Annotated[float, typer.Option(help="Seconds for the whole run.")] = 1800.0,
+    gap: Gap = 0.01,
+    time_limit: TimeLimit = 1800.0,
+    until: Annotated[
+        datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
+            help="Run each day from --day to this one, each starting where the day before ended. "
+            "Each has the time limit to itself, and its own folder in --out.",
+        ),
+    ] = None,
+    look_ahead: Annotated[
+        float | None,
+        typer.Option(metavar="HOURS", help="Schedule past midnight too. Overrides case.toml."),
+    ] = None,
     lake: Lake = None,
 ) -> None:
     """Schedule a case, audit the schedule and write its report."""
     began = monotonic()
     from gridahead import day_ahead
-    from gridahead.models.search import NoScheduleError
+    from gridahead.tasks.ingest import ingest
 
-    with bad_input_exits():
+    statuses = []
+    with failure_exits():
         options = day_ahead.checked_options(
             day=day,
             network=network and network.value,
             security=security and security.value,
             gap=gap,
             time_limit=time_limit,
+            look_ahead_h=look_ahead,
+            carry=until is not None,
         )
-        try:
-            result = day_ahead.run_from(began, case, options, out, lake, _show_round)
-        except NoScheduleError as error:
-            say(f"No schedule: {error}", err=True)
-            raise typer.Exit(Exit.NO_RESULT) from None
-    _show_result(result, monotonic() - began)
-    raise typer.Exit(Exit.SHORTFALL if result.summary.status == "shortfall" else Exit.OK)
+        folder = day_ahead.writable(out)
+        for each in _days(options.day, until.date()) if until else [options.day]:
+            own = day_ahead.writable(folder / str(each)) if folder and until else folder
+            address = ingest(case, options.model_copy(update={"day": each}), lake)
+            result = day_ahead.finish(address, began, own, show_round)
+            statuses.append(show_result(result, monotonic() - began))
+            began = monotonic()
+    raise typer.Exit(max(statuses))
+
+
+def _days(first: date | None, last: date) -> Iterator[date]:
+    if first is None or last < first:
+        raise InputError([Problem("--until", "expected a --day on or before it")])
+    return (first + timedelta(days=n) for n in range((last - first).days + 1))
 
 
 @app.command()
 def check(case: CaseName, day: Day = None, network: Network = None) -> None:
-    """List every error and warning in a case's data."""
+    """List every error and warning in the data of a case or a feeder."""
     from gridahead import day_ahead
 
     with bad_input_exits():
@@ -91,7 +113,12 @@ def check(case: CaseName, day: Day = None, network: Network = None) -> None:
 @app.command()
 def audit(
     case: CaseName,
-    results: Annotated[str, typer.Argument(help="A folder in the result format.")],
+    results: Annotated[
+        list[str],
+        typer.Argument(
+            help="A folder in the result format. Those of consecutive days are also judged as one."
+        ),
+    ],
     day: Day = None,
     network: Network = None,
     security: Security = None,
@@ -102,7 +129,7 @@ def audit(
     with bad_input_exits():
         verdict = day_ahead.audit(
             case,
-            results,
+            *results,
             day=day,
             network=network and network.value,
             security=security and security.value,
@@ -132,42 +159,11 @@ def init(
             raise InputError([Problem("--from", f"nothing is shipped as {source!r}{hint}")])
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError([Problem(str(folder), "expected a new or empty folder")])
-    shutil.copytree(known[source], folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for file in known[source].iterdir():  # contents alone: the originals may be read-only
+                shutil.copyfile(file, folder / file.name)
+        except OSError as error:
+            message = f"cannot be written: {error.strerror}"
+            raise InputError([Problem(str(folder), message)]) from None
     say(f"Copied {source} to {folder}.")
-
-
-def _show_round(now: Round) -> None:
-    if now.number == 1:
-        say(f"{'Stage ' + now.stage:<18}{'cost':>14}{'bound':>14}{'gap':>9}", err=True)
-    figures = _figure(now.objective, ",.0f", 14), _figure(now.bound, ",.0f", 14)
-    say(f"{now.number:>4}  {now.step:<12}{''.join(figures)}{_figure(now.gap, '.2%', 9)}", err=True)
-
-
-def _figure(value: float | None, style: str, width: int = 0) -> str:
-    is_known = value is not None and math.isfinite(value)
-    return (format(value, style) if is_known else "-").rjust(width)
-
-
-def _show_result(result: Result, seconds: float) -> None:
-    from gridahead.models.shortfalls import describe
-
-    summary = result.summary
-    verdict = "SHORTFALL" if summary.status == "shortfall" else "ok"
-    say(f"\n{summary.system}, {summary.day}, {summary.network}: {verdict}, audit passed")
-    say(f"  cost         {_figure(summary.cost, ',.2f')}")
-    if summary.objective != summary.cost:
-        say(f"  objective    {_figure(summary.objective, ',.2f')}")
-    say(f"  lower bound  {_figure(summary.lower_bound, ',.2f')}")
-    say(f"  gap          {_figure(summary.gap, '.2%')}")
-    say(f"  time         {seconds:.1f} s")
-    if summary.message:
-        say(summary.message)
-    lines = [
-        f"shortfall: {line}" for line in describe(result.tables["shortfalls"], summary.timezone)
-    ]
-    for listed in (lines, [f"warning: {problem}" for problem in summary.warnings]):
-        for line in listed[:MOST_LISTED]:
-            say(line)
-        if len(listed) > MOST_LISTED:
-            say(f"... and {len(listed) - MOST_LISTED} more in the report")
-    say(f"Report: {result.report}")

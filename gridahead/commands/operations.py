@@ -1,0 +1,119 @@
+"""`dag`, `up`, `runs` and `rerun`."""
+
+from time import monotonic
+from typing import Annotated
+
+import typer
+
+from gridahead.commands.day_ahead import CaseName, Day, Gap, Network, Out, Security, TimeLimit
+from gridahead.commands.outcome import failure_exits, show_result, show_round
+from gridahead.commands.terminal import Exit, Lake, bad_input_exits, say
+from gridahead.schemas.problems import InputError, Problem
+
+app = typer.Typer()
+AIRFLOW_SECONDS = 15
+"""About what Airflow and the checks take of a time limit, besides the solvers."""
+
+
+@app.command()
+def dag(
+    case: CaseName,
+    day: Day = None,
+    out: Out = None,
+    network: Network = None,
+    security: Security = None,
+    gap: Gap = 0.01,
+    time_limit: TimeLimit = 1800.0,
+    lake: Lake = None,
+) -> None:
+    """As `run`, but through the real Airflow DAG, once, on SQLite."""
+    began = monotonic()
+    from gridahead import NoScheduleError, day_ahead
+    from gridahead.orchestration.foreground import log_file, run_dag
+
+    with failure_exits():
+        options = day_ahead.checked_options(
+            day=day,
+            network=network and network.value,
+            security=security and security.value,
+            gap=gap,
+            time_limit=time_limit,
+        )
+        folder = day_ahead.writable(out)
+        solving = max(time_limit - AIRFLOW_SECONDS, time_limit / 2)
+        address = run_dag(case, options.model_copy(update={"time_limit": solving}), lake)
+        say(f"Airflow's log: {log_file()}", err=True)
+        if address and address.artifact("published").exists():
+            raise typer.Exit(show_result(day_ahead.collect(address, folder), monotonic() - began))
+        if address and address.artifact("failed").exists():
+            raise day_ahead.refusal(address, folder)
+        raise NoScheduleError("the DAG failed; its log says why")
+
+
+@app.command()
+def up(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 8080,
+    lake: Lake = None,
+) -> None:
+    """Run a local Airflow with both DAGs, until Ctrl-C."""
+    from gridahead.data_lake.lake import LakeError
+    from gridahead.local_airflow import LocalAirflow
+    from gridahead.orchestration.installation import StartError, serve
+
+    try:
+        with bad_input_exits():
+            serve(LocalAirflow(port=port), lake, say)
+    except (StartError, LakeError, OSError) as error:
+        say(f"Not running: {error}", err=True)
+        raise typer.Exit(Exit.NO_RESULT) from None
+
+
+@app.command()
+def runs(
+    system: Annotated[str | None, typer.Argument(help="By default all of them.")] = None,
+    limit: Annotated[int, typer.Option(min=1, help="How many to list.")] = 20,
+    lake: Lake = None,
+) -> None:
+    """List past runs, newest first, with status, cost, gap and solving time."""
+    from gridahead.data_lake.history import entries
+    from gridahead.data_lake.lake import LakeError
+
+    try:
+        found = entries(lake, system, limit)
+    except (LakeError, OSError) as error:
+        say(str(error), err=True)
+        raise typer.Exit(Exit.NO_RESULT) from None
+    if not found:
+        say("The lake holds no runs" + (f" of {system}." if system else "."))
+        return
+    rows = [["run", "system", "day", "status", "cost", "gap", "time", ""]] + [
+        [e.run.run, e.system, e.run.day, e.status, *e.figures, e.note.partition("\n")[0][:80]]
+        for e in found
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = zip(row, "<<<<>>><", widths, strict=True)
+        say("  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip())
+
+
+@app.command()
+def rerun(
+    run: Annotated[str, typer.Argument(help="As `gridahead runs` lists it, or its last letters.")],
+    out: Out = None,
+    lake: Lake = None,
+) -> None:
+    """Compute a past day-ahead run again, from the lake alone."""
+    began = monotonic()
+    from gridahead import day_ahead
+    from gridahead.data_lake.lake import runs_in
+    from gridahead.tasks.ingest import ingest_again
+
+    with failure_exits():
+        named = [each for each in runs_in(lake, "raw") if each.run.endswith(run)]
+        found = [each for each in named if "options" in each.artifact("raw").facts]
+        if len(found) != 1:
+            message = f"this names {len(found)} day-ahead runs; `gridahead runs` lists them"
+            raise InputError([Problem(run, message)])
+        folder = day_ahead.writable(out)
+        result = day_ahead.finish(ingest_again(found[0]), began, folder, show_round)
+    raise typer.Exit(show_result(result, monotonic() - began))

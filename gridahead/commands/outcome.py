@@ -1,0 +1,76 @@
+"""How a day-ahead run shows its progress and its end, with or without Airflow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+
+from gridahead.commands.terminal import Exit, bad_input_exits, say
+
+if TYPE_CHECKING:
+    from gridahead.day_ahead import Result, Round
+
+MOST_LISTED = 10
+
+
+@contextmanager
+def failure_exits() -> Iterator[None]:
+    from gridahead.data_lake.lake import LakeError
+    from gridahead.models.search import NoScheduleError
+
+    try:
+        with bad_input_exits():
+            yield
+    except (NoScheduleError, LakeError, OSError) as error:
+        say(f"No schedule: {error}", err=True)
+        raise typer.Exit(Exit.NO_RESULT) from None
+
+
+def round_lines(now: Round) -> Iterator[str]:
+    if now.number == 1:
+        yield f"{'Stage ' + now.stage:<20}{'cost':>14}{'bound':>14}{'gap':>9}"
+    figures = figure(now.objective, ",.0f", 14), figure(now.bound, ",.0f", 14)
+    yield f"{now.number:>4}  {now.step:<14}{''.join(figures)}{figure(now.gap, '.2%', 9)}"
+
+
+def show_round(now: Round) -> None:
+    for line in round_lines(now):
+        say(line, err=True)
+
+
+def figure(value: float | None, style: str, width: int = 0) -> str:
+    is_known = value is not None and math.isfinite(value)
+    return (format(value, style) if is_known else "-").rjust(width)
+
+
+def show_result(result: Result, seconds: float) -> Exit:
+    from gridahead.models.shortfalls import describe
+
+    summary = result.summary
+    verdict = "SHORTFALL" if summary.status == "shortfall" else "ok"
+    say(f"\n{summary.system}, {summary.day}, {summary.network}: {verdict}, audit passed")
+    say(f"  cost         {figure(summary.cost, ',.2f')}")
+    if summary.look_ahead_h:
+        without = f"without the {summary.look_ahead_h:g} h of look-ahead"
+        say(f"  day's cost   {figure(summary.day_cost, ',.2f')} ({without})")
+    if figure(summary.objective, ",.2f") != figure(summary.cost, ",.2f"):
+        say(f"  objective    {figure(summary.objective, ',.2f')}")
+    say(f"  lower bound  {figure(summary.lower_bound, ',.2f')}")
+    say(f"  gap          {figure(summary.gap, '.2%')}")
+    say(f"  time         {seconds:.1f} s")
+    if summary.message:
+        say(summary.message)
+    lines = [
+        f"shortfall: {line}" for line in describe(result.tables["shortfalls"], summary.timezone)
+    ]
+    for listed in (lines, [f"warning: {problem}" for problem in summary.warnings]):
+        for line in listed[:MOST_LISTED]:
+            say(line)
+        if len(listed) > MOST_LISTED:
+            say(f"... and {len(listed) - MOST_LISTED} more in the report")
+    say(f"Report: {result.report}")
+    return Exit.SHORTFALL if summary.status == "shortfall" else Exit.OK

@@ -1,0 +1,1 @@
+"""What ties the pipelines to Airflow: the schedule, alerts, pages, and a local installation."""

@@ -1,0 +1,36 @@
+"""The Airflow plugin: a tab on each run's page, and a list of past runs."""
+
+from typing import Any, ClassVar
+
+from airflow.plugins_manager import AirflowPlugin
+from airflow.sdk import conf
+
+PREFIX = "/gridahead"
+_BASE = (conf.get("api", "base_url", fallback=None) or "").rstrip("/") + PREFIX
+
+
+async def app(scope: Any, receive: Any, send: Any) -> None:
+    """Every task's process loads the plugins. Only the API server should pay for the pages."""
+    from gridahead.orchestration.pages import pages
+
+    await pages(scope, receive, send)
+
+
+class GridAheadPlugin(AirflowPlugin):
+    name = "gridahead"
+    fastapi_apps: ClassVar = [{"name": "GridAhead", "app": app, "url_prefix": PREFIX}]
+    external_views: ClassVar = [
+        {
+            "name": "Results",
+            "href": _BASE + "/dags/{DAG_ID}/runs/{RUN_ID}",
+            "destination": "dag_run",
+            "url_route": "gridahead-results",
+        },
+        {
+            "name": "GridAhead runs",
+            "href": _BASE + "/runs",
+            "destination": "nav",
+            "category": "browse",
+            "url_route": "gridahead-runs",
+        },
+    ]

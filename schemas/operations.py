@@ -1,0 +1,80 @@
+"""operations.toml: when the day-ahead DAG runs, for which systems, and whom it tells.
+
+DAG files import this, so it imports nothing heavy.
+"""
+
+from datetime import date, datetime, time, timedelta
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from gridahead.schemas.choices import Network, Security, known_zone
+
+TimedFeed = Literal[
+    "load_forecast",
+    "renewable_forecast",
+    "inflows",
+    "reserve_requirements",
+    "offers",
+    "demand_bids",
+]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class System(_Section):
+    name: str = Field(min_length=1)
+    case: str | None = None
+    """A folder, a workbook or a URL. Absent: `name` in the lake's landing/, or a shipped name."""
+    is_daily: bool = True
+    """False: it runs only when asked for, waits for nothing and carries no state."""
+    network: Network | None = None
+    security: Security | None = None
+    gap: float = Field(0.01, ge=0, lt=1)
+    time_limit: float = Field(1800.0, gt=0)
+    wait_for: tuple[TimedFeed, ...] | None = None
+    late_feeds: Literal["fail", "repeat"] = "fail"
+
+
+class Alerts(_Section):
+    mail: tuple[str, ...] = ()
+    webhook: str | None = Field(None, pattern=r"^https?://\S+$")
+
+
+class Operations(_Section):
+    format_version: Literal[1]
+    timezone: str = "UTC"
+    run_at: time = time(10)
+    cut_off_minutes: float = Field(60.0, ge=0, le=1440)
+    deadline_minutes: float = Field(120.0, gt=0, le=10080)
+    retries: int = Field(2, ge=0)
+    retry_seconds: float = Field(60.0, gt=0, le=3600)
+    niceness: int = Field(5, ge=0, le=19)
+    systems: tuple[System, ...] = ()
+    alerts: Alerts = Alerts()
+
+    _is_known_zone = field_validator("timezone")(known_zone)
+
+    @field_validator("run_at")
+    @classmethod
+    def _is_on_the_minute(cls, when: time) -> time:
+        if when.second or when.microsecond or when.tzinfo:
+            raise ValueError('expected hours and minutes, such as "10:30"')
+        return when
+
+    @field_validator("systems")
+    @classmethod
+    def _are_distinct(cls, systems: tuple[System, ...]) -> tuple[System, ...]:
+        if len({system.name for system in systems}) < len(systems):
+            raise ValueError("two systems have the same name")
+        return systems
+
+    @property
+    def daily(self) -> list[System]:
+        return [system for system in self.systems if system.is_daily]
+
+    def day_after(self, moment: datetime) -> date:
+        return moment.astimezone(ZoneInfo(self.timezone)).date() + timedelta(days=1)
