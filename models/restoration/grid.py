@@ -1,11 +1,13 @@
 """A feeder in per unit, with its buses, branches and generators numbered."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
 from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, Feeder, priority_weights
+from gridahead.schemas.plan import Position
 
 Action = Literal["shed", "stop", "open", "close", "start", "reconnect"]
 Move = tuple[Action, int]
@@ -123,6 +125,17 @@ class Grid:
             settings.v_min_pu,
             settings.v_max_pu,
             base_kva,
+        )
+
+    def state(self, position: Position) -> State:
+        def numbers(assets: Sequence[Bus | Branch | Unit], names: list[str]) -> frozenset[int]:
+            listed = set(names)
+            return frozenset(n for n, asset in enumerate(assets) if asset.name in listed)
+
+        return State(
+            numbers(self.branches, position.closed),
+            numbers(self.buses, position.shed),
+            numbers(self.units, position.forming),
         )
 
     @cached_property

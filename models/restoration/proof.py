@@ -18,7 +18,7 @@ from gridahead.models.restoration.power_flow import Circuit, Flow
 RESOLUTION = {"unserved": 1e-3, "operations": 0.5, "losses_kw": 1e-4}
 """By how much a plan must be better, at each level of the objective, to count as better."""
 
-SETTINGS = {
+SETTINGS: dict[str, bool | float | str] = {
     # The model does not hold all constraints, so nothing may be inferred from their absence.
     "misc/allowstrongdualreds": False,
     "misc/usesymmetry": 0,
@@ -50,7 +50,7 @@ class Proof(Conshdlr):
         scip.setSeparating(SCIP_PARAMSETTING.OFF)
         scip.setPresolve(SCIP_PARAMSETTING.FAST)
         scip.setParams(SETTINGS)
-        priorities = {"enfopriority": LAST, "chckpriority": LAST, "sepafreq": 1}
+        priorities: dict[str, Any] = {"enfopriority": LAST, "chckpriority": LAST, "sepafreq": 1}
         scip.includeConshdlr(self, "judge", "Power flow", needscons=False, **priorities)
 
     def minimise(self, level: str, seconds: float) -> float:
@@ -96,21 +96,35 @@ class Proof(Conshdlr):
     def consenfops(self, *_: Any) -> dict[str, Any]:
         return {"result": SCIP_RESULT.SOLVELP}
 
-    def conscheck(self, *_: Any) -> dict[str, Any]:
+    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
+        """Where presolving leaves a single plan, this is the only place that it passes."""
+        self.judge.consider(self.judge.outage.settle(*self._choices(solution)))
         return {"result": SCIP_RESULT.INFEASIBLE}
 
     def conslock(self, *_: Any) -> None:
         """The reductions that rely on locks are off."""
 
+    def _choices(self, solution: Any) -> tuple[frozenset[int], list[int], list[int]]:
+        """The live branches, shed loads and forming generators of a solution; None: the LP's."""
+
+        def chosen(variables: dict[Any, Expr]) -> list[Any]:
+            return [
+                key for key, x in variables.items() if self.form.scip.getSolVal(solution, x) > 0.5
+            ]
+
+        live = chosen({key: arc.is_on for key, arc in self.form.arcs.items()})
+        return (
+            frozenset(k for k, _ in live),
+            chosen(self.form.is_shed),
+            chosen(self.form.is_forming),
+        )
+
     def _exclusions(self) -> Iterator[Expr]:
         """Judge the plan at hand, and yield rows that cut it off."""
-        form, grid, value = self.form, self.form.grid, self.form.scip.getSolVal
-        routes = [arc.route for arc in form.arcs.values() if value(None, arc.is_on) > 0.5]
-        shed = [bus for bus, is_shed in form.is_shed.items() if value(None, is_shed) > 0.5]
-        forming = [g for g, is_on in form.is_forming.items() if value(None, is_on) > 0.5]
-        live = frozenset(route.branch for route in routes)
+        form, grid = self.form, self.form.grid
+        live, shed, forming = self._choices(None)
         fed = grid.reach([*grid.sources, *(grid.units[g].bus for g in forming)], live)
-        if adrift := {route.head for route in routes}.difference(fed):
+        if adrift := {bus for k in live for bus in grid.branches[k].ends}.difference(fed):
             # These buses feed each other in a ring. To be energised, they need a feed from outside.
             ring = set(grid.reach([min(adrift)], live))
             inside = [a.is_on for a in form.arcs.values() if {a.route.tail, a.route.head} <= ring]

@@ -8,6 +8,7 @@ import math
 import time
 from dataclasses import dataclass
 
+from gridahead.models.restoration.grid import State
 from gridahead.models.restoration.growth import grow
 from gridahead.models.restoration.judge import Judge, Score, Verified
 from gridahead.models.restoration.outage import Outage
@@ -16,6 +17,9 @@ from gridahead.models.restoration.switching import Switching
 LEVELS = Score._fields
 SHARE_OF_TIME = dict(zip(LEVELS, (0.8, 0.9, 1.0), strict=True))
 """Of the time left. A level that cannot finish leaves some for the next to tidy its plan."""
+
+SECONDS_TO_BUILD_A_BUS = 0.005
+"""Stating the MISOCP cannot be cut short, so it is not begun with less time than this."""
 
 FIRST_STATES = 300
 STATES_PER_BUS = {"all served": 60, "some dark": 10}
@@ -34,10 +38,20 @@ def search(outage: Outage, seconds: float) -> Outcome:
     judge = Judge(outage, time.monotonic() + seconds)
     floor = outage.unserved(outage.reachable)
     proven = _search_switches(judge, floor)
-    if proven != LEVELS and judge.seconds_left > 0:
+    if proven != LEVELS and judge.seconds_left > SECONDS_TO_BUILD_A_BUS * len(outage.reachable):
         proven, floor = _solve_misocp(judge, proven, floor)
     bound = judge.best.score.unserved if judge.best and proven else floor
     return Outcome(judge.best, proven, bound)
+
+
+def return_to(outage: Outage, normal: State) -> Outcome | None:
+    """The way back to a feeder's normal state, if that serves all and is safe."""
+    judge = Judge(outage, math.inf)
+    judge.consider(normal)
+    floor = outage.unserved(outage.reachable)
+    if judge.best is None or judge.best.score.unserved > floor:
+        return None
+    return Outcome(judge.best, LEVELS[:1], floor)
 
 
 def _search_switches(judge: Judge, floor: float) -> tuple[str, ...]:

@@ -32,7 +32,7 @@ def _move_sets(outage: Outage, start: Flow, target: Flow) -> Iterator[list[Move]
         "open": now.closed - then.closed,
         "close": then.closed - now.closed,
         "start": then.forming - now.forming,
-        "reconnect": (now.shed - then.shed).intersection(target.voltages),
+        "reconnect": now.shed - then.shed,
     }
     moves = [(action, asset) for action, assets in changes.items() for asset in sorted(assets)]
     yield moves

@@ -1,0 +1,55 @@
+"""A verified switching plan for each feeder that has a new fault, or a repaired one.
+
+Report a fault with `gridahead fault`, with a JSON file in the lake's `inbox/`, or by triggering
+this DAG with a feeder and its branches. Every run takes all that waits in the inbox.
+"""
+
+from datetime import timedelta
+
+from airflow.sdk import Asset, AssetWatcher, Param, dag, task, task_group
+
+from gridahead.orchestration import alerts
+from gridahead.orchestration import restoration_steps as steps
+from gridahead.orchestration.inbox_watch import InboxTrigger
+from gridahead.orchestration.wake import FAULTS
+
+FORM = {
+    "feeder": Param(None, "Empty: only read the inbox.", title="Feeder", type=["null", "string"]),
+    "branches": Param(None, "One a line.", title="Branches", type=["null", "array", "string"]),
+    "action": Param("fault", title="Action", enum=["fault", "clear"]),
+    "time_limit": Param(
+        10, "Seconds of search.", title="Time limit", type="number", exclusiveMinimum=0
+    ),
+}
+
+
+@dag(
+    description="Verified feeder restoration plans, triggered by faults",
+    doc_md=__doc__,
+    tags=["gridahead"],
+    schedule=[Asset(name=FAULTS, watchers=[AssetWatcher(name="inbox", trigger=InboxTrigger())])],
+    max_active_runs=1,  # the fault log has one writer, and each plan starts where the last ended
+    is_paused_upon_creation=False,
+    params=FORM,
+    default_args={
+        "queue": "restoration",
+        "priority_weight": 1000,
+        "weight_rule": "absolute",
+        "retries": 2,
+        "retry_delay": timedelta(seconds=2),
+        "execution_timeout": timedelta(minutes=10),
+        "on_failure_callback": alerts.on_failure,
+    },
+)
+def restoration() -> None:
+    @task_group(prefix_group_id=False)
+    def each_feeder(run: steps.Json) -> None:
+        checked = task(steps.check)(run)
+        solved = task(steps.solve)(checked)
+        verified = task(steps.verify)(solved)
+        task(steps.publish)(verified)
+
+    each_feeder.expand(run=task(steps.ingest)())
+
+
+restoration()

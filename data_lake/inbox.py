@@ -1,0 +1,112 @@
+"""The inbox: fault events wait here, a file each, until the fault log has them.
+
+Nothing relies on renaming or locking, so the lake may be an object store. A file is deleted only
+after its content has been written elsewhere.
+"""
+
+import json
+import os
+import secrets
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from pydantic import ValidationError
+from upath import UPath
+
+from gridahead.data_lake import fault_log
+from gridahead.data_lake.lake import digest, lake_root, segment, write_whole
+from gridahead.schemas.event import Event
+from gridahead.schemas.problems import InputError, Problem, did_you_mean
+
+Lake = str | os.PathLike[str] | None
+
+MOST_BYTES = 100_000
+SETTLING = timedelta(seconds=5)
+"""A younger file that is not JSON may still be being written."""
+
+
+@dataclass(frozen=True)
+class Letter:
+    path: UPath
+    modified: datetime
+    size: int
+
+    def event(self) -> Event | None:
+        """With its id and time filled in. None: look again later. Raises InputError."""
+        if self.path.suffix.lower() != ".json" or self.size > MOST_BYTES:
+            raise self._error(f"expected a .json file of at most {MOST_BYTES:,} bytes")
+        try:
+            content = self.path.read_bytes()
+            event = as_event(json.loads(content), self.path.name)
+        except FileNotFoundError:
+            return None
+        except (ValueError, RecursionError) as error:
+            if abs(datetime.now(UTC) - self.modified) < SETTLING:
+                return None
+            raise self._error(f"expected JSON: {error}") from None
+        own_id = digest(f"{self.path.name!a} {self.modified}".encode() + content)[:16]
+        filled = {"id": event.id or own_id, "time": event.time or self.modified}
+        return event.model_copy(update=filled)
+
+    def _error(self, message: str) -> InputError:
+        return InputError([Problem(self.path.name, message)])
+
+    def set_aside(self, reason: str) -> UPath:
+        """Move it to inbox/rejected/, beside a note of the reason."""
+        readable = segment(self.path.name.encode(errors="replace").decode())
+        kept = self.path.parent / "rejected" / f"{self.modified:%Y%m%dT%H%M%S.%f}Z-{readable}"
+        write_whole(kept.with_name(f"{kept.name}.reason.txt"), reason.encode(errors="replace"))
+        self.path.fs.mv(self.path.path, kept.path)
+        return kept
+
+    def remove(self) -> None:
+        """Unless another event has been dropped under its name meanwhile."""
+        with suppress(FileNotFoundError):
+            if _letter(self.path) == self:
+                self.path.unlink()
+
+
+def as_event(content: object, origin: str) -> Event:
+    try:
+        return Event.model_validate(content)
+    except ValidationError as error:
+        raise InputError(Problem(origin, _worded(found)) for found in error.errors()) from None
+
+
+def _worded(error: Mapping[str, Any]) -> str:
+    key = ".".join(map(str, error["loc"])) or "the event"
+    if error["type"] == "extra_forbidden":
+        return f"unknown key {key!r}{did_you_mean(key, Event.model_fields)}"
+    return f"{key}: {error['msg']}"
+
+
+def post(content: Mapping[str, Any], lake: Lake = None, name: str | None = None) -> UPath:
+    """Add an event. It is judged when it is read, as a file that was dropped is."""
+    name = name or f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z-{secrets.token_hex(4)}"
+    path = lake_root(lake) / "inbox" / f"{segment(name)}.json"
+    write_whole(path, json.dumps(content, indent=2).encode())
+    return path
+
+
+def waiting(lake: Lake = None) -> list[Letter]:
+    """The inbox's files, by name. Hidden files and drafts are left alone."""
+    letters = []
+    for path in fault_log.listed(lake_root(lake) / "inbox"):
+        is_draft = path.name.startswith(".") or path.suffix.lower() in (".tmp", ".part")
+        with suppress(FileNotFoundError):
+            if not is_draft and path.is_file():
+                letters.append(_letter(path))
+    return letters
+
+
+def _letter(path: UPath) -> Letter:
+    stat = path.stat()
+    return Letter(path, datetime.fromtimestamp(stat.st_mtime, UTC), stat.st_size)
+
+
+def pending(lake: Lake = None) -> bool:
+    """Whether an event waits, or one that was taken has no plan yet."""
+    return bool(waiting(lake) or fault_log.unfinished(lake))

@@ -1,0 +1,172 @@
+"""A restoration: what it is asked, and the plan's tables and summary."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+from gridahead.schemas.problems import Problem
+from gridahead.schemas.results import Verdict
+from gridahead.schemas.table import Column, Kind, Table
+
+TIME_LIMIT = 20.0
+FROZEN = ConfigDict(frozen=True)
+
+
+class NoPlanError(Exception):
+    """No switching plan keeps the feeder within its limits, or none passed the audit."""
+
+
+class Position(BaseModel):
+    """Where an earlier plan left a feeder."""
+
+    model_config = FROZEN
+    closed: list[str]
+    shed: list[str] = []
+    forming: list[str] = []
+
+
+class Situation(BaseModel):
+    model_config = FROZEN
+    faults: list[str]
+    start: Position | None = None
+    """None: as the feeder's files have it."""
+    events: list[str] = []
+    time_limit: float = TIME_LIMIT
+
+
+def _column(name: str, kind: Kind, meaning: str) -> Column:
+    return Column(name, kind, meaning, required=True)
+
+
+BUS_STATES = Table(
+    "buses",
+    "Every bus once the plan is carried out.",
+    (
+        _column("bus", "text", "The bus"),
+        _column("is_energized", "flag", "It has voltage"),
+        _column("is_served", "flag", "It is energised, and its load is not shed"),
+        _column("v_pu", "number", "Voltage in the exact power flow; 0 if dark"),
+        _column("angle_deg", "number", "Angle over its source's; 0 if dark"),
+        _column("is_interrupted", "flag", "Unserved once the faults are isolated"),
+    ),
+    key=("bus",),
+)
+
+BRANCH_STATES = Table(
+    "branches",
+    "Every branch once the plan is carried out.",
+    (
+        _column("branch", "text", "The branch"),
+        _column("is_closed", "flag", "Its state"),
+        _column("p_kw", "number", "Real power that enters it at from_bus"),
+        _column("q_kvar", "number", "Reactive power that enters it at from_bus"),
+        Column("loading", "number", "The largest share of a rating in use; empty if it has none"),
+        _column("was_closed", "flag", "Its state before the first step"),
+        _column("is_faulted", "flag", "It has a fault"),
+    ),
+    key=("branch",),
+)
+
+OUTPUTS = Table(
+    "generators",
+    "Every generator once the plan is carried out.",
+    (
+        _column("unit", "text", "The generator"),
+        _column("p_kw", "number", "Real output"),
+        _column("q_kvar", "number", "Reactive output"),
+        _column("is_forming", "flag", "It carries an island"),
+    ),
+    key=("unit",),
+)
+
+SWITCHING = Table(
+    "switching",
+    "The steps, in order. A row's figures hold after the step and the actions that follow it.",
+    (
+        _column("step", "number", "Counted from 1"),
+        _column("branch", "text", "The switch"),
+        _column("action", "text", "`open` or `close`"),
+        _column("restored_kw", "number", "All load that is served"),
+        _column("is_isolation", "flag", "The step isolates a fault"),
+        Column("v_min_pu", "number", "The lowest voltage; empty if all is dark"),
+        _column("is_within_limits", "flag", "False only until what the fault broke is mended"),
+    ),
+    key=("step",),
+)
+
+ACTIONS = Table(
+    "actions",
+    "What is done to loads and generators between the steps, in order.",
+    (
+        _column("after_step", "number", "The step that it follows; 0: before the first"),
+        _column("asset", "text", "The bus or the generator"),
+        _column("action", "text", "`shed` or `reconnect` a load; `start` or `stop` an island"),
+    ),
+)
+
+PLAN = (BUS_STATES, BRANCH_STATES, OUTPUTS, SWITCHING, ACTIONS)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    frames: Mapping[str, pd.DataFrame]
+
+    def __getitem__(self, table: Table) -> pd.DataFrame:
+        return self.frames[table.name]
+
+    @property
+    def position(self) -> Position:
+        buses, branches, units = self[BUS_STATES], self[BRANCH_STATES], self[OUTPUTS]
+        return Position(
+            closed=list(branches.branch[branches.is_closed]),
+            shed=list(buses.bus[buses.is_energized & ~buses.is_served]),
+            forming=list(units.unit[units.is_forming]),
+        )
+
+    @property
+    def moves(self) -> list[tuple[int, str, str]]:
+        """Steps and actions as one list of the step's number, the action and its asset."""
+        steps = [(int(r.step), r.action, r.branch) for r in self[SWITCHING].itertuples()]
+        actions = [(int(r.after_step), r.action, r.asset) for r in self[ACTIONS].itertuples()]
+        return sorted(steps + actions, key=lambda move: move[0])
+
+
+class PlanSummary(BaseModel):
+    """summary.json. Load means positive load: a bus that gives power counts as 0."""
+
+    model_config = FROZEN
+    format_version: Literal[1] = 1
+    status: Literal["ok", "failed"]
+    message: str = ""
+    """Why there is no plan, or why it is not proven optimal."""
+    system: str
+    day: date
+    run: str
+    faults: list[str]
+    events: list[str] = []
+    """The identifiers of the inbox's events that this plan answers."""
+    total_kw: float | None = None
+    restored_kw: float | None = None
+    """All load that is served in the end, interrupted or not."""
+    total_weighted: float | None = None
+    unserved_weighted: float | None = None
+    unserved_weighted_bound: float | None = None
+    """No plan leaves less."""
+    switch_operations: int | None = None
+    """The steps on branches that have no fault."""
+    losses_kw: float | None = None
+    v_min_pu: float | None = None
+    is_optimal: bool = False
+    proven: list[str] = []
+    """The leading ones of `unserved`, `operations` and `losses_kw` that no plan betters."""
+    seconds: float
+    """The time that the search took."""
+    audit: Verdict | None = None
+    warnings: list[Problem] = []
+    inputs: dict[str, str] = {}
+    """The SHA-256 digest of each input file."""
+    versions: dict[str, str] = {}

@@ -1,0 +1,1 @@
+"""The steps of a restoration: ingest, check, solve, verify and publish."""

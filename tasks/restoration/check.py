@@ -1,0 +1,39 @@
+"""Check: a feeder's files go through the Great Expectations suites, once for each version."""
+
+import json
+from dataclasses import asdict
+from importlib.metadata import version
+
+from gridahead.data_lake.lake import Artifact, Run, digest, lake_root, segment
+from gridahead.data_lake.store import load_dataset, load_problems, save_dataset
+from gridahead.schemas.feeder import Feeder
+from gridahead.schemas.problems import errors
+
+
+def check_feeder(run: Run) -> None:
+    """Raises InputError with every problem found if any of them is an error.
+
+    The suites take seconds and a feeder seldom changes, so a pass holds for the same bytes.
+    """
+    if run.artifact("curated").exists():
+        return
+    if has_passed_before(run):
+        feeder = load_dataset(run.artifact("parsed"), Feeder)
+        save_dataset(run.artifact("curated"), feeder, load_problems(_pass(run)))
+        return
+    from gridahead.tasks.check import check
+
+    check(run, Feeder)
+    warnings = load_problems(run.artifact("curated"))
+    _pass(run).write({}, {"run": run.run, "problems": [asdict(problem) for problem in warnings]})
+
+
+def has_passed_before(run: Run) -> bool:
+    return _pass(run).exists() and not errors(load_problems(run.artifact("parsed")))
+
+
+def _pass(run: Run) -> Artifact:
+    checked = json.dumps([version("gridahead"), run.artifact("raw").digests], sort_keys=True)
+    return Artifact(
+        lake_root(run.lake) / "checked" / segment(run.system) / digest(checked.encode())
+    )

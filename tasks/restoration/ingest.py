@@ -1,0 +1,77 @@
+"""Ingest: copy a feeder's files into the lake, with the faults to plan for."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Self
+
+from gridahead.data_lake.lake import Run
+from gridahead.data_lake.reader import read
+from gridahead.data_lake.sources import fetch, locate
+from gridahead.data_lake.store import save_dataset
+from gridahead.schemas.feeder import BRANCHES, Feeder
+from gridahead.schemas.plan import Position, Situation
+from gridahead.schemas.problems import InputError, Problem, did_you_mean, errors
+
+Place = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """A feeder as it was read, not yet checked."""
+
+    source: str
+    files: dict[str, bytes]
+    feeder: Feeder
+    problems: list[Problem]
+
+    @classmethod
+    def of(cls, source: Place, lake: Place | None) -> Self:
+        files = fetch(locate(source, Feeder, lake))
+        return cls(str(source), files, *read(files, Feeder))
+
+    def branches(self, given: Iterable[str]) -> list[str]:
+        """The branches meant, each by its name or by its two buses in either order."""
+        table = self.feeder[BRANCHES].dropna(subset=["branch"])
+        names, file = list(table.branch), self.feeder.file_of(BRANCHES)
+        between: dict[str, list[str]] = {}
+        for row in table.itertuples():
+            for ends in {f"{row.from_bus}-{row.to_bus}", f"{row.to_bus}-{row.from_bus}"}:
+                between.setdefault(ends, []).append(row.branch)
+        found, problems = [], []
+        for name in given:
+            meant = [name] if name in names else between.get(name.strip(), [])
+            found += meant
+            if len(meant) > 1:
+                message = f"{name!r} could be {' or '.join(map(repr, meant))}; expected one name"
+                problems.append(Problem(file, message))
+            elif not meant:
+                hint = did_you_mean(name, names) or f"; names look like {names[:3]}"
+                problems.append(Problem(file, f"there is no branch {name!r}{hint}"))
+        if problems:
+            raise InputError([*errors(self.problems), *problems])
+        return list(dict.fromkeys(found))
+
+    def begin(self, situation: Situation, lake: Place | None) -> Run:
+        """Later steps read the lake alone, whatever then happens to the source."""
+        run = Run.new(lake, self.feeder.settings.name, str(datetime.now(UTC).date()))
+        facts = {"source": self.source, "situation": situation.model_dump(mode="json")}
+        run.artifact("raw").write(self.files, facts)
+        file, names = self.feeder.file_of(BRANCHES), set(self.feeder[BRANCHES].branch)
+        gone = [
+            Problem(file, f"branch {fault!r} has an open fault but is no longer listed; clear it")
+            for fault in situation.faults
+            if fault not in names
+        ]
+        save_dataset(run.artifact("parsed"), self.feeder, self.problems + gone)
+        return run
+
+
+def situation_of(run: Run) -> Situation:
+    return Situation.model_validate(run.artifact("raw").facts["situation"])
+
+
+def normal_position(feeder: Feeder) -> Position:
+    branches = feeder[BRANCHES]
+    return Position(closed=list(branches.branch[branches.is_closed]))

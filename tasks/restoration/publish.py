@@ -1,0 +1,82 @@
+"""The last two steps: verify the solver's plan, and publish it only if it passed."""
+
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+from gridahead.data_lake.lake import Run
+from gridahead.data_lake.results import REPORT, SUMMARY
+from gridahead.data_lake.store import load_dataset, load_problems
+from gridahead.schemas.feeder import BUSES, Feeder, priority_weights
+from gridahead.schemas.plan import BUS_STATES, PLAN, SWITCHING, NoPlanError, Plan, PlanSummary
+from gridahead.tasks.restoration.audit import audit
+from gridahead.tasks.restoration.ingest import normal_position, situation_of
+
+Renderer = Callable[[Feeder, Plan, PlanSummary], str]
+PACKAGES = ("gridahead", "pyscipopt", "numpy", "pandas", "great-expectations")
+
+
+def verify(run: Run) -> None:
+    """Record the summary with its verdict. Raises NoPlanError unless there is a plan to publish."""
+    if not run.artifact("verified").exists():
+        summary = _audited_summary(run)
+        run.artifact("verified").write({SUMMARY: summary.model_dump_json(indent=2).encode()})
+    _passed_summary(run)
+
+
+def publish(run: Run, render: Renderer) -> None:
+    if (artifact := run.artifact("published")).exists():
+        return
+    summary, solved = _passed_summary(run), run.artifact("solved")
+    files = {name: solved.read(name) for name in (f"{table.name}.parquet" for table in PLAN)}
+    plan = Plan({table.name: solved.table(table.name) for table in PLAN})
+    files[REPORT] = render(_feeder_of(run), plan, summary).encode()
+    files[SUMMARY] = run.artifact("verified").read(SUMMARY)
+    artifact.write(files)
+
+
+def _feeder_of(run: Run) -> Feeder:
+    return load_dataset(run.artifact("curated"), Feeder).with_defaults()
+
+
+def _passed_summary(run: Run) -> PlanSummary:
+    summary = PlanSummary.model_validate_json(run.artifact("verified").read(SUMMARY))
+    if summary.status != "ok":
+        raise NoPlanError(summary.message)
+    return summary
+
+
+def _audited_summary(run: Run) -> PlanSummary:
+    solved, situation, feeder = run.artifact("solved"), situation_of(run), _feeder_of(run)
+    about: dict[str, Any] = {
+        "system": run.system,
+        "day": run.day,
+        "run": run.run,
+        "faults": situation.faults,
+        "events": situation.events,
+        "warnings": load_problems(run.artifact("curated")),
+        "inputs": run.artifact("raw").digests,
+        "versions": {package: version(package) for package in PACKAGES},
+    }
+    if not solved.digests:
+        return PlanSummary(status="failed", **about, **solved.facts)
+    plan = Plan(solved.tables())
+    buses, states = feeder[BUSES], plan[BUS_STATES]
+    load, voltages = buses.p_kw.clip(lower=0), states.v_pu[states.is_energized]
+    summary = PlanSummary(
+        status="ok",
+        total_kw=load.sum(),
+        restored_kw=load.where(states.is_served, 0).sum(),
+        total_weighted=load @ buses.priority.map(priority_weights(feeder)),
+        switch_operations=(~plan[SWITCHING].branch.isin(situation.faults)).sum(),
+        v_min_pu=voltages.min() if len(voltages) else None,
+        **about,
+        **solved.facts,
+    )
+    verdict = audit(feeder, situation.start or normal_position(feeder), plan, summary)
+    if verdict.passed:
+        return summary.model_copy(update={"audit": verdict})
+    message = "\n".join(["The audit refused the plan:", *verdict.violations])
+    return PlanSummary(
+        status="failed", message=message, seconds=summary.seconds, audit=verdict, **about
+    )
