@@ -58,6 +58,8 @@ def import_system(
     folder = Path(out)
     if kind not in (None, "case", "feeder"):
         raise InputError([Problem("kind", f"found {kind!r}; expected 'case' or 'feeder'")])
+    if name is not None and not name.strip():
+        raise InputError([Problem("--name", f"found {name!r}; expected a name")])
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError([Problem(str(out), "this is in use; expected a new or empty folder")])
     shape = None if load_shape is None else load_shapes.load_shape(load_shape)

@@ -20,16 +20,19 @@ class Reading(Section):
     """What files may leave open. Whatever a file shows for itself comes first."""
 
     code_page: str | None = Field(
-        None, description="The encoding of files that are not Unicode, such as `cp1258`"
+        default=None, description="The encoding of files that are not Unicode, such as `cp1258`"
     )
     decimal_mark: Literal[".", ","] | None = Field(
-        None, description="Settles whether 1,234 is near one or above a thousand"
+        default=None, description="Settles whether 1,234 is near one or above a thousand"
     )
     date_order: Literal["day-first", "month-first"] | None = Field(
-        None, description="Settles which day 01/02/2026 is"
+        default=None, description="Settles which day 01/02/2026 is"
     )
     power_factor: float | None = Field(
-        None, gt=0, le=1, description="Gives lagging reactive power to load that has none stated"
+        default=None,
+        gt=0,
+        le=1,
+        description="Gives lagging reactive power to load that has none stated",
     )
 
     @field_validator("code_page")
@@ -47,7 +50,7 @@ class Settings(Section):
     format_version: Literal[1] = Field(description="The version of this format")
     name: str = Field(min_length=1, description="Names the system in the lake and in reports")
     base: str | None = Field(
-        None,
+        default=None,
         description="A path or a shipped name that gives every table and setting not given here",
     )
     reading: Reading = Reading()

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from gridahead.schemas.problems import Severity
@@ -16,6 +18,8 @@ DTYPES: dict[Kind, str] = {
     "flag": "boolean",
     "time": "datetime64[ns, UTC]",
 }
+
+_NO_VALUES = {kind: pd.Series([], dtype=dtype).array for kind, dtype in DTYPES.items()}
 
 SOURCE_ROW = "source_row"
 """An extra column of every input frame: the row of the user's file that a record came from."""
@@ -77,14 +81,25 @@ class Table:
 
     def typed(self, frame: pd.DataFrame | None = None) -> pd.DataFrame:
         """`frame` with exactly the declared columns and types; absent columns come out empty."""
-        frame = pd.DataFrame() if frame is None else frame.reset_index(drop=True)
-        blank = pd.Series(None, index=frame.index, dtype=object)
-        typed = pd.DataFrame(
-            {c.name: frame.get(c.name, blank).astype(DTYPES[c.kind]) for c in self.columns}
-        )
+        if frame is None:
+            return self._empty.copy()
+        absent = np.full(len(frame), -1)
+        columns = {
+            c.name: frame[c.name].astype(DTYPES[c.kind]).array
+            if c.name in frame
+            else _NO_VALUES[c.kind].take(absent, allow_fill=True)
+            for c in self.columns
+        }
         if SOURCE_ROW in frame:
-            typed[SOURCE_ROW] = frame[SOURCE_ROW].astype("Int64")
-        return typed
+            columns[SOURCE_ROW] = frame[SOURCE_ROW].astype("Int64").array
+        return pd.DataFrame(columns)
 
     def with_defaults(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.fillna({c.name: c.default for c in self.columns if c.default is not None})
+        if frame.empty:
+            return frame.copy()
+        defaults = {c.name: c.default for c in self.columns if c.default is not None}
+        return frame.fillna({k: v for k, v in defaults.items() if k in frame and frame[k].hasnans})
+
+    @cached_property
+    def _empty(self) -> pd.DataFrame:
+        return self.typed(pd.DataFrame())

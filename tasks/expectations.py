@@ -15,10 +15,13 @@ from great_expectations.data_context.types.base import (
     InMemoryStoreBackendDefaults,
     ProgressBarsConfig,
 )
+from great_expectations.expectations.metadata_types import FailureSeverity
 
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.problems import MOST_PER_CHECK, Problem, Severity, did_you_mean
 from gridahead.schemas.table import SOURCE_ROW, Column, Table
+
+_SEVERITIES = {"error": FailureSeverity.CRITICAL, "warning": FailureSeverity.WARNING}
 
 
 @dataclass(frozen=True)
@@ -126,7 +129,7 @@ def _suite(table: Table, dataset: Dataset, filled: Dataset) -> tuple[pd.DataFram
         except _UnsoundError:
             continue
         expectation = gxe.ExpectColumnValuesToBeNull(
-            column=name, severity="critical" if rule.severity == "error" else "warning"
+            column=name, severity=_SEVERITIES[rule.severity]
         )
         checks.append(Check(expectation, rule.column, _cell(name), rule.severity))
     return frame, checks

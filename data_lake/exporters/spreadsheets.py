@@ -68,7 +68,7 @@ def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
 def _cell(sheet: Any, value: Any) -> Any:
     from openpyxl.cell import WriteOnlyCell
 
-    if pd.isna(value):
+    if pd.isna(value) or value == "":
         return None
     if isinstance(value, pd.Timestamp):  # Excel has no zones; in UTC no hour comes twice
         cell = WriteOnlyCell(sheet, value.tz_convert(None).to_pydatetime())

@@ -1,6 +1,6 @@
 """A MATPOWER transmission case, as a day-ahead case."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -139,8 +139,8 @@ def _units(
     )
     gen = gen.replace({"PMAX": {np.inf: plenty}, "PMIN": {-np.inf: -plenty}})
     units, offers = [], []
-    drawn: dict[str, float] = Counter()
-    restated = defaultdict(list)
+    drawn: dict[str, float] = defaultdict(float)
+    restated: dict[str, list[str]] = defaultdict(list)
     for row in gen.itertuples():
         cost = mpc.gencost.get(row.Index, np.array([columns.POLYNOMIAL, 0, 0, 1, 0.0]))
         parabola, points = _parabola(cost), _points(cost, row.PMIN, row.PMAX)

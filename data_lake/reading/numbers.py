@@ -83,7 +83,7 @@ def _ascii(text: str) -> str:
     if text.isascii():
         return text
     # Not NFKC, which would read 10² as 102.
-    digits = (str(unicodedata.decimal(letter, letter)) for letter in text)  # type: ignore[arg-type]
+    digits = (str(unicodedata.decimal(letter, letter)) for letter in text)
     return "".join(digits).translate(str.maketrans("−–－．，\u2009", "---., "))
 
 

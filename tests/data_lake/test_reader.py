@@ -1,4 +1,4 @@
-"""Properties: however a table is saved it reads alike, and however it is damaged nothing crashes."""
+"""However a table is saved it reads alike, and however it is damaged nothing crashes."""
 
 import csv
 import io

@@ -72,8 +72,9 @@ def test_a_wide_feed_of_units():
     text = f"time,Wind A,Sun\n{T0},1,2\n"
     frame, _ = read_table(text, "renewable_forecast", renewables=units)
     assert dict(zip(frame.unit, frame.p_mw, strict=True)) == {"Wind A": 1, "Sun": 2}
-    for text in (text.replace("Wind A", "WindA"), f"time,WindA\n{T0},1\n"):
-        assert "did you mean 'Wind A'" in only_problem(text, "renewable_forecast", renewables=units)
+    for misspelt in (text.replace("Wind A", "WindA"), f"time,WindA\n{T0},1\n"):
+        problem = only_problem(misspelt, "renewable_forecast", renewables=units)
+        assert "did you mean 'Wind A'" in problem
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,145 @@
+"""Every rule of every table: silent on valid input, and naming the row that breaks it."""
+
+import pytest
+
+from gridahead.schemas.case import Case
+from gridahead.schemas.feeder import Feeder
+from tests.cases import at
+from tests.schemas.everything import CASE, VALID, altered
+
+OFF_THE_HOUR = {"time": at(0.5)}
+SOURCES = ("thermal_units", "ccgt_plants", "hydro_plants", "renewables", "batteries")
+SERIES = ("load_forecast", "inflows", "renewable_forecast", "reserve_requirements")
+G, CC, H = ("thermal_units", 0), ("unit_status", 1), ("hydro_plants", 0)
+
+CASE_EXAMPLES = [
+    ({table: [] for table in SOURCES}, "error buses 2 bus: no bus has a source"),
+    ({("buses", 1): {"v_max_pu": None}}, "warning buses 3 v_max_pu: 1 buses lack a voltage"),
+    ({"buses": [*CASE["buses"], {"bus": "3"}]}, "warning buses 4 bus: no branch reaches bus '3'"),
+    ({("branches", 0): {"x_pu": 0}}, "error branches 2 x_pu: branch 'L' has no reactance"),
+    ({("branches", 0): {"to_bus": "1"}}, "error branches 2 to_bus: branch 'L' starts and ends"),
+    ({("dc_links", 0): {"to_bus": "1"}}, "error dc_links 2 to_bus: link 'DC' starts and ends"),
+    ({G: {"startup_limit_mw": 40}}, "error thermal_units 2 startup_limit_mw: 'G' can never start"),
+    ({G: {"shutdown_limit_mw": 40}}, "warning thermal_units 2 shutdown_limit_mw: 'G' can never"),
+    ({("unit_status", 0): {"p_mw": 30}}, "warning thermal_units 2 p_min_mw: unit_status starts"),
+    (
+        {("unit_status", 0): {"p_mw": 30}, G: {"ramp_up_mw_per_h": 5, "min_up_h": 4}},
+        "error thermal_units 2 unit: 'G' may not stop",
+    ),
+    ({("startup_costs", 1): {"cost": 5}}, "error startup_costs 3 cost: 'G' starts for 5 here"),
+    ({G: {"startup_cost": 15}}, "error startup_costs 2 cost: 'G' starts for 10 here"),
+    *(
+        ({(table, 0): {"unit": "G"}}, f"error {table} 2 unit: 'G' is also in thermal_units")
+        for table in SOURCES[1:]
+    ),
+    ({("demand_bids", 0): {"bid": "B"}}, "error demand_bids 2 bid: 'B' is also in batteries"),
+    ({"ccgt_modes": []}, "error ccgt_plants 2 unit: 'CC' has no row in ccgt_modes"),
+    ({CC: {"is_on": True}}, "error ccgt_plants 2 unit: unit_status has 'CC' on with no mode"),
+    ({CC: {"mode": "1"}}, "error ccgt_plants 2 unit: unit_status has 'CC' off with mode '1'"),
+    ({("ccgt_modes", 0): {"mode": "0"}}, "error ccgt_modes 2 p_max_mw: found 50; mode 0 is off"),
+    ({"ccgt_transitions": []}, "warning ccgt_modes 2 mode: no transition leads"),
+    *(
+        ({("ccgt_transitions", 1): {end: "7"}}, f"error ccgt_transitions 3 {end}: 'CC' has no mode")
+        for end in ("from_mode", "to_mode")
+    ),
+    ({("ccgt_transitions", 1): {"to_mode": "1"}}, "error ccgt_transitions 3 to_mode: a plant may"),
+    ({"reservoir_status": []}, "error hydro_plants 2 unit: 'H' has no row in reservoir_status"),
+    ({"inflows": []}, "warning hydro_plants 2 unit: 'H' has no row in inflows"),
+    ({H: {"downstream": "H"}}, "error hydro_plants 2 downstream: the cascade runs in a cycle"),
+    ({("reservoir_status", 0): {"volume_hm3": 10}}, "warning reservoir_status 2 volume_hm3: 'H'"),
+    ({"renewable_forecast": []}, "error renewables 2 unit: 'W' has no row in renewable_forecast"),
+    ({("renewable_forecast", 1): {"p_mw": 41}}, "warning renewable_forecast 3 p_mw: 'W' is fore"),
+    ({"battery_status": []}, "error batteries 2 unit: 'B' has no row in battery_status"),
+    ({("battery_status", 0): {"energy_mwh": 41}}, "error battery_status 2 energy_mwh: 'B' starts"),
+    ({("battery_status", 0): {"end_min_mwh": 26}}, "error battery_status 2 end_min_mwh: 'B' cann"),
+    ({CC: {"p_mw": 5}}, "error unit_status 3 p_mw: 'CC' is off but gives 5 MW"),
+    ({("branches", 0): {"branch": "W"}}, "error outages 2 asset: 'W' names both a branch and a"),
+    ({("dc_links", 0): {"link": "W"}}, "error outages 2 asset: 'W' names both a DC link and a"),
+    ({("outages", 0): {"end": at(0)}}, "error outages 2 end: found 2026-01-15 00:00 UTC"),
+    ({("offers", 0): {"size_mw": 49}}, "error offers 2 size_mw: 'G' offers 49 MW in all"),
+    ({("demand_bids", 1): {"bus": "1"}}, "error demand_bids 3 bus: bid 'D' is also at bus '2'"),
+    (
+        {("load_forecast", row): {"q_mvar": None} for row in range(3)},
+        "warning load_forecast 2 q_mvar: no load has reactive power",
+    ),
+    *(
+        ({(table, 1): OFF_THE_HOUR}, f"error {table} 3 time: 2026-01-15 00:30 UTC does not start")
+        for table in (*SERIES, "demand_bids")
+    ),
+    *(
+        ({(table, 0): OFF_THE_HOUR}, f"error {table} 2 time: 2026-01-15 00:30 UTC does not start")
+        for table in ("offers", "past_releases")
+    ),
+    *(
+        ({table: CASE[table][::2]}, f"error {table} 2 time: {owner} is missing the period 2026")
+        for table, owner in zip(
+            SERIES, ("bus '2'", "unit 'H'", "unit 'W'", "zone 'z'"), strict=True
+        )
+    ),
+]
+FEEDER_EXAMPLES = [
+    ({("buses", 0): {"is_source": False}}, "error buses 2 is_source: no bus is a source"),
+    ({("buses", 1): {"priority": 4}}, "error buses 3 priority: found 4"),
+    ({("buses", 0): {"v_set_pu": 1.2}}, "error buses 2 v_set_pu: found 1.2"),
+    ({("branches", 0): {"to_bus": "1"}}, "error branches 2 to_bus: branch '12' starts and ends"),
+    ({("branches", 2): {"is_closed": True}}, "error branches 4 is_closed: the feeder is meshed"),
+    ({("buses", 2): {"is_source": True}}, "error branches 3 is_closed: the feeder is meshed"),
+    (
+        {("generators", 0): {"is_grid_forming": True, "v_set_pu": 1.2}},
+        "error generators 2 v_set_pu: found 1.2",
+    ),
+    ({("generators", 1): {"v_set_pu": 1.02}}, "error generators 3 v_set_pu: found 1.02, but"),
+]
+EXAMPLES = [(Case, *example) for example in CASE_EXAMPLES]
+EXAMPLES += [(Feeder, *example) for example in FEEDER_EXAMPLES]
+
+
+def findings(kind, changes=None, only=None, **settings):
+    """What each rule says, with the table and the rule that said it."""
+    dataset = altered(kind, changes, **settings)
+    filled = dataset.with_defaults()
+    return {
+        f"{rule.severity} {table.name} {index + 2} {rule.column}: {message}": (table, rule)
+        for table in kind.TABLES
+        if only in (None, table.name) and not dataset[table].empty
+        for rule in table.rules
+        for index, message in rule.find(filled)
+    }
+
+
+@pytest.mark.parametrize("kind", VALID)
+def test_valid_input_uses_every_table_and_breaks_no_rule(kind):
+    assert VALID[kind].keys() == {table.name for table in kind.TABLES}
+    assert findings(kind) == {}
+
+
+def test_every_rule_names_the_row_that_breaks_it():
+    untested = {(table, rule) for kind in VALID for table in kind.TABLES for rule in table.rules}
+    for kind, changes, expected in EXAMPLES:
+        found = findings(kind, changes, only=expected.split()[1])
+        matches = [rule for text, rule in found.items() if text.startswith(expected)]
+        assert matches, f"expected {expected!r} among {list(found)}"
+        untested -= set(matches)
+    assert not [(table.name, rule.column, rule.find.__qualname__) for table, rule in untested]
+
+
+@pytest.mark.parametrize("kind", VALID)
+def test_rules_bear_empty_cells_and_doubled_rows(kind):
+    """Other checks report those, beside the rules."""
+    valid, frames = altered(kind), {}
+    for table in kind.TABLES:
+        rows = valid[table].iloc[[0] * (len(table.columns) + 2)].reset_index(drop=True)
+        for row, column in enumerate(table.names):
+            rows.loc[row, column] = None
+        frames[table.name] = rows
+    holed = kind(valid.settings, frames).with_defaults()
+    for table in kind.TABLES:
+        for rule in table.rules:
+            assert all(index in holed[table].index for index, _ in rule.find(holed))
+
+
+def test_resistance_alone_is_an_impedance_on_the_ac_network_only():
+    resistor = {("branches", 0): {"x_pu": 0, "r_pu": 0.1}}
+    assert findings(Case, resistor) == {}
+    (finding,) = findings(Case, resistor, network="dc")
+    assert "has no reactance" in finding
