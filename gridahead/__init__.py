@@ -7,15 +7,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gridahead.comparison import Comparison, compare
     from gridahead.day_ahead import Result, Round, audit, check, run
+    from gridahead.exchange import export, import_system
     from gridahead.models.search import NoScheduleError
+    from gridahead.restoration import Restoration, restore
+    from gridahead.schemas.plan import NoPlanError
     from gridahead.schemas.problems import InputError, Problem
 
-__all__ = ["InputError", "NoScheduleError", "Problem", "Result", "Round", "audit", "check", "run"]
+__all__ = [
+    "Comparison",
+    "InputError",
+    "NoPlanError",
+    "NoScheduleError",
+    "Problem",
+    "Restoration",
+    "Result",
+    "Round",
+    "audit",
+    "check",
+    "compare",
+    "export",
+    "import_system",
+    "restore",
+    "run",
+]
 
 _HOMES = {
+    "comparison": ("Comparison", "compare"),
     "day_ahead": ("Result", "Round", "audit", "check", "run"),
+    "exchange": ("export", "import_system"),
     "models.search": ("NoScheduleError",),
+    "restoration": ("Restoration", "restore"),
+    "schemas.plan": ("NoPlanError",),
     "schemas.problems": ("InputError", "Problem"),
 }
 

@@ -2,7 +2,7 @@
 
 import typer
 
-from gridahead.commands import day_ahead, exchange, operations, restoration
+from gridahead.commands import comparison, day_ahead, exchange, operations, restoration
 
 app = typer.Typer(
     help="Audited day-ahead schedules and feeder restoration plans.",
@@ -11,5 +11,5 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (day_ahead, restoration, operations, exchange):
+for commands in (day_ahead, comparison, restoration, operations, exchange):
     app.add_typer(commands.app)

@@ -19,3 +19,7 @@ class Budget:
 
     def share(self, fraction: float) -> "Budget":
         return Budget.of(fraction * self.left)
+
+    def at_least(self, seconds: float) -> "Budget":
+        """For a small step without which the work just done would be lost."""
+        return Budget.of(max(seconds, self.left))

@@ -16,21 +16,16 @@ def covers(
     formulation: Formulation, cuts: list[Cut], x: np.ndarray
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """One row and its least value for each of these one-sided cuts, which hold near `x`."""
-    injection, (down, up) = formulation.injection, formulation.reactive_room
-    buses, periods = len(formulation.grid.buses), injection.periods
-    matrix, low, _ = on_columns(cuts, injection.matrix, injection.constant, periods)
-    # Each room is at least 0. Adding it swaps a bus's output for the most that it could be.
-    for room, side, sign in (
-        (formulation.real_room, slice(buses), 1),
-        (up, slice(buses, None), 1),
-        (down, slice(buses, None), -1),
-    ):
-        terms = [Cut(cut.period, np.maximum(sign * cut.weights[side], 0.0), 0.0) for cut in cuts]
-        rows, level, _ = on_columns(terms, room.matrix, room.constant, periods)
-        matrix, low = matrix + rows, low + level
+    extremes, room = formulation.extremes, formulation.real_room
+    buses, periods = len(formulation.grid.buses), extremes.periods
+    matrix, low, _ = on_columns(cuts, extremes.matrix, extremes.constant, periods)
+    # The room is at least 0. Adding it swaps a bus's output for the most that it could be.
+    terms = [Cut(cut.period, np.maximum(cut.weights[:buses], 0.0), 0.0) for cut in cuts]
+    rows, level, _ = on_columns(terms, room.matrix, room.constant, periods)
+    matrix, low = matrix + rows, low + level
 
     at = np.array([cut.period for cut in cuts])
-    weights = np.array([np.maximum(cut.weights[:buses], 0.0) for cut in cuts])
+    weights = np.array([term.weights for term in terms])
     holds = formulation.reserve.at(x)[:, at].T > 1e-6
     for is_inside, surplus in _disjoint(formulation):
         # The weight of the reserve that counts least makes all reserve in use drop out of the row.

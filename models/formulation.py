@@ -24,14 +24,14 @@ from gridahead.schemas.settings import Network
 
 @dataclass(frozen=True, eq=False)
 class Nodal:
-    """A quantity at each bus and period, as `matrix·x + constant`: all real, then all reactive."""
+    """A quantity at each bus and period, as `matrix·x + constant`."""
 
     matrix: sparse.csr_array
     constant: np.ndarray
     periods: int
 
     def at(self, x: np.ndarray) -> np.ndarray:
-        """A row a bus (twice, on AC), and a column a period."""
+        """A row a bus, for each of the quantities, and a column a period."""
         return (self.matrix @ x[: self.matrix.shape[1]] + self.constant).reshape(-1, self.periods)
 
 
@@ -52,9 +52,12 @@ class Formulation:
     real_room: Nodal
     """How far each bus's committed units could raise their output beside their reserve."""
     injection: Nodal
-    """Net of load, in MW and Mvar."""
-    reactive_room: tuple[Nodal, Nodal]
-    """How far each bus's units could lower and raise their reactive output."""
+    """Net of load, in MW and, for the exact AC stage, in Mvar."""
+    extremes: Nodal
+    """The real injections and then, on AC, the least and the greatest reactive ones.
+
+    Reactive power is free, so a cut may count on whichever suits it, and the MILP needs none.
+    """
     reactive_output: dict[str, Linear]
     unlimited_mvar: float
     shortfalls: dict[str, dict[int, Linear]]
@@ -80,18 +83,23 @@ def formulate(
     transfers = [transfer for part in parts for transfer in part.transfers]
     real = _real_output(model, [*((unit.bus, unit.p) for unit in units), *transfers])
     unlimited = _unlimited_mvar(case, grid)
-    reactive, down, up = _reactive_output(model, units if network == "ac" else [], unlimited)
     p = [real.get(bus, model.zero) - grid.load_mw[i] for i, bus in enumerate(grid.buses)]
-    q = [reactive.get(bus, model.zero) - grid.load_mvar[i] for i, bus in enumerate(grid.buses)]
+    q = [Linear.of(-load) for load in grid.load_mvar] if network == "ac" else []
 
     slack = _Slack(model, case, elastic)
     requirements = reserve.requirements(model, case, grid, units)
     price = case.settings.penalties.reserve_per_mwh
     surplus = [need.state(model, slack.priced("reserve", price)) for need in requirements]
     if elastic:
-        slack.relieve_buses(grid, p, q if network == "ac" else None, grid.buses.isin(list(real)))
+        slack.relieve_buses(grid, p, q, grid.buses.isin(list(real)))
     if network == "dc-losses" and not exact:
         losses.add(model, case, grid, p)
+
+    sides = [_reactive_limit(model, units if q else [], side, unlimited) for side in (0, 1)]
+    reactive = _reactive_output(model, *sides) if exact else {}
+
+    def with_reactive(output: dict[str, Linear]) -> list[Linear]:
+        return [net + output.get(bus, 0.0) for bus, net in zip(grid.buses, q, strict=False)]
 
     def nodal(expressions: list[Linear]) -> Nodal:
         return Nodal(*stack(expressions, model.width), model.periods)
@@ -113,8 +121,8 @@ def formulate(
         reserve_surplus=surplus,
         reserve=by_bus(held),
         real_room=by_bus({bus: reach[bus] - real[bus] for bus in real}),
-        injection=nodal(p + q if network == "ac" else p),
-        reactive_room=(by_bus(down), by_bus(up)),
+        injection=nodal(p + with_reactive(reactive) if exact else p),
+        extremes=nodal(p + with_reactive(sides[0]) + with_reactive(sides[1])),
         reactive_output=reactive,
         unlimited_mvar=unlimited,
         shortfalls=slack.at_buses,
@@ -138,22 +146,21 @@ def _real_output(model: Model, terms: list[tuple[str, Linear]]) -> dict[str, Lin
     return output
 
 
+def _reactive_limit(model: Model, units: list[Unit], side: int, widest: float) -> dict[str, Linear]:
+    able = (unit for unit in units if unit.q_range != (0.0, 0.0))
+    limits = ((u.bus, np.clip(u.q_range[side], -widest, widest) * u.is_on) for u in able)
+    return _sum_by_bus(model, limits)
+
+
 def _reactive_output(
-    model: Model, units: list[Unit], unlimited: float
-) -> tuple[dict[str, Linear], dict[str, Linear], dict[str, Linear]]:
-    """Each bus's reactive output, and its room below and above. It is free, so units share it."""
-    at_bus = defaultdict(list)
-    for unit in units:
-        if unit.q_range != (0.0, 0.0):
-            at_bus[unit.bus].append((*np.clip(unit.q_range, -unlimited, unlimited), unit.is_on))
-    output, down, up = {}, {}, {}
-    for bus, ranges in at_bus.items():
-        output[bus] = model.variable(f"bus {bus}: q", -np.inf)
-        down[bus] = output[bus] - model.sum(low * is_on for low, _, is_on in ranges)
-        up[bus] = model.sum(high * is_on for _, high, is_on in ranges) - output[bus]
-        model.require(f"bus {bus}: q", down[bus] >= 0.0)
-        model.require(f"bus {bus}: q", up[bus] >= 0.0)
-    return output, down, up
+    model: Model, low: dict[str, Linear], high: dict[str, Linear]
+) -> dict[str, Linear]:
+    """One variable a bus, since it is all the same which of its units gives it."""
+    output = {bus: model.variable(f"bus {bus}: q", -np.inf) for bus in low}
+    for bus, q in output.items():
+        model.require(f"bus {bus}: q", q >= low[bus])
+        model.require(f"bus {bus}: q", q <= high[bus])
+    return output
 
 
 def _unlimited_mvar(case: Case, grid: Grid) -> float:
@@ -180,7 +187,7 @@ class _Slack:
         return slack
 
     def relieve_buses(
-        self, grid: Grid, p: list[Linear], q: list[Linear] | None, has_units: np.ndarray
+        self, grid: Grid, p: list[Linear], q: list[Linear], has_units: np.ndarray
     ) -> None:
         prices, is_live = self._case.settings.penalties, grid.by_period("is_live")
         for i, bus in enumerate(grid.buses):

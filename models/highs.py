@@ -1,6 +1,7 @@
 """The hand-over to HiGHS: one model that grows row by row, and is solved as an LP or a MILP."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +13,8 @@ from gridahead.models.budget import Budget
 from gridahead.models.program import Program
 
 Status = highspy.HighsModelStatus
+Stop = Callable[[float, float, int], bool]
+"""Sees the objective, the bound and the node count of a search, and may end it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,10 @@ class Highs:
         self._highs = highspy.Highs()
         self._set(output_flag=False)
         self._highs.changeObjectiveOffset(offset)
-        self.low, self.high = np.zeros(0), np.zeros(0)
+        self.offset = offset
+        self.cost, self.low, self.high = np.zeros((3, 0))
+        self.bounds = self.low, self.high
+        """As last restricted."""
         self.is_integer = np.zeros(0, dtype=bool)
 
     @classmethod
@@ -55,6 +61,7 @@ class Highs:
         self._highs.changeColsCost(len(cost), columns, cost)
         self._highs.changeColsIntegrality(len(cost), columns, is_integer.astype(np.uint8))
         self.low, self.high = np.append(self.low, low), np.append(self.high, high)
+        self.cost, self.bounds = np.append(self.cost, cost), (self.low, self.high)
         self.is_integer = np.append(self.is_integer, is_integer)
         return columns
 
@@ -67,6 +74,31 @@ class Highs:
         """Bounds for the next solves. `self.low` and `self.high` keep the original ones."""
         columns = np.flatnonzero(self.is_integer).astype(np.int32)
         self._highs.changeColsBounds(len(columns), columns, low[columns], high[columns])
+        self.bounds = (
+            np.where(self.is_integer, low, self.low),
+            np.where(self.is_integer, high, self.high),
+        )
+
+    def sibling(self) -> "Highs":
+        return Highs(self.offset)
+
+    def rows(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+        every = np.arange(self.height, dtype=np.int32)
+        _, _, low, high, _ = self._highs.getRows(self.height, every)
+        _, starts, columns, values = self._highs.getRowsEntries(self.height, every)
+        entries = values, columns, np.append(starts, len(values))
+        return sparse.csr_array(entries, shape=(self.height, self.width)), low, high
+
+    @contextmanager
+    def extra_rows(
+        self, matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray
+    ) -> Iterator[None]:
+        rows = np.arange(self.height, self.height + len(low), dtype=np.int32)
+        self.add_rows(matrix, low, high)
+        try:
+            yield
+        finally:
+            self._highs.deleteRows(len(rows), rows)
 
     def solve_lp(self, budget: Budget) -> Outcome:
         # An LP's time limit counts all the time that this model has ever run.
@@ -91,13 +123,24 @@ class Highs:
         gap: float,
         budget: Budget,
         start: np.ndarray | None = None,
-        is_enough: Callable[[float, float, int], bool] = lambda *_: False,
+        is_enough: Stop = lambda *_: False,
     ) -> Outcome:
-        """`is_enough` sees the objective, the bound and the node count, and may end the search."""
         if not self.is_integer.any():
             return self.solve_lp(budget)
         self._highs.clearSolver()
         self._set(solve_relaxation=False, mip_rel_gap=gap, time_limit=budget.left)
+        import json
+        import os
+
+        if start is not None:
+            self._set(**json.loads(os.getenv("HO") or "{}"))
+        else:
+            self._set(
+                mip_heuristic_run_rins=True,
+                mip_heuristic_run_rens=True,
+                mip_heuristic_run_root_reduced_cost=True,
+            )
+        self._set(**json.loads(os.getenv("HA") or "{}"))
         if start is not None:
             self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 

@@ -56,7 +56,7 @@ class Master:
 
     def separate(self, x: np.ndarray, budget: Budget) -> tuple[int, int]:
         """Add rows that `x` breaks. Returns how many are exact limits, and how many tangents."""
-        injection = self.formulation.injection.at(x)
+        injection = self.formulation.extremes.at(x)
         limits = self.add(self._limits.state(self._limits.broken(injection)))
         tangents = self.envelope.touch(x, 0.01 * self._gap)
         if self._projection:
@@ -66,7 +66,7 @@ class Master:
         return limits, tangents
 
     def add(self, cuts: list[Cut]) -> int:
-        injection = self.formulation.injection
+        injection = self.formulation.extremes
         matrix, low, high = on_columns(
             cuts, injection.matrix, injection.constant, injection.periods
         )
@@ -80,6 +80,9 @@ class Master:
         self.highs.add_rows(matrix, low, high)
         return len(cuts)
 
+    def tighten(self) -> bool:
+        return self._projection is not None and self._projection.tighten()
+
     def add_planes(self, planes: list[tuple[int, Plane]]) -> None:
         """State each plane in its period, and keep it for any other period that breaks it."""
         assert self._projection
@@ -90,7 +93,7 @@ class Master:
 
     def add_covers(self, x: np.ndarray) -> None:
         """Sum each period's network rows by the prices of the LP just solved, as a cover."""
-        injection, prices = self.formulation.injection, self.highs.row_prices()
+        injection, prices = self.formulation.extremes, self.highs.row_prices()
         weights = np.zeros(injection.at(x).shape)
         levels = np.zeros(injection.periods)
         for row, cut in self._cuts.items():

@@ -57,6 +57,8 @@ class Part:
     units: Sequence[Unit] = ()
     transfers: Sequence[tuple[str, Linear]] = ()
     """Real power that reaches a bus without being a unit's output."""
+    twins: Sequence[Sequence[range]] = ()
+    """Groups of interchangeable units, each unit as the range of its columns."""
     readings: Mapping[Table, Sequence[Reading]] = field(default_factory=dict)
 
 

@@ -6,6 +6,8 @@ of linear expressions. Stages 1 and 2 relax each square, and stage 3 enforces it
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from hashlib import blake2b
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -46,6 +48,15 @@ class Program:
 
     def objective(self, x: np.ndarray) -> float:
         return float(self.cost @ x[: len(self.cost)] + self.offset)
+
+
+class Mark(NamedTuple):
+    """How much a model held at some moment."""
+
+    width: int
+    variables: int
+    rules: int
+    squares: int
 
 
 class Model:
@@ -102,6 +113,23 @@ class Model:
 
     def pay(self, cost: Linear) -> None:
         self._costs.append(cost)
+
+    def mark(self) -> Mark:
+        return Mark(self.width, len(self._variables), len(self._rules), len(self._squares))
+
+    def shape_since(self, mark: Mark, expressions: Iterable[Linear | None]) -> bytes:
+        """A digest of all that was stated since the mark, wherever its columns happen to be."""
+        rules = [rule for _, rule, _ in self._rules[mark.rules :]]
+        numbers = [field for _, *fields in self._variables[mark.variables :] for field in fields]
+        numbers += [side for rule in rules for side in (rule.low, rule.high)]
+        numbers += [square[3:] for square in self._squares[mark.squares :]]
+        for body in (*(rule.body for rule in rules), *filter(None, expressions)):
+            numbers += [
+                (body.columns - mark.width) * (body.weights != 0),
+                body.weights,
+                body.constant,
+            ]
+        return blake2b(b"|".join(np.asarray(n, dtype=float).tobytes() for n in numbers)).digest()
 
     def sum(self, terms: Iterable[Linear]) -> Linear:
         return total(terms, self.zero)

@@ -1,8 +1,7 @@
 """Stage 3: dispatch a commitment exactly, and change it until the schedule is whole and proven.
 
-Two searches take turns. The *honest* one is stage 2's, and owns the bound. The *steered* one also
-holds the tangent planes of the exact dispatches so far. Those are not valid everywhere, since the AC
-equations are not convex, so it only proposes commitments and its bound is never used.
+The gap has two parts. One is stage 2's own, and closes with more search. The other is what the
+relaxation misses; that closes with a tighter relaxation, or a commitment that suits the truth.
 """
 
 from dataclasses import replace
@@ -11,7 +10,6 @@ import numpy as np
 
 from gridahead.models.budget import Budget
 from gridahead.models.dispatch import Dispatch, Dispatcher
-from gridahead.models.networks.projection import Plane
 from gridahead.models.search import (
     SMALLEST_GAP,
     Listener,
@@ -21,94 +19,149 @@ from gridahead.models.search import (
     Step,
     gap_between,
 )
+from gridahead.models.steering import Steering
 
 CONVERGED = 0.2
-"""The honest search has converged when its own gap is this share of the requested one."""
+"""The search has converged when its own gap is this share of the requested one."""
 MOST_REPAIRS = 25
 MOST_FRUITLESS = 2
 """A way of improving the schedule is given up after so many rounds without progress."""
-REPAIR_MARGIN_MW = 0.1
-"""A plane that has caused a shortfall is moved in this far, so that the commitment must change."""
 
 
 class Refinement:
-    def __init__(self, honest: Search, gap: float, listen: Listener) -> None:
-        self.honest, self._gap, self._listen = honest, max(gap, SMALLEST_GAP), listen
-        formulation = honest.formulation
-        self.dispatcher = Dispatcher(
-            formulation.case, formulation.grid, honest.master.lessons.limits
-        )
+    def __init__(self, search: Search, gap: float, listen: Listener) -> None:
+        """`search` is stage 2's, and alone owns the bound."""
+        self.search, self._gap, self._listen = search, max(gap, SMALLEST_GAP), listen
+        case, grid = search.formulation.case, search.formulation.grid
+        self.dispatcher = Dispatcher(case, grid, search.master.lessons.limits)
         self.best: Dispatch | None = None
         self.is_out_of_time = False
+        self._is_ac = case.settings.network == "ac"
         self._tried: dict[bytes, Dispatch | None] = {}
+
+    @property
+    def objective(self) -> float:
+        return self.best.objective if self.best else np.inf
 
     @property
     def bound(self) -> float:
         """A search that forbids shortfalls proves nothing about a schedule that has one."""
-        has_shortfall = self.best is not None and self.best.is_short
-        is_valid = self.honest.formulation.is_elastic or not has_shortfall
-        return self.honest.bound if is_valid else -np.inf
+        return -np.inf if self._needs_repair and self.best else self.search.bound
 
     @property
     def gap(self) -> float:
-        return gap_between(self.best.objective, self.bound) if self.best else np.inf
+        return gap_between(self.objective, self.bound)
+
+    @property
+    def _needs_repair(self) -> bool:
+        return not self.best or (self.best.is_short and not self.search.formulation.is_elastic)
+
+    @property
+    def _is_relaxation_to_blame(self) -> bool:
+        missed = gap_between(self.objective, self.search.objective)
+        return self._needs_repair or (self.gap > self._gap and missed > self._gap / 3)
 
     def run(self, x: np.ndarray, budget: Budget, last: Budget) -> None:
         """Refine the commitment in `x`. Its first dispatch may go on into the `last` budget."""
-        self.dispatch(x, last)
-        if self.gap > self._gap and budget.left:
-            self.honest.settle(x, budget.share(0.3))
-            self._improve(budget)
-        if self.best and self.best.is_short and not self.honest.formulation.is_elastic:
-            self._last_resort(last)
+        self._repair(self.dispatch(x, last), budget.share(0.6))
+        if self.gap > self._gap:
+            self.search.settle(x, budget.share(0.3))
+            self._improve(budget.share(0.8) if self._needs_repair else budget)
+        if self.best and self._needs_repair:
+            self._accept_shortfall(self.best.solution.x, last)
         self.is_out_of_time |= not budget.left
         if self.best is None:
             reason = "in the time allowed" if not last.left else "for any commitment tried"
             raise NoScheduleError(f"the exact dispatch found no solution {reason}")
 
-    def _improve(self, budget: Budget) -> None:
-        """Work on whichever side of the gap can still move."""
-        self._steer(budget.share(0.7))
-        self._split(budget.share(0.7))
-        if self.gap == np.inf:
-            return
-        while self.gap > self._gap and budget.left and self.honest.gap > CONVERGED * self._gap:
-            assert self.best
-            needed = self._gap - gap_between(self.best.objective, self.honest.objective)
-            target = min(max(needed, CONVERGED * self._gap), 0.7 * self.honest.gap)
-            self.honest.run(target, share := budget.share(0.9))
-            self.is_out_of_time |= not share.left
-            if self.honest.best is not None:
-                self.dispatch(self.honest.best, budget)
-            if self.honest.gap > target:
-                break
-
-    def _last_resort(self, budget: Budget) -> None:
-        """No commitment tried is whole at the penalties' prices. Try at any price, then accept it."""
-        assert self.best
-        self._keep(self.dispatcher.solve(self.best.solution.x, budget.share(0.3), elastic=False))
-        if self.best.is_short:
-            self.honest.allow_shortfalls(budget)
-            self.honest.run(self._gap / 2, budget.share(0.5), self.best.solution.x)
-            if self.honest.best is not None:
-                self.dispatch(self.honest.best, budget)
-        self._improve(budget)
-
     def dispatch(self, x: np.ndarray, budget: Budget, step: Step = "dispatch") -> Dispatch | None:
         """The exact dispatch of the commitment in `x`, kept if it is the best."""
         key = self._key(x)
         if key not in self._tried:
-            solve, is_firm = self.dispatcher.solve, not self.honest.formulation.is_elastic
-            is_ac = self.honest.formulation.network == "ac"
+            solve, is_firm = self.dispatcher.solve, not self.search.formulation.is_elastic
             # Off AC, the search has already shown that the commitment is whole.
-            found = solve(x, budget, elastic=False) if is_firm and not is_ac else None
+            found = solve(x, budget, elastic=False) if is_firm and not self._is_ac else None
             found = found or solve(x, budget, elastic=True)
-            if found and is_firm and is_ac and found.is_short and not found.lacks_power:
+            if found and is_firm and self._is_ac and found.is_short and not found.lacks_power:
                 found = solve(x, budget, elastic=False) or found
             self._tried[key] = found
             self._keep(found)
-            self._listen(Progress(step, self.best.objective if self.best else np.inf, self.bound))
+            self._listen(Progress(step, self.objective, self.bound))
         return self._tried[key]
+
+    def _improve(self, budget: Budget) -> None:
+        self._split(budget.share(0.7))
+        if self._is_ac and self._is_relaxation_to_blame and self.search.tighten():
+            self._search_on(0.75 * self._gap, budget.share(0.6))
+        self._steer(budget.share(0.5))
+        while not self._needs_repair and self.gap > self._gap and budget.left:
+            floor, own = CONVERGED * self._gap, self.search.gap
+            if own <= floor:
+                return
+            needed = self._gap - gap_between(self.objective, self.search.objective)
+            target = max(min(needed, 0.7 * own), floor)
+            self._search_on(target, budget)
+            if self.search.gap > target:
+                return
+
+    def _search_on(self, target: float, budget: Budget) -> None:
+        """Search until its own gap is `target`, or its bound proves the best dispatch."""
+        share = budget.share(0.85)
+        enough = np.inf if self._needs_repair else self.objective - self._gap * abs(self.objective)
+        self.search.run(target, share, self.best.solution.x if self.best else None, enough=enough)
+        self.is_out_of_time |= not share.left
+        if self.search.best is not None and self.gap > self._gap:
+            self._repair(self.dispatch(self.search.best, budget), budget)
+
+    def _repair(self, found: Dispatch | None, budget: Budget) -> None:
+        """Add units until the commitment is whole, or is no better than the best whole one."""
+        steering = None
+        for _ in range(MOST_REPAIRS):
+            is_firm = not self.search.formulation.is_elastic
+            if not (found and found.is_short and is_firm and self._is_ac and budget.left):
+                return
+            steering = steering or self._steering()
+            cutoff = np.inf if self._needs_repair else self.objective
+            x = steering.mend(self._tried.values(), found.solution.x, cutoff, budget)
+            if x is None or self._key(x) in self._tried:
+                return
+            found = self.dispatch(x, budget, "repair")
+
+    def _steer(self, budget: Budget) -> None:
+        """Look for a commitment that is cheaper by the exact dispatches' own prices."""
+        steering, fruitless = None, 0
+        while self._is_ac and self.best and self._is_relaxation_to_blame and budget.left:
+            steering, before = steering or self._steering(), self.objective
+            x = steering.propose(self._tried.values(), self.best.solution.x, budget)
+            if x is None or self._key(x) in self._tried:
+                return
+            self._repair(self.dispatch(x, budget, "repair"), budget)
+            fruitless += gap_between(before, self.objective) < self._gap / 20
+            if fruitless == MOST_FRUITLESS:
+                return
+
+    def _split(self, budget: Budget) -> None:
+        """Where the MILP profits from leaving a square, hold it there with binaries."""
+        fruitless = 0
+        while budget.left and fruitless < MOST_FRUITLESS and self._is_relaxation_to_blame:
+            before = self.objective - self.search.bound
+            if not self.search.split(self._gap / 2, budget):
+                return
+            if self.search.best is not None:
+                self.dispatch(self.search.best, budget)
+            fruitless = 0 if self.objective - self.search.bound < 0.95 * before else fruitless + 1
+
+    def _accept_shortfall(self, x: np.ndarray, budget: Budget) -> None:
+        """No commitment tried is whole at the penalties' prices. Try any price, then give in."""
+        self._keep(self.dispatcher.solve(x, budget.share(0.3), elastic=False))
+        if self._needs_repair:
+            self.search.allow_shortfalls(budget)
+            self._search_on(self._gap / 2, budget.share(0.6))
+        self._improve(budget.share(0.9))
+
+    def _steering(self) -> Steering:
+        lessons = replace(self.search.master.lessons, limits=tuple(self.dispatcher.limits.stated))
+        return Steering(self.search.formulation, self.dispatcher.formulation, lessons, self._gap)
 
     def _key(self, x: np.ndarray) -> bytes:
         formulation = self.dispatcher.formulation
@@ -118,67 +171,3 @@ class Refinement:
     def _keep(self, found: Dispatch | None) -> None:
         candidates = [dispatch for dispatch in (self.best, found) if dispatch]
         self.best = min(candidates, key=lambda d: (d.is_short, d.objective), default=None)
-
-    def _is_relaxation_to_blame(self) -> bool:
-        if self.gap <= self._gap:
-            return False
-        if self.gap == np.inf:
-            return True
-        assert self.best
-        return gap_between(self.best.objective, self.honest.objective) > self._gap / 2
-
-    def _steer(self, budget: Budget) -> None:
-        """Repair and improve the commitment with what the exact dispatches show of the network."""
-        honest = self.honest
-        if honest.formulation.network != "ac" or not self._is_relaxation_to_blame():
-            return
-        lessons = replace(honest.master.lessons, limits=tuple(self.dispatcher.limits.stated))
-        steered = Search(honest.formulation, lessons, self._gap, lambda _: None, explores=False)
-        news, fruitless = [found for found in self._tried.values() if found], 0
-        for _ in range(MOST_REPAIRS):
-            if not (news and budget.left and self._is_relaxation_to_blame()):
-                return
-            assert self.best
-            before = self.best
-            planes = [place for found in news for place in self._planes(found)]
-            steered.steer(planes, self._gap / 4, budget, before.solution.x)
-            if steered.best is None or self._key(steered.best) in self._tried:
-                return
-            found = self.dispatch(steered.best, budget, "repair")
-            news = [found] if found else []
-            gain = gap_between(before.objective, self.best.objective)
-            is_mending = self.gap == np.inf or before.is_short or (found and found.is_short)
-            fruitless = 0 if gain > self._gap / 20 else fruitless + (not is_mending)
-            if fruitless == MOST_FRUITLESS:
-                return
-
-    def _planes(self, dispatch: Dispatch) -> list[tuple[int, Plane]]:
-        """Each period's prices are normal to what the network can carry, at its injections."""
-        formulation = self.dispatcher.formulation
-        grid, x = formulation.grid, dispatch.solution.x
-        injection = formulation.injection.at(x)
-        is_short = np.zeros(injection.shape[1], dtype=bool)
-        for kind in formulation.shortfalls.values():
-            for amount in kind.values():
-                is_short |= amount.at(x) != 0
-        planes = []
-        for t, topology in enumerate(grid.topology_at):
-            if (largest := np.abs(dispatch.bus_prices[:, t]).max()) > 1e-3:
-                weights = dispatch.bus_prices[:, t] / largest
-                weights[np.abs(weights) < 1e-5] = 0.0
-                margin = REPAIR_MARGIN_MW * (is_short[t] and not self.honest.formulation.is_elastic)
-                level = weights @ injection[:, t] + margin - 1e-4
-                planes.append((t, Plane(grid.topologies.index(topology), weights, level)))
-        return planes
-
-    def _split(self, budget: Budget) -> None:
-        """Where the MILP profits from leaving a square, hold it there with binaries."""
-        fruitless = 0
-        while budget.left and fruitless < MOST_FRUITLESS and self._is_relaxation_to_blame():
-            objective, bound = self.best.objective if self.best else np.inf, self.honest.bound
-            if not self.honest.split(self._gap / 2, budget):
-                return
-            if self.honest.best is not None:
-                self.dispatch(self.honest.best, budget)
-            left = (self.best.objective if self.best else np.inf) - self.honest.bound
-            fruitless = 0 if left < 0.95 * (objective - bound) else fruitless + 1

@@ -55,12 +55,13 @@ def _flow(
     grid = formulation.grid
     topology, base, buses = grid.topology_at[t], grid.base_mva, len(grid.buses)
     injection = formulation.injection.at(x)[:, t] / base
-    down, up = (side.at(x)[:, t] / base for side in formulation.reactive_room)
+    reactive_range = formulation.extremes.at(x)[buses:, t].reshape(2, buses) / base
     is_reference = np.isin(np.arange(buses), topology.references)
-    is_held = np.append(is_reference, (down + up > 1e-6) | ~topology.is_live)
+    is_held = np.append(
+        is_reference, (np.diff(reactive_range, axis=0)[0] > 1e-6) | ~topology.is_live
+    )
     switches = np.tile(equations.switches(topology)[:, None], len(outages))
     switches[outages, np.arange(len(outages))] = 0.0
-    reactive_range = injection[buses:] + np.array([-down, up])
     states = power_flows(
         equations, dispatch.state[:, t], injection, reactive_range, is_held, switches
     )

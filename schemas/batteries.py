@@ -72,6 +72,7 @@ BATTERY_STATUS = Table(
         common.unit_of("batteries"),
         _quantity("energy_mwh", "Energy at the start"),
         Column("end_min_mwh", "number", "Least at the end; absent: as at the start", at_least=0),
+        Column("as_of", "time", "The start of the day that this row is for; see operations.md"),
     ),
     key=("unit",),
     rules=(Rule("energy_mwh", _outside_capacity), Rule("end_min_mwh", _unreachable_target)),

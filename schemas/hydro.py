@@ -100,6 +100,7 @@ RESERVOIR_STATUS = Table(
         _quantity("volume_hm3", "Volume at the start"),
         common.amount("end_min_hm3", "Least volume at the end"),
         Column("end_max_hm3", "number", "Greatest volume at the end", default=inf, at_least=0),
+        Column("as_of", "time", "The start of the day that this row is for; see operations.md"),
     ),
     key=("unit",),
     ordered=(("end_min_hm3", "end_max_hm3"),),

@@ -214,7 +214,7 @@ ROUNDS = Table(
     (
         _name("stage", "`dc`, `cone` or `exact`"),
         _value("round", "Counted from 1 within the stage"),
-        _name("step", "`relaxation`, `commitment`, `dispatch` or `repair`"),
+        _name("step", "`relaxation`, `neighbourhood`, `commitment`, `dispatch` or `repair`"),
         Column("objective", "number", "The best so far on this stage's network"),
         Column("bound", "number", "The bound so far; stage `dc` bounds the lossless network only"),
         _value("cuts", "Rows added in this round"),
@@ -291,7 +291,13 @@ class Summary(Record):
     timezone: str = "UTC"
     network: Network
     security: Security = "none"
+    look_ahead_h: float = 0.0
+    """Hours of the tables that lie past the operating day, and are only advice."""
+    previous_run: str | None = None
+    """The run whose end state this one starts from."""
     cost: float | None = None
+    day_cost: float | None = None
+    """The cost without the look-ahead."""
     objective: float | None = None
     lower_bound: float | None = None
     gap: float | None = None

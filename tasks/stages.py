@@ -32,7 +32,7 @@ def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None
     if case.settings.network == "dc":
         search.run(gap, budget.share(0.9), last=budget)
     else:
-        search.run(max(gap, 0.005), budget.share(0.15), last=budget, most_nodes=START_NODES)
+        search.run(max(gap, 0.01), budget.share(0.15), last=budget, most_nodes=START_NODES)
     if search.best is None:
         raise NoScheduleError("stage 1 found no commitment in the time allowed")
     Handover.of(search, search.best).save(artifact, search.formulation, log)
@@ -61,8 +61,8 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
     budget, grid = budget or _budget(run), Grid.of(case)
     first, second = (Handover.load(run.artifact(stage), grid) for stage in STAGES[:2])
     formulation = formulate(case, grid, case.settings.network, elastic=second.is_elastic)
-    honest = Search(formulation, second.lessons, gap, log, bound=second.bound)
-    refinement = Refinement(honest, gap, log)
+    search = Search(formulation, second.lessons, gap, log, bound=second.bound)
+    refinement = Refinement(search, gap, log)
     refinement.run(second.decisions, budget.share(0.9), last=budget)
     # For comparison only, so it must not change what the search did; but it counts if it is better.
     of_first = refinement.dispatch(first.decisions, budget.share(0.5))
@@ -73,7 +73,7 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
         "seconds": log.seconds,
         "objective": refinement.best.objective,
         "bound": finite(refinement.bound),
-        "relaxed_objective": finite(second.objective if honest.best is None else honest.objective),
+        "relaxed_objective": finite(second.objective if search.best is None else search.objective),
         "is_out_of_time": refinement.is_out_of_time,
         "dc_commitment": of_first
         and {"objective": of_first.objective, "is_short": of_first.is_short},

@@ -5,6 +5,7 @@ matched to stops for their cost: see Knueven, Ostrowski and Watson's survey of u
 formulations.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,12 +33,16 @@ class Commitment:
 def add(model: Model, case: Case) -> Part:
     status, offers = by_unit(case, UNIT_STATUS), Book(case, OFFERS, "unit")
     steps = dict(iter(case[STARTUP_COSTS].sort_values("after_off_h").groupby("unit")))
-    return Part(
-        [
-            _unit(model, case, unit, status.get(unit.unit), offers[unit.unit], steps.get(unit.unit))
-            for unit in case[THERMAL_UNITS].itertuples()
-        ]
-    )
+    units, alike = [], defaultdict(list)
+    for unit in case[THERMAL_UNITS].itertuples():
+        first, name = model.mark(), unit.unit
+        units.append(_unit(model, case, unit, status.get(name), offers[name], steps.get(name)))
+        own = units[-1]
+        seen = own.is_on, own.p, own.cost, own.reserve, own.capacity, own.reach
+        alike[own.bus, own.q_range, model.shape_since(first, seen)].append(
+            range(first.width, model.width)
+        )
+    return Part(units, twins=[group for group in alike.values() if len(group) > 1])
 
 
 def _unit(
@@ -85,7 +90,8 @@ def _commitment(
         is_held_on = period < periods_in(case, unit.min_up_h - status.hours_in_state)
         # The ramps imply this, but only for whole units; stated, it tightens the LP a great deal.
         fallen = np.append(0.0, period[1:] * case.period_h * unit.ramp_down_mw_per_h)
-        is_held_on |= (status.p_mw - fallen > unit.shutdown_limit_mw + 1e-6) & (trips.cumsum() == 0)
+        last_before = status.p_mw + (period == 0) * status.reserve_mw
+        is_held_on |= (last_before - fallen > unit.shutdown_limit_mw + 1e-6) & (trips.cumsum() == 0)
         is_held_on &= is_out.cumsum() == 0
     elif status is not None:
         is_held_off |= period < periods_in(case, unit.min_down_h - status.hours_in_state)
