@@ -5,12 +5,14 @@ buses. Flows are linear in them, and `c² + s² = w_i·w_j` is relaxed to `≤`.
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
 from gridahead.models.grid import Grid, Topology
+from gridahead.models.networks.cliques import cliques, lift_to_semidefinite, semidefinite_rows
 
 SMALLEST_WEIGHT = 1e-5
 """A cut's smaller weights, relative to its largest, are dropped before its level is proven."""
@@ -27,11 +29,15 @@ class Support:
 class Cone:
     """The set of net injections that a topology can carry, in per unit."""
 
-    def __init__(self, grid: Grid, topology: Topology) -> None:
+    def __init__(self, grid: Grid, topology: Topology, *, is_tight: bool = False) -> None:
         self._grid, self._topology = grid, topology
         n, closed = len(grid.buses), topology.is_closed
         ends = np.sort([grid.from_bus, grid.to_bus], axis=0).T
-        pairs, pair_of = np.unique(ends[closed], axis=0, return_inverse=True)
+        self.cliques = cliques(ends[closed]) if is_tight and closed.any() else []
+        inner = {pair for clique in self.cliques for pair in combinations(clique, 2)}
+        listed = np.vstack([ends[closed], *sorted(inner)])
+        pairs, pair_of = np.unique(listed, axis=0, return_inverse=True)
+        pair_of = pair_of[: closed.sum()]
         self._pairs = pairs
         width = n + 2 * len(pairs)
         columns = sparse.eye_array(width, format="csr")
@@ -55,7 +61,11 @@ class Cone:
 
         self._linear, self._level = self._linear_limits()
         w_i, w_j = self._w[pairs[:, 0]], self._w[pairs[:, 1]]
-        self._voltage_cones = _interleave([w_i + w_j, 2 * self._c, 2 * self._s, w_i - w_j])
+        place = {(i, j): k for k, (i, j) in enumerate(pairs.tolist())}
+        alone = [k for pair, k in place.items() if pair not in inner]
+        sides = w_i + w_j, 2 * self._c, 2 * self._s, w_i - w_j
+        self._voltage_cones = _interleave([side[alone] for side in sides])
+        self._blocks = [semidefinite_rows(clique, place, n) for clique in self.cliques]
         reach = np.tile(grid.v_max[pairs].prod(axis=1), 2)
         self._box = np.append(grid.v_min**2, -reach), np.append(grid.v_max**2, reach)
 
@@ -126,6 +136,7 @@ class Cone:
         cost[-1] = 1.0
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
+        settings.chordal_decomposition_enable = False
         none = sparse.csc_array((len(cost), len(cost)))
         solution = clarabel.DefaultSolver(none, cost, -matrix, constant, cones, settings).solve()
 
@@ -147,12 +158,14 @@ class Cone:
         limits = [_interleave([blank, end[rated].real, end[rated].imag]) for end in self._power]
         ratings = np.zeros((len(rated), 3))
         ratings[:, 0] = self._topology.rating[rated]
-        matrix = sparse.vstack([self._linear, self._voltage_cones, *limits], format="csr")
-        offset = [-self._level, np.zeros(4 * len(self._pairs)), ratings.ravel(), ratings.ravel()]
+        rows = [self._linear, *limits, self._voltage_cones, *self._blocks]
+        matrix = sparse.vstack(rows, format="csr")
+        offset = np.concatenate([-self._level, ratings.ravel(), ratings.ravel()])
         cones = [clarabel.NonnegativeConeT(len(self._level))]
-        cones += [clarabel.SecondOrderConeT(4)] * len(self._pairs)
         cones += [clarabel.SecondOrderConeT(3)] * (2 * len(rated))
-        return matrix, np.concatenate(offset), cones
+        cones += [clarabel.SecondOrderConeT(4)] * (self._voltage_cones.shape[0] // 4)
+        cones += [clarabel.PSDTriangleConeT(2 * len(clique)) for clique in self.cliques]
+        return matrix, np.pad(offset, (0, matrix.shape[0] - len(offset))), cones
 
     def _prove(
         self,
@@ -172,7 +185,12 @@ class Cone:
             return None
         weights, duals = weights / largest, duals / largest
         weights[np.abs(weights) < SMALLEST_WEIGHT] = 0.0
-        linear, voltage, flow = np.split(duals, [len(self._level), len(duals) - 6 * rated])
+        heights = [part.shape[0] for part in (self._voltage_cones, *self._blocks)]
+        linear, flow, voltage, *blocks = np.split(
+            duals, np.cumsum([len(self._level), 6 * rated, *heights[:-1]])
+        )
+        for packed, clique in zip(blocks, self.cliques, strict=True):
+            lift_to_semidefinite(packed, 2 * len(clique))
         np.maximum(linear, 0.0, out=linear)
         for block in (voltage.reshape(-1, 4), flow.reshape(-1, 3)):
             block[:, 0] = np.maximum(block[:, 0], np.linalg.norm(block[:, 1:], axis=1))

@@ -8,7 +8,7 @@ from scipy import sparse
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """`low ≤ weights · injection[:, period] ≤ high`, in MW. Missing reactive weights are 0."""
+    """`low ≤ weights · extremes[:, period] ≤ high`, in MW. Missing reactive weights are 0."""
 
     period: int
     weights: np.ndarray

@@ -18,11 +18,19 @@ CUTS_PER_PERIOD = 3
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """`weights · injection ≥ level` in MW, for every period of one topology."""
+    """`weights · extremes ≥ level` in MW, for every period of one topology."""
 
     topology: int
     weights: np.ndarray
     level: float
+
+    @classmethod
+    def of(cls, topology: int, weights: np.ndarray, level: float) -> "Plane":
+        """From weights on real and reactive injections. Each reactive one takes its best extreme."""
+        real, reactive = np.split(weights, 2)
+        return cls(
+            topology, np.hstack([real, np.minimum(reactive, 0), np.maximum(reactive, 0)]), level
+        )
 
 
 class Projection:
@@ -35,18 +43,23 @@ class Projection:
         self.is_watched = np.isin(np.arange(len(grid.branches)), list(watched))
         self.planes = list(planes)
 
+    def tighten(self) -> bool:
+        """From now on, hold loops to semidefinite cones. False if that changes nothing."""
+        if any(cone.cliques for cone in self._cones):
+            return False
+        self._cones = [Cone(self._grid, each, is_tight=True) for each in self._grid.topologies]
+        self._seen.clear()
+        return any(cone.cliques for cone in self._cones)
+
     def explore(
         self, formulation: Formulation, x: np.ndarray, tolerance: float, budget: Budget
     ) -> None:
         """Solve each period's cone program at `x`, and keep the planes that cut `x` off."""
-        base, buses = self._grid.base_mva, len(self._grid.buses)
-        injection = formulation.injection.at(x)
-        # Reactive output is free, so a period may take any that the commitment allows.
-        down, up = (np.maximum(side.at(x), 0.0) for side in formulation.reactive_room)
-        least = injection - np.vstack([0 * down, down])
-        room = np.vstack([0 * down, down + up])
-        can_move = np.diff(formulation.injection.matrix.indptr).reshape(injection.shape) > 0
-        has_units = np.tile(can_move[:buses].any(axis=1), 2)
+        base = self._grid.base_mva
+        extremes = formulation.extremes.at(x)
+        real, low, high = np.split(extremes, 3)
+        least, room = np.vstack([real, low]), np.vstack([0 * real, np.maximum(high - low, 0.0)])
+        has_units = np.tile(self._grid.buses.isin([unit.bus for unit in formulation.units]), 2)
         stiffness = np.where(has_units, 1.0, FIXED_BUS_STIFFNESS)
         for number, topology in enumerate(self._grid.topologies):
             for t in topology.periods:
@@ -61,8 +74,10 @@ class Projection:
                     if not (is_overloaded & ~self.is_watched).any():
                         break
                     self.is_watched |= is_overloaded
-                if support and base * support.level - support.weights @ injection[:, t] > tolerance:
-                    self.planes.append(Plane(number, support.weights, base * support.level))
+                if support:
+                    plane = Plane.of(number, support.weights, base * support.level)
+                    if plane.level - plane.weights @ extremes[:, t] > tolerance:
+                        self.planes.append(plane)
 
 
 class PlaneRows:
