@@ -33,7 +33,10 @@ def tolerance(rule: str) -> float:
 
 
 def quantity(rule: str, value: float) -> str:
-    return f"{value + 0.0:,.10g} {UNITS[rule.rpartition('_')[2]][0]}".rstrip()
+    """A figure to the digit after its tolerance's, so that a violation always shows."""
+    symbol, least = UNITS[rule.rpartition("_")[2]]
+    decimals = round(-np.log10(least)) + 1 if least else 0
+    return f"{round(float(value), decimals) + 0.0:,.13g} {symbol}".rstrip()
 
 
 class Findings:

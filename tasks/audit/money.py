@@ -52,10 +52,14 @@ def check_summary(
     penalties = case.period_h * sum(
         prices[KINDS[s.kind].penalty] * mw for s, mw in declared.items()
     )
-    cost = sum(fleet.cost.sum() for fleet in fleets if not fleet.is_demand)
+    costs = np.vstack([fleet.cost for fleet in fleets if not fleet.is_demand])
+    cost, day_cost = costs.sum(), costs[:, case.times < case.day_end].sum()
     objective = sum(fleet.cost.sum() for fleet in fleets) + penalties
     scale = _turnover(fleets) + penalties
     compare("cost_relative", "the summary's cost", summary.cost, cost, _turnover(fleets))
+    compare(
+        "cost_relative", "the summary's day_cost", summary.day_cost, day_cost, _turnover(fleets)
+    )
     compare("objective_relative", "the summary's objective", summary.objective, objective, scale)
 
     if summary.lower_bound is not None:

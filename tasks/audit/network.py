@@ -44,8 +44,8 @@ def check_network(
     outflow = shunt + _check_branches(evidence, topology, v, findings)
     what = "what units and load leave for its branches and shunt"
     check.equal("real_balance_mw", what, injection.real, outflow.real)
-    if is_ac:
-        check.equal("reactive_balance_mvar", what, injection.imag, outflow.imag)
+    if is_ac:  # A dead bus draws no reactive power, even where it has no real load to shed.
+        check.equal("reactive_balance_mvar", what, injection.imag, outflow.imag, topology.is_live)
 
     amounts = {"unserved": unserved, "surplus": surplus, "reactive": np.abs(unmet)}
     return injection.real, {

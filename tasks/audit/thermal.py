@@ -21,6 +21,7 @@ class Commitment:
     """How long the unit had been in its previous state when the period began."""
     initial_mw: np.ndarray
     """NaN where it is not known."""
+    initial_reserve_mw: np.ndarray
 
     @classmethod
     def of(cls, evidence: Evidence, units: pd.Series) -> Self:
@@ -32,7 +33,8 @@ class Commitment:
         for t in range(1, evidence.periods):
             has_stayed = is_on[:, t - 1] == was_on[:, t - 1]
             hours[:, t] = np.where(has_stayed, hours[:, t - 1], 0.0) + evidence.case.period_h
-        return cls(is_on, was_on, hours, np.where(began_on == 0, 0.0, column(status, "p_mw")))
+        initial_mw = np.where(began_on == 0, 0.0, column(status, "p_mw"))
+        return cls(is_on, was_on, hours, initial_mw, column(status, "reserve_mw"))
 
     @property
     def starts(self) -> np.ndarray:
@@ -54,7 +56,7 @@ def check_thermal(evidence: Evidence, units: pd.DataFrame, check: Check) -> Flee
     check_output(check, "thermal", output, column(units, "p_min_mw") * state.is_on, capacity)
     check_reactive(check, "thermal", units, output, state.is_on)
     trips = _trips(evidence, units, state, available, is_out)
-    _check_ramps(evidence, units, state, output, trips, check)
+    _check_ramps(evidence, units, state, output, trips, is_out, check)
     _check_times(units, state, is_out, check)
 
     energy = (column(units, "cost_per_mwh") + column(units, "cost_per_mw2h") * output.p) * output.p
@@ -89,14 +91,15 @@ def _check_ramps(
     state: Commitment,
     output: Output,
     trips: np.ndarray,
+    is_out: np.ndarray,
     check: Check,
 ) -> None:
     before, top = previous(output.p, state.initial_mw), output.p + output.ramping_r
     is_known, period_h = ~np.isnan(before), evidence.case.period_h
     up, down = (period_h * column(units, f"ramp_{way}_mw_per_h") for way in ("up", "down"))
-    rises, falls = is_known & state.was_on, is_known & state.is_on & ~trips
-    check.at_most("thermal_ramp_up_mw", "the rise, reserve included,", top - before, up, rises)
-    check.at_most("thermal_ramp_down_mw", "the fall", before - output.p, down, falls)
+    runs_on = is_known & state.was_on & state.is_on
+    check.at_most("thermal_ramp_up_mw", "the rise, reserve included,", top - before, up, runs_on)
+    check.at_most("thermal_ramp_down_mw", "the fall", before - output.p, down, runs_on & ~trips)
     check.at_most(
         "thermal_startup_limit_mw",
         "output plus reserve on starting",
@@ -104,10 +107,12 @@ def _check_ramps(
         column(units, "startup_limit_mw"),
         state.starts,
     )
+    # Yesterday's reserve cannot hold a unit on into an outage.
+    initial_top = state.initial_mw + state.initial_reserve_mw * ~is_out[:, :1]
     check.at_most(
         "thermal_shutdown_limit_mw",
         "output plus reserve just before this stop",
-        previous(top, state.initial_mw),
+        previous(top, initial_top),
         column(units, "shutdown_limit_mw"),
         is_known & state.stops & ~trips,
     )

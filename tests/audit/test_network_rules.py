@@ -288,6 +288,7 @@ def test_shortfalls_are_declared_and_not_invented(rules, declared):
         ("", {}),
         ("cost", {"cost": 1800.01}),
         ("cost", {"cost": np.nan}),
+        ("cost", {"day_cost": 1700}),
         ("objective gap", {"objective": 1800.01}),
         ("gap", {"gap": 0.09}),
         ("lower_bound", {"lower_bound": 1818, "gap": -0.01}),

@@ -9,7 +9,7 @@ def thermal(p, unit=None, status=None, settings=None, columns=None, **tables):
     minutes = (settings or {}).get("period_minutes", 60)
     columns = {"is_on": [mw > 0 for mw in p], **(columns or {})}
     if status:
-        keys = ("is_on", "hours_in_state", "p_mw")
+        keys = ("is_on", "hours_in_state", "p_mw", "reserve_mw")
         tables["unit_status"] = [{"unit": "G", **dict(zip(keys, status, strict=False))}]
     return at_one_bus(
         rows(minutes, unit="G", kind="thermal", p_mw=p, **columns),
@@ -32,6 +32,7 @@ def thermal(p, unit=None, status=None, settings=None, columns=None, **tables):
         ("startup_limit", [50], (False, 1), "startup_limit_mw", 50, 49),
         ("shutdown_limit", [90, 50, 0], None, "shutdown_limit_mw", 50, 49),
         ("shutdown_limit", [0], (True, 1, 60), "shutdown_limit_mw", 60, 59),
+        ("shutdown_limit", [0], (True, 1, 50, 10), "shutdown_limit_mw", 60, 59),
         ("min_up", [0, 50, 50, 0, 50], None, "min_up_h", 2, 2.1),
         ("min_up", [50, 50, 50, 0], (True, 1), "min_up_h", 4, 4.1),
         ("min_down", [50, 0, 0, 50, 0], None, "min_down_h", 2, 2.1),

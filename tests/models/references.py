@@ -69,3 +69,29 @@ class PowerFlow:
         branches = pd.DataFrame(flows, columns=ENDS["line"])
         branches["branch"] = self.case["branches"].branch
         return buses, branches, complex(*net.res_ext_grid.iloc[0])
+
+
+def assert_power_flow_agrees(run):
+    """The published dispatch gives the published voltages and flows in every period."""
+    case, flow = run.case, PowerFlow(run.case)
+    for time in case.times:
+        dispatch, buses, branches = (
+            frame[frame.time == time]
+            for frame in map(run.schedule.frames.get, ("dispatch", "buses", "branches"))
+        )
+        load = case["load_forecast"][case["load_forecast"].time == time]
+        net = dispatch.groupby("bus")[["p_mw", "q_mvar"]].sum()
+        net = net.sub(load.set_index("bus")[["p_mw", "q_mvar"]], fill_value=0)
+        net = net.reindex(case["buses"].bus, fill_value=0)
+        buses = buses.set_index("bus").loc[net.index]
+        branches = branches.set_index("branch").loc[case["branches"].branch]
+
+        injection = (net.p_mw + 1j * net.q_mvar).to_numpy()
+        found_buses, found_branches, extra = flow.solve(injection, buses.v_pu.iloc[flow.reference])
+        np.testing.assert_allclose(extra.real, 0, atol=1e-3)
+        np.testing.assert_allclose(found_buses.angle_deg, buses.angle_deg, atol=1e-4)
+        np.testing.assert_allclose(found_branches.p_from_mw, branches.p_from_mw, atol=1e-3)
+        if case.settings.network == "ac":
+            np.testing.assert_allclose(found_buses.v_pu, buses.v_pu, atol=1e-5)
+            ends = ENDS["line"]
+            np.testing.assert_allclose(found_branches[ends], branches[ends], atol=1e-2)

@@ -1,0 +1,65 @@
+"""AC optimal power flow of a tiny case, by scipy's SLSQP on the bus admittance matrix."""
+
+from math import inf
+
+import numpy as np
+from scipy.optimize import minimize
+
+BASE_MVA = 100
+
+
+def cheapest_hour(buses, branches, units, load):
+    """The least cost of an hour with `units` on; infinite if no dispatch is found.
+
+    `load` is each bus's complex power in MVA. Branches have neither tap nor shift.
+    """
+    size, place = len(buses), {bus["bus"]: i for i, bus in enumerate(buses)}
+    near, far = (np.eye(size)[[place[b[end]] for b in branches]] for end in ("from_bus", "to_bus"))
+    series = np.array([1 / complex(b["r_pu"], b["x_pu"]) for b in branches])[:, None]
+    own = series + 0.5j * np.array([[b["b_pu"]] for b in branches])
+    y_near, y_far = own * near - series * far, own * far - series * near
+    y_bus = near.T @ y_near + far.T @ y_far
+    rating = np.array([b["rating_mva"] for b in branches]) / BASE_MVA
+    at_bus = np.eye(size)[:, [place[unit["bus"]] for unit in units]]
+
+    def figures(*names):
+        return np.array([[unit[name] for unit in units] for name in names])
+
+    def state(x):
+        v, angle, p, q = np.split(x, np.cumsum([size, size, len(units)]))
+        return v * np.exp(1j * angle), p + 1j * q
+
+    def mismatch(x):
+        v, power = state(x)
+        error = at_bus @ power - load / BASE_MVA - v * np.conj(y_bus @ v)
+        return np.concatenate([error.real, error.imag, x[size : size + 1]])
+
+    def room(x):
+        v, _ = state(x)
+        ends = (near @ v) * np.conj(y_near @ v), (far @ v) * np.conj(y_far @ v)
+        return np.concatenate([rating**2 - np.abs(power) ** 2 for power in ends])
+
+    no_load, linear, square = figures("no_load_cost_per_h", "cost_per_mwh", "cost_per_mw2h")
+
+    def cost(x):
+        p = BASE_MVA * state(x)[1].real
+        return (no_load + linear * p + square * p**2).sum()
+
+    bounds = np.vstack(
+        [
+            [(bus["v_min_pu"], bus["v_max_pu"]) for bus in buses],
+            [(-1, 1)] * size,
+            figures("p_min_mw", "p_max_mw").T / BASE_MVA,
+            figures("q_min_mvar", "q_max_mvar").T / BASE_MVA,
+        ]
+    )
+    result = minimize(
+        lambda x: cost(x) / 1e4,
+        bounds.mean(axis=1),
+        method="SLSQP",
+        bounds=bounds,
+        constraints=[{"type": "eq", "fun": mismatch}, {"type": "ineq", "fun": room}],
+        options={"ftol": 1e-12, "maxiter": 60},
+    )
+    is_feasible = np.abs(mismatch(result.x)).max() < 1e-7 and room(result.x).min() > -1e-7
+    return cost(result.x) if is_feasible else inf

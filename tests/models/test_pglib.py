@@ -1,0 +1,26 @@
+"""One period with every unit on is AC optimal power flow, whose answers PGLib publishes."""
+
+import pytest
+from pytest import approx
+
+from tests.models.pglib import pglib
+from tests.models.runs import solved
+
+
+@pytest.mark.parametrize(
+    ("name", "cost", "cone_gap"),
+    [
+        ("5_pjm", 17_552, 14.55),
+        ("14_ieee", 2_178.1, 0.11),
+        ("24_ieee_rts", 63_352, 0.02),
+        ("30_ieee", 8_208.5, 18.84),
+        ("73_ieee_rts", 189_760, 0.04),
+        pytest.param("118_ieee", 97_214, 0.91, marks=pytest.mark.slow),
+        pytest.param("300_ieee", 565_220, 2.63, marks=pytest.mark.slow),
+    ],
+)
+def test_the_published_cost_and_cone_gap(name, cost, cone_gap):
+    summary = solved({"network": "ac"}, gap=1e-4, **pglib(name)).summary
+    assert summary.status == "ok"
+    assert summary.cost == approx(cost, rel=2e-4)
+    assert 100 * summary.gap == approx(cone_gap, abs=0.3)

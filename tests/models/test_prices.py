@@ -1,0 +1,78 @@
+import pytest
+from pytest import approx
+
+from tests.cases import series
+from tests.models.pglib import pglib
+from tests.models.runs import NETWORKS, branch, buses, solved, status, unit
+
+
+def test_the_published_dc_prices_of_the_five_bus_case():
+    run = solved(**pglib("5_pjm"))
+    prices, branches = run["buses"], run["branches"]
+    assert run.summary.cost == approx(17_479.90, abs=0.005)
+    assert list(prices.lmp) == approx([16.98, 26.38, 30.00, 39.94, 10.00], abs=0.005)
+    assert list(prices.lmp_energy) == approx([39.94] * 5, abs=0.005)
+    assert list(prices.lmp_loss) == approx([0] * 5, abs=1e-4)
+    assert list(branches.branch[branches.shadow_price > 1e-6]) == ["L6"]
+    paid = (prices.lmp * run.case["load_forecast"].p_mw).sum()
+    assert branches.congestion_rent.sum() == approx(paid - run["settlement"].revenue.sum())
+
+
+def slope(network, table, column, row, step=0.05):
+    """The change in the five-bus case's cost per unit of one input."""
+    costs = []
+    for change in (-step, step):
+        tables = pglib("5_pjm")
+        frame = tables[table]
+        frame.loc[frame.index[row], column] += change
+        costs.append(solved({"network": network}, gap=0.2, **tables).summary.cost)
+    return (costs[1] - costs[0]) / (2 * step)
+
+
+@pytest.mark.parametrize("network", ["ac", "dc-losses"])
+def test_each_price_is_the_change_in_cost_from_a_small_change_of_load(network):
+    run = solved({"network": network}, gap=0.2, **pglib("5_pjm"))
+    slopes = [slope(network, "load_forecast", "p_mw", bus) for bus in range(5)]
+    assert list(run["buses"].lmp) == approx(slopes, rel=1e-3)
+    saving = -slope(network, "branches", "rating_mva", 5)
+    assert run.of("L6", "shadow_price", "branches") == approx([saving], rel=1e-3)
+
+
+@pytest.mark.parametrize("network", ["ac", "dc-losses"])
+def test_without_a_binding_branch_prices_differ_by_losses_alone(network):
+    run = solved(
+        {"network": network},
+        buses=buses(2),
+        branches=[branch("12", r_pu=0.03, rating_mva=100)],
+        thermal_units=[unit()],
+        load_forecast=series([60], bus="2"),
+    )
+    far = run["buses"].iloc[1]
+    assert (far.lmp_energy, far.lmp_congestion) == approx((10, 0), abs=1e-4)
+    assert far.lmp_loss == approx(10 * 2 * 0.03 * 0.6, rel=0.15)
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_prices_come_from_the_fixed_commitment(network):
+    """B must start and sits at its minimum, so A sets the price and B needs a payment."""
+    run = solved(
+        {"network": network},
+        thermal_units=[unit("A"), unit("B", p_min_mw=40, cost_per_mwh=30, startup_cost=500)],
+        unit_status=[status(False, 9) | {"unit": "B"}],
+        load_forecast=series([110], bus="1"),
+    )
+    assert run.of("1", "lmp", "buses") == approx([10], abs=1e-3)
+    assert run.of("B", "make_whole", "settlement") == approx([500 + 40 * 20], abs=0.1)
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_a_ramp_makes_a_price_negative(network):
+    run = solved(
+        {"network": network},
+        thermal_units=[
+            unit("A", ramp_up_mw_per_h=20, must_run=True),
+            unit("B", cost_per_mwh=50, must_run=True),
+        ],
+        load_forecast=series([30, 90], bus="1"),
+    )
+    assert run.of("1", "lmp", "buses") == approx([-30, 50], abs=1e-3)

@@ -1,0 +1,32 @@
+"""Every kind of resource at once, on every network and at several period lengths."""
+
+import pytest
+
+from tests.models.draws import everything
+from tests.models.runs import seeds, solved
+
+
+def assert_bounds(bounding, other):
+    """A bound holds for another run's schedule too, unless only that one has a shortfall."""
+    if other.summary.status == "ok" or bounding.summary.status == "shortfall":
+        slack = 1e-6 * abs(other.summary.objective) + 1e-3
+        assert bounding.summary.lower_bound <= other.summary.objective + slack
+
+
+@pytest.mark.parametrize("network", ["dc", "dc-losses", "ac"])
+@pytest.mark.parametrize("seed", seeds(4, 4))
+def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed, network):
+    draw = everything(seed, network)
+    first = solved(draw.settings, gap=1e-3, **draw.tables)
+    reordered = {name: rows[::-1] for name, rows in draw.tables.items()}
+    second = solved(draw.settings, gap=0.05, **reordered)
+    assert first.summary.status == second.summary.status
+    assert_bounds(first, second)
+    assert_bounds(second, first)
+
+
+@pytest.mark.parametrize("network", ["dc", "dc-losses", "ac"])
+@pytest.mark.parametrize("seed", seeds(2, 3, first=100))
+def test_a_secure_schedule_passes_and_is_no_cheaper_than_the_plain_bound(seed, network):
+    plain, secure = (everything(seed, network, security) for security in ("none", "n-1"))
+    assert_bounds(*(solved(draw.settings, gap=0.01, **draw.tables) for draw in (plain, secure)))
