@@ -129,18 +129,6 @@ class Highs:
             return self.solve_lp(budget)
         self._highs.clearSolver()
         self._set(solve_relaxation=False, mip_rel_gap=gap, time_limit=budget.left)
-        import json
-        import os
-
-        if start is not None:
-            self._set(**json.loads(os.getenv("HO") or "{}"))
-        else:
-            self._set(
-                mip_heuristic_run_rins=True,
-                mip_heuristic_run_rens=True,
-                mip_heuristic_run_root_reduced_cost=True,
-            )
-        self._set(**json.loads(os.getenv("HA") or "{}"))
         if start is not None:
             self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
