@@ -208,6 +208,8 @@ def heat_map(
     traces = [cells]
     if crosses is not None and crosses.any(axis=None):
         traces.append(_crosses(crosses, rows, clock, 7 if is_written else 4))
+    if not is_roomy:
+        note = f"{note} Zoom in to see every row's name.".strip()
     names = zip(rows, values.index, strict=True)
     layout = {
         "xaxis": clock.axis(),

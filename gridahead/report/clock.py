@@ -58,7 +58,11 @@ class Clock:
         ticks = self._ticks(len(names))
         texts = [names[t] for t in ticks]
         if self._local[0].date() != self._local[-2].date():
-            texts = [f"{self._local[t]:%H:%M<br>%a %d %b}" for t in ticks]
+            at = self._local[ticks]
+            is_same_day = pd.Index(at.date).duplicated()
+            texts = list(
+                np.where(is_same_day, at.strftime("%H:%M"), at.strftime("%H:%M<br>%a %d %b"))
+            )
         what = "Local time" if of_edges else "Start of period, local time"
         return {
             "type": "category",
@@ -66,6 +70,7 @@ class Clock:
             "range": [-0.5, len(names) - 0.5],
             "tickvals": [names[t] for t in ticks],
             "ticktext": texts,
+            "tickangle": 0,
             "ticks": "outside",
             "showgrid": False,
             "title": {"text": f"{what} ({label(self.zone)})"},

@@ -11,6 +11,6 @@ BLUES = [[0, "#e4f0f9"], [0.5, "#4a9bd0"], [1, "#0a3a66"]]
 DIVERGING = [[0, "#8f2f00"], [0.25, ORANGE], [0.5, "#f7f7f7"], [0.75, SKY], [1, "#08467f"]]
 
 # These are light enough throughout to write on in ink.
-LEVEL = [[0, "#d3e6f5"], [1, "#4a9fd8"]]
+LEVEL = [[0, "#c6dff3"], [1, "#4a9fd8"]]
 HEAT = [[0, "#fffdf2"], [0.5, "#fef0c4"], [0.8, "#fbce72"], [0.99, "#f59e42"], [1, "#ea7330"]]
 SIGNED = [[0, "#efa92e"], [0.5, "#ffffff"], [1, "#4a9fd8"]]

@@ -65,7 +65,7 @@ def render(comparison: Comparison) -> str:
 
     notes = Notice("note", "How the runs differ", comparison.notes) if comparison.notes else None
     cost = chart("Production cost", "Cost (currency/h)", "cost_per_h")
-    running = chart("Units running", "Thermal and combined-cycle units", "units_on")
+    running = chart("Units running", "Committed (units)", "units_on")
     prices = price_chart("Mean price of all buses", clock, pair("lmp"))
     rent = chart("Congestion rent", "Rent (currency/h)", "congestion_rent_per_h")
     sections = [
@@ -203,19 +203,19 @@ def _switches(comparison: Comparison, clock: Clock) -> Chart | None:
     texts = np.select(
         [is_remoded, on_a & ~on_b, on_b & ~on_a], [mode_a + "→" + mode_b, "A", "B"], "both"
     )
-    side = (on_b.astype(float) - on_a.astype(float)).where(on_a | on_b)
+    side = (on_b.astype(float) - on_a.astype(float)).where(on_a | on_b).mask(is_remoded, 0.4)
     note = (
-        "A cell names the only run in which the unit is on, or A's and B's modes."
-        " Orange is A, blue is B, white is both, and grey is neither."
+        "Orange: on in A only. Blue: on in B only. Pale blue: another mode in B."
+        " White: on in both. Grey: off in both."
     )
     return heat_map(
         "Where the commitment differs",
         clock,
         "Unit",
         side,
-        Scale("", colours.SIGNED, -1, 1),
+        Scale("", colours.SIGNED, -1, 1, digits=1),
         note,
-        texts=np.where(texts == "both", "·", texts),
+        texts=texts,
         hover="%{text}",
     )
 

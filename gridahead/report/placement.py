@@ -15,8 +15,11 @@ CLEARANCE = 0.4
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
-def place(buses: int, from_bus: np.ndarray, to_bus: np.ndarray) -> np.ndarray:
-    """Each bus's position as x + iy, wider than high. A branch is about 1 long."""
+def place(buses: int, from_bus: np.ndarray, to_bus: np.ndarray, aspect: float) -> np.ndarray:
+    """Each bus's position as x + iy, stretched towards a frame of that width over height.
+
+    A branch is about 1 long.
+    """
     if buses < 2:
         return np.zeros(buses, complex)
     graph = _connected(buses, from_bus, to_bus)
@@ -36,8 +39,8 @@ def place(buses: int, from_bus: np.ndarray, to_bus: np.ndarray) -> np.ndarray:
             z += _off_branches(z, from_bus, to_bus)
     z -= z.mean()
     z *= np.exp(-0.5j * np.angle((z**2).sum()))
-    widening = np.clip(1.9 * np.ptp(z.imag) / np.ptp(z.real), 1.0, 1.3)
-    return widening * z.real + 1j * z.imag
+    widening = np.sqrt(np.clip(aspect * np.ptp(z.imag) / np.ptp(z.real), 0.6, 1.4))
+    return z.real * widening + 1j * z.imag / widening
 
 
 def _off_branches(z: np.ndarray, from_bus: np.ndarray, to_bus: np.ndarray) -> np.ndarray:

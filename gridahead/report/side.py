@@ -7,8 +7,9 @@ from math import ceil
 
 import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
-from gridahead.data_lake.results import read_results
+from gridahead.data_lake.results import SUMMARY, parse_results, result_files
 from gridahead.report.view import by_period
 from gridahead.schemas import results
 from gridahead.schemas.problems import InputError, Problem
@@ -99,17 +100,20 @@ class Side:
     def totals(self) -> dict[str, float | None]:
         schedule, units, hours = self.schedule, self.units, self.period_h
         buses, flows = schedule[results.BUS_RESULTS], schedule[results.BRANCH_RESULTS]
+        # Another tool's results may leave out what they have not computed. That is not 0.
+        flows_needed = int(len(flows) > 0 or results.BRANCH_RESULTS.name not in schedule.frames)
+        curtailed = schedule[results.DISPATCH].query("kind == 'renewable'").curtailed_mw
         return {
             "cost": units.cost[units.kind != "bid"].sum(min_count=1),
             "objective": self.summary.objective if self.summary else None,
             "lower_bound": self.summary.lower_bound if self.summary else None,
             "unserved_mwh": hours * buses.unserved_mw.sum(),
-            "losses_mwh": hours * (flows.p_from_mw + flows.p_to_mw).sum(),
-            "curtailed_mwh": hours * schedule[results.DISPATCH].curtailed_mw.sum(),
+            "losses_mwh": hours * (flows.p_from_mw + flows.p_to_mw).sum(min_count=flows_needed),
+            "curtailed_mwh": hours * curtailed.sum(min_count=min(1, len(curtailed))),
             "committed_hours": units.hours_on[units.kind.isin(COMMITTED)].sum(),
             "mean_lmp": buses.lmp.mean(),
             "highest_lmp": buses.lmp.max(),
-            "congestion_rent": flows.congestion_rent.sum(min_count=min(1, len(flows))),
+            "congestion_rent": flows.congestion_rent.sum(min_count=flows_needed),
             "make_whole": schedule[results.SETTLEMENT].make_whole.sum(min_count=1),
         }
 
@@ -122,7 +126,7 @@ class Side:
             "cost_per_h": cost.sum(min_count=1) / self.period_h,
             "units_on": is_on.sum(),
             "lmp": self.of(results.BUS_RESULTS, "lmp").mean(),
-            "congestion_rent_per_h": rent.sum(min_count=min(1, len(rent))) / self.period_h,
+            "congestion_rent_per_h": rent.sum(min_count=1) / self.period_h,
         }
         return pd.DataFrame(columns).loc[self._own(times)].set_axis(times)
 
@@ -140,13 +144,13 @@ class Side:
 def read_side(folder: str | os.PathLike[str]) -> Side:
     name = os.fspath(folder)
     try:
-        run = Side(name, *read_results(folder))
+        files = result_files(folder)
+        _refuse_failure(name, files.get(SUMMARY, b""))
+        run = Side(name, *parse_results(files))
     except InputError as error:
         raise InputError(
             p if p.file == name else replace(p, file=f"{name}/{p.file}") for p in error.problems
         ) from None
-    if run.summary and run.summary.status == "failed":
-        raise InputError([Problem(name, f"this run failed: {run.summary.message}")])
     problems = []
     for table in (results.DISPATCH, results.BUS_RESULTS, results.BRANCH_RESULTS):
         keys, file = run.schedule[table][list(table.key)], f"{name}/{table.name}.parquet"
@@ -164,3 +168,13 @@ def read_side(folder: str | os.PathLike[str]) -> Side:
     if problems:
         raise InputError(problems)
     return run
+
+
+def _refuse_failure(name: str, summary_json: bytes) -> None:
+    """A failed run has no tables, and its reason says more than that they are missing."""
+    try:
+        summary = Summary.model_validate_json(summary_json)
+    except ValidationError:
+        return
+    if summary.status == "failed":
+        raise InputError([Problem(name, f"this run failed: {summary.message}")])

@@ -61,7 +61,7 @@ class View:
             self.schedule[results.BID_RESULTS].groupby("bid").size_mw.max(),
         ]
         rating_mw = {unit: mw for of_kind in ratings for unit, mw in of_kind.items()}
-        units = dispatch.drop_duplicates("unit").set_index("unit")[["kind", "bus"]]
+        units = dispatch.drop_duplicates("unit")[["kind", "bus"]].set_axis(self.output_mw.index)
         return units.assign(rating_mw=[rating_mw.get(unit, np.nan) for unit in units.index])
 
     def named(self, *kinds: str) -> list[str]:

@@ -39,7 +39,7 @@ def opened(browser, html, folder):
     page.wait_for_selector("body[data-drawn]")
     yield page
     context.close()
-    assert not trouble
+    assert not trouble, trouble
 
 
 def undrawn(page):

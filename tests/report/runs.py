@@ -111,6 +111,14 @@ def report(solved):
     return render(solved.case, solved.schedule, solved.summary)
 
 
+def saved(solved, folder):
+    folder.mkdir(exist_ok=True)
+    for name, frame in solved.schedule.frames.items():
+        frame.to_parquet(folder / f"{name}.parquet")
+    (folder / "summary.json").write_text(solved.summary.model_dump_json())
+    return folder
+
+
 def sections(html):
     return re.findall(r'<section id="(\w+)">', html)
 

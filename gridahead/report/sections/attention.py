@@ -91,7 +91,7 @@ def _every_shortfall(view: View) -> Listing | None:
         for row in view.schedule[results.SHORTFALLS].itertuples()
     ]
     header = ("Period", "Kind", "Where", "Amount", "Cause")
-    return listing("Every shortfall and its cause", header, "lllrl", rows)
+    return listing("Every shortfall and its cause", header, "lllrl", rows, is_folded=len(rows) > 24)
 
 
 def _gap(view: View) -> Iterator[Notice]:

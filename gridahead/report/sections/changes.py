@@ -28,7 +28,8 @@ def _feasibility(view: View, dc: DcComparison, network: str) -> str:
     if dc.is_dc_commitment_feasible is None:
         return f"Whether the DC commitment would have worked {where} was not settled in this run."
     if not dc.is_dc_commitment_feasible:
-        return f"No dispatch of the DC commitment {where} was found without a shortfall."
+        text = f"The DC commitment fails {where}: no dispatch of it was found without a shortfall."
+        return text + " The final schedule has one too." * (view.summary.status == "shortfall")
     text = f"The DC commitment would have worked {where}"
     if objective is None or view.summary.objective is None or not dc.changed_unit_periods:
         return f"{text}."

@@ -13,6 +13,18 @@ from gridahead.schemas import results
 MOST_VALUES = 600_000
 """About 3 MB of the page. A larger schedule shows only its periods of highest load."""
 
+WIDTH = 1000
+SIDES = {
+    "bottom center": 270,
+    "top center": 90,
+    "middle right": 0,
+    "middle left": 180,
+    "bottom right": 315,
+    "bottom left": 225,
+    "top right": 45,
+    "top left": 135,
+}
+
 BOW = 0.16
 """How far apart parallel branches are drawn, in branch lengths."""
 
@@ -26,8 +38,9 @@ def diagram(view: View) -> Section:
     links = view.case["dc_links"].set_index("link").loc[transfers.index]
     branches = view.branches.loc[flows.index]
     ends = [buses.get_indexer([*branches[end], *links[end]]) for end in ("from_bus", "to_bus")]
+    height = 360 if len(buses) <= 10 else 600 if len(buses) <= 60 else 760
     # A DC link may span the network, and would fold it if it counted as a short branch.
-    z = place(len(buses), ends[0][: len(branches)], ends[1][: len(branches)])
+    z = place(len(buses), ends[0][: len(branches)], ends[1][: len(branches)], WIDTH / height)
     middle = _middles(z, *ends)
     # Links curve, to keep clear of the branches that they run beside.
     middle[len(branches) :] += 0.2j * (z[ends[1]] - z[ends[0]])[len(branches) :]
@@ -44,9 +57,10 @@ def diagram(view: View) -> Section:
     shed = view.of(results.BUS_RESULTS, "unserved_mw").reindex(buses).to_numpy()[:, periods]
     data = {
         "periods": [view.clock.edges[t] for t in periods],
-        "first": load[periods].argmax(),
+        "first": np.lexsort((load[periods], np.nansum(shed, axis=0)))[-1],
         "buses": {
             **_points(list(buses), z),
+            "sides": _free_sides(z, middle, *ends),
             "load": by_time(view.load_mw, 1),
             "output": by_time(output, 1),
             "shed": [{int(i): round(mw[i], 3) for i in np.flatnonzero(mw > 0)} for mw in shed.T],
@@ -72,7 +86,6 @@ def diagram(view: View) -> Section:
     )
     if len(periods) < len(load):
         note += f" To keep the page small, it holds the {len(periods)} periods of highest load."
-    height = 340 if len(buses) <= 10 else 580 if len(buses) <= 60 else 780
     chart = Chart("Flows, prices and voltages", [], {}, note, height, "network", data)
     return Section("network", "Network", [chart])
 
@@ -87,6 +100,17 @@ def _middles(z: np.ndarray, from_bus: np.ndarray, to_bus: np.ndarray) -> np.ndar
     parallel = pd.Series(low).groupby([low, high])
     lane = parallel.cumcount().to_numpy() - (parallel.transform("size").to_numpy() - 1) / 2
     return (z[low] + z[high]) / 2 + 1j * BOW * lane * np.exp(1j * np.angle(z[high] - z[low]))
+
+
+def _free_sides(
+    z: np.ndarray, middle: np.ndarray, from_bus: np.ndarray, to_bus: np.ndarray
+) -> list[str]:
+    """For each bus's caption, the side that is farthest from all of its branches."""
+    bus = np.concatenate([from_bus, to_bus])
+    leaves = np.angle(np.tile(middle, 2) - z[bus])
+    nearness = np.full((len(z), len(SIDES)), -1.0)
+    np.maximum.at(nearness, bus, np.cos(leaves[:, None] - np.radians(list(SIDES.values()))))
+    return [list(SIDES)[side] for side in nearness.round(1).argmin(axis=1)]
 
 
 def _measures(view: View) -> list[tuple[Json, pd.DataFrame]]:

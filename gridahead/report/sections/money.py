@@ -54,24 +54,26 @@ def prices(view: View) -> Section:
 def _parts(view: View) -> Chart:
     """One bus at a time, beginning with the one whose price strays most from the energy price."""
     parts = [view.of(results.BUS_RESULTS, column) for _, column, _ in PARTS]
-    stray = (view.lmp - parts[0]).abs().sum(axis=1)
+    stray = (view.lmp - parts[0]).abs().median(axis=1)
     buses = stray.sort_values(ascending=False, kind="stable").index[:MOST_BUSES]
     values = rounded(np.stack([part.loc[buses] for part in (*parts, view.lmp)], axis=1))
     traces = [bars(name, [], colour) for name, _, colour in PARTS]
     note = (
-        "Energy is the price at the reference bus. Losses include voltage support."
-        " The buses that stray most from the energy price are listed first."
+        "Losses include voltage support. Energy is the price at the reference bus."
+        " Buses that stray most from it come first."
     )
     if len(stray) > len(buses):
         note += f" These are {len(buses)} of {len(stray):,}."
     total = line("Price", view.lmp.iloc[0], colours.INK)
-    limits = usual_range(values.reshape(-1, values.shape[-1]))
+    if limits := usual_range(values.reshape(-1, values.shape[-1])):
+        note += " Spikes run off the axis."
     chart = over_time(
         "What a bus's price is made of",
         view.clock,
         f"Price ({PRICE_UNIT})",
         [*traces, total],
         note,
+        height=320,
         y_axis={"range": limits} if limits else None,
     )
     return replace(chart, drawer="choice", data={"noun": "Bus", "names": list(buses), "y": values})

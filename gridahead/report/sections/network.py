@@ -25,7 +25,9 @@ def loadings(view: View) -> Section:
         is_out = view.is_out(shown)
         blocks.append(
             heat_map(
-                f"The {len(shown)} fullest branches" if len(shown) < len(peak) else "Loadings",
+                f"The {len(shown)} fullest branches"
+                if len(shown) < len(peak)
+                else "Loading by branch",
                 view.clock,
                 "Branch",
                 100 * loading.loc[shown].mask(is_out),

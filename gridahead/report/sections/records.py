@@ -24,7 +24,7 @@ def search(view: View) -> Section:
     if summary.lower_bound is not None:
         note = f"gap {percent(summary.gap, 2)}"
         if summary.relaxation_gap is not None:
-            note += f", of which {percent(summary.relaxation_gap, 2)} is the relaxation's"
+            note += f"; the relaxation's part {percent(summary.relaxation_gap, 2)}"
         facts.append(Fact("Lower bound", number(summary.lower_bound), note))
     rows = [
         (
@@ -38,9 +38,13 @@ def search(view: View) -> Section:
         for row in rounds.itertuples()
     ]
     header = ("Stage", "Round", "Step", "Objective", "Bound", "Cuts", "Seconds", "Limits added")
+    # A stage may find its schedule only after its last round.
+    outcome = rounds.stage.map({stage.name: stage.objective for stage in summary.stages})
+    is_last = ~rounds.stage.duplicated(keep="last")
+    rounds = rounds.assign(objective=rounds.objective.fillna(outcome.astype(float)[is_last]))
     blocks = [
         Facts(facts) if facts else None,
-        _convergence(rounds) if len(rounds) else None,
+        _convergence(rounds) if rounds[["objective", "bound"]].notna().any(axis=None) else None,
         listing("Every round", header, "lrlrrrrl", rows, is_folded=True),
     ]
     return Section("search", "Cost and bound", blocks)
@@ -77,9 +81,13 @@ def _convergence(rounds: pd.DataFrame) -> Chart:
                 "yref": "paper",
                 "fillcolor": f"rgba(138, 148, 160, {0.14 if i % 2 else 0.03})",
                 "line": {"width": 0},
-                "label": {"text": label(stage), "textposition": "bottom center"},
+                "label": {"text": label(stage), "textposition": "top center", "yanchor": "bottom"},
             }
         )
+    # The first bounds can be far too low, and would flatten all that follows.
+    last = rounds.groupby("stage")[["objective", "bound"]].last().stack()
+    margin = max(last.max() - last.min(), 0.002 * last.abs().max(), 1.0)
+    limits = rounded([last.min() - margin, last.max() + margin / 2])
     layout = {
         "xaxis": {
             "title": {"text": "Round (counted through all stages)"},
@@ -87,12 +95,13 @@ def _convergence(rounds: pd.DataFrame) -> Chart:
             "dtick": -(-len(rounds) // 20),
             "showgrid": False,
         },
-        "yaxis": {"title": {"text": "Objective (currency)"}, "tickformat": ",.0f"},
+        "yaxis": {"title": {"text": "Objective (currency)"}, "tickformat": ",.0f", "range": limits},
+        "legend": {"y": 1.1},
         "shapes": shapes,
         "hovermode": "x unified",
         "showlegend": True,
     }
-    note = "Each stage has its own network, and stage 1's bound holds for the lossless one only."
+    note = "Stage 1's bound holds for the lossless network only. Early rounds may lie off the axis."
     return Chart("Round by round", traces, layout, note, 300)
 
 
@@ -127,7 +136,8 @@ def data_quality(view: View) -> Section:
         (w.file, MISSING if w.row is None else str(w.row), w.column or MISSING, w.message)
         for w in view.summary.warnings
     ]
-    text = f"The input passed its checks with {count(len(rows), 'warning')}."
+    warnings = count(len(rows), "warning") if rows else "no warning"
+    text = f"The input passed its checks with {warnings}."
     header = ("File", "Row", "Column", "Warning")
     return Section("data", "Data quality", [Text(text), listing("Warnings", header, "lrll", rows)])
 

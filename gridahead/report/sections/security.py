@@ -101,7 +101,14 @@ def contingencies(view: View) -> Section:
         text += " AC power flows of the outages found no overload and no voltage violation."
     rows = [(finding.outage, finding.effect, finding.when) for finding in found]
     note = "Each finding at its worst. It is advice: the schedule was not changed for it."
-    screening = listing("What the screening found", ("Outage", "Effect", "When"), "lll", rows, note)
+    screening = listing(
+        "What the screening found",
+        ("Outage", "Effect", "When"),
+        "lll",
+        rows,
+        note,
+        is_folded=len(rows) > 24,
+    )
     blocks = [Text(text), limits, _overloads(view), screening]
     return Section("contingencies", "Contingencies", blocks)
 

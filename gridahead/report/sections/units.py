@@ -9,18 +9,19 @@ from gridahead.report import colours
 from gridahead.report.charts import Scale, bars, heat_map, line, over_time, rounded
 from gridahead.report.page import Chart, Json, Listing, Section, label
 from gridahead.report.view import KINDS, NOISE_MW, View
-from gridahead.report.words import MISSING, listing, number, percent
+from gridahead.report.words import MISSING, listing, number, percent, some
 from gridahead.schemas import results
 
-COLOURS = {
-    "thermal": colours.GREY,
-    "ccgt": colours.ORANGE,
-    "hydro": colours.BLUE,
-    "renewable": colours.GREEN,
-    "solar": colours.YELLOW,
-    "battery": colours.PINK,
-    "bid": colours.SKY,
+SOURCES = {
+    "Thermal": colours.GREY,
+    "Thermal, cycling": "#c3cad2",
+    "Combined cycle": colours.ORANGE,
+    "Hydro": colours.BLUE,
+    "Renewable": colours.SKY,
+    "Wind": colours.GREEN,
+    "Solar": colours.YELLOW,
 }
+RENEWABLES = {"wind": "Wind", "hydro": "Hydro"} | dict.fromkeys(("solar", "pv", "rtpv"), "Solar")
 SHARE = Scale("% of rating", colours.LEVEL, 0, 100)
 
 
@@ -31,8 +32,12 @@ def commitment(view: View) -> Section:
     is_on = view.of(results.DISPATCH, "is_on").loc[names] == 1
     order = pd.DataFrame({"on": is_on.sum(axis=1), "mwh": view.output_mw.loc[names].sum(axis=1)})
     is_on = is_on.loc[order.sort_values(["on", "mwh"], ascending=False, kind="stable").index]
-    note = "Figures are MW. A blank cell is off, and × is out of service."
-    chart = _output_map(view, "Committed units", view.output_mw.loc[is_on.index].where(is_on), note)
+    note = "Output in MW. A blank cell is off, and × is out of service."
+    is_condenser = is_on.all(axis=1) & (view.units.rating_mw[is_on.index] == 0)
+    shown = is_on if is_condenser.all() else is_on[~is_condenser]
+    if len(shown) < len(is_on):
+        note += f" Condensers that are on throughout: {some(list(is_on.index[is_condenser]))}."
+    chart = _output_map(view, "Committed units", view.output_mw.loc[shown.index].where(shown), note)
     return Section(
         "commitment", "Commitment", [chart, _modes(view), _switching(view, is_on), _outages(view)]
     )
@@ -40,9 +45,12 @@ def commitment(view: View) -> Section:
 
 def dispatch(view: View) -> Section:
     others = view.output_mw.loc[view.named("hydro", "renewable", "battery", "bid")]
-    note = "Figures are MW. Charging and accepted bids are negative."
+    note = "Output in MW. Charging and accepted bids are negative."
+    stack_note = "Cycling units are off for part of the time. Supply above all demand is losses."
     blocks = [
-        over_time("Supply and demand", view.clock, "Power (MW)", _stack(view), height=380),
+        over_time(
+            "Supply and demand", view.clock, "Power (MW)", _stack(view), stack_note, height=400
+        ),
         _output_map(view, "Units that need no commitment", others, note) if len(others) else None,
         _curtailment(view),
         _bids(view),
@@ -128,34 +136,27 @@ def _outages(view: View) -> Listing | None:
     return listing("Planned outages", ("Unit or branch", "Periods", "Available"), "llr", rows)
 
 
+def _layers(view: View) -> pd.Series:
+    """The layer of the stack that each unit belongs to."""
+    layer = view.units.kind.map(KINDS).astype(object)
+    is_steady = (view.of(results.DISPATCH, "is_on") == 1).all(axis=1)
+    layer[(layer == "Thermal") & ~is_steady] = "Thermal, cycling"
+    kinds = view.case["renewables"].set_index("unit").kind.str.casefold().map(RENEWABLES)
+    layer.update(kinds.dropna())
+    return layer
+
+
 def _stack(view: View) -> Iterator[Json]:
-    output, load = view.output_mw, view.load_mw.sum()
-    renewables = view.case["renewables"]
-    is_solar = renewables.kind.fillna("").str.casefold().isin(["solar", "pv", "rtpv", "csp"])
-    is_wind = renewables.kind.fillna("").str.casefold() == "wind"
-    solar = output.index.isin(renewables.unit[is_solar])
-    of_kind = {kind: (view.units.kind == kind).to_numpy(bool) for kind in KINDS}
-    rest = (
-        "Wind"
-        if (is_wind | is_solar).all()
-        else "Other renewables"
-        if solar.any()
-        else "Renewables"
-    )
-    storage, bids = output[of_kind["battery"]], output[of_kind["bid"]].sum()
+    output, load, layer = view.output_mw, view.load_mw.sum(), _layers(view)
+    storage, bids = output.loc[view.named("battery")], output.loc[view.named("bid")].sum()
     charging = storage.clip(upper=0).sum()
     layers = [
-        *(
-            (KINDS[k], output[of_kind[k]].sum(), COLOURS[k], "")
-            for k in ("thermal", "ccgt", "hydro")
-        ),
-        (rest, output[of_kind["renewable"] & ~solar].sum(), COLOURS["renewable"], ""),
-        ("Solar", output[solar].sum(), COLOURS["solar"], ""),
-        ("Discharging", storage.clip(lower=0).sum(), COLOURS["battery"], ""),
+        *((name, output[layer == name].sum(), colour, "") for name, colour in SOURCES.items()),
+        ("Discharging", storage.clip(lower=0).sum(), colours.PINK, ""),
         ("Unserved", view.of(results.BUS_RESULTS, "unserved_mw").sum(), colours.VERMILION, "x"),
-        ("Curtailed", view.of(results.DISPATCH, "curtailed_mw").sum(), COLOURS["renewable"], "/"),
-        ("Accepted bids", bids, COLOURS["bid"], ""),
-        ("Charging", charging, COLOURS["battery"], "\\"),
+        ("Curtailed", view.of(results.DISPATCH, "curtailed_mw").sum(), colours.GREEN, "/"),
+        ("Accepted bids", bids, colours.BLUE, "-"),
+        ("Charging", charging, colours.PINK, "\\"),
         ("Surplus", -view.of(results.BUS_RESULTS, "surplus_mw").sum(), colours.VERMILION, "+"),
     ]
     for name, mw, colour, hatch in layers:
@@ -163,7 +164,7 @@ def _stack(view: View) -> Iterator[Json]:
             yield bars(name, mw, colour, hatch=hatch)
     yield line("Load", load, colours.INK)
     if (bids + charging).min() < -NOISE_MW:
-        yield line("Load, bids and charging", load - bids - charging, colours.INK, "dot")
+        yield line("All demand", load - bids - charging, colours.INK, "dot")
 
 
 def _curtailment(view: View) -> Listing | None:

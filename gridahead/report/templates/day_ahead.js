@@ -4,6 +4,7 @@
 
 const MOST_LABELLED = 150;
 const MOST_WITH_FIGURES = 40;
+const MOST_CALLED_OUT = 5;
 const AT_LIMIT = 99.95;
 const LINES = [
   { name: "Under 50%", color: "#aab3bd", width: 1.2 },
@@ -53,6 +54,7 @@ drawers.network = (chart, { data }) => {
       xaxis: { visible: false, range: padded(data.buses.x) },
       yaxis: { visible: false, range: padded(data.buses.y), scaleanchor: "x" },
       margin: { l: 0, r: 110, t: 30, b: 0 },
+      annotations: fullest(data.branches, t),
       hovermode: "closest",
       showlegend: true,
       uirevision: "keep the zoom",
@@ -70,7 +72,8 @@ function extent(values) {
 
 function padded(values) {
   const [low, high] = extent(values);
-  return [low - 0.5, high + 0.5];
+  const margin = Math.max(0.5, 0.04 * (high - low));
+  return [low - margin, high + margin];
 }
 
 function styleOf(branches, t, k) {
@@ -89,9 +92,8 @@ function branchTraces({ buses, branches }, t) {
   }));
   const marker = { symbol: "triangle-up", angle: [], color: [], size: [], opacity: 1, line: { width: 0 } };
   const arrows = {
-    x: branches.x, y: branches.y, marker, text: [], hovertext: [], hoverinfo: "text",
-    mode: "markers+text", textposition: "top center", textfont: { size: 11, color: "#8f2f00", shadow: "auto" },
-    showlegend: false,
+    x: branches.x, y: branches.y, marker,
+    mode: "markers", hovertext: [], hoverinfo: "text", showlegend: false,
   };
   branches.names.forEach((name, k) => {
     const [style, flow, loading] = [styleOf(branches, t, k), branches.flow[t][k], branches.loading[t][k]];
@@ -103,12 +105,21 @@ function branchTraces({ buses, branches }, t) {
     marker.angle.push((180 / Math.PI) * Math.atan2(buses.x[b] - buses.x[a], buses.y[b] - buses.y[a]));
     marker.color.push(LINES[style].color);
     marker.size.push(!flow || (isLarge && !isFull) ? 1 : (isLarge ? 3 : 7) + 1.8 * LINES[style].width);
-    arrows.text.push(isFull && (!isLarge || loading >= AT_LIMIT) ? `${name}: ${loading.toFixed(0)}%` : "");
     const state = style === OPEN ? "out of service" : `${Math.abs(flow)} MW`;
     const share = style < UNRATED ? `, ${loading}% of its rating` : "";
     arrows.hovertext.push(`<b>${name}</b><br>${buses.names[a]} → ${buses.names[b]}<br>${state}${share}`);
   });
   return [...lines.filter(({ x }) => x.length), arrows];
+}
+
+function fullest({ names, x, y, loading }, t) {
+  const full = [...loading[t].keys()].filter((k) => loading[t][k] >= 80);
+  full.sort((a, b) => loading[t][b] - loading[t][a]);
+  return full.slice(0, MOST_CALLED_OUT).map((k) => ({
+    x: x[k], y: y[k], text: `${names[k]}: ${loading[t][k].toFixed(0)}%`,
+    ax: 0, ay: -20, arrowhead: 0, arrowwidth: 1, arrowcolor: "#8f2f00",
+    font: { size: 11, color: "#8f2f00" }, bgcolor: "rgba(255, 255, 255, 0.85)",
+  }));
 }
 
 // Prices that are nearly equal must look it, so the colours never span less than a tenth of them.
@@ -154,7 +165,7 @@ function busTraces({ buses, measures }, t, chosen) {
   const points = {
     x: buses.x, y: buses.y, marker, showlegend: false,
     mode: count <= MOST_LABELLED ? "markers+text" : "markers",
-    text: buses.names.map(caption), textposition: "bottom center",
+    text: buses.names.map(caption), textposition: buses.sides,
     textfont: { size: count <= MOST_WITH_FIGURES ? 11 : 9, shadow: "auto" },
     hovertext: buses.names.map(describe), hoverinfo: "text",
   };

@@ -23,7 +23,7 @@ const CONFIG = {
   responsive: true,
   displaylogo: false,
   showSendToCloud: false,
-  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+  modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "resetScale2d", "toImage"]],
 };
 
 function plot(element, traces, layout) {
@@ -48,7 +48,7 @@ addEventListener("DOMContentLoaded", async () => {
 });
 
 // The browser lays a page out for paper only after this event, too late for plotly to follow.
-const PAPER_WIDTH = 700;
+const PAPER_WIDTH = 900; // With the zoom of page.css, this fills A4.
 function setWidths(width) {
   for (const chart of document.querySelectorAll(".js-plotly-plot")) {
     Plotly.relayout(chart, { width, height: chart.clientHeight, autosize: !width });
