@@ -40,7 +40,7 @@ class Letter:
             raise self._error(f"expected a .json file of at most {MOST_BYTES:,} bytes")
         try:
             content = self.path.read_bytes()
-            event = as_event(json.loads(content), self.path.name)
+            event = as_event(json.loads(content, object_pairs_hook=_distinct), self.path.name)
         except FileNotFoundError:
             return None
         except (ValueError, RecursionError) as error:
@@ -67,6 +67,12 @@ class Letter:
         with suppress(FileNotFoundError):
             if _letter(self.path) == self:
                 self.path.unlink()
+
+
+def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("a key is given twice")
+    return dict(pairs)
 
 
 def as_event(content: object, origin: str) -> Event:

@@ -1,5 +1,7 @@
 """`restore` and `fault`."""
 
+import atexit
+import gc
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -28,6 +30,7 @@ def restore(
     from gridahead.report.restoration import in_words
     from gridahead.schemas.plan import NoPlanError, Plan
 
+    atexit.register(gc.freeze)  # else exiting spends half a second on collecting what was imported
     with bad_input_exits():
         try:
             result = restoration.restore(feeder, fault, out=out, time_limit=time_limit, lake=lake)

@@ -171,7 +171,7 @@ def _load(feeder: Feeder, buses: pd.DataFrame) -> list[Block | None]:
         for r in loads[~loads.is_served].sort_values("priority", kind="stable").itertuples()
     ]
     return [
-        Chart("Load by priority", bars, layout, height=230),
+        Chart("Load by priority", bars, layout, height=110 + 40 * len(names)),
         Listing("In figures", header, "lrrrrrrr", rows),
         listing("Unserved buses", ["Bus", "Priority", "kW", "State"], "lrrl", unserved),
     ]

@@ -9,6 +9,7 @@ from gridahead.report.page import Chart, Json, label
 from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, Feeder
 from gridahead.schemas.plan import BRANCH_STATES, BUS_STATES, SWITCHING, Plan
 
+BOWS = (-0.5, 0.5, -0.25, 0.25, -0.7, 0.7, 0.1, -0.1)
 MOST_LABELLED = 70
 """With more buses than this, their names show on hovering only."""
 
@@ -69,13 +70,17 @@ class Diagram:
         return Chart(title, [trace for trace in traces if len(trace["x"])], layout, height=height)
 
     def _path(self, branch: pd.Series) -> np.ndarray:
-        """Its points. A normally closed branch takes a corner; a tie bows clear of the lines."""
+        """Its points. A normally closed branch takes a corner; a tie bows clear of other buses."""
         a, b = np.array(sorted([self.place[branch.from_bus], self.place[branch.to_bus]]), float)
         if branch.is_normal:
             return np.array([a, (a[0], b[1]), ((a[0] + b[0]) / 2, b[1]), b, b])
-        t = np.linspace(0, 1, 21)[:, None]
-        bow = (0.5, 0) if a[0] == b[0] else (0, -0.55 if a[1] == b[1] else 0.15)
-        return a + t * (b - a) + 4 * t * (1 - t) * np.array(bow)
+        t = np.linspace(0, 1, 41)[:, None]
+        others = np.array([p for p in self.place.values() if p not in (tuple(a), tuple(b))] or [a])
+        across = np.array((1, 0) if abs(b - a)[1] > abs(b - a)[0] else (0, 1))
+        arcs = [a + t * (b - a) + 4 * t * (1 - t) * bow * across for bow in BOWS]
+        return max(
+            arcs, key=lambda arc: min(np.linalg.norm(arc[:, None] - others, axis=2).min(), 0.3)
+        )
 
     def _lines(self, is_closed: pd.Series, is_dark: pd.Series) -> list[Json]:
         branches, dark = self.branches, self.buses.bus[is_dark]
@@ -84,7 +89,8 @@ class Diagram:
         kinds = {
             "Open": (~is_closed, _pen(colours.GREY, 1) | {"dash": "dot"}),
             "Closed, dead": (is_closed & ~is_live, _pen(colours.GREY, 2)),
-            "Live": (is_live, _pen(colours.BLUE, 2)),
+            "Live": (is_live & branches.was_closed, _pen(colours.BLUE, 2)),
+            "Newly closed": (is_live & ~branches.was_closed, _pen(colours.GREEN, 2)),
         }
         traces = []
         for name, (is_kind, line) in kinds.items():
@@ -102,7 +108,7 @@ class Diagram:
                 | {
                     "mode": "markers+text" if len(self.buses) <= MOST_LABELLED else "markers",
                     "text": [label(bus if len(bus) <= 8 else f"{bus[:7]}…") for bus in rows.bus],
-                    "textposition": "bottom right",
+                    "textposition": "top center",
                     "textfont": {"size": 10},
                 }
             )

@@ -21,6 +21,8 @@ SHARE_OF_TIME = dict(zip(LEVELS, (0.8, 0.9, 1.0), strict=True))
 SECONDS_TO_BUILD_A_BUS = 0.005
 """Stating the MISOCP cannot be cut short, so it is not begun with less time than this."""
 
+FIRST_SECONDS = 2.0
+"""However short the time limit, the first plan may take this long."""
 FIRST_STATES = 300
 STATES_PER_BUS = {"all served": 60, "some dark": 10}
 """Effort is counted, not timed, so that results repeat. It grows as the MISOCP's does."""
@@ -35,9 +37,12 @@ class Outcome:
 
 
 def search(outage: Outage, seconds: float) -> Outcome:
-    judge = Judge(outage, time.monotonic() + seconds)
+    began = time.monotonic()
+    judge = Judge(outage, began + max(seconds, FIRST_SECONDS))
     floor = outage.unserved(outage.reachable)
-    proven = _search_switches(judge, floor)
+    fewest = _first_plan(judge, floor)
+    judge.deadline = began + seconds
+    proven = _search_switches(judge, floor, fewest)
     if proven != LEVELS and judge.seconds_left > SECONDS_TO_BUILD_A_BUS * len(outage.reachable):
         proven, floor = _solve_misocp(judge, proven, floor)
     bound = judge.best.score.unserved if judge.best and proven else floor
@@ -54,29 +59,34 @@ def return_to(outage: Outage, normal: State) -> Outcome | None:
     return Outcome(judge.best, LEVELS[:1], floor)
 
 
-def _search_switches(judge: Judge, floor: float) -> tuple[str, ...]:
+def _serves_all(judge: Judge, floor: float) -> bool:
+    return judge.best is not None and judge.best.score.unserved == floor
+
+
+def _first_plan(judge: Judge, floor: float) -> float:
+    """Single ties first. Returns the fewest operations of any better plan that serves all."""
+    isolated = judge.consider(judge.outage.isolated)
+    assert isolated is not None, "the checks refuse a meshed feeder"
+    fewest = Switching(judge, floor).exhaust(FIRST_STATES)
+    if not _serves_all(judge, floor):
+        grow(judge, isolated)
+    return fewest
+
+
+def _search_switches(judge: Judge, floor: float, fewest: float) -> tuple[str, ...]:
     """Returns the levels that it has proven."""
     outage = judge.outage
-
-    def serves_all() -> bool:
-        return judge.best is not None and judge.best.score.unserved == floor
-
-    isolated = judge.consider(outage.isolated)
-    assert isolated is not None, "the checks refuse a meshed feeder"
     complete, partial = Switching(judge, floor), Switching(judge, math.inf)
-    fewest = complete.exhaust(FIRST_STATES)  # the single ties come first
-    if not serves_all():
-        grow(judge, isolated)
-    if not serves_all() and fewest < math.inf:
+    if not _serves_all(judge, floor) and fewest < math.inf:
         complete.dive()
-    if not serves_all():
+    if not _serves_all(judge, floor):
         partial.dive()
-    if not serves_all():
+    if not _serves_all(judge, floor):
         fewest = partial.exhaust(STATES_PER_BUS["some dark"] * len(outage.reachable))
         has_other_means = outage.formers or any(bus.is_sheddable for bus in outage.grid.buses)
         if fewest == math.inf and not has_other_means:
             return LEVELS
-    if judge.best is None or not serves_all():
+    if judge.best is None or not _serves_all(judge, floor):
         return ()
     if fewest < math.inf:
         fewest = complete.exhaust(STATES_PER_BUS["all served"] * len(outage.reachable))

@@ -89,6 +89,7 @@ def test_events_count_in_the_order_of_their_times():
         ("a.json", b"[" * 50_000, "expected JSON"),
         ("a.json", b" " * 200_000, "at most 100,000 bytes"),
         ("a.json", b"[]", "the event:"),
+        ("a.json", b'{"feeder": "ieee33", "branches": "2-3", "branches": "3-4"}', "given twice"),
         ("a.csv", b"ieee33,2-3", "expected a .json file"),
         ("a.json", {"branch": "2-3"}, "did you mean 'branches'"),
         ("a.json", {"branches": []}, "branches:"),

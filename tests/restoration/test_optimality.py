@@ -121,6 +121,11 @@ def test_at_the_time_limit_the_best_verified_plan_is_marked_as_not_proven():
     assert summary.unserved_weighted_bound <= 200 <= summary.unserved_weighted
 
 
+def test_a_single_tie_is_tried_however_short_the_time_limit(monkeypatch):
+    monkeypatch.setattr("gridahead.models.restoration.search.FIRST_SECONDS", 600)
+    assert planned(shipped(), "2-3", time_limit=1e-9)[1].restored_kw == 3715
+
+
 def test_every_single_fault_of_ma136_is_proven(public_data):
     feeder = shipped(public_data / "feeders" / "ma136")
     for fault in feeder["branches"].branch:
