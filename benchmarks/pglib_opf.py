@@ -46,7 +46,7 @@ def main() -> None:
             except (gridahead.InputError, gridahead.NoScheduleError) as error:
                 status, cost = f"failed: {str(error).splitlines()[0]}", float("nan")
         print(
-            f"| {name.removeprefix('pglib_opf_')} | {status} | {cost:,.2f} | {published:,.10g} "
+            f"| {name.removeprefix('pglib_opf_')} | {status} | {cost:,.8g} | {published:,.10g} "
             f"| {cost / published - 1:+.4%} | {time.process_time() - began:.1f} |",
             flush=True,
         )

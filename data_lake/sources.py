@@ -40,7 +40,11 @@ def locate(
     source: str | os.PathLike[str], kind: type[Dataset], lake: str | os.PathLike[str] | None = None
 ) -> UPath:
     """A folder or a workbook, else a system in the lake's landing/, else a shipped name."""
-    name, path = str(source), UPath(source)
+    name = str(source)
+    try:
+        path = UPath(source)
+    except (ValueError, ImportError) as error:
+        raise InputError([Problem(name, f"this kind of address cannot be read: {error}")]) from None
     with suppress(OSError, ValueError):  # a name that no path can have may still be a system's
         if _holds(path, kind):
             return path

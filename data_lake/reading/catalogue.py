@@ -6,6 +6,7 @@ from pathlib import PurePosixPath
 
 from gridahead.data_lake.reading.delimited import text_grid
 from gridahead.data_lake.reading.grid import Grid, parquet_grid
+from gridahead.data_lake.reading.header import MOST_TITLE_ROWS
 from gridahead.data_lake.reading.log import Log
 from gridahead.data_lake.reading.spelling import is_set_aside, meant, squash
 from gridahead.data_lake.reading.text import Decoder
@@ -47,23 +48,31 @@ class Entry:
             return self.content.grid(self.title, log)
         suffix = suffix_of(self.label)
         if suffix in WORKBOOKS or (suffix in TEXT and self.content.startswith(b"PK\x03\x04")):
-            return self._only_sheet(Workbook(self.content, log), log)
+            return self._only_sheet(Workbook(self.content, log), is_column, log)
         if suffix == ".parquet":
             return parquet_grid(self.content, log)
         if suffix not in TEXT:
             log.give_up(f"{suffix} files are not read; save it as .csv, .xlsx or .parquet")
         return text_grid(decoder.decode(self.content, log), is_column, log)
 
-    def _only_sheet(self, book: Workbook, log: Log) -> Grid:
-        """The sheet that is named as the file is, or else the only one with anything in it."""
+    def _only_sheet(self, book: Workbook, is_column: Callable[[str], bool], log: Log) -> Grid:
+        """The sheet that is named as the file is, or else the only one with the table's header."""
         named = [title for title in book.titles if squash(title) == squash(self.title)]
         titles = named or [title for title in book.titles if not is_set_aside(title)]
         grids = {title: book.grid(title, log) for title in titles}
         filled = [title for title, grid in grids.items() if not grid.cells.empty] or titles[:1]
-        if len(filled) != 1:
+        headed = [title for title in filled if _has_header(grids[title], is_column)] or filled
+        if len(headed) != 1:
             found = ", ".join(map(repr, book.titles))
             log.give_up(f"found the sheets {found}; expected one, or one named {self.title!r}")
-        return grids[filled[0]]
+        if len(filled) > 1:
+            log.warn(f"only the sheet {headed[0]!r} is read")
+        return grids[headed[0]]
+
+
+def _has_header(grid: Grid, is_column: Callable[[str], bool]) -> bool:
+    top = grid.cells.head(MOST_TITLE_ROWS).to_numpy().ravel()
+    return any(isinstance(cell, str) and is_column(cell) for cell in top)
 
 
 def sheets_of(file: str, book: Workbook) -> list[Entry]:

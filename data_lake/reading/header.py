@@ -134,11 +134,13 @@ def _without_repeats(cells: pd.DataFrame, header: dict[int, Any]) -> pd.DataFram
 
 
 def _is_units(values: pd.Series, header: dict[int, Any], vocabulary: Vocabulary) -> bool:
-    """A row without a digit, and with a unit or brackets where a number belongs."""
+    """A row without a digit, and with a unit, brackets or a dash where a number belongs."""
     values = values.dropna()
     if not all(isinstance(cell, str) for cell in values):
         return False
-    is_unit = [bool(UNITS.fullmatch(squash(cell)) or re.match(r"[(\[$€]", cell)) for cell in values]
+    is_unit = [
+        bool(UNITS.fullmatch(squash(cell)) or re.match(r"[(\[$€]|-$", cell)) for cell in values
+    ]
     under_names = (vocabulary.name_of(header.get(place)) for place in values.index[is_unit])
     may_be_wide = "time" in vocabulary.names
     is_measure = any(

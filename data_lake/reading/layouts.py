@@ -36,7 +36,11 @@ class Layout:
     columns: dict[str, pd.Series]
     """Cells by name, each indexed by its row in the file."""
     across: str | None = None
-    """In a wide feed, what the headers held."""
+    """In a wide feed, the column that its headers became."""
+
+    @property
+    def is_by_period(self) -> bool:
+        return self.across in HEADERS
 
 
 def series_value(table: Table) -> str | None:
@@ -136,13 +140,17 @@ class _Wide:
                 _check_unit(field, self.value, self.header_row, self.log)
             else:
                 self._report_stray(field, "expected an hour such as 1 or 00:00")
-        is_ending = squash(periods[0].header).startswith("he")
-        is_dated = any(found and found.day for found in stamps.values())
-        key = "time" if is_dated else "hour_ending" if is_ending else "period"
+        label = squash(periods[0].header)
+        if any(found and found.day for found in stamps.values()):
+            key = "time"
+        elif label.startswith("he"):
+            key = "hour_ending"
+        else:  # 24 columns are a day's hours even where periods are shorter
+            key = "hour" if label.startswith("h") or 23 <= len(periods) <= 25 else "period"
         if key in self.columns:
             self.log.give_up("found times both in a column and in the header", self.header_row)
         headers = [field.header for field in periods]
-        return Layout(self._stack(key, headers, {self.value: [f.cells for f in periods]}), "time")
+        return Layout(self._stack(key, headers, {self.value: [f.cells for f in periods]}), key)
 
     def _stack(
         self, key: str, headers: list[Any], stacks: dict[str, list[pd.Series]]

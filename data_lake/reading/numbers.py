@@ -21,6 +21,7 @@ _SPELT_WITH = {
     )
     for mark, other in (".,", ",.")
 }
+_CURRENCY = re.compile(r" ?[$€£¥₫₹] ?")
 _INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 
 
@@ -36,8 +37,13 @@ class Numbers:
     def read(self, cells: pd.Series, column: str) -> np.ndarray:
         if cells.dtype.kind in "iuf":
             return cells.to_numpy(float)
-        codes, values = convert(cells, self._number, column, self._log)
+        parse = self._money if "cost" in column or "price" in column else self._number
+        codes, values = convert(cells, parse, column, self._log)
         return np.array(values, dtype=float)[codes]
+
+    def _money(self, cell: Any) -> float:
+        """A spreadsheet saves a cell that is formatted as money with its symbol."""
+        return self._number(_CURRENCY.sub("", cell, count=1) if isinstance(cell, str) else cell)
 
     def _number(self, cell: Any) -> float:
         if isinstance(cell, int | float | np.number):
@@ -74,7 +80,8 @@ class Numbers:
         for cells in self._columns:
             for cell in cells.dropna().unique() if cells.dtype == object else ():
                 if isinstance(cell, str) and ("," in cell or "." not in shown):
-                    marks = [m for m, way in _SPELT_WITH.items() if way.fullmatch(_ascii(cell))]
+                    text = _ascii(_CURRENCY.sub("", cell))
+                    marks = [mark for mark, way in _SPELT_WITH.items() if way.fullmatch(text)]
                     shown.update(marks if len(marks) == 1 else ())
         return shown
 

@@ -96,7 +96,7 @@ def _owners(table: Table, frames: Mapping[str, pd.DataFrame]) -> Owners:
 
 def _without_absent_hours(layout: Layout, table: Table) -> dict[str, pd.Series]:
     """A sheet with a column for each hour leaves empty those that a day does not have."""
-    if layout.across != "time":
+    if not layout.is_by_period:
         return layout.columns
     is_given = layout.columns[str(series_value(table))].notna().to_numpy()
     return {name: cells[is_given] for name, cells in layout.columns.items()}
@@ -141,25 +141,11 @@ def _report_gaps(
     value = str(series_value(table))
     cells = layout.columns[value]
     is_gap = cells.isna().to_numpy()
-    if not is_gap.any():
-        return
-    key = layout.across
-    if key == "time":
-        key = list(layout.columns)[-2]
-        if "time" in frame:  # a row is whole if it has as many values as its day has periods
-            rows = frame.groupby(SOURCE_ROW).time
-            day = rows.min().dt.tz_convert(calendar.zone.key).dt.tz_localize(None).dt.normalize()
-            start, end = (
-                (day + pd.Timedelta(days=days)).dt.tz_localize(
-                    calendar.zone.key,
-                    ambiguous=np.ones(len(day), bool),
-                    nonexistent="shift_forward",
-                )
-                for days in (0, 1)
-            )
-            is_whole = rows.size() == (end - start).dt.total_seconds() / calendar.period_s
-            is_gap = is_gap & ~cells.index.isin(is_whole.index[is_whole])
-    headers = layout.columns[str(key)][is_gap]
+    if is_gap.any() and layout.is_by_period and "time" in frame:
+        rows = frame.dropna(subset="time").groupby(SOURCE_ROW).time
+        is_whole = rows.size() == rows.min().map(calendar.periods_in_day_of)
+        is_gap = is_gap & ~cells.index.isin(is_whole.index[is_whole])
+    headers = layout.columns[str(layout.across)][is_gap]
     log.faults(
         value, headers.map(lambda h: f"found an empty cell under {str(h)!r}; expected a number")
     )

@@ -59,6 +59,7 @@ def _is_korean(word: str) -> bool:
     return is_common and bool(re.fullmatch("[가-힣A-Za-z]+", word))
 
 
+_is_western = _spelt_with("àáâãäåæçèéêëìíîïðñòóôõöøùúûüýþÿßœšž")
 _CODE_PAGES: dict[str, Callable[[str], bool]] = {
     "cp1258": _is_vietnamese,
     "cp1252": _spelt_with(
@@ -130,7 +131,12 @@ class Decoder:
         if scores.get("cp1258") == scores.get("cp1252") and _reads_alike(sample):
             scores.pop("cp1258", None)
         best = max(scores, key=scores.__getitem__, default=None)
-        return best if best and scores[best] >= (0, 0.5) else None
+        if best == "cp949" and scores[best] == scores.get("gbk"):
+            return None  # Korean and Chinese share these codes, and spelling does not part them
+        if best and scores[best] >= (0, 0.5):
+            return best
+        is_western = "cp1252" in scores and all(map(_is_western, _words(sample.decode("cp1252"))))
+        return "cp1252" if is_western else None
 
 
 def _unicode_encoding(content: bytes) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -36,6 +36,10 @@ class Calendar:
     period_s: int
     day: date | None
     date_order: str | None
+
+    def periods_in_day_of(self, instant: pd.Timestamp) -> float:
+        start = datetime.combine(instant.astimezone(self.zone).date(), time(), self.zone)
+        return ((start + timedelta(days=1)).timestamp() - start.timestamp()) / self.period_s
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,6 +66,11 @@ def test_unknown_sources(source, words):
         locate(source, Case)
 
 
+def test_an_unknown_kind_of_address():
+    with pytest.raises(InputError, match="this kind of address"):
+        locate("nothing://case", Case)
+
+
 def test_a_name_cannot_climb_out_of_landing(tmp_path):
     write_case(tmp_path / "lake" / "landing" / "north")
     write_case(tmp_path / "outside")

@@ -15,6 +15,7 @@ LOAD = {("2026-01-15 00:00", "7"): 10.5, ("2026-01-15 01:00", "7"): 20}
         "Load forecast, January\n\nDate:,2026-01-14\nRows:,2\n" + CLEAN,
         "when,where,what\n" + CLEAN,
         "time,bus,p_mw\n,,MW\n" + ROWS,
+        "time,bus,p_mw\n-,-,-\n" + ROWS,
         "sep=;\n" + CLEAN.replace(",", ";"),
         CLEAN.replace(",", "|"),
         CLEAN.replace(",", "\t").replace("\n", "\r"),

@@ -103,6 +103,11 @@ def test_a_sheet_of_25_hour_columns_holds_days_of_every_length(skipped):
     assert times == days + hours("2026-10-24 22:00", 25)
 
 
+def test_24_columns_are_hours_even_where_periods_are_quarters():
+    text = "date,bus," + ",".join(map(str, range(1, 25))) + "\n2026-01-15,7" + ",5" * 24
+    assert [time for time, _ in load(text, {"period_minutes": 15})] == hours("2026-01-15", 24)
+
+
 def test_reactive_load_at_a_stated_power_factor():
     text = f"time,bus,p_mw,q_mvar,power_factor\n{T0},7,80,,\n{T0},8,80,5,\n{T0},9,30,,0.6\n"
     frame, _ = read_table(text, settings={"reading": {"power_factor": 0.8}})

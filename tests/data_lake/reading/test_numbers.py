@@ -41,6 +41,13 @@ def test_anything_else_is_named(cell):
     ]
 
 
+def test_only_money_may_have_a_currency_symbol():
+    text = 'unit,size_mw,price_per_mwh\nG,5,"$1,200.50"\nG,5,-3 €\nG,$5,1\n'
+    frame, (problem,) = read_table(text, "offers")
+    assert list(frame.price_per_mwh) == [1200.5, -3, 1]
+    assert "row 4, column size_mw" in problem
+
+
 def test_other_cells_settle_a_number_with_two_readings():
     assert shunts("1.234", "7,5") == [1234, 7.5]
     assert shunts("1.234", "7.5") == [1.234, 7.5]

@@ -46,7 +46,7 @@ def test_unicode_reads_without_a_word(encoding, form):
         ("cp1254", ["Gökçekaya", "Sarıyar", "Keban Barajı", "Ereğli"]),
         ("gbk", ["三峡", "葛洲坝", "北京变电站"]),
         ("cp932", ["新豊洲", "かしわざき"]),
-        ("cp949", ["신고리", "서울"]),
+        ("cp1252", ["Reë Vütö-Deçbömü"]),
     ],
 )
 def test_a_code_page_is_inferred_and_named(page, names):
@@ -63,6 +63,13 @@ def test_names_in_a_unicode_file_settle_the_code_page():
     content = "time,bus,p_mw\n2026-01-15,Sõn,5\n".encode("cp1252")
     frame, _ = read_table(content, buses=[{"bus": "Sõn"}])
     assert list(frame.bus) == ["Sõn"]
+
+
+def test_korean_or_chinese_is_asked_about():
+    content = buses(["신고리", "서울"]).encode("cp949")
+    assert "its code page is unclear" in only_problem(content, "buses")
+    frame, _ = read_table(content, "buses", {"reading": {"code_page": "cp949"}})
+    assert list(frame.bus) == ["신고리", "서울"]
 
 
 def test_a_stated_code_page_leaves_unicode_files_alone_and_holds_for_the_settings():

@@ -69,6 +69,13 @@ def test_a_merged_cell_holds_for_each_of_its_rows():
     assert list(read_table(book, "buses", suffix=".xlsx")[0].zone.dropna()) == ["north"] * 2
 
 
+def test_a_table_is_found_among_sheets_of_remarks():
+    book = xlsx(About=[["Sent by the planning desk"]], Data=[["bus"], [1]])
+    frame, problems = read_table(book, "buses", suffix=".xlsx")
+    assert list(frame.bus) == ["1"]
+    assert problems == ["warning: buses.xlsx: only the sheet 'Data' is read"]
+
+
 def test_a_far_formatted_cell_costs_nothing():
     def paint(book):
         book["S"]["XFD1048576"].number_format = "0.00"
