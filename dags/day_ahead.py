@@ -4,6 +4,9 @@ Tasks pass a run's address in the lake, never its tables. The **Results** tab of
 report and its data quality. Leave a field of the form empty to use operations.toml.
 """
 
+# Airflow's stubs lack the deadline classes, and type a task's result as a placeholder.
+# mypy: disable-error-code="arg-type, attr-defined, call-overload"
+
 from datetime import timedelta
 from typing import get_args
 
@@ -54,19 +57,18 @@ FORM = {
     default_args={"retries": OPERATIONS.retries, "retry_delay": PAUSE, "pool": SOLVES_POOL},
 )
 def day_ahead() -> None:
-    plan = task(steps.plan, on_failure_callback=alerts.on_failure)
-    wait = task.sensor(steps.wait, mode="reschedule", poke_interval=PAUSE)
-    fall_back = task(
-        steps.fall_back, trigger_rule=TriggerRule.ONE_FAILED, on_failure_callback=alerts.on_failure
-    )
+    alerting = {"on_failure_callback": alerts.on_failure}
+    plan = task(**alerting)(steps.plan)
+    wait = task.sensor(mode="reschedule", poke_interval=OPERATIONS.retry_seconds)(steps.wait)
+    fall_back = task(trigger_rule=TriggerRule.ONE_FAILED, **alerting)(steps.fall_back)
 
     @task_group(prefix_group_id=False)
     def each_system(order: steps.Json) -> None:
         run = task(steps.ingest)(wait(order))
         run = task(steps.check)(run)
-        run = task(steps.solve, task_id="stage_1_dc")(run, "dc")
-        run = task(steps.solve, task_id="stage_2_cone")(run, "cone")
-        run = task(steps.solve, task_id="stage_3_exact")(run, "exact")
+        run = task(task_id="stage_1_dc")(steps.solve)(run, "dc")
+        run = task(task_id="stage_2_cone")(steps.solve)(run, "cone")
+        run = task(task_id="stage_3_exact")(steps.solve)(run, "exact")
         run = task(steps.audit)(run)
         task(steps.publish)(run) >> fall_back(order)
 

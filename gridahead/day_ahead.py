@@ -17,7 +17,7 @@ from gridahead.data_lake.lake import MANIFEST, Run
 from gridahead.data_lake.reader import read
 from gridahead.data_lake.results import REPORT, SUMMARY, UNVERIFIED_REPORT, write_results
 from gridahead.data_lake.sources import fetch, locate
-from gridahead.models.search import NoScheduleError, Progress, gap_between
+from gridahead.models.progress import NoScheduleError, Progress, gap_between
 from gridahead.report.day_ahead import render
 from gridahead.schemas.case import Case
 from gridahead.schemas.choices import Network, Security

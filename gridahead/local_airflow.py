@@ -1,5 +1,6 @@
 """The settings and the SQLite database of an Airflow that serves this machine alone."""
 
+import base64
 import fcntl
 import json
 import os
@@ -9,12 +10,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gridahead.data_lake.lake import home, lake_root
+from gridahead.data_lake.lake import home, lake_root, write_whole
 from gridahead.orchestration.config import SOLVES_POOL
 
 DAGS = (Path(__file__).parent / "dags").resolve()
 HOST = "127.0.0.1"
 USER = "admin"
+PASSWORDS = "passwords.json"
+LOCAL_SETTINGS = b"from gridahead.orchestration.sqlite import create_metadata_engine\n"
 SOLVES = 2
 """Day-ahead tasks at one time. The executor has more slots, so a restoration always finds one."""
 SLOTS = 6
@@ -45,19 +48,28 @@ class LocalAirflow:
 
     @property
     def password(self) -> str:
-        return self._secret("passwords.json", USER)
+        return self._secrets(PASSWORDS, **{USER: secrets.token_hex(10)})[USER]
 
     def environment(self, lake: str | None = None) -> dict[str, str]:
         """This process's environment, made to run this Airflow.
 
         Airflow settings that the caller has made stay, unless they say where it is or who gets in.
         """
-        self._secret("passwords.json", USER)
+        _ = self.password  # else Airflow would make one up, and write it to its log
+        keys = self._secrets(
+            "keys.json",
+            jwt=secrets.token_hex(64),
+            api=secrets.token_hex(32),
+            fernet=base64.urlsafe_b64encode(secrets.token_bytes(32)).decode(),
+        )
+        write_whole(self.folder / "config" / "airflow_local_settings.py", LOCAL_SETTINGS)
         tuning = {
             "core.parallelism": SLOTS,
             "core.dags_are_paused_at_creation": False,
             "core.hostname_callable": "socket.gethostname",  # the default asks the DNS
             "dag_processor.parsing_processes": 1,
+            "dag_processor.dag_file_processor_timeout": 300,
+            "core.dagbag_import_timeout": 240,
             "logging.colored_console_log": False,
             "scheduler.orphaned_tasks_check_interval": 20,
             "scheduler.task_instance_heartbeat_timeout": 120,
@@ -72,12 +84,14 @@ class LocalAirflow:
             ".simple_auth_manager.SimpleAuthManager",
             "core.simple_auth_manager_all_admins": False,
             "core.simple_auth_manager_users": f"{USER}:admin",
-            "core.simple_auth_manager_passwords_file": self.folder / "passwords.json",
-            "database.sql_alchemy_conn": f"sqlite:///{self.folder / 'airflow.db'}",
+            "core.simple_auth_manager_passwords_file": self.folder / PASSWORDS,
+            "database.sql_alchemy_conn": f"sqlite:///{self.folder / 'airflow.db'}?timeout=60",
             "api.host": HOST,
             "api.port": self.port,
             "api.base_url": self.url,
-            "api_auth.jwt_secret": self._secret("keys.json", "jwt"),
+            "api_auth.jwt_secret": keys["jwt"],
+            "api.secret_key": keys["api"],
+            "core.fernet_key": keys["fernet"],
             "scheduler.enable_health_check": False,
         }
         return {
@@ -91,14 +105,14 @@ class LocalAirflow:
             "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
         }
 
-    def _secret(self, file: str, name: str) -> str:
-        """Made once, and readable by its owner alone."""
+    def _secrets(self, file: str, **fresh: str) -> dict[str, str]:
+        """Kept from the first call on, and readable by their owner alone."""
         path = self.folder / file
-        if not path.exists():
+        if not path.exists() or not path.stat().st_size:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             path.touch(mode=0o600)
-            path.write_text(json.dumps({name: secrets.token_hex(64 if name == "jwt" else 10)}))
-        return json.loads(path.read_text())[name]
+            path.write_text(json.dumps(fresh))
+        return json.loads(path.read_text())
 
 
 def _variables(settings: dict[str, object]) -> dict[str, str]:

@@ -33,26 +33,26 @@ class System(_Section):
     """False: it runs only when asked for, waits for nothing and carries no state."""
     network: Network | None = None
     security: Security | None = None
-    gap: float = Field(0.01, ge=0, lt=1)
-    time_limit: float = Field(1800.0, gt=0)
+    gap: float = Field(default=0.01, ge=0, lt=1)
+    time_limit: float = Field(default=1800.0, gt=0)
     wait_for: tuple[TimedFeed, ...] | None = None
     late_feeds: Literal["fail", "repeat"] = "fail"
 
 
 class Alerts(_Section):
     mail: tuple[str, ...] = ()
-    webhook: str | None = Field(None, pattern=r"^https?://\S+$")
+    webhook: str | None = Field(default=None, pattern=r"^https?://\S+$")
 
 
 class Operations(_Section):
     format_version: Literal[1]
     timezone: str = "UTC"
     run_at: time = time(10)
-    cut_off_minutes: float = Field(60.0, ge=0, le=1440)
-    deadline_minutes: float = Field(120.0, gt=0, le=10080)
-    retries: int = Field(2, ge=0)
-    retry_seconds: float = Field(60.0, gt=0, le=3600)
-    niceness: int = Field(5, ge=0, le=19)
+    cut_off_minutes: float = Field(default=60.0, ge=0, le=1440)
+    deadline_minutes: float = Field(default=120.0, gt=0, le=10080)
+    retries: int = Field(default=2, ge=0)
+    retry_seconds: float = Field(default=60.0, gt=0, le=3600)
+    niceness: int = Field(default=5, ge=0, le=19)
     systems: tuple[System, ...] = ()
     alerts: Alerts = Alerts()
 

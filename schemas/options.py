@@ -14,10 +14,10 @@ class Options(Section):
     day: date | None = None
     network: Network | None = None
     security: Security | None = None
-    gap: float = Field(0.01, ge=0, lt=1)
-    time_limit: float = Field(1800.0, gt=0)
+    gap: float = Field(default=0.01, ge=0, lt=1)
+    time_limit: float = Field(default=1800.0, gt=0)
     """Seconds for the whole run."""
-    look_ahead_h: float | None = Field(None, ge=0, le=MOST_LOOK_AHEAD_H)
+    look_ahead_h: float | None = Field(default=None, ge=0, le=MOST_LOOK_AHEAD_H)
     carry: bool = False
     """Start where the day before ended, and let the day after start from this one."""
     repeat: tuple[str, ...] = ()

@@ -12,40 +12,52 @@ MOST_LOOK_AHEAD_H = 168
 
 
 class Reserve(Section):
-    rule: Literal["spinning", "capacity"] = Field("spinning", description="What counts as reserve")
+    rule: Literal["spinning", "capacity"] = Field(
+        default="spinning", description="What counts as reserve"
+    )
     fraction_of_load: float = Field(
-        0.0, ge=0, le=1, description="The whole system's requirement, as a share of its load"
+        default=0.0,
+        ge=0,
+        le=1,
+        description="The whole system's requirement, as a share of its load",
     )
     cover_largest_unit: bool = Field(
-        False, description="The other units' reserve must replace any one unit"
+        default=False, description="The other units' reserve must replace any one unit"
     )
 
 
 class Penalties(Section):
     """The prices of shortfalls. They apply only where no schedule without one is found."""
 
-    unserved_per_mwh: float = Field(10_000.0, gt=0, description="Load that is shed")
-    surplus_per_mwh: float = Field(10_000.0, gt=0, description="Power that nothing can take")
-    reserve_per_mwh: float = Field(2_000.0, gt=0, description="Reserve that is missing")
+    unserved_per_mwh: float = Field(default=10_000.0, gt=0, description="Load that is shed")
+    surplus_per_mwh: float = Field(
+        default=10_000.0, gt=0, description="Power that nothing can take"
+    )
+    reserve_per_mwh: float = Field(default=2_000.0, gt=0, description="Reserve that is missing")
     overload_per_mwh: float = Field(
-        1_000.0, gt=0, description="Flow above an emergency rating after an outage"
+        default=1_000.0, gt=0, description="Flow above an emergency rating after an outage"
     )
     reactive_per_mvarh: float = Field(
-        100_000.0, gt=0, description="Reactive power that nothing can give or take"
+        default=100_000.0, gt=0, description="Reactive power that nothing can give or take"
     )
 
 
 class CaseSettings(Settings):
-    base_mva: float = Field(100.0, gt=0, description="The base of per-unit impedances")
-    timezone: str = Field("UTC", description="The IANA zone of operating days and local times")
-    period_minutes: int = Field(60, ge=1, le=1440, description="The length of a period")
-    network: Network = Field("ac", description="The network model; `--network` overrides it")
-    security: Security = Field("none", description="`--security` overrides it")
+    base_mva: float = Field(default=100.0, gt=0, description="The base of per-unit impedances")
+    timezone: str = Field(
+        default="UTC", description="The IANA zone of operating days and local times"
+    )
+    period_minutes: int = Field(default=60, ge=1, le=1440, description="The length of a period")
+    network: Network = Field(
+        default="ac", description="The network model; `--network` overrides it"
+    )
+    security: Security = Field(default="none", description="`--security` overrides it")
     day: date | None = Field(
-        None, description="The operating day; `--day` overrides it. Absent: all of load_forecast"
+        default=None,
+        description="The operating day; `--day` overrides it. Absent: all of load_forecast",
     )
     look_ahead_h: float = Field(
-        0.0,
+        default=0.0,
         ge=0,
         le=MOST_LOOK_AHEAD_H,
         description="Hours scheduled past midnight, as advice; `--look-ahead` overrides it",

@@ -17,7 +17,7 @@ from gridahead.schemas.hydro import PAST_RELEASES, RESERVOIR_STATUS
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.results import BATTERY_RESULTS, DISPATCH, RESERVOIR_RESULTS, Schedule
 from gridahead.schemas.table import SOURCE_ROW, Table
-from gridahead.tasks.inputs import case_of, options_of
+from gridahead.tasks.inputs import case_of
 
 STATE = {
     UNIT_STATUS: ["is_on", "hours_in_state", "p_mw", "mode"],
@@ -34,7 +34,10 @@ def carried(case: Case, lake: str | os.PathLike[str] | None) -> Amendments:
     yesterday = case.day - timedelta(days=1)
     published = runs_in(lake, "published", case.settings.name, str(yesterday))
     # Trials share the lake. Only a run that carried state itself passes any on.
-    previous = next((run for run in reversed(published) if options_of(run).carry), None)
+    in_force = (
+        run for run in reversed(published) if not run.artifact("published").facts["is_trial"]
+    )
+    previous = next(in_force, None)
     if previous is None:
         return _afresh(case, f"no schedule of {yesterday} has been published to carry on from")
     before = case_of(previous)

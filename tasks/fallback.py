@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self
 
 from gridahead.data_lake.lake import Run, parquet
 from gridahead.data_lake.results import REPORT, SUMMARY, UNVERIFIED
-from gridahead.models.search import NoScheduleError
+from gridahead.models.progress import NoScheduleError
 from gridahead.schemas.case import Case
 from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.schemas.results import DISPATCH, ROUNDS, Schedule, Summary

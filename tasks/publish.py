@@ -3,11 +3,11 @@
 from gridahead.data_lake import amendments
 from gridahead.data_lake.lake import Run, parquet
 from gridahead.data_lake.results import REPORT, SUMMARY
-from gridahead.models.search import NoScheduleError
+from gridahead.models.progress import NoScheduleError
 from gridahead.schemas.results import RESULTS, Summary
 from gridahead.tasks.audit import audit
 from gridahead.tasks.fallback import Renderer
-from gridahead.tasks.inputs import case_of
+from gridahead.tasks.inputs import case_of, options_of
 from gridahead.tasks.summary import schedule_of, summarise
 
 
@@ -31,7 +31,7 @@ def publish(run: Run, render: Renderer) -> None:
     raw = run.artifact("raw")
     files |= {name: raw.read(name) for name in amendments.FILES if name in raw.digests}
     files[SUMMARY] = run.artifact("audit").read(SUMMARY)
-    artifact.write(files)
+    artifact.write(files, {"is_trial": not options_of(run).carry})
 
 
 def _passed_summary(run: Run) -> Summary:

@@ -9,7 +9,7 @@ import pandas as pd
 from gridahead.data_lake import amendments
 from gridahead.data_lake.lake import Run
 from gridahead.data_lake.store import load_problems
-from gridahead.models.search import gap_between
+from gridahead.models.progress import gap_between
 from gridahead.models.shortfalls import penalties
 from gridahead.schemas import results
 from gridahead.schemas.case import Case

@@ -3,7 +3,6 @@
 import shutil
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
-from enum import StrEnum
 from pathlib import Path
 from time import monotonic
 from typing import Annotated
@@ -12,20 +11,10 @@ import typer
 
 from gridahead.commands.outcome import failure_exits, show_result, show_round
 from gridahead.commands.terminal import Exit, Lake, bad_input_exits, say
+from gridahead.schemas import choices
 from gridahead.schemas.problems import InputError, Problem, did_you_mean, errors
 
 app = typer.Typer()
-
-
-class NetworkName(StrEnum):
-    AC = "ac"
-    DC = "dc"
-    DC_LOSSES = "dc-losses"
-
-
-class SecurityName(StrEnum):
-    NONE = "none"
-    N_1 = "n-1"
 
 
 CaseName = Annotated[str, typer.Argument(help="A folder, a workbook or a shipped name.")]
@@ -33,8 +22,8 @@ Day = Annotated[
     str | None,
     typer.Option(metavar="YYYY-MM-DD", help="One local day of the feeds. By default all of them."),
 ]
-Network = Annotated[NetworkName | None, typer.Option(help="Overrides case.toml.")]
-Security = Annotated[SecurityName | None, typer.Option(help="Overrides case.toml.")]
+Network = Annotated[choices.Network | None, typer.Option(help="Overrides case.toml.")]
+Security = Annotated[choices.Security | None, typer.Option(help="Overrides case.toml.")]
 Out = Annotated[Path | None, typer.Option(help="Copy the results to this folder.")]
 Gap = Annotated[float, typer.Option(help="Stop once this relative gap is proven.")]
 TimeLimit = Annotated[float, typer.Option(help="Seconds for the whole run.")]
@@ -73,8 +62,8 @@ def run(
     with failure_exits():
         options = day_ahead.checked_options(
             day=day,
-            network=network and network.value,
-            security=security and security.value,
+            network=network,
+            security=security,
             gap=gap,
             time_limit=time_limit,
             look_ahead_h=look_ahead,
@@ -102,7 +91,7 @@ def check(case: CaseName, day: Day = None, network: Network = None) -> None:
     from gridahead import day_ahead
 
     with bad_input_exits():
-        problems = day_ahead.check(case, day=day, network=network and network.value)
+        problems = day_ahead.check(case, day=day, network=network)
         if errors(problems):
             raise InputError(problems)
     for problem in problems:
@@ -131,8 +120,8 @@ def audit(
             case,
             *results,
             day=day,
-            network=network and network.value,
-            security=security and security.value,
+            network=network,
+            security=security,
         )
     for violation in verdict.violations:
         say(violation)

@@ -28,14 +28,15 @@ def dag(
 ) -> None:
     """As `run`, but through the real Airflow DAG, once, on SQLite."""
     began = monotonic()
-    from gridahead import NoScheduleError, day_ahead
+    from gridahead import day_ahead
+    from gridahead.models.progress import NoScheduleError
     from gridahead.orchestration.foreground import log_file, run_dag
 
     with failure_exits():
         options = day_ahead.checked_options(
             day=day,
-            network=network and network.value,
-            security=security and security.value,
+            network=network,
+            security=security,
             gap=gap,
             time_limit=time_limit,
         )

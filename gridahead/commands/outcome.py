@@ -20,7 +20,7 @@ MOST_LISTED = 10
 @contextmanager
 def failure_exits() -> Iterator[None]:
     from gridahead.data_lake.lake import LakeError
-    from gridahead.models.search import NoScheduleError
+    from gridahead.models.progress import NoScheduleError
 
     try:
         with bad_input_exits():

@@ -1,5 +1,6 @@
 """Run the day-ahead DAG once, in this process, on a database of its own."""
 
+import gc
 import json
 import logging
 import os
@@ -39,7 +40,9 @@ def run_dag(case: str, options: Options, lake: str | None) -> Run | None:
         os.environ[config.VARIABLE] = str(operations)
         form = options.model_dump(mode="json", include={"day", *OVERRIDES}, exclude_none=True)
         with _output_to(log_file()) as terminal:
-            return _test(form | {"system": case}, lambda line: print(line, file=terminal))
+            run = _test(form | {"system": case}, lambda line: print(line, file=terminal))
+    gc.freeze()  # else the process would spend seconds on collecting Airflow's objects as it ends
+    return run
 
 
 def _test(form: dict[str, object], show: Callable[[str], None]) -> Run | None:

@@ -7,7 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event
@@ -21,12 +21,7 @@ from gridahead.orchestration import config
 from gridahead.orchestration.client import AirflowUnreachable, Client
 from gridahead.orchestration.supervisor import Service, end
 
-COMPONENTS = {
-    "api-server": (),
-    "dag-processor": (),
-    "triggerer": ("--skip-serve-logs",),  # a log server would listen on every interface
-    "scheduler": ("--skip-serve-logs",),
-}
+NO_LOG_SERVER = ("--skip-serve-logs",)  # it would listen on every interface
 DAG_IDS = {"day_ahead", "restoration"}
 START_SECONDS = 600
 
@@ -50,30 +45,72 @@ def serve(airflow: LocalAirflow, lake: str | None, say: Callable[[str], None]) -
     with _claimed(airflow):
         say("Starting Airflow ...")
         _prepare_database(env)
-        services = {
-            name: Service(["airflow", name, *flags], env, airflow.folder / "logs" / f"{name}.log")
-            for name, flags in COMPONENTS.items()
-        }
+        installation = _Installation(airflow, env, stop)
         try:
-            deadline, is_ready = monotonic() + START_SECONDS, False
-            while not stop.wait(1):
-                for name, service in services.items():
-                    if service.tend():
-                        if not is_ready:
-                            raise StartError(f"Airflow's {name} ended; see {service.log}")
-                        say(f"Airflow's {name} ended, and is started again; see {service.log}")
-                _note_processes(airflow, services)
-                if not is_ready and (is_ready := _is_ready(airflow, deadline)):
-                    say(f"Airflow is ready at {airflow.url}")
-                    say(f"  user      {USER}\n  password  {airflow.password}")
-                    say(f"  lake      {env['GRIDAHEAD_LAKE']}\n  schedule  {operations}")
-                    say("Ctrl-C stops it.")
+            if installation.start():
+                say(f"Airflow is ready at {airflow.url}")
+                say(f"  user      {USER}\n  password  {airflow.password}")
+                say(f"  lake      {env['GRIDAHEAD_LAKE']}\n  schedule  {operations}")
+                say("Ctrl-C stops it.")
+            while not stop.wait(2):
+                for name, log in installation.tend():
+                    say(f"Airflow's {name} ended, and is started again; see {log}")
         finally:
-            # The API server goes last, so that the tasks that are ended can still report it.
-            for service in reversed(services.values()):
-                end(service.family)
-            _processes_file(airflow).unlink(missing_ok=True)
+            installation.end()
     say("Stopped.")
+
+
+class _Installation:
+    def __init__(self, airflow: LocalAirflow, env: dict[str, str], stop: Event) -> None:
+        self.airflow, self.env, self.stop = airflow, env, stop
+        self.client = Client(airflow.url, USER, airflow.password)
+        self.services: dict[str, Service] = {}
+
+    def start(self) -> bool:
+        """False if it was stopped meanwhile. Tasks need the API server, so the scheduler waits."""
+        self._launch("api-server")
+        self._launch("dag-processor")
+        if not self._until(self._has_dags, "read its DAGs"):
+            return False
+        self._launch("triggerer", *NO_LOG_SERVER)
+        self._launch("scheduler", *NO_LOG_SERVER)
+        return self._until(self._is_scheduling, "start scheduling")
+
+    def tend(self) -> list[tuple[str, Path]]:
+        """The services that have ended since the last call, with their logs."""
+        ended = [(name, service.log) for name, service in self.services.items() if service.tend()]
+        family = (process for service in self.services.values() for process in service.family)
+        _note(self.airflow, family)
+        return ended
+
+    def end(self) -> None:
+        """The API server goes last, so that the tasks that are ended can still report it."""
+        for service in reversed(self.services.values()):
+            service.stop()
+        _processes_file(self.airflow).unlink(missing_ok=True)
+
+    def _launch(self, name: str, *flags: str) -> None:
+        log = self.airflow.folder / "logs" / f"{name}.log"
+        self.services[name] = Service(["airflow", name, *flags], self.env, log)
+
+    def _until(self, condition: Callable[[], bool], what: str) -> bool:
+        deadline = monotonic() + START_SECONDS
+        while not self.stop.wait(1):
+            for name, log in self.tend():
+                raise StartError(f"Airflow's {name} ended; see {log}")
+            with suppress(AirflowUnreachable):
+                if condition():
+                    return True
+            if monotonic() > deadline:
+                raise StartError(f"Airflow did not {what}; see {self.airflow.folder / 'logs'}")
+        return False
+
+    def _has_dags(self) -> bool:
+        return {dag["dag_id"] for dag in self.client.call("GET", "/api/v2/dags")["dags"]} >= DAG_IDS
+
+    def _is_scheduling(self) -> bool:
+        health = self.client.call("GET", "/api/v2/monitor/health")
+        return all(health[part]["status"] == "healthy" for part in ("scheduler", "triggerer"))
 
 
 @contextmanager
@@ -98,8 +135,8 @@ def _processes_file(airflow: LocalAirflow) -> Path:
     return airflow.folder / "processes.json"
 
 
-def _note_processes(airflow: LocalAirflow, services: dict[str, Service]) -> None:
-    known = sorted((p.pid, p.create_time()) for s in services.values() for p in s.family)
+def _note(airflow: LocalAirflow, processes: Iterable[psutil.Process]) -> None:
+    known = sorted((process.pid, process.create_time()) for process in processes)
     content, file = json.dumps(known).encode(), _processes_file(airflow)
     with suppress(OSError):  # a full disk is no reason to stop
         if not file.exists() or file.read_bytes() != content:
@@ -121,17 +158,3 @@ def _prepare_database(env: dict[str, str]) -> None:
     done = subprocess.run(command, env=env, capture_output=True, text=True, start_new_session=True)
     if done.returncode:
         raise StartError(f"Airflow's database could not be set up:\n{done.stderr[-2000:]}")
-
-
-def _is_ready(airflow: LocalAirflow, deadline: float) -> bool:
-    client, reason = Client(airflow.url, USER, airflow.password), "it has not read its DAGs"
-    try:
-        health = client.call("GET", "/api/v2/monitor/health")
-        found = {dag["dag_id"] for dag in client.call("GET", "/api/v2/dags")["dags"]}
-        if health["scheduler"]["status"] == "healthy" and found >= DAG_IDS:
-            return True
-    except AirflowUnreachable as error:
-        reason = str(error)
-    if monotonic() > deadline:
-        raise StartError(f"Airflow did not become ready: {reason}; see {airflow.folder / 'logs'}")
-    return False

@@ -1,6 +1,6 @@
 """The Airflow plugin: a tab on each run's page, and a list of past runs."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 from airflow.plugins_manager import AirflowPlugin
 from airflow.sdk import conf
@@ -16,21 +16,25 @@ async def app(scope: Any, receive: Any, send: Any) -> None:
     await pages(scope, receive, send)
 
 
+APPS = [{"name": "GridAhead", "app": app, "url_prefix": PREFIX}]
+VIEWS = [
+    {
+        "name": "Results",
+        "href": _BASE + "/dags/{DAG_ID}/runs/{RUN_ID}",
+        "destination": "dag_run",
+        "url_route": "gridahead-results",
+    },
+    {
+        "name": "GridAhead runs",
+        "href": _BASE + "/runs",
+        "destination": "nav",
+        "category": "browse",
+        "url_route": "gridahead-runs",
+    },
+]
+
+
 class GridAheadPlugin(AirflowPlugin):
     name = "gridahead"
-    fastapi_apps: ClassVar = [{"name": "GridAhead", "app": app, "url_prefix": PREFIX}]
-    external_views: ClassVar = [
-        {
-            "name": "Results",
-            "href": _BASE + "/dags/{DAG_ID}/runs/{RUN_ID}",
-            "destination": "dag_run",
-            "url_route": "gridahead-results",
-        },
-        {
-            "name": "GridAhead runs",
-            "href": _BASE + "/runs",
-            "destination": "nav",
-            "category": "browse",
-            "url_route": "gridahead-runs",
-        },
-    ]
+    fastapi_apps = APPS
+    external_views = VIEWS

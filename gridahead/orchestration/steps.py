@@ -179,7 +179,7 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        from gridahead.models.search import NoScheduleError
+        from gridahead.models.progress import NoScheduleError
         from gridahead.tasks.fallback import Failure
 
         why = Failure.of(error)

@@ -26,7 +26,7 @@ class Service:
         self.arguments, self.env, self.log = arguments, env, log
         log.parent.mkdir(parents=True, exist_ok=True)
         self._lines = RotatingFileHandler(log, "a", LOG_BYTES, backupCount=2, encoding="utf-8")
-        self._family: set[psutil.Process] = set()
+        self.family: set[psutil.Process] = set()
         self._start()
 
     def _start(self) -> None:
@@ -41,7 +41,7 @@ class Service:
             start_new_session=True,
         )
         self._ended: float | None = None
-        self._family.add(psutil.Process(self.process.pid))
+        self.family.add(psutil.Process(self.process.pid))
         Thread(target=self._copy, args=(self.process.stdout,), daemon=True).start()
 
     def _copy(self, output: IO[bytes]) -> None:
@@ -50,27 +50,29 @@ class Service:
                 text = line.decode(errors="replace").rstrip()
                 self._lines.handle(logging.makeLogRecord({"msg": text}))
 
-    @property
-    def family(self) -> set[psutil.Process]:
-        """Remembered from call to call, since an orphan can no longer be traced to its parent."""
-        self._family = {member for member in self._family if _is_alive(member)}
+    def _trace(self) -> None:
+        """The family is remembered, since an orphan can no longer be traced to its parent."""
+        self.family = set(filter(_is_alive, self.family))
         with suppress(psutil.Error):
             if self.process.poll() is None:
-                self._family.update(psutil.Process(self.process.pid).children(recursive=True))
-        return self._family
+                self.family.update(psutil.Process(self.process.pid).children(recursive=True))
 
     def tend(self) -> bool:
         """Start it again a while after it has ended. True at the call that finds it ended."""
-        family = self.family
+        self._trace()
         if self.process.poll() is None:
             return False
         if self._ended is None:
             self._ended = monotonic()
-            end(family)
+            self.stop()
             return True
         if monotonic() - self._ended > PAUSE_SECONDS:
             self._start()
         return False
+
+    def stop(self) -> None:
+        self._trace()
+        end(self.family)
 
 
 def end(processes: set[psutil.Process]) -> None:
