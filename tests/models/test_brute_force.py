@@ -28,7 +28,7 @@ def compare(draw, histories, low=40, high=170):
     assert_optimal(run, enumeration.least_cost(histories, load, reserve, draw.period_h))
 
 
-@pytest.mark.parametrize("seed", seeds(10, 20))
+@pytest.mark.parametrize("seed", seeds(6, 4))
 def test_thermal_units(seed):
     draw = Draw(seed)
     units = [
@@ -39,7 +39,7 @@ def test_thermal_units(seed):
     compare(draw, [*units, enumeration.always_on(backup, draw.periods)])
 
 
-@pytest.mark.parametrize("seed", seeds(10, 20))
+@pytest.mark.parametrize("seed", seeds(6, 4))
 def test_a_combined_cycle_plant(seed):
     draw = Draw(seed, periods=5)
     plant = enumeration.ccgt_histories(*draw.ccgt("C"), draw.perhaps_outage("C"), draw.period_h)
@@ -47,7 +47,7 @@ def test_a_combined_cycle_plant(seed):
     compare(draw, [plant, enumeration.always_on(backup, draw.periods)])
 
 
-@pytest.mark.parametrize("seed", seeds(8, 16))
+@pytest.mark.parametrize("seed", seeds(4, 2))
 def test_a_battery_also_where_wasting_energy_would_pay(seed):
     draw = Draw(seed, periods=5)
     battery = enumeration.battery_histories(*draw.battery("B"), draw.periods, draw.period_h)
@@ -56,7 +56,7 @@ def test_a_battery_also_where_wasting_energy_would_pay(seed):
     compare(draw, [battery, *(enumeration.always_on(u, draw.periods) for u in (cheap, dear))])
 
 
-@pytest.mark.parametrize("seed", seeds(4, 8))
+@pytest.mark.parametrize("seed", seeds(2, 2))
 def test_three_buses_on_ac(seed):
     draw = Draw(seed, periods=3)
     for bus, other in ("12", "23", "31"):

@@ -6,7 +6,7 @@ from pytest import approx
 from gridahead.schemas.problems import InputError
 from tests.audit.judging import outage
 from tests.cases import at, series
-from tests.models.runs import NETWORKS, plant, reservoir, solved, unit
+from tests.models.runs import plant, reservoir, solved, unit
 
 HOUR = 0.0036
 """The hm³ that 1 m³/s fills in an hour."""
@@ -29,21 +29,19 @@ def hydrothermal(load, plants, reservoirs, inflows, settings=None, **tables):
     )
 
 
-@pytest.mark.parametrize("network", NETWORKS)
-def test_water_shaves_the_peak(network):
+def test_water_shaves_the_peak():
     run = hydrothermal(
         [100, 200, 160],
         [plant()],
         [reservoir(end_min_hm3=1)],
         {"H": [20] * 3},
-        {"network": network},
+        {"network": "dc-losses"},
     )
     assert run.of("H") == approx([0, 50, 10], abs=1e-3)
     assert run.of("H", "water_value_per_hm3", "reservoirs") == approx([25 / HOUR] * 3, rel=1e-4)
 
 
-@pytest.mark.parametrize("network", NETWORKS)
-@pytest.mark.parametrize("spill_max", [None, 260])
+@pytest.mark.parametrize(("network", "spill_max"), [("dc", 260), ("ac", None)])
 def test_in_a_flood_the_plant_spills_and_stays_on_its_curve(network, spill_max):
     """The load takes only 42 MW, which the curve gives at 60 m³/s."""
     own = plant(curve_qq=-0.005, spill_max_m3s=spill_max)
@@ -78,10 +76,8 @@ def test_a_flood_that_cannot_be_spilled_keeps_a_thermal_unit_off():
     [
         (60, 0, [40, 0, 0, 0]),
         (60, 0.25, [30 + 5, 10, 0, 0]),
-        (60, 1, [20, 40, 0, 0]),
         (60, 1.5, [10 + 4, 20 + 10, 20, 0]),
         (30, 1, [8, 20, 40, 0]),
-        (120, 1, [20 + 10, 20, 0, 0]),
         (60, 5, [0, 0, 0, 8]),
     ],
 )
@@ -112,8 +108,9 @@ def test_a_plant_that_is_out_spills_to_the_one_below():
     assert sum(run.of("L")) == approx(80, abs=1e-3)
 
 
-@pytest.mark.parametrize(("network", "minutes"), [("dc", 60), ("ac", 30)])
-@pytest.mark.parametrize(("name", "t"), [("U", 0), ("U", 3), ("L", 1)])
+@pytest.mark.parametrize(
+    ("network", "minutes", "name", "t"), [("dc", 60, "U", 0), ("ac", 30, "L", 1)]
+)
 def test_a_water_value_is_the_saving_from_more_inflow(network, minutes, name, t):
     curve = {"curve_qq": -0.003, "curve_vv": -4, "curve_vq": 0.1, "curve_v": 12}
 

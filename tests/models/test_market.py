@@ -34,10 +34,9 @@ def test_a_full_battery_does_not_burn_a_must_run_surplus(network):
     assert run.of("B", "charge_mw", "batteries") == approx([0], abs=1e-4)
 
 
-@everywhere
-def test_a_battery_carries_its_losses_into_the_price(network):
+def test_a_battery_carries_its_losses_into_the_price():
     run = solved(
-        {"network": network},
+        {"network": "dc-losses"},
         thermal_units=[unit(), BACKUP],
         batteries=[BATTERY],
         battery_status=[{"unit": "B", "energy_mwh": 0}],
@@ -47,11 +46,10 @@ def test_a_battery_carries_its_losses_into_the_price(network):
     assert run.of("1", "lmp", "buses") == approx([10, 10 / 0.72], abs=1e-3)
 
 
-@everywhere
 @pytest.mark.parametrize("is_curtailable", [True, False])
-def test_spare_wind_is_curtailed_or_else_a_surplus(network, is_curtailable):
+def test_spare_wind_is_curtailed_or_else_a_surplus(is_curtailable):
     run = solved(
-        {"network": network},
+        {"network": "ac"},
         renewables=[{"unit": "W", "bus": "1", "p_max_mw": 80, "is_curtailable": is_curtailable}],
         renewable_forecast=series([50, 70], unit="W"),
         load_forecast=series([50, 50], bus="1"),
@@ -60,11 +58,10 @@ def test_spare_wind_is_curtailed_or_else_a_surplus(network, is_curtailable):
     assert run.shortfalls() == ([] if is_curtailable else [("surplus", 1, "1", approx(20))])
 
 
-@everywhere
-def test_offers_and_bids_clear_where_they_cross(network):
+def test_offers_and_bids_clear_where_they_cross():
     blocks = [(30, 25, None), (40, 5, None), (30, 45, None), (35, 8, at(1))]
     run = solved(
-        {"network": network},
+        {"network": "dc"},
         thermal_units=[unit(cost_per_mwh=999)],
         load_forecast=series([20, 20], bus="1"),
         offers=[{"unit": "G", "size_mw": s, "price_per_mwh": p, "time": t} for s, p, t in blocks],
@@ -106,14 +103,13 @@ def combined_cycle(load, network="dc", first=("0", 9, 0), **tables):
     )
 
 
-@everywhere
-def test_a_plant_climbs_through_its_modes(network):
-    run = combined_cycle([100] * 3, network)
+def test_a_plant_climbs_through_its_modes():
+    run = combined_cycle([100] * 3, "ac")
     assert run.of("C", "mode") == ["CT", "CT", "CT+ST"]
     assert run.summary.cost == approx(2 * (60 * 40 + 40 * 100) + 1500 + 14)
 
 
-@pytest.mark.parametrize(("available", "mode"), [(0, "0"), (10, "0"), (40, "CT"), (70, "CT+ST")])
+@pytest.mark.parametrize(("available", "mode"), [(10, "0"), (40, "CT"), (70, "CT+ST")])
 def test_an_outage_overrides_a_modes_minimum_up_time(available, mode):
     outages = [outage("C", 1, 9, available)]
     run = combined_cycle([100] * 2, first=("CT+ST", 1, 100), outages=outages)

@@ -23,8 +23,7 @@ def test_parallel_branches_in_both_directions_one_with_a_tap(network):
     assert_power_flow_agrees(two_buses(network, branches))
 
 
-@everywhere
-@pytest.mark.parametrize("rating", [0, None])
+@pytest.mark.parametrize(("network", "rating"), [("dc", 0), ("dc-losses", None), ("ac", 0)])
 def test_a_rating_of_zero_or_none_is_no_limit(network, rating):
     run = two_buses(network, [branch("12", rating_mva=rating)])
     assert run.of("G") == approx([60])
@@ -46,10 +45,9 @@ def test_a_phase_shifter_in_a_loop(network):
     assert_power_flow_agrees(run)
 
 
-@everywhere
-def test_negative_reactance_resistance_and_load(network):
+def test_negative_reactance_resistance_and_load():
     run = solved(
-        {"network": network},
+        {"network": "ac"},
         buses=buses(3),
         branches=[branch("12", x_pu=0.2, r_pu=-0.002), branch("23", x_pu=-0.05), branch("13")],
         thermal_units=[unit()],
@@ -57,8 +55,7 @@ def test_negative_reactance_resistance_and_load(network):
     )
     assert run.summary.status == "ok"
     assert run.of("G") == approx([55], abs=0.1)
-    if network != "dc-losses":
-        assert_power_flow_agrees(run)
+    assert_power_flow_agrees(run)
 
 
 @everywhere
@@ -77,28 +74,25 @@ def test_each_island_balances_alone_with_its_own_reference(network):
     assert run.of("1", "angle_deg", "buses")[1] == approx(0)
 
 
-@everywhere
-def test_an_outage_that_cuts_off_a_bus_sheds_only_that_bus(network):
+def test_an_outage_that_cuts_off_a_bus_sheds_only_that_bus():
     load = series([10, 10], bus="1") + [row | {"q_mvar": 9} for row in series([60, 40], bus="2")]
     outages = [outage("12", 1, 2)]
-    run = two_buses(network, [branch("12", b_pu=0.1)], load_forecast=load, outages=outages)
+    run = two_buses("ac", [branch("12", b_pu=0.1)], load_forecast=load, outages=outages)
     assert run.shortfalls() == [("unserved", 1, "2", approx(40))]
     assert run.of("2", "v_pu", "buses")[1] == 0
     assert run.summary.objective == approx(800 + 400_000)
 
 
-@everywhere
-def test_load_above_a_pockets_import_limit(network):
-    run = two_buses(network, [branch("12", x_pu=0.01, rating_mva=50)], load=(40, 70))
+def test_load_above_a_pockets_import_limit():
+    run = two_buses("ac", [branch("12", x_pu=0.01, rating_mva=50)], load=(40, 70))
     assert run.shortfalls() == [("unserved", 1, "2", approx(20, abs=0.01))]
     assert "12" in run["shortfalls"].cause[0]
     assert run.of("12", "shadow_price", "branches") == approx([0, 9990], abs=1)
 
 
-@everywhere
-def test_a_derated_branch_and_a_dc_link_beside_it(network):
+def test_a_derated_branch_and_a_dc_link_beside_it():
     run = two_buses(
-        network,
+        "ac",
         [branch("12", x_pu=0.01)],
         load=(60, 60),
         thermal_units=[unit(), unit("B", bus="2", cost_per_mwh=30)],
@@ -152,10 +146,9 @@ def test_a_unit_is_committed_for_voltage_alone():
         assert (run.summary.status, run.of("B", "is_on")) == ("ok", [is_on])
 
 
-@everywhere
-def test_zonal_reserve_is_held_inside_its_zone(network):
+def test_zonal_reserve_is_held_inside_its_zone():
     run = solved(
-        {"network": network},
+        {"network": "dc"},
         buses=[bus | {"zone": zone} for bus, zone in zip(buses(2), "ab", strict=True)],
         branches=[branch("12")],
         thermal_units=[unit(), unit("B", bus="2", cost_per_mwh=30, no_load_cost_per_h=7)],

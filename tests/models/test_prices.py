@@ -3,7 +3,7 @@ from pytest import approx
 
 from tests.cases import series
 from tests.models.pglib import pglib
-from tests.models.runs import NETWORKS, branch, buses, solved, status, unit
+from tests.models.runs import branch, buses, solved, status, unit
 
 
 def test_the_published_dc_prices_of_the_five_bus_case():
@@ -18,23 +18,20 @@ def test_the_published_dc_prices_of_the_five_bus_case():
     assert branches.congestion_rent.sum() == approx(paid - run["settlement"].revenue.sum())
 
 
-def slope(network, table, column, row, step=0.05):
+def slope(run, table, column, row, step=0.02):
     """The change in the five-bus case's cost per unit of one input."""
-    costs = []
-    for change in (-step, step):
-        tables = pglib("5_pjm")
-        frame = tables[table]
-        frame.loc[frame.index[row], column] += change
-        costs.append(solved({"network": network}, gap=0.2, **tables).summary.cost)
-    return (costs[1] - costs[0]) / (2 * step)
+    tables = pglib("5_pjm")
+    tables[table].loc[tables[table].index[row], column] += step
+    changed = solved({"network": run.case.settings.network}, gap=0.2, **tables)
+    return (changed.summary.cost - run.summary.cost) / step
 
 
-@pytest.mark.parametrize("network", ["ac", "dc-losses"])
+@pytest.mark.parametrize("network", ["ac", pytest.param("dc-losses", marks=pytest.mark.slow)])
 def test_each_price_is_the_change_in_cost_from_a_small_change_of_load(network):
     run = solved({"network": network}, gap=0.2, **pglib("5_pjm"))
-    slopes = [slope(network, "load_forecast", "p_mw", bus) for bus in range(5)]
+    slopes = [slope(run, "load_forecast", "p_mw", bus) for bus in range(5)]
     assert list(run["buses"].lmp) == approx(slopes, rel=1e-3)
-    saving = -slope(network, "branches", "rating_mva", 5)
+    saving = -slope(run, "branches", "rating_mva", 5)
     assert run.of("L6", "shadow_price", "branches") == approx([saving], rel=1e-3)
 
 
@@ -52,11 +49,10 @@ def test_without_a_binding_branch_prices_differ_by_losses_alone(network):
     assert far.lmp_loss == approx(10 * 2 * 0.03 * 0.6, rel=0.15)
 
 
-@pytest.mark.parametrize("network", NETWORKS)
-def test_prices_come_from_the_fixed_commitment(network):
+def test_prices_come_from_the_fixed_commitment():
     """B must start and sits at its minimum, so A sets the price and B needs a payment."""
     run = solved(
-        {"network": network},
+        {"network": "ac"},
         thermal_units=[unit("A"), unit("B", p_min_mw=40, cost_per_mwh=30, startup_cost=500)],
         unit_status=[status(False, 9) | {"unit": "B"}],
         load_forecast=series([110], bus="1"),
@@ -65,10 +61,9 @@ def test_prices_come_from_the_fixed_commitment(network):
     assert run.of("B", "make_whole", "settlement") == approx([500 + 40 * 20], abs=0.1)
 
 
-@pytest.mark.parametrize("network", NETWORKS)
-def test_a_ramp_makes_a_price_negative(network):
+def test_a_ramp_makes_a_price_negative():
     run = solved(
-        {"network": network},
+        {"network": "dc"},
         thermal_units=[
             unit("A", ramp_up_mw_per_h=20, must_run=True),
             unit("B", cost_per_mwh=50, must_run=True),

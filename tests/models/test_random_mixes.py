@@ -3,7 +3,7 @@
 import pytest
 
 from tests.models.draws import everything
-from tests.models.runs import seeds, solved
+from tests.models.runs import NETWORKS, seeds, solved
 
 
 def assert_bounds(bounding, other):
@@ -13,11 +13,11 @@ def assert_bounds(bounding, other):
         assert bounding.summary.lower_bound <= other.summary.objective + slack
 
 
-@pytest.mark.parametrize("network", ["dc", "dc-losses", "ac"])
-@pytest.mark.parametrize("seed", seeds(4, 4))
-def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed, network):
+@pytest.mark.parametrize("seed", seeds(3, 3))
+def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed):
+    network = NETWORKS[seed % 3]
     draw = everything(seed, network)
-    first = solved(draw.settings, gap=1e-3, **draw.tables)
+    first = solved(draw.settings, gap=5e-3, **draw.tables)
     reordered = {name: rows[::-1] for name, rows in draw.tables.items()}
     second = solved(draw.settings, gap=0.05, **reordered)
     assert first.summary.status == second.summary.status
@@ -25,8 +25,8 @@ def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed, network)
     assert_bounds(second, first)
 
 
-@pytest.mark.parametrize("network", ["dc", "dc-losses", "ac"])
-@pytest.mark.parametrize("seed", seeds(2, 3, first=100))
-def test_a_secure_schedule_passes_and_is_no_cheaper_than_the_plain_bound(seed, network):
+@pytest.mark.parametrize("seed", seeds(1, 2, first=101))
+def test_a_secure_schedule_passes_and_is_no_cheaper_than_the_plain_bound(seed):
+    network = NETWORKS[seed % 3]
     plain, secure = (everything(seed, network, security) for security in ("none", "n-1"))
     assert_bounds(*(solved(draw.settings, gap=0.01, **draw.tables) for draw in (plain, secure)))

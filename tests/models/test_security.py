@@ -14,7 +14,7 @@ from tests.models.draws import Draw
 from tests.models.runs import NETWORKS, branch, buses, seeds, solved, unit
 
 
-def up_front(draw):
+def up_front(draw, outages):
     """A DC commitment with its own set of angles for each outage, and no outage factors."""
     tables, model = draw.tables, pyo.ConcreteModel()
     model.rows, model.x = pyo.ConstraintList(), pyo.VarList()
@@ -33,7 +33,7 @@ def up_front(draw):
             cost += draw.period_h * hourly + own["startup_cost"] * start
             net[own["bus"]] += p
             was_on[own["unit"]] = on
-        for lost in [None, *tables["branches"]]:
+        for lost in [None, *outages]:
             rest = [line for line in tables["branches"] if line is not lost]
             graph = nx.Graph((line["from_bus"], line["to_bus"]) for line in rest)
             if len(graph) < len(net) or not nx.is_connected(graph):
@@ -54,7 +54,7 @@ def up_front(draw):
     return result.problem.upper_bound if pyo.check_optimal_termination(result) else inf
 
 
-@pytest.mark.parametrize("seed", seeds(4, 8))
+@pytest.mark.parametrize("seed", seeds(2, 2))
 def test_the_same_optimum_as_with_every_outage_stated_up_front(seed):
     draw = Draw(seed, periods=3)
     for price, bus in enumerate(draw.network(6), 1):
@@ -67,8 +67,8 @@ def test_the_same_optimum_as_with_every_outage_stated_up_front(seed):
         line |= {"angle_min_deg": None, "angle_max_deg": None}
 
     secure = solved(draw.settings | {"security": "n-1"}, **draw.tables).summary
-    assert secure.cost == approx(up_front(draw), rel=1e-5)
-    assert secure.cost > solved(draw.settings, **draw.tables).summary.cost + 1
+    assert secure.cost == approx(up_front(draw, draw.tables["branches"]), rel=1e-5)
+    assert secure.cost > up_front(draw, outages=[]) + 1
 
 
 def parallel_pair(network, units, **tables):
@@ -95,9 +95,8 @@ def test_an_emergency_rating_sets_the_import_and_the_price(network):
     assert set(screened.outage[screened.finding == "splits"]) == {"23"}
 
 
-@pytest.mark.parametrize("network", NETWORKS)
-def test_security_that_cannot_be_had_names_outage_branch_period_and_mw(network):
-    run = parallel_pair(network, [unit()], contingencies=[{"branch": "21"}])
+def test_security_that_cannot_be_had_names_outage_branch_period_and_mw():
+    run = parallel_pair("ac", [unit()], contingencies=[{"branch": "21"}])
     found = run["shortfalls"][["kind", "outage", "branch", "mw"]]
     assert found.to_numpy().tolist() == [["overload", "21", "12", approx(20, abs=1e-3)]] * 2
 

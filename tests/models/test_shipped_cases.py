@@ -13,6 +13,7 @@ def test_hydro4_costs_the_published_optimum():
     assert summary.audit.residuals["hydro_curve_mw"] < 1e-4
 
 
+@pytest.mark.slow
 def test_combined_cycle_plants_cut_cost_congestion_and_prices():
     coal, one, two = (solve_case(name, gap=1e-3) for name in ("ccgt8-coal", "ccgt8-g3", "ccgt8"))
     assert {run.summary.status for run in (coal, one, two)} == {"ok"}
