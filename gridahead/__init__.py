@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from gridahead.comparison import Comparison, compare
     from gridahead.day_ahead import Result, Round, audit, check, run
     from gridahead.exchange import export, import_system
-    from gridahead.models.search import NoScheduleError
+    from gridahead.models.progress import NoScheduleError
     from gridahead.restoration import Restoration, restore
     from gridahead.schemas.plan import NoPlanError
     from gridahead.schemas.problems import InputError, Problem
@@ -37,7 +37,7 @@ _HOMES = {
     "comparison": ("Comparison", "compare"),
     "day_ahead": ("Result", "Round", "audit", "check", "run"),
     "exchange": ("export", "import_system"),
-    "models.search": ("NoScheduleError",),
+    "models.progress": ("NoScheduleError",),
     "restoration": ("Restoration", "restore"),
     "schemas.plan": ("NoPlanError",),
     "schemas.problems": ("InputError", "Problem"),

@@ -1,7 +1,7 @@
 """Cover rows: the committed units must be able to reach what the network and the reserve ask.
 
-A cover is a sum of rows that the MILP already has, so it cuts off nothing. But the sum is a knapsack
-in the binaries, and HiGHS derives strong cuts from it that it does not find from the parts.
+A cover is a sum of rows that the MILP already has, so it cuts off nothing. But the sum is a
+knapsack in the binaries, and HiGHS derives strong cuts from it that it misses in the parts.
 """
 
 import numpy as np
@@ -17,11 +17,11 @@ def covers(
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """One row and its least value for each of these one-sided cuts, which hold near `x`."""
     extremes, room = formulation.extremes, formulation.real_room
-    buses, periods = len(formulation.grid.buses), extremes.periods
-    matrix, low, _ = on_columns(cuts, extremes.matrix, extremes.constant, periods)
+    buses = len(formulation.grid.buses)
+    matrix, low, _ = on_columns(cuts, extremes)
     # The room is at least 0. Adding it swaps a bus's output for the most that it could be.
     terms = [Cut(cut.period, np.maximum(cut.weights[:buses], 0.0), 0.0) for cut in cuts]
-    rows, level, _ = on_columns(terms, room.matrix, room.constant, periods)
+    rows, level, _ = on_columns(terms, room)
     matrix, low = matrix + rows, low + level
 
     at = np.array([cut.period for cut in cuts])

@@ -9,30 +9,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from gridahead.models import reserve
 from gridahead.models.grid import Grid
 from gridahead.models.linear import Linear, stack
 from gridahead.models.networks import losses
+from gridahead.models.networks.cuts import Nodal
 from gridahead.models.part import Part, Unit
 from gridahead.models.program import Model, Program
 from gridahead.models.resources import RESOURCES
 from gridahead.schemas.case import Case
 from gridahead.schemas.settings import Network
-
-
-@dataclass(frozen=True, eq=False)
-class Nodal:
-    """A quantity at each bus and period, as `matrix·x + constant`."""
-
-    matrix: sparse.csr_array
-    constant: np.ndarray
-    periods: int
-
-    def at(self, x: np.ndarray) -> np.ndarray:
-        """A row a bus, for each of the quantities, and a column a period."""
-        return (self.matrix @ x[: self.matrix.shape[1]] + self.constant).reshape(-1, self.periods)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,15 @@ from gridahead.models.program import Program
 Status = highspy.HighsModelStatus
 Stop = Callable[[float, float, int], bool]
 """Sees the objective, the bound and the node count of a search, and may end it."""
+SLOW_STARTERS = dict.fromkeys(
+    (
+        "mip_heuristic_run_feasibility_jump",
+        "mip_heuristic_run_root_reduced_cost",
+        "mip_find_analytic_centre",
+    ),
+    False,
+)
+"""Heuristics that cost more than they give on unit commitment."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +35,22 @@ class Outcome:
     is_finished: bool = True
 
 
+@dataclass(frozen=True, eq=False)
+class Quest:
+    """What is asked of one MILP solve."""
+
+    gap: float
+    budget: Budget
+    is_enough: Stop
+    start: np.ndarray | None = None
+    improves: bool = True
+    """Whether to spend time on better solutions. Without, it all goes into the bound."""
+
+
 class Highs:
     def __init__(self, offset: float = 0.0) -> None:
         self._highs = highspy.Highs()
-        self._set(output_flag=False)
+        self._set(output_flag=False, **SLOW_STARTERS)
         self._highs.changeObjectiveOffset(offset)
         self.offset = offset
         self.cost, self.low, self.high = np.zeros((3, 0))
@@ -118,17 +139,13 @@ class Highs:
     def row_prices(self) -> np.ndarray:
         return np.array(self._highs.getSolution().row_dual)
 
-    def solve_milp(
-        self,
-        gap: float,
-        budget: Budget,
-        start: np.ndarray | None = None,
-        is_enough: Stop = lambda *_: False,
-    ) -> Outcome:
+    def solve_milp(self, quest: Quest) -> Outcome:
+        budget, start, is_enough = quest.budget, quest.start, quest.is_enough
         if not self.is_integer.any():
             return self.solve_lp(budget)
         self._highs.clearSolver()
-        self._set(solve_relaxation=False, mip_rel_gap=gap, time_limit=budget.left)
+        self._set(solve_relaxation=False, mip_rel_gap=quest.gap, time_limit=budget.left)
+        self._set(mip_heuristic_run_rins=quest.improves, mip_heuristic_run_rens=quest.improves)
         if start is not None:
             self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
@@ -149,10 +166,10 @@ class Highs:
         x = np.array(self._highs.getSolution().col_value)
         return Outcome(x, info.objective_function_value, bound, status == Status.kOptimal)
 
-    def conflicting_rows(self, budget: Budget) -> list[int]:
+    def conflicting_rows(self, weights: np.ndarray, budget: Budget) -> list[int]:
         """Rows of an infeasible program that must give way for it to have a solution."""
         self._set(solve_relaxation=False, time_limit=budget.left)
-        self._highs.feasibilityRelaxation(-1.0, -1.0, 1.0)
+        self._highs.feasibilityRelaxation(-1.0, -1.0, 1.0, None, None, weights)
         lp, activity = self._highs.getLp(), np.array(self._highs.getSolution().row_value)
         if len(activity) != lp.num_row_:
             return []

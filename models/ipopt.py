@@ -1,6 +1,7 @@
 """The hand-over of the exact dispatch to Ipopt, or to HiGHS where it is linear."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -11,9 +12,10 @@ from gridahead.models.highs import Highs
 from gridahead.models.networks.equations import Equations, as_casadi
 
 ATTEMPTS = (
-    {"mu_strategy": "adaptive", "max_iter": 200},
-    {"mu_strategy": "monotone", "max_iter": 1000},
+    {"mu_strategy": "adaptive", "max_iter": 200, "nlp_scaling_method": "none"},
+    {"mu_strategy": "monotone", "max_iter": 1000, "acceptable_tol": 1e-4},
 )
+QUIET = dict.fromkeys(("print_time", "calc_lam_p", "inputs_check", "show_eval_warnings"), False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,16 @@ class Optimum:
     column_prices: np.ndarray
 
 
-def solve(problem: Problem, budget: Budget, *, is_thorough: bool = True) -> Optimum | None:
+@dataclass(frozen=True)
+class Failure:
+    worst_row: int | None = None
+    """The row that is furthest from its limits, if the solver found them out of reach."""
+
+
+def solve(problem: Problem, budget: Budget, *, is_thorough: bool = True) -> Optimum | Failure:
     if not len(problem.roots) and not problem.equations.hessian.nnz_out():
         return _solve_linear(problem, budget)
-    nlp, derivatives = _state(problem)
+    (nlp, derivatives), failure = _state(problem), Failure()
     for attempt in ATTEMPTS if is_thorough else ATTEMPTS[:1]:
         if not budget.left:
             break
@@ -56,23 +64,25 @@ def solve(problem: Problem, budget: Budget, *, is_thorough: bool = True) -> Opti
             "tol": 1e-8,
             "constr_viol_tol": 1e-7,
             "acceptable_constr_viol_tol": 1e-7,
-            "bound_relax_factor": 1e-10,
-            "nlp_scaling_method": "none",
+            "bound_relax_factor": 1e-13,
             "max_wall_time": budget.left,
             **attempt,
         }
-        settings = {"ipopt": options, "print_time": False, "calc_lam_p": False, "no_nlp_grad": True}
+        settings: dict[str, Any] = {"ipopt": options, "no_nlp_grad": True} | QUIET
         solver = ca.nlpsol("dispatch", "ipopt", nlp, settings | derivatives)
         (lbx, ubx), (lbg, ubg) = problem.box, problem.limits
         result = solver(x0=problem.start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
         if solver.stats()["success"]:
             z, rows, columns = (result[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
             return Optimum(z, -rows, -columns)
-    return None
+        if solver.stats()["return_status"] == "Infeasible_Problem_Detected":
+            values = result["g"].full().ravel()
+            failure = Failure(int(np.abs(values - np.clip(values, lbg, ubg)).argmax()))
+    return failure
 
 
-def _state(problem: Problem) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
-    """Derivatives are assembled from one period's, which is far quicker than deriving them whole."""
+def _state(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Derivatives are assembled from one period's, which is far quicker than deriving them."""
     equations, (height, width) = problem.equations, problem.matrix.shape
     periods, squares = problem.switches.shape[1], len(problem.roots)
     others = width - periods * equations.size
@@ -83,7 +93,7 @@ def _state(problem: Problem) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
     pick = as_casadi(sparse.eye_array(others, format="csr")[problem.roots])
     roots = pick @ ca.vec(z[:others])
 
-    def blocks(function: ca.Function, *arguments: ca.MX) -> ca.MX:
+    def blocks(function: ca.Function, *arguments: Any) -> ca.MX:
         side_by_side = function.map(periods)(*arguments)
         return ca.diagcat(*ca.horzsplit(side_by_side, equations.size))
 
@@ -101,7 +111,7 @@ def _state(problem: Problem) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
     }
 
 
-def _solve_linear(problem: Problem, budget: Budget) -> Optimum | None:
+def _solve_linear(problem: Problem, budget: Budget) -> Optimum | Failure:
     equations, zero = problem.equations, np.zeros(problem.equations.size)
     network = sparse.block_diag([equations.jacobian(zero, s).sparse() for s in problem.switches.T])
     constant = np.concatenate(
@@ -110,7 +120,8 @@ def _solve_linear(problem: Problem, budget: Budget) -> Optimum | None:
     before = np.subtract(problem.matrix.shape, network.shape)
     matrix = problem.matrix + sparse.block_diag([sparse.csr_array(tuple(before)), network])
     highs = Highs()
-    highs.add_columns(problem.cost, *problem.box, np.zeros(len(problem.cost), dtype=bool))
+    low, high = problem.box
+    highs.add_columns(problem.cost, low, high, np.zeros(len(problem.cost), dtype=bool))
     highs.add_rows(matrix.tocsr(), *(problem.limits - np.append(np.zeros(before[0]), constant)))
     z = highs.solve_lp(budget).x
-    return None if z is None else Optimum(z, highs.row_prices(), np.zeros(len(z)))
+    return Failure() if z is None else Optimum(z, highs.row_prices(), np.zeros(len(z)))

@@ -53,10 +53,10 @@ class Linear:
     def __rsub__(self, other: Numbers) -> Linear:
         return -self + other
 
-    def __le__(self, other: Linear | Numbers) -> Relation:
+    def __le__(self, other: Linear | Numbers) -> Relation:  # type: ignore[misc]
         return Relation(self - other, -np.inf, 0.0)
 
-    def __ge__(self, other: Linear | Numbers) -> Relation:
+    def __ge__(self, other: Linear | Numbers) -> Relation:  # type: ignore[misc]
         return Relation(self - other, 0.0, np.inf)
 
     def equals(self, other: Linear | Numbers) -> Relation:

@@ -1,4 +1,4 @@
-"""The commitment MILP: the resources in full, and of the network only the rows that have mattered."""
+"""The commitment MILP: the resources in full, and the network rows that have mattered."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from gridahead.models.cover import covers
 from gridahead.models.envelope import Envelope
 from gridahead.models.formulation import Formulation
 from gridahead.models.highs import Highs
-from gridahead.models.networks.cuts import Cut, on_columns
+from gridahead.models.networks.cuts import Cut, on_columns, penalty_columns
 from gridahead.models.networks.limits import FlowLimits, Limit
 from gridahead.models.networks.projection import Plane, PlaneRows, Projection
 
@@ -66,10 +66,7 @@ class Master:
         return limits, tangents
 
     def add(self, cuts: list[Cut]) -> int:
-        injection = self.formulation.extremes
-        matrix, low, high = on_columns(
-            cuts, injection.matrix, injection.constant, injection.periods
-        )
+        matrix, low, high = on_columns(cuts, self.formulation.extremes)
         matrix.resize(len(cuts), self.highs.width)
         if self.formulation.is_elastic:
             give, price = penalty_columns(cuts)
@@ -105,12 +102,24 @@ class Master:
         largest = np.abs(weights).max(axis=0)
         sums = [
             Cut(t, weights[:, t] / largest[t], levels[t] / largest[t])
-            for t in np.flatnonzero(largest > 1e-6)
+            for t in np.flatnonzero(largest > 1e-6).tolist()
         ]
         if sums:
             matrix, low = covers(self.formulation, sums, x)
             matrix.resize(len(sums), self.highs.width)
             self.highs.add_rows(matrix, low, low + np.inf)
+
+    def conflicts(self, budget: Budget) -> list[str]:
+        """The names of rules that must give way for there to be any solution."""
+        program, names = self.formulation.program, np.full(self.highs.height, "", dtype=object)
+        names[: len(program.row_names)] = program.row_names
+        names[list(self._cuts)] = [cut.name for cut in self._cuts.values()]
+        # Logic and bookkeeping give way last, so that a physical limit is named.
+        is_physical = np.ones(len(names), dtype=bool)
+        is_physical[: len(program.row_names)] = abs(program.matrix) @ ~program.is_integer > 0
+        is_physical &= np.array([bool(name) and not name.startswith("bus ") for name in names])
+        rows = self.highs.conflicting_rows(np.where(is_physical, 1.0, 1e4), budget)
+        return [name for name in dict.fromkeys(names[rows]) if name]
 
     @property
     def watched(self) -> set[int]:
@@ -123,11 +132,3 @@ class Master:
         if not self._projection:
             return Lessons(limits, watched)
         return Lessons(limits, watched, tuple(self._projection.planes), tuple(self._rows.stated))
-
-
-def penalty_columns(cuts: list[Cut]) -> tuple[sparse.csr_array, np.ndarray]:
-    """Columns by which the cuts that have a price may be exceeded either way, and those prices."""
-    soft = [row for row, cut in enumerate(cuts) if cut.penalty is not None]
-    give = sparse.eye_array(len(cuts), format="csc")[:, soft]
-    price = np.array([cuts[row].penalty for row in soft], dtype=float)
-    return sparse.hstack([give, -give], format="csr"), np.tile(price, 2)

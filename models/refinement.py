@@ -10,19 +10,20 @@ import numpy as np
 
 from gridahead.models.budget import Budget
 from gridahead.models.dispatch import Dispatch, Dispatcher
-from gridahead.models.search import (
+from gridahead.models.progress import (
     SMALLEST_GAP,
     Listener,
     NoScheduleError,
     Progress,
-    Search,
     Step,
     gap_between,
 )
+from gridahead.models.search import Goal, Search
 from gridahead.models.steering import Steering
 
 CONVERGED = 0.2
 """The search has converged when its own gap is this share of the requested one."""
+INSISTENCE = 100.0
 MOST_REPAIRS = 25
 MOST_FRUITLESS = 2
 """A way of improving the schedule is given up after so many rounds without progress."""
@@ -68,10 +69,12 @@ class Refinement:
             self.search.settle(x, budget.share(0.3))
             self._improve(budget.share(0.8) if self._needs_repair else budget)
         if self.best and self._needs_repair:
-            self._accept_shortfall(self.best.solution.x, last)
+            self._accept_shortfall(self.best, last)
         self.is_out_of_time |= not budget.left
         if self.best is None:
             reason = "in the time allowed" if not last.left else "for any commitment tried"
+            if obstacle := self.dispatcher.obstacle:
+                reason += f"; even with load shed, it cannot keep: {obstacle}"
             raise NoScheduleError(f"the exact dispatch found no solution {reason}")
 
     def dispatch(self, x: np.ndarray, budget: Budget, step: Step = "dispatch") -> Dispatch | None:
@@ -80,10 +83,10 @@ class Refinement:
         if key not in self._tried:
             solve, is_firm = self.dispatcher.solve, not self.search.formulation.is_elastic
             # Off AC, the search has already shown that the commitment is whole.
-            found = solve(x, budget, elastic=False) if is_firm and not self._is_ac else None
-            found = found or solve(x, budget, elastic=True)
+            found = solve(x, budget, np.inf) if is_firm and not self._is_ac else None
+            found = found or solve(x, budget)
             if found and is_firm and self._is_ac and found.is_short and not found.lacks_power:
-                found = solve(x, budget, elastic=False) or found
+                found = self._insist(found, budget)
             self._tried[key] = found
             self._keep(found)
             self._listen(Progress(step, self.objective, self.bound))
@@ -108,7 +111,9 @@ class Refinement:
         """Search until its own gap is `target`, or its bound proves the best dispatch."""
         share = budget.share(0.85)
         enough = np.inf if self._needs_repair else self.objective - self._gap * abs(self.objective)
-        self.search.run(target, share, self.best.solution.x if self.best else None, enough=enough)
+        self.search.run(
+            Goal(target, share, bound=enough), self.best.solution.x if self.best else None
+        )
         self.is_out_of_time |= not share.left
         if self.search.best is not None and self.gap > self._gap:
             self._repair(self.dispatch(self.search.best, budget), budget)
@@ -151,9 +156,14 @@ class Refinement:
                 self.dispatch(self.search.best, budget)
             fruitless = 0 if self.objective - self.search.bound < 0.95 * before else fruitless + 1
 
-    def _accept_shortfall(self, x: np.ndarray, budget: Budget) -> None:
+    def _insist(self, found: Dispatch, budget: Budget) -> Dispatch:
+        """A shortfall may be merely cheaper than its cure. If so, take the cure."""
+        whole = self.dispatcher.solve(found.solution.x, budget, INSISTENCE)
+        return whole if whole and not whole.is_short else found
+
+    def _accept_shortfall(self, best: Dispatch, budget: Budget) -> None:
         """No commitment tried is whole at the penalties' prices. Try any price, then give in."""
-        self._keep(self.dispatcher.solve(x, budget.share(0.3), elastic=False))
+        self._keep(self._insist(best, budget.share(0.3)))
         if self._needs_repair:
             self.search.allow_shortfalls(budget)
             self._search_on(self._gap / 2, budget.share(0.6))

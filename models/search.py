@@ -1,48 +1,43 @@
 """The search for a commitment on a relaxed network, round by round. Stages 1 and 2 are this."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from gridahead.models.budget import Budget
 from gridahead.models.formulation import Formulation, formulate
-from gridahead.models.highs import Outcome, Stop
+from gridahead.models.highs import Outcome, Quest
 from gridahead.models.master import Lessons, Master
 from gridahead.models.neighbourhood import Bounds, Neighbourhoods
+from gridahead.models.progress import (
+    SMALLEST_GAP,
+    Listener,
+    NoScheduleError,
+    Progress,
+    Step,
+    gap_between,
+)
 from gridahead.models.twins import solve_counted
 
-Step = Literal["relaxation", "neighbourhood", "commitment", "dispatch", "repair"]
-SMALLEST_GAP = 1e-7
 MOST_LP_ROUNDS = 40
 MOST_MENDS = 5
+# Side searches stop by nodes of branch and bound, not by time, so that a run is repeatable.
 NEARBY_NODES = 50
-LOOSENESS = (1.0, 0.5)
+PROOF_NODES = 300
 SIDE_SEARCH_NODES = 300
-"""Searches that may never converge stop by nodes, not by time, so that a run is repeatable."""
 
 
 @dataclass(frozen=True)
-class Progress:
-    step: Step
-    objective: float
-    bound: float
-    cuts: int = 0
-    branches: tuple[str, ...] = ()
+class Goal:
+    """When a search may stop."""
 
-
-Listener = Callable[[Progress], None]
-
-
-class NoScheduleError(Exception):
-    """No schedule was found. The message says why."""
-
-
-def gap_between(objective: float, bound: float) -> float:
-    if bound >= objective:
-        return 0.0
-    return (objective - bound) / max(abs(objective), 1e-9) if np.isfinite(objective) else np.inf
+    gap: float
+    budget: Budget
+    overtime: Budget | None = None
+    """Replaces the budget while there is no commitment at all."""
+    most_nodes: float = np.inf
+    bound: float = np.inf
+    """A bound that is enough, whatever the gap."""
 
 
 class Search:
@@ -66,120 +61,39 @@ class Search:
         self.bound = bound
 
     def _begin(self, formulation: Formulation, lessons: Lessons) -> None:
+        self.formulation = formulation
         self.master = Master(formulation, lessons, self._gap, explores=self._explores)
-        self.best: np.ndarray | None = None
-        self.objective, self.bound = np.inf, -np.inf
-        self._relaxed: np.ndarray | None = None
-        self._reported = self.master.watched
+        self.bound = -np.inf
         self._near = Neighbourhoods(formulation, self.master.highs)
         self._twins = [group for part in formulation.parts for group in part.twins]
+        self._reported = self.master.watched
+        self.forget()
 
-    @property
-    def formulation(self) -> Formulation:
-        return self.master.formulation
+    def forget(self) -> None:
+        """Drop the solutions found, since new rows may rule them out. The bound still holds."""
+        self.best: np.ndarray | None = None
+        self.objective = np.inf
+        self._relaxed: np.ndarray | None = None
 
     @property
     def gap(self) -> float:
         return gap_between(self.objective, self.bound)
 
-    def run(
-        self,
-        gap: float,
-        budget: Budget,
-        start: np.ndarray | None = None,
-        *,
-        last: Budget | None = None,
-        most_nodes: float = np.inf,
-        enough: float = np.inf,
-    ) -> None:
-        """As `close`, and again with shortfalls allowed if there is no commitment without."""
-        self.close(gap, budget, start, last=last, most_nodes=most_nodes, enough=enough)
+    def run(self, goal: Goal, start: np.ndarray | None = None) -> None:
+        """Reach the goal, with shortfalls if there is no commitment without."""
+        self.pursue(goal, start)
         if self.bound == np.inf:
-            self.allow_shortfalls(last or budget)
-            self.run(gap, budget, start, last=last, most_nodes=most_nodes)
+            self.allow_shortfalls(self._time(goal))
+            self.run(goal, start)
 
-    def close(
-        self,
-        gap: float,
-        budget: Budget,
-        start: np.ndarray | None = None,
-        *,
-        last: Budget | None = None,
-        most_nodes: float = np.inf,
-        enough: float = np.inf,
-    ) -> None:
-        """Search until `gap` is proven, or the bound is `enough`.
-
-        Without any commitment it goes on into the `last` budget.
-        """
-        gap = milp_gap = max(gap, SMALLEST_GAP)
-
-        def time() -> Budget:
-            return (last or budget) if self.best is None else budget
-
-        def is_proven(bound: float) -> bool:
-            return bound >= enough or gap_between(self.objective, bound) <= gap
-
-        def is_enough(objective: float, bound: float, nodes: int) -> bool:
-            is_late = (not budget.left or nodes > most_nodes) and objective < np.inf
-            return is_late or is_proven(bound)
-
+    def pursue(self, goal: Goal, start: np.ndarray | None = None) -> None:
+        """Bound by the LP, find a good commitment near it, and only then search everything."""
         if self._relaxed is None:
-            self.relax(time().share(0.6))
-            if start is not None and not is_proven(self.bound):
-                self.settle(start, time())
-            for looseness in LOOSENESS:
-                if is_proven(self.bound) or self._relaxed is None:
-                    break
-                points = [
-                    x
-                    for x in (self._relaxed, start if self.best is None else self.best)
-                    if x is not None
-                ]
-                found = self._nearby(self._near.between(points), looseness * gap, time())
-                self._report("neighbourhood", cuts := self.adopt(found, gap, time()))
-                if not cuts:
-                    break
-        while not is_proven(self.bound) and time().left:
-            before, had_twins = self.gap, bool(self._twins)
-            outcome = self._milp(
-                self._near.everything(), 0.9 * milp_gap, time(), self.best, is_enough
-            )
-            self.bound = max(self.bound, outcome.bound)
-            if self.bound == np.inf:
-                self.forget()  # if there was a commitment, it passed only within the tolerance
-            cuts = (
-                self.adopt(outcome.x, gap, last or budget)
-                if outcome.objective < self.objective - 1e-6
-                else 0
-            )
-            self._report("commitment", cuts)
-            if had_twins and not self._twins:
-                continue
-            if self.best is not None and not outcome.is_finished and most_nodes < np.inf:
-                return
-            if not cuts and (milp_gap < 0.1 * gap or outcome.x is None):
-                return
-            if not cuts or np.inf > self.gap > 0.9 * before:
-                milp_gap /= 2
-
-    def forget(self) -> None:
-        """Drop the solutions found, since new rows may rule them out. The bound still holds."""
-        self.best, self.objective, self._relaxed = None, np.inf, None
-
-    def tighten(self) -> bool:
-        """Go over to the semidefinite relaxation, where that can lead to a better commitment."""
-        if is_tighter := self._near.has_choice and self.master.tighten():
-            self.forget()
-        return is_tighter
-
-    def split(self, gap: float, budget: Budget) -> bool:
-        """Search anew with the best solution's loose squares held tight, if it has any."""
-        if self.best is None or not self.master.envelope.split(self.best):
-            return False
-        self.forget()
-        self.run(gap, budget, most_nodes=SIDE_SEARCH_NODES)
-        return True
+            self.relax(self._time(goal).share(0.6))
+            if start is not None and not self._meets(goal, self.bound):
+                self.settle(start, self._time(goal))
+            self._search_near_relaxation(goal, start)
+        self._search_everything(goal)
 
     def relax(self, budget: Budget) -> None:
         """Raise the bound by rounds of cuts on the LP relaxation."""
@@ -206,55 +120,115 @@ class Search:
             x = self._nearby(self._near.above(x), gap / 4, budget)
         return self.master.highs.height - height
 
-    def _nearby(self, bounds: Bounds, gap: float, budget: Budget) -> np.ndarray | None:
-        """A good commitment within these bounds. Nothing that this search proves is a bound."""
+    def tighten(self) -> bool:
+        """Go over to the semidefinite relaxation, where that can lead to a better commitment."""
+        if is_tighter := self._near.has_choice and self.master.tighten():
+            self.forget()
+        return is_tighter
 
-        def is_enough(objective: float, bound: float, nodes: int) -> bool:
-            is_proven = gap_between(objective, self.bound) <= 0.5 * gap
-            return is_proven or bound >= self.objective or nodes > NEARBY_NODES
-
-        return self._milp(bounds, gap, budget, None, is_enough).x
-
-    def _milp(
-        self, bounds: Bounds, gap: float, budget: Budget, start: np.ndarray | None, is_enough: Stop
-    ) -> Outcome:
-        highs = self.master.highs
-        highs.restrict(*bounds)
-        if not self._twins:
-            return highs.solve_milp(gap, budget, start, is_enough)
-        outcome, counted = solve_counted(highs, self._twins, gap, budget, start, is_enough)
-        if counted < np.inf and gap_between(outcome.objective, counted) > 0.3 * self._gap:
-            self._twins = []
-        return outcome
-
-    def _converge(self, budget: Budget, *, is_bound: bool) -> Outcome:
-        history, last = [-np.inf] * 2, None
-        while True:
-            outcome = self.master.highs.solve_lp(budget)
-            if is_bound:
-                self.bound = max(self.bound, outcome.bound)
-            if is_bound and last and not outcome.is_finished:
-                return last
-            last = outcome
-            if outcome.x is None or (not is_bound and outcome.objective >= self.objective):
-                return outcome
-            limits, tangents = self.master.separate(outcome.x, budget)
-            if is_bound:
-                self._report("relaxation", limits + tangents)
-            has_stalled = gap_between(outcome.objective, history[-2]) < 0.02 * self._gap
-            history.append(outcome.objective)
-            if not limits and (not tangents or has_stalled or len(history) > MOST_LP_ROUNDS):
-                return outcome
+    def split(self, gap: float, budget: Budget) -> bool:
+        """Search anew with the best solution's loose squares held tight, if it has any."""
+        if self.best is None or not self.master.envelope.split(self.best):
+            return False
+        self.forget()
+        self.run(Goal(gap, budget, most_nodes=SIDE_SEARCH_NODES))
+        return True
 
     def allow_shortfalls(self, budget: Budget) -> None:
         """Begin again with shortfalls allowed. If they already are, name the rules that clash."""
         old = self.formulation
         if old.is_elastic:
-            rows = self.master.highs.conflicting_rows(budget)
-            names = [old.program.row_names[row] for row in rows if row < len(old.program.row_names)]
-            rules = ", ".join(dict.fromkeys(names)) or "the network's limits"
+            self.master.highs.restrict(*self._near.everything())
+            rules = ", ".join(self.master.conflicts(budget)) or "all rules at once"
             raise NoScheduleError(f"even with load shed, no schedule can keep: {rules}")
         self._begin(formulate(old.case, old.grid, old.network, elastic=True), self.master.lessons)
+
+    def _search_near_relaxation(self, goal: Goal, start: np.ndarray | None) -> None:
+        """Loosely at first, since that solution is likely to break rows not stated yet."""
+        for share in (1.0, 0.5):
+            if self._relaxed is None or self._meets(goal, self.bound):
+                return
+            known = start if self.best is None else self.best
+            near = self._near.between([self._relaxed] + ([] if known is None else [known]))
+            found = self._nearby(near, share * goal.gap, self._time(goal))
+            cuts = self.adopt(found, goal.gap, goal.overtime or goal.budget)
+            self._report("neighbourhood", cuts)
+            if not cuts:
+                return
+
+    def _search_everything(self, goal: Goal) -> None:
+        """The only MILPs whose bounds count. The first only tries to prove the best so far."""
+        gap, improves = goal.gap, self.best is None
+
+        def is_enough(objective: float, bound: float, nodes: int) -> bool:
+            most_nodes = goal.most_nodes if improves else min(goal.most_nodes, PROOF_NODES)
+            is_late = nodes > most_nodes or not goal.budget.left
+            return (is_late and objective < np.inf) or self._meets(goal, bound)
+
+        while not self._meets(goal, self.bound) and (budget := self._time(goal)).left:
+            before, had_twins = self.gap, bool(self._twins)
+            quest = Quest(0.9 * gap, budget, is_enough, self.best, improves)
+            outcome = self._milp(self._near.everything(), quest)
+            self.bound = max(self.bound, outcome.bound)
+            if self.bound == np.inf:
+                self.forget()  # if there was a commitment, it passed only within the tolerance
+            is_better = gap_between(self.objective, outcome.objective) > SMALLEST_GAP
+            cuts = self.adopt(outcome.x if is_better else None, gap, goal.overtime or goal.budget)
+            self._report("commitment", cuts)
+            if self.best is not None and not outcome.is_finished and goal.most_nodes < np.inf:
+                return
+            if improves and had_twins == bool(self._twins):
+                if not cuts and (gap <= 0.1 * goal.gap or outcome.x is None):
+                    return
+                if not cuts or np.inf > self.gap > 0.9 * before:
+                    gap /= 2
+            improves = True
+
+    def _converge(self, budget: Budget, *, is_bound: bool) -> Outcome:
+        """Solve the LP and cut its solution off, until there is no cut or the cost stands still."""
+        rounds: list[Outcome] = []
+        while True:
+            outcome = self.master.highs.solve_lp(budget)
+            if is_bound:
+                self.bound = max(self.bound, outcome.bound)
+                if rounds and not outcome.is_finished:
+                    return rounds[-1]
+            if outcome.x is None or (not is_bound and outcome.objective >= self.objective):
+                return outcome
+            limits, tangents = self.master.separate(outcome.x, budget)
+            if is_bound:
+                self._report("relaxation", limits + tangents)
+            earlier = rounds[-2].objective if len(rounds) > 1 else -np.inf
+            has_stalled = gap_between(outcome.objective, earlier) < 0.02 * self._gap
+            rounds.append(outcome)
+            if not limits and (not tangents or has_stalled or len(rounds) == MOST_LP_ROUNDS):
+                return outcome
+
+    def _nearby(self, bounds: Bounds, gap: float, budget: Budget) -> np.ndarray | None:
+        """A good commitment within these bounds. Nothing that this MILP proves is a bound."""
+
+        def is_enough(objective: float, bound: float, nodes: int) -> bool:
+            is_proven = gap_between(objective, self.bound) <= 0.5 * gap
+            return is_proven or bound >= self.objective or nodes > NEARBY_NODES
+
+        return self._milp(bounds, Quest(gap, budget, is_enough)).x
+
+    def _milp(self, bounds: Bounds, quest: Quest) -> Outcome:
+        highs = self.master.highs
+        highs.restrict(*bounds)
+        if not self._twins:
+            return highs.solve_milp(quest)
+        outcome, counted = solve_counted(highs, self._twins, quest)
+        if counted < np.inf and gap_between(outcome.objective, counted) > 0.3 * self._gap:
+            self._twins = []
+        return outcome
+
+    def _meets(self, goal: Goal, bound: float) -> bool:
+        is_close = gap_between(self.objective, bound) <= max(goal.gap, SMALLEST_GAP)
+        return is_close or bound >= goal.bound
+
+    def _time(self, goal: Goal) -> Budget:
+        return goal.overtime if goal.overtime and self.best is None else goal.budget
 
     def _report(self, step: Step, cuts: int) -> None:
         watched = self.master.watched

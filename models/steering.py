@@ -15,10 +15,10 @@ from gridahead.models.formulation import Formulation
 from gridahead.models.master import Lessons
 from gridahead.models.networks.cone import SMALLEST_WEIGHT
 from gridahead.models.networks.projection import Plane
-from gridahead.models.search import SIDE_SEARCH_NODES, Search
+from gridahead.models.search import SIDE_SEARCH_NODES, Goal, Search
 
 MARGIN_MW = 0.1
-"""A plane from a period with a shortfall is moved in this far, so that the commitment must change."""
+"""A plane from a period with a shortfall moves in this far, so the commitment must change."""
 
 
 class Steering:
@@ -41,7 +41,7 @@ class Steering:
         self, dispatches: Iterable[Dispatch | None], start: np.ndarray, budget: Budget
     ) -> np.ndarray | None:
         self._learn(dispatches)
-        self._search.close(self._gap / 2, budget, start, most_nodes=SIDE_SEARCH_NODES)
+        self._search.pursue(Goal(self._gap / 2, budget, most_nodes=SIDE_SEARCH_NODES), start)
         return self._search.best
 
     def _learn(self, dispatches: Iterable[Dispatch | None]) -> None:

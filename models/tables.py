@@ -80,7 +80,7 @@ def _share_reactive(formulation: Formulation, x: np.ndarray) -> dict[str, np.nda
 def _buses(formulation: Formulation, dispatch: Dispatch, priced: Prices) -> pd.DataFrame:
     grid = formulation.grid
     angle, voltage = np.split(dispatch.state, [len(grid.buses)])
-    shortfalls = defaultdict(lambda: np.zeros_like(angle))
+    shortfalls: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(angle))
     for kind, at_buses in formulation.shortfalls.items():
         for bus, amount in at_buses.items():
             shortfalls[kind][bus] = amount.at(dispatch.solution.x)

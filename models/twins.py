@@ -12,17 +12,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from gridahead.models.budget import Budget
-from gridahead.models.highs import Highs, Outcome, Stop
+from gridahead.models.highs import Highs, Outcome, Quest
 
 
 def solve_counted(
-    highs: Highs,
-    twins: Sequence[Sequence[range]],
-    gap: float,
-    budget: Budget,
-    start: np.ndarray | None,
-    is_enough: Stop,
+    highs: Highs, twins: Sequence[Sequence[range]], quest: Quest
 ) -> tuple[Outcome, float]:
     """Solve the MILP by counts. Returns the spread outcome, and the objective before spreading."""
     first = np.arange(highs.width)
@@ -44,16 +38,18 @@ def solve_counted(
     scale[is_own] = np.minimum.reduceat(size[matrix.indices], matrix.indptr[:-1][is_own])
     scaled = (sparse.diags_array(scale) @ matrix).tocsr()
     counted.add_rows(scaled[rows], (scale * row_low)[rows], (scale * row_high)[rows])
-    if start is not None:
-        start = add_up @ np.pad(start, (0, highs.width - len(start)))
-    outcome = counted.solve_milp(gap, budget, start, is_enough)
+    if (start := quest.start) is not None:
+        quest = replace(quest, start=add_up @ np.pad(start, (0, highs.width - len(start))))
+    outcome = counted.solve_milp(quest)
     if outcome.x is None:
         return outcome, outcome.objective
 
     counts = outcome.x[counted.is_integer].round()
     highs.restrict(highs.low, highs.high)
     with highs.extra_rows(add_up[counted.is_integer], counts, counts):
-        spread = highs.solve_milp(0.1 * gap, budget.at_least(1.0), None, lambda _, __, n: n > 50)
+        spread = highs.solve_milp(
+            Quest(0.1 * quest.gap, quest.budget.at_least(1.0), lambda _, __, nodes: nodes > 50)
+        )
     return replace(outcome, x=spread.x, objective=spread.objective), outcome.objective
 
 

@@ -16,7 +16,8 @@ from gridahead.models.master import Lessons
 from gridahead.models.networks.limits import INTACT, Limit
 from gridahead.models.networks.projection import Plane
 from gridahead.models.part import Solution
-from gridahead.models.search import Progress, Search
+from gridahead.models.progress import Progress
+from gridahead.models.search import Search
 from gridahead.models.tables import dispatch_table
 from gridahead.schemas.results import DISPATCH, ROUNDS
 

@@ -9,15 +9,16 @@ from gridahead.models.budget import Budget
 from gridahead.models.formulation import formulate
 from gridahead.models.grid import Grid
 from gridahead.models.master import Lessons
+from gridahead.models.progress import NoScheduleError
 from gridahead.models.refinement import Refinement
-from gridahead.models.search import NoScheduleError, Search
+from gridahead.models.search import Goal, Search
 from gridahead.schemas.results import DISPATCH, ROUNDS
 from gridahead.tasks.explanation import explain
 from gridahead.tasks.handover import Handover, Log, Observer, finite
 from gridahead.tasks.inputs import STAGES, case_of, options_of
 
-START_NODES = 20
-"""Where stage 1 is only a start, it stops after so many nodes of branch and bound."""
+START_GAP, START_NODES = 0.01, 20
+"""Where stage 1 is only a start, it stops at this gap, or after so many nodes."""
 CONE_SHARE = 0.75
 """Of the requested gap, what stage 2 may use. The rest is for the relaxation's error."""
 
@@ -30,9 +31,9 @@ def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None
     budget = budget or _budget(run)
     search = Search(formulate(case, Grid.of(case), "dc"), Lessons(), gap, log)
     if case.settings.network == "dc":
-        search.run(gap, budget.share(0.9), last=budget)
+        search.run(Goal(gap, budget.share(0.9), overtime=budget))
     else:
-        search.run(max(gap, 0.01), budget.share(0.15), last=budget, most_nodes=START_NODES)
+        search.run(Goal(max(gap, START_GAP), budget.share(0.15), budget, START_NODES))
     if search.best is None:
         raise NoScheduleError("stage 1 found no commitment in the time allowed")
     Handover.of(search, search.best).save(artifact, search.formulation, log)
@@ -49,7 +50,7 @@ def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> No
         first.save(artifact, formulate(case, grid, network), log)
         return
     search = Search(formulate(case, grid, network), first.lessons, gap, log)
-    search.run(CONE_SHARE * gap, budget.share(0.5), first.decisions, last=budget.share(0.7))
+    search.run(Goal(CONE_SHARE * gap, budget.share(0.4), budget.share(0.7)), first.decisions)
     Handover.of(search, first.decisions).save(artifact, search.formulation, log)
 
 

@@ -55,7 +55,7 @@ class Fleet:
             Record(
                 data,
                 (own := rows[data.unit]).kind.iloc[0],
-                ratings[data.unit] if data.unit in ratings else data.p_max_mw,
+                ratings.get(data.unit, getattr(data, "p_max_mw", 0.0)),
                 status.get(data.unit),
                 own.is_on.to_numpy(dtype=bool),
                 own.p_mw.to_numpy(),

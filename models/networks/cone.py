@@ -5,12 +5,14 @@ buses. Flows are linear in them, and `c² + s² = w_i·w_j` is relaxed to `≤`.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
+from gridahead.models.budget import Budget
 from gridahead.models.grid import Grid, Topology
 from gridahead.models.networks.cliques import cliques, lift_to_semidefinite, semidefinite_rows
 
@@ -67,6 +69,7 @@ class Cone:
         self._voltage_cones = _interleave([side[alone] for side in sides])
         self._blocks = [semidefinite_rows(clique, place, n) for clique in self.cliques]
         reach = np.tile(grid.v_max[pairs].prod(axis=1), 2)
+        self._constraints = lru_cache(maxsize=1)(self._state)
         self._box = np.append(grid.v_min**2, -reach), np.append(grid.v_max**2, reach)
 
     def _linear_limits(self) -> tuple[sparse.csr_array, np.ndarray]:
@@ -90,7 +93,7 @@ class Cone:
         ]
         levels = [grid.v_min**2, -(grid.v_max**2), np.zeros(2 * len(held))]
 
-        # The lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck keep c + js off the origin.
+        # Coffrin, Hijazi and Van Hentenryck's lifted nonlinear cuts keep c + js off the origin.
         i, j = self._pairs[held].T
         middle, cosine = (low + high) / 2, np.cos((high - low) / 2)
         total = grid.v_min + grid.v_max
@@ -105,15 +108,23 @@ class Cone:
         return sparse.vstack(rows, format="csr"), np.concatenate(levels)
 
     def project(
-        self, least: np.ndarray, room: np.ndarray, stiffness: np.ndarray, watched: np.ndarray
+        self,
+        least: np.ndarray,
+        room: np.ndarray,
+        stiffness: np.ndarray,
+        watched: np.ndarray,
+        budget: Budget,
     ) -> tuple[Support | None, np.ndarray]:
         """Find the flow nearest to the box of injections from `least` to `least + room`.
 
         Returns the plane that supports the set there, unless the box reaches into the set, and
         which branches that flow overloads. Only the `watched` branches' ratings are imposed.
         """
+        nothing = None, np.zeros(len(watched), dtype=bool)
+        if not budget.left:
+            return nothing
         rated = np.flatnonzero(watched & np.isfinite(self._topology.rating))
-        network, offset, cones = self._constraints(rated)
+        network, offset, network_cones = self._constraints(tuple(rated))
         free = np.flatnonzero(room > 0)
         inside = sparse.eye_array(len(least), format="csc")[:, free]
         box = sparse.vstack([sparse.eye_array(len(free)), -sparse.eye_array(len(free))])
@@ -131,18 +142,23 @@ class Cone:
         anchor = np.clip(0.0, least, least + room)
         sides = np.append((anchor - least)[free], (least + room - anchor)[free])
         constant = np.concatenate([offset, sides, [0.0], -stiffness * anchor])
-        cones += [clarabel.NonnegativeConeT(len(sides)), clarabel.SecondOrderConeT(1 + len(least))]
+        cones = [
+            *network_cones,
+            clarabel.NonnegativeConeT(len(sides)),
+            clarabel.SecondOrderConeT(1 + len(least)),
+        ]
         cost = np.zeros(matrix.shape[1])
         cost[-1] = 1.0
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.chordal_decomposition_enable = False
+        settings.time_limit = budget.left
         none = sparse.csc_array((len(cost), len(cost)))
         solution = clarabel.DefaultSolver(none, cost, -matrix, constant, cones, settings).solve()
 
         x, duals = np.array(solution.x), np.array(solution.z)
         if not (np.isfinite(x).all() and np.isfinite(duals).all()):
-            return None, np.zeros(len(watched), dtype=bool)
+            return nothing
         apparent = np.maximum(*(np.abs(end @ x[: network.shape[1]]) for end in self._power))
         is_overloaded = apparent > self._topology.rating * (1 + 1e-6)
         if x[-1] < 1e-8:
@@ -152,8 +168,9 @@ class Cone:
             weights, network, offset, duals[: len(offset)], len(rated)
         ), is_overloaded
 
-    def _constraints(self, rated: np.ndarray) -> tuple[sparse.csr_array, np.ndarray, list]:
+    def _state(self, branches: tuple[int, ...]) -> tuple[sparse.csr_array, np.ndarray, list]:
         """`matrix · variables + offset` lies in the cones."""
+        rated = list(branches)
         blank = sparse.csr_array((len(rated), self._w.shape[1]))
         limits = [_interleave([blank, end[rated].real, end[rated].imag]) for end in self._power]
         ratings = np.zeros((len(rated), 3))

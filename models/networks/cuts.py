@@ -7,6 +7,19 @@ from scipy import sparse
 
 
 @dataclass(frozen=True, eq=False)
+class Nodal:
+    """A quantity at each bus and period, as `matrix·x + constant`."""
+
+    matrix: sparse.csr_array
+    constant: np.ndarray
+    periods: int
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """A row a bus, for each of the quantities, and a column a period."""
+        return (self.matrix @ x[: self.matrix.shape[1]] + self.constant).reshape(-1, self.periods)
+
+
+@dataclass(frozen=True, eq=False)
 class Cut:
     """`low ≤ weights · extremes[:, period] ≤ high`, in MW. Missing reactive weights are 0."""
 
@@ -16,12 +29,12 @@ class Cut:
     high: float = np.inf
     penalty: float | None = None
     """Where shortfalls are allowed, the price at which this row may be exceeded."""
+    name: str = "the network"
 
 
-def on_columns(
-    cuts: list[Cut], matrix: sparse.csr_array, constant: np.ndarray, periods: int
-) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def on_columns(cuts: list[Cut], nodal: Nodal) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """The cuts as rows and bounds on the columns in which the injections are expressed."""
+    matrix, constant, periods = nodal.matrix, nodal.constant, nodal.periods
     starts = np.cumsum([0, *(len(cut.weights) for cut in cuts)])
     places = [cut.period + periods * np.arange(len(cut.weights)) for cut in cuts]
     weights = np.concatenate([np.zeros(0), *(cut.weights for cut in cuts)])
@@ -30,3 +43,11 @@ def on_columns(
     )
     low, high = np.array([(cut.low, cut.high) for cut in cuts]).reshape(-1, 2).T - picks @ constant
     return picks @ matrix, low, high
+
+
+def penalty_columns(cuts: list[Cut]) -> tuple[sparse.csr_array, np.ndarray]:
+    """Columns by which the cuts that have a price may be exceeded either way, and those prices."""
+    soft = [row for row, cut in enumerate(cuts) if cut.penalty is not None]
+    give = sparse.eye_array(len(cuts), format="csc")[:, soft]
+    price = np.array([cuts[row].penalty for row in soft], dtype=float)
+    return sparse.hstack([give, -give], format="csr"), np.tile(price, 2)

@@ -21,6 +21,11 @@ class Equations:
         self.size = 2 * buses if self._is_ac else buses
         self.rated = np.flatnonzero(np.isfinite(grid.by_period("rating")).any(axis=1))
         self.angled = np.flatnonzero(np.isfinite(grid.angle_min) | np.isfinite(grid.angle_max))
+        self.names = [
+            *[f"bus {bus}: balance" for bus in grid.buses] * (self.size // buses),
+            *[f"{branch}: rating" for branch in grid.branches[self.rated]] * 2,
+            *[f"{branch}: angle limit" for branch in grid.branches[self.angled]],
+        ]
 
         state = ca.SX.sym("state", self.size)
         switches = ca.SX.sym("switches", len(grid.branches) + buses)
@@ -100,5 +105,6 @@ def _pick(vector: ca.SX, entries: np.ndarray) -> ca.SX:
 def as_casadi(matrix: sparse.sparray) -> ca.DM:
     columns = sparse.csc_array(matrix, dtype=float)
     columns.sum_duplicates()
-    pattern = ca.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
+    height, width = columns.shape
+    pattern = ca.Sparsity(height, width, columns.indptr.tolist(), columns.indices.tolist(), False)
     return ca.DM(pattern, columns.data.tolist())

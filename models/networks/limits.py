@@ -40,7 +40,10 @@ class FlowLimits:
             for island in range(len(topology.references)):
                 inside = (topology.island == island).astype(float)
                 drawn = inside @ shunt_mw
-                cuts += [Cut(t, inside, drawn, drawn) for t in topology.periods]
+                cuts += [
+                    Cut(t, inside, drawn, drawn, name="the balance with the shunts")
+                    for t in topology.periods
+                ]
         return cuts
 
     def state(self, limits: Iterable[Limit]) -> list[Cut]:
@@ -53,7 +56,10 @@ class FlowLimits:
         price = self._case.period_h * self._case.settings.penalties.overload_per_mwh
         for limit in new:
             row = self._of(self._grid.topology_at[limit.period]).row(limit.outage, limit.branch)
-            self.stated[limit] = Cut(limit.period, *row, None if limit.outage == INTACT else price)
+            name = f"{self._grid.branches[limit.branch]}: rating"
+            self.stated[limit] = Cut(
+                limit.period, *row, None if limit.outage == INTACT else price, name
+            )
         return [self.stated[limit] for limit in new]
 
     def broken(self, injection: np.ndarray) -> list[Limit]:
@@ -64,7 +70,7 @@ class FlowLimits:
         for topology in self._grid.topologies:
             flows = self._of(topology)
             intact = flows.factors.flows(injection[: len(self._grid.buses), topology.periods])
-            pairs = set()
+            pairs: set[tuple[int, int]] = set()
             for t, flow in zip(topology.periods, intact.T, strict=True):
                 known = [(s.outage, s.branch) for s in self.stated if s.period == t]
                 pairs.update(flows.worst(flow, known))
@@ -125,8 +131,8 @@ class _Flows:
         ]
         for outage, branch in known:
             excess[branch, self._column[outage]] = 0.0
-        for branch in np.flatnonzero((excess > TOLERANCE_MW).any(axis=1)):
-            yield int(self._outages[excess[branch].argmax()]), int(branch)
+        for branch in np.flatnonzero((excess > TOLERANCE_MW).any(axis=1)).tolist():
+            yield int(self._outages[excess[branch].argmax()]), branch
 
     def fullness(self, outage: int, branch: int, flows: np.ndarray) -> np.ndarray:
         """1 at either end of the range, by period."""

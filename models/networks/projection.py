@@ -1,6 +1,8 @@
 """The cone network, projected onto nodal injections as a growing pool of cuts."""
 
+import os
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from gridahead.models.budget import Budget
 from gridahead.models.formulation import Formulation
 from gridahead.models.grid import Grid
-from gridahead.models.networks.cone import Cone
+from gridahead.models.networks.cone import Cone, Support
 from gridahead.models.networks.cuts import Cut
 
 FIXED_BUS_STIFFNESS = 10.0
@@ -26,7 +28,7 @@ class Plane:
 
     @classmethod
     def of(cls, topology: int, weights: np.ndarray, level: float) -> "Plane":
-        """From weights on real and reactive injections. Each reactive one takes its best extreme."""
+        """From weights on real and reactive injections. A reactive one takes its best extreme."""
         real, reactive = np.split(weights, 2)
         return cls(
             topology, np.hstack([real, np.minimum(reactive, 0), np.maximum(reactive, 0)]), level
@@ -61,20 +63,28 @@ class Projection:
         least, room = np.vstack([real, low]), np.vstack([0 * real, np.maximum(high - low, 0.0)])
         has_units = np.tile(self._grid.buses.isin([unit.bus for unit in formulation.units]), 2)
         stiffness = np.where(has_units, 1.0, FIXED_BUS_STIFFNESS)
+
+        def project(task: tuple[int, int]) -> tuple[Support | None, np.ndarray]:
+            number, t = task
+            box = least[:, t] / base, room[:, t] / base
+            return self._cones[number].project(*box, stiffness, self.is_watched, budget)
+
+        tasks = []
         for number, topology in enumerate(self._grid.topologies):
             for t in topology.periods:
                 key = np.round([least[:, t], room[:, t]], 4).tobytes() + number.to_bytes(4)
-                if key in self._seen or not budget.left:
-                    continue
-                self._seen.add(key)
-                while True:
-                    support, is_overloaded = self._cones[number].project(
-                        least[:, t] / base, room[:, t] / base, stiffness, self.is_watched
-                    )
-                    if not (is_overloaded & ~self.is_watched).any():
-                        break
-                    self.is_watched |= is_overloaded
-                if support:
+                if key not in self._seen:
+                    self._seen.add(key)
+                    tasks.append((number, t))
+        while tasks:
+            with ThreadPoolExecutor(os.cpu_count()) as pool:  # Clarabel releases the GIL
+                found = list(zip(tasks, pool.map(project, tasks), strict=True))
+            watched, tasks = self.is_watched.copy(), []
+            for (number, t), (support, is_overloaded) in found:
+                self.is_watched |= is_overloaded
+                if (is_overloaded & ~watched).any():
+                    tasks.append((number, t))
+                elif support:
                     plane = Plane.of(number, support.weights, base * support.level)
                     if plane.level - plane.weights @ extremes[:, t] > tolerance:
                         self.planes.append(plane)

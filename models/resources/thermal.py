@@ -118,14 +118,14 @@ def _trips(
     case: Case, unit: Any, status: Any, available: np.ndarray, is_out: np.ndarray
 ) -> np.ndarray:
     """Where an outage comes sooner than the unit can ramp down for it."""
-    trips = np.zeros(len(available), dtype=bool)
     begins = falls(np.where(is_out, -1.0, available), unit.p_max_mw)
+    trips = begins & is_out & (unit.must_run and unit.shutdown_limit_mw < unit.p_min_mw)
     if status is None or not status.is_on or not begins.any():
         return trips
     lowest = status.p_mw  # NaN, where it is unknown, compares as false
     for t in range(len(available)):
         if is_out[t]:
-            trips[t] = lowest > unit.shutdown_limit_mw
+            trips[t] |= lowest > unit.shutdown_limit_mw
             break
         lowest = np.fmax(unit.p_min_mw, lowest - case.period_h * unit.ramp_down_mw_per_h)
         trips[t] = begins[t] and lowest > available[t]

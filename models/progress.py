@@ -1,0 +1,32 @@
+"""How a search reports: each round, the gap, and failure."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+Step = Literal["relaxation", "neighbourhood", "commitment", "dispatch", "repair"]
+SMALLEST_GAP = 1e-7
+"""The solvers' own tolerances allow no finer proof."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    step: Step
+    objective: float
+    bound: float
+    cuts: int = 0
+    branches: tuple[str, ...] = ()
+
+
+Listener = Callable[[Progress], None]
+
+
+class NoScheduleError(Exception):
+    """No schedule was found. The message says why."""
+
+
+def gap_between(objective: float, bound: float) -> float:
+    if bound >= objective:
+        return 0.0
+    return (objective - bound) / max(abs(objective), 1e-9) if objective < math.inf else math.inf
