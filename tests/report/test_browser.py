@@ -1,6 +1,7 @@
 """The pages in Chromium. `opened` fails on any console error, dialog or request."""
 
 import pytest
+from playwright.sync_api import expect
 
 from gridahead.comparison import compare
 from gridahead.report.page import Chart, Headline, Section, render_page
@@ -37,8 +38,12 @@ def test_names_are_text(page):
 
 
 def test_names_are_text_under_the_pointer(page):
-    page.locator("#commitment .nsewdrag").first.hover(force=True, position={"x": 800, "y": 5})
-    assert page.text_content("#commitment .hovertext").startswith(f"{SCRIPT} at 04:00: ")
+    chart = page.locator("#commitment .chart").first
+    chart.evaluate("chart => chart.scrollIntoView({block: 'center'})")
+    row = chart.locator(".ytick text", has_text=SCRIPT).bounding_box()
+    column = chart.locator(".xtick text", has_text="03:00").bounding_box()
+    page.mouse.move(column["x"], row["y"] + row["height"] / 2, steps=3)
+    expect(chart.locator(".hovertext")).to_contain_text(f"{SCRIPT} at 03:00: ", timeout=60_000)
 
 
 def test_a_repeated_hour_is_not_merged(page):

@@ -17,7 +17,7 @@ SOURCES = {
     "Thermal, cycling": "#c3cad2",
     "Combined cycle": colours.ORANGE,
     "Hydro": colours.BLUE,
-    "Renewable": colours.SKY,
+    "Renewable": "#8fd3bd",
     "Wind": colours.GREEN,
     "Solar": colours.YELLOW,
 }
@@ -155,7 +155,7 @@ def _stack(view: View) -> Iterator[Json]:
         ("Discharging", storage.clip(lower=0).sum(), colours.PINK, ""),
         ("Unserved", view.of(results.BUS_RESULTS, "unserved_mw").sum(), colours.VERMILION, "x"),
         ("Curtailed", view.of(results.DISPATCH, "curtailed_mw").sum(), colours.GREEN, "/"),
-        ("Accepted bids", bids, colours.BLUE, "-"),
+        ("Accepted bids", bids, colours.SKY, ""),
         ("Charging", charging, colours.PINK, "\\"),
         ("Surplus", -view.of(results.BUS_RESULTS, "surplus_mw").sum(), colours.VERMILION, "+"),
     ]

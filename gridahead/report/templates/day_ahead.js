@@ -54,7 +54,7 @@ drawers.network = (chart, { data }) => {
       xaxis: { visible: false, range: padded(data.buses.x) },
       yaxis: { visible: false, range: padded(data.buses.y), scaleanchor: "x" },
       margin: { l: 0, r: 110, t: 30, b: 0 },
-      annotations: fullest(data.branches, t),
+      annotations: callOuts(data, t),
       hovermode: "closest",
       showlegend: true,
       uirevision: "keep the zoom",
@@ -112,14 +112,28 @@ function branchTraces({ buses, branches }, t) {
   return [...lines.filter(({ x }) => x.length), arrows];
 }
 
-function fullest({ names, x, y, loading }, t) {
-  const full = [...loading[t].keys()].filter((k) => loading[t][k] >= 80);
-  full.sort((a, b) => loading[t][b] - loading[t][a]);
-  return full.slice(0, MOST_CALLED_OUT).map((k) => ({
-    x: x[k], y: y[k], text: `${names[k]}: ${loading[t][k].toFixed(0)}%`,
-    ax: 0, ay: -20, arrowhead: 0, arrowwidth: 1, arrowcolor: "#8f2f00",
-    font: { size: 11, color: "#8f2f00" }, bgcolor: "rgba(255, 255, 255, 0.85)",
-  }));
+function callOuts({ buses, branches }, t) {
+  const loading = branches.loading[t];
+  const full = [...loading.keys()].filter((k) => loading[k] >= 80);
+  full.sort((a, b) => loading[b] - loading[a]);
+  return full.slice(0, MOST_CALLED_OUT).map((k) => {
+    const [x, y] = [branches.x[k], branches.y[k]];
+    const [dx, dy] = roomiestWay(buses, x, y);
+    return {
+      x, y, ax: 38 * dx, ay: -24 * dy, text: `${branches.names[k]}: ${loading[k].toFixed(0)}%`,
+      arrowhead: 0, arrowwidth: 1, arrowcolor: "#8f2f00",
+      font: { size: 11, color: "#8f2f00" }, bgcolor: "rgba(255, 255, 255, 0.85)",
+    };
+  });
+}
+
+// Of eight directions from a point, the one that leads farthest from any bus.
+function roomiestWay(buses, x, y) {
+  const ways = [...Array(8).keys()].map((i) => [Math.sin((i * Math.PI) / 4), Math.cos((i * Math.PI) / 4)]);
+  const room = ways.map(([dx, dy]) =>
+    Math.min(...buses.x.map((bx, i) => Math.hypot(x + 0.4 * dx - bx, y + 0.3 * dy - buses.y[i]))),
+  );
+  return ways[room.indexOf(Math.max(...room))];
 }
 
 // Prices that are nearly equal must look it, so the colours never span less than a tenth of them.
