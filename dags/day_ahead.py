@@ -5,7 +5,7 @@ report and its data quality. Leave a field of the form empty to use operations.t
 """
 
 # Airflow's stubs lack the deadline classes, and type a task's result as a placeholder.
-# mypy: disable-error-code="arg-type, attr-defined, call-overload"
+# mypy: disable-error-code="arg-type, attr-defined, call-overload, operator"
 
 from datetime import timedelta
 from typing import get_args

@@ -154,6 +154,7 @@ def _water_on_its_way(case: Case, before: Case, schedule: Schedule) -> pd.DataFr
     planned = flows.assign(release_m3s=(flows.discharge_m3s + flows.spill_m3s).clip(lower=0.0))
     earlier = numbered(PAST_RELEASES, [before[PAST_RELEASES], planned])[PAST_RELEASES.names]
     delay = earlier.unit.map(plants.groupby("unit").delay_h.max()).astype(float)
+    delay = delay.clip(0, FOR_EVER_H)  # the check has not seen it yet
     arrival = earlier.time + before.period + pd.to_timedelta(delay, unit="h")
     earlier = earlier[(earlier.time < case.times[0]) & (arrival > case.times[0])]
     key = list(PAST_RELEASES.key)

@@ -12,6 +12,7 @@ from airflow.sdk import BaseNotifier, conf
 
 from gridahead.orchestration.config import load_operations
 from gridahead.schemas.operations import Alerts
+from gridahead.schemas.problems import InputError
 
 log = logging.getLogger(__name__)
 PAUSES = (0, 2, 10)
@@ -53,6 +54,8 @@ def on_failure(context: Mapping[str, Any]) -> None:
 
 def on_missed_deadline(context: Mapping[str, Any]) -> None:
     run = context["dag_run"]
+    if run["run_type"] == "backfill":  # its days queue behind each other, and are past anyway
+        return
     message = f"Run {run['dag_run_id']} has not succeeded by its deadline. It is {run['state']}."
     link = _link(run["dag_id"], run["dag_run_id"])
     _deliver(f"{run['dag_id']} missed its deadline", message, link)
@@ -66,7 +69,12 @@ def _link(dag_id: str, run_id: str) -> str:
 def _deliver(subject: str, message: str, link: str) -> None:
     subject = "GridAhead: " + " ".join(subject.split())
     log.warning("%s\n%s", subject, message)
-    for notifier in _notifiers(load_operations().alerts, subject, message, link):
+    try:
+        recipients = load_operations().alerts
+    except InputError as error:
+        log.error("The alert has no recipients: %s", error)
+        return
+    for notifier in _notifiers(recipients, subject, message, link):
         for pause in PAUSES:
             sleep(pause)
             try:

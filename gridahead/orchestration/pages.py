@@ -35,7 +35,7 @@ def past_runs(
 
 @pages.get("/dags/{dag_id}/runs/{run_id:path}")
 def results(request: Request, user: GetUserDep, dag_id: str, run_id: str) -> HTMLResponse:
-    entries = [history.entry(run) for run in runs_of(dag_id, run_id) if _is_ours(run)]
+    entries = [history.entry(run) for run in reversed(runs_of(dag_id, run_id)) if _is_ours(run)]
     return _listing(request, user, "Results of this run", entries)
 
 

@@ -52,8 +52,8 @@ def wait(given: Json) -> PokeReturnValue:
             log.info("Waiting for %s until %s.", ", ".join(late), order.cut_off)
             return PokeReturnValue(False)
         if late and order.system.late_feeds == "fail":
-            message = f"it did not reach the end of {order.day} by the cut-off"
-            raise InputError(Problem(feed, message) for feed in late)
+            message = f"not delivered to the end of {order.day} by the cut-off"
+            raise InputError([Problem(", ".join(late), message)])
     if late:
         subject = f"{order.system.name}, {order.day}: late feeds"
         alerts.send(context, subject, f"Going on with the last day of {', '.join(late)}.")
