@@ -62,6 +62,10 @@ class CaseSettings(Settings):
         le=MOST_LOOK_AHEAD_H,
         description="Hours scheduled past midnight, as advice; `--look-ahead` overrides it",
     )
+    milp_solver: Literal["highs", "gurobi", "cplex"] = Field(
+        default="highs",
+        description="Who solves the MILPs; the other two need their own package and licence",
+    )
     reserve: Reserve = Reserve()
     penalties: Penalties = Penalties()
 

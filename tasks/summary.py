@@ -1,7 +1,8 @@
 """A run's summary, from what its stages left in the lake."""
 
 import json
-from importlib.metadata import version
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import pandas as pd
@@ -26,6 +27,7 @@ PACKAGES = (
     "pandas",
     "great-expectations",
 )
+SOLVER_PACKAGES = {"gurobi": ("gurobipy",), "cplex": ("cplex",)}
 
 
 def schedule_of(run: Run) -> Schedule:
@@ -115,5 +117,13 @@ def _provenance(run: Run, case: Case) -> dict[str, Any]:
         ],
         "warnings": load_problems(run.artifact("curated")),
         "inputs": raw.digests,
-        "versions": {package: version(package) for package in PACKAGES},
+        "versions": _versions(*PACKAGES, *SOLVER_PACKAGES.get(case.settings.milp_solver, ())),
     }
+
+
+def _versions(*packages: str) -> dict[str, str]:
+    found = {}
+    for package in packages:
+        with suppress(PackageNotFoundError):  # a run may have failed for just that reason
+            found[package] = version(package)
+    return found
