@@ -82,7 +82,8 @@ class Formulation:
     def _highest_voltage(self) -> float:
         """Without anything that gives power, voltage only falls away from the sources."""
         grid = self.grid
-        if grid.units or not grid.is_lossy or any(map(negative_part, grid.least_demand)):
+        gives = any(unit.p or unit.is_grid_forming for unit in grid.units)
+        if gives or not grid.is_lossy or any(map(negative_part, grid.least_demand)):
             return grid.v_max
         return max(grid.sources.values(), default=grid.v_max)
 

@@ -24,7 +24,7 @@ SECONDS_TO_BUILD_A_BUS = 0.005
 FIRST_SECONDS = 2.0
 """However short the time limit, the first plan may take this long."""
 FIRST_STATES = 300
-STATES_PER_BUS = {"all served": 60, "some dark": 10}
+STATES_PER_BUS = {"all served": 100, "some dark": 10}
 """Effort is counted, not timed, so that results repeat. It grows as the MISOCP's does."""
 
 
