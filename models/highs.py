@@ -1,8 +1,5 @@
 """The hand-over to HiGHS: one model that grows row by row, and is solved as an LP or a MILP."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Self
 
 import highspy
@@ -10,11 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from gridahead.models.budget import Budget
-from gridahead.models.program import Program
+from gridahead.models.milp import Milp, Outcome, Quest
 
 Status = highspy.HighsModelStatus
-Stop = Callable[[float, float, int], bool]
-"""Sees the objective, the bound and the node count of a search, and may end it."""
 SLOW_STARTERS = dict.fromkeys(
     (
         "mip_heuristic_run_feasibility_jump",
@@ -26,25 +21,8 @@ SLOW_STARTERS = dict.fromkeys(
 """Heuristics that cost more than they give on unit commitment."""
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    x: np.ndarray | None
-    objective: float
-    bound: float
-    """Infinite if the program is infeasible; minus infinity if nothing is known."""
-    is_finished: bool = True
-
-
-@dataclass(frozen=True, eq=False)
-class Quest:
-    """What is asked of one MILP solve."""
-
-    gap: float
-    budget: Budget
-    is_enough: Stop
-    start: np.ndarray | None = None
-    improves: bool = True
-    """Whether to spend time on better solutions. Without, it all goes into the bound."""
+def solve_once(milp: Milp, quest: Quest) -> Outcome:
+    return Highs.of(milp).solve_milp(quest)
 
 
 class Highs:
@@ -54,13 +32,10 @@ class Highs:
         self._highs.changeObjectiveOffset(offset)
         self.offset = offset
         self.cost, self.low, self.high = np.zeros((3, 0))
-        self.bounds = self.low, self.high
-        """As last restricted."""
         self.is_integer = np.zeros(0, dtype=bool)
 
     @classmethod
-    def of(cls, program: Program) -> Self:
-        """The program without its squares."""
+    def of(cls, program: Milp) -> Self:
         highs = cls(program.offset)
         highs.add_columns(program.cost, program.low, program.high, program.is_integer)
         highs.add_rows(program.matrix, program.row_low, program.row_high)
@@ -82,7 +57,7 @@ class Highs:
         self._highs.changeColsCost(len(cost), columns, cost)
         self._highs.changeColsIntegrality(len(cost), columns, is_integer.astype(np.uint8))
         self.low, self.high = np.append(self.low, low), np.append(self.high, high)
-        self.cost, self.bounds = np.append(self.cost, cost), (self.low, self.high)
+        self.cost = np.append(self.cost, cost)
         self.is_integer = np.append(self.is_integer, is_integer)
         return columns
 
@@ -95,31 +70,15 @@ class Highs:
         """Bounds for the next solves. `self.low` and `self.high` keep the original ones."""
         columns = np.flatnonzero(self.is_integer).astype(np.int32)
         self._highs.changeColsBounds(len(columns), columns, low[columns], high[columns])
-        self.bounds = (
-            np.where(self.is_integer, low, self.low),
-            np.where(self.is_integer, high, self.high),
-        )
 
-    def sibling(self) -> "Highs":
-        return Highs(self.offset)
-
-    def rows(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    def snapshot(self) -> Milp:
+        """The model as it stands, with its original bounds."""
         every = np.arange(self.height, dtype=np.int32)
         _, _, low, high, _ = self._highs.getRows(self.height, every)
         _, starts, columns, values = self._highs.getRowsEntries(self.height, every)
         entries = values, columns, np.append(starts, len(values))
-        return sparse.csr_array(entries, shape=(self.height, self.width)), low, high
-
-    @contextmanager
-    def extra_rows(
-        self, matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray
-    ) -> Iterator[None]:
-        rows = np.arange(self.height, self.height + len(low), dtype=np.int32)
-        self.add_rows(matrix, low, high)
-        try:
-            yield
-        finally:
-            self._highs.deleteRows(len(rows), rows)
+        matrix = sparse.csr_array(entries, shape=(self.height, self.width))
+        return Milp(self.cost, self.offset, self.low, self.high, self.is_integer, matrix, low, high)
 
     def solve_lp(self, budget: Budget) -> Outcome:
         # An LP's time limit counts all the time that this model has ever run.

@@ -10,9 +10,9 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from gridahead.models.linear import Linear, Numbers, Relation, stack, total
+from gridahead.models.milp import Milp
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +28,9 @@ class Squares:
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
-    """Minimise `cost·x + offset` subject to `row_low ≤ matrix·x ≤ row_high` and the squares."""
+class Program(Milp):
+    """A MILP with squares, and the names of its parts."""
 
-    cost: np.ndarray
-    offset: float
-    low: np.ndarray
-    high: np.ndarray
-    is_integer: np.ndarray
-    matrix: sparse.csr_array
-    row_low: np.ndarray
-    row_high: np.ndarray
     squares: Squares
     is_priced: np.ndarray
     """Rows whose duals are reported."""

@@ -1,13 +1,15 @@
 """The search for a commitment on a relaxed network, round by round. Stages 1 and 2 are this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridahead.models.budget import Budget
+from gridahead.models.commercial import solver_named
 from gridahead.models.formulation import Formulation, formulate
-from gridahead.models.highs import Outcome, Quest
+from gridahead.models.highs import solve_once
 from gridahead.models.master import Lessons, Master
+from gridahead.models.milp import Outcome, Quest
 from gridahead.models.neighbourhood import Bounds, Neighbourhoods
 from gridahead.models.progress import (
     SMALLEST_GAP,
@@ -57,6 +59,7 @@ class Search:
         explores: bool = True,
     ) -> None:
         self._gap, self._listen, self._explores = max(gap, SMALLEST_GAP), listen, explores
+        self._commercial = solver_named(formulation.case.settings.milp_solver)
         self._begin(formulation, lessons)
         self.bound = bound
 
@@ -158,7 +161,7 @@ class Search:
 
     def _search_everything(self, goal: Goal) -> None:
         """The only MILPs whose bounds count. The first only tries to prove the best so far."""
-        gap, improves = goal.gap, self.best is None
+        gap, improves = goal.gap, self.best is None or goal.most_nodes < np.inf
 
         def is_enough(objective: float, bound: float, nodes: int) -> bool:
             most_nodes = goal.most_nodes if improves else min(goal.most_nodes, PROOF_NODES)
@@ -215,10 +218,14 @@ class Search:
 
     def _milp(self, bounds: Bounds, quest: Quest) -> Outcome:
         highs = self.master.highs
-        highs.restrict(*bounds)
-        if not self._twins:
+        if not (self._twins or self._commercial) or not highs.is_integer.any():
+            highs.restrict(*bounds)
             return highs.solve_milp(quest)
-        outcome, counted = solve_counted(highs, self._twins, quest)
+        whole, solve = highs.snapshot(), self._commercial or solve_once
+        part = replace(whole, low=bounds[0], high=bounds[1])
+        if not self._twins:
+            return solve(part, quest)
+        outcome, counted = solve_counted(solve, whole, part, self._twins, quest)
         if counted < np.inf and gap_between(outcome.objective, counted) > 0.3 * self._gap:
             self._twins = []
         return outcome
