@@ -59,7 +59,10 @@ FORM = {
 def day_ahead() -> None:
     alerting = {"on_failure_callback": alerts.on_failure}
     plan = task(**alerting)(steps.plan)
-    wait = task.sensor(mode="reschedule", poke_interval=OPERATIONS.retry_seconds)(steps.wait)
+    # A long wait meets more passing faults than a short task does.
+    wait = task.sensor(mode="reschedule", poke_interval=20, retries=5 * OPERATIONS.retries)(
+        steps.wait
+    )
     fall_back = task(trigger_rule=TriggerRule.ONE_FAILED, **alerting)(steps.fall_back)
 
     @task_group(prefix_group_id=False)

@@ -96,7 +96,7 @@ services:
         - CMD
         - python
         - -c
-        - import httpx; httpx.get("http://127.0.0.1:8080/api/v2/monitor/health").raise_for_status()
+        - import httpx; httpx.get("http://127.0.0.1:8080/execution/health", timeout=50).raise_for_status()
 
   scheduler:
     <<: *airflow
@@ -126,7 +126,7 @@ services:
     stop_grace_period: 2m
     healthcheck:
       <<: *patience
-      test: [CMD-SHELL, 'celery --broker "$$AIRFLOW__CELERY__BROKER_URL" inspect ping --timeout 10 --destination "day-ahead@$$(hostname)"']
+      test: [CMD-SHELL, 'CELERY_BROKER_URL="$$AIRFLOW__CELERY__BROKER_URL" celery inspect ping --timeout 10 --destination "day-ahead@$$(hostname)"']
 
   # Restorations have a worker to themselves, so none waits behind a solve.
   restoration-worker:
@@ -134,7 +134,7 @@ services:
     command: airflow celery worker --skip-serve-logs --queues restoration --concurrency 2 --celery-hostname restoration@%h
     healthcheck:
       <<: *patience
-      test: [CMD-SHELL, 'celery --broker "$$AIRFLOW__CELERY__BROKER_URL" inspect ping --timeout 10 --destination "restoration@$$(hostname)"']
+      test: [CMD-SHELL, 'CELERY_BROKER_URL="$$AIRFLOW__CELERY__BROKER_URL" celery inspect ping --timeout 10 --destination "restoration@$$(hostname)"']
 
 volumes:
   database:

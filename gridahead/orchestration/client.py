@@ -19,6 +19,7 @@ class Client:
     url: str
     user: str
     password: str = field(repr=False)
+    timeout: float = 30.0
 
     @classmethod
     def find(cls) -> Self | None:
@@ -41,7 +42,12 @@ class Client:
         is_remote = httpx.URL(self.url).host not in ("127.0.0.1", "localhost", "::1")
         try:
             response = httpx.request(
-                method, self.url + path, json=json, headers=headers, timeout=30, trust_env=is_remote
+                method,
+                self.url + path,
+                json=json,
+                headers=headers,
+                timeout=self.timeout,
+                trust_env=is_remote,
             )
             if response.is_success:
                 return response.json() if response.content else {}

@@ -106,6 +106,8 @@ class _Installation:
         return False
 
     def _has_dags(self) -> bool:
+        # The tasks' API takes seconds to build itself at its first call. No fault should wait so.
+        self.client.call("GET", "/execution/health")
         return {dag["dag_id"] for dag in self.client.call("GET", "/api/v2/dags")["dags"]} >= DAG_IDS
 
     def _is_scheduling(self) -> bool:

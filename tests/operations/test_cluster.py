@@ -135,7 +135,9 @@ def cluster(tmp_path):
             until(lambda n=name, p=process: is_healthy(n) or p.poll() is not None, name, 3)
             assert process.poll() is None, log.read_text()
 
-        client = Client(f"http://{HOST}:{ports[8080]}", "admin", secrets["ADMIN_PASSWORD"])
+        client = Client(
+            f"http://{HOST}:{ports[8080]}", "admin", secrets["ADMIN_PASSWORD"], PATIENCE
+        )
         login = {"GRIDAHEAD_AIRFLOW_URL": client.url, "GRIDAHEAD_AIRFLOW_PASSWORD": client.password}
         until(lambda: len(client.call("GET", "/api/v2/dags")["dags"]) == 2, "the DAGs")
         keys = {"key": "test", "secret": "test", "endpoint_url": store["AWS_ENDPOINT_URL"]}
@@ -166,4 +168,4 @@ def test_both_dags_complete_on_two_celery_workers_with_the_lake_on_s3(cluster, t
         ]
     assert user.command("runs").count(" ok ") == 2
     with pytest.raises(AirflowUnreachable, match="401"):
-        Client(user.client.url, "admin", "admin").call("GET", "/api/v2/dags")
+        Client(user.client.url, "admin", "admin", PATIENCE).call("GET", "/api/v2/dags")
