@@ -49,7 +49,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[str]]] = {
     "pglib-opf": partial(scripts, {"pglib-opf": "pglib_opf.py"}),
     "studies": partial(scripts, {name: f"studies.py {name}" for name in ("ccgt", "market")}),
     "audit": partial(scripts, {"audit": "audit_speed.py"}),
-    "report": partial(scripts, {"report": "report_size.py ieee118 --network dc"}),
+    "report": partial(scripts, {"report": "report_size.py ieee118"}),
 }
 
 
