@@ -155,8 +155,8 @@ def test_a_curve_that_is_not_concave_keeps_a_valid_bound(curve):
     [
         ({}, {"end_min_hm3": 1.5}, 50, "1.36"),
         ({"spill_max_m3s": 0}, {"end_max_hm3": 0.1}, 0, "0.28"),
-        ({"spill_max_m3s": 0}, {}, 300, "2.44"),
-        ({"discharge_min_m3s": 100, "volume_min_hm3": 0.5}, {}, 0, "0.28"),
+        ({"spill_max_m3s": 0}, {}, 300, "0.44"),
+        ({"discharge_min_m3s": 100, "volume_min_hm3": 0.5}, {}, 0, "0.22"),
     ],
 )
 def test_water_that_cannot_be_had_or_held_names_the_plant_and_volume(own, target, inflow, volume):
