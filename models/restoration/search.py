@@ -77,7 +77,7 @@ def _search_switches(judge: Judge, floor: float, fewest: float) -> tuple[str, ..
     """Returns the levels that it has proven."""
     outage = judge.outage
     complete, partial = Switching(judge, floor), Switching(judge, math.inf)
-    if not _serves_all(judge, floor) and fewest < math.inf:
+    if fewest < math.inf:  # a first plan that serves all may still take far too many operations
         complete.dive()
     if not _serves_all(judge, floor):
         partial.dive()
