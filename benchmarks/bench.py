@@ -23,8 +23,8 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "grid
 OURS = "GridAhead"
 GRACE_S, GRACE_SHARE = 5.0, 0.05
 """Past its cap, a run has the longer of these to say how far it came."""
-KEPT = ("status", "message", "objective", "lower_bound", "is_out_of_time", "stages")
-KEPT += ("build_s", "handover_s", "rounds", "versions")
+KEPT = ["status", "message", "objective", "lower_bound", "is_out_of_time", "stages"]
+KEPT += ["build_s", "handover_s", "rounds", "versions"]
 LATE = re.compile("time limit was reached|in the time allowed")
 
 

@@ -107,7 +107,8 @@ def _resources(model: scip.Model, program: Program) -> list[Any]:
 def _network(model: scip.Model, formulation: Formulation, x: list[Any]) -> Flows:
     """`w = |V|²` at each bus, and `c + js = V_i·conj(V_j)` for each pair of joined buses."""
     grid, net, buses = formulation.grid, formulation.injection, len(formulation.grid.buses)
-    injected, flows = _rows(net.matrix, x), {}
+    injected = _rows(net.matrix, x)
+    flows: Flows = {}
     for t, topology in enumerate(grid.topology_at):
         limits = zip(grid.v_min, grid.v_max, strict=True)
         w = [model.addVar(lb=low**2, ub=high**2) for low, high in limits]

@@ -144,7 +144,7 @@ def with_more_buses(tables: Tables, pieces: int) -> Tables:
     by_name = {row["bus"]: row for row in buses}
     for row in tables["branches"]:
         inner = [f"{row['branch']}.{k}" for k in range(1, pieces)]
-        plain = {"shunt_mw": 0, "shunt_mvar": 0, "is_reference": False}
+        plain: Row = {"shunt_mw": 0, "shunt_mvar": 0, "is_reference": False}
         plain |= {"v_min_pu": 0.9, "v_max_pu": 1.1}
         buses += [by_name[row["to_bus"]] | plain | {"bus": name} for name in inner]
         path = [row["from_bus"], *inner, row["to_bus"]]
