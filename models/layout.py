@@ -16,6 +16,8 @@ from gridahead.models.reduction import reduce
 
 TYPICAL_PRICE = 10.0
 """Costs are measured in this much a MWh."""
+ON_BOUND = 1e-7
+"""An interior-point method ends just inside the bounds that it means to be on."""
 
 
 class Layout:
@@ -102,6 +104,8 @@ class Layout:
         """The program's columns, the overloads in MW, and the states with a column a period."""
         own, overloads, states = self._split(optimum.z)
         x = np.clip(self._fixed + self._expand @ own, self._reduction.low, self._reduction.high)
+        for bound in (self._reduction.low, self._reduction.high):
+            x = np.where(np.abs(x - bound) < ON_BOUND, bound, x)
         squares = self._formulation.program.squares
         x[squares.square] = x[squares.root] ** 2
         return x, self._base * overloads, states

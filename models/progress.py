@@ -8,6 +8,8 @@ from typing import Literal
 Step = Literal["relaxation", "neighbourhood", "commitment", "dispatch", "repair"]
 SMALLEST_GAP = 1e-7
 """The solvers' own tolerances allow no finer proof."""
+ROUNDING = 1e-6
+"""So little money is no gap, even beside an objective of 0."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,6 @@ class NoScheduleError(Exception):
 
 
 def gap_between(objective: float, bound: float) -> float:
-    if bound >= objective:
+    if bound >= objective - ROUNDING:
         return 0.0
     return (objective - bound) / max(abs(objective), 1e-9) if objective < math.inf else math.inf

@@ -62,9 +62,14 @@ class Refinement:
         missed = gap_between(self.objective, self.search.objective)
         return self._needs_repair or (self.gap > self._gap and missed > self._gap / 3)
 
-    def run(self, x: np.ndarray, budget: Budget, last: Budget) -> None:
-        """Refine the commitment in `x`. Its first dispatch may go on into the `last` budget."""
+    def run(self, x: np.ndarray, spare: np.ndarray, budget: Budget, last: Budget) -> None:
+        """Refine the commitment in `x`, and try the `spare` one before settling for a shortfall.
+
+        Work without which there would be no schedule or no bound may go on into the `last` budget.
+        """
         self._repair(self.dispatch(x, last), budget.share(0.6))
+        if self._needs_repair:
+            self._repair(self.dispatch(spare, last), budget.share(0.5))
         if self.gap > self._gap:
             self.search.settle(x, budget.share(0.3))
             self._improve(budget.share(0.8) if self._needs_repair else budget)
@@ -94,9 +99,9 @@ class Refinement:
 
     def _improve(self, budget: Budget) -> None:
         self._split(budget.share(0.7))
+        self._steer(budget.share(0.4))
         if self._is_ac and self._is_relaxation_to_blame and self.search.tighten():
-            self._search_on(0.75 * self._gap, budget.share(0.6))
-        self._steer(budget.share(0.5))
+            self._search_on(0.75 * self._gap, budget.share(0.8))
         while not self._needs_repair and self.gap > self._gap and budget.left:
             floor, own = CONVERGED * self._gap, self.search.gap
             if own <= floor:

@@ -92,24 +92,25 @@ class Search:
     def pursue(self, goal: Goal, start: np.ndarray | None = None) -> None:
         """Bound by the LP, find a good commitment near it, and only then search everything."""
         if self._relaxed is None:
-            self.relax(self._time(goal).share(0.6))
-            if start is not None and not self._meets(goal, self.bound):
-                self.settle(start, self._time(goal))
-            self._search_near_relaxation(goal, start)
+            self.explore(goal, start)
         self._search_everything(goal)
 
-    def relax(self, budget: Budget) -> None:
-        """Raise the bound by rounds of cuts on the LP relaxation."""
-        highs = self.master.highs
+    def explore(self, goal: Goal, start: np.ndarray | None) -> None:
+        """The quick part of `pursue`."""
+        highs, budget = self.master.highs, self._time(goal).share(0.6)
         highs.restrict(*self._near.everything())
-        self._relaxed = self._converge(budget, is_bound=True).x
-        if self._relaxed is not None and (x := highs.solve_lp(budget).x) is not None:
+        self._relaxed = self._converge(budget, is_bound=True, enough=goal.bound).x
+        if self._relaxed is not None and (x := highs.solve_lp(self._time(goal)).x) is not None:
             self.master.add_covers(x)
+        if start is not None and not self._meets(goal, self.bound):
+            self.settle(start, self._time(goal))
+        if self.best is None or goal.bound == np.inf:  # else it is a proof that is wanted
+            self._search_near_relaxation(goal, start)
 
     def settle(self, x: np.ndarray, budget: Budget) -> bool:
         """Dispatch the commitment in `x` by rounds of cuts, and keep it if it is the best."""
         self.master.highs.restrict(*self._near.exactly(x))
-        outcome = self._converge(budget, is_bound=False)
+        outcome = self._converge(budget, is_bound=False, enough=self.objective)
         if outcome.x is not None and outcome.objective < self.objective:
             self.best, self.objective = outcome.x, outcome.objective
         return outcome.x is not None
@@ -187,7 +188,7 @@ class Search:
                     gap /= 2
             improves = True
 
-    def _converge(self, budget: Budget, *, is_bound: bool) -> Outcome:
+    def _converge(self, budget: Budget, *, is_bound: bool, enough: float) -> Outcome:
         """Solve the LP and cut its solution off, until there is no cut or the cost stands still."""
         rounds: list[Outcome] = []
         while True:
@@ -196,13 +197,13 @@ class Search:
                 self.bound = max(self.bound, outcome.bound)
                 if rounds and not outcome.is_finished:
                     return rounds[-1]
-            if outcome.x is None or (not is_bound and outcome.objective >= self.objective):
+            if outcome.x is None or outcome.objective >= enough:
                 return outcome
             limits, tangents = self.master.separate(outcome.x, budget)
             if is_bound:
                 self._report("relaxation", limits + tangents)
             earlier = rounds[-2].objective if len(rounds) > 1 else -np.inf
-            has_stalled = gap_between(outcome.objective, earlier) < 0.02 * self._gap
+            has_stalled = gap_between(outcome.objective, earlier) < 0.04 * self._gap
             rounds.append(outcome)
             if not limits and (not tangents or has_stalled or len(rounds) == MOST_LP_ROUNDS):
                 return outcome

@@ -15,7 +15,7 @@ from gridahead.models.formulation import Formulation
 from gridahead.models.master import Lessons
 from gridahead.models.networks.cone import SMALLEST_WEIGHT
 from gridahead.models.networks.projection import Plane
-from gridahead.models.search import SIDE_SEARCH_NODES, Goal, Search
+from gridahead.models.search import Goal, Search
 
 MARGIN_MW = 0.1
 """A plane from a period with a shortfall moves in this far, so the commitment must change."""
@@ -41,7 +41,7 @@ class Steering:
         self, dispatches: Iterable[Dispatch | None], start: np.ndarray, budget: Budget
     ) -> np.ndarray | None:
         self._learn(dispatches)
-        self._search.pursue(Goal(self._gap / 2, budget, most_nodes=SIDE_SEARCH_NODES), start)
+        self._search.explore(Goal(self._gap / 3, budget), start)
         return self._search.best
 
     def _learn(self, dispatches: Iterable[Dispatch | None]) -> None:

@@ -64,7 +64,7 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
     formulation = formulate(case, grid, case.settings.network, elastic=second.is_elastic)
     search = Search(formulation, second.lessons, gap, log, bound=second.bound)
     refinement = Refinement(search, gap, log)
-    refinement.run(second.decisions, budget.share(0.9), last=budget)
+    refinement.run(second.decisions, first.decisions, budget.share(0.9), last=budget)
     # For comparison only, so it must not change what the search did; but it counts if it is better.
     of_first = refinement.dispatch(first.decisions, budget.share(0.5))
 
