@@ -10,7 +10,7 @@ import pandas as pd
 from gridahead.data_lake import amendments
 from gridahead.data_lake.lake import Run
 from gridahead.data_lake.store import load_problems
-from gridahead.models.progress import gap_between
+from gridahead.models.progress import ROUNDING, gap_between
 from gridahead.models.shortfalls import penalties
 from gridahead.schemas import results
 from gridahead.schemas.case import Case
@@ -47,8 +47,8 @@ def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
     objective = dispatch.cost.sum() + penalties(case, short)
     bound = gap = relaxation_gap = None
     if facts["bound"] is not None:
-        # The solvers' tolerances can leave an exact bound a hair above. More, the audit refuses.
-        is_rounding = 0 < facts["bound"] - objective < 1e-6 * abs(objective) + 1e-3
+        # The solvers' tolerances can leave an exact bound a hair off. Far above, the audit refuses.
+        is_rounding = -ROUNDING <= facts["bound"] - objective < 1e-6 * abs(objective) + 1e-3
         bound = objective if is_rounding else facts["bound"]
         gap = gap_between(objective, bound)
         if facts["relaxed_objective"] is not None:

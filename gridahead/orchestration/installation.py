@@ -56,6 +56,8 @@ def serve(airflow: LocalAirflow, lake: str | None, say: Callable[[str], None]) -
                 for name, log in installation.tend():
                     say(f"Airflow's {name} ended, and is started again; see {log}")
         finally:
+            with suppress(OSError):  # the terminal may have gone
+                say("Stopping Airflow ...")
             installation.end()
     say("Stopped.")
 

@@ -35,8 +35,8 @@ format_version = 1
 timezone = "Asia/Tokyo"
 run_at = "{due:%H:%M}"
 cut_off_minutes = 60
-deadline_minutes = 1
-retry_seconds = 6
+deadline_minutes = 0.25
+retry_seconds = 3
 
 [[systems]]
 name = "north"
