@@ -25,6 +25,8 @@ from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder import Feeder
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 
+Place = str | os.PathLike[str]
+
 _KINDS: dict[str, type[Dataset]] = {kind.SETTINGS_FILE: kind for kind in (Case, Feeder)}
 _TABLES = {squash(table.name) for kind in _KINDS.values() for table in kind.TABLES}
 MOST_BASES = 8
@@ -36,9 +38,7 @@ def shipped(kind: type[Dataset]) -> dict[str, Path]:
     return {settings.parent.name: settings.parent for settings in found}
 
 
-def locate(
-    source: str | os.PathLike[str], kind: type[Dataset], lake: str | os.PathLike[str] | None = None
-) -> UPath:
+def locate(source: Place, kind: type[Dataset], lake: Place | None = None) -> UPath:
     """A folder or a workbook, else a system in the lake's landing/, else a shipped name."""
     name = str(source)
     try:
@@ -53,19 +53,30 @@ def locate(
         if path.is_file():
             message = f"expected a folder with {kind.SETTINGS_FILE}, or an .xlsx workbook"
             raise InputError([Problem(name, f"{message}; `gridahead import` reads other formats")])
-    landing = lake_root(lake) / "landing"
-    for landed in (landing / segment(name), landing / f"{segment(name)}.xlsx"):
-        if _holds(landed, kind):
-            return landed
-    if name in (known := shipped(kind)):
-        return UPath(known[name])
+    if found := named(name, kind, lake):
+        return found
     with suppress(OSError, ValueError):
         if path.is_dir():
             other = next((k for k in _KINDS.values() if _holds(path, k)), None)
             hint = f"; it holds a {other.__name__.lower()}" if other else ""
             raise InputError([Problem(name, f"this folder has no {kind.SETTINGS_FILE}{hint}")])
-    hint = did_you_mean(name, known) or f"; the shipped ones are {', '.join(known)}"
-    raise InputError([Problem(name, f"no such folder or shipped name{hint}")])
+    raise InputError([Problem(name, f"no such folder or shipped name{nearest(name, kind)}")])
+
+
+def named(name: str, kind: type[Dataset], lake: Place | None) -> UPath | None:
+    """A system in the lake's landing/, else a shipped one. The name is never taken as a path."""
+    landing = lake_root(lake) / "landing"
+    for landed in (landing / segment(name), landing / f"{segment(name)}.xlsx"):
+        if _holds(landed, kind):
+            return landed
+    return UPath(known[name]) if name in (known := shipped(kind)) else None
+
+
+def nearest(name: str, kind: type[Dataset]) -> str:
+    """A clause that offers the shipped names."""
+    known = shipped(kind)
+    listed = f"; the shipped {kind.__name__.lower()}s are {', '.join(known)}"
+    return did_you_mean(name, known) or listed
 
 
 def fetch(place: UPath) -> dict[str, bytes]:

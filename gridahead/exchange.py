@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,8 +14,10 @@ from upath import UPath
 
 from gridahead.data_lake.exporters import spreadsheets
 from gridahead.data_lake.lake import LakeError, Run, lake_root, write_whole
+from gridahead.data_lake.out_folder import refuse_in_use
 from gridahead.data_lake.reader import read
-from gridahead.data_lake.sources import fetch, locate
+from gridahead.data_lake.results import SUMMARY
+from gridahead.data_lake.sources import Place, fetch, locate
 from gridahead.data_lake.store import load_dataset
 from gridahead.data_lake.writer import dataset_files
 from gridahead.schemas.case import Case
@@ -24,7 +25,6 @@ from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.schemas.results import BUS_RESULTS, DISPATCH, RESULTS, Schedule
 
 NOTES = "IMPORT.md"
-Place = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,7 @@ def export(
         return _write(book.parent, {book.name: spreadsheets.workbook(tables)})
     if format != "csv":
         raise InputError([Problem("format", f"found {format!r}; expected csv, xlsx or matpower")])
-    if (target / "case.toml").exists() or (target / "feeder.toml").exists():
-        raise InputError([Problem(str(out), "this holds input, whose tables would be replaced")])
+    refuse_in_use(target)
     return _write(target, spreadsheets.csv_files(tables))
 
 
@@ -143,7 +142,7 @@ def _write(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
 
 def _result(folder: UPath) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """A result's summary, and its tables in the order in which they are declared."""
-    file = folder / "summary.json"
+    file = folder / SUMMARY
     try:
         summary = dict(json.loads(file.read_bytes()))
         if summary.get("status") == "failed":
@@ -171,14 +170,13 @@ def _case_of(
     """The schedule's case over the schedule's periods, with its defaults."""
     times = schedule[BUS_RESULTS].time
     if source is None:
-        run = Run(
-            str(lake_root(lake)), *(str(summary.get(key)) for key in ("system", "day", "run"))
-        )
+        address = (str(summary.get(key)) for key in ("system", "day", "run"))
         try:
+            run = Run(str(lake_root(lake)), *address)
             case = load_dataset(run.artifact("curated"), Case)
         except LakeError:
             message = "this run's input is not in the lake; name it with --case, or give --lake"
-            raise InputError([Problem("summary.json", message)]) from None
+            raise InputError([Problem(SUMMARY, message)]) from None
     else:
         case, problems = read(fetch(locate(source, Case, lake)), Case, {"day": summary.get("day")})
         if errors(problems):

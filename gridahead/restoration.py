@@ -1,7 +1,7 @@
 """Feeder restoration as a Python call. It runs the same tasks as the DAG."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,18 +9,18 @@ from time import monotonic
 
 import pandas as pd
 
-from gridahead.data_lake.lake import Run, write_whole
+from gridahead.data_lake.lake import Run
+from gridahead.data_lake.out_folder import writable, write_results
 from gridahead.data_lake.results import REPORT, SUMMARY
+from gridahead.data_lake.sources import Place
 from gridahead.report.restoration import render
-from gridahead.schemas.feeder import Feeder
-from gridahead.schemas.plan import PLAN, TIME_LIMIT, NoPlanError, PlanSummary, Situation
+from gridahead.schemas.plan import TIME_LIMIT, NoPlanError, PlanSummary, Situation
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.tasks.restoration.check import check_feeder, has_passed_before
-from gridahead.tasks.restoration.ingest import Delivery, Place
+from gridahead.tasks.restoration.ingest import Delivery
 from gridahead.tasks.restoration.publish import publish, verify
 from gridahead.tasks.restoration.solve import solve, solving_meanwhile
 
-FILES = (*(f"{table.name}.parquet" for table in PLAN), REPORT, SUMMARY)
 SECONDS_BESIDE_SEARCH = 2.0
 """Kept back from the time limit for starting the search, the audit and the report."""
 
@@ -61,7 +61,7 @@ def restore(
         raise InputError([Problem("--time-limit", f"found {time_limit}; expected seconds above 0")])
     delivery = Delivery.of(feeder, lake)
     names = delivery.branches(names)
-    folder = None if out is None else _writable(Path(out))
+    folder = writable(out)
     seconds = max(time_limit - (monotonic() - began) - SECONDS_BESIDE_SEARCH, min(time_limit, 1.0))
     run = delivery.begin(Situation(faults=names, time_limit=seconds), lake)
     with nullcontext() if has_passed_before(run) else solving_meanwhile(run):
@@ -71,7 +71,7 @@ def restore(
         verify(run)
     except NoPlanError:
         if folder:
-            _replace_results(folder, {SUMMARY: run.artifact("verified").read(SUMMARY)})
+            write_results(folder, {SUMMARY: run.artifact("verified").read(SUMMARY)})
         raise
     publish(run, render)
     return collect(run, folder)
@@ -81,26 +81,6 @@ def collect(run: Run, folder: Path | None) -> Restoration:
     """A published run, copied to `folder` if there is one."""
     published = run.artifact("published")
     if folder:
-        _replace_results(folder, {name: published.read(name) for name in FILES})
+        write_results(folder, published.files())
     summary = PlanSummary.model_validate_json(published.read(SUMMARY))
     return Restoration(summary, published.tables(), str(folder or published.folder))
-
-
-def _writable(folder: Path) -> Path:
-    """Make the results' folder now, rather than fail after the search."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError([Problem(str(folder), f"cannot be a folder: {error.strerror}")]) from None
-    if any((folder / name).exists() for name in (Feeder.SETTINGS_FILE, "case.toml")):
-        message = "this folder holds input tables, which the results would clash with"
-        raise InputError([Problem(str(folder), message)])
-    return folder
-
-
-def _replace_results(folder: Path, files: Mapping[str, bytes]) -> None:
-    """The summary goes first and comes last, so it marks a whole set."""
-    for name in reversed(FILES):
-        (folder / name).unlink(missing_ok=True)
-    for name, content in files.items():
-        write_whole(folder / name, content)

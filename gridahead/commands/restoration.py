@@ -2,7 +2,8 @@
 
 import atexit
 import gc
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -28,15 +29,11 @@ def restore(
     """Plan the switching that restores a faulted feeder, verify it and write its report."""
     from gridahead import restoration
     from gridahead.report.restoration import in_words
-    from gridahead.schemas.plan import NoPlanError, Plan
+    from gridahead.schemas.plan import Plan
 
     atexit.register(gc.freeze)  # else exiting spends half a second on collecting what was imported
-    with bad_input_exits():
-        try:
-            result = restoration.restore(feeder, fault, out=out, time_limit=time_limit, lake=lake)
-        except NoPlanError as error:
-            say(str(error), err=True)
-            raise typer.Exit(Exit.NO_RESULT) from None
+    with _failure_exits("No plan"):
+        result = restoration.restore(feeder, fault, out=out, time_limit=time_limit, lake=lake)
     for problem in result.summary.warnings:
         say(f"warning: {problem}", err=True)
     for line in in_words(Plan(result.tables), result.summary):
@@ -65,15 +62,28 @@ def fault(
         "action": "clear" if clear else "fault",
         "time": datetime.now(UTC),
     }
-    with bad_input_exits():
+    with _failure_exits("Nothing was recorded"):
         event = inbox.as_event(report, "the command")
         event = with_exact_names(event, delivery_for(event, lake), lake)
-    path = inbox.post(event.model_dump(mode="json", exclude_none=True), lake)
+        path = inbox.post(event.model_dump(mode="json", exclude_none=True), lake)
     say(f"{'Repair' if clear else 'Fault'} on {', '.join(event.branches)} recorded in {path}")
     try:
         say(f"Airflow is planning for it: {wake_restoration()}")
     except AirflowUnreachable as error:
         say(f"warning: {error}; the event waits in the inbox until Airflow runs.", err=True)
+
+
+@contextmanager
+def _failure_exits(outcome: str) -> Iterator[None]:
+    from gridahead.data_lake.lake import LakeError
+    from gridahead.schemas.plan import NoPlanError
+
+    try:
+        with bad_input_exits():
+            yield
+    except (NoPlanError, LakeError, OSError) as error:
+        say(str(error) if isinstance(error, NoPlanError) else f"{outcome}: {error}", err=True)
+        raise typer.Exit(Exit.NO_RESULT) from None
 
 
 def _from_anywhere(feeder: str) -> str:

@@ -8,10 +8,12 @@ from math import ceil
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
+from upath import UPath
 
 from gridahead.data_lake.results import SUMMARY, parse_results, result_files
 from gridahead.report.view import by_period
 from gridahead.schemas import results
+from gridahead.schemas.plan import SWITCHING
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results import Schedule, Summary
 from gridahead.schemas.table import Table
@@ -145,6 +147,9 @@ def read_side(folder: str | os.PathLike[str]) -> Side:
     name = os.fspath(folder)
     try:
         files = result_files(folder)
+        if _is_plan(UPath(folder)):
+            message = "this is a restoration plan; expected a folder of day-ahead results"
+            raise InputError([Problem(name, message)])
         _refuse_failure(name, files.get(SUMMARY, b""))
         run = Side(name, *parse_results(files))
     except InputError as error:
@@ -168,6 +173,11 @@ def read_side(folder: str | os.PathLike[str]) -> Side:
     if problems:
         raise InputError(problems)
     return run
+
+
+def _is_plan(folder: UPath) -> bool:
+    steps, dispatch = (folder / f"{t.name}.parquet" for t in (SWITCHING, results.DISPATCH))
+    return steps.exists() and not dispatch.exists()
 
 
 def _refuse_failure(name: str, summary_json: bytes) -> None:

@@ -1,20 +1,19 @@
 """Ingest: copy a feeder's files into the lake, with the faults to plan for."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Self
 
+from upath import UPath
+
 from gridahead.data_lake.lake import Run
 from gridahead.data_lake.reader import read
-from gridahead.data_lake.sources import fetch, locate
+from gridahead.data_lake.sources import Place, fetch, locate
 from gridahead.data_lake.store import save_dataset
 from gridahead.schemas.feeder import BRANCHES, Feeder
 from gridahead.schemas.plan import Position, Situation
 from gridahead.schemas.problems import InputError, Problem, did_you_mean, errors
-
-Place = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +27,12 @@ class Delivery:
 
     @classmethod
     def of(cls, source: Place, lake: Place | None) -> Self:
-        files = fetch(locate(source, Feeder, lake))
-        return cls(str(source), files, *read(files, Feeder))
+        return cls.at(locate(source, Feeder, lake), str(source))
+
+    @classmethod
+    def at(cls, place: UPath, source: str) -> Self:
+        files = fetch(place)
+        return cls(source, files, *read(files, Feeder))
 
     def branches(self, given: Iterable[str]) -> list[str]:
         """The branches meant, each by its name or by its two buses in either order."""
@@ -45,6 +48,10 @@ class Delivery:
             found += meant
             if len(meant) > 1:
                 message = f"{name!r} could be {' or '.join(map(repr, meant))}; expected one name"
+                problems.append(Problem(file, message))
+            elif not meant and "," in name:
+                # The nearest name would be one of the list, and taking it would drop the others.
+                message = f"there is no branch {name!r}; give each branch on its own"
                 problems.append(Problem(file, message))
             elif not meant:
                 hint = did_you_mean(name, names) or f"; names look like {names[:3]}"

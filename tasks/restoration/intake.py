@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from gridahead.data_lake import fault_log, inbox
 from gridahead.data_lake.fault_log import Entry, FaultLog
 from gridahead.data_lake.inbox import Lake, Letter
 from gridahead.data_lake.lake import Run, digest
+from gridahead.data_lake.sources import named, nearest
 from gridahead.schemas.event import Event
 from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, Feeder
 from gridahead.schemas.plan import NoPlanError, Plan, Situation
@@ -48,10 +50,16 @@ def drain(time_limit: float, lake: Lake = None) -> Intake:
 
 
 def delivery_for(event: Event, lake: Lake) -> Delivery:
+    """What a name means does not depend on the folder in which a worker happens to run."""
     if "::" in event.feeder or ":/" in event.feeder:
         message = "an event cannot name a URL; put the feeder in the lake's landing/"
         raise InputError([Problem(event.feeder, message)])
-    return Delivery.of(event.feeder, lake)
+    if Path(event.feeder).is_absolute():
+        return Delivery.of(event.feeder, lake)
+    if place := named(event.feeder, Feeder, lake):
+        return Delivery.at(place, event.feeder)
+    message = f"no such folder in landing/, or shipped name{nearest(event.feeder, Feeder)}"
+    raise InputError([Problem(event.feeder, message)])
 
 
 def with_exact_names(event: Event, delivery: Delivery, lake: Lake) -> Event:

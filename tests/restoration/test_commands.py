@@ -54,13 +54,37 @@ def test_checks_are_skipped_only_for_the_same_bytes(tmp_path):
         (["ieee33", "--fault", "transformer"], "names look like ['1-2'"),
         (["iee33", "--fault", "2-3"], "did you mean 'ieee33'"),
         (["ieee33", "--fault", "2-3", "--time-limit", "nan"], "expected seconds above 0"),
-        (["ieee33", "--fault", "2-3", "--out", ROOT / "data_lake/feeders/ieee33"], "would clash"),
+        (["ieee33", "--fault", "2-3", "--out", ROOT / "data_lake/feeders/ieee33"], "a feeder"),
+        (["ieee33", "--fault", "4-5,13-14"], "give each branch on its own"),
+        (["rts24", "--fault", "2-3"], "the shipped feeders are ieee33"),
     ],
 )
 def test_bad_arguments(arguments, message):
     result = gridahead("restore", *arguments)
     assert result.exit_code == 2
     assert message in result.output
+
+
+def test_a_published_plan_is_never_replaced():
+    first = restore("ieee33", "2-19")
+    result = gridahead("restore", "ieee33", "--fault", "2-3", "--out", first.folder)
+    assert result.exit_code == 2
+    assert "an artifact of the lake" in result.output
+    assert "this is a restoration plan" in gridahead("compare", first.folder, first.folder).output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["restore", "ieee33", "--fault", "2-3"], "No plan: "),
+        (["fault", "ieee33", "2-3"], "Nothing was recorded: "),
+    ],
+)
+def test_a_lake_that_cannot_be_written(arguments, message, tmp_path):
+    (tmp_path / "file").touch()
+    result = gridahead(*arguments, "--lake", tmp_path / "file")
+    assert result.exit_code == 1
+    assert result.output.startswith(message)
 
 
 def test_parallel_branches_must_be_named(tmp_path):
@@ -82,6 +106,7 @@ def test_without_a_plan_no_older_one_is_left_in_the_folder(tmp_path):
     folder = write(feeder([source(0), bus(1), bus(2)], branches), tmp_path / "f")
     (out := tmp_path / "out").mkdir()
     (out / "switching.parquet").write_text("an older plan")
+    (out / "dispatch.parquet").write_text("an older schedule")
     assert gridahead("restore", folder, "--fault", "1-2", "--out", out).exit_code == 1
     assert [path.name for path in out.iterdir()] == ["summary.json"]
     assert json.loads((out / "summary.json").read_text())["status"] == "failed"
@@ -98,7 +123,8 @@ def test_a_fault_is_kept_while_no_airflow_runs(monkeypatch):
 
 
 def test_the_synthetic_feeder_is_what_its_generator_makes(tmp_path):
-    subprocess.run([sys.executable, ROOT / "benchmarks/restoration_synthetic.py", tmp_path / "f"])
+    script = ROOT / "benchmarks/restoration_synthetic.py"
+    subprocess.run([sys.executable, script, tmp_path / "f"], check=True)
     for path in (ROOT / "data_lake/feeders/synthetic190").iterdir():
         assert (tmp_path / "f" / path.name).read_text() == path.read_text()
     buses, branches, units = (

@@ -175,3 +175,13 @@ def test_faults_on_a_feeder_with_bad_data_stay_open_until_it_is_mended():
     land(mended)
     report("2-19")
     assert work()[0].summary.faults == ["2-19"]
+
+
+def test_an_event_never_names_a_folder_beside_the_worker(tmp_path, monkeypatch):
+    write(shipped("synthetic190"), tmp_path / "ieee33")
+    monkeypatch.chdir(tmp_path)
+    report("2-19")
+    report("20-21", feeder=f"../{tmp_path.name}/ieee33")
+    intake = drain(600)
+    assert [run.system for run in intake.runs] == ["ieee33"]
+    assert ["no such folder in landing/" in reason for reason in intake.set_aside] == [True]

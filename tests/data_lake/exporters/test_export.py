@@ -122,7 +122,7 @@ def test_what_is_not_exported(solved, tmp_path):
     folder, _ = solved
     with pytest.raises(InputError, match=r"no summary\.json"):
         export(tmp_path, tmp_path / "out")
-    with pytest.raises(InputError, match="this holds input"):
+    with pytest.raises(InputError, match="this folder holds a"):
         export(folder / "results", folder / "case")
     copy = shutil.copytree(folder / "results", tmp_path / "copy")
     (copy / "buses.parquet").write_bytes(b"damaged")
