@@ -28,7 +28,7 @@ def pandapower_at_work(file: str) -> Iterator[Any]:
             logger.setLevel(logging.CRITICAL)
             yield pandapower
     except ModuleNotFoundError as error:
-        message = f"this needs {error.name}: pip install 'gridahead[pandapower]'"
+        message = f"this needs {error.name}: in GridAhead's folder, pip install '.[pandapower]'"
         raise InputError([Problem(file, message)]) from None
     except InputError:
         raise

@@ -13,7 +13,7 @@ from gridahead.data_lake.importers.cost_curves import curve_through
 from gridahead.data_lake.importers.imported import UNDATED, Notes, assemble
 from gridahead.schemas.case import Case
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 
 BUS = "system"
 
@@ -82,7 +82,7 @@ def import_pglib_uc(document: Any, file: str, name: str, day: date | None, notes
     except ValidationError as error:
         raise InputError(
             Problem(file, f"{'.'.join(map(str, fault['loc'])) or 'the series'}: {fault['msg']}")
-            for fault in error.errors()[:20]
+            for fault in error.errors()[:MOST_PER_CHECK]
         ) from None
     thermal = instance.thermal_generators
     records = (instance, *thermal.values(), *instance.renewable_generators.values())

@@ -62,7 +62,7 @@ class Diagram:
         rows = 1 + max(y for _, y in self.place.values())
         layout = {
             "xaxis": {"visible": False},
-            "yaxis": {"visible": False, "range": [rows - 0.3, -0.8]},
+            "yaxis": {"visible": False, "range": [rows, -1]},
             "margin": {"l": 8, "r": 8, "t": 30, "b": 8},
             "hovermode": "closest",
         }

@@ -1,4 +1,4 @@
-"""Schedules written out by hand, so that the audit is tested without any model."""
+"""Schedules stated figure by figure, so that the audit is tested without any model."""
 
 import pandas as pd
 

@@ -1,4 +1,4 @@
-"""Each feature on a feeder small enough to work out by hand. Every plan here passes the audit."""
+"""Each feature on a feeder so small that its best plan is plain. All plans pass the audit."""
 
 import pytest
 
