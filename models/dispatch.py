@@ -61,6 +61,9 @@ class Dispatcher:
         formulation, equations = self.formulation, self.equations
         cuts = list(self.limits.stated.values())
         layout = Layout(formulation, equations, cuts, given, severity)
+        if layout.broken_row is not None:
+            self.obstacle = formulation.program.row_names[layout.broken_row]
+            return None
         optimum = ipopt.solve(layout.problem, budget, is_thorough=severity == 1)
         if isinstance(optimum, ipopt.Failure):
             if optimum.worst_row is not None:

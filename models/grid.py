@@ -126,21 +126,30 @@ def _topologies(case: Case, names: pd.Index, ends: tuple[np.ndarray, np.ndarray]
     branches, base = case[BRANCHES], case.settings.base_mva
     rating = branches.rating_mva.replace(0.0, np.inf).to_numpy()
     emergency = branches.emergency_rating_mva.fillna(branches.rating_mva).replace(0.0, np.inf)
-    sources = [case[table].bus for table in UNIT_TABLES]
-    has_source = names.isin(pd.concat([*sources, case[DC_LINKS].from_bus, case[DC_LINKS].to_bus]))
+    has_source = np.zeros((len(names), len(case.times)), dtype=bool)
+    sources = [case[table][["unit", "bus"]] for table in UNIT_TABLES]
+    for table in (
+        *sources,
+        case[DC_LINKS][["link", "from_bus"]],
+        case[DC_LINKS][["link", "to_bus"]],
+    ):
+        for name, bus in table.itertuples(index=False):
+            has_source[names.get_loc(bus)] |= case.available_mw(name, np.inf) > 0
     preferred = np.argsort(~case[BUSES].is_reference.to_numpy(dtype=bool), kind="stable")
     left = np.array([case.available_mw(name, np.inf) for name in branches.branch])
     left = left.reshape(len(branches), len(case.times))
 
-    alike: dict[bytes, list[int]] = {}
-    for t in range(len(case.times)):
-        alike.setdefault(left[:, t].tobytes(), []).append(t)
+    alike: dict[bytes, tuple[np.ndarray, np.ndarray, list[int]]] = {}
+    for t, available in enumerate(left.T):
+        island = islands(len(names), ends[0][available > 0], ends[1][available > 0])
+        is_live = np.isin(island, island[has_source[:, t]])
+        alike.setdefault(available.tobytes() + is_live.tobytes(), (island, is_live, []))[2].append(
+            t
+        )
     topologies = []
-    for periods in alike.values():
+    for island, is_live, periods in alike.values():
         available = left[:, periods[0]]
         is_closed = available > 0
-        island = islands(len(names), ends[0][is_closed], ends[1][is_closed])
-        is_live = np.isin(island, island[has_source])
         is_closed &= is_live[ends[0]]
         # Nothing flows in a dead island, so each of its buses is an island of its own.
         island = np.where(is_live, island, -1 - np.arange(len(names)))

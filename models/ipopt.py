@@ -95,7 +95,8 @@ def _state(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
 
     def blocks(function: ca.Function, *arguments: Any) -> ca.MX:
         side_by_side = function.map(periods)(*arguments)
-        return ca.diagcat(*ca.horzsplit(side_by_side, equations.size))
+        parts: Any = ca.horzsplit(side_by_side, equations.size)
+        return ca.diagcat(*parts)
 
     matrix = as_casadi(problem.matrix)
     drawn = ca.vec(equations.values.map(periods)(*network))

@@ -40,6 +40,8 @@ class Layout:
         high[formulation.is_slack & (not is_elastic)] = 0.0
         self._reduction = reduction = reduce(program, low, high)
 
+        self.broken_row = reduction.broken_row
+
         is_free, squares = reduction.low < reduction.high, program.squares
         self._fixed = np.where(is_free, 0.0, reduction.low)
         size = np.minimum(np.maximum(np.abs(reduction.low), np.abs(reduction.high)), self._base)

@@ -1,6 +1,7 @@
 """The commitment MILP: the resources in full, and the network rows that have mattered."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,9 @@ from gridahead.models.highs import Highs
 from gridahead.models.networks.cuts import Cut, on_columns, penalty_columns
 from gridahead.models.networks.limits import FlowLimits, Limit
 from gridahead.models.networks.projection import Plane, PlaneRows, Projection
+
+NEGLIGIBLE = 0.01
+"""A share of the tolerance."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Master:
         self.envelope = Envelope(program.squares, self.highs)
         self._gap, self._explores = gap, explores
         self._cuts: dict[int, Cut] = {}
+        self._summaries: list[int] = []
+        """Planes and covers: dense rows that add nothing beside the network itself."""
         self._tolerance_mw = max(1e-4, 0.005 * gap * np.abs(grid.load_mw).sum(axis=0).mean())
 
         is_lossless = formulation.network == "dc"
@@ -52,7 +58,7 @@ class Master:
         if formulation.network == "ac":
             self._projection = Projection(grid, lessons.watched, lessons.planes)
             self._rows = PlaneRows(grid, self._projection.planes)
-            self.add(self._rows.state(lessons.places))
+            self._add_planes(lessons.places)
 
     def separate(self, x: np.ndarray, budget: Budget) -> tuple[int, int]:
         """Add rows that `x` breaks. Returns how many are exact limits, and how many tangents."""
@@ -62,11 +68,11 @@ class Master:
         if self._projection:
             if self._explores:
                 self._projection.explore(self.formulation, x, self._tolerance_mw, budget)
-            tangents += self.add(self._rows.state(self._rows.broken(injection, self._tolerance_mw)))
+            tangents += self._add_planes(self._rows.broken(injection, self._tolerance_mw))
         return limits, tangents
 
     def add(self, cuts: list[Cut]) -> int:
-        matrix, low, high = on_columns(cuts, self.formulation.extremes)
+        matrix, low, high = self._thinned(*on_columns(cuts, self.formulation.extremes))
         matrix.resize(len(cuts), self.highs.width)
         if self.formulation.is_elastic:
             give, price = penalty_columns(cuts)
@@ -77,6 +83,36 @@ class Master:
         self.highs.add_rows(matrix, low, high)
         return len(cuts)
 
+    def _thinned(
+        self, matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray
+    ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+        """Drop the entries that hardly matter, and widen each row by all that they could add."""
+        matrix.eliminate_zeros()
+        ends = matrix.data * np.array([self.highs.low, self.highs.high])[:, matrix.indices]
+        least, most = ends.min(axis=0), ends.max(axis=0)
+        is_dropped = most - least < NEGLIGIBLE * self._tolerance_mw
+        rows = matrix.tocoo().row[is_dropped]
+        low = low - np.bincount(rows, most[is_dropped], len(low))
+        high = high - np.bincount(rows, least[is_dropped], len(high))
+        matrix.data[is_dropped] = 0.0
+        matrix.eliminate_zeros()
+        return matrix, low, high
+
+    def leap(self, bounds: tuple[np.ndarray, np.ndarray], budget: Budget) -> None:
+        """State the planes with which the LP, within these bounds, reaches the cone's optimum."""
+        if self._projection and self._explores:
+            lp = self.highs.snapshot()
+            own = ~np.isin(np.arange(self.highs.height), self._summaries)
+            lp = replace(
+                lp,
+                low=bounds[0],
+                high=bounds[1],
+                matrix=lp.matrix[own],
+                row_low=lp.row_low[own],
+                row_high=lp.row_high[own],
+            )
+            self.add_planes(self._projection.leap(self.formulation, lp, budget))
+
     def tighten(self) -> bool:
         return self._projection is not None and self._projection.tighten()
 
@@ -86,7 +122,12 @@ class Master:
         pool = self._projection.planes
         places = [(len(pool) + n, period) for n, (period, _) in enumerate(planes)]
         pool.extend(plane for _, plane in planes)
-        self.add(self._rows.state(places))
+        self._add_planes(places)
+
+    def _add_planes(self, places: Iterable[tuple[int, int]]) -> int:
+        first, count = self.highs.height, self.add(self._rows.state(places))
+        self._summaries += range(first, first + count)
+        return count
 
     def add_covers(self, x: np.ndarray) -> None:
         """Sum each period's network rows by the prices of the LP just solved, as a cover."""
@@ -107,6 +148,7 @@ class Master:
         if sums:
             matrix, low = covers(self.formulation, sums, x)
             matrix.resize(len(sums), self.highs.width)
+            self._summaries += range(self.highs.height, self.highs.height + len(sums))
             self.highs.add_rows(matrix, low, low + np.inf)
 
     def conflicts(self, budget: Budget) -> list[str]:

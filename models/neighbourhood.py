@@ -31,7 +31,8 @@ class Neighbourhoods:
         """Every integer as in `x`, which may come from another formulation of the case."""
         count = len(x) if len(x) == self._highs.width else self._decisions
         low, high = self._highs.low.copy(), self._highs.high.copy()
-        low[:count] = high[:count] = x[:count].round()
+        fixed = np.flatnonzero(self._highs.is_integer[:count])
+        low[fixed] = high[fixed] = x[fixed].round()
         return low, high
 
     def above(self, x: np.ndarray) -> Bounds:

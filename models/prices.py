@@ -44,7 +44,15 @@ def prices(dispatcher: Dispatcher, dispatch: Dispatch) -> Prices:
         lmp[bus] = np.where(
             shed.at(dispatch.solution.x) > 0, np.minimum(lmp[bus], penalty), lmp[bus]
         )
-    lmp[~grid.by_period("is_live")] = penalty
+    # Nor does the dual mean anything in an island where nothing runs.
+    runs = np.zeros(lmp.shape, dtype=bool)
+    for unit in formulation.units:
+        runs[grid.buses.get_loc(unit.bus)] |= unit.is_on.at(dispatch.solution.x) > 0.5
+    runs[grid.buses.isin([bus for part in formulation.parts for bus, _ in part.transfers])] = True
+    for t, topology in enumerate(grid.topology_at):
+        lmp[~(topology.is_live & np.isin(topology.island, topology.island[runs[:, t]])), t] = (
+            penalty
+        )
 
     energy, branch = np.zeros_like(lmp), np.zeros((len(grid.branches), lmp.shape[1]))
     for t, topology in enumerate(grid.topology_at):

@@ -8,7 +8,7 @@ from typing import Literal
 Step = Literal["relaxation", "neighbourhood", "commitment", "dispatch", "repair"]
 SMALLEST_GAP = 1e-7
 """The solvers' own tolerances allow no finer proof."""
-ROUNDING = 1e-6
+ROUNDING = 1e-4
 """So little money is no gap, even beside an objective of 0."""
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from gridahead.models.program import Program
 
 TOUCHING = 1e-7
+BROKEN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +22,15 @@ class Reduction:
     """Equal to `low` where a column is fixed."""
     rows: np.ndarray
     """The rows that still matter."""
+    broken_row: int | None
+    """A row that these bounds cannot meet."""
 
 
 def reduce(program: Program, low: np.ndarray, high: np.ndarray) -> Reduction:
     matrix, squares = program.matrix, program.squares
     low, high = low.copy(), high.copy()
     low[squares.square], high[squares.square] = -np.inf, np.inf  # their equations bound them
+    ceiling = high.copy()
     entry_row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     column, weight = matrix.indices, matrix.data
     is_kept = np.ones(matrix.shape[0], dtype=bool)
@@ -53,6 +57,8 @@ def reduce(program: Program, low: np.ndarray, high: np.ndarray) -> Reduction:
         high[column[is_forced & goes_low]] = low[column[is_forced & goes_low]]
         low[column[is_forced & ~goes_low]] = high[column[is_forced & ~goes_low]]
 
+        # Bounds that cross are settled within the column's own, and leave the row broken.
+        low = np.minimum(low, ceiling)
         high = np.where(high - low < TOUCHING, low, high)
         is_known = low[squares.root] == high[squares.root]
         low[squares.square[is_known]] = high[squares.square[is_known]] = (
@@ -62,7 +68,10 @@ def reduce(program: Program, low: np.ndarray, high: np.ndarray) -> Reduction:
         is_spent = is_single | is_at_top | is_at_bottom | is_idle
         if not (is_kept & is_spent & ~program.is_priced).any():
             has_free = abs(matrix) @ (low < high) > 0
-            return Reduction(low, high, np.flatnonzero(is_kept & has_free))
+            least, most = _activity(matrix, low, high)
+            excess = np.fmax(least - program.row_high, program.row_low - most)
+            broken = int(excess.argmax()) if excess.max() > BROKEN else None
+            return Reduction(low, high, np.flatnonzero(is_kept & has_free), broken)
         is_kept &= ~is_spent | program.is_priced
 
 

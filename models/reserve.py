@@ -39,7 +39,8 @@ class Requirement:
     def read(self, solution: Solution) -> dict[str, object]:
         losses = [loss.at(solution.x) for loss in self.to_replace]
         required, held = np.max([self.required, *losses], axis=0), self.held.at(solution.x)
-        missing = np.where(required > 0, np.maximum(required - held, 0.0), 0.0)
+        is_asked = (required > 0) | bool(self.to_replace)
+        missing = np.where(is_asked, np.maximum(required - held, 0.0), 0.0)
         return {"zone": self.zone, "required_mw": required, "held_mw": held, "missing_mw": missing}
 
 

@@ -21,6 +21,8 @@ from gridahead.models.progress import (
 )
 from gridahead.models.twins import solve_counted
 
+SLOW_ROUNDS = 12
+"""After so many rounds of cuts, one program over all periods is quicker than more of them."""
 MOST_LP_ROUNDS = 40
 MOST_MENDS = 5
 # Side searches stop by nodes of branch and bound, not by time, so that a run is repeatable.
@@ -98,8 +100,9 @@ class Search:
     def explore(self, goal: Goal, start: np.ndarray | None) -> None:
         """The quick part of `pursue`."""
         highs, budget = self.master.highs, self._time(goal).share(0.6)
-        highs.restrict(*self._near.everything())
-        self._relaxed = self._converge(budget, is_bound=True, enough=goal.bound).x
+        self._relaxed = self._converge(
+            self._near.everything(), budget, is_bound=True, enough=goal.bound
+        ).x
         if self._relaxed is not None and (x := highs.solve_lp(self._time(goal)).x) is not None:
             self.master.add_covers(x)
         if start is not None and not self._meets(goal, self.bound):
@@ -109,8 +112,9 @@ class Search:
 
     def settle(self, x: np.ndarray, budget: Budget) -> bool:
         """Dispatch the commitment in `x` by rounds of cuts, and keep it if it is the best."""
-        self.master.highs.restrict(*self._near.exactly(x))
-        outcome = self._converge(budget, is_bound=False, enough=self.objective)
+        outcome = self._converge(
+            self._near.exactly(x), budget, is_bound=False, enough=self.objective
+        )
         if outcome.x is not None and outcome.objective < self.objective:
             self.best, self.objective = outcome.x, outcome.objective
         return outcome.x is not None
@@ -188,10 +192,15 @@ class Search:
                     gap /= 2
             improves = True
 
-    def _converge(self, budget: Budget, *, is_bound: bool, enough: float) -> Outcome:
+    def _converge(
+        self, bounds: Bounds, budget: Budget, *, is_bound: bool, enough: float
+    ) -> Outcome:
         """Solve the LP and cut its solution off, until there is no cut or the cost stands still."""
+        self.master.highs.restrict(*bounds)
         rounds: list[Outcome] = []
         while True:
+            if len(rounds) == SLOW_ROUNDS:
+                self.master.leap(bounds, budget)
             outcome = self.master.highs.solve_lp(budget)
             if is_bound:
                 self.bound = max(self.bound, outcome.bound)
@@ -205,7 +214,7 @@ class Search:
             earlier = rounds[-2].objective if len(rounds) > 1 else -np.inf
             has_stalled = gap_between(outcome.objective, earlier) < 0.04 * self._gap
             rounds.append(outcome)
-            if not limits and (not tangents or has_stalled or len(rounds) == MOST_LP_ROUNDS):
+            if not limits and (not tangents or has_stalled or len(rounds) >= MOST_LP_ROUNDS):
                 return outcome
 
     def _nearby(self, bounds: Bounds, gap: float, budget: Budget) -> np.ndarray | None:

@@ -13,7 +13,6 @@ from gridahead.models.budget import Budget
 from gridahead.models.dispatch import Dispatch
 from gridahead.models.formulation import Formulation
 from gridahead.models.master import Lessons
-from gridahead.models.networks.cone import SMALLEST_WEIGHT
 from gridahead.models.networks.projection import Plane
 from gridahead.models.search import Goal, Search
 
@@ -58,6 +57,5 @@ class Steering:
         for t, topology in enumerate(grid.topology_at):
             if (largest := np.abs(dispatch.bus_prices[:, t]).max()) > 1e-3:
                 weights = dispatch.bus_prices[:, t] / largest
-                weights[np.abs(weights) < SMALLEST_WEIGHT] = 0.0
                 level = weights @ injection[:, t] + margins[t]
                 yield t, Plane.of(grid.topologies.index(topology), weights, level)

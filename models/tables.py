@@ -107,6 +107,13 @@ def _branches(dispatcher: Dispatcher, dispatch: Dispatch, priced: Prices) -> pd.
     flows = dispatcher.equations.flows.map(len(case.times))(dispatch.state, switches)
     p_from, q_from, p_to, q_to = (grid.base_mva * flow.full() for flow in flows)
     apparent = np.maximum(np.hypot(p_from, q_from), np.hypot(p_to, q_to))
+    rent = case.period_h * priced.branch * apparent
+    injection = dispatcher.formulation.injection.at(dispatch.solution.x)
+    for limit, price in dispatch.security_prices.items():
+        if abs(price) > NOISE * case.period_h:
+            rent[limit.branch, limit.period] += abs(
+                price * dispatcher.limits.flow_mw(limit, injection)[0]
+            )
     columns = {
         "branch": grid.branches.to_numpy()[:, None],
         "p_from_mw": p_from,
@@ -115,7 +122,7 @@ def _branches(dispatcher: Dispatcher, dispatch: Dispatch, priced: Prices) -> pd.
         "q_to_mvar": q_to,
         "loading": apparent / (grid.base_mva * grid.by_period("rating")),
         "shadow_price": priced.branch,
-        "congestion_rent": case.period_h * priced.branch * apparent,
+        "congestion_rent": rent,
     }
     return _from_arrays(results.BRANCH_RESULTS, case.times, columns)
 

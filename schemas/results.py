@@ -74,7 +74,7 @@ BRANCH_RESULTS = Table(
         Column("q_to_mvar", "number", "Reactive power at to_bus", default=0.0),
         Column("loading", "number", "The fuller end, as a share of the rating; 0 if unrated"),
         Column("shadow_price", "number", "Saving an hour per MVA more rating; 0 unless it binds"),
-        Column("congestion_rent", "number", "Its flow's worth at its shadow price, this period"),
+        Column("congestion_rent", "number", "Flow times shadow price, also after outages"),
     ),
     key=("time", "branch"),
 )

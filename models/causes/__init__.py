@@ -15,10 +15,18 @@ from gridahead.models.causes.units import Fleet
 from gridahead.models.dispatch import Dispatch
 from gridahead.models.grid import Grid
 from gridahead.schemas.case import Case
-from gridahead.schemas.results import BRANCH_RESULTS, BUS_RESULTS, SECURITY_LIMITS, Schedule
+from gridahead.schemas.results import (
+    BRANCH_RESULTS,
+    BUS_RESULTS,
+    LINK_RESULTS,
+    SECURITY_LIMITS,
+    Schedule,
+)
 
 SCARCE = 0.5
 """A bus shares a shortfall where its price is at least this share of the penalty."""
+AT_MAXIMUM = "Capacity: the units that can reach it give all they have"
+AT_MINIMUM = "Minimum output: the running units can go no lower"
 
 
 def causes(
@@ -44,8 +52,10 @@ def causes(
             found += network.binding_security(schedule[SECURITY_LIMITS], case.times[t], penalty)
             found = found or network.binding_voltages(grid, dispatch, t, is_inside)
         found += network.open_branches(case, grid, t, is_inside, is_congested=bool(found))
+        buses = set(grid.buses[is_sharing])
+        found += network.full_links(case, schedule[LINK_RESULTS], t, buses, sign)
         units = fleet.held_back if sign > 0 else fleet.held_up
-        found += units(t, set(grid.buses[is_sharing]))
+        found += units(t, buses)
         return ". ".join(found or [AT_MAXIMUM if sign > 0 else AT_MINIMUM])
 
     def cause(row: Any) -> str:
@@ -66,7 +76,3 @@ def causes(
         return of_balance(t, topology.island[bus], 1 if row.kind == "unserved" else -1)
 
     return [cause(row) for row in shortfalls.itertuples()]
-
-
-AT_MAXIMUM = "Capacity: the units that can reach it give all they have"
-AT_MINIMUM = "Minimum output: the running units can go no lower"

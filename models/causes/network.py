@@ -6,6 +6,7 @@ import pandas as pd
 from gridahead.models.dispatch import Dispatch
 from gridahead.models.grid import Grid, islands
 from gridahead.schemas.case import Case
+from gridahead.schemas.common import UNIT_TABLES
 
 MOST_NAMED = 3
 MATERIAL = 0.02
@@ -24,6 +25,19 @@ def binding_branches(
             is_derated = np.isclose(case.available_mw(name, np.inf)[t], rating) and rating < np.inf
             derated = ", set by an outage" if is_derated else ""
             found.append(f"Branch limit: {name} is at {limit}{derated}")
+    return found
+
+
+def full_links(case: Case, flows: pd.DataFrame, t: int, buses: set[str], sign: int) -> list[str]:
+    """The DC links that cannot bring these buses more power (or, with `sign` −1, take more)."""
+    p_mw, found = flows[flows.time == case.times[t]].set_index("link").p_mw, []
+    for link in case["dc_links"].itertuples():
+        inward = (link.to_bus in buses) - (link.from_bus in buses)
+        limit = case.available_mw(link.link, link.p_max_mw)[t]
+        if inward and limit == 0:
+            found.append(f"Outage: {link.link} out of service")
+        elif inward and sign * inward * p_mw[link.link] > limit - 1e-2:
+            found.append(f"Link limit: {link.link} is at its limit of {limit:g} MW")
     return found
 
 
@@ -63,4 +77,10 @@ def cut_off(case: Case, grid: Grid, t: int, bus: int) -> str:
     within = is_dead[grid.from_bus] & is_dead[grid.to_bus]
     part = islands(len(is_dead), grid.from_bus[within], grid.to_bus[within])
     outages = open_branches(case, grid, t, part == part[bus], is_congested=False)
+    buses = set(grid.buses[part == part[bus]])
+    sources = [case[table].unit[case[table].bus.isin(buses)] for table in UNIT_TABLES]
+    links = case["dc_links"]
+    sources.append(links.link[links.from_bus.isin(buses) | links.to_bus.isin(buses)])
+    if names := [name for listed in sources for name in listed]:
+        return ". ".join([*outages, f"Outage: {', '.join(names)} out of service"])
     return ". ".join([*outages, "Isolation: no unit is connected to this bus"])

@@ -45,6 +45,7 @@ class Record:
 class Fleet:
     def __init__(self, case: Case, schedule: Schedule) -> None:
         self._case, self._offers = case, Book(case, OFFERS, "unit")
+        self._forecast = case["renewable_forecast"].set_index(["unit", "time"]).p_mw.to_dict()
         self._reservoirs = dict(iter(schedule[RESERVOIR_RESULTS].groupby("unit")))
         status, rows = by_unit(case, UNIT_STATUS), dict(iter(schedule[DISPATCH].groupby("unit")))
         ratings = {
@@ -69,11 +70,13 @@ class Fleet:
 
     def held_back(self, t: int, buses: set[str], *, with_reserve: bool = False) -> list[str]:
         """What keeps the units at these buses from giving more, the most MW first."""
+        loads = self._case["load_forecast"]
+        load = loads.p_mw[(loads.time == self._case.times[t]) & loads.bus.isin(buses)].sum()
         return _grouped(
             (reason, record.data.unit, mw)
             for record in self._records
             if record.data.bus in buses
-            for reason, mw in self._shy_of_rating(record, t, with_reserve)
+            for reason, mw in self._shy_of_rating(record, t, load, with_reserve)
         )
 
     def held_up(self, t: int, buses: set[str]) -> list[str]:
@@ -85,18 +88,25 @@ class Fleet:
         )
 
     def _shy_of_rating(
-        self, unit: Record, t: int, with_reserve: bool
+        self, unit: Record, t: int, load: float, with_reserve: bool
     ) -> Iterator[tuple[str, float]]:
-        available = self._case.available_mw(unit.data.unit, unit.rating)[t]
+        if (
+            with_reserve
+            and unit.kind == "battery"
+            and self._case.settings.reserve.rule == "capacity"
+        ):
+            return
+        rating = min(unit.rating, self._forecast.get((unit.data.unit, self._case.times[t]), np.inf))
+        available = self._case.available_mw(unit.data.unit, rating)[t]
         available *= available >= getattr(unit.data, "p_min_mw", 0.0)
         offered = min(available, self._offers[unit.data.unit].cap[t])
-        yield "Outage", unit.rating - available
+        yield "Outage", rating - available
         yield "Offer size", available - offered
         if unit.kind != "renewable":
             given = unit.p[t] + unit.reserve[t] * with_reserve
-            yield self._why_not_higher(unit, t), offered - given
+            yield self._why_not_higher(unit, t, given, load), offered - given
 
-    def _why_not_higher(self, unit: Record, t: int) -> str:
+    def _why_not_higher(self, unit: Record, t: int, given: float, load: float) -> str:
         data, hours = unit.data, self._case.period_h
         if unit.kind == "battery":
             return "Stored energy"
@@ -108,18 +118,28 @@ class Fleet:
             )
         if unit.kind == "ccgt":
             modes = self._case["ccgt_modes"].set_index(["unit", "mode"]).p_max_mw
-            is_full = unit.p[t] > modes.get((data.unit, unit.mode[t]), 0.0) - NEAR_MW
+            is_full = given > modes.get((data.unit, unit.mode[t]), 0.0) - NEAR_MW
             return "Mode transitions and minimum times" if is_full else "Ramp"
         spent = unit.hours_in_state(t, hours)
         if not unit.is_on[t]:
-            off_next = np.argmax(np.append(unit.is_on[t:], True)) * hours
-            must_rest = 0 < spent < data.min_down_h or (spent == 0 and off_next <= data.min_down_h)
-            is_resting = must_rest or (t == 0 and spent < data.min_down_h)
-            return "Minimum down time" if is_resting else "Not committed"
+            return self._why_off(unit, t, spent, load)
         if spent == 0:
             return "Ramp (start-up limit)"
         stops_next = t + 1 < len(unit.is_on) and not unit.is_on[t + 1]
         return "Ramp (shutdown limit)" if stops_next else "Ramp"
+
+    def _why_off(self, unit: Record, t: int, spent: float, load: float) -> str:
+        data, hours = unit.data, self._case.period_h
+        if spent < data.min_down_h and (spent > 0 or (t == 0 and not unit.status.is_on)):
+            return "Minimum down time"
+        if data.p_min_mw > load:
+            return "Minimum output"
+        if spent == 0:  # it has just stopped
+            before = unit.p[t - 1] if t else unit.status.p_mw
+            lowest = before - hours * data.ramp_down_mw_per_h
+            if lowest > min(load, self._case.available_mw(data.unit, np.inf)[t]):
+                return "Ramp"
+        return "Not committed"
 
     def _why_not_lower(self, unit: Record, t: int) -> str:
         if unit.kind != "thermal":

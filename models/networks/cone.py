@@ -7,6 +7,7 @@ buses. Flows are linear in them, and `c² + s² = w_i·w_j` is relaxed to `≤`.
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
+from typing import NamedTuple
 
 import clarabel
 import numpy as np
@@ -15,9 +16,7 @@ from scipy import sparse
 from gridahead.models.budget import Budget
 from gridahead.models.grid import Grid, Topology
 from gridahead.models.networks.cliques import cliques, lift_to_semidefinite, semidefinite_rows
-
-SMALLEST_WEIGHT = 1e-5
-"""A cut's smaller weights, relative to its largest, are dropped before its level is proven."""
+from gridahead.models.networks.conic import Conic
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +25,13 @@ class Support:
 
     weights: np.ndarray
     level: float
+
+
+class Finding(NamedTuple):
+    support: Support | None
+    """None where the injections asked about are within the set."""
+    is_overloaded: np.ndarray
+    """By branch, in the flow that was found."""
 
 
 class Cone:
@@ -59,7 +65,7 @@ class Cone:
         )
         shunt = _scaled(grid.shunt.conj() * topology.is_live, self._w)
         drawn = shunt + at_from.T @ self._power[0] + at_to.T @ self._power[1]
-        self._injection = sparse.vstack([drawn.real, drawn.imag], format="csr")
+        self.injection = sparse.vstack([drawn.real, drawn.imag], format="csr")
 
         self._linear, self._level = self._linear_limits()
         w_i, w_j = self._w[pairs[:, 0]], self._w[pairs[:, 1]]
@@ -69,7 +75,7 @@ class Cone:
         self._voltage_cones = _interleave([side[alone] for side in sides])
         self._blocks = [semidefinite_rows(clique, place, n) for clique in self.cliques]
         reach = np.tile(grid.v_max[pairs].prod(axis=1), 2)
-        self._constraints = lru_cache(maxsize=1)(self._state)
+        self._stated = lru_cache(maxsize=1)(self._state)
         self._box = np.append(grid.v_min**2, -reach), np.append(grid.v_max**2, reach)
 
     def _linear_limits(self) -> tuple[sparse.csr_array, np.ndarray]:
@@ -114,62 +120,47 @@ class Cone:
         stiffness: np.ndarray,
         watched: np.ndarray,
         budget: Budget,
-    ) -> tuple[Support | None, np.ndarray]:
-        """Find the flow nearest to the box of injections from `least` to `least + room`.
-
-        Returns the plane that supports the set there, unless the box reaches into the set, and
-        which branches that flow overloads. Only the `watched` branches' ratings are imposed.
-        """
-        nothing = None, np.zeros(len(watched), dtype=bool)
-        if not budget.left:
-            return nothing
-        rated = np.flatnonzero(watched & np.isfinite(self._topology.rating))
-        network, offset, network_cones = self._constraints(tuple(rated))
-        free = np.flatnonzero(room > 0)
+    ) -> Finding:
+        """Find the flow nearest to the box of injections from `least` to `least + room`."""
+        network, free = self.constraints(watched), np.flatnonzero(room > 0)
         inside = sparse.eye_array(len(least), format="csc")[:, free]
         box = sparse.vstack([sparse.eye_array(len(free)), -sparse.eye_array(len(free))])
-        # Columns: the network's variables, the place in the box, and the distance.
-        matrix = sparse.block_array(
-            [
-                [network, None, None],
-                [None, box, None],
-                [None, None, sparse.eye_array(1)],
-                [_scaled(stiffness, self._injection), -_scaled(stiffness, inside), None],
-            ],
-            format="csc",
-        )
         # Counting from the point of the box nearest to 0 keeps a very wide box harmless.
         anchor = np.clip(0.0, least, least + room)
         sides = np.append((anchor - least)[free], (least + room - anchor)[free])
-        constant = np.concatenate([offset, sides, [0.0], -stiffness * anchor])
-        cones = [
-            *network_cones,
-            clarabel.NonnegativeConeT(len(sides)),
-            clarabel.SecondOrderConeT(1 + len(least)),
+        # Columns: the network's variables, the place in the box, and the distance.
+        blocks = [
+            [network.matrix, None, None],
+            [None, box, None],
+            [None, None, sparse.eye_array(1)],
+            [_scaled(stiffness, self.injection), -_scaled(stiffness, inside), None],
         ]
-        cost = np.zeros(matrix.shape[1])
-        cost[-1] = 1.0
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        settings.chordal_decomposition_enable = False
-        settings.time_limit = budget.left
-        none = sparse.csc_array((len(cost), len(cost)))
-        solution = clarabel.DefaultSolver(none, cost, -matrix, constant, cones, settings).solve()
+        cones = [clarabel.NonnegativeConeT(len(sides)), clarabel.SecondOrderConeT(1 + len(least))]
+        offset = np.concatenate([network.offset, sides, [0.0], -stiffness * anchor])
+        program = Conic(sparse.block_array(blocks), offset, network.cones + cones)
+        found = program.minimise(np.append(np.zeros(program.matrix.shape[1] - 1), 1.0), budget)
+        if found is None:
+            return Finding(None, np.zeros(len(watched), dtype=bool))
+        (x, duals), (height, width) = found, network.matrix.shape
+        weights = -stiffness * duals[-len(least) :] * (x[-1] > 1e-8)
+        return self.finding(x[:width], weights, duals[:height], watched)
 
-        x, duals = np.array(solution.x), np.array(solution.z)
-        if not (np.isfinite(x).all() and np.isfinite(duals).all()):
-            return nothing
-        apparent = np.maximum(*(np.abs(end @ x[: network.shape[1]]) for end in self._power))
-        is_overloaded = apparent > self._topology.rating * (1 + 1e-6)
-        if x[-1] < 1e-8:
-            return None, is_overloaded
-        weights = -stiffness * duals[-len(least) :]
-        return self._prove(
-            weights, network, offset, duals[: len(offset)], len(rated)
-        ), is_overloaded
+    def constraints(self, watched: np.ndarray) -> Conic:
+        """The network on its own variables. Only the `watched` branches' ratings are imposed."""
+        return self._stated(self._rated(watched))
 
-    def _state(self, branches: tuple[int, ...]) -> tuple[sparse.csr_array, np.ndarray, list]:
-        """`matrix · variables + offset` lies in the cones."""
+    def finding(
+        self, state: np.ndarray, weights: np.ndarray, duals: np.ndarray, watched: np.ndarray
+    ) -> Finding:
+        """From a solver's variables, its weights on the injections, and the network's duals."""
+        apparent = np.maximum(*(np.abs(end @ state) for end in self._power))
+        support = self._prove(weights, duals, self._rated(watched))
+        return Finding(support, apparent > self._topology.rating * (1 + 1e-6))
+
+    def _rated(self, watched: np.ndarray) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(watched & np.isfinite(self._topology.rating)))
+
+    def _state(self, branches: tuple[int, ...]) -> Conic:
         rated = list(branches)
         blank = sparse.csr_array((len(rated), self._w.shape[1]))
         limits = [_interleave([blank, end[rated].real, end[rated].imag]) for end in self._power]
@@ -182,15 +173,10 @@ class Cone:
         cones += [clarabel.SecondOrderConeT(3)] * (2 * len(rated))
         cones += [clarabel.SecondOrderConeT(4)] * (self._voltage_cones.shape[0] // 4)
         cones += [clarabel.PSDTriangleConeT(2 * len(clique)) for clique in self.cliques]
-        return matrix, np.pad(offset, (0, matrix.shape[0] - len(offset))), cones
+        return Conic(matrix, np.pad(offset, (0, matrix.shape[0] - len(offset))), cones)
 
     def _prove(
-        self,
-        weights: np.ndarray,
-        matrix: sparse.csr_array,
-        offset: np.ndarray,
-        duals: np.ndarray,
-        rated: int,
+        self, weights: np.ndarray, duals: np.ndarray, rated: tuple[int, ...]
     ) -> Support | None:
         """A level that holds however inaccurate the solver was.
 
@@ -201,18 +187,18 @@ class Cone:
         if largest < 1e-9:
             return None
         weights, duals = weights / largest, duals / largest
-        weights[np.abs(weights) < SMALLEST_WEIGHT] = 0.0
         heights = [part.shape[0] for part in (self._voltage_cones, *self._blocks)]
         linear, flow, voltage, *blocks = np.split(
-            duals, np.cumsum([len(self._level), 6 * rated, *heights[:-1]])
+            duals, np.cumsum([len(self._level), 6 * len(rated), *heights[:-1]])
         )
         for packed, clique in zip(blocks, self.cliques, strict=True):
             lift_to_semidefinite(packed, 2 * len(clique))
         np.maximum(linear, 0.0, out=linear)
         for block in (voltage.reshape(-1, 4), flow.reshape(-1, 3)):
             block[:, 0] = np.maximum(block[:, 0], np.linalg.norm(block[:, 1:], axis=1))
-        rest = weights @ self._injection - duals @ matrix
-        level = np.minimum(rest * self._box[0], rest * self._box[1]).sum() - duals @ offset
+        network = self._stated(rated)
+        rest = weights @ self.injection - duals @ network.matrix
+        level = np.minimum(rest * self._box[0], rest * self._box[1]).sum() - duals @ network.offset
         return Support(weights, float(level))
 
 

@@ -10,8 +10,10 @@ import numpy as np
 from gridahead.models.budget import Budget
 from gridahead.models.formulation import Formulation
 from gridahead.models.grid import Grid
-from gridahead.models.networks.cone import Cone, Support
+from gridahead.models.milp import Milp
+from gridahead.models.networks.cone import Cone, Finding
 from gridahead.models.networks.cuts import Cut
+from gridahead.models.networks.joint import solve_jointly
 
 FIXED_BUS_STIFFNESS = 10.0
 """Injections that no unit can move count this much more in the distance to the network."""
@@ -64,18 +66,18 @@ class Projection:
         has_units = np.tile(self._grid.buses.isin([unit.bus for unit in formulation.units]), 2)
         stiffness = np.where(has_units, 1.0, FIXED_BUS_STIFFNESS)
 
-        def project(task: tuple[int, int]) -> tuple[Support | None, np.ndarray]:
+        def project(task: tuple[int, int]) -> Finding:
             number, t = task
             box = least[:, t] / base, room[:, t] / base
             return self._cones[number].project(*box, stiffness, self.is_watched, budget)
 
-        tasks = []
+        new: dict[bytes, tuple[int, int]] = {}
         for number, topology in enumerate(self._grid.topologies):
             for t in topology.periods:
                 key = np.round([least[:, t], room[:, t]], 4).tobytes() + number.to_bytes(4)
                 if key not in self._seen:
-                    self._seen.add(key)
-                    tasks.append((number, t))
+                    new.setdefault(key, (number, t))
+        tasks = list(new.values())
         while tasks:
             with ThreadPoolExecutor(os.cpu_count()) as pool:  # Clarabel releases the GIL
                 found = list(zip(tasks, pool.map(project, tasks), strict=True))
@@ -88,6 +90,20 @@ class Projection:
                     plane = Plane.of(number, support.weights, base * support.level)
                     if plane.level - plane.weights @ extremes[:, t] > tolerance:
                         self.planes.append(plane)
+        if budget.left:
+            self._seen.update(new)
+
+    def leap(self, formulation: Formulation, lp: Milp, budget: Budget) -> list[tuple[int, Plane]]:
+        """Each period's plane at the optimum of the LP and the networks together."""
+        base, planes = self._grid.base_mva, []
+        numbers = [self._grid.topologies.index(topology) for topology in self._grid.topology_at]
+        cones, watched = [self._cones[number] for number in numbers], self.is_watched.copy()
+        found = solve_jointly(lp, formulation.extremes, base, cones, watched, budget)
+        for t, (support, is_overloaded) in enumerate(found):
+            self.is_watched |= is_overloaded
+            if support:
+                planes.append((t, Plane.of(numbers[t], support.weights, base * support.level)))
+        return planes
 
 
 class PlaneRows:

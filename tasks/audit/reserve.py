@@ -33,14 +33,16 @@ def check_reserve(evidence: Evidence, fleets: Sequence[Fleet], findings: Finding
     held = np.array([at_bus.sum(0), *(at_bus[zone_of == z].sum(0) for z in range(len(zones)))])
     for_zones = evidence.feed("reserve_requirements", "zone", zones, "reserve_mw")
     required = np.vstack([for_system, for_zones])
-    missing = np.where(required > 0, np.maximum(required - held, 0.0), 0.0)
+    is_asked = required > 0
+    is_asked[0] |= reserve.cover_largest_unit
+    missing = np.where(is_asked, np.maximum(required - held, 0.0), 0.0)
 
     areas = [SYSTEM, *zones]
     table = evidence.schedule[RESERVE_RESULTS].fillna({"zone": SYSTEM})
     check = Check(findings, ["the system", *(f"zone {zone!r}" for zone in zones)])
     for name, expected in (("required_mw", required), ("held_mw", held), ("missing_mw", missing)):
         given = evidence.spread(table, "zone", areas, name, np.nan)
-        is_given = ~np.isnan(given) & (required > 0)
+        is_given = ~np.isnan(given) & is_asked
         check.equal("reserve_table_mw", f"{name} in reserves", given, expected, is_given)
     return {
         Shortfall("reserve", t, zone=areas[area]): missing[area, t]

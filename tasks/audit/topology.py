@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -40,13 +39,17 @@ class Topology:
     def of(cls, evidence: Evidence, fleets: Sequence[Fleet]) -> Self:
         buses, branches, links = (evidence.case[t] for t in ("buses", "branches", "dc_links"))
         from_bus, to_bus = (positions(buses.bus, branches[end]) for end in ("from_bus", "to_bus"))
-        fed = [links.from_bus, links.to_bus, *(f.buses for f in fleets if not f.is_demand)]
-        sources = positions(buses.bus, pd.Series([bus for names in fed for bus in names]))
+        fed = [(links.link, links.from_bus), (links.link, links.to_bus)]
+        fed += [(fleet.names, fleet.buses) for fleet in fleets if not fleet.is_demand]
+        sources = np.zeros((len(buses), evidence.periods))
+        for names, places in fed:
+            np.add.at(sources, positions(buses.bus, places), evidence.left_by_outages(names) > 0)
         left = evidence.left_by_outages(branches.branch)
         is_live = np.empty((len(buses), evidence.periods), dtype=bool)
         for closed, periods in alike_periods(left > 0):
             island = islands(len(buses), from_bus[closed], to_bus[closed])
-            is_live[:, periods] = np.isin(island, island[sources])[:, None]
+            for t in periods:
+                is_live[:, t] = np.isin(island, island[sources[:, t] > 0])
         return cls(from_bus, to_bus, left, is_live)
 
     @property

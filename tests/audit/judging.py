@@ -29,8 +29,9 @@ def schedule_of(**frames):
 def at_one_bus(dispatch, settings=None, results=None, **tables):
     """A case whose load is whatever `dispatch` gives, and that schedule."""
     load = dispatch.filter(["time", "p_mw", "q_mvar"]).groupby("time", as_index=False).sum()
-    buses = load[["time"]].assign(bus="1", v_pu=1.0, angle_deg=0.0)
     case = read_case(settings, **{"load_forecast": load.assign(bus="1"), **tables})
+    is_live = sum(case.available_mw(unit, 1.0) for unit in dispatch.unit.unique()) > 0
+    buses = load[["time"]].assign(bus="1", v_pu=1.0 * is_live, angle_deg=0.0)
     return case, schedule_of(**{"dispatch": dispatch, "buses": buses, **(results or {})})
 
 

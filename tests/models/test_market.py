@@ -1,4 +1,4 @@
-"""Batteries, renewables, offers, bids and combined-cycle plants, worked out by hand."""
+"""Batteries, renewables, offers, bids and combined-cycle plants, on cases with a plain answer."""
 
 import pytest
 from pytest import approx

@@ -1,4 +1,4 @@
-"""Thermal units, on cases small enough to work out by hand."""
+"""Thermal units, on cases so small that the answer is plain."""
 
 import pytest
 from pytest import approx

@@ -31,29 +31,29 @@ PLANT = {
 }
 CASES = {
     "branch": (
-        dict(
-            buses=TWO_BUSES,
-            branches=[LINE | {"rating_mva": 80}],
-            load_forecast=load(50, 100, bus="2"),
-        ),
+        {
+            "buses": TWO_BUSES,
+            "branches": [LINE | {"rating_mva": 80}],
+            "load_forecast": load(50, 100, bus="2"),
+        },
         ("unserved", 1, 20, "Branch limit: L1 is at its limit of 80 MVA"),
     ),
     "derated branch": (
-        dict(
-            buses=TWO_BUSES,
-            branches=[LINE],
-            outages=outage("L1", available_mw=70),
-            load_forecast=load(100, 100, bus="2"),
-        ),
+        {
+            "buses": TWO_BUSES,
+            "branches": [LINE],
+            "outages": outage("L1", available_mw=70),
+            "load_forecast": load(100, 100, bus="2"),
+        },
         ("unserved", 1, 30, "Branch limit: L1 is at its limit of 70 MVA, set by an outage"),
     ),
     "branch outage": (
-        dict(
-            buses=TWO_BUSES,
-            branches=[LINE],
-            outages=outage("L1"),
-            load_forecast=load(100, 100, bus="2"),
-        ),
+        {
+            "buses": TWO_BUSES,
+            "branches": [LINE],
+            "outages": outage("L1"),
+            "load_forecast": load(100, 100, bus="2"),
+        },
         (
             "unserved",
             1,
@@ -62,60 +62,89 @@ CASES = {
         ),
     ),
     "unit outage": (
-        dict(outages=outage("G", available_mw=60), load_forecast=load(100, 100)),
+        {"outages": outage("G", available_mw=60), "load_forecast": load(100, 100)},
         ("unserved", 1, 40, "Outage: G (140.0 MW)"),
     ),
     "ramp": (
-        dict(
-            thermal_units=[unit(ramp_up_mw_per_h=30)],
-            unit_status=status(True, p_mw=50),
-            load_forecast=load(100, 100),
-        ),
+        {
+            "thermal_units": [unit(ramp_up_mw_per_h=30)],
+            "unit_status": status(True, p_mw=50),
+            "load_forecast": load(100, 100),
+        },
         ("unserved", 0, 20, "Ramp: G (120.0 MW)"),
     ),
     "start-up limit": (
-        dict(
-            thermal_units=[unit(startup_limit_mw=30)],
-            unit_status=status(False),
-            load_forecast=load(100, 100),
-        ),
+        {
+            "thermal_units": [unit(startup_limit_mw=30)],
+            "unit_status": status(False),
+            "load_forecast": load(100, 100),
+        },
         ("unserved", 0, 70, "Ramp (start-up limit): G (170.0 MW)"),
     ),
     "minimum down time": (
-        dict(
-            thermal_units=[unit(min_down_h=3)],
-            unit_status=status(False, hours=2),
-            load_forecast=load(100, 100),
-        ),
+        {
+            "thermal_units": [unit(min_down_h=3)],
+            "unit_status": status(False, hours=2),
+            "load_forecast": load(100, 100),
+        },
         ("unserved", 0, 100, "Minimum down time: G (200.0 MW)"),
     ),
     "capacity": (
-        dict(load_forecast=load(100, 250)),
+        {"load_forecast": load(100, 250)},
         ("unserved", 1, 50, "Capacity: the units that can reach it give all they have"),
     ),
     "water": (
-        dict(
-            thermal_units=[],
-            hydro_plants=[PLANT],
-            reservoir_status=[{"unit": "H", "volume_hm3": 0.18}],
-            load_forecast=load(80),
-        ),
+        {
+            "thermal_units": [],
+            "hydro_plants": [PLANT],
+            "reservoir_status": [{"unit": "H", "volume_hm3": 0.18}],
+            "load_forecast": load(80),
+        },
         ("unserved", 0, 30, "Water limit (reservoir): H (150.0 MW)"),
     ),
     "minimum up time": (
-        dict(
-            thermal_units=[unit(p_min_mw=80, min_up_h=4)],
-            unit_status=status(True, 1, 80),
-            load_forecast=load(100, 50),
-        ),
+        {
+            "thermal_units": [unit(p_min_mw=80, min_up_h=4)],
+            "unit_status": status(True, 1, 80),
+            "load_forecast": load(100, 50),
+        },
         ("surplus", 1, 30, "Minimum up time: G (80.0 MW)"),
     ),
+    "only unit out, beside a shunt": (
+        {
+            "buses": [{"bus": "1", "shunt_mw": 1}],
+            "outages": outage("G"),
+            "load_forecast": load(50, 50),
+        },
+        ("unserved", 1, 50, "Outage: G out of service"),
+    ),
+    "DC link": (
+        {
+            "buses": TWO_BUSES,
+            "dc_links": [{"link": "K", "from_bus": "1", "to_bus": "2", "p_max_mw": 30}],
+            "load_forecast": load(50, bus="2"),
+        },
+        ("unserved", 0, 20, "Link limit: K is at its limit of 30 MW"),
+    ),
+    "minimum output": (
+        {"thermal_units": [unit(p_min_mw=50)], "load_forecast": load(10)},
+        ("unserved", 0, 10, "Minimum output: G (200.0 MW)"),
+    ),
+    "an outage that costs nothing": (
+        {
+            "renewables": [{"unit": "S", "bus": "1", "p_max_mw": 90}],
+            "renewable_forecast": series([0, 0], unit="S"),
+            "outages": outage("S"),
+            "load_forecast": load(100, 250),
+        },
+        ("unserved", 1, 50, "Capacity: the units that can reach it give all they have"),
+    ),
     "reserve": (
-        dict(
-            settings={"reserve": {"fraction_of_load": 0.2}},
-            outages=outage("G", available_mw=110),
-            load_forecast=load(100, 100),
-        ),
+        {
+            "settings": {"reserve": {"fraction_of_load": 0.2}},
+            "outages": outage("G", available_mw=110),
+            "load_forecast": load(100, 100),
+        },
         ("reserve", 1, 10, "Outage: G (90.0 MW)"),
     ),
 }
