@@ -46,7 +46,7 @@ def lake_root(lake: str | os.PathLike[str] | None = None) -> UPath:
         root = UPath(name, use_listings_cache=False)
         _ = root.fs
     except (ImportError, ValueError) as error:
-        hint = "; install gridahead[s3]" if name.startswith("s3") else ""
+        hint = "; install GridAhead with its extra `s3`" if name.startswith("s3") else ""
         raise LakeError(f"the lake {name} cannot be opened: {error}{hint}") from None
     return root
 

@@ -1,17 +1,15 @@
-"""A folder of day-ahead results: read one, or copy a published run to one."""
+"""A folder of day-ahead results: its files, and how to read them."""
 
 import io
 import os
 from collections.abc import Mapping
-from contextlib import suppress
-from pathlib import Path
 
 import pandas as pd
 from pydantic import ValidationError
 from upath import UPath
 
 from gridahead.data_lake import amendments
-from gridahead.data_lake.lake import MANIFEST, Artifact, LakeError, write_whole
+from gridahead.data_lake.lake import MANIFEST, Artifact, LakeError
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results import RESULTS, Schedule, Summary
 from gridahead.schemas.table import Table
@@ -79,15 +77,3 @@ def _table(
     except (ValueError, TypeError, OSError) as error:
         problems.append(Problem(name, f"cannot be read as a table of results: {error}"))
         return None
-
-
-def write_results(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Replace a folder's results. The summary goes first and comes last: it marks a whole set."""
-    for name in reversed(FILES):
-        (folder / name).unlink(missing_ok=True)
-    for name in (amendments.FOLDER, UNVERIFIED):
-        with suppress(OSError):  # it is absent, or holds the user's own files
-            (folder / name).rmdir()
-    for name in FILES:
-        if name in files:
-            write_whole(folder / name, files[name])

@@ -1,22 +1,21 @@
 """The day-ahead pipeline as Python calls. They run the same tasks as the DAG."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from tempfile import TemporaryFile
 from time import monotonic
 from typing import Any
 
 import pandas as pd
 from pydantic import ValidationError
 
-from gridahead.data_lake.lake import MANIFEST, Run
+from gridahead.data_lake.lake import Run
+from gridahead.data_lake.out_folder import writable, write_results
 from gridahead.data_lake.reader import read
-from gridahead.data_lake.results import REPORT, SUMMARY, UNVERIFIED_REPORT, write_results
-from gridahead.data_lake.sources import fetch, locate
+from gridahead.data_lake.results import REPORT, SUMMARY, UNVERIFIED_REPORT
+from gridahead.data_lake.sources import Place, fetch, locate
 from gridahead.models.progress import NoScheduleError, Progress, gap_between
 from gridahead.report.day_ahead import render
 from gridahead.schemas.case import Case
@@ -34,8 +33,6 @@ from gridahead.tasks.handover import Observer
 from gridahead.tasks.ingest import ingest, parse
 from gridahead.tasks.inputs import options_of
 from gridahead.tasks.publish import audit_run, publish
-
-Place = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -205,21 +202,3 @@ def checked_options(**choices: Any) -> Options:
 
 def _flag(option: str) -> str:
     return "--" + option.removesuffix("_h").replace("_", "-")
-
-
-def writable(out: Place | None) -> Path | None:
-    """Make the results' folder now, rather than fail after the solve."""
-    if out is None:
-        return None
-    folder = Path(out)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=folder).close()
-    except OSError as error:
-        message = f"cannot be a folder of results: {error.strerror}"
-        raise InputError([Problem(str(out), message)]) from None
-    for name, what in ((Case.SETTINGS_FILE, "a case"), (MANIFEST, "an artifact of the lake")):
-        if (folder / name).exists():
-            message = f"this folder holds {what}, whose files the results would replace"
-            raise InputError([Problem(str(out), message)])
-    return folder

@@ -43,6 +43,11 @@ class LocalAirflow:
         return self.folder / "port"
 
     @property
+    def lake_file(self) -> Path:
+        """Names the lake that `gridahead up` serves."""
+        return self.folder / "lake.txt"
+
+    @property
     def url(self) -> str:
         return f"http://{HOST}:{self.port}"
 

@@ -1,6 +1,5 @@
 """Ingest: copy a case's files into the lake untouched, and parse them."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
@@ -11,7 +10,7 @@ from gridahead.data_lake import amendments
 from gridahead.data_lake.amendments import Amendments
 from gridahead.data_lake.lake import Run
 from gridahead.data_lake.reader import read
-from gridahead.data_lake.sources import fetch, locate
+from gridahead.data_lake.sources import Place, fetch, locate
 from gridahead.data_lake.store import save_dataset
 from gridahead.schemas.case import FEEDS, Case
 from gridahead.schemas.hydro import PAST_RELEASES
@@ -21,8 +20,6 @@ from gridahead.tasks.carry import STATE, carried, status_digests
 from gridahead.tasks.inputs import options_of
 from gridahead.tasks.late_feeds import SERIES, late, repeated
 from gridahead.tasks.plausibility import against_own_feeds
-
-Place = str | os.PathLike[str]
 
 
 def late_feeds(

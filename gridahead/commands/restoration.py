@@ -68,7 +68,7 @@ def fault(
         path = inbox.post(event.model_dump(mode="json", exclude_none=True), lake)
     say(f"{'Repair' if clear else 'Fault'} on {', '.join(event.branches)} recorded in {path}")
     try:
-        say(f"Airflow is planning for it: {wake_restoration()}")
+        say(f"Airflow is planning for it: {wake_restoration(lake)}")
     except AirflowUnreachable as error:
         say(f"warning: {error}; the event waits in the inbox until Airflow runs.", err=True)
 

@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import os
 import shutil
 import signal
 import socket
@@ -43,6 +44,7 @@ def serve(airflow: LocalAirflow, lake: str | None, say: Callable[[str], None]) -
         signal.signal(number, lambda *_: stop.set())
 
     with _claimed(airflow):
+        write_whole(airflow.lake_file, os.fsencode(env["GRIDAHEAD_LAKE"]))
         say("Starting Airflow ...")
         _prepare_database(env)
         installation = _Installation(airflow, env, stop)
