@@ -4,6 +4,9 @@ Report a fault with `gridahead fault`, with a JSON file in the lake's `inbox/`, 
 this DAG with a feeder and its branches. Every run takes all that waits in the inbox.
 """
 
+# Airflow's stubs type a task's result as a placeholder.
+# mypy: disable-error-code="arg-type"
+
 from datetime import timedelta
 
 from airflow.sdk import Asset, AssetWatcher, Param, dag, task, task_group
