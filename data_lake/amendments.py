@@ -3,7 +3,6 @@
 They are kept with a run's input files and with its results, so that each is whole in itself.
 """
 
-import io
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -11,7 +10,7 @@ from typing import Self
 
 import pandas as pd
 
-from gridahead.data_lake.lake import FORMAT_VERSION, parquet
+from gridahead.data_lake.lake import FORMAT_VERSION, from_parquet, parquet
 from gridahead.schemas.case import FEEDS, Case
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.table import SOURCE_ROW, Table
@@ -56,7 +55,7 @@ class Amendments:
             return cls()
         notes = json.loads(files[NOTES])
         frames = {
-            table.name: pd.read_parquet(io.BytesIO(files[name]))
+            table.name: from_parquet(files[name])
             for table in FEEDS
             if (name := f"{FOLDER}{table.name}.parquet") in files
         }

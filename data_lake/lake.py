@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import io
 import json
 import os
 import re
@@ -21,6 +20,8 @@ from upath import UPath
 
 if TYPE_CHECKING:
     import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -96,6 +97,14 @@ def _create(path: UPath, content: bytes) -> bool:
     except FileExistsError:
         return False
     return True
+
+
+def from_parquet(content: bytes) -> pd.DataFrame:
+    """Read on this thread alone. Arrow's workers may still hold Python's bytes when the
+    interpreter exits, which aborts the process after its work is done.
+    """
+    file = pq.ParquetFile(pa.BufferReader(content), pre_buffer=False)
+    return file.read(use_threads=False).to_pandas(use_threads=False)
 
 
 def parquet(frames: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
@@ -184,9 +193,8 @@ class Artifact:
         return {name: self.read(name) for name in self.digests}
 
     def table(self, name: str) -> pd.DataFrame:
-        import pandas as pd  # not at the top: DAG files and the quick commands import this module
 
-        return pd.read_parquet(io.BytesIO(self.read(f"{name}.parquet")))
+        return from_parquet(self.read(f"{name}.parquet"))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = (re.fullmatch(r"([^/]+)\.parquet", name) for name in self.digests)

@@ -1,6 +1,5 @@
 """A folder of day-ahead results: its files, and how to read them."""
 
-import io
 import os
 from collections.abc import Mapping
 
@@ -9,7 +8,7 @@ from pydantic import ValidationError
 from upath import UPath
 
 from gridahead.data_lake import amendments
-from gridahead.data_lake.lake import MANIFEST, Artifact, LakeError
+from gridahead.data_lake.lake import MANIFEST, Artifact, LakeError, from_parquet
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results import RESULTS, Schedule, Summary
 from gridahead.schemas.table import Table
@@ -70,7 +69,7 @@ def _table(
             problems.append(Problem(name, "this file is missing"))
         return None
     try:
-        frame = pd.read_parquet(io.BytesIO(files[name]))
+        frame = from_parquet(files[name])
         missing = [c.name for c in table.columns if c.required and c.name not in frame]
         problems += [Problem(name, "this column is missing", column=column) for column in missing]
         return table.typed(frame)

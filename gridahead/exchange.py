@@ -1,6 +1,5 @@
 """Other tools' systems in, and results out."""
 
-import io
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -13,7 +12,7 @@ import pandas as pd
 from upath import UPath
 
 from gridahead.data_lake.exporters import spreadsheets
-from gridahead.data_lake.lake import LakeError, Run, lake_root, write_whole
+from gridahead.data_lake.lake import LakeError, Run, from_parquet, lake_root, write_whole
 from gridahead.data_lake.out_folder import refuse_in_use
 from gridahead.data_lake.reader import read
 from gridahead.data_lake.results import SUMMARY
@@ -153,7 +152,7 @@ def _result(folder: UPath) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         found = (f for f in folder.glob("*.parquet") if re.fullmatch(r"\w{1,25}", f.stem))
         tables = {}
         for file in sorted(found, key=lambda f: (order.get(f.stem, len(order)), f.stem)):
-            tables[file.stem] = pd.read_parquet(io.BytesIO(file.read_bytes()))
+            tables[file.stem] = from_parquet(file.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         message = "this has no summary.json; expected the --out folder of a run"
         raise InputError([Problem(str(folder), message)]) from None

@@ -62,7 +62,9 @@ def parquet_grid(content: bytes, log: Log) -> Grid:
         limits.CELLS.enforce(sum(chunk.num_values for chunk in chunks), log.file)
         limits.PARQUET_BYTES.enforce(sum(c.total_uncompressed_size for c in chunks), log.file)
         # As dictionaries, names take their room once, however often they are repeated.
-        file = pq.ParquetFile(io.BytesIO(content), read_dictionary=facts.schema.names)
+        file = pq.ParquetFile(
+            io.BytesIO(content), read_dictionary=facts.schema.names, pre_buffer=False
+        )
         table = file.read(use_threads=False)
         unnamed = [n for n, name in enumerate(table.column_names) if name.startswith(_INDEX)]
         table = table.select([*unnamed, *(n for n in range(table.num_columns) if n not in unnamed)])

@@ -54,7 +54,7 @@ def environment(**own):
 def require(*modules):
     for module in modules:
         if importlib.util.find_spec(module) is None:
-            pytest.skip(f"{module} is not installed; it comes with gridahead[dev]")
+            pytest.skip(f"{module} is not installed; it comes with the extra dev")
 
 
 @contextmanager
