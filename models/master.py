@@ -58,17 +58,17 @@ class Master:
         if formulation.network == "ac":
             self._projection = Projection(grid, lessons.watched, lessons.planes)
             self._rows = PlaneRows(grid, self._projection.planes)
-            self._add_planes(lessons.places)
+            self._state_planes(lessons.places)
 
     def separate(self, x: np.ndarray, budget: Budget) -> tuple[int, int]:
         """Add rows that `x` breaks. Returns how many are exact limits, and how many tangents."""
-        injection = self.formulation.extremes.at(x)
-        limits = self.add(self._limits.state(self._limits.broken(injection)))
+        extremes = self.formulation.extremes.at(x)
+        limits = self.add(self._limits.state(self._limits.broken(extremes)))
         tangents = self.envelope.touch(x, 0.01 * self._gap)
         if self._projection:
             if self._explores:
                 self._projection.explore(self.formulation, x, self._tolerance_mw, budget)
-            tangents += self._add_planes(self._rows.broken(injection, self._tolerance_mw))
+            tangents += self._state_planes(self._rows.broken(extremes, self._tolerance_mw))
         return limits, tangents
 
     def add(self, cuts: list[Cut]) -> int:
@@ -122,18 +122,18 @@ class Master:
         pool = self._projection.planes
         places = [(len(pool) + n, period) for n, (period, _) in enumerate(planes)]
         pool.extend(plane for _, plane in planes)
-        self._add_planes(places)
+        self._state_planes(places)
 
-    def _add_planes(self, places: Iterable[tuple[int, int]]) -> int:
+    def _state_planes(self, places: Iterable[tuple[int, int]]) -> int:
         first, count = self.highs.height, self.add(self._rows.state(places))
         self._summaries += range(first, first + count)
         return count
 
     def add_covers(self, x: np.ndarray) -> None:
         """Sum each period's network rows by the prices of the LP just solved, as a cover."""
-        injection, prices = self.formulation.extremes, self.highs.row_prices()
-        weights = np.zeros(injection.at(x).shape)
-        levels = np.zeros(injection.periods)
+        extremes, prices = self.formulation.extremes, self.highs.row_prices()
+        weights = np.zeros(extremes.at(x).shape)
+        levels = np.zeros(extremes.periods)
         for row, cut in self._cuts.items():
             side = cut.low if prices[row] > 0 else cut.high
             is_hard = cut.penalty is None or not self.formulation.is_elastic

@@ -94,10 +94,10 @@ class Search:
     def pursue(self, goal: Goal, start: np.ndarray | None = None) -> None:
         """Bound by the LP, find a good commitment near it, and only then search everything."""
         if self._relaxed is None:
-            self.explore(goal, start)
+            self.scout(goal, start)
         self._search_everything(goal)
 
-    def explore(self, goal: Goal, start: np.ndarray | None) -> None:
+    def scout(self, goal: Goal, start: np.ndarray | None) -> None:
         """The quick part of `pursue`."""
         highs, budget = self.master.highs, self._time(goal).share(0.6)
         self._relaxed = self._converge(

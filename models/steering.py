@@ -40,7 +40,7 @@ class Steering:
         self, dispatches: Iterable[Dispatch | None], start: np.ndarray, budget: Budget
     ) -> np.ndarray | None:
         self._learn(dispatches)
-        self._search.explore(Goal(self._gap / 3, budget), start)
+        self._search.scout(Goal(self._gap / 3, budget), start)
         return self._search.best
 
     def _learn(self, dispatches: Iterable[Dispatch | None]) -> None:
