@@ -62,7 +62,7 @@ def test_a_rating_that_only_reactive_power_breaks_is_added_and_recorded_in_stage
 
 @pytest.mark.slow
 def test_ieee118_is_repaired_until_nothing_is_shed():
-    solved = solve_case("ieee118", gap=0.03)
+    solved = solve_case("ieee118", gap=0.015)
     assert solved.summary.status == "ok"
     assert "repair" in set(solved["rounds"].step)
     assert solved.summary.cost >= 2_212_054
