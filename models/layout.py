@@ -70,7 +70,7 @@ class Layout:
             limits=np.hstack([rule_range, np.zeros((2, is_open.sum())), network_range]),
             roots=place[squares.root[is_open]],
             equations=equations,
-            switches=np.array([equations.switches(topology) for topology in topologies]).T,
+            switches=equations.switches_by_period,
             start=np.concatenate([start[is_free] / size[is_free], overloads, flat]),
         )
 

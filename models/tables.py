@@ -22,12 +22,13 @@ def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.Dat
         results.RESERVE_RESULTS, times, (r.read(solution) for r in formulation.requirements)
     )
     reserves.loc[reserves.missing_mw < NOISE_MW, "missing_mw"] = 0.0
+    secure = _security(dispatcher, dispatch)
     tables = {
         results.DISPATCH: dispatch_table(formulation, solution),
         results.BUS_RESULTS: _buses(formulation, dispatch, priced),
-        results.BRANCH_RESULTS: _branches(dispatcher, dispatch, priced),
+        results.BRANCH_RESULTS: _branches(dispatcher, dispatch, priced, secure),
         results.RESERVE_RESULTS: reserves,
-        results.SECURITY_LIMITS: _security(dispatcher, dispatch),
+        results.SECURITY_LIMITS: secure,
     }
     for part in formulation.parts:
         for table, readings in part.readings.items():
@@ -99,21 +100,19 @@ def _buses(formulation: Formulation, dispatch: Dispatch, priced: Prices) -> pd.D
     return _from_arrays(results.BUS_RESULTS, formulation.case.times, columns)
 
 
-def _branches(dispatcher: Dispatcher, dispatch: Dispatch, priced: Prices) -> pd.DataFrame:
+def _branches(
+    dispatcher: Dispatcher, dispatch: Dispatch, priced: Prices, secure: pd.DataFrame
+) -> pd.DataFrame:
     grid, case = dispatcher.formulation.grid, dispatcher.formulation.case
     if grid.branches.empty:
         return results.BRANCH_RESULTS.typed()
-    switches = np.array([dispatcher.equations.switches(t) for t in grid.topology_at]).T
+    switches = dispatcher.equations.switches_by_period
     flows = dispatcher.equations.flows.map(len(case.times))(dispatch.state, switches)
     p_from, q_from, p_to, q_to = (grid.base_mva * flow.full() for flow in flows)
     apparent = np.maximum(np.hypot(p_from, q_from), np.hypot(p_to, q_to))
     rent = case.period_h * priced.branch * apparent
-    injection = dispatcher.formulation.injection.at(dispatch.solution.x)
-    for limit, price in dispatch.security_prices.items():
-        if abs(price) > NOISE * case.period_h:
-            rent[limit.branch, limit.period] += abs(
-                price * dispatcher.limits.flow_mw(limit, injection)[0]
-            )
+    places = grid.branches.get_indexer(secure.branch), case.times.get_indexer(secure.time)
+    np.add.at(rent, places, (case.period_h * secure.shadow_price * secure.flow_mw.abs()).to_numpy())
     columns = {
         "branch": grid.branches.to_numpy()[:, None],
         "p_from_mw": p_from,

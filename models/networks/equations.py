@@ -73,6 +73,10 @@ class Equations:
     def switches(topology: Topology) -> np.ndarray:
         return np.append(topology.is_closed, topology.is_live).astype(float)
 
+    @property
+    def switches_by_period(self) -> np.ndarray:
+        return np.array([self.switches(topology) for topology in self._grid.topology_at]).T
+
     def state_range(self, topology: Topology) -> np.ndarray:
         """The least and the greatest state, as two rows."""
         swing = np.full(len(self._grid.buses), np.inf)
