@@ -1,5 +1,6 @@
 """Price blocks: the offers of units, and the bids of buyers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,20 +26,29 @@ class Blocks:
         return np.where(self.is_given, self.size.sum(axis=0), np.inf)
 
     def cost(
-        self, model: Model, name: str, p: Linear, is_on: Linear, p_min: Numbers = 0.0
+        self,
+        model: Model,
+        name: str,
+        p: Linear,
+        is_on: Linear,
+        p_min: Numbers = 0.0,
+        ceilings: Callable[[np.ndarray, np.ndarray], list[Linear]] | None = None,
     ) -> Linear:
         """The hourly cost of output `p`, in the periods that have blocks.
 
         What lies below `p_min` is taken whenever the unit is on, so it needs no variable.
+        `ceilings` may limit the output between two levels more tightly than `is_on` does.
         """
-        taken = np.clip(p_min - (self.size.cumsum(axis=0) - self.size), 0, self.size)
+        tops = self.size.cumsum(axis=0)
+        taken = np.clip(p_min - (tops - self.size), 0, self.size)
         cost = (taken * self.price).sum(axis=0) * is_on
         filled = taken.sum(axis=0) * is_on
-        for number, (room, price) in enumerate(zip(self.size - taken, self.price, strict=True)):
+        for number, room in enumerate(self.size - taken):
             if room.any():
-                block = model.variable(f"{name}: block {number}", 0.0, room)
-                model.require(f"{name}: block", block <= room * is_on, room > 0)
-                cost, filled = cost + price * block, filled + block
+                block, top = model.variable(f"{name}: block {number}", 0.0, room), tops[number]
+                for ceiling in ceilings(top - room, top) if ceilings else [room * is_on]:
+                    model.require(f"{name}: block", block <= ceiling, room > 0)
+                cost, filled = cost + self.price[number] * block, filled + block
         model.require(f"{name}: offers", p.equals(filled), self.is_given)
         return cost
 

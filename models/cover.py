@@ -1,15 +1,16 @@
 """Cover rows: the committed units must be able to reach what the network and the reserve ask.
 
 A cover is a sum of rows that the MILP already has, so it cuts off nothing. But the sum is a
-knapsack in the binaries, and HiGHS derives strong cuts from it that it misses in the parts.
+knapsack in the binaries, whose roundings are strong cuts that the parts do not give.
 """
 
 import numpy as np
 from scipy import sparse
 
 from gridahead.models.formulation import Formulation
-from gridahead.models.linear import Linear, stack
+from gridahead.models.linear import Linear, stack, total
 from gridahead.models.networks.cuts import Cut, on_columns
+from gridahead.models.program import Program
 
 
 def covers(
@@ -23,6 +24,10 @@ def covers(
     terms = [Cut(cut.period, np.maximum(cut.weights[:buses], 0.0), 0.0) for cut in cuts]
     rows, level, _ = on_columns(terms, room)
     matrix, low = matrix + rows, low + level
+    # Where output does harm, it is written out by units, of which only the minimum will remain.
+    harms = [Cut(cut.period, np.minimum(cut.weights[:buses], 0.0), 0.0) for cut in cuts]
+    rows, level, _ = on_columns(harms, formulation.real_by_units)
+    matrix, low = matrix + rows, low + level
 
     at = np.array([cut.period for cut in cuts])
     weights = np.array([term.weights for term in terms])
@@ -32,8 +37,24 @@ def covers(
         lightest = np.where(holds & is_inside, weights, np.inf).min(axis=1)
         rows, constant = stack([surplus[at] * np.nan_to_num(lightest, posinf=0.0)], matrix.shape[1])
         matrix, low = matrix + rows, low - constant
+    return _knapsacks(formulation.program, matrix, low)
 
-    program = formulation.program
+
+def reserve_covers(formulation: Formulation) -> tuple[sparse.csr_array, np.ndarray]:
+    """The ranges of the units that are on must hold the reserve, however low the load."""
+    buses, rows = formulation.grid.buses, []
+    holders = [unit for unit in formulation.units if unit.reserve and unit.reserve.columns.size]
+    for is_inside, surplus in _disjoint(formulation):
+        inside = set(buses[is_inside])
+        rows.append(total((unit.most - unit.p for unit in holders if unit.bus in inside), surplus))
+    matrix, constant = stack(rows, len(formulation.program.cost))
+    return _knapsacks(formulation.program, matrix, -constant)
+
+
+def _knapsacks(
+    program: Program, matrix: sparse.csr_array, low: np.ndarray
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """Without the continuous columns that could only make a row harder to meet."""
     is_droppable = ~program.is_integer & (program.low == 0)
     is_tiny = np.abs(matrix.data) < 1e-9
     matrix.data[is_tiny | ((matrix.data < 0) & is_droppable[matrix.indices])] = 0.0

@@ -17,6 +17,8 @@ from gridahead.schemas.case import Case
 
 NOISE_MW = 1e-4
 """A smaller shortfall is the solver's rounding."""
+NEAR = 0.3
+"""A branch's limit is stated from this share of it on. On AC, that is of its rating's square."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,24 +45,37 @@ class Dispatcher:
         self.equations = Equations(grid, case.settings.network)
         self.limits = FlowLimits(case, grid, intact=False)
         self.limits.state(limits)
+        limit_rows = len(self.equations.names) - self.equations.size
+        self._is_watched = np.zeros((limit_rows, len(case.times)), dtype=bool)
         self.obstacle: str | None = None
         """The rule that last made a dispatch impossible, shortfalls and all."""
 
     def solve(self, x: np.ndarray, budget: Budget, severity: float = 1.0) -> Dispatch | None:
-        """Dispatch the commitment in `x`, adding post-outage limits until none is broken.
+        """Dispatch the commitment in `x`, adding limits until none is broken.
 
         Shortfalls cost `severity` times their penalties; infinity forbids them.
         """
-        while dispatch := self._solve_once(x, budget, severity):
-            x = dispatch.solution.x
-            if not self.limits.state(self.limits.broken(self.formulation.injection.at(x))):
-                break
-        return dispatch
+        state = self.equations.estimate(self._injection(x))
+        while True:
+            self._is_watched |= self.equations.beyond(state, NEAR)
+            if (dispatch := self._solve_once(x, state, budget, severity)) is None:
+                return None
+            x, state = dispatch.solution.x, dispatch.state
+            is_insecure = self.limits.state(self.limits.broken(self.formulation.injection.at(x)))
+            if not is_insecure and not (self.equations.beyond(state) & ~self._is_watched).any():
+                return dispatch
 
-    def _solve_once(self, given: np.ndarray, budget: Budget, severity: float) -> Dispatch | None:
+    def _injection(self, x: np.ndarray) -> np.ndarray:
+        """Without shortfalls, since `x` may come from another formulation."""
+        count, width = self.formulation.decisions, len(self.formulation.program.cost)
+        return self.formulation.injection.at(np.pad(x[:count], (0, width - count)))
+
+    def _solve_once(
+        self, given: np.ndarray, estimate: np.ndarray, budget: Budget, severity: float
+    ) -> Dispatch | None:
         formulation, equations = self.formulation, self.equations
         cuts = list(self.limits.stated.values())
-        layout = Layout(formulation, equations, cuts, given, severity)
+        layout = Layout(formulation, equations, cuts, given, severity, self._is_watched, estimate)
         if layout.broken_row is not None:
             self.obstacle = formulation.program.row_names[layout.broken_row]
             return None

@@ -6,7 +6,7 @@ serves all three stages.
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from gridahead.models.grid import Grid
 from gridahead.models.linear import Linear, stack
 from gridahead.models.networks import losses
 from gridahead.models.networks.cuts import Nodal
-from gridahead.models.part import Part, Unit
+from gridahead.models.part import Part, Separable, Unit
 from gridahead.models.program import Model, Program
 from gridahead.models.resources import RESOURCES
 from gridahead.schemas.case import Case
@@ -32,12 +32,14 @@ class Formulation:
     program: Program
     parts: list[Part]
     decisions: int
-    """The resources' columns come first, and are the same in every formulation of a case."""
+    """So many columns, the resources' and their sums by bus, are the same on every network."""
     requirements: list[reserve.Requirement]
     reserve_surplus: list[Linear]
     reserve: Nodal
     real_room: Nodal
     """How far each bus's committed units could raise their output beside their reserve."""
+    real_by_units: Nodal
+    """Always 0. Adding it to a row swaps a bus's output for its units'."""
     injection: Nodal
     """Net of load, in MW and, for the exact AC stage, in Mvar."""
     extremes: Nodal
@@ -55,6 +57,14 @@ class Formulation:
     def units(self) -> list[Unit]:
         return [unit for part in self.parts for unit in part.units]
 
+    @property
+    def separable(self) -> list[Separable]:
+        """On AC a family keeps to one bus, since a far unit cannot stand in for voltage."""
+        units = [unit for part in self.parts for unit in part.separable]
+        if self.network != "ac":
+            return units
+        return [replace(unit, family=(unit.family, unit.bus)) for unit in units]
+
 
 def formulate(
     case: Case, grid: Grid, network: Network, *, elastic: bool = False, exact: bool = False
@@ -62,14 +72,14 @@ def formulate(
     """State the problem. For the `exact` stage, leave out what stands in for the network."""
     model = Model(len(case.times))
     parts = [add(model, case) for add in RESOURCES]
-    decisions = model.width
     units = [unit for part in parts for unit in part.units]
     for unit in units:
         model.pay(unit.cost)
 
     transfers = [transfer for part in parts for transfer in part.transfers]
-    real = _real_output(model, [*((unit.bus, unit.p) for unit in units), *transfers])
-    unlimited = _unlimited_mvar(case, grid)
+    by_units = _sum_by_bus(model, [*((unit.bus, unit.p) for unit in units), *transfers])
+    real = _real_output(model, by_units)
+    decisions, unlimited = model.width, _unlimited_mvar(case, grid)
     p = [real.get(bus, model.zero) - grid.load_mw[i] for i, bus in enumerate(grid.buses)]
     q = [Linear.of(-load) for load in grid.load_mvar] if network == "ac" else []
 
@@ -108,6 +118,7 @@ def formulate(
         reserve_surplus=surplus,
         reserve=by_bus(held),
         real_room=by_bus({bus: reach[bus] - real[bus] for bus in real}),
+        real_by_units=by_bus({bus: by_units[bus] - real[bus] for bus in real}),
         injection=nodal(p + with_reactive(reactive) if exact else p),
         extremes=nodal(p + with_reactive(sides[0]) + with_reactive(sides[1])),
         reactive_output=reactive,
@@ -124,10 +135,10 @@ def _sum_by_bus(model: Model, terms: Iterable[tuple[str, Linear]]) -> dict[str, 
     return {bus: model.sum(own) for bus, own in at_bus.items()}
 
 
-def _real_output(model: Model, terms: list[tuple[str, Linear]]) -> dict[str, Linear]:
+def _real_output(model: Model, by_units: dict[str, Linear]) -> dict[str, Linear]:
     """One variable a bus for all its units, which keeps the network's dense rows short."""
     output = {}
-    for bus, p in _sum_by_bus(model, terms).items():
+    for bus, p in by_units.items():
         output[bus] = model.variable(f"bus {bus}: p", -np.inf)
         model.require(f"bus {bus}: p", output[bus].equals(p))
     return output

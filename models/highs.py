@@ -10,15 +10,18 @@ from gridahead.models.budget import Budget
 from gridahead.models.milp import Milp, Outcome, Quest
 
 Status = highspy.HighsModelStatus
-SLOW_STARTERS = dict.fromkeys(
-    (
-        "mip_heuristic_run_feasibility_jump",
-        "mip_heuristic_run_root_reduced_cost",
-        "mip_find_analytic_centre",
-    ),
-    False,
-)
-"""Heuristics that cost more than they give on unit commitment."""
+FOURIER_MOTZKIN = 1 << 22
+TUNING: dict[str, bool | int] = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_find_analytic_centre": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 2,
+    "presolve_rule_off": FOURIER_MOTZKIN,
+}
+"""Work that costs more than it gives on unit commitment, once the search has narrowed a MILP."""
+LARGE, LIGHT_PRESOLVE = 80_000, 2
+"""From so many columns on, the full presolve takes longer than the solve."""
 
 
 def solve_once(milp: Milp, quest: Quest) -> Outcome:
@@ -28,11 +31,13 @@ def solve_once(milp: Milp, quest: Quest) -> Outcome:
 class Highs:
     def __init__(self, offset: float = 0.0) -> None:
         self._highs = highspy.Highs()
-        self._set(output_flag=False, **SLOW_STARTERS)
+        self._set(output_flag=False, **TUNING)
         self._highs.changeObjectiveOffset(offset)
         self.offset = offset
         self.cost, self.low, self.high = np.zeros((3, 0))
         self.is_integer = np.zeros(0, dtype=bool)
+        self._rows: list[tuple[int, sparse.csr_array, np.ndarray, np.ndarray]] = []
+        """Each batch of rows, with the number of its first. Reading them from HiGHS is slow."""
 
     @classmethod
     def of(cls, program: Milp) -> Self:
@@ -59,9 +64,12 @@ class Highs:
         self.low, self.high = np.append(self.low, low), np.append(self.high, high)
         self.cost = np.append(self.cost, cost)
         self.is_integer = np.append(self.is_integer, is_integer)
+        if self.width > LARGE:
+            self._set(presolve_mode=LIGHT_PRESOLVE)
         return columns
 
     def add_rows(self, matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray) -> None:
+        self._rows.append((self.height, sparse.csr_array(matrix, copy=True), low, high))
         rows = matrix.shape[0], low, high, matrix.nnz, matrix.indptr[:-1], matrix.indices
         if self._highs.addRows(*rows, matrix.data) == highspy.HighsStatus.kError:
             raise ValueError("HiGHS refused a row: a coefficient is not finite, or too large")
@@ -71,14 +79,21 @@ class Highs:
         columns = np.flatnonzero(self.is_integer).astype(np.int32)
         self._highs.changeColsBounds(len(columns), columns, low[columns], high[columns])
 
+    def reprice(self, cost: np.ndarray) -> None:
+        columns = np.flatnonzero(cost != self.cost).astype(np.int32)
+        self._highs.changeColsCost(len(columns), columns, cost[columns])
+        self.cost = cost
+
+    def rows(self, since: int = 0) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+        parts = [part for part in self._rows if part[0] >= since]
+        for _, matrix, _, _ in parts:
+            matrix.resize(matrix.shape[0], self.width)
+        _, matrices, low, high = zip(*parts, strict=True)
+        return sparse.vstack(matrices, format="csr"), np.concatenate(low), np.concatenate(high)
+
     def snapshot(self) -> Milp:
         """The model as it stands, with its original bounds."""
-        every = np.arange(self.height, dtype=np.int32)
-        _, _, low, high, _ = self._highs.getRows(self.height, every)
-        _, starts, columns, values = self._highs.getRowsEntries(self.height, every)
-        entries = values, columns, np.append(starts, len(values))
-        matrix = sparse.csr_array(entries, shape=(self.height, self.width))
-        return Milp(self.cost, self.offset, self.low, self.high, self.is_integer, matrix, low, high)
+        return Milp(self.cost, self.offset, self.low, self.high, self.is_integer, *self.rows())
 
     def solve_lp(self, budget: Budget) -> Outcome:
         # An LP's time limit counts all the time that this model has ever run.

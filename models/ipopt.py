@@ -54,7 +54,8 @@ class Failure:
 def solve(problem: Problem, budget: Budget, *, is_thorough: bool = True) -> Optimum | Failure:
     if not len(problem.roots) and not problem.equations.hessian.nnz_out():
         return _solve_linear(problem, budget)
-    (nlp, derivatives), failure = _state(problem), Failure()
+    held = np.flatnonzero(np.isfinite(problem.limits).any(axis=0))
+    (nlp, derivatives), failure = _state(problem, held), Failure()
     for attempt in ATTEMPTS if is_thorough else ATTEMPTS[:1]:
         if not budget.left:
             break
@@ -70,24 +71,28 @@ def solve(problem: Problem, budget: Budget, *, is_thorough: bool = True) -> Opti
         }
         settings: dict[str, Any] = {"ipopt": options, "no_nlp_grad": True} | QUIET
         solver = ca.nlpsol("dispatch", "ipopt", nlp, settings | derivatives)
-        (lbx, ubx), (lbg, ubg) = problem.box, problem.limits
+        (lbx, ubx), (lbg, ubg) = problem.box, problem.limits[:, held]
         result = solver(x0=problem.start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
         if solver.stats()["success"]:
             z, rows, columns = (result[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
-            return Optimum(z, -rows, -columns)
+            return Optimum(z, -np.bincount(held, rows, len(problem.limits.T)), -columns)
         if solver.stats()["return_status"] == "Infeasible_Problem_Detected":
             values = result["g"].full().ravel()
-            failure = Failure(int(np.abs(values - np.clip(values, lbg, ubg)).argmax()))
+            failure = Failure(int(held[np.abs(values - np.clip(values, lbg, ubg)).argmax()]))
     return failure
 
 
-def _state(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Derivatives are assembled from one period's, which is far quicker than deriving them."""
+def _state(problem: Problem, held: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The problem with the `held` rows alone.
+
+    Derivatives are assembled from one period's, which is far quicker than deriving them.
+    """
     equations, (height, width) = problem.equations, problem.matrix.shape
     periods, squares = problem.switches.shape[1], len(problem.roots)
     others = width - periods * equations.size
     linear = height - squares - periods * equations.values.numel_out()
-    z, duals = ca.MX.sym("z", width), ca.MX.sym("duals", height)
+    z, held_duals = ca.MX.sym("z", width), ca.MX.sym("duals", len(held))
+    duals = as_casadi(sparse.eye_array(height, format="csc")[:, held]) @ held_duals
     network = ca.reshape(z[others:], equations.size, periods), problem.switches
     network_duals = ca.reshape(duals[linear + squares :], -1, periods)
     pick = as_casadi(sparse.eye_array(others, format="csr")[problem.roots])
@@ -105,10 +110,11 @@ def _state(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     jacobian = matrix + ca.diagcat(slopes, blocks(equations.jacobian, *network))
     bend = ca.diag(-2 * (pick.T @ ca.vec(duals[linear : linear + squares])))
     hessian = ca.diagcat(bend, blocks(equations.hessian, *network, network_duals))
+    values, jacobian = values[held.tolist()], jacobian[held.tolist(), :]
     none, weight = ca.MX.sym("none", 0), ca.MX.sym("weight")
     return {"x": z, "f": ca.dot(ca.DM(problem.cost), z), "g": values}, {
         "jac_g": ca.Function("jac_g", [z, none], [values, jacobian]),
-        "hess_lag": ca.Function("hess_lag", [z, none, weight, duals], [hessian]),
+        "hess_lag": ca.Function("hess_lag", [z, none, weight, held_duals], [hessian]),
     }
 
 

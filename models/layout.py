@@ -28,7 +28,10 @@ class Layout:
         cuts: list[Cut],
         given: np.ndarray,
         severity: float,
+        is_watched: np.ndarray,
+        estimate: np.ndarray,
     ) -> None:
+        """Only the network's limits that are watched hold. Its states start at the estimate."""
         self._formulation, self._equations = formulation, equations
         program, self._base = formulation.program, formulation.grid.base_mva
         self._money = TYPICAL_PRICE * self._base * formulation.case.period_h
@@ -53,16 +56,16 @@ class Layout:
         give.resize(len(cuts), give.shape[1])
 
         rules, rule_range = self._rules(cuts, give)
-        network, network_range = self._network()
+        network, network_range = self._network(is_watched)
         topologies = formulation.grid.topology_at
         states = np.hstack([equations.state_range(topology) for topology in topologies])
-        flat = np.tile(np.arange(equations.size) >= len(formulation.grid.buses), len(topologies))
+        near = estimate.T.ravel()
         for rows in (rules, tied, network):
-            rows.resize(rows.shape[0], is_free.sum() + give.shape[1] + len(flat))
+            rows.resize(rows.shape[0], is_free.sum() + give.shape[1] + len(near))
         cost = program.cost * np.where(formulation.is_slack & is_elastic, severity, 1.0)
         overloads = np.zeros(give.shape[1])
         own_range = np.array([reduction.low, reduction.high])[:, is_free] / size[is_free]
-        costs = [cost @ self._expand, severity * self._base * self.overload_cost, 0 * flat]
+        costs = [cost @ self._expand, severity * self._base * self.overload_cost, 0 * near]
         self.problem = Problem(
             cost=np.concatenate(costs) / self._money,
             box=np.hstack([own_range, [overloads, overloads + np.inf], states]),
@@ -71,7 +74,7 @@ class Layout:
             roots=place[squares.root[is_open]],
             equations=equations,
             switches=equations.switches_by_period,
-            start=np.concatenate([start[is_free] / size[is_free], overloads, flat]),
+            start=np.concatenate([start[is_free] / size[is_free], overloads, near]),
         )
 
     def _rules(
@@ -88,7 +91,7 @@ class Layout:
         scaled = sparse.diags_array(1 / self._largest) @ entries.tocsr()
         return scaled, (ranges - rules @ self._fixed) / self._largest
 
-    def _network(self) -> tuple[sparse.csr_array, np.ndarray]:
+    def _network(self, is_watched: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         """What the network draws from a bus is what the resources inject there."""
         injection, equations = self._formulation.injection, self._equations
         height, entries = equations.values.numel_out(), np.arange(len(injection.constant))
@@ -97,7 +100,12 @@ class Layout:
             (np.full(len(bus), 1 / self._base), (period * height + bus, entries)),
             shape=(injection.periods * height, len(bus)),
         )
-        limits = map(equations.limit_range, self._formulation.grid.topology_at)
+        limits = (
+            np.where(watched, equations.limit_range(topology), [[-np.inf], [np.inf]])
+            for topology, watched in zip(
+                self._formulation.grid.topology_at, is_watched.T, strict=True
+            )
+        )
         ranges = np.hstack([np.pad(limit, ((0, 0), (equations.size, 0))) for limit in limits])
         fixed = place @ injection.at(self._fixed).ravel()
         return -place @ injection.matrix @ self._expand, ranges + fixed

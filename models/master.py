@@ -1,5 +1,6 @@
 """The commitment MILP: the resources in full, and the network rows that have mattered."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -7,13 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from gridahead.models.budget import Budget
-from gridahead.models.cover import covers
+from gridahead.models.counting import Counted
+from gridahead.models.cover import covers, reserve_covers
 from gridahead.models.envelope import Envelope
 from gridahead.models.formulation import Formulation
 from gridahead.models.highs import Highs
+from gridahead.models.milp import Bounds
 from gridahead.models.networks.cuts import Cut, on_columns, penalty_columns
 from gridahead.models.networks.limits import FlowLimits, Limit
 from gridahead.models.networks.projection import Plane, PlaneRows, Projection
+from gridahead.models.rounding import Row, matrix_of, rounded, rows_of
 
 NEGLIGIBLE = 0.01
 """A share of the tolerance."""
@@ -42,11 +46,13 @@ class Master:
         self.formulation = formulation
         program, grid = formulation.program, formulation.grid
         self.highs = Highs.of(program)
+        self.counted = Counted(self.highs, formulation.separable)
         self.envelope = Envelope(program.squares, self.highs)
         self._gap, self._explores = gap, explores
         self._cuts: dict[int, Cut] = {}
+        self._knapsacks: list[Row] = []
         self._summaries: list[int] = []
-        """Planes and covers: dense rows that add nothing beside the network itself."""
+        """Planes, covers and roundings: dense rows that add nothing beside the network itself."""
         self._tolerance_mw = max(1e-4, 0.005 * gap * np.abs(grid.load_mw).sum(axis=0).mean())
 
         is_lossless = formulation.network == "dc"
@@ -60,13 +66,16 @@ class Master:
             self._rows = PlaneRows(grid, self._projection.planes)
             self._state_planes(lessons.places)
 
-    def separate(self, x: np.ndarray, budget: Budget) -> tuple[int, int]:
-        """Add rows that `x` breaks. Returns how many are exact limits, and how many tangents."""
+    def separate(self, x: np.ndarray, budget: Budget | None) -> tuple[int, int]:
+        """Add rows that `x` breaks. Returns how many are exact limits, and how many tangents.
+
+        Without a budget, only the planes already known are tried.
+        """
         extremes = self.formulation.extremes.at(x)
         limits = self.add(self._limits.state(self._limits.broken(extremes)))
         tangents = self.envelope.touch(x, 0.01 * self._gap)
         if self._projection:
-            if self._explores:
+            if self._explores and budget:
                 self._projection.explore(self.formulation, x, self._tolerance_mw, budget)
             tangents += self._state_planes(self._rows.broken(extremes, self._tolerance_mw))
         return limits, tangents
@@ -98,7 +107,7 @@ class Master:
         matrix.eliminate_zeros()
         return matrix, low, high
 
-    def leap(self, bounds: tuple[np.ndarray, np.ndarray], budget: Budget) -> None:
+    def leap(self, bounds: Bounds, budget: Budget) -> None:
         """State the planes with which the LP, within these bounds, reaches the cone's optimum."""
         if self._projection and self._explores:
             lp = self.highs.snapshot()
@@ -130,26 +139,47 @@ class Master:
         return count
 
     def add_covers(self, x: np.ndarray) -> None:
-        """Sum each period's network rows by the prices of the LP just solved, as a cover."""
-        extremes, prices = self.formulation.extremes, self.highs.row_prices()
-        weights = np.zeros(extremes.at(x).shape)
-        levels = np.zeros(extremes.periods)
-        for row, cut in self._cuts.items():
-            side = cut.low if prices[row] > 0 else cut.high
-            is_hard = cut.penalty is None or not self.formulation.is_elastic
-            if abs(prices[row]) > 1e-6 and np.isfinite(side) and is_hard:
-                weights[: len(cut.weights), cut.period] += prices[row] * cut.weights
-                levels[cut.period] += prices[row] * side
-        largest = np.abs(weights).max(axis=0)
-        sums = [
-            Cut(t, weights[:, t] / largest[t], levels[t] / largest[t])
-            for t in np.flatnonzero(largest > 1e-6).tolist()
-        ]
-        if sums:
-            matrix, low = covers(self.formulation, sums, x)
-            matrix.resize(len(sums), self.highs.width)
-            self._summaries += range(self.highs.height, self.highs.height + len(sums))
+        """State the covers of the counted LP just solved, each period's network rows as one."""
+        sums = [period[0] for period in self._priced() if period]
+        covering = rows_of(*covers(self.formulation, sums, x)) if sums else []
+        self._add_knapsacks(covering + rows_of(*reserve_covers(self.formulation)))
+
+    def round_off(self, x: np.ndarray) -> int:
+        """Add the roundings that cut off the solution of the counted LP just solved."""
+        sources = list(self._knapsacks)
+        if cuts := [cut for period in self._priced() if len(period) > 2 for cut in period]:
+            sources += rows_of(*covers(self.formulation, cuts, x))
+        found = [cut for row in sources if (cut := rounded(row, x, self.highs))]
+        distinct = {(cut.columns.tobytes(), round(cut.level, 4)): cut for cut in found}
+        self._add_knapsacks(list(distinct.values()))
+        return len(distinct)
+
+    def _add_knapsacks(self, rows: list[Row]) -> None:
+        if rows:
+            self._knapsacks += rows
+            self._summaries += range(self.highs.height, self.highs.height + len(rows))
+            matrix, low = matrix_of(rows, self.highs.width)
             self.highs.add_rows(matrix, low, low + np.inf)
+
+    def _priced(self) -> list[list[Cut]]:
+        """By period, the network's rows that bind, each as a least value, and first their sum."""
+        prices, periods = self.counted.row_prices(), defaultdict(list)
+        size = len(self.formulation.extremes.constant) // self.formulation.extremes.periods
+        for row, cut in self._cuts.items():
+            if row >= len(prices) or (cut.penalty is not None and self.formulation.is_elastic):
+                continue
+            price = prices[row] + 1e-3 * (cut.low == cut.high)  # a balance always binds
+            if abs(price) > 1e-6 and np.isfinite(side := cut.low if price > 0 else cut.high):
+                weights = np.pad(cut.weights, (0, size - len(cut.weights)))
+                periods[cut.period].append(price * np.append(weights, side))
+        return [
+            [
+                Cut(t, row[:-1] / largest, row[-1] / largest)
+                for row in (np.sum(rows, axis=0), *rows)
+                if (largest := np.abs(row[:-1]).max()) > 1e-9
+            ]
+            for t, rows in sorted(periods.items())
+        ]
 
     def conflicts(self, budget: Budget) -> list[str]:
         """The names of rules that must give way for there to be any solution."""

@@ -8,6 +8,8 @@ from scipy import sparse
 
 from gridahead.models.budget import Budget
 
+Bounds = tuple[np.ndarray, np.ndarray]
+"""The least and the greatest value of each column."""
 Stop = Callable[[float, float, int], bool]
 """Sees the objective, the bound and the node count of a search, and may end it."""
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from gridahead.models.formulation import Formulation
 from gridahead.models.highs import Highs
-
-Bounds = tuple[np.ndarray, np.ndarray]
+from gridahead.models.milp import Bounds
 
 
 class Neighbourhoods:
@@ -39,10 +38,12 @@ class Neighbourhoods:
         """What is on in `x` stays on."""
         return self._fixed(x, x[self._columns].round() == self._means_on)
 
-    def between(self, points: list[np.ndarray]) -> Bounds:
-        """Fixed wherever all the points agree on a whole value."""
+    def between(self, points: list[np.ndarray], free: np.ndarray | None = None) -> Bounds:
+        """Fixed wherever all the points agree on a whole value, but for the `free` columns."""
         values = np.array([point[self._columns] for point in points])
         is_agreed = (np.abs(values - values[0].round()) < 1e-4).all(axis=0)
+        if free is not None:
+            is_agreed &= ~np.isin(self._columns, free)
         return self._fixed(points[0], is_agreed)
 
     def _fixed(self, x: np.ndarray, where: np.ndarray) -> Bounds:

@@ -1,7 +1,7 @@
 """What a kind of resource hands to the rest of the model, and what it needs from the case."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,12 +53,25 @@ class Unit:
 
 
 @dataclass(frozen=True, eq=False)
+class Separable:
+    """A unit that shares no rule with another, so that the search may price and count it alone."""
+
+    bus: str
+    columns: range
+    decisions: np.ndarray
+    """Its binaries' columns, by period. The first row says whether it is on."""
+    likeness: Hashable
+    """Equal for twins: units that can be swapped without any effect."""
+    family: Hashable
+    """Equal for units that can stand in for each other, if at another cost."""
+
+
+@dataclass(frozen=True, eq=False)
 class Part:
     units: Sequence[Unit] = ()
     transfers: Sequence[tuple[str, Linear]] = ()
     """Real power that reaches a bus without being a unit's output."""
-    twins: Sequence[Sequence[range]] = ()
-    """Groups of interchangeable units, each unit as the range of its columns."""
+    separable: Sequence[Separable] = ()
     readings: Mapping[Table, Sequence[Reading]] = field(default_factory=dict)
 
 

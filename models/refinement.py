@@ -99,9 +99,9 @@ class Refinement:
 
     def _improve(self, budget: Budget) -> None:
         self._split(budget.share(0.7))
-        self._steer(budget.share(0.4))
         if self._is_ac and self._is_relaxation_to_blame and self.search.tighten():
-            self._search_on(0.75 * self._gap, budget.share(0.8))
+            self._search_on(0.75 * self._gap, budget.share(0.6), is_brief=True)
+        self._steer(budget.share(0.5))
         while not self._needs_repair and self.gap > self._gap and budget.left:
             floor, own = CONVERGED * self._gap, self.search.gap
             if own <= floor:
@@ -112,13 +112,12 @@ class Refinement:
             if self.search.gap > target:
                 return
 
-    def _search_on(self, target: float, budget: Budget) -> None:
+    def _search_on(self, target: float, budget: Budget, *, is_brief: bool = False) -> None:
         """Search until its own gap is `target`, or its bound proves the best dispatch."""
         share = budget.share(0.85)
         enough = np.inf if self._needs_repair else self.objective - self._gap * abs(self.objective)
-        self.search.run(
-            Goal(target, share, bound=enough), self.best.solution.x if self.best else None
-        )
+        goal = Goal(target, share, bound=enough, is_brief=is_brief)
+        self.search.run(goal, self.best.solution.x if self.best else None)
         self.is_out_of_time |= not share.left
         if self.search.best is not None and self.gap > self._gap:
             self._repair(self.dispatch(self.search.best, budget), budget)

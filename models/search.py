@@ -1,6 +1,6 @@
 """The search for a commitment on a relaxed network, round by round. Stages 1 and 2 are this."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from gridahead.models.commercial import solver_named
 from gridahead.models.formulation import Formulation, formulate
 from gridahead.models.highs import solve_once
 from gridahead.models.master import Lessons, Master
-from gridahead.models.milp import Outcome, Quest
-from gridahead.models.neighbourhood import Bounds, Neighbourhoods
+from gridahead.models.milp import Bounds, Outcome, Quest
+from gridahead.models.neighbourhood import Neighbourhoods
 from gridahead.models.progress import (
     SMALLEST_GAP,
     Listener,
@@ -19,15 +19,17 @@ from gridahead.models.progress import (
     Step,
     gap_between,
 )
-from gridahead.models.twins import solve_counted
+from gridahead.models.relaxation import Relaxation
+from gridahead.models.shortcuts import Shortcuts
 
-SLOW_ROUNDS = 12
-"""After so many rounds of cuts, one program over all periods is quicker than more of them."""
-MOST_LP_ROUNDS = 40
 MOST_MENDS = 5
+WIDENING = 0.05
+"""The share of the LP's decisions that the wider neighbourhood sets free."""
+WITHIN_REACH = 2.0
+"""From this many times the goal, a MILP's own cuts are likely to close the gap."""
 # Side searches stop by nodes of branch and bound, not by time, so that a run is repeatable.
 NEARBY_NODES = 50
-PROOF_NODES = 300
+PROOF_NODES = 50
 SIDE_SEARCH_NODES = 300
 
 
@@ -42,6 +44,8 @@ class Goal:
     most_nodes: float = np.inf
     bound: float = np.inf
     """A bound that is enough, whatever the gap."""
+    is_brief: bool = False
+    """Whether to stop after the first attempt at a proof."""
 
 
 class Search:
@@ -61,7 +65,7 @@ class Search:
         explores: bool = True,
     ) -> None:
         self._gap, self._listen, self._explores = max(gap, SMALLEST_GAP), listen, explores
-        self._commercial = solver_named(formulation.case.settings.milp_solver)
+        self._solver = solver_named(formulation.case.settings.milp_solver) or solve_once
         self._begin(formulation, lessons)
         self.bound = bound
 
@@ -70,7 +74,8 @@ class Search:
         self.master = Master(formulation, lessons, self._gap, explores=self._explores)
         self.bound = -np.inf
         self._near = Neighbourhoods(formulation, self.master.highs)
-        self._twins = [group for part in formulation.parts for group in part.twins]
+        master, units = self.master, formulation.separable
+        self._milp = Shortcuts(self._solver, master.highs, master.counted, units, 0.3 * self._gap)
         self._reported = self.master.watched
         self.forget()
 
@@ -78,7 +83,8 @@ class Search:
         """Drop the solutions found, since new rows may rule them out. The bound still holds."""
         self.best: np.ndarray | None = None
         self.objective = np.inf
-        self._relaxed: np.ndarray | None = None
+        self._lp = Relaxation(self.master, self._gap, self._raise_bound)
+        self._has_widened = False
 
     @property
     def gap(self) -> float:
@@ -93,39 +99,41 @@ class Search:
 
     def pursue(self, goal: Goal, start: np.ndarray | None = None) -> None:
         """Bound by the LP, find a good commitment near it, and only then search everything."""
-        if self._relaxed is None:
+        if self._lp.x is None:
             self.scout(goal, start)
-        self._search_everything(goal)
+            if self.gap > WITHIN_REACH * goal.gap and goal.bound == np.inf:
+                self._widen(goal)
+            if self.best is not None and goal.most_nodes == np.inf and not self._is_over(goal):
+                self._search_everything(goal, goal.gap, improves=False)
+        if self.best is None or not goal.is_brief:
+            self._widen(goal)
+            self._close_gap(goal)
 
     def scout(self, goal: Goal, start: np.ndarray | None) -> None:
         """The quick part of `pursue`."""
-        highs, budget = self.master.highs, self._time(goal).share(0.6)
-        self._relaxed = self._converge(
-            self._near.everything(), budget, is_bound=True, enough=goal.bound
-        ).x
-        if self._relaxed is not None and (x := highs.solve_lp(self._time(goal)).x) is not None:
-            self.master.add_covers(x)
+        self._lp.solve(self._time(goal).share(0.6), goal.bound)
         if start is not None and not self._meets(goal, self.bound):
             self.settle(start, self._time(goal))
         if self.best is None or goal.bound == np.inf:  # else it is a proof that is wanted
-            self._search_near_relaxation(goal, start)
+            self._search_near(goal, goal.gap, start)
 
-    def settle(self, x: np.ndarray, budget: Budget) -> bool:
+    def settle(self, x: np.ndarray, budget: Budget, solved: Outcome | None = None) -> bool:
         """Dispatch the commitment in `x` by rounds of cuts, and keep it if it is the best."""
-        outcome = self._converge(
-            self._near.exactly(x), budget, is_bound=False, enough=self.objective
-        )
+        outcome = self._lp.dispatch(self._near.exactly(x), budget, self.objective, solved)
         if outcome.x is not None and outcome.objective < self.objective:
             self.best, self.objective = outcome.x, outcome.objective
         return outcome.x is not None
 
-    def adopt(self, x: np.ndarray | None, gap: float, budget: Budget) -> int:
+    def adopt(
+        self, x: np.ndarray | None, gap: float, budget: Budget, solved: Outcome | None = None
+    ) -> int:
         """Settle a commitment, adding units while the cuts rule it out. Returns the cuts added."""
         height = self.master.highs.height
         for _ in range(MOST_MENDS):
-            if x is None or self.settle(x, budget):
+            if x is None or self.settle(x, budget, solved):
                 break
-            x = self._nearby(self._near.above(x), gap / 4, budget)
+            solved = self._nearby(self._near.above(x), gap / 4, budget)
+            x = solved.x
         return self.master.highs.height - height
 
     def tighten(self) -> bool:
@@ -151,101 +159,90 @@ class Search:
             raise NoScheduleError(f"even with load shed, no schedule can keep: {rules}")
         self._begin(formulate(old.case, old.grid, old.network, elastic=True), self.master.lessons)
 
-    def _search_near_relaxation(self, goal: Goal, start: np.ndarray | None) -> None:
-        """Loosely at first, since that solution is likely to break rows not stated yet."""
-        for share in (1.0, 0.5):
-            if self._relaxed is None or self._meets(goal, self.bound):
-                return
-            known = start if self.best is None else self.best
-            near = self._near.between([self._relaxed] + ([] if known is None else [known]))
-            found = self._nearby(near, share * goal.gap, self._time(goal))
-            cuts = self.adopt(found, goal.gap, goal.overtime or goal.budget)
-            self._report("neighbourhood", cuts)
-            if not cuts:
-                return
+    def _search_near(
+        self, goal: Goal, gap: float, start: np.ndarray | None, free: np.ndarray | None = None
+    ) -> None:
+        """Search where the LP and the best commitment, or else `start`, do not agree."""
+        if self._lp.x is None or self._meets(goal, self.bound):
+            return
+        known = start if self.best is None else self.best
+        near = self._near.between([self._lp.x] + ([] if known is None else [known]), free)
+        found = self._nearby(near, gap, self._time(goal), self.best)
+        cuts = self.adopt(found.x, goal.gap, goal.overtime or goal.budget, found)
+        self._report("neighbourhood", cuts)
 
-    def _search_everything(self, goal: Goal) -> None:
-        """The only MILPs whose bounds count. The first only tries to prove the best so far."""
-        gap, improves = goal.gap, self.best is None or goal.most_nodes < np.inf
+    def _widen(self, goal: Goal) -> None:
+        """Search once more, with the LP's least firm decisions free too."""
+        if self._has_widened or self._lp.x is None or self._is_over(goal):
+            return
+        self._has_widened = True
+        regrets = self._lp.regrets(self.objective, self._time(goal))
+        self._search_near(goal, goal.gap / 3, None, regrets.smallest(WIDENING) if regrets else None)
 
-        def is_enough(objective: float, bound: float, nodes: int) -> bool:
-            most_nodes = goal.most_nodes if improves else min(goal.most_nodes, PROOF_NODES)
-            is_late = nodes > most_nodes or not goal.budget.left
-            return (is_late and objective < np.inf) or self._meets(goal, bound)
-
-        while not self._meets(goal, self.bound) and (budget := self._time(goal)).left:
-            before, had_twins = self.gap, bool(self._twins)
-            quest = Quest(0.9 * gap, budget, is_enough, self.best, improves)
-            outcome = self._milp(self._near.everything(), quest)
-            self.bound = max(self.bound, outcome.bound)
-            if self.bound == np.inf:
-                self.forget()  # if there was a commitment, it passed only within the tolerance
-            is_better = gap_between(self.objective, outcome.objective) > SMALLEST_GAP
-            cuts = self.adopt(outcome.x if is_better else None, gap, goal.overtime or goal.budget)
-            self._report("commitment", cuts)
+    def _close_gap(self, goal: Goal) -> None:
+        """Search everything again and again, more finely whenever that did not help."""
+        gap = goal.gap
+        while not self._is_over(goal):
+            before, shortcuts = self.gap, self._milp.in_use
+            outcome, cuts = self._search_everything(goal, gap, improves=True)
             if self.best is not None and not outcome.is_finished and goal.most_nodes < np.inf:
                 return
-            if improves and had_twins == bool(self._twins):
+            if shortcuts == self._milp.in_use:
                 if not cuts and (gap <= 0.1 * goal.gap or outcome.x is None):
                     return
                 if not cuts or np.inf > self.gap > 0.9 * before:
                     gap /= 2
-            improves = True
 
-    def _converge(
-        self, bounds: Bounds, budget: Budget, *, is_bound: bool, enough: float
+    def _search_everything(self, goal: Goal, gap: float, *, improves: bool) -> tuple[Outcome, int]:
+        """The only MILP whose bound counts. It leaves out what the regrets prove too dear."""
+        most_nodes, budget = goal.most_nodes if improves else PROOF_NODES, self._time(goal)
+
+        def is_enough(objective: float, bound: float, nodes: int) -> bool:
+            is_late = nodes > most_nodes or not goal.budget.left
+            return (is_late and objective < np.inf) or self._meets(goal, bound)
+
+        bounds, elsewhere = self._near.everything(), np.inf
+        if self.best is not None and (regrets := self._lp.regrets(self.objective, budget)):
+            enough = min(goal.bound, self.objective - 0.9 * gap * abs(self.objective))
+            bounds, elsewhere = regrets.core(bounds, enough, self.best)
+        outcome = self._milp.solve(bounds, Quest(0.9 * gap, budget, is_enough, self.best, improves))
+        self.bound = max(self.bound, min(outcome.bound, elsewhere))
+        if self.bound == np.inf:
+            self.forget()  # if there was a commitment, it passed only within the tolerance
+        is_better = gap_between(self.objective, outcome.objective) > SMALLEST_GAP
+        found = outcome.x if is_better else None
+        cuts = self.adopt(found, gap, goal.overtime or goal.budget, outcome)
+        self._report("commitment", cuts)
+        return outcome, cuts
+
+    def _nearby(
+        self, bounds: Bounds, gap: float, budget: Budget, start: np.ndarray | None = None
     ) -> Outcome:
-        """Solve the LP and cut its solution off, until there is no cut or the cost stands still."""
-        self.master.highs.restrict(*bounds)
-        rounds: list[Outcome] = []
-        while True:
-            if len(rounds) == SLOW_ROUNDS:
-                self.master.leap(bounds, budget)
-            outcome = self.master.highs.solve_lp(budget)
-            if is_bound:
-                self.bound = max(self.bound, outcome.bound)
-                if rounds and not outcome.is_finished:
-                    return rounds[-1]
-            if outcome.x is None or outcome.objective >= enough:
-                return outcome
-            limits, tangents = self.master.separate(outcome.x, budget)
-            if is_bound:
-                self._report("relaxation", limits + tangents)
-            earlier = rounds[-2].objective if len(rounds) > 1 else -np.inf
-            has_stalled = gap_between(outcome.objective, earlier) < 0.04 * self._gap
-            rounds.append(outcome)
-            if not limits and (not tangents or has_stalled or len(rounds) >= MOST_LP_ROUNDS):
-                return outcome
-
-    def _nearby(self, bounds: Bounds, gap: float, budget: Budget) -> np.ndarray | None:
         """A good commitment within these bounds. Nothing that this MILP proves is a bound."""
 
         def is_enough(objective: float, bound: float, nodes: int) -> bool:
             is_proven = gap_between(objective, self.bound) <= 0.5 * gap
             return is_proven or bound >= self.objective or nodes > NEARBY_NODES
 
-        return self._milp(bounds, Quest(gap, budget, is_enough)).x
-
-    def _milp(self, bounds: Bounds, quest: Quest) -> Outcome:
-        highs = self.master.highs
-        if not (self._twins or self._commercial) or not highs.is_integer.any():
-            highs.restrict(*bounds)
-            return highs.solve_milp(quest)
-        whole, solve = highs.snapshot(), self._commercial or solve_once
-        part = replace(whole, low=bounds[0], high=bounds[1])
-        if not self._twins:
-            return solve(part, quest)
-        outcome, counted = solve_counted(solve, whole, part, self._twins, quest)
-        if counted < np.inf and gap_between(outcome.objective, counted) > 0.3 * self._gap:
-            self._twins = []
+        quest, shortcuts = Quest(gap, budget, is_enough, start), self._milp.in_use
+        outcome = self._milp.solve(bounds, quest)
+        if outcome.x is None and shortcuts != self._milp.in_use:
+            return self._nearby(bounds, gap, budget, start)
         return outcome
 
     def _meets(self, goal: Goal, bound: float) -> bool:
         is_close = gap_between(self.objective, bound) <= max(goal.gap, SMALLEST_GAP)
         return is_close or bound >= goal.bound
 
+    def _is_over(self, goal: Goal) -> bool:
+        return self._meets(goal, self.bound) or not self._time(goal).left
+
     def _time(self, goal: Goal) -> Budget:
         return goal.overtime if goal.overtime and self.best is None else goal.budget
+
+    def _raise_bound(self, bound: float, cuts: int) -> None:
+        self.bound = max(self.bound, bound)
+        self._report("relaxation", cuts)
 
     def _report(self, step: Step, cuts: int) -> None:
         watched = self.master.watched

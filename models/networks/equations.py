@@ -5,6 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from gridahead.models.grid import Grid, Topology
+from gridahead.models.networks.factors import Factors
 from gridahead.schemas.settings import Network
 
 
@@ -83,6 +84,28 @@ class Equations:
         swing[topology.references] = 0.0
         voltages = np.where(topology.is_live, [self._grid.v_min, self._grid.v_max], 1.0)
         return np.hstack([[-swing, swing], voltages])[:, : self.size]
+
+    def estimate(self, injection: np.ndarray) -> np.ndarray:
+        """States near those of these real injections in MW, with a column a period."""
+        grid = self._grid
+        states = np.ones((self.size, injection.shape[1]))
+        buses, load = len(grid.buses), np.maximum(grid.load_mw, 0.0)
+        for topology in grid.topologies:
+            factors, periods = Factors(grid, topology), topology.periods
+            net, own_load = injection[:buses, periods], load[:, periods]
+            # What an island has over is its losses. They are drawn where its load is.
+            members = sparse.csr_array((np.ones(buses), (topology.island, np.arange(buses))))
+            losses = members @ (net - factors.shunt_mw[:, None])
+            shares = losses / np.maximum(members @ own_load, 1.0)
+            states[:buses, periods] = factors.angles(net - own_load * shares[topology.island])
+        return states
+
+    def beyond(self, states: np.ndarray, share: float = 1.0) -> np.ndarray:
+        """Which limits these states break or fill by more than a share, with a column a period."""
+        values = self.values.map(states.shape[1])(states, self.switches_by_period).full()
+        low, high = np.stack([self.limit_range(at) for at in self._grid.topology_at], axis=-1)
+        values = values[self.size :]
+        return (values < np.maximum(low, share * low)) | (values > np.minimum(high, share * high))
 
     def limit_range(self, topology: Topology) -> np.ndarray:
         """The least and the greatest value of the rows after the buses', as two rows."""

@@ -22,7 +22,8 @@ class Factors:
         self._lu = splu((self._incidence.T @ self._flow).tocsr()[self._is_free].tocsc())
         shifted = -grid.base_mva * susceptance * grid.shift
         self.shunt_mw = grid.base_mva * grid.shunt.real * topology.is_live
-        self.idle_flow = shifted - self._carry(self._incidence.T @ shifted + self.shunt_mw)
+        self._idle_draw = self._incidence.T @ shifted + self.shunt_mw
+        self.idle_flow = shifted - self._carry(self._idle_draw)
         """What shunts and phase shifters cause while no bus injects anything."""
 
     def _carry(self, injection: np.ndarray) -> np.ndarray:
@@ -31,6 +32,13 @@ class Factors:
     def flows(self, injection: np.ndarray) -> np.ndarray:
         """A row a branch, for a row a bus."""
         return self._carry(injection) + self.idle_flow[:, None]
+
+    def angles(self, injection: np.ndarray) -> np.ndarray:
+        """In radians, with a row a bus like the injections."""
+        angles = np.zeros(injection.shape)
+        net = (injection - self._idle_draw[:, None]) / self._grid.base_mva
+        angles[self._is_free] = self._lu.solve(net[self._is_free])
+        return angles
 
     def shift_factors(self, branches: np.ndarray) -> np.ndarray:
         """Each of these branches' flow for one MW injected at each bus."""

@@ -5,8 +5,7 @@ matched to stops for their cost: see Knueven, Ostrowski and Watson's survey of u
 formulations.
 """
 
-from collections import defaultdict
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,40 +13,37 @@ import pandas as pd
 
 from gridahead.models.blocks import Blocks, Book
 from gridahead.models.linear import Linear
-from gridahead.models.part import Part, Unit, by_unit, falls, periods_in, spinning_reserve
+from gridahead.models.part import (
+    Part,
+    Separable,
+    Unit,
+    by_unit,
+    falls,
+    periods_in,
+    spinning_reserve,
+)
 from gridahead.models.program import Model
+from gridahead.models.trajectories import Commitment, Trajectories
 from gridahead.schemas.case import Case
 from gridahead.schemas.feeds import UNIT_STATUS
 from gridahead.schemas.market import OFFERS
 from gridahead.schemas.thermal import STARTUP_COSTS, THERMAL_UNITS
 
 
-@dataclass(frozen=True, eq=False)
-class Commitment:
-    is_on: Linear
-    start: Linear
-    stop: Linear
-    min_up: int
-
-
 def add(model: Model, case: Case) -> Part:
     status, offers = by_unit(case, UNIT_STATUS), Book(case, OFFERS, "unit")
     steps = dict(iter(case[STARTUP_COSTS].sort_values("after_off_h").groupby("unit")))
-    units, alike = [], defaultdict(list)
-    for unit in case[THERMAL_UNITS].itertuples():
-        first, name = model.mark(), unit.unit
-        units.append(_unit(model, case, unit, status.get(name), offers[name], steps.get(name)))
-        own = units[-1]
-        seen = own.is_on, own.p, own.cost, own.reserve, own.capacity, own.reach
-        alike[own.bus, own.q_range, model.shape_since(first, seen)].append(
-            range(first.width, model.width)
-        )
-    return Part(units, twins=[group for group in alike.values() if len(group) > 1])
+    added = [
+        _unit(model, case, unit, status.get(unit.unit), offers[unit.unit], steps.get(unit.unit))
+        for unit in case[THERMAL_UNITS].itertuples()
+    ]
+    return Part([unit for unit, _ in added], separable=[alone for _, alone in added])
 
 
 def _unit(
     model: Model, case: Case, unit: Any, status: Any, offers: Blocks, steps: pd.DataFrame | None
-) -> Unit:
+) -> tuple[Unit, Separable]:
+    first = model.mark()
     left = case.available_mw(unit.unit, np.inf)
     is_out = (left == 0) | (left < unit.p_min_mw)
     available = np.where(is_out, unit.p_min_mw, np.minimum(left, unit.p_max_mw))
@@ -56,16 +52,24 @@ def _unit(
 
     state = _commitment(model, case, unit, status, is_out, trips)
     reserve = spinning_reserve(model, case, unit.unit)
-    p, reach = _output(model, case, unit, status, state, reserve, cap, trips)
+    paths = Trajectories(
+        state,
+        at_start=unit.startup_limit_mw,
+        rise=case.period_h * unit.ramp_up_mw_per_h,
+        at_stop=np.where(trips, np.inf, unit.shutdown_limit_mw),
+        fall=np.where(trips, np.inf, case.period_h * unit.ramp_down_mw_per_h),
+    )
+    p, reach = _output(model, unit, status, paths, reserve, cap)
 
     own = ~offers.is_given
     hourly = unit.no_load_cost_per_h * state.is_on + own * unit.cost_per_mwh * p
-    hourly += offers.cost(model, unit.unit, p, state.is_on, unit.p_min_mw)
+    ceilings = partial(paths.ceilings, with_reserve=False)
+    hourly += offers.cost(model, unit.unit, p, state.is_on, unit.p_min_mw, ceilings)
     if unit.cost_per_mw2h:
         p_squared = model.square(f"{unit.unit}: p²", p, unit.p_min_mw, cap, state.is_on)
         hourly += own * unit.cost_per_mw2h * p_squared
     switching = _startup_cost(model, case, unit, status, state, steps)
-    return Unit(
+    stated = Unit(
         name=unit.unit,
         kind="thermal",
         bus=unit.bus,
@@ -76,6 +80,14 @@ def _unit(
         reserve=reserve,
         capacity=cap * state.is_on,
         reach=reach,
+    )
+    seen = state.is_on, p, stated.cost, reserve, stated.capacity, reach
+    return stated, Separable(
+        bus=unit.bus,
+        columns=range(first.width, model.width),
+        decisions=np.hstack([state.is_on.columns, state.start.columns, state.stop.columns]).T,
+        likeness=(unit.bus, stated.q_range, model.shape_since(first, seen)),
+        family=(unit.p_min_mw, unit.p_max_mw, unit.min_up_h, unit.min_down_h),
     )
 
 
@@ -134,42 +146,25 @@ def _trips(
 
 
 def _output(
-    model: Model,
-    case: Case,
-    unit: Any,
-    status: Any,
-    state: Commitment,
-    reserve: Linear,
-    cap: np.ndarray,
-    trips: np.ndarray,
+    model: Model, unit: Any, status: Any, paths: Trajectories, reserve: Linear, cap: np.ndarray
 ) -> tuple[Linear, Linear]:
     """Output within limits and ramps, and its reach. The rules count from the minimum output."""
     name, p_min = unit.unit, unit.p_min_mw
-    is_on, start, stop = state.is_on, state.start, state.stop
+    is_on, start, stop = paths.state.is_on, paths.state.start, paths.state.stop
     span = cap - p_min
     above = model.variable(f"{name}: above_minimum", 0.0, span)
-    ramp_up = case.period_h * unit.ramp_up_mw_per_h
-    ramp_down = np.where(trips, np.inf, case.period_h * unit.ramp_down_mw_per_h)
-    at_start = np.minimum(unit.startup_limit_mw - p_min, span)
-    at_stop = np.where(trips, np.inf, unit.shutdown_limit_mw - p_min)
-    before_stop = np.minimum(np.append(at_stop[1:], np.inf), span)
+    ramp_up, ramp_down = paths.rise, paths.fall
+    at_start, at_stop = np.minimum(paths.at_start - p_min, span), paths.at_stop - p_min
 
-    room = span * is_on
-    starting, stopping = (span - at_start) * start, (span - before_stop) * stop.lag(-1)
-    if state.min_up == 1:  # it may start and stop around a single period
-        excess = np.maximum(at_start - before_stop, 0) * stop.lag(-1)
-        reach = room - starting - excess
-        excess = np.maximum(before_stop - at_start, 0) * start
-        is_tighter = before_stop < span
-        model.require(f"{name}: output", above + reserve <= room - stopping - excess, is_tighter)
-    else:
-        for since in range(1, min(state.min_up - 1, model.periods)):
-            short = span - (unit.startup_limit_mw - p_min) - since * ramp_up
-            if not (short > 0).any():
-                break
-            starting += np.maximum(short, 0) * start.lag(since)
-        reach = room - starting - stopping
-    model.require(f"{name}: output", above + reserve <= reach)
+    has_reserve = reserve is not model.zero
+    ceilings = paths.ceilings(p_min, cap, with_reserve=has_reserve)
+    for ceiling in ceilings:
+        model.require(f"{name}: output", above + reserve <= ceiling)
+    if has_reserve and (paths.fall < cap - paths.at_stop).any():
+        for ceiling in paths.ceilings(p_min, cap, with_reserve=False):
+            model.require(f"{name}: output", above <= ceiling)
+    reach = ceilings[0]
+    model.require(f"{name}: output", stop <= 0.0, (at_stop < 0) & (np.arange(model.periods) > 0))
 
     was_on = status is not None and status.is_on
     was_above = status.p_mw - p_min if was_on else 0.0

@@ -67,3 +67,21 @@ def test_ieee118_is_repaired_until_nothing_is_shed():
     assert "repair" in set(solved["rounds"].step)
     assert solved.summary.cost >= 2_212_054
     assert solved.summary.lower_bound <= 2_271_899
+
+
+def test_a_rating_that_the_dc_flow_is_far_from_still_holds_in_the_exact_dispatch():
+    """Real power fills a third of the line. The load's Mvar must then come from the near unit."""
+    limits = {"q_min_mvar": -99, "q_max_mvar": 99, "must_run": True}
+    far, near = (unit | limits for unit in UNITS)
+    load = [row | {"q_mvar": 90} for row in series([20], bus="3")]
+    solved = solve(
+        {"network": "ac"},
+        gap=0.01,
+        buses=[BUSES[0], BUSES[2]],
+        branches=[line("13", rating_mva=60, x_pu=0.02)],
+        thermal_units=[far, near | {"q_max_mvar": 32}],
+        load_forecast=load,
+    )
+    assert solved.summary.status == "ok"
+    assert solved["branches"].loading.tolist() == pytest.approx([1.0], abs=1e-4)
+    assert 2 < solved.of("near")[0] < 20

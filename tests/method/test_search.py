@@ -1,67 +1,66 @@
 """The shortcuts of the search change its speed, never its answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from gridahead.data_lake.reader import read
 from gridahead.models.budget import Budget
-from gridahead.models.formulation import formulate
-from gridahead.models.grid import Grid
+from gridahead.models.counting import twins
+from gridahead.models.highs import Highs
 from gridahead.models.master import Lessons, Master
+from gridahead.models.relaxation import Relaxation
 from gridahead.models.search import Goal, Search
-from gridahead.schemas.case import Case
-from tests.cases import case_files, series
+from tests.cases import series
+from tests.method.fleets import fleet, plain_optimum, stated
+from tests.models.runs import seeds
 from tests.solving import solve
 
 
-def fleet(seed):
-    """Two groups of twins whose ramps bind, and a dear unit that keeps the case feasible."""
-    rng = np.random.default_rng(seed)
-    units = [{"unit": "dear", "bus": "1", "p_min_mw": 0, "p_max_mw": 900, "cost_per_mwh": 90}]
-    for group in "AB":
-        rules = {
-            "p_min_mw": rng.integers(10, 40),
-            "p_max_mw": 100,
-            "ramp_up_mw_per_h": rng.integers(10, 50),
-            "ramp_down_mw_per_h": rng.integers(10, 50),
-            "startup_limit_mw": rng.integers(40, 80),
-            "shutdown_limit_mw": rng.integers(40, 80),
-            "min_up_h": rng.integers(1, 4),
-            "min_down_h": rng.integers(1, 4),
-            "no_load_cost_per_h": rng.integers(100, 600),
-            "cost_per_mwh": rng.integers(10, 30),
-            "startup_cost": rng.integers(0, 500),
-        }
-        units += [{"unit": f"{group}{n}", "bus": "1", **rules} for n in range(3)]
-    load = series(rng.integers(80, 500, 5), bus="1")
-    return {
-        "settings": {"reserve": {"fraction_of_load": 0.1}},
-        "thermal_units": units,
-        "load_forecast": load,
-    }
+def twin_sizes(formulation):
+    return [len(group) for group in twins(formulation.separable) if len(group) > 1]
 
 
-def stated(tables):
-    case = read(case_files(**tables), Case)[0].with_defaults()
-    return formulate(case, Grid.of(case), "dc")
-
-
-def optimum(formulation):
-    search = Search(formulation, Lessons(), 0.0, lambda _: None)
-    search.run(Goal(0.0, Budget.of(600)))
-    assert search.bound == pytest.approx(search.objective, rel=1e-6)
-    return search.objective
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_counted_twins_and_covers_keep_the_optimum(seed, monkeypatch):
+@pytest.mark.parametrize("seed", seeds(8, 12))
+def test_the_search_brackets_the_plain_milps_optimum_at_any_gap(seed):
     formulation = stated(fleet(seed))
-    assert [len(group) for group in formulation.parts[0].twins] == [3, 3]
-    quick = optimum(formulation)
-    formulation.parts[0].twins.clear()
-    monkeypatch.setattr(Master, "add_covers", lambda *_: None)
-    assert quick == pytest.approx(optimum(formulation), rel=1e-6)
+    assert twin_sizes(formulation) == [3, 3]
+    optimum = plain_optimum(Master(formulation, Lessons(), 0.0).highs)
+    for gap in (0.0, 0.002, 0.02):
+        search = Search(formulation, Lessons(), gap, lambda _: None)
+        search.run(Goal(gap, Budget.of(600)))
+        assert search.bound <= optimum * (1 + 1e-7)
+        assert search.objective >= optimum * (1 - 1e-7)
+        assert search.gap <= max(gap, 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_schedule_overrules_the_lp_for_less_than_its_regret(seed):
+    formulation, budget = stated(fleet(seed)), Budget.of(600)
+    lp = Relaxation(Master(formulation, Lessons(), 0.0), 0.0, lambda *_: None)
+    lp.solve(budget, np.inf)
+    regrets = lp.regrets(np.inf, budget)
+    assert regrets.regrets.max() > 100
+    plain = Master(formulation, Lessons(), 0.0).highs.snapshot()
+    for k in np.random.default_rng(seed).permutation(len(regrets.columns))[:6]:
+        low, high = plain.low.copy(), plain.high.copy()
+        low[regrets.columns[k]] = high[regrets.columns[k]] = 1 - regrets.values[k]
+        overruled = plain_optimum(Highs.of(replace(plain, low=low, high=high)))
+        assert overruled >= regrets.bound + regrets.regrets[k] - 1e-3
+
+
+def test_roundings_prove_what_the_lp_alone_cannot():
+    """230 MW take three units of 100, where the LP makes do with 2.3."""
+    unit = {"bus": "1", "p_min_mw": 10, "p_max_mw": 100, "cost_per_mwh": 10}
+    units = [{"unit": f"G{n}", "no_load_cost_per_h": 1000 + n, **unit} for n in range(5)]
+    formulation, bounds = (
+        stated({"thermal_units": units, "load_forecast": series([230], bus="1")}),
+        [],
+    )
+    lp = Relaxation(Master(formulation, Lessons(), 0.0), 0.0, lambda bound, _: bounds.append(bound))
+    lp.solve(Budget.of(60), np.inf)
+    assert (bounds[0], bounds[-1]) == pytest.approx((2300 + 2301.6, 2300 + 3003))
 
 
 @pytest.mark.parametrize(
@@ -75,7 +74,9 @@ def test_counted_twins_and_covers_keep_the_optimum(seed, monkeypatch):
     ids=lambda difference: next(iter(difference)),
 )
 def test_a_unit_that_differs_in_any_table_is_no_twin(difference):
-    assert [len(group) for group in stated(fleet(0) | difference).parts[0].twins] == [2, 3]
+    tables = fleet(0)
+    tables |= {name: tables.get(name, []) + rows for name, rows in difference.items()}
+    assert twin_sizes(stated(tables)) == [2, 3]
 
 
 def test_the_same_input_gives_the_same_schedule():

@@ -48,6 +48,16 @@ def test_a_unit_without_history_neither_starts_nor_ramps_into_the_first_period()
     assert beside_backup([100], own).summary.cost == approx(1000)
 
 
+def test_a_unit_whose_shutdown_limit_is_below_its_minimum_never_stops():
+    dear = unit(p_min_mw=10, cost_per_mwh=150, shutdown_limit_mw=5)
+    run = solved(
+        thermal_units=[dear, BACKUP],
+        unit_status=[status(False, 9)],
+        load_forecast=series([520, 50, 50], bus="1"),
+    )
+    assert run.of("G") == pytest.approx([20, 10, 10])
+
+
 def test_a_unit_ramps_down_to_its_shutdown_limit_before_it_stops():
     dear = unit(p_min_mw=10, cost_per_mwh=150, ramp_down_mw_per_h=30, shutdown_limit_mw=40)
     run = beside_backup([100] * 4, dear, unit_status=[status(True, 9, 100)])
