@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from gridahead.models.highs import solve_once
 from gridahead.models.milp import Milp, Outcome, Quest, Solver
 from gridahead.models.progress import NoScheduleError
 from gridahead.schemas.problems import InputError, Problem
@@ -14,10 +15,9 @@ UNKNOWN = 1e30
 """Both solvers write infinity as some number above this."""
 
 
-def solver_named(name: str) -> Solver | None:
-    """None for HiGHS, which keeps its own model."""
+def solver_named(name: str) -> Solver:
     if name == "highs":
-        return None
+        return solve_once
     package, solver = {"gurobi": ("gurobipy", _gurobi), "cplex": ("cplex", _cplex)}[name]
     try:
         library = import_module(package)

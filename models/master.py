@@ -112,10 +112,11 @@ class Master:
         if self._projection and self._explores:
             lp = self.highs.snapshot()
             own = ~np.isin(np.arange(self.highs.height), self._summaries)
+            known = len(bounds[0])  # limits stated since then may have added columns
             lp = replace(
                 lp,
-                low=bounds[0],
-                high=bounds[1],
+                low=np.append(bounds[0], lp.low[known:]),
+                high=np.append(bounds[1], lp.high[known:]),
                 matrix=lp.matrix[own],
                 row_low=lp.row_low[own],
                 row_high=lp.row_high[own],

@@ -49,3 +49,7 @@ class Outcome:
 
 
 Solver = Callable[[Milp, Quest], Outcome]
+
+
+def is_whole(values: np.ndarray, tolerance: float = 1e-6) -> bool:
+    return bool((np.abs(values - values.round()) <= tolerance).all())

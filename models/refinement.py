@@ -21,6 +21,8 @@ from gridahead.models.progress import (
 from gridahead.models.search import Goal, Search
 from gridahead.models.steering import Steering
 
+CONE_SHARE = 0.75
+"""Of the requested gap, what the search may use at first. The rest is the relaxation's."""
 CONVERGED = 0.2
 """The search has converged when its own gap is this share of the requested one."""
 INSISTENCE = 100.0
@@ -100,7 +102,7 @@ class Refinement:
     def _improve(self, budget: Budget) -> None:
         self._split(budget.share(0.7))
         if self._is_ac and self._is_relaxation_to_blame and self.search.tighten():
-            self._search_on(0.75 * self._gap, budget.share(0.6), is_brief=True)
+            self._search_on(CONE_SHARE * self._gap, budget.share(0.6), is_brief=True)
         self._steer(budget.share(0.5))
         while not self._needs_repair and self.gap > self._gap and budget.left:
             floor, own = CONVERGED * self._gap, self.search.gap

@@ -46,12 +46,15 @@ class Regrets:
         for t, (columns, step) in enumerate(zip(cells.T, steps.T, strict=True)):
             # All units take their step at once. They are paid to, since some may be unable.
             low, high, paid = apart.low.copy(), apart.high.copy(), apart.cost.copy()
-            low[columns[step < 0]], high[columns[step > 0]] = high[columns[step < 0]] - 1, 1.0
+            one_fewer, one_on = columns[step < 0], columns[step > 0]
+            low[one_fewer] = high[one_fewer] - 1
+            high[one_on] = 1.0
             paid[columns] -= most * step
             model.restrict(low, high)
             model.reprice(paid)
             if (answer := model.solve_lp(budget).x) is not None:
-                found[:, t] = most + np.bincount(owner + 1, paid * (answer - counts))[1:]
+                lost = paid * (answer - counts)
+                found[:, t] = most + np.bincount(owner[owner >= 0], lost[owner >= 0])
 
         group = np.repeat(np.arange(len(cells)), [len(twins) for twins in counted.twins])
         is_decided = steps[group] != 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridahead.models.budget import Budget
 from gridahead.models.master import Master
-from gridahead.models.milp import Bounds, Outcome
+from gridahead.models.milp import Bounds, Outcome, is_whole
 from gridahead.models.progress import gap_between
 from gridahead.models.regrets import Regrets
 
@@ -48,7 +48,11 @@ class Relaxation:
         self, fixed: Bounds, budget: Budget, enough: float, first: Outcome | None = None
     ) -> Outcome:
         """With the commitment fixed. `first` is a solution under the present rows, if known."""
-        self._master.highs.restrict(*fixed)
+        highs = self._master.highs
+        highs.restrict(*fixed)
+        # A large unit that is on by a millionth gives power that the real commitment lacks.
+        if first and (first.x is None or not is_whole(first.x[highs.is_integer], 1e-9)):
+            first = None
         return self._converge(fixed, budget, enough, first)
 
     def regrets(self, cost: float, budget: Budget) -> Regrets | None:

@@ -7,7 +7,6 @@ import numpy as np
 from gridahead.models.budget import Budget
 from gridahead.models.commercial import solver_named
 from gridahead.models.formulation import Formulation, formulate
-from gridahead.models.highs import solve_once
 from gridahead.models.master import Lessons, Master
 from gridahead.models.milp import Bounds, Outcome, Quest
 from gridahead.models.neighbourhood import Neighbourhoods
@@ -47,6 +46,14 @@ class Goal:
     is_brief: bool = False
     """Whether to stop after the first attempt at a proof."""
 
+    @property
+    def wants_only_a_proof(self) -> bool:
+        return self.bound < np.inf
+
+    @property
+    def limits_nodes(self) -> bool:
+        return self.most_nodes < np.inf
+
 
 class Search:
     """Holds the best commitment found on its network, and a bound on any.
@@ -65,7 +72,7 @@ class Search:
         explores: bool = True,
     ) -> None:
         self._gap, self._listen, self._explores = max(gap, SMALLEST_GAP), listen, explores
-        self._solver = solver_named(formulation.case.settings.milp_solver) or solve_once
+        self._solver = solver_named(formulation.case.settings.milp_solver)
         self._begin(formulation, lessons)
         self.bound = bound
 
@@ -74,8 +81,8 @@ class Search:
         self.master = Master(formulation, lessons, self._gap, explores=self._explores)
         self.bound = -np.inf
         self._near = Neighbourhoods(formulation, self.master.highs)
-        master, units = self.master, formulation.separable
-        self._milp = Shortcuts(self._solver, master.highs, master.counted, units, 0.3 * self._gap)
+        whole, counted = self.master.highs, self.master.counted
+        self._milp = Shortcuts(self._solver, whole, counted, formulation.separable)
         self._reported = self.master.watched
         self.forget()
 
@@ -90,10 +97,14 @@ class Search:
     def gap(self) -> float:
         return gap_between(self.objective, self.bound)
 
+    @property
+    def is_infeasible(self) -> bool:
+        return self.bound == np.inf
+
     def run(self, goal: Goal, start: np.ndarray | None = None) -> None:
         """Reach the goal, with shortfalls if there is no commitment without."""
         self.pursue(goal, start)
-        if self.bound == np.inf:
+        if self.is_infeasible:
             self.allow_shortfalls(self._time(goal))
             self.run(goal, start)
 
@@ -101,9 +112,9 @@ class Search:
         """Bound by the LP, find a good commitment near it, and only then search everything."""
         if self._lp.x is None:
             self.scout(goal, start)
-            if self.gap > WITHIN_REACH * goal.gap and goal.bound == np.inf:
+            if self.gap > WITHIN_REACH * goal.gap and not goal.wants_only_a_proof:
                 self._widen(goal)
-            if self.best is not None and goal.most_nodes == np.inf and not self._is_over(goal):
+            if self.best is not None and not goal.limits_nodes and not self._is_over(goal):
                 self._search_everything(goal, goal.gap, improves=False)
         if self.best is None or not goal.is_brief:
             self._widen(goal)
@@ -114,7 +125,7 @@ class Search:
         self._lp.solve(self._time(goal).share(0.6), goal.bound)
         if start is not None and not self._meets(goal, self.bound):
             self.settle(start, self._time(goal))
-        if self.best is None or goal.bound == np.inf:  # else it is a proof that is wanted
+        if self.best is None or not goal.wants_only_a_proof:
             self._search_near(goal, goal.gap, start)
 
     def settle(self, x: np.ndarray, budget: Budget, solved: Outcome | None = None) -> bool:
@@ -185,13 +196,15 @@ class Search:
         while not self._is_over(goal):
             before, shortcuts = self.gap, self._milp.in_use
             outcome, cuts = self._search_everything(goal, gap, improves=True)
-            if self.best is not None and not outcome.is_finished and goal.most_nodes < np.inf:
+            if self.best is not None and not outcome.is_finished and goal.limits_nodes:
                 return
-            if shortcuts == self._milp.in_use:
-                if not cuts and (gap <= 0.1 * goal.gap or outcome.x is None):
-                    return
-                if not cuts or np.inf > self.gap > 0.9 * before:
-                    gap /= 2
+            if shortcuts != self._milp.in_use:
+                continue
+            if not cuts and (gap <= 0.1 * goal.gap or outcome.x is None):
+                return  # the same MILP again could find nothing new
+            has_stalled = self.best is not None and self.gap > 0.9 * before
+            if has_stalled or not cuts:
+                gap /= 2
 
     def _search_everything(self, goal: Goal, gap: float, *, improves: bool) -> tuple[Outcome, int]:
         """The only MILP whose bound counts. It leaves out what the regrets prove too dear."""
@@ -205,9 +218,10 @@ class Search:
         if self.best is not None and (regrets := self._lp.regrets(self.objective, budget)):
             enough = min(goal.bound, self.objective - 0.9 * gap * abs(self.objective))
             bounds, elsewhere = regrets.core(bounds, enough, self.best)
-        outcome = self._milp.solve(bounds, Quest(0.9 * gap, budget, is_enough, self.best, improves))
+        quest = Quest(0.9 * gap, budget, is_enough, self.best, improves)
+        outcome = self._milp.solve(bounds, quest, min(max(goal.gap, SMALLEST_GAP), self._gap))
         self.bound = max(self.bound, min(outcome.bound, elsewhere))
-        if self.bound == np.inf:
+        if self.is_infeasible:
             self.forget()  # if there was a commitment, it passed only within the tolerance
         is_better = gap_between(self.objective, outcome.objective) > SMALLEST_GAP
         found = outcome.x if is_better else None
@@ -225,7 +239,7 @@ class Search:
             return is_proven or bound >= self.objective or nodes > NEARBY_NODES
 
         quest, shortcuts = Quest(gap, budget, is_enough, start), self._milp.in_use
-        outcome = self._milp.solve(bounds, quest)
+        outcome = self._milp.solve(bounds, quest, self._gap)
         if outcome.x is None and shortcuts != self._milp.in_use:
             return self._nearby(bounds, gap, budget, start)
         return outcome

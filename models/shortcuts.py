@@ -13,41 +13,38 @@ from scipy import sparse
 from gridahead.models.counting import Counted
 from gridahead.models.families import by_families, family_sums
 from gridahead.models.highs import Highs
-from gridahead.models.milp import Bounds, Milp, Outcome, Quest, Solver
+from gridahead.models.milp import Bounds, Milp, Outcome, Quest, Solver, is_whole
 from gridahead.models.part import Separable
 from gridahead.models.progress import gap_between
 
+TOLERATED = 0.3
 SPREAD_NODES = 50
-WHOLE = 1e-6
+SPREAD_TIME = 0.1
+"""Of the budget, while a solution that cannot be spread in time would leave none at all."""
 
 
 class Shortcuts:
     def __init__(
-        self,
-        solve: Solver,
-        whole: Highs,
-        counted: Counted,
-        units: Sequence[Separable],
-        tolerance: float,
+        self, solve: Solver, whole: Highs, counted: Counted, units: Sequence[Separable]
     ) -> None:
-        """Spreading may add the share `tolerance` to the cost."""
-        self._solve, self._whole, self._counted = solve, whole, counted
-        self._units, self._tolerance = units, tolerance
+        self._solve, self._whole, self._counted, self._units = solve, whole, counted, units
+        self._tolerance = 0.0
         self.in_use = frozenset({"twins", "families"})
 
-    def solve(self, bounds: Bounds, quest: Quest) -> Outcome:
+    def solve(self, bounds: Bounds, quest: Quest, gap: float) -> Outcome:
+        """A shortcut is dropped if spreading costs too much of the `gap` that is to be proven."""
+        self._tolerance = TOLERATED * gap
         whole, counted = self._whole, self._counted
         if "twins" not in self.in_use:
             part = replace(whole.snapshot(), low=bounds[0], high=bounds[1])
             return self._by_families(part, np.arange(whole.width), quest)
         part = counted.within(bounds)
-        if quest.start is not None:
-            quest = replace(quest, start=counted.add_up(quest.start))
-        outcome = self._by_families(part, counted.place, quest)
+        start = None if quest.start is None else counted.add_up(quest.start)
+        outcome = self._by_families(part, counted.place, replace(_sparing(quest), start=start))
         if outcome.x is None:
             return outcome
         x = counted.share_out(outcome.x)
-        if _is_whole(x[whole.is_integer]):
+        if is_whole(x[whole.is_integer]):
             return replace(outcome, x=x)
         members = np.ones(whole.width), (counted.place, np.arange(whole.width))
         sums = sparse.csr_array(members)[part.is_integer]
@@ -60,12 +57,12 @@ class Shortcuts:
             return self._solve(milp, quest)
         if (start := quest.start) is not None:
             start = np.pad(start, (0, width - len(start)))
-            quest = replace(quest, start=np.append(start, sums @ start))
-        outcome = self._solve(by_families(milp, sums), quest)
+            start = np.append(start, sums @ start)
+        outcome = self._solve(by_families(milp, sums), replace(_sparing(quest), start=start))
         if outcome.x is None:
             return outcome
         outcome = replace(outcome, x=(x := outcome.x[:width]))
-        if _is_whole(x[milp.is_integer]):
+        if is_whole(x[milp.is_integer]):
             return outcome
         return self._spread("families", outcome, milp, sums, quest)
 
@@ -82,12 +79,13 @@ class Shortcuts:
         )
         budget = quest.budget.at_least(2.0)
         found = self._solve(
-            with_counts, Quest(0.1 * quest.gap, budget, lambda *now: now[2] > SPREAD_NODES)
+            with_counts, Quest(0.1 * quest.gap, budget, lambda _, __, nodes: nodes > SPREAD_NODES)
         )
         if gap_between(found.objective, outcome.objective) > self._tolerance:
             self.in_use -= {name}
         return replace(outcome, x=found.x, objective=found.objective)
 
 
-def _is_whole(values: np.ndarray) -> bool:
-    return bool((np.abs(values - values.round()) <= WHOLE).all())
+def _sparing(quest: Quest) -> Quest:
+    spared = SPREAD_TIME if quest.start is None else 0.0
+    return replace(quest, budget=quest.budget.share(1 - spared))

@@ -41,15 +41,15 @@ class Trajectories:
         state, room = self.state, high - low
         starts: list[Loss] = []
         stops: list[Loss] = []
-        top = np.append(self.at_stop[1:], np.inf)
+        after_start, before_stop = self.at_start, np.append(self.at_stop[1:], np.inf)
         for lag in range(min(state.min_up, len(room))):
-            reached = self.at_start + (lag and lag * self.rise)
-            if (lost := np.clip(high - reached, 0.0, room)).any():
+            if (lost := np.clip(high - after_start, 0.0, room)).any():
                 starts.append((lost, state.start.lag(lag)))
-            counts = len(stops) == lag and not (lag and with_reserve)
-            if counts and (lost := np.clip(high - top, 0.0, room)).any():
+            is_next = len(stops) == lag and not (lag and with_reserve)
+            if is_next and (lost := np.clip(high - before_stop, 0.0, room)).any():
                 stops.append((lost, state.stop.lag(-1 - lag)))
-            top = np.append(top[1:] + self.fall[1:], np.inf)
+            after_start += self.rise
+            before_stop = np.append(before_stop[1:] + self.fall[1:], np.inf)
 
         def less(*terms: Loss) -> Linear:
             return total((-lost * event for lost, event in terms), room * state.is_on)
@@ -60,7 +60,8 @@ class Trajectories:
             return [less(*starts, *stops)]
         if state.min_up > 1:
             return [less(*starts[:spare], *stops), less(*starts, *stops[:spare])]
-        (by_start, start), (by_stop, stop) = *starts, *stops
+        # A single period can lie between a start and a stop, and then loses the greater only.
+        [(by_start, start)], [(by_stop, stop)] = starts, stops
         return [
             less((by_start, start), (np.maximum(by_stop - by_start, 0), stop)),
             less((by_stop, stop), (np.maximum(by_start - by_stop, 0), start)),

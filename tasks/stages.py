@@ -6,11 +6,12 @@ before it took, so that waiting for a worker costs it nothing.
 
 from gridahead.data_lake.lake import Run, parquet
 from gridahead.models.budget import Budget
+from gridahead.models.dispatch import Dispatch
 from gridahead.models.formulation import formulate
 from gridahead.models.grid import Grid
 from gridahead.models.master import Lessons
 from gridahead.models.progress import NoScheduleError
-from gridahead.models.refinement import Refinement
+from gridahead.models.refinement import CONE_SHARE, Refinement
 from gridahead.models.search import Goal, Search
 from gridahead.schemas.results import DISPATCH, ROUNDS
 from gridahead.tasks.explanation import explain
@@ -19,8 +20,6 @@ from gridahead.tasks.inputs import STAGES, case_of, options_of
 
 START_GAP, START_NODES = 0.01, 20
 """Where stage 1 is only a start, it stops at this gap, or after so many nodes."""
-CONE_SHARE = 0.75
-"""Of the requested gap, what stage 2 may use. The rest is for the relaxation's error."""
 
 
 def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None:
@@ -33,7 +32,9 @@ def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None
     if case.settings.network == "dc":
         search.run(Goal(gap, budget.share(0.9), overtime=budget))
     else:
-        search.run(Goal(max(gap, START_GAP), budget.share(0.15), budget, START_NODES))
+        search.run(
+            Goal(max(gap, START_GAP), budget.share(0.15), overtime=budget, most_nodes=START_NODES)
+        )
     if search.best is None:
         raise NoScheduleError("stage 1 found no commitment in the time allowed")
     Handover.of(search, search.best).save(artifact, search.formulation, log)
@@ -45,13 +46,13 @@ def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> No
         return
     log, case, gap = Log("cone", observe), case_of(run), options_of(run).gap
     budget, grid, network = budget or _budget(run), Grid.of(case), case.settings.network
-    first = Handover.load(run.artifact("dc"), grid)
+    dc = Handover.load(run.artifact("dc"), grid)
     if network == "dc":  # stage 1's network was the real one
-        first.save(artifact, formulate(case, grid, network), log)
+        dc.save(artifact, formulate(case, grid, network), log)
         return
-    search = Search(formulate(case, grid, network), first.lessons, gap, log)
-    search.run(Goal(CONE_SHARE * gap, budget.share(0.4), budget.share(0.7)), first.decisions)
-    Handover.of(search, first.decisions).save(artifact, search.formulation, log)
+    search = Search(formulate(case, grid, network), dc.lessons, gap, log)
+    search.run(Goal(CONE_SHARE * gap, budget.share(0.4), overtime=budget.share(0.7)), dc.decisions)
+    Handover.of(search, dc.decisions).save(artifact, search.formulation, log)
 
 
 def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) -> None:
@@ -60,26 +61,29 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
         return
     log, case, gap = Log("exact", observe), case_of(run), options_of(run).gap
     budget, grid = budget or _budget(run), Grid.of(case)
-    first, second = (Handover.load(run.artifact(stage), grid) for stage in STAGES[:2])
-    formulation = formulate(case, grid, case.settings.network, elastic=second.is_elastic)
-    search = Search(formulation, second.lessons, gap, log, bound=second.bound)
+    dc, cone = (Handover.load(run.artifact(stage), grid) for stage in STAGES[:2])
+    formulation = formulate(case, grid, case.settings.network, elastic=cone.is_elastic)
+    search = Search(formulation, cone.lessons, gap, log, bound=cone.bound)
     refinement = Refinement(search, gap, log)
-    refinement.run(second.decisions, first.decisions, budget.share(0.9), last=budget)
+    refinement.run(cone.decisions, dc.decisions, budget.share(0.9), last=budget)
     # For comparison only, so it must not change what the search did; but it counts if it is better.
-    of_first = refinement.dispatch(first.decisions, budget.share(0.5))
-
+    of_dc = refinement.dispatch(dc.decisions, budget.share(0.5))
     tables = explain(refinement, run.artifact("dc").table(DISPATCH.name), budget)
-    assert refinement.best
-    facts = {
+    artifact.write(parquet(tables | {ROUNDS.name: log.table}), _facts(refinement, cone, of_dc, log))
+
+
+def _facts(
+    refinement: Refinement, cone: Handover, of_dc: Dispatch | None, log: Log
+) -> dict[str, object]:
+    search = refinement.search
+    return {
         "seconds": log.seconds,
-        "objective": refinement.best.objective,
+        "objective": refinement.objective,
         "bound": finite(refinement.bound),
-        "relaxed_objective": finite(second.objective if search.best is None else search.objective),
+        "relaxed_objective": finite(cone.objective if search.best is None else search.objective),
         "is_out_of_time": refinement.is_out_of_time,
-        "dc_commitment": of_first
-        and {"objective": of_first.objective, "is_short": of_first.is_short},
+        "dc_commitment": of_dc and {"objective": of_dc.objective, "is_short": of_dc.is_short},
     }
-    artifact.write(parquet({**tables, ROUNDS.name: log.table}), facts)
 
 
 def _budget(run: Run) -> Budget:

@@ -44,9 +44,9 @@ def fleet(seed):
     }
 
 
-def stated(tables):
+def stated(tables, network="dc", **options):
     case = read(case_files(**tables), Case)[0].with_defaults()
-    return formulate(case, Grid.of(case), "dc")
+    return formulate(case, Grid.of(case), network, **options)
 
 
 def plain_optimum(highs):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gridahead.models import relaxation
 from gridahead.models.budget import Budget
 from gridahead.models.counting import twins
 from gridahead.models.highs import Highs
@@ -14,7 +15,7 @@ from gridahead.models.relaxation import Relaxation
 from gridahead.models.search import Goal, Search
 from tests.cases import series
 from tests.method.fleets import fleet, plain_optimum, stated
-from tests.models.runs import seeds
+from tests.models.runs import branch, buses, seeds, unit
 from tests.solving import solve
 
 
@@ -52,8 +53,7 @@ def test_no_schedule_overrules_the_lp_for_less_than_its_regret(seed):
 
 def test_roundings_prove_what_the_lp_alone_cannot():
     """230 MW take three units of 100, where the LP makes do with 2.3."""
-    unit = {"bus": "1", "p_min_mw": 10, "p_max_mw": 100, "cost_per_mwh": 10}
-    units = [{"unit": f"G{n}", "no_load_cost_per_h": 1000 + n, **unit} for n in range(5)]
+    units = [unit(f"G{n}", p_min_mw=10, no_load_cost_per_h=1000 + n) for n in range(5)]
     formulation, bounds = (
         stated({"thermal_units": units, "load_forecast": series([230], bus="1")}),
         [],
@@ -83,3 +83,27 @@ def test_the_same_input_gives_the_same_schedule():
     first, second = (solve(gap=0.01, **fleet(1)) for _ in range(2))
     for table in ("dispatch", "buses"):
         pd.testing.assert_frame_equal(first[table], second[table], check_exact=True)
+
+
+def test_a_shortcut_is_dropped_once_the_goal_is_finer_than_what_it_loses():
+    search = Search(stated(fleet(7)), Lessons(), 0.04, lambda _: None)
+    search.run(Goal(0.008, Budget.of(600)))
+    assert search.gap <= 0.008
+
+
+def test_the_joint_program_takes_in_the_columns_that_new_limits_bring(monkeypatch):
+    """After an outage one line carries 100 MW at most, so the near unit must give the rest."""
+    monkeypatch.setattr(relaxation, "SLOW_ROUNDS", 1)
+    tables = {
+        "settings": {"network": "ac", "security": "n-1"},
+        "buses": buses(3),
+        "branches": [branch(name, rating_mva=100, r_pu=0.01) for name in ("12", "23", "13")],
+        "thermal_units": [unit("far", p_max_mw=300), unit("near", bus="3", cost_per_mwh=50)],
+        "load_forecast": series([140], bus="3"),
+    }
+    formulation = stated(tables, "ac", elastic=True)
+    search = Search(formulation, Lessons(), 0.01, lambda _: None)
+    all_on = np.zeros(formulation.decisions)
+    all_on[[each.decisions[0] for each in formulation.separable]] = 1
+    assert search.settle(all_on, Budget.of(60))
+    assert formulation.units[1].p.at(search.best) == pytest.approx([40], abs=2)
