@@ -5,13 +5,12 @@ tried again finishes the same run, and no event is planned twice.
 """
 
 import json
-import os
 from dataclasses import dataclass
 from typing import Literal, Self
 
 from upath import UPath
 
-from gridahead.data_lake.lake import Run, digest, lake_root, segment, write_whole
+from gridahead.data_lake.lake import Place, Run, digest, lake_root, segment, write_whole
 from gridahead.schemas.event import Event
 from gridahead.schemas.plan import Situation
 from gridahead.schemas.results import Record
@@ -45,7 +44,7 @@ class FaultLog:
     folder: UPath
 
     @classmethod
-    def of(cls, system: str, lake: str | os.PathLike[str] | None) -> Self:
+    def of(cls, system: str, lake: Place | None) -> Self:
         return cls(lake_root(lake) / "faults" / segment(system))
 
     def last(self) -> Entry | None:
@@ -71,7 +70,7 @@ class FaultLog:
         return self.folder / "events" / f"{key(event)}.json"
 
 
-def unfinished(lake: str | os.PathLike[str] | None = None) -> list[Run]:
+def unfinished(lake: Place | None = None) -> list[Run]:
     """For each feeder, its latest run if that has been neither published nor refused."""
     logs = map(FaultLog, listed(lake_root(lake) / "faults"))
     runs = [log.run_of(entry) for log in logs if (entry := log.last())]

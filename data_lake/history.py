@@ -1,16 +1,13 @@
 """Past runs of both pipelines, as the lake records them."""
 
 import json
-import os
 import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from gridahead.data_lake.lake import LakeError, Run, runs_in, segment
+from gridahead.data_lake.lake import LakeError, Place, Run, runs_in, segment
 from gridahead.data_lake.results import REPORT, SUMMARY, UNVERIFIED_REPORT
 from gridahead.schemas.problems import Problem
-
-Lake = str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True)
@@ -41,13 +38,13 @@ class Entry:
         return ["-" if value is None else style.format(value) for value, style in styles]
 
 
-def all_runs(lake: Lake, system: str | None = None) -> list[Run]:
+def all_runs(lake: Place | None, system: str | None = None) -> list[Run]:
     """Newest first."""
     runs = {run for layer in ("raw", "failed") for run in runs_in(lake, layer, system)}
     return sorted(runs, key=lambda run: run.run, reverse=True)
 
 
-def entries(lake: Lake, system: str | None, limit: int) -> list[Entry]:
+def entries(lake: Place | None, system: str | None, limit: int) -> list[Entry]:
     return [entry(run) for run in all_runs(lake, system)[:limit]]
 
 

@@ -5,7 +5,6 @@ after its content has been written elsewhere.
 """
 
 import json
-import os
 import secrets
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,11 +16,9 @@ from pydantic import ValidationError
 from upath import UPath
 
 from gridahead.data_lake import fault_log
-from gridahead.data_lake.lake import digest, lake_root, segment, write_whole
+from gridahead.data_lake.lake import Place, digest, lake_root, segment, write_whole
 from gridahead.schemas.event import Event
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
-
-Lake = str | os.PathLike[str] | None
 
 MOST_BYTES = 100_000
 SETTLING = timedelta(seconds=5)
@@ -89,7 +86,7 @@ def _worded(error: Mapping[str, Any]) -> str:
     return f"{key}: {error['msg']}"
 
 
-def post(content: Mapping[str, Any], lake: Lake = None, name: str | None = None) -> UPath:
+def post(content: Mapping[str, Any], lake: Place | None = None, name: str | None = None) -> UPath:
     """Add an event. It is judged when it is read, as a file that was dropped is."""
     name = name or f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z-{secrets.token_hex(4)}"
     path = lake_root(lake) / "inbox" / f"{segment(name)}.json"
@@ -97,7 +94,7 @@ def post(content: Mapping[str, Any], lake: Lake = None, name: str | None = None)
     return path
 
 
-def waiting(lake: Lake = None) -> list[Letter]:
+def waiting(lake: Place | None = None) -> list[Letter]:
     """The inbox's files, by name. Hidden files and drafts are left alone."""
     letters = []
     for path in fault_log.listed(lake_root(lake) / "inbox"):
@@ -113,6 +110,6 @@ def _letter(path: UPath) -> Letter:
     return Letter(path, datetime.fromtimestamp(stat.st_mtime, UTC), stat.st_size)
 
 
-def pending(lake: Lake = None) -> bool:
+def pending(lake: Place | None = None) -> bool:
     """Whether an event waits, or one that was taken has no plan yet."""
     return bool(waiting(lake) or fault_log.unfinished(lake))

@@ -20,9 +20,9 @@ from upath import UPath
 
 if TYPE_CHECKING:
     import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
+Place = str | os.PathLike[str]
+"""A path or a URL."""
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 DRAFTS = "drafts"
@@ -37,7 +37,7 @@ def home() -> Path:
     return Path(os.environ.get("GRIDAHEAD_HOME") or "~/.gridahead").expanduser().absolute()
 
 
-def lake_root(lake: str | os.PathLike[str] | None = None) -> UPath:
+def lake_root(lake: Place | None = None) -> UPath:
     """The lake given, else the one that GRIDAHEAD_LAKE names, else the one in `home()`."""
     name = str(lake or os.environ.get("GRIDAHEAD_LAKE") or home() / "lake")
     if "://" not in name or name.startswith("file://"):
@@ -103,6 +103,9 @@ def from_parquet(content: bytes) -> pd.DataFrame:
     """Read on this thread alone. Arrow's workers may still hold Python's bytes when the
     interpreter exits, which aborts the process after its work is done.
     """
+    import pyarrow as pa  # here, since the DAG files import this module
+    import pyarrow.parquet as pq
+
     file = pq.ParquetFile(pa.BufferReader(content), pre_buffer=False)
     return file.read(use_threads=False).to_pandas(use_threads=False)
 
@@ -193,7 +196,6 @@ class Artifact:
         return {name: self.read(name) for name in self.digests}
 
     def table(self, name: str) -> pd.DataFrame:
-
         return from_parquet(self.read(f"{name}.parquet"))
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -211,7 +213,7 @@ class Run:
     run: str
 
     @classmethod
-    def new(cls, lake: str | os.PathLike[str] | None, system: str, day: str) -> Self:
+    def new(cls, lake: Place | None, system: str, day: str) -> Self:
         """A fresh address, so that no run overwrites another. Addresses sort by age."""
         run = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z-{secrets.token_hex(3)}"
         return cls(str(lake_root(lake)), system, day, run)
@@ -223,7 +225,7 @@ class Run:
 
 
 def runs_in(
-    lake: str | os.PathLike[str] | None,
+    lake: Place | None,
     layer: str,
     system: str | None = None,
     day: str | None = None,

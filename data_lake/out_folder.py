@@ -1,13 +1,12 @@
 """The folder that a user names for results, be they a schedule or a restoration plan."""
 
-import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 
 from gridahead.data_lake import amendments, results
-from gridahead.data_lake.lake import MANIFEST, write_whole
+from gridahead.data_lake.lake import MANIFEST, Place, write_whole
 from gridahead.schemas.case import Case
 from gridahead.schemas.feeder import Feeder
 from gridahead.schemas.plan import PLAN
@@ -22,7 +21,7 @@ IN_USE = {
 }
 
 
-def writable(out: str | os.PathLike[str] | None) -> Path | None:
+def writable(out: Place | None) -> Path | None:
     """Make the results' folder now, rather than fail after the solve."""
     if out is None:
         return None

@@ -1,6 +1,5 @@
 """A folder of day-ahead results: its files, and how to read them."""
 
-import os
 from collections.abc import Mapping
 
 import pandas as pd
@@ -8,7 +7,7 @@ from pydantic import ValidationError
 from upath import UPath
 
 from gridahead.data_lake import amendments
-from gridahead.data_lake.lake import MANIFEST, Artifact, LakeError, from_parquet
+from gridahead.data_lake.lake import MANIFEST, Artifact, LakeError, Place, from_parquet
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results import RESULTS, Schedule, Summary
 from gridahead.schemas.table import Table
@@ -26,7 +25,7 @@ FILES = (
 )
 
 
-def result_files(folder: str | os.PathLike[str]) -> dict[str, bytes]:
+def result_files(folder: Place) -> dict[str, bytes]:
     """A published folder of the lake must be as its manifest says."""
     place = UPath(folder)
     if not place.is_dir():
@@ -41,7 +40,7 @@ def result_files(folder: str | os.PathLike[str]) -> dict[str, bytes]:
         raise InputError([Problem(str(folder), f"cannot be read: {error}")]) from None
 
 
-def read_results(folder: str | os.PathLike[str]) -> tuple[Schedule, Summary | None]:
+def read_results(folder: Place) -> tuple[Schedule, Summary | None]:
     """The tables in a folder, and its summary if it has one."""
     return parse_results(result_files(folder))
 

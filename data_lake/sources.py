@@ -1,12 +1,11 @@
 """Find a case or a feeder, and fetch its files untouched."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 
 from upath import UPath
 
-from gridahead.data_lake.lake import lake_root, segment
+from gridahead.data_lake.lake import Place, lake_root, segment
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.catalogue import (
     BASE,
@@ -24,8 +23,6 @@ from gridahead.schemas.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder import Feeder
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
-
-Place = str | os.PathLike[str]
 
 _KINDS: dict[str, type[Dataset]] = {kind.SETTINGS_FILE: kind for kind in (Case, Feeder)}
 _TABLES = {squash(table.name) for kind in _KINDS.values() for table in kind.TABLES}

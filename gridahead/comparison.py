@@ -1,11 +1,11 @@
 """Two day-ahead runs side by side."""
 
-import os
 from dataclasses import dataclass
 from math import gcd
 
 import pandas as pd
 
+from gridahead.data_lake.lake import Place
 from gridahead.report.comparison import render
 from gridahead.report.side import COMMITTED, MINUTE, Side, read_side
 from gridahead.report.words import count, some
@@ -47,7 +47,7 @@ class Comparison:
         return render(self)
 
 
-def compare(a: str | os.PathLike[str], b: str | os.PathLike[str]) -> Comparison:
+def compare(a: Place, b: Place) -> Comparison:
     """Compare two folders of results. Raises InputError if they cannot be read or compared."""
     first, second = read_side(a), read_side(b)
     if first.look_ahead_h != second.look_ahead_h:

@@ -11,15 +11,15 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
-from gridahead.data_lake.lake import Run
+from gridahead.data_lake.lake import Place, Run
 from gridahead.data_lake.out_folder import writable, write_results
 from gridahead.data_lake.reader import read
 from gridahead.data_lake.results import REPORT, SUMMARY, UNVERIFIED_REPORT
-from gridahead.data_lake.sources import Place, fetch, locate
+from gridahead.data_lake.sources import fetch, locate
 from gridahead.models.progress import NoScheduleError, Progress, gap_between
 from gridahead.report.day_ahead import render
 from gridahead.schemas.case import Case
-from gridahead.schemas.choices import Network, Security
+from gridahead.schemas.choices import GAP, TIME_LIMIT, Network, Security
 from gridahead.schemas.feeder import Feeder
 from gridahead.schemas.options import Options
 from gridahead.schemas.problems import InputError, Problem
@@ -72,8 +72,8 @@ def run(
     out: Place | None = None,
     network: Network | None = None,
     security: Security | None = None,
-    gap: float = 0.01,
-    time_limit: float = 1800.0,
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
     look_ahead_h: float | None = None,
     carry: bool = False,
     lake: Place | None = None,

@@ -12,11 +12,11 @@ import pandas as pd
 from upath import UPath
 
 from gridahead.data_lake.exporters import spreadsheets
-from gridahead.data_lake.lake import LakeError, Run, from_parquet, lake_root, write_whole
+from gridahead.data_lake.lake import LakeError, Place, Run, from_parquet, lake_root, write_whole
 from gridahead.data_lake.out_folder import refuse_in_use
 from gridahead.data_lake.reader import read
 from gridahead.data_lake.results import SUMMARY
-from gridahead.data_lake.sources import Place, fetch, locate
+from gridahead.data_lake.sources import fetch, locate
 from gridahead.data_lake.store import load_dataset
 from gridahead.data_lake.writer import dataset_files
 from gridahead.schemas.case import Case

@@ -9,10 +9,9 @@ from time import monotonic
 
 import pandas as pd
 
-from gridahead.data_lake.lake import Run
+from gridahead.data_lake.lake import Place, Run
 from gridahead.data_lake.out_folder import writable, write_results
 from gridahead.data_lake.results import REPORT, SUMMARY
-from gridahead.data_lake.sources import Place
 from gridahead.report.restoration import render
 from gridahead.schemas.plan import TIME_LIMIT, NoPlanError, PlanSummary, Situation
 from gridahead.schemas.problems import InputError, Problem

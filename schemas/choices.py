@@ -5,6 +5,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 Network = Literal["ac", "dc", "dc-losses"]
 Security = Literal["none", "n-1"]
+GAP = 0.01
+TIME_LIMIT = 1800.0
 
 
 def known_zone(name: str) -> str:

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from gridahead.schemas.choices import Network, Security, known_zone
+from gridahead.schemas.choices import GAP, TIME_LIMIT, Network, Security, known_zone
 
 TimedFeed = Literal[
     "load_forecast",
@@ -33,8 +33,8 @@ class System(_Section):
     """False: it runs only when asked for, waits for nothing and carries no state."""
     network: Network | None = None
     security: Security | None = None
-    gap: float = Field(default=0.01, ge=0, lt=1)
-    time_limit: float = Field(default=1800.0, gt=0)
+    gap: float = Field(default=GAP, ge=0, lt=1)
+    time_limit: float = Field(default=TIME_LIMIT, gt=0)
     wait_for: tuple[TimedFeed, ...] | None = None
     late_feeds: Literal["fail", "repeat"] = "fail"
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from gridahead.schemas.choices import Network, Security
+from gridahead.schemas.choices import GAP, TIME_LIMIT, Network, Security
 from gridahead.schemas.dataset import Section
 from gridahead.schemas.settings import MOST_LOOK_AHEAD_H
 
@@ -14,8 +14,8 @@ class Options(Section):
     day: date | None = None
     network: Network | None = None
     security: Security | None = None
-    gap: float = Field(default=0.01, ge=0, lt=1)
-    time_limit: float = Field(default=1800.0, gt=0)
+    gap: float = Field(default=GAP, ge=0, lt=1)
+    time_limit: float = Field(default=TIME_LIMIT, gt=0)
     """Seconds for the whole run."""
     look_ahead_h: float | None = Field(default=None, ge=0, le=MOST_LOOK_AHEAD_H)
     carry: bool = False

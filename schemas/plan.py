@@ -6,7 +6,7 @@ from datetime import date
 from typing import Literal
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.results import Verdict
@@ -139,34 +139,43 @@ class PlanSummary(BaseModel):
     """summary.json. Load means positive load: a bus that gives power counts as 0."""
 
     model_config = FROZEN
-    format_version: Literal[1] = 1
+    format_version: Literal[1] = Field(default=1, description="The version of this file")
     status: Literal["ok", "failed"]
-    message: str = ""
-    """Why there is no plan, or why it is not proven optimal."""
-    system: str
-    day: date
-    run: str
-    faults: list[str]
-    events: list[str] = []
-    """The identifiers of the inbox's events that this plan answers."""
-    total_kw: float | None = None
-    restored_kw: float | None = None
-    """All load that is served in the end, interrupted or not."""
-    total_weighted: float | None = None
-    unserved_weighted: float | None = None
-    unserved_weighted_bound: float | None = None
-    """No plan leaves less."""
-    switch_operations: int | None = None
-    """The steps on branches that have no fault."""
-    losses_kw: float | None = None
-    v_min_pu: float | None = None
-    is_optimal: bool = False
-    proven: list[str] = []
-    """The leading ones of `unserved`, `operations` and `losses_kw` that no plan betters."""
-    seconds: float
-    """The time that the search took."""
-    audit: Verdict | None = None
-    warnings: list[Problem] = []
-    inputs: dict[str, str] = {}
-    """The SHA-256 digest of each input file."""
-    versions: dict[str, str] = {}
+    message: str = Field(
+        default="", description="Why there is no plan, or why it is not proven optimal"
+    )
+    system: str = Field(description="The name in the settings")
+    day: date = Field(description="Of the run")
+    run: str = Field(description="Its folder in the lake")
+    faults: list[str] = Field(description="The faulted branches")
+    events: list[str] = Field(
+        default=[], description="The identifiers of the inbox's events that this plan answers"
+    )
+    total_kw: float | None = Field(default=None, description="The feeder's load")
+    restored_kw: float | None = Field(
+        default=None, description="All load that is served in the end, interrupted or not"
+    )
+    total_weighted: float | None = Field(default=None, description="The same, weighted by priority")
+    unserved_weighted: float | None = Field(
+        default=None, description="The weighted load that stays dark"
+    )
+    unserved_weighted_bound: float | None = Field(default=None, description="No plan leaves less")
+    switch_operations: int | None = Field(
+        default=None, description="The steps on branches that have no fault"
+    )
+    losses_kw: float | None = Field(default=None, description="By the exact power flow")
+    v_min_pu: float | None = Field(
+        default=None, description="The lowest voltage of an energised bus"
+    )
+    is_optimal: bool = Field(default=False, description="Whether all three levels are proven")
+    proven: list[str] = Field(
+        default=[],
+        description="Those of `unserved`, `operations` and `losses_kw` that no plan betters",
+    )
+    seconds: float = Field(description="The time that the search took")
+    audit: Verdict | None = Field(default=None, description="The audit's verdict")
+    warnings: list[Problem] = Field(
+        default=[], description="Each with its file, row, column and message"
+    )
+    inputs: dict[str, str] = Field(default={}, description="The SHA-256 digest of each input file")
+    versions: dict[str, str] = Field(default={}, description="Of GridAhead and its solvers")

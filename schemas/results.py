@@ -6,7 +6,7 @@ from datetime import date
 from typing import Literal
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from gridahead.schemas.common import TIME
 from gridahead.schemas.problems import Problem
@@ -260,57 +260,76 @@ class Stage(Record):
 
 
 class Verdict(Record):
-    passed: bool
-    residuals: dict[str, float]
-    """The worst violation of each rule, in the unit that its name ends in."""
-    violations: list[str] = []
+    passed: bool = Field(description="Whether every rule is kept")
+    residuals: dict[str, float] = Field(
+        description="The worst violation of each rule, in the unit that its name ends in"
+    )
+    violations: list[str] = Field(default=[], description="The rules that are broken, in words")
 
 
 class DcComparison(Record):
     """What the later stages changed against stage 1's lossless DC schedule."""
 
-    dc_objective: float
-    extra_cost: float
-    changed_unit_periods: int
-    is_dc_commitment_feasible: bool | None
-    """Whether stage 1's commitment has an exact dispatch without a shortfall. None: no time."""
-    dc_commitment_objective: float | None
-    """That dispatch's objective, penalties included."""
+    dc_objective: float = Field(description="Stage 1's objective")
+    extra_cost: float = Field(description="The objective less that")
+    changed_unit_periods: int = Field(description="In how many the commitment differs")
+    is_dc_commitment_feasible: bool | None = Field(
+        description="Whether its commitment has a whole exact dispatch. Null if none was found"
+    )
+    dc_commitment_objective: float | None = Field(
+        description="That dispatch's objective, penalties included"
+    )
 
 
 class Summary(Record):
     """summary.json."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1] = Field(default=1, description="The version of this file")
     status: Literal["ok", "shortfall", "failed"]
-    message: str = ""
-    """Why the run failed, or why it stopped short of the requested gap."""
-    system: str
-    day: date
-    run: str
-    timezone: str = "UTC"
+    message: str = Field(
+        default="", description="Why the run failed, or why it stopped short of the requested gap"
+    )
+    system: str = Field(description="The name in the settings")
+    day: date = Field(description="The operating day")
+    run: str = Field(description="Its folder in the lake")
+    timezone: str = Field(default="UTC", description="The local time of the day")
     network: Network
     security: Security = "none"
-    look_ahead_h: float = 0.0
-    """Hours of the tables that lie past the operating day, and are only advice."""
-    previous_run: str | None = None
-    """The run whose end state this one starts from."""
-    cost: float | None = None
-    day_cost: float | None = None
-    """The cost without the look-ahead."""
-    objective: float | None = None
-    lower_bound: float | None = None
-    gap: float | None = None
-    requested_gap: float
-    relaxation_gap: float | None = None
-    """The part of the gap that no further search for a commitment can close."""
-    unserved_mwh: float | None = None
-    losses_mwh: float | None = None
-    curtailed_mwh: float | None = None
-    stages: list[Stage] = []
-    dc_comparison: DcComparison | None = None
-    audit: Verdict | None = None
-    warnings: list[Problem] = []
-    inputs: dict[str, str] = {}
-    """The SHA-256 digest of each input file."""
-    versions: dict[str, str] = {}
+    look_ahead_h: float = Field(
+        default=0.0,
+        description="Hours of the tables that lie past the operating day, and are only advice",
+    )
+    previous_run: str | None = Field(
+        default=None, description="The run whose end state this one starts from"
+    )
+    cost: float | None = Field(
+        default=None, description="Of production, starts and stops, over the whole horizon"
+    )
+    day_cost: float | None = Field(default=None, description="The cost without the look-ahead")
+    objective: float | None = Field(
+        default=None, description="The cost, plus penalties, less the value of accepted bids"
+    )
+    lower_bound: float | None = Field(
+        default=None, description="No schedule has a smaller objective. Null if nothing is proven"
+    )
+    gap: float | None = Field(default=None, description="`(objective − lower_bound) / |objective|`")
+    requested_gap: float = Field(description="The gap that was asked for")
+    relaxation_gap: float | None = Field(
+        default=None,
+        description="The part of the gap that no further search for a commitment can close",
+    )
+    unserved_mwh: float | None = Field(default=None, description="Load that is shed")
+    losses_mwh: float | None = Field(default=None, description="In the branches")
+    curtailed_mwh: float | None = Field(
+        default=None, description="Renewables' forecast that is not used"
+    )
+    stages: list[Stage] = Field(
+        default=[], description="The `name`, `seconds` and `objective` of each stage"
+    )
+    dc_comparison: DcComparison | None = Field(default=None, description="Null on the DC network")
+    audit: Verdict | None = Field(default=None, description="The audit's verdict")
+    warnings: list[Problem] = Field(
+        default=[], description="Each with its file, row, column and message"
+    )
+    inputs: dict[str, str] = Field(default={}, description="The SHA-256 digest of each input file")
+    versions: dict[str, str] = Field(default={}, description="Of GridAhead and its solvers")

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator
 from math import isinf
 from pathlib import Path
+from types import UnionType
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from gridahead.schemas.case import FEEDS, SYSTEM, Case
 from gridahead.schemas.feeder import Feeder
-from gridahead.schemas.plan import PLAN
-from gridahead.schemas.results import RESULTS
+from gridahead.schemas.plan import PLAN, PlanSummary
+from gridahead.schemas.results import RESULTS, Summary
 from gridahead.schemas.table import Column, Table
 
 INTRODUCTION = """# Settings and tables
@@ -35,9 +37,13 @@ def page() -> str:
         "## A feeder\n",
         _settings(Feeder.SETTINGS_FILE, Feeder.SETTINGS),
         *map(_input, Feeder.TABLES),
-        "## A schedule\n\nEach table is a Parquet file, with times in UTC.\n",
+        "## A schedule\n\nEach table is a Parquet file, with times in UTC. Only in",
+        "[another tool's schedule](audit.md#schedules-from-other-tools) may a column that is not",
+        "needed be left out.\n",
+        _summary("summary.json of a schedule", Summary),
         *map(_output, RESULTS),
         "## A restoration plan\n",
+        _summary("summary.json of a plan", PlanSummary),
         *map(_output, PLAN),
     ]
     return "\n".join(parts)
@@ -54,14 +60,30 @@ def _setting_rows(model: type[BaseModel], section: str = "") -> Iterator[tuple[s
         if isinstance(field.default, BaseModel):
             yield from _setting_rows(type(field.default), f"{name}.")
             continue
-        kinds = (field.annotation, *get_args(field.annotation))
-        choices = [choice for k in kinds if get_origin(k) is Literal for choice in get_args(k)]
-        meaning = _sentences(field.description or "", _either(choices))
         yield (
             f"`{section}{name}`",
             "needed" if field.is_required() else _shown(field.default),
-            meaning,
+            _about(field),
         )
+
+
+def _summary(heading: str, model: type[BaseModel]) -> str:
+    return f"### {heading}\n\n" + _grid(("Key", "Meaning"), _summary_rows(model))
+
+
+def _summary_rows(model: type[BaseModel], section: str = "") -> Iterator[tuple[str, ...]]:
+    for name, field in model.model_fields.items():
+        yield f"`{section}{name}`", _about(field)
+        if isinstance(field.annotation, UnionType):
+            kind = get_args(field.annotation)[0]
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                yield from _summary_rows(kind, f"{name}.")
+
+
+def _about(field: FieldInfo) -> str:
+    kinds = (field.annotation, *get_args(field.annotation))
+    choices = [choice for k in kinds if get_origin(k) is Literal for choice in get_args(k)]
+    return _sentences(field.description or "", _either(choices))
 
 
 def _input(table: Table) -> str:
@@ -77,9 +99,9 @@ def _input(table: Table) -> str:
 
 
 def _output(table: Table) -> str:
-    rows = ((f"`{column.name}`", column.kind, column.meaning) for column in table.columns)
+    rows = ((f"`{c.name}`", c.kind, "yes" * c.required, c.meaning) for c in table.columns)
     heading = f"### {table.name}.parquet\n\n{table.meaning}\n\n"
-    return heading + _grid(("Column", "Type", "Meaning"), rows)
+    return heading + _grid(("Column", "Type", "Needed", "Meaning"), rows)
 
 
 def _meaning(column: Column, table: Table) -> str:

@@ -1,6 +1,5 @@
 """Start a day where the day before ended, but for what the feeds know better."""
 
-import os
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.amendments import Amendments, numbered
-from gridahead.data_lake.lake import Run, digest, runs_in
+from gridahead.data_lake.lake import Place, Run, digest, runs_in
 from gridahead.schemas.batteries import BATTERY_STATUS
 from gridahead.schemas.case import Case
 from gridahead.schemas.feeds import UNIT_STATUS
@@ -29,7 +28,7 @@ FOR_EVER_H = 8760.0
 """The history of a unit that began without one, and has not changed its state since."""
 
 
-def carried(case: Case, lake: str | os.PathLike[str] | None) -> Amendments:
+def carried(case: Case, lake: Place | None) -> Amendments:
     """The status tables for the case's day. `case` is as its feeds give it."""
     yesterday = case.day - timedelta(days=1)
     published = runs_in(lake, "published", case.settings.name, str(yesterday))

@@ -1,6 +1,5 @@
 """Audit folders of results: each day alone, and consecutive days as one horizon."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -8,7 +7,7 @@ from itertools import pairwise
 import pandas as pd
 
 from gridahead.data_lake import amendments
-from gridahead.data_lake.lake import digest
+from gridahead.data_lake.lake import Place, digest
 from gridahead.data_lake.results import SUMMARY, parse_results, result_files
 from gridahead.schemas.case import FEEDS, Case
 from gridahead.schemas.hydro import PAST_RELEASES
@@ -23,9 +22,7 @@ Files = Mapping[str, bytes]
 Day = tuple[Case, Schedule]
 
 
-def audit_folders(
-    case_files: Files, folders: Sequence[str | os.PathLike[str]], options: Options
-) -> Verdict:
+def audit_folders(case_files: Files, folders: Sequence[Place], options: Options) -> Verdict:
     days, verdicts = [], []
     for folder in folders:
         files = result_files(folder)

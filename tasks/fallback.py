@@ -1,11 +1,10 @@
 """A run that cannot be published: record why, and set aside the best schedule that it has."""
 
-import os
 import traceback
 from dataclasses import asdict, dataclass
 from typing import Any, Protocol, Self
 
-from gridahead.data_lake.lake import Run, parquet
+from gridahead.data_lake.lake import Place, Run, parquet
 from gridahead.data_lake.results import REPORT, SUMMARY, UNVERIFIED
 from gridahead.models.progress import NoScheduleError
 from gridahead.schemas.case import Case
@@ -64,9 +63,7 @@ def unfinished(run: Run) -> Failure:
     return Failure(f"{step} was stopped before it finished")
 
 
-def record_false_start(
-    lake: str | os.PathLike[str] | None, system: str, day: str, why: Failure
-) -> Run:
+def record_false_start(lake: Place | None, system: str, day: str, why: Failure) -> Run:
     """List a run that failed before it had any input to keep."""
     run = Run.new(lake, system, day)
     run.artifact("failed").write({}, why.as_json())

@@ -8,9 +8,9 @@ import pandas as pd
 
 from gridahead.data_lake import amendments
 from gridahead.data_lake.amendments import Amendments
-from gridahead.data_lake.lake import Run
+from gridahead.data_lake.lake import Place, Run
 from gridahead.data_lake.reader import read
-from gridahead.data_lake.sources import Place, fetch, locate
+from gridahead.data_lake.sources import fetch, locate
 from gridahead.data_lake.store import save_dataset
 from gridahead.schemas.case import FEEDS, Case
 from gridahead.schemas.hydro import PAST_RELEASES
@@ -22,7 +22,7 @@ from gridahead.tasks.late_feeds import SERIES, late, repeated
 from gridahead.tasks.plausibility import against_own_feeds
 
 
-def late_feeds(
+def feeds_awaited(
     source: Place, day: date, expected: Iterable[str] | None, lake: Place | None = None
 ) -> list[str]:
     """The feeds that a run of this day would still have to wait for."""
@@ -76,6 +76,9 @@ def _for_the_day(
     case = amended.applied_to(given)
     problems = [*problems, *amended.warnings, *_misdated(case)]
     if case.settings.day is None:
+        if case.settings.look_ahead_h:
+            message = "the look-ahead is ignored, since it needs an operating day; give --day"
+            problems.append(Problem(Case.SETTINGS_FILE, message, severity="warning"))
         return _looking_ahead(case, 0.0), problems
     wanted, covered = case.settings.look_ahead_h, _hours_covered(case)
     if covered < wanted:

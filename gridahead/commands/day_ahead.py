@@ -20,7 +20,10 @@ app = typer.Typer()
 CaseName = Annotated[str, typer.Argument(help="A folder, a workbook or a shipped name.")]
 Day = Annotated[
     str | None,
-    typer.Option(metavar="YYYY-MM-DD", help="One local day of the feeds. By default all of them."),
+    typer.Option(
+        metavar="YYYY-MM-DD",
+        help="One local day of the feeds. By default case.toml's, or else all of them.",
+    ),
 ]
 Network = Annotated[choices.Network | None, typer.Option(help="Overrides case.toml.")]
 Security = Annotated[choices.Security | None, typer.Option(help="Overrides case.toml.")]
@@ -36,8 +39,8 @@ def run(
     out: Out = None,
     network: Network = None,
     security: Security = None,
-    gap: Gap = 0.01,
-    time_limit: TimeLimit = 1800.0,
+    gap: Gap = choices.GAP,
+    time_limit: TimeLimit = choices.TIME_LIMIT,
     until: Annotated[
         datetime | None,
         typer.Option(

@@ -8,6 +8,7 @@ import typer
 from gridahead.commands.day_ahead import CaseName, Day, Gap, Network, Out, Security, TimeLimit
 from gridahead.commands.outcome import failure_exits, show_result, show_round
 from gridahead.commands.terminal import Exit, Lake, bad_input_exits, say
+from gridahead.schemas import choices
 from gridahead.schemas.problems import InputError, Problem
 
 app = typer.Typer()
@@ -22,8 +23,8 @@ def dag(
     out: Out = None,
     network: Network = None,
     security: Security = None,
-    gap: Gap = 0.01,
-    time_limit: TimeLimit = 1800.0,
+    gap: Gap = choices.GAP,
+    time_limit: TimeLimit = choices.TIME_LIMIT,
     lake: Lake = None,
 ) -> None:
     """As `run`, but through the real Airflow DAG, once, on SQLite."""
@@ -58,8 +59,8 @@ def up(
 ) -> None:
     """Run a local Airflow with both DAGs, until Ctrl-C."""
     from gridahead.data_lake.lake import LakeError
-    from gridahead.local_airflow import LocalAirflow
     from gridahead.orchestration.installation import StartError, serve
+    from gridahead.orchestration.local import LocalAirflow
 
     try:
         with bad_input_exits():

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import httpx
 
-from gridahead.local_airflow import USER, LocalAirflow
+from gridahead.orchestration.local import USER, LocalAirflow
 
 
 class AirflowUnreachable(Exception):

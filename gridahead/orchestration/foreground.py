@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 from typing import TextIO
 
 from gridahead.data_lake.lake import Run, home
-from gridahead.local_airflow import LocalAirflow, prepare_database
 from gridahead.orchestration import config
+from gridahead.orchestration.local import LocalAirflow, prepare_database
 from gridahead.orchestration.orders import OVERRIDES
 from gridahead.schemas.options import Options
 

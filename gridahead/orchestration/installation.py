@@ -17,9 +17,9 @@ from time import monotonic
 import psutil
 
 from gridahead.data_lake.lake import write_whole
-from gridahead.local_airflow import HOST, USER, LocalAirflow
 from gridahead.orchestration import config
 from gridahead.orchestration.client import AirflowUnreachable, Client
+from gridahead.orchestration.local import HOST, USER, LocalAirflow
 from gridahead.orchestration.supervisor import Service, end
 
 NO_LOG_SERVER = ("--skip-serve-logs",)  # it would listen on every interface
@@ -160,7 +160,7 @@ def _left_behind(airflow: LocalAirflow) -> set[psutil.Process]:
 
 
 def _prepare_database(env: dict[str, str]) -> None:
-    command = [sys.executable, "-m", "gridahead.local_airflow"]
+    command = [sys.executable, "-m", "gridahead.orchestration.local"]
     done = subprocess.run(command, env=env, capture_output=True, text=True, start_new_session=True)
     if done.returncode:
         raise StartError(f"Airflow's database could not be set up:\n{done.stderr[-2000:]}")

@@ -13,7 +13,7 @@ from pathlib import Path
 from gridahead.data_lake.lake import home, lake_root, write_whole
 from gridahead.orchestration.config import SOLVES_POOL
 
-DAGS = (Path(__file__).parent / "dags").resolve()
+DAGS = (Path(__file__).parents[1] / "dags").resolve()
 HOST = "127.0.0.1"
 USER = "admin"
 PASSWORDS = "passwords.json"

@@ -44,10 +44,10 @@ def wait(given: Json) -> PokeReturnValue:
     if _follows_running_day(order, context):
         log.info("The day before is still being scheduled.")
         return PokeReturnValue(False)
-    from gridahead.tasks.ingest import late_feeds
+    from gridahead.tasks.ingest import feeds_awaited
 
     with _explained():
-        late = late_feeds(order.source, order.day, order.system.wait_for, order.lake)
+        late = feeds_awaited(order.source, order.day, order.system.wait_for, order.lake)
         if late and datetime.now(UTC) < order.cut_off:
             log.info("Waiting for %s until %s.", ", ".join(late), order.cut_off)
             return PokeReturnValue(False)

@@ -3,8 +3,8 @@
 import os
 
 from gridahead.data_lake.lake import lake_root
-from gridahead.local_airflow import LocalAirflow
 from gridahead.orchestration.client import AirflowUnreachable, Client
+from gridahead.orchestration.local import LocalAirflow
 
 FAULTS = "gridahead_faults"
 """The asset that the DAG runs on. Events that come together make one run."""

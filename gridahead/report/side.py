@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import ValidationError
 from upath import UPath
 
+from gridahead.data_lake.lake import Place
 from gridahead.data_lake.results import SUMMARY, parse_results, result_files
 from gridahead.report.view import by_period
 from gridahead.schemas import results
@@ -143,7 +144,7 @@ class Side:
         return self.times.repeat(len(times) // len(self.times))
 
 
-def read_side(folder: str | os.PathLike[str]) -> Side:
+def read_side(folder: Place) -> Side:
     name = os.fspath(folder)
     try:
         files = result_files(folder)

@@ -7,9 +7,9 @@ from typing import Self
 
 from upath import UPath
 
-from gridahead.data_lake.lake import Run
+from gridahead.data_lake.lake import Place, Run
 from gridahead.data_lake.reader import read
-from gridahead.data_lake.sources import Place, fetch, locate
+from gridahead.data_lake.sources import fetch, locate
 from gridahead.data_lake.store import save_dataset
 from gridahead.schemas.feeder import BRANCHES, Feeder
 from gridahead.schemas.plan import Position, Situation

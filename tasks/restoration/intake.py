@@ -8,8 +8,8 @@ from pathlib import Path
 
 from gridahead.data_lake import fault_log, inbox
 from gridahead.data_lake.fault_log import Entry, FaultLog
-from gridahead.data_lake.inbox import Lake, Letter
-from gridahead.data_lake.lake import Run, digest
+from gridahead.data_lake.inbox import Letter
+from gridahead.data_lake.lake import Place, Run, digest
 from gridahead.data_lake.sources import named, nearest
 from gridahead.schemas.event import Event
 from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, Feeder
@@ -26,7 +26,7 @@ class Intake:
     """For each malformed event, where it is kept and why."""
 
 
-def drain(time_limit: float, lake: Lake = None) -> Intake:
+def drain(time_limit: float, lake: Place | None = None) -> Intake:
     """Safe to repeat after a failure at any point."""
     deliveries: dict[str, Delivery] = {}
     by_feeder: dict[str, list[tuple[Event, Letter]]] = defaultdict(list)
@@ -49,7 +49,7 @@ def drain(time_limit: float, lake: Lake = None) -> Intake:
     return Intake(fault_log.unfinished(lake), set_aside)
 
 
-def delivery_for(event: Event, lake: Lake) -> Delivery:
+def delivery_for(event: Event, lake: Place | None) -> Delivery:
     """What a name means does not depend on the folder in which a worker happens to run."""
     if "::" in event.feeder or ":/" in event.feeder:
         message = "an event cannot name a URL; put the feeder in the lake's landing/"
@@ -62,7 +62,7 @@ def delivery_for(event: Event, lake: Lake) -> Delivery:
     raise InputError([Problem(event.feeder, message)])
 
 
-def with_exact_names(event: Event, delivery: Delivery, lake: Lake) -> Event:
+def with_exact_names(event: Event, delivery: Delivery, lake: Place | None) -> Event:
     """An open fault can be cleared even if the feeder's files have since lost its branch."""
     last = FaultLog.of(delivery.feeder.settings.name, lake).last()
     known = [name for name in event.branches if last and name in last.situation.faults]
@@ -70,7 +70,7 @@ def with_exact_names(event: Event, delivery: Delivery, lake: Lake) -> Event:
     return event.model_copy(update={"branches": list(dict.fromkeys(known + others))})
 
 
-def _enter(events: list[Event], delivery: Delivery, time_limit: float, lake: Lake) -> None:
+def _enter(events: list[Event], delivery: Delivery, time_limit: float, lake: Place | None) -> None:
     """Log the events of one feeder, with a new run if they change which faults are open."""
     log = FaultLog.of(delivery.feeder.settings.name, lake)
     last = log.last()

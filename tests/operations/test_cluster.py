@@ -14,8 +14,8 @@ import pytest
 import yaml
 from upath import UPath
 
-from gridahead.local_airflow import DAGS
 from gridahead.orchestration.client import AirflowUnreachable, Client
+from gridahead.orchestration.local import DAGS
 from tests.operations import servers
 from tests.operations.airflow_user import User
 from tests.operations.servers import HOST, PATIENCE, until

@@ -11,7 +11,7 @@ from gridahead.data_lake.store import load_dataset, load_problems
 from gridahead.schemas.case import Case
 from gridahead.schemas.options import Options
 from gridahead.tasks.expectations import validate
-from gridahead.tasks.ingest import ingest, late_feeds
+from gridahead.tasks.ingest import feeds_awaited, ingest
 from gridahead.tasks.inputs import case_of
 from tests.cases import write_case
 from tests.operations.systems import hourly
@@ -200,6 +200,11 @@ def test_looking_ahead_keeps_a_unit_on_that_is_needed_after_midnight(system):
     assert audit(case, days).passed
 
 
+def test_a_look_ahead_without_a_day_is_not_dropped_silently(system):
+    parsed = ingest(system([50] * 48), Options(look_ahead_h=4)).artifact("parsed")
+    assert any("look-ahead is ignored" in problem.message for problem in load_problems(parsed))
+
+
 def test_hours_are_carried_over_a_day_of_23(system):
     load = hourly([150] * 47, "2026-03-29", zone="Europe/Paris", bus="1")
     case = system([], {"timezone": "Europe/Paris"}, load_forecast=load, unit_status=[OFF])
@@ -211,13 +216,13 @@ def test_hours_are_carried_over_a_day_of_23(system):
 def test_a_feed_is_late_until_it_reaches_the_end_of_the_day(system):
     wind = {"renewables": [{"unit": "wind", "bus": "1", "p_max_mw": 9}]}
     case = system([50] * 48, renewable_forecast=hourly([5] * 47, unit="wind"), **wind)
-    assert late_feeds(case, date(2026, 1, 15), None) == []
-    assert late_feeds(case, date(2026, 1, 16), None) == ["renewable_forecast"]
-    assert late_feeds(case, date(2026, 1, 16), ["load_forecast", "offers"]) == ["offers"]
+    assert feeds_awaited(case, date(2026, 1, 15), None) == []
+    assert feeds_awaited(case, date(2026, 1, 16), None) == ["renewable_forecast"]
+    assert feeds_awaited(case, date(2026, 1, 16), ["load_forecast", "offers"]) == ["offers"]
     (case / "load_forecast.csv").unlink()
-    assert late_feeds(case, date(2026, 1, 15), None) == ["load_forecast"]
+    assert feeds_awaited(case, date(2026, 1, 15), None) == ["load_forecast"]
     (case / "load_forecast.csv").write_text("time,bus,p_mw\nsoon,1,5\n")
-    assert late_feeds(case, date(2026, 1, 15), None) == []  # bad, so not worth waiting for
+    assert feeds_awaited(case, date(2026, 1, 15), None) == []  # bad, so not worth waiting for
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import fcntl
 
 import pytest
 
-from gridahead.local_airflow import LocalAirflow
 from gridahead.orchestration.client import AirflowUnreachable
+from gridahead.orchestration.local import LocalAirflow
 from gridahead.orchestration.wake import wake_restoration
 from tests.operations.servers import webhook
 

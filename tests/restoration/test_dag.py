@@ -8,7 +8,7 @@ import pytest
 
 from gridahead.data_lake import inbox
 from gridahead.data_lake.lake import lake_root, runs_in
-from gridahead.local_airflow import LocalAirflow
+from gridahead.orchestration.local import LocalAirflow
 from gridahead.restoration import collect
 from tests.restoration.feeders import shipped, write
 
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 RUNS = """
 import json, sys
 from airflow.dag_processing.dagbag import DagBag
-from gridahead.local_airflow import DAGS, prepare_database
+from gridahead.orchestration.local import DAGS, prepare_database
 
 prepare_database()
 dag = DagBag(DAGS / "restoration.py").dags["restoration"]
