@@ -24,6 +24,8 @@ def solve(source: Path, gap: float, left: Clock) -> Figures:
     model = create_tight_unit_commitment_model(data, network, slack_type=SlackType.NONE)
     if any(day["reserves"]):  # the library's own model allows no shortfall
         model.ReserveShortfall.setub(0.0)
+    if "branches" not in day:
+        _balance_exactly(model)
     built, solver = monotonic(), Highs()
     solver.set_instance(model)
     handed_over = monotonic()
@@ -40,6 +42,13 @@ def solve(source: Path, gap: float, left: Clock) -> Figures:
         "build_s": built - began,
         "handover_s": handed_over - built,
     }
+
+
+def _balance_exactly(model: Any) -> None:
+    """Egret's copper plate lets output exceed demand, and then counts the excess as reserve."""
+    for t in model.TimePeriods:
+        balance = model.TransmissionBlock[t].eq_p_balance
+        balance.set_value(balance.body == balance.lower)
 
 
 def _add_network(data: dict[str, Any], day: dict[str, Any]) -> None:

@@ -4,6 +4,8 @@ A cover is a sum of rows that the MILP already has, so it cuts off nothing. But 
 knapsack in the binaries, whose roundings are strong cuts that the parts do not give.
 """
 
+from collections import defaultdict
+
 import numpy as np
 from scipy import sparse
 
@@ -11,6 +13,27 @@ from gridahead.models.formulation import Formulation
 from gridahead.models.linear import Linear, stack, total
 from gridahead.models.networks.cuts import Cut, on_columns
 from gridahead.models.program import Program
+
+
+def binding(formulation: Formulation, cuts: dict[int, Cut], prices: np.ndarray) -> list[list[Cut]]:
+    """By period, the hard cuts whose rows have a price, each as a least value; first their sum."""
+    periods = defaultdict(list)
+    size = len(formulation.extremes.constant) // formulation.extremes.periods
+    for row, cut in cuts.items():
+        if row >= len(prices) or (cut.penalty is not None and formulation.is_elastic):
+            continue
+        price = prices[row] + 1e-3 * (cut.low == cut.high)  # a balance always binds
+        if abs(price) > 1e-6 and np.isfinite(side := cut.low if price > 0 else cut.high):
+            weights = np.pad(cut.weights, (0, size - len(cut.weights)))
+            periods[cut.period].append(price * np.append(weights, side))
+    return [
+        [
+            Cut(t, row[:-1] / largest, row[-1] / largest)
+            for row in (np.sum(rows, axis=0), *rows)
+            if (largest := np.abs(row[:-1]).max()) > 1e-9
+        ]
+        for t, rows in sorted(periods.items())
+    ]
 
 
 def covers(

@@ -1,6 +1,5 @@
 """The commitment MILP: the resources in full, and the network rows that have mattered."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -9,7 +8,7 @@ from scipy import sparse
 
 from gridahead.models.budget import Budget
 from gridahead.models.counting import Counted
-from gridahead.models.cover import covers, reserve_covers
+from gridahead.models.cover import binding, covers, reserve_covers
 from gridahead.models.envelope import Envelope
 from gridahead.models.formulation import Formulation
 from gridahead.models.highs import Highs
@@ -141,14 +140,14 @@ class Master:
 
     def add_covers(self, x: np.ndarray) -> None:
         """State the covers of the counted LP just solved, each period's network rows as one."""
-        sums = [period[0] for period in self._priced() if period]
+        sums = [period[0] for period in self._binding() if period]
         covering = rows_of(*covers(self.formulation, sums, x)) if sums else []
         self._add_knapsacks(covering + rows_of(*reserve_covers(self.formulation)))
 
     def round_off(self, x: np.ndarray) -> int:
         """Add the roundings that cut off the solution of the counted LP just solved."""
         sources = list(self._knapsacks)
-        if cuts := [cut for period in self._priced() if len(period) > 2 for cut in period]:
+        if cuts := [cut for period in self._binding() if len(period) > 2 for cut in period]:
             sources += rows_of(*covers(self.formulation, cuts, x))
         found = [cut for row in sources if (cut := rounded(row, x, self.highs))]
         distinct = {(cut.columns.tobytes(), round(cut.level, 4)): cut for cut in found}
@@ -162,25 +161,8 @@ class Master:
             matrix, low = matrix_of(rows, self.highs.width)
             self.highs.add_rows(matrix, low, low + np.inf)
 
-    def _priced(self) -> list[list[Cut]]:
-        """By period, the network's rows that bind, each as a least value, and first their sum."""
-        prices, periods = self.counted.row_prices(), defaultdict(list)
-        size = len(self.formulation.extremes.constant) // self.formulation.extremes.periods
-        for row, cut in self._cuts.items():
-            if row >= len(prices) or (cut.penalty is not None and self.formulation.is_elastic):
-                continue
-            price = prices[row] + 1e-3 * (cut.low == cut.high)  # a balance always binds
-            if abs(price) > 1e-6 and np.isfinite(side := cut.low if price > 0 else cut.high):
-                weights = np.pad(cut.weights, (0, size - len(cut.weights)))
-                periods[cut.period].append(price * np.append(weights, side))
-        return [
-            [
-                Cut(t, row[:-1] / largest, row[-1] / largest)
-                for row in (np.sum(rows, axis=0), *rows)
-                if (largest := np.abs(row[:-1]).max()) > 1e-9
-            ]
-            for t, rows in sorted(periods.items())
-        ]
+    def _binding(self) -> list[list[Cut]]:
+        return binding(self.formulation, self._cuts, self.counted.row_prices())
 
     def conflicts(self, budget: Budget) -> list[str]:
         """The names of rules that must give way for there to be any solution."""
