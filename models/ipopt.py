@@ -63,6 +63,7 @@ def solve(problem: Problem, budget: Budget, *, is_thorough: bool = True) -> Opti
             "print_level": 0,
             "sb": "yes",
             "tol": 1e-8,
+            "compl_inf_tol": _complementarity(problem),
             "constr_viol_tol": 1e-7,
             "acceptable_constr_viol_tol": 1e-7,
             "bound_relax_factor": 1e-13,
@@ -80,6 +81,12 @@ def solve(problem: Problem, budget: Budget, *, is_thorough: bool = True) -> Opti
             values = result["g"].full().ravel()
             failure = Failure(int(held[np.abs(values - np.clip(values, lbg, ubg)).argmax()]))
     return failure
+
+
+def _complementarity(problem: Problem) -> float:
+    """What each bound may add to the cost. Ipopt's own test is lax where penalties dwarf it."""
+    share = 1e-5 * abs(problem.cost @ problem.start) / len(problem.cost)
+    return float(np.clip(share, 1e-9, 1e-4))
 
 
 def _state(problem: Problem, held: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -24,3 +24,9 @@ def test_the_published_cost_and_cone_gap(name, cost, cone_gap):
     assert summary.status == "ok"
     assert summary.cost == approx(cost, rel=2e-4)
     assert 100 * summary.gap == approx(cone_gap, abs=0.3)
+
+
+@pytest.mark.slow
+def test_a_cost_that_the_penalties_dwarf_is_still_exact():
+    summary = solved({"network": "ac"}, gap=0.01, **pglib("197_snem")).summary
+    assert summary.cost == approx(1.5017, rel=2e-4)
