@@ -28,14 +28,13 @@ from restoration_plain import solve_plainly
 
 from gridahead.data_lake.sources import shipped
 from gridahead.exchange import import_system
-from gridahead.models.restoration.grid import Grid
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.search import search
 from gridahead.restoration import SECONDS_BESIDE_SEARCH, restore
 from gridahead.schemas.feeder import Feeder
 from gridahead.schemas.plan import TIME_LIMIT, PlanSummary, Situation
 from gridahead.tasks.restoration.check import check_feeder
-from gridahead.tasks.restoration.ingest import Delivery, normal_position
+from gridahead.tasks.restoration.ingest import Delivery
 from gridahead.tasks.restoration.publish import verify
 from gridahead.tasks.restoration.solve import solve
 
@@ -90,12 +89,10 @@ def against_plain(scratch: Path, cap: float) -> Iterator[Row]:
     yield "Faults", "Generation", "Search, s", "Its optimum", "Plain MISOCP, s", "Levels it proved"
     for faults, share in OPTIMA:
         feeder = Delivery.of(ieee33(scratch, share), scratch).feeder
-        grid = Grid.of(feeder)
-        numbers = [k for k, branch in enumerate(grid.branches) if branch.name in faults]
         cells = []
         for method in (lambda *given: search(*given).best.score, solve_plainly):
             began, used = time.monotonic(), time.process_time()
-            optima = method(Outage.of(grid, grid.state(normal_position(feeder)), numbers), cap)
+            optima = method(Outage.of(feeder, Situation(faults=faults)), cap)
             cells.append(f"{time.monotonic() - began:.3f} ({time.process_time() - used:.3f})")
             cells.append(", ".join(f"{round(value, 1):zg}" for value in optima) or "none")
         yield ", ".join(faults), f"{share:.0%}", *cells

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -11,12 +11,27 @@ from gridahead.schemas.dataset import Dataset, Settings
 from gridahead.schemas.table import Column, Findings, Rule, Table
 
 PRIORITIES = (1, 2, 3)
+SUPPLY_LIMITS = ("supply_min_kw", "supply_max_kw", "supply_min_kvar", "supply_max_kvar")
+ENDS = ("both", "from", "to")
+PARALLEL = " + "
+"""In a branch's name, it joins those of the parallel branches that it stands for."""
+STEP_UP = 1.2
+"""A branch whose ends differ in base_kv by more than this ratio joins two voltage levels."""
 
 
 class FeederSettings(Settings):
     v_min_pu: float = Field(0.9, gt=0, description="Lowest voltage of an energised bus")
     v_max_pu: float = Field(1.1, gt=0, description="Highest voltage of an energised bus")
     source_v_pu: float = Field(1.0, gt=0, description="The voltage that sources hold")
+    allow_backfeed: bool = Field(
+        False, description="A plan may energise a higher voltage level from a lower one"
+    )
+    rely_on_dark_generators: bool = Field(
+        True, description="False: every step must also hold before generators that were dark return"
+    )
+    cold_load_minutes: float = Field(
+        60.0, ge=0, description="For this long after a plan, the next takes its load as still cold"
+    )
 
     @model_validator(mode="after")
     def _source_is_within_limits(self) -> Self:
@@ -40,14 +55,49 @@ def _unknown_priority(feeder: Feeder) -> Findings:
 
 def _held_within_limits(table: str) -> Rule:
     def find(feeder: Feeder) -> Findings:
-        low, high = feeder.settings.v_min_pu, feeder.settings.v_max_pu
-        rows = feeder[table]
+        limits, rows = voltage_limits(feeder), feeder[table]
         holds = rows.is_source if table == "buses" else rows.is_grid_forming
-        held = rows.v_set_pu[holds].dropna()
-        for index, found in held[~held.between(low, high)].items():
-            yield index, f"found {found:g}; expected a voltage within the limits, {low} to {high}"
+        held = rows.v_set_pu[holds].fillna(feeder.settings.source_v_pu)
+        for index, found in held.items():
+            low, high = limits.get(rows.bus[index], (found, found))
+            if not low <= found <= high:
+                expected = f"expected a voltage within the limits, {low} to {high}"
+                yield index, f"found {found:g}; {expected}"
 
     return Rule("v_set_pu", find)
+
+
+def _part_of_a_customer(feeder: Feeder) -> Findings:
+    customers = feeder[BUSES].customers.dropna()
+    for index, found in customers[customers % 1 > 0].items():
+        yield index, f"found {found:g}; expected a whole number"
+
+
+def _no_voltage_range(feeder: Feeder) -> Findings:
+    limits = voltage_limits(feeder)
+    for index, bus in feeder[BUSES].bus.dropna().items():
+        low, high = limits[bus]
+        if low > high:
+            yield index, f"the limits are {low:g} to {high:g}; expected the lower one first"
+
+
+def _supply_limit(name: str, meaning: str, **bound: Any) -> Column:
+    return Column(name, "number", f"{meaning} that a source may give; absent: no limit", **bound)
+
+
+def _of_sources_only(column: str) -> Rule:
+    def find(feeder: Feeder) -> Findings:
+        buses = feeder[BUSES]
+        for index in buses.index[buses[column].notna() & ~buses.is_source]:
+            yield index, "this bus is not a source; expected an empty cell"
+
+    return Rule(column, find)
+
+
+def _open_without_a_switch(feeder: Feeder) -> Findings:
+    for row in feeder[BRANCHES].itertuples():
+        if row.is_switchable and {row.switch_at, row.open_at} == {"from", "to"}:
+            yield row.Index, f"found {row.open_at!r}, but its only switch is at {row.switch_at!r}"
 
 
 def _two_set_points(feeder: Feeder) -> Findings:
@@ -109,9 +159,26 @@ BUSES = Table(
         Column("is_source", "flag", "A substation that holds its voltage", default=False),
         Column("is_sheddable", "flag", "Its load can be off while it is energised", default=False),
         Column("v_set_pu", "number", "A source's own voltage; absent: source_v_pu", above=0),
+        Column("customers", "number", "How many it supplies; absent: 0", at_least=0),
+        Column(
+            "cold_load_factor",
+            "number",
+            "After any time without supply, its load comes back at this multiple",
+            default=1.0,
+            at_least=1,
+        ),
+        Column("v_min_pu", "number", "Its own lowest voltage; absent: the feeder's", above=0),
+        Column("v_max_pu", "number", "Its own highest voltage; absent: the feeder's", above=0),
+        _supply_limit("supply_min_kw", "The least real power", at_most=0),
+        _supply_limit("supply_max_kw", "The most real power", at_least=0),
+        _supply_limit("supply_min_kvar", "The least reactive power", at_most=0),
+        _supply_limit("supply_max_kvar", "The most reactive power", at_least=0),
     ),
     key=("bus",),
     rules=(
+        Rule("customers", _part_of_a_customer),
+        Rule("v_min_pu", _no_voltage_range),
+        *map(_of_sources_only, SUPPLY_LIMITS),
         Rule("is_source", _no_source),
         Rule("priority", _unknown_priority),
         _held_within_limits("buses"),
@@ -121,20 +188,47 @@ BUSES = Table(
 
 BRANCHES = Table(
     "branches",
-    "Lines, switches, and transformers at their nominal ratio.",
+    "Lines, transformers and switches.",
     (
         Column("branch", "text", "Its name", required=True),
         _end("from_bus", "One end; ohms and amperes are referred to its base_kv"),
         _end("to_bus", "The other end"),
         Column("r_ohm", "number", "Series resistance", required=True),
         Column("x_ohm", "number", "Series reactance", required=True),
-        Column("is_closed", "flag", "Its state before the fault", required=True),
+        Column("is_closed", "flag", "Its normal state", required=True),
         Column("rating_kva", "number", "Limit at both ends; 0: none", default=0.0, at_least=0),
         Column("rating_a", "number", "Limit of its current; 0: none", default=0.0, at_least=0),
         Column("is_switchable", "flag", "It has a switch", default=True),
+        Column("switch_at", "text", "The ends that have a switch", default="both", choices=ENDS),
+        Column(
+            "open_at",
+            "text",
+            "The ends at which it is open when it is open. At the other it stays live",
+            default="both",
+            choices=ENDS,
+        ),
+        Column(
+            "is_coupler",
+            "flag",
+            "It is only a switch between two buses, so a fault on it is on both of them",
+            default=False,
+        ),
+        Column("operate_minutes", "number", "How long a step on it takes", default=1.0, at_least=0),
+        Column(
+            "tap_ratio",
+            "number",
+            "Off-nominal ratio, at from_bus: the voltage there is divided by it",
+            default=1.0,
+            at_least=0.5,
+            at_most=2,
+        ),
     ),
     key=("branch",),
-    rules=(Rule("to_bus", _loop), Rule("is_closed", _meshed)),
+    rules=(
+        Rule("to_bus", _loop),
+        Rule("is_closed", _meshed),
+        Rule("open_at", _open_without_a_switch),
+    ),
     required=True,
 )
 
@@ -156,6 +250,8 @@ GENERATORS = Table(
         ),
         Column("v_set_pu", "number", "The voltage that it holds; absent: source_v_pu", above=0),
         Column("is_grid_forming", "flag", "It can carry an island", default=False),
+        Column("q_max_kvar", "number", "In place of p_kw · tan φ", at_least=0),
+        Column("q_min_kvar", "number", "Its lower reactive limit; absent: −q_max_kvar", at_most=0),
     ),
     key=("unit",),
     rules=(_held_within_limits("generators"), Rule("v_set_pu", _two_set_points)),
@@ -167,6 +263,13 @@ class Feeder(Dataset[FeederSettings]):
     SETTINGS_FILE = "feeder.toml"
     SETTINGS = FeederSettings
     TABLES = (BUSES, BRANCHES, GENERATORS)
+
+
+def voltage_limits(feeder: Feeder) -> dict[str, tuple[float, float]]:
+    """Each bus's lowest and highest voltage: its own, or else the feeder's."""
+    buses, settings = feeder[BUSES], feeder.settings
+    low, high = buses.v_min_pu.fillna(settings.v_min_pu), buses.v_max_pu.fillna(settings.v_max_pu)
+    return dict(zip(buses.bus, zip(low.tolist(), high.tolist(), strict=True), strict=True))
 
 
 def priority_weights(feeder: Feeder) -> dict[int, float]:

@@ -13,6 +13,7 @@ from gridahead.schemas.results import Verdict
 from gridahead.schemas.table import Column, Kind, Table
 
 TIME_LIMIT = 20.0
+Served = Literal["all", "part", "nothing"]
 FROZEN = ConfigDict(frozen=True)
 
 
@@ -21,12 +22,18 @@ class NoPlanError(Exception):
 
 
 class Position(BaseModel):
-    """Where an earlier plan left a feeder."""
+    """Where earlier plans and the crews have left a feeder."""
 
     model_config = FROZEN
     closed: list[str]
     shed: list[str] = []
     forming: list[str] = []
+    isolated: list[str] = []
+    """The faulted branches that are already open at every end."""
+    cold: list[str] = []
+    """The buses that were without supply a short while ago."""
+    assumed: list[str] = []
+    """The branches whose state rests on an earlier plan, with no report from a crew."""
 
 
 class Situation(BaseModel):
@@ -34,6 +41,8 @@ class Situation(BaseModel):
     faults: list[str]
     start: Position | None = None
     """None: as the feeder's files have it."""
+    before_fault: Position | None = None
+    """Where the feeder was when its latest fault came. None: as its files have it."""
     events: list[str] = []
     time_limit: float = TIME_LIMIT
 
@@ -52,6 +61,7 @@ BUS_STATES = Table(
         _column("v_pu", "number", "Voltage in the exact power flow; 0 if dark"),
         _column("angle_deg", "number", "Angle over its source's; 0 if dark"),
         _column("is_interrupted", "flag", "Unserved once the faults are isolated"),
+        _column("was_dark", "flag", "Unserved at any step, or lately; its load counts as cold"),
     ),
     key=("bus",),
 )
@@ -67,6 +77,7 @@ BRANCH_STATES = Table(
         Column("loading", "number", "The largest share of a rating in use; empty if it has none"),
         _column("was_closed", "flag", "Its state before the first step"),
         _column("is_faulted", "flag", "It has a fault"),
+        _column("is_assumed", "flag", "`was_closed` rests on an earlier plan, not on a report"),
     ),
     key=("branch",),
 )
@@ -91,9 +102,14 @@ SWITCHING = Table(
         _column("branch", "text", "The switch"),
         _column("action", "text", "`open` or `close`"),
         _column("restored_kw", "number", "All load that is served"),
-        _column("is_isolation", "flag", "The step isolates a fault"),
+        _column("is_isolation", "flag", "It isolates a fault, or opens a loop. These come first"),
         Column("v_min_pu", "number", "The lowest voltage; empty if all is dark"),
         _column("is_within_limits", "flag", "False only until what the fault broke is mended"),
+        Column("at_bus", "text", "Where its one switch is; empty: operate all that it has"),
+        _column("elapsed_minutes", "number", "When it is done, with one step after another"),
+        Column("customers_dark", "number", "Those without supply; empty if no bus has `customers`"),
+        _column("needs_generators", "flag", "Limits hold only once dark generators have returned"),
+        _column("opens_loop", "flag", "It opens a loop that reported switching has made"),
     ),
     key=("step",),
 )
@@ -120,11 +136,18 @@ class Plan:
 
     @property
     def position(self) -> Position:
+        """Where it leaves the feeder. A plan stored by an earlier release has fewer columns."""
         buses, branches, units = self[BUS_STATES], self[BRANCH_STATES], self[OUTPUTS]
+        is_assumed = branches.branch.isin(self[SWITCHING].branch)
+        if branches.is_faulted.any():
+            is_assumed |= branches.get("is_assumed", False)
         return Position(
             closed=list(branches.branch[branches.is_closed]),
             shed=list(buses.bus[buses.is_energized & ~buses.is_served]),
             forming=list(units.unit[units.is_forming]),
+            isolated=list(branches.branch[branches.is_faulted]) if "was_dark" in buses else [],
+            cold=list(buses.bus[buses.get("was_dark", buses.is_interrupted)]),
+            assumed=list(branches.branch[is_assumed]),
         )
 
     @property
@@ -135,12 +158,17 @@ class Plan:
         return sorted(steps + actions, key=lambda move: move[0])
 
 
+def share_served(restored_kw: float, total_kw: float) -> Served:
+    return "all" if total_kw - restored_kw < 1e-6 else "part" if restored_kw else "nothing"
+
+
 class PlanSummary(BaseModel):
     """summary.json. Load means positive load: a bus that gives power counts as 0."""
 
     model_config = FROZEN
     format_version: Literal[1] = Field(default=1, description="The version of this file")
-    status: Literal["ok", "failed"]
+    status: Literal["ok", "failed"] = Field(description="Whether there is a verified plan")
+    served: Served | None = Field(default=None, description="How much of the load it serves")
     message: str = Field(
         default="", description="Why there is no plan, or why it is not proven optimal"
     )
@@ -153,7 +181,18 @@ class PlanSummary(BaseModel):
     )
     total_kw: float | None = Field(default=None, description="The feeder's load")
     restored_kw: float | None = Field(
-        default=None, description="All load that is served in the end, interrupted or not"
+        default=None, description="All load that is served in the end, at its nominal value"
+    )
+    customers_dark: int | None = Field(
+        default=None, description="Without supply in the end; null if no bus has `customers`"
+    )
+    customer_minutes: float | None = Field(
+        default=None, description="Without supply, from the first step's start to the last's end"
+    )
+    switching_minutes: float | None = Field(default=None, description="What all steps take")
+    lock_out: list[str] = Field(
+        default=[],
+        description="The buses with a source or a generator that no switch parts from a fault",
     )
     total_weighted: float | None = Field(default=None, description="The same, weighted by priority")
     unserved_weighted: float | None = Field(
@@ -170,7 +209,8 @@ class PlanSummary(BaseModel):
     is_optimal: bool = Field(default=False, description="Whether all three levels are proven")
     proven: list[str] = Field(
         default=[],
-        description="Those of `unserved`, `operations` and `losses_kw` that no plan betters",
+        description="Those of `unserved`, `operations` (their minutes) and `losses_kw` that no "
+        "plan betters",
     )
     seconds: float = Field(description="The time that the search took")
     audit: Verdict | None = Field(default=None, description="The audit's verdict")

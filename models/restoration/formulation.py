@@ -9,6 +9,7 @@ even while its direction is undecided.
 Cones and the ban on loops are added as cuts, by `proof.py`.
 """
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,8 +17,9 @@ from typing import Any
 from pyscipopt import Model, quicksum
 
 from gridahead.models.restoration.feeds import Route, routes
-from gridahead.models.restoration.grid import negative_part
+from gridahead.models.restoration.grid import Unit, negative_part
 from gridahead.models.restoration.outage import Outage
+from gridahead.models.restoration.power_flow import own_demand
 
 Expr = Any
 """A SCIP variable, a linear expression of them, or a number."""
@@ -47,6 +49,11 @@ class Arc:
     """The squared current."""
 
 
+def _reactive_limits(units: list[Unit]) -> tuple[float, float]:
+    """Of those that hold their voltage, together."""
+    return sum(u.q_min for u in units if u.is_pv), sum(u.q_max for u in units if u.is_pv)
+
+
 class Formulation:
     def __init__(self, outage: Outage) -> None:
         self.outage, self.grid = outage, outage.grid
@@ -68,6 +75,10 @@ class Formulation:
         for arc in self.arcs.values():
             self._connect(arc)
         self.is_lit = {bus: self._add_bus(bus) for bus in outage.reachable}
+        for bus in sorted(outage.protected.difference(self.grid.sources)):
+            self.scip.addCons(self.is_lit[bus] - self.is_shed.get(bus, 0) >= 1)
+        for source in self.grid.limited_sources:
+            self._limit_supply(source)
 
         self.unserved = outage.unserved(outage.reachable) + quicksum(
             self.grid.buses[bus].worth * (1 - is_lit + self.is_shed.get(bus, 0))
@@ -75,14 +86,13 @@ class Formulation:
         )
         self.operations = self._add_switches()
         self.losses_kw = quicksum(
-            self.grid.base_kva * self.grid.branches[branch].z.real * arc.i2
-            for (branch, _), arc in self.arcs.items()
+            self.grid.base_kva * arc.route.z.real * arc.i2 for arc in self.arcs.values()
         )
 
     def _highest_voltage(self) -> float:
         """Without anything that gives power, voltage only falls away from the sources."""
         grid = self.grid
-        gives = any(unit.p or unit.is_grid_forming for unit in grid.units)
+        gives = grid.has_taps or any(unit.p or unit.is_grid_forming for unit in grid.units)
         if gives or not grid.is_lossy or any(map(negative_part, grid.least_demand)):
             return grid.v_max
         return max(grid.sources.values(), default=grid.v_max)
@@ -103,28 +113,39 @@ class Formulation:
             unit = self.grid.units[g]
             is_on = self.is_forming[g] = self.scip.addVar(vtype="B")
             p = self._between(0, unit.p, is_on)
-            q = self._between(-unit.q_max, unit.q_max, is_on)
+            q = self._between(unit.q_min, unit.q_max, is_on)
             self.feeds[unit.bus]["unit", g] = Feed(is_on, unit.v_set**2 * is_on, p, q)
 
+    def _limit_supply(self, source: int) -> None:
+        bus, own = self.grid.buses[source], own_demand(self.grid, source)
+        feed = self.feeds[source]["source", source]
+        for onward, low, high in (
+            (feed.p_onward, bus.p_min - own.real, bus.p_max - own.real),
+            (feed.q_onward, bus.q_min - own.imag, bus.q_max - own.imag),
+        ):
+            lb, ub = (None if math.isinf(bound) else bound for bound in (low, high))
+            self.scip.addCons(self.scip.addVar(lb=lb, ub=ub) == quicksum(onward))
+
     def _add_arc(self, route: Route) -> None:
-        scip, z = self.scip, self.grid.branches[route.branch].z
+        scip, z, head = self.scip, route.z, self.grid.buses[route.head]
         is_on = scip.addVar(vtype="B")
         p, q = (scip.addVar(lb=-route.s_max, ub=route.s_max) for _ in "pq")
         v = scip.addVar(ub=self.v_high)
         i2 = self._between(0, route.i_max**2, is_on)
         v_end = scip.addVar(ub=self.v_high)
-        scip.addCons(v_end == v - 2 * (z.real * p + z.imag * q) + abs(z) ** 2 * i2)
+        drop = 2 * (z.real * p + z.imag * q) - abs(z) ** 2 * i2
+        scip.addCons(v_end == route.ratio**2 * (v - drop))
         self.arcs[route.branch, route.head] = Arc(route, is_on, p, q, v, i2)
         feed = Feed(is_on, v_end, p - z.real * i2, q - z.imag * i2)
         self.feeds[route.head]["branch", route.branch] = feed
-        scip.addCons(v_end >= self.v_low * is_on)
-        self.voltage_ceiling.append(v_end <= self.v_high * is_on)
+        scip.addCons(v_end >= head.v_min**2 * is_on)
+        self.voltage_ceiling.append(v_end <= min(self.v_high, head.v_max**2) * is_on)
 
     def _connect(self, arc: Arc) -> None:
         """Split an arc's sending end among the feeds of its bus, its own reverse aside."""
         scip, route = self.scip, arc.route
         feeds = [f for key, f in self.feeds[route.tail].items() if key != ("branch", route.branch)]
-        whole = (arc.is_on, arc.p, arc.q, arc.v)
+        whole, v_low = (arc.is_on, arc.p, arc.q, arc.v), self.grid.buses[route.tail].v_min ** 2
         parts = [whole]
         if len(feeds) != 1:
             parts = [tuple(scip.addVar(lb=lb) for lb in (0, None, None, 0)) for _ in feeds]
@@ -142,8 +163,8 @@ class Formulation:
             is_off = feed.is_on - is_on
             scip.addCons(is_off >= 0)
             scip.addCons(v <= self.v_high * is_on)
-            scip.addCons(feed.v_end - v >= self.v_low * is_off)
-            self.voltage_ceiling.append(v >= self.v_low * is_on)
+            scip.addCons(feed.v_end - v >= v_low * is_off)
+            self.voltage_ceiling.append(v >= v_low * is_on)
             self.voltage_ceiling.append(feed.v_end - v <= self.v_high * is_off)
 
     def _add_bus(self, bus: int) -> Expr:
@@ -161,8 +182,8 @@ class Formulation:
             if self.grid.buses[bus].is_sheddable:
                 shed.append(self._between(0, 1, feed.is_on))
                 p, q = p - load.real * shed[-1], q - load.imag * shed[-1]
-            if q_max := sum(unit.q_max for unit in units if unit.is_pv):
-                q_pv = self._between(-q_max, q_max, feed.is_on)
+            if any(limits := _reactive_limits(units)):
+                q_pv = self._between(*limits, feed.is_on)
                 q -= q_pv
                 if key[0] == "branch":
                     controlled.append((feed, q_pv))
@@ -179,32 +200,32 @@ class Formulation:
         """A `pv` bus is below its set point only at the upper reactive limit, and conversely."""
         scip = self.scip
         units = [unit for g in self.grid.units_at[bus] if (unit := self.grid.units[g]).is_pv]
-        q_max, v_set = sum(unit.q_max for unit in units), units[0].v_set ** 2
+        (q_min, q_max), v_set = _reactive_limits(units), units[0].v_set ** 2
         is_on = quicksum(feed.is_on for feed, _ in controlled)
         v = quicksum(feed.v_end for feed, _ in controlled)
         q = quicksum(q for _, q in controlled)
         is_at_upper, is_at_lower = scip.addVar(vtype="B"), scip.addVar(vtype="B")
-        scip.addCons(q >= q_max * (2 * is_at_upper - is_on))
-        scip.addCons(q <= q_max * (is_on - 2 * is_at_lower))
+        scip.addCons(q >= q_min * is_on + (q_max - q_min) * is_at_upper)
+        scip.addCons(q <= q_max * is_on - (q_max - q_min) * is_at_lower)
         scip.addCons(v >= v_set * is_on - max(v_set - self.v_low, 0) * is_at_upper)
         scip.addCons(v <= v_set * is_on + max(self.v_high - v_set, 0) * is_at_lower)
 
     def _add_switches(self) -> Expr:
-        """Count operations. A closed switch must open if it is not live but one of its ends is."""
+        """The operations' time. A closed switch must open if it is not live but an end is."""
         scip, opened, closed = self.scip, [], []
         for k in sorted(self.outage.usable):
-            ends = self.grid.branches[k].ends
-            if ends[0] not in self.is_lit:
+            ends = [end for end in self.grid.branches[k].ends if end in self.is_lit]
+            if not ends:
                 continue
             is_live = quicksum(self.arcs[k, end].is_on for end in ends if (k, end) in self.arcs)
             is_changed = scip.addVar(vtype="B", ub=k not in self.outage.solid)
             if k in self.outage.isolated.closed:
-                opened.append(is_changed)
+                opened.append(self.grid.effort[k] * is_changed)
                 for end in ends:
                     scip.addCons(is_changed >= self.is_lit[end] - is_live)
                 scip.addCons(is_changed <= 1 - is_live)
             else:
-                closed.append(is_changed)
+                closed.append(self.grid.effort[k] * is_changed)
                 scip.addCons(is_changed == is_live)
                 scip.chgVarBranchPriority(is_changed, 1)
         return quicksum(opened) + quicksum(closed)

@@ -1,17 +1,20 @@
 """A feeder in per unit, with its buses, branches and generators numbered."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
-from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, Feeder, priority_weights
 from gridahead.schemas.plan import Position
 
 Action = Literal["shed", "stop", "open", "close", "start", "reconnect"]
 Move = tuple[Action, int]
 """An action on a branch (open, close), a load (shed, reconnect) or a generator (start, stop)."""
+
+TICK_MINUTES = 0.01
+"""The objective counts time in these, and at least one a step."""
+MOST_VARIANTS = 64
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,15 @@ class Bus:
     """What leaving it unserved costs: its kW times the weight of its priority."""
     is_sheddable: bool
     source_v: float | None
+    v_min: float
+    v_max: float
+    p_min: float
+    p_max: float
+    q_min: float
+    q_max: float
+    """These four limit what a source gives."""
+    customers: float
+    cold_factor: float
 
 
 @dataclass(frozen=True)
@@ -29,9 +41,35 @@ class Branch:
     name: str
     ends: tuple[int, int]
     z: complex
-    s_max: float
-    i_max: float
-    is_switchable: bool
+    tap: float
+    """An ideal transformer between the first end and the impedance."""
+    s_rated: float
+    i_rated: float
+    switched_ends: tuple[int, ...]
+    """The buses at which it has a switch."""
+    live_ends: tuple[int, ...]
+    """The buses to which it stays joined while it is open."""
+    is_coupler: bool
+    minutes: float
+    barred_end: int | None = None
+    """The bus that it may not feed, since that would be backfeed."""
+    loading_max: float = 1.0
+
+    @property
+    def is_switchable(self) -> bool:
+        return bool(self.switched_ends)
+
+    @cached_property
+    def s_max(self) -> float:
+        return self.s_rated * self.loading_max
+
+    @cached_property
+    def i_max(self) -> float:
+        return self.i_rated * self.loading_max
+
+    def ratio(self, head: int) -> float:
+        """By what it multiplies the voltage when it feeds the bus `head`."""
+        return self.tap if head == self.ends[0] else 1 / self.tap
 
 
 @dataclass(frozen=True)
@@ -39,10 +77,13 @@ class Unit:
     name: str
     bus: int
     p: float
+    q_min: float
     q_max: float
     is_pv: bool
     v_set: float
     is_grid_forming: bool
+    is_waiting: bool = False
+    """It was dark and has not reconnected. It can still be started to carry an island."""
 
 
 @dataclass(frozen=True)
@@ -71,72 +112,68 @@ class Grid:
     buses: tuple[Bus, ...]
     branches: tuple[Branch, ...]
     units: tuple[Unit, ...]
-    v_min: float
-    v_max: float
     base_kva: float
-
-    @classmethod
-    def of(cls, feeder: Feeder) -> Self:
-        feeder = feeder.with_defaults()
-        settings, buses = feeder.settings, feeder[BUSES]
-        # Main lines then carry about 1 pu, which suits a solver's absolute tolerances.
-        base_kva = max(float(buses.p_kw.abs().sum() + feeder[GENERATORS].p_kw.sum()) / 5, 1.0)
-        number = {name: i for i, name in enumerate(buses.bus)}
-        base_kv = dict(zip(buses.bus, buses.base_kv, strict=True))
-        weights = priority_weights(feeder)
-
-        def held(v_set_pu: float) -> float:
-            return settings.source_v_pu if math.isnan(v_set_pu) else v_set_pu
-
-        return cls(
-            tuple(
-                Bus(
-                    row.bus,
-                    complex(row.p_kw, row.q_kvar) / base_kva,
-                    max(row.p_kw, 0.0) * weights[int(row.priority)],
-                    bool(row.is_sheddable) and row.p_kw > 0 and not row.is_source,
-                    held(row.v_set_pu) if row.is_source else None,
-                )
-                for row in buses.itertuples()
-            ),
-            tuple(
-                Branch(
-                    row.branch,
-                    (number[row.from_bus], number[row.to_bus]),
-                    complex(row.r_ohm, row.x_ohm) * base_kva / (1000 * base_kv[row.from_bus] ** 2),
-                    row.rating_kva / base_kva or math.inf,
-                    row.rating_a * math.sqrt(3) * base_kv[row.from_bus] / base_kva or math.inf,
-                    bool(row.is_switchable),
-                )
-                for row in feeder[BRANCHES].itertuples()
-            ),
-            tuple(
-                Unit(
-                    row.unit,
-                    number[row.bus],
-                    row.p_kw / base_kva,
-                    row.p_kw * math.tan(math.acos(row.power_factor)) / base_kva,
-                    row.control == "pv",
-                    held(row.v_set_pu),
-                    bool(row.is_grid_forming),
-                )
-                for row in feeder[GENERATORS].itertuples()
-            ),
-            settings.v_min_pu,
-            settings.v_max_pu,
-            base_kva,
-        )
+    normal: State
+    _variants: dict = field(default_factory=dict, init=False, repr=False)
 
     def state(self, position: Position) -> State:
-        def numbers(assets: Sequence[Bus | Branch | Unit], names: list[str]) -> frozenset[int]:
-            listed = set(names)
-            return frozenset(n for n, asset in enumerate(assets) if asset.name in listed)
-
         return State(
             numbers(self.branches, position.closed),
             numbers(self.buses, position.shed),
             numbers(self.units, position.forming),
         )
+
+    def picking_up(self, cold: frozenset[int], waiting: frozenset[int]) -> "Grid":
+        """With cold load at some buses, and at others no output from what gives power."""
+        key = cold, waiting = cold & self.cold_buses, waiting & self.giving_buses
+        if not any(key):
+            return self
+        if key not in self._variants:
+            buses = list(self.buses)
+            for i in cold:
+                buses[i] = replace(buses[i], load=buses[i].load * buses[i].cold_factor)
+            for i in waiting:
+                buses[i] = replace(buses[i], load=0j) if buses[i].load.real < 0 else buses[i]
+            units = tuple(replace(unit, is_waiting=unit.bus in waiting) for unit in self.units)
+            if len(self._variants) >= MOST_VARIANTS:
+                self._variants.clear()
+            self._variants[key] = replace(self, buses=tuple(buses), units=units)
+        return self._variants[key]
+
+    @cached_property
+    def cold_buses(self) -> frozenset[int]:
+        buses = enumerate(self.buses)
+        return frozenset(i for i, bus in buses if bus.cold_factor != 1 and bus.load.real > 0)
+
+    @cached_property
+    def giving_buses(self) -> frozenset[int]:
+        """Those with a generator or a negative load."""
+        negative = (i for i, bus in enumerate(self.buses) if bus.load.real < 0)
+        return frozenset(unit.bus for unit in self.units if unit.p or unit.q_max).union(negative)
+
+    @cached_property
+    def v_min(self) -> float:
+        return min(bus.v_min for bus in self.buses)
+
+    @cached_property
+    def v_max(self) -> float:
+        return max(bus.v_max for bus in self.buses)
+
+    @cached_property
+    def has_taps(self) -> bool:
+        return any(branch.tap != 1 for branch in self.branches)
+
+    @cached_property
+    def effort(self) -> list[int]:
+        """Each branch's minutes as the smallest whole numbers, so that sums compare exactly."""
+        ticks = [max(round(branch.minutes / TICK_MINUTES), 1) for branch in self.branches]
+        unit = math.gcd(*(t for t, b in zip(ticks, self.branches, strict=True) if b.is_switchable))
+        return [tick // max(unit, 1) for tick in ticks]
+
+    @cached_property
+    def limited_sources(self) -> list[int]:
+        limits = ((i, self.buses[i]) for i in self.sources)
+        return [i for i, b in limits if min(-b.p_min, b.p_max, -b.q_min, b.q_max) < math.inf]
 
     @cached_property
     def sources(self) -> dict[int, float]:
@@ -155,9 +192,11 @@ class Grid:
 
     @cached_property
     def units_at(self) -> list[list[int]]:
+        """The generators that run whenever their bus is energised."""
         at: list[list[int]] = [[] for _ in self.buses]
         for g, unit in enumerate(self.units):
-            at[unit.bus].append(g)
+            if not unit.is_waiting:
+                at[unit.bus].append(g)
         return at
 
     @cached_property
@@ -165,13 +204,20 @@ class Grid:
         """Each bus's load, less the most that its generators give."""
         demand = [bus.load for bus in self.buses]
         for unit in self.units:
-            demand[unit.bus] -= complex(unit.p, unit.q_max)
+            demand[unit.bus] -= 0 if unit.is_waiting else complex(unit.p, unit.q_max)
         return demand
 
     @cached_property
     def is_lossy(self) -> bool:
         """No branch gives real or reactive power, as a series capacitor does."""
         return not any(negative_part(branch.z) for branch in self.branches)
+
+    def roots(self, forming: Iterable[int]) -> list[int]:
+        """The buses whose voltage is held, by a source or by one of these generators."""
+        return [*self.sources, *(self.units[g].bus for g in sorted(forming))]
+
+    def energised(self, state: State) -> list[int]:
+        return self.reach(self.roots(state.forming), state.closed)
 
     def reach(self, starts: list[int], over: frozenset[int]) -> list[int]:
         """The buses that the branches `over` join to `starts`, nearest first."""
@@ -183,6 +229,11 @@ class Grid:
                     seen.add(other)
                     found.append(other)
         return found
+
+
+def numbers(assets: Sequence[Bus | Branch | Unit], names: Iterable[str]) -> frozenset[int]:
+    listed = set(names)
+    return frozenset(n for n, asset in enumerate(assets) if asset.name in listed)
 
 
 def negative_part(value: complex) -> complex:

@@ -1,13 +1,15 @@
 """Judge candidate plans by power flow, and keep the best."""
 
+import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridahead.models.restoration.grid import Move, State
+from gridahead.models.restoration.grid import State
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.power_flow import Flow, power_flow
-from gridahead.models.restoration.sequence import sequence
+from gridahead.models.restoration.sequence import Step, sequence
 
 
 class Score(NamedTuple):
@@ -15,15 +17,26 @@ class Score(NamedTuple):
 
     unserved: float
     operations: int
-    """Those after isolation, which is the same in every plan."""
+    """The `Grid.effort` of those after isolation, which is the same in every plan."""
     losses_kw: float
 
 
 @dataclass(frozen=True)
 class Verified:
-    flow: Flow
-    moves: list[Move]
+    steps: list[Step]
+    """From the isolated state on."""
     score: Score
+
+    @classmethod
+    def of(cls, outage: Outage, steps: list[Step]) -> "Verified":
+        moves = (step.move for step in steps if step.move)
+        switched = [asset for action, asset in moves if action in ("open", "close")]
+        return cls(steps, _score(outage, steps[-1].flow, switched))
+
+
+def _score(outage: Outage, flow: Flow, switched: Iterable[int]) -> Score:
+    effort = sum(outage.grid.effort[k] for k in switched)
+    return Score(outage.unserved(flow.served), effort, flow.losses * outage.grid.base_kva)
 
 
 class Judge:
@@ -42,13 +55,11 @@ class Judge:
         flow = power_flow(outage.grid, state)
         if flow is None or flow.excess:
             return flow
-        changed = len(state.closed ^ outage.isolated.closed)
-        score = Score(outage.unserved(flow.served), changed, flow.losses * outage.grid.base_kva)
-        if self._would_win(score) and (moves := sequence(outage, flow)) is not None:
-            score = score._replace(operations=sum(a in ("open", "close") for a, _ in moves))
-            if self._would_win(score):
-                self.best = Verified(flow, moves, score)
+        hope = _score(outage, flow, state.closed ^ outage.isolated.closed)
+        if self._would_win(hope) and (steps := sequence(outage, flow)):
+            plan = Verified.of(outage, steps)
+            self.best = plan if self._would_win(plan.score) else self.best
         return flow
 
     def _would_win(self, score: Score) -> bool:
-        return self.best is None or score < self.best.score
+        return score < self.best.score if self.best else score.unserved < math.inf

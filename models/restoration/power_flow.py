@@ -17,6 +17,8 @@ SLACK = 1e-8
 """How far past a limit still counts as on it."""
 COLLAPSE = 1e3
 """The excess of a circuit that has no power flow."""
+BACKFEED = 1.0
+"""The excess of feeding a transformer backwards."""
 
 
 class Circuit(NamedTuple):
@@ -39,12 +41,19 @@ class CircuitFlow:
     circuit: Circuit
     v: list[complex]
     current: list[complex]
-    """Into each bus from its parent."""
+    """Into each bus from its parent, referred to the root's side of all taps."""
+    scale: list[float]
+    """The product of the taps' ratios from the root to each bus."""
     loading: list[float]
     outputs: dict[int, complex]
     losses: float
     excess: float
     """The sum of its violations of limits; 0 if it has none."""
+
+    def power(self, at: int, bus: int) -> complex:
+        """What passes towards position `at`, at the end of its branch that is on `bus`."""
+        end = at if bus == self.circuit.buses[at] else self.circuit.parents[at]
+        return self.v[end] / self.scale[end] * self.current[at].conjugate()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +64,20 @@ class Flow:
 
     @property
     def excess(self) -> float:
-        return sum(flow.excess for flow in self.circuits)
+        return sum(flow.excess for flow in self.circuits) + self.supply_excess
+
+    @cached_property
+    def supply_excess(self) -> float:
+        excess = 0.0
+        for source in self.grid.limited_sources:
+            s, bus = self.supply(source), self.grid.buses[source]
+            beyond = bus.p_min - s.real, s.real - bus.p_max, bus.q_min - s.imag, s.imag - bus.q_max
+            excess += sum(amount for amount in beyond if amount > SLACK)
+        return excess
+
+    def supply(self, source: int) -> complex:
+        fed = (flow for flow in self.circuits if flow.circuit.buses[0] == source)
+        return own_demand(self.grid, source) + sum(flow.power(1, source) for flow in fed)
 
     @property
     def losses(self) -> float:
@@ -77,12 +99,23 @@ class Flow:
     def outputs(self) -> dict[int, complex]:
         """Of the generators on energised buses."""
         outputs = {g: s for flow in self.circuits for g, s in flow.outputs.items()}
-        for bus, v in self.grid.sources.items():
-            for g in self.grid.units_at[bus]:
-                unit = self.grid.units[g]
-                share = np.sign(unit.v_set - v) if unit.is_pv else 1
-                outputs[g] = complex(unit.p, share * unit.q_max)
+        for bus in self.grid.sources:
+            outputs |= _outputs_at_source(self.grid, bus)
         return outputs
+
+
+def _outputs_at_source(grid: Grid, source: int) -> dict[int, complex]:
+    outputs = {}
+    for g in grid.units_at[source]:
+        unit = grid.units[g]
+        error = unit.v_set - grid.sources[source] if unit.is_pv else 1
+        outputs[g] = complex(unit.p, unit.q_max if error > 0 else unit.q_min if error < 0 else 0)
+    return outputs
+
+
+def own_demand(grid: Grid, source: int) -> complex:
+    """What a source gives to its own bus."""
+    return grid.buses[source].load - sum(_outputs_at_source(grid, source).values())
 
 
 def power_flow(grid: Grid, state: State) -> Flow | None:
@@ -117,6 +150,12 @@ def power_flow(grid: Grid, state: State) -> Flow | None:
 def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
     buses, parents, former = circuit.buses, circuit.parents, circuit.former
     z = [0j, *(grid.branches[k].z for k in circuit.branches[1:])]
+    scale, series = [1.0] * len(buses), [1.0] * len(buses)  # at a bus, and at its impedance
+    for at in range(1, len(buses)) if grid.has_taps else ():
+        branch = grid.branches[circuit.branches[at]]
+        scale[at] = scale[parents[at]] * branch.ratio(buses[at])
+        series[at] = scale[at if buses[at] == branch.ends[1] else parents[at]]
+        z[at] /= series[at] ** 2
     demand = [0j if bus in circuit.shed else grid.buses[bus].load for bus in buses]
     outputs: dict[int, complex] = {}
     pv_units: dict[int, list[int]] = {}
@@ -126,10 +165,10 @@ def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
             if g != former:
                 outputs[g] = complex(unit.p, 0 if unit.is_pv else unit.q_max)
                 demand[at] -= outputs[g]
-                if unit.is_pv and unit.q_max > 0:
+                if unit.is_pv and unit.q_max > unit.q_min:
                     pv_units.setdefault(at, []).append(g)
     helpers = pv_units.pop(0, [])
-    control = _VoltageControl(grid, parents, z, pv_units) if pv_units else None
+    control = _VoltageControl(grid, parents, z, scale, pv_units) if pv_units else None
 
     held = grid.sources[buses[0]] if former is None else grid.units[former].v_set
     v = [complex(held)] * len(buses)
@@ -146,7 +185,7 @@ def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
         if control:
             change += control.adjust(v, demand)
         has_converged = change < TOLERANCE * len(buses)
-        if has_converged or min(map(abs, v)) < grid.v_min / 4:
+        if has_converged or min(map(abs, v)) < held / 5:
             break
 
     excess = 0.0 if has_converged else COLLAPSE
@@ -156,36 +195,53 @@ def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
     if former is not None:
         supply = held * current[0].conjugate()
         outputs[former] = complex(supply.real)
-        q_max = _share(grid, [former, *helpers], supply.imag, outputs)
-        beyond = (-supply.real, supply.real - grid.units[former].p, abs(supply.imag) - q_max)
+        q_min, q_max = _share(grid, [former, *helpers], supply.imag, outputs)
+        p_max = grid.units[former].p
+        beyond = (-supply.real, supply.real - p_max, q_min - supply.imag, supply.imag - q_max)
         excess += sum(amount for amount in beyond if amount > SLACK)
     loading, losses = [0.0], 0.0
     for at in range(1, len(buses)):
-        branch, i, u = grid.branches[circuit.branches[at]], abs(current[at]), abs(v[at])
-        loading.append(max(i / branch.i_max, i * max(u, abs(v[parents[at]])) / branch.s_max))
+        branch, bus = grid.branches[circuit.branches[at]], grid.buses[buses[at]]
+        i, u = abs(current[at]), abs(v[at])
+        s = i * max(u, abs(v[parents[at]]))
+        loading.append(max(i / series[at] / branch.i_rated, s / branch.s_rated))
         losses += z[at].real * i * i
-        for amount in (loading[at] - 1, grid.v_min - u, u - grid.v_max):
+        u *= scale[at]
+        for amount in (loading[at] - branch.loading_max, bus.v_min - u, u - bus.v_max):
             if amount > SLACK:
                 excess += amount
-    return CircuitFlow(circuit, v, current, loading, outputs, losses, excess)
+        if branch.barred_end == buses[at]:
+            excess += BACKFEED
+    if grid.has_taps:
+        v = [u * factor for u, factor in zip(v, scale, strict=True)]
+    return CircuitFlow(circuit, v, current, scale, loading, outputs, losses, excess)
 
 
-def _share(grid: Grid, units: list[int], q: float, outputs: dict[int, complex]) -> float:
-    """Spread reactive power over the generators of one bus by their ranges; return their sum."""
-    q_max = sum(grid.units[g].q_max for g in units)
+def _share(
+    grid: Grid, units: list[int], q: float, outputs: dict[int, complex]
+) -> tuple[float, float]:
+    """Spread reactive power over the generators of one bus. Returns their limits together."""
+    low, high = (sum(getattr(grid.units[g], q) for g in units) for q in ("q_min", "q_max"))
     for g in units:
-        outputs[g] += 1j * q * (grid.units[g].q_max / q_max if q_max else 1)
-    return q_max
+        own, whole = (grid.units[g].q_max, high) if q > 0 else (grid.units[g].q_min, low)
+        outputs[g] += 1j * q * (own / whole if whole else 1 / len(units))
+    return low, high
 
 
 class _VoltageControl:
     """The reactive power of `pv` buses, found by Newton steps that stop at its limits."""
 
     def __init__(
-        self, grid: Grid, parents: tuple[int, ...], z: list[complex], units: dict[int, list[int]]
+        self,
+        grid: Grid,
+        parents: tuple[int, ...],
+        z: list[complex],
+        scale: list[float],
+        units: dict[int, list[int]],
     ) -> None:
         self.places = list(units)
-        self.v_set = np.array([grid.units[here[0]].v_set for here in units.values()])
+        self.v_set = np.array([grid.units[here[0]].v_set / scale[at] for at, here in units.items()])
+        self.q_min = np.array([sum(grid.units[g].q_min for g in here) for here in units.values()])
         self.q_max = np.array([sum(grid.units[g].q_max for g in here) for here in units.values()])
         self.q = np.zeros(len(units))
         on_path = np.zeros((len(units), len(z)))
@@ -200,11 +256,11 @@ class _VoltageControl:
         """Move towards the set points, changing `demand` to match. Returns the size of the move."""
         error = self.v_set - np.abs([v[at] for at in self.places])
         q = self.q.copy()
-        is_free = np.where(error > 0, q < self.q_max, q > -self.q_max)
+        is_free = np.where(error > 0, q < self.q_max, q > self.q_min)
         while is_free.any():
             step = np.zeros_like(q)
             step[is_free] = np.linalg.solve(self.sensitivity[is_free][:, is_free], error[is_free])
-            limit = np.copysign(self.q_max, step)
+            limit = np.where(step > 0, self.q_max, self.q_min)
             room = np.divide(limit - q, step, out=np.full_like(q, np.inf), where=step != 0)
             first = room.argmin()
             length = min(room[first], 1.0)

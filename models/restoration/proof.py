@@ -123,7 +123,7 @@ class Proof(Conshdlr):
         """Judge the plan at hand, and yield rows that cut it off."""
         form, grid = self.form, self.form.grid
         live, shed, forming = self._choices(None)
-        fed = grid.reach([*grid.sources, *(grid.units[g].bus for g in forming)], live)
+        fed = grid.reach(grid.roots(forming), live)
         if adrift := {bus for k in live for bus in grid.branches[k].ends}.difference(fed):
             # These buses feed each other in a ring. To be energised, they need a feed from outside.
             ring = set(grid.reach([min(adrift)], live))
@@ -132,10 +132,10 @@ class Proof(Conshdlr):
             return
         flow = self.judge.consider(self.judge.outage.settle(live, shed, forming))
         assert flow is not None, "one feed a bus and no ring make a forest"
-        if not flow.excess:
+        if not any(part.excess for part in flow.circuits):
             yield self._changes_to_plan(flow) >= 1
         yield from (self._changes_to(part.circuit) >= 1 for part in flow.circuits if part.excess)
-        is_high = max(map(abs, flow.voltages.values()), default=0) > grid.v_max
+        is_high = any(abs(v) > grid.buses[bus].v_max for bus, v in flow.voltages.items())
         if is_high or (self.level == "losses_kw" and any(unit.is_pv for unit in grid.units)):
             while form.voltage_ceiling:
                 yield form.voltage_ceiling.pop()
@@ -186,11 +186,11 @@ class Proof(Conshdlr):
         is_on, p, q, v, i2 = (value(None, x) for x in (arc.is_on, arc.p, arc.q, arc.v, arc.i2))
         v = max(v, self.form.v_low * is_on)
         needed = (p * p + q * q) / v
-        is_overloaded = needed > is_on * branch.i_max**2 * (1 + tolerance / 10) + 1e-5
-        if (needed - i2) * abs(branch.z) > tolerance or is_overloaded:
+        is_overloaded = needed > is_on * arc.route.i_rating**2 * (1 + tolerance / 10) + 1e-5
+        if (needed - i2) * abs(arc.route.z) > tolerance or is_overloaded:
             a, b = p / v, q / v
             yield [(arc.p, 2 * a), (arc.q, 2 * b), (arc.v, -a * a - b * b), (arc.i2, -1)]
-        for z in (0j, branch.z):
+        for z in (0j, arc.route.z):
             s = complex(p, q) - z * i2
             if abs(s) > branch.s_max * is_on * (1 + tolerance / 10) + 1e-5:
                 a, b = s.real / abs(s), s.imag / abs(s)

@@ -1,4 +1,4 @@
-"""The method: the least weighted dark load, then the fewest operations, then the least losses.
+"""The method: the least weighted dark load, then the least switching time, then the least losses.
 
 Switches are searched by power flow first. That finds a good plan at once, and for most faults
 proves it too. The MISOCP proves the rest, one level of the objective at a time.
@@ -8,10 +8,10 @@ import math
 import time
 from dataclasses import dataclass
 
-from gridahead.models.restoration.grid import State
 from gridahead.models.restoration.growth import grow
 from gridahead.models.restoration.judge import Judge, Score, Verified
 from gridahead.models.restoration.outage import Outage
+from gridahead.models.restoration.remote_first import remote_first
 from gridahead.models.restoration.switching import Switching
 
 LEVELS = Score._fields
@@ -46,17 +46,20 @@ def search(outage: Outage, seconds: float) -> Outcome:
     if proven != LEVELS and judge.seconds_left > SECONDS_TO_BUILD_A_BUS * len(outage.reachable):
         proven, floor = _solve_misocp(judge, proven, floor)
     bound = judge.best.score.unserved if judge.best and proven else floor
-    return Outcome(judge.best, proven, bound)
+    return Outcome(judge.best and remote_first(outage, judge.best), proven, bound)
 
 
-def return_to(outage: Outage, normal: State) -> Outcome | None:
-    """The way back to a feeder's normal state, if that serves all and is safe."""
-    judge = Judge(outage, math.inf)
-    judge.consider(normal)
-    floor = outage.unserved(outage.reachable)
-    if judge.best is None or judge.best.score.unserved > floor:
+def return_to_normal(outage: Outage) -> Outcome | None:
+    """The way back to a feeder's normal state, if there is a safe one."""
+    grid, judge = outage.grid, Judge(outage, math.inf)
+    supplied = set(grid.energised(grid.normal))
+    if all(grid.units[g].bus in supplied for g in outage.formers):  # else it is normally an island
+        judge.consider(grid.normal)
+    if judge.best is None:
         return None
-    return Outcome(judge.best, LEVELS[:1], floor)
+    floor = outage.unserved(outage.reachable)
+    proven = LEVELS[:1] if judge.best.score.unserved <= floor else ()
+    return Outcome(remote_first(outage, judge.best), proven, floor)
 
 
 def _serves_all(judge: Judge, floor: float) -> bool:
@@ -65,11 +68,10 @@ def _serves_all(judge: Judge, floor: float) -> bool:
 
 def _first_plan(judge: Judge, floor: float) -> float:
     """Single ties first. Returns the fewest operations of any better plan that serves all."""
-    isolated = judge.consider(judge.outage.isolated)
-    assert isolated is not None, "the checks refuse a meshed feeder"
+    judge.consider(judge.outage.isolated)
     fewest = Switching(judge, floor).exhaust(FIRST_STATES)
     if not _serves_all(judge, floor):
-        grow(judge, isolated)
+        grow(judge, judge.outage.isolated_flow)
     return fewest
 
 

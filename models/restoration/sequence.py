@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import get_args
 
 from gridahead.models.restoration.grid import Action, Grid, Move, State
-from gridahead.models.restoration.outage import Outage
+from gridahead.models.restoration.outage import Dark, Outage
 from gridahead.models.restoration.power_flow import Flow, power_flow
 
 PREFERENCE: tuple[Action, ...] = get_args(Action)
@@ -13,13 +14,50 @@ PREFERENCE: tuple[Action, ...] = get_args(Action)
 MOST_STATES = 500
 
 
-def sequence(outage: Outage, target: Flow) -> list[Move] | None:
-    """The moves from the isolated state to the target, or None if no safe order is found."""
-    start = power_flow(outage.grid, outage.isolated)
-    assert start is not None, "the checks refuse a meshed feeder"
-    for moves in _move_sets(outage, start, target):
-        if (ordered := _order(start, moves, set())) is not None:
-            return ordered
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A state on the way, with its power flow under each condition in which it must hold."""
+
+    move: Move | None
+    """What led to it. None: the isolation."""
+    dark: Dark
+    flows: dict[str, Flow]
+
+    @property
+    def flow(self) -> Flow:
+        return self.flows["shown"]
+
+    @property
+    def excess(self) -> float:
+        return sum(flow.excess for flow in self.flows.values())
+
+
+def arrive(outage: Outage, state: State, dark: Dark, move: Move | None = None) -> Step | None:
+    """None if the state is not radial."""
+    dark, flows = dark.after(outage.grid, state), {}
+    for name, grid in outage.conditions(dark).items():
+        if (flow := power_flow(grid, state)) is None:
+            return None
+        flows[name] = flow
+    return Step(move, dark, flows)
+
+
+def advance(outage: Outage, step: Step, move: Move) -> Step | None:
+    """None if the move is not safe. A fault can itself break a limit: no move may add to that."""
+    if not _is_possible(step.flow.state, move):
+        return None
+    after = arrive(outage, step.flow.state.after(move), step.dark, move)
+    return after if after and after.excess <= step.excess + 1e-12 else None
+
+
+def sequence(outage: Outage, target: Flow) -> list[Step] | None:
+    """The isolated state and the steps from it to the target. None if no safe order is found."""
+    start, end = (arrive(outage, state, outage.dark) for state in (outage.isolated, target.state))
+    if start is None or end is None or end.excess:
+        return None
+    for moves in _move_sets(outage, start.flow, target):
+        if (steps := order(outage, start, moves, set())) is not None:
+            return [start, *steps]
     return None
 
 
@@ -50,29 +88,27 @@ def _move_sets(outage: Outage, start: Flow, target: Flow) -> Iterator[list[Move]
         yield moves + [move for detour in detours for move in detour]
 
 
-def _order(flow: Flow, moves: list[Move], tried: set[frozenset[Move]]) -> list[Move] | None:
+def order(outage: Outage, step: Step, moves: list[Move], tried: set) -> list[Step] | None:
     """Depth first. Of the preferred kind of move, the one that serves the most goes first."""
     if not moves:
-        return []
-    if frozenset(moves) in tried or len(tried) > MOST_STATES:
+        return None if step.excess else []
+    key = (frozenset(moves), step.flow.grid)
+    if key in tried or len(tried) > MOST_STATES:
         return None
-    tried.add(frozenset(moves))
+    tried.add(key)
     for action in PREFERENCE:
-        possible = [move for move in moves if move[0] == action and _is_possible(flow.state, move)]
-        for move in sorted(possible, key=lambda move: -_worth(flow.grid, flow.state.after(move))):
-            after = power_flow(flow.grid, flow.state.after(move))
-            # A fault can itself break a limit. Until that is mended, no move may add to it.
-            if after is not None and after.excess <= flow.excess + 1e-12:
-                rest = _order(after, [other for other in moves if other != move], tried)
+        alike = [move for move in moves if move[0] == action]
+        for move in sorted(alike, key=lambda m: -worth(outage.grid, step.flow.state.after(m))):
+            if after := advance(outage, step, move):
+                rest = order(outage, after, [other for other in moves if other != move], tried)
                 if rest is not None:
-                    return [move, *rest]
+                    return [after, *rest]
     return None
 
 
-def _worth(grid: Grid, state: State) -> float:
-    roots = [*grid.sources, *(grid.units[g].bus for g in state.forming)]
-    lit = grid.reach(roots, state.closed)
-    return math.fsum(grid.buses[bus].worth for bus in lit if bus not in state.shed)
+def worth(grid: Grid, state: State) -> float:
+    """The weighted load that a state serves."""
+    return math.fsum(grid.buses[i].worth for i in grid.energised(state) if i not in state.shed)
 
 
 def _is_possible(state: State, move: Move) -> bool:

@@ -27,7 +27,7 @@ class Node(NamedTuple):
     fixed: frozenset[int]
     unserved: float
     operations: int
-    """No plan at or below this node has less than these two."""
+    """No plan at or below this node has less than these two. Operations count by their time."""
     excess: float | None = None
     """How far it breaks limits; None until it has been looked at."""
 
@@ -44,7 +44,13 @@ class Switching:
         self.outage, self.grid = judge.outage, judge.outage.grid
         self.ties = sorted(self.outage.usable - self.outage.isolated.closed)
         self.switches = self.outage.usable - self.outage.solid
-        self.worth = [bus.worth for bus in self.grid.buses]
+        self.worth = [
+            math.inf if i in self.outage.protected else bus.worth
+            for i, bus in enumerate(self.grid.buses)
+        ]
+        self.effort = self.grid.effort
+        self.least_effort = min((self.effort[k] for k in self.switches), default=1)
+        self.least_tie_effort = min((self.effort[k] for k in self.ties), default=1)
 
     def exhaust(self, most_states: int) -> float:
         """Fewest operations first. Returns the least that a plan better than the best could
@@ -97,22 +103,22 @@ class Switching:
     def _can_win(self, unserved: float, operations: int) -> bool:
         best, unserved = self.judge.best, round(unserved, 6)
         is_bettered = best is not None and best.score[:2] < (unserved, operations)
-        return unserved <= self.tolerated and not is_bettered
+        return unserved <= self.tolerated and unserved < math.inf and not is_bettered
 
     def _look(self, node: Node) -> Iterator[Node]:
         """Branch on a dark piece. With none left, judge the state, and return it if it fails."""
         grid, closed = self.grid, self.outage.isolated.closed ^ node.toggled
         lit = set(grid.reach(list(grid.sources), closed))
-        free = [k for k in self.ties if k not in node.fixed]
+        free, operations = [k for k in self.ties if k not in node.fixed], self._spent(node)
         for end in (end for k in free for end in grid.branches[k].ends if end not in lit):
             piece = set(grid.reach([end], closed))
             around = [k for k in free if len(piece.intersection(grid.branches[k].ends)) == 1]
             if around and (worth := sum(self.worth[bus] for bus in piece)):
                 yield from self._children(node, [(k, 0) for k in around])
                 fixed = node.fixed.union(around)
-                yield Node(node.toggled, fixed, max(node.unserved, worth), len(node.toggled))
+                yield Node(node.toggled, fixed, max(node.unserved, worth), operations)
                 return
-        unserved, operations = self.outage.unserved(lit), len(node.toggled)
+        unserved = self.outage.unserved(lit)
         if not self._can_win(unserved, operations):
             return
         excess = Screen(grid, closed).excess
@@ -121,7 +127,7 @@ class Switching:
             excess = flow.excess if flow else math.inf
             if self.judge.best and self.judge.best.score[:2] <= (unserved, operations):
                 return
-        yield Node(node.toggled, node.fixed, unserved, operations + 1, excess)
+        yield Node(node.toggled, node.fixed, unserved, operations + self.least_effort, excess)
 
     def _mend(self, node: Node, stresses: list[float]) -> Iterator[Node]:
         """Branch on the suspects. Where only the exact power flow fails, every switch is one."""
@@ -143,13 +149,17 @@ class Switching:
             if screen.branch[bus] in self.switches and screen.branch[bus] not in node.fixed:
                 may_go_dark = self._can_win(node.unserved + worth[bus], node.operations)
                 if may_go_dark or ties[bus]:
-                    options.append((screen.branch[bus], 0 if may_go_dark else 1))
+                    entailed = 0 if may_go_dark else self.least_tie_effort
+                    options.append((screen.branch[bus], entailed))
         yield from self._children(node, options)
+
+    def _spent(self, node: Node) -> int:
+        return sum(self.effort[k] for k in node.toggled)
 
     def _children(self, node: Node, options: list[tuple[int, int]]) -> Iterator[Node]:
         """One for each switch to toggle, given with the further operations that it entails."""
-        fixed = node.fixed
+        fixed, spent = node.fixed, self._spent(node)
         for switch, entailed in options:
             fixed |= {switch}
-            operations = len(node.toggled) + 1 + entailed
+            operations = spent + self.effort[switch] + entailed
             yield Node(node.toggled | {switch}, fixed, node.unserved, operations)

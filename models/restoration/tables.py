@@ -2,62 +2,102 @@
 
 import cmath
 import math
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
-from gridahead.models.restoration.grid import State
-from gridahead.models.restoration.judge import Verified
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.power_flow import Flow, power_flow
+from gridahead.models.restoration.sequence import Step
 from gridahead.schemas import plan
 from gridahead.schemas.table import Table
 
 Rows = list[dict[str, Any]]
 
 
-def tabulate(outage: Outage, before: State, best: Verified) -> dict[str, pd.DataFrame]:
-    """The plan's tables, and for the audit, the power flow of every state on the way.
+def tabulate(outage: Outage, steps: list[Step]) -> dict[str, pd.DataFrame]:
+    """The plan's tables, and for the audit, every other power flow that it rests on.
 
-    State 0 is the one after isolation; each move leads to the next.
+    There, state 0 is the one after isolation, and each move leads to the next.
     """
+    last, at_first = steps[-1], steps[0].flow.served
+    waiting = [without_dark_units(outage, step) for step in steps]
+    switching, actions = _moves(outage, steps, waiting)
+    rows = {
+        plan.BUS_STATES: [
+            row | {"is_interrupted": i not in at_first, "was_dark": i in last.dark.unserved}
+            for i, row in enumerate(_buses(last.flow))
+        ],
+        plan.BRANCH_STATES: [
+            row
+            | {"was_closed": k in outage.before.closed, "is_faulted": k in outage.faults}
+            | {"is_assumed": k in outage.assumed}
+            for k, row in enumerate(_branches(last.flow))
+        ],
+        plan.OUTPUTS: _generators(last.flow),
+        plan.SWITCHING: switching,
+        plan.ACTIONS: actions,
+    }
+    frames = {table.name: _typed(table, records) for table, records in rows.items()}
+    flows = {(-1, name): flow for name, flow in outage.prefault.items() if flow.excess}
+    for n, step in enumerate(steps):
+        flows |= {(n, name): flow for name, flow in step.flows.items() if flow is not last.flow}
+        if waiting[n] is not step.flow:
+            flows[n, "waiting"] = waiting[n]
+    for table, tabulated in ((plan.BUS_STATES, _buses), (plan.OUTPUTS, _generators)):
+        earlier = [
+            row | {"state": n, "condition": name}
+            for (n, name), flow in flows.items()
+            for row in tabulated(flow)
+        ]
+        names = [*table.names, "state", "condition"]
+        frames[f"earlier_{table.name}"] = pd.DataFrame(earlier, columns=names)
+    return frames
+
+
+def without_dark_units(outage: Outage, step: Step) -> Flow:
+    """The state's power flow before the generators that were dark have reconnected."""
+    grid = outage.nominal.picking_up(*step.dark)
+    returning = step.dark.unlit & outage.nominal.giving_buses & step.flow.voltages.keys()
+    if grid is step.flow.grid or not returning:
+        return step.flow
+    return power_flow(grid, step.flow.state) or step.flow
+
+
+def _moves(outage: Outage, steps: list[Step], waiting: list[Flow]) -> tuple[Rows, Rows]:
     grid = outage.grid
-    states = (outage.isolated.after(*best.moves[:n]) for n in range(len(best.moves) + 1))
-    flows = [flow for state in states if (flow := power_flow(grid, state))]
-    switching = [
-        {"branch": grid.branches[k].name, "action": "open", "is_isolation": True}
-        | _figures(flows[0])
-        for k in outage.isolation
-    ]
-    actions = []
-    for (action, asset), flow in zip(best.moves, flows[1:], strict=True):
+    switching: Rows = []
+    actions: Rows = []
+
+    def switch(action: str, k: int, is_isolation: bool) -> None:
+        branch, so_far = grid.branches[k], switching[-1]["elapsed_minutes"] if switching else 0.0
+        ends = branch.switched_ends
+        switching.append(
+            {"step": len(switching) + 1, "branch": branch.name, "action": action}
+            | {"at_bus": grid.buses[ends[0]].name if len(ends) == 1 else None}
+            | {"is_isolation": is_isolation, "elapsed_minutes": round(so_far + branch.minutes, 9)}
+            | {"opens_loop": is_isolation and k in outage.isolation.loops}
+        )
+
+    for step, without in zip(steps, waiting, strict=True):
+        figures = _figures(outage, step)
+        figures["needs_generators"] = bool(without.excess and not step.excess)
+        if step.move is None:
+            for k in outage.isolation.switches:
+                switch("open", k, True)
+                switching[-1] |= figures
+            continue
+        action, asset = step.move
         if action in ("open", "close"):
-            name = grid.branches[asset].name
-            switching.append({"branch": name, "action": action, "is_isolation": False})
+            switch(action, asset, False)
         else:
             name = (grid.units if action in ("start", "stop") else grid.buses)[asset].name
             actions.append({"after_step": len(switching), "asset": name, "action": action})
         if switching:
-            switching[-1] |= _figures(flow)
-    at_first = flows[0].served
-    rows = {
-        plan.BUS_STATES: [
-            row | {"is_interrupted": bus not in at_first}
-            for bus, row in enumerate(_buses(flows[-1]))
-        ],
-        plan.BRANCH_STATES: [
-            row | {"was_closed": k in before.closed, "is_faulted": k in outage.faults}
-            for k, row in enumerate(_branches(flows[-1]))
-        ],
-        plan.OUTPUTS: _generators(flows[-1]),
-        plan.SWITCHING: [row | {"step": step} for step, row in enumerate(switching, start=1)],
-        plan.ACTIONS: actions,
-    }
-    frames = {table.name: _typed(table, records) for table, records in rows.items()}
-    for table, tabulated in ((plan.BUS_STATES, _buses), (plan.OUTPUTS, _generators)):
-        earlier = [row | {"state": n} for n, f in enumerate(flows[:-1]) for row in tabulated(f)]
-        frames[f"earlier_{table.name}"] = pd.DataFrame(earlier, columns=[*table.names, "state"])
-    return frames
+            figures["needs_generators"] |= switching[-1].get("needs_generators", False)
+            switching[-1] |= figures
+    return switching, actions
 
 
 def _typed(table: Table, rows: Rows) -> pd.DataFrame:
@@ -67,14 +107,34 @@ def _typed(table: Table, rows: Rows) -> pd.DataFrame:
     return table.typed(pd.DataFrame(rows)).astype(plain)
 
 
-def _figures(flow: Flow) -> dict[str, Any]:
-    grid = flow.grid
-    load = math.fsum(max(grid.buses[bus].load.real, 0) for bus in flow.served)
+def _figures(outage: Outage, step: Step) -> dict[str, Any]:
+    grid, served = outage.nominal, step.flow.served
+    load = math.fsum(max(grid.buses[bus].load.real, 0) for bus in served)
     return {
         "restored_kw": round(load * grid.base_kva, 6),
-        "v_min_pu": min(map(abs, flow.voltages.values()), default=math.nan),
-        "is_within_limits": not flow.excess,
+        "customers_dark": customers_dark(step),
+        "v_min_pu": min(map(abs, step.flow.voltages.values()), default=math.nan),
+        "is_within_limits": not step.excess,
     }
+
+
+def customers_dark(step: Step) -> int | None:
+    """None if the feeder does not count its customers."""
+    buses, served = enumerate(step.flow.grid.buses), step.flow.served
+    counted = {i: bus.customers for i, bus in buses if not math.isnan(bus.customers)}
+    return round(sum(n for i, n in counted.items() if i not in served)) if counted else None
+
+
+def customer_minutes(outage: Outage, steps: list[Step]) -> float | None:
+    """A switch changes the state at the end of its time. Other actions take none."""
+    if customers_dark(steps[0]) is None:
+        return None
+    minutes = [branch.minutes for branch in outage.grid.branches]
+    spans = [(steps[0], minutes[k]) for k in outage.isolation.switches]
+    for step, after in pairwise(steps):
+        if after.move and after.move[0] in ("open", "close"):
+            spans.append((step, minutes[after.move[1]]))
+    return round(math.fsum((customers_dark(step) or 0) * span for step, span in spans), 6)
 
 
 def _buses(flow: Flow) -> Rows:
@@ -96,8 +156,8 @@ def _branches(flow: Flow) -> Rows:
     for part in flow.circuits:
         for at, k in list(enumerate(part.circuit.branches))[1:]:
             from_bus = grid.branches[k].ends[0]
-            current = -part.current[at] if from_bus == part.circuit.buses[at] else part.current[at]
-            power[k] = flow.voltages[from_bus] * current.conjugate() * grid.base_kva
+            direction = -1 if from_bus == part.circuit.buses[at] else 1
+            power[k] = direction * part.power(at, from_bus) * grid.base_kva
             loading[k] = part.loading[at]
     return [
         {

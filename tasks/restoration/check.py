@@ -33,7 +33,8 @@ def has_passed_before(run: Run) -> bool:
 
 
 def _pass(run: Run) -> Artifact:
-    checked = json.dumps([version("gridahead"), run.artifact("raw").digests], sort_keys=True)
+    checks = [version("gridahead"), [table.names for table in Feeder.TABLES]]
+    checked = json.dumps([checks, run.artifact("raw").digests], sort_keys=True)
     return Artifact(
         lake_root(run.lake) / "checked" / segment(run.system) / digest(checked.encode())
     )

@@ -11,7 +11,7 @@ from gridahead.data_lake.lake import Place, Run
 from gridahead.data_lake.reader import read
 from gridahead.data_lake.sources import fetch, locate
 from gridahead.data_lake.store import save_dataset
-from gridahead.schemas.feeder import BRANCHES, Feeder
+from gridahead.schemas.feeder import BRANCHES, PARALLEL, Feeder
 from gridahead.schemas.plan import Position, Situation
 from gridahead.schemas.problems import InputError, Problem, did_you_mean, errors
 
@@ -40,8 +40,9 @@ class Delivery:
         names, file = list(table.branch), self.feeder.file_of(BRANCHES)
         between: dict[str, list[str]] = {}
         for row in table.itertuples():
-            for ends in {f"{row.from_bus}-{row.to_bus}", f"{row.to_bus}-{row.from_bus}"}:
-                between.setdefault(ends, []).append(row.branch)
+            ends = f"{row.from_bus}-{row.to_bus}", f"{row.to_bus}-{row.from_bus}"
+            for alias in {*ends, *str(row.branch).split(PARALLEL)}:
+                between.setdefault(alias, []).append(row.branch)
         found, problems = [], []
         for name in given:
             meant = [name] if name in names else between.get(name.strip(), [])

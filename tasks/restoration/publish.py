@@ -8,7 +8,15 @@ from gridahead.data_lake.lake import Run
 from gridahead.data_lake.results import REPORT, SUMMARY
 from gridahead.data_lake.store import load_dataset, load_problems
 from gridahead.schemas.feeder import BUSES, Feeder, priority_weights
-from gridahead.schemas.plan import BUS_STATES, PLAN, SWITCHING, NoPlanError, Plan, PlanSummary
+from gridahead.schemas.plan import (
+    BUS_STATES,
+    PLAN,
+    SWITCHING,
+    NoPlanError,
+    Plan,
+    PlanSummary,
+    share_served,
+)
 from gridahead.tasks.restoration.audit import audit
 from gridahead.tasks.restoration.ingest import normal_position, situation_of
 
@@ -54,26 +62,29 @@ def _audited_summary(run: Run) -> PlanSummary:
         "run": run.run,
         "faults": situation.faults,
         "events": situation.events,
-        "warnings": load_problems(run.artifact("curated")),
+        "warnings": [*solved.facts.get("warnings", []), *load_problems(run.artifact("curated"))],
         "inputs": run.artifact("raw").digests,
         "versions": {package: version(package) for package in PACKAGES},
     }
     if not solved.digests:
-        return PlanSummary(status="failed", **about, **solved.facts)
+        return PlanSummary(status="failed", **solved.facts | about)
     plan = Plan(solved.tables())
     buses, states = feeder[BUSES], plan[BUS_STATES]
     load, voltages = buses.p_kw.clip(lower=0), states.v_pu[states.is_energized]
+    total_kw, restored_kw = load.sum(), load.where(states.is_served, 0).sum()
     summary = PlanSummary(
         status="ok",
-        total_kw=load.sum(),
-        restored_kw=load.where(states.is_served, 0).sum(),
+        served=share_served(restored_kw, total_kw),
+        total_kw=total_kw,
+        restored_kw=restored_kw,
+        switching_minutes=max(plan[SWITCHING].elapsed_minutes, default=0.0),
         total_weighted=load @ buses.priority.map(priority_weights(feeder)),
         switch_operations=(~plan[SWITCHING].branch.isin(situation.faults)).sum(),
         v_min_pu=voltages.min() if len(voltages) else None,
-        **about,
-        **solved.facts,
+        **solved.facts | about,
     )
-    verdict = audit(feeder, situation.start or normal_position(feeder), plan, summary)
+    start = situation.start or normal_position(feeder)
+    verdict = audit(feeder, start, plan, summary, situation.before_fault)
     if verdict.passed:
         return summary.model_copy(update={"audit": verdict})
     message = "\n".join(["The audit refused the plan:", *verdict.violations])

@@ -7,20 +7,26 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from typing import Any
 
 from gridahead.data_lake.lake import Run, parquet
 from gridahead.data_lake.store import load_dataset
-from gridahead.models.restoration.grid import Grid
 from gridahead.models.restoration.outage import Outage
-from gridahead.models.restoration.search import LEVELS, Outcome, return_to, search
-from gridahead.models.restoration.tables import tabulate
+from gridahead.models.restoration.search import LEVELS, Outcome, return_to_normal, search
+from gridahead.models.restoration.tables import customer_minutes, customers_dark, tabulate
 from gridahead.schemas.feeder import Feeder
-from gridahead.tasks.restoration.ingest import normal_position, situation_of
+from gridahead.schemas.plan import SWITCHING
+from gridahead.tasks.restoration.cautions import cautions, lock_out
+from gridahead.tasks.restoration.ingest import situation_of
 
 UNPROVEN = (
     "a plan that serves more load",
-    "a plan that serves as much with fewer operations",
-    "a plan that serves as much, with as many operations and lower losses",
+    "a plan that serves as much with less switching",
+    "a plan that serves as much, with as much switching and lower losses",
+)
+OFF_NORMAL = (
+    "No fault is left, but the normal state cannot be reached safely now. "
+    "Report the repair again later, for a new plan."
 )
 
 
@@ -28,30 +34,35 @@ def solve(run: Run, layer: str = "curated") -> None:
     """Leaves the plan, or the reason why there is none, for `verify`."""
     if run.artifact("solved").exists():
         return
-    feeder, situation = load_dataset(run.artifact(layer), Feeder), situation_of(run)
+    feeder, situation = load_dataset(run.artifact(layer), Feeder).with_defaults(), situation_of(run)
     began = time.monotonic()
-    grid = Grid.of(feeder)
-    normal = grid.state(normal_position(feeder))
-    before = grid.state(situation.start) if situation.start else normal
-    faults = [k for k, branch in enumerate(grid.branches) if branch.name in situation.faults]
-    outage = Outage.of(grid, before, faults)
-    outcome = None if faults else return_to(outage, normal)
+    outage = Outage.of(feeder, situation)
+    outcome = None if situation.faults else return_to_normal(outage)
     if outcome:
         message = "No fault is left, so this plan returns the feeder to its normal state."
     else:
         outcome = search(outage, situation.time_limit)
-        message = _caveat(outcome)
-    facts = {
+        message = " ".join(filter(None, ["" if situation.faults else OFF_NORMAL, _caveat(outcome)]))
+    facts: dict[str, Any] = {
         "message": message,
         "proven": outcome.proven,
         "is_optimal": bool(outcome.best) and outcome.proven == LEVELS,
         "seconds": time.monotonic() - began,
     }
+    tables = {}
     if best := outcome.best:
-        facts["losses_kw"] = best.score.losses_kw
-        facts["unserved_weighted"] = best.score.unserved
-        facts["unserved_weighted_bound"] = outcome.unserved_bound
-    run.artifact("solved").write(parquet(tabulate(outage, before, best)) if best else {}, facts)
+        tables = tabulate(outage, best.steps)
+        found = cautions(feeder, outage, best.steps, tables[SWITCHING.name])
+        facts |= {
+            "losses_kw": best.score.losses_kw,
+            "unserved_weighted": best.score.unserved,
+            "unserved_weighted_bound": outcome.unserved_bound,
+            "customers_dark": customers_dark(best.steps[-1]),
+            "customer_minutes": customer_minutes(outage, best.steps),
+            "lock_out": lock_out(feeder, outage),
+            "warnings": [asdict(problem) for problem in found],
+        }
+    run.artifact("solved").write(parquet(tables), facts)
 
 
 def _caveat(outcome: Outcome) -> str:

@@ -7,11 +7,10 @@ import pandas as pd
 
 from gridahead.data_lake.lake import Run
 from gridahead.data_lake.store import save_dataset
-from gridahead.models.restoration.grid import Grid
 from gridahead.models.restoration.outage import Outage
 from gridahead.schemas.feeder import Feeder, FeederSettings
 from gridahead.schemas.plan import Plan, PlanSummary, Situation
-from gridahead.tasks.restoration.ingest import Delivery, normal_position
+from gridahead.tasks.restoration.ingest import Delivery
 from gridahead.tasks.restoration.publish import verify
 from gridahead.tasks.restoration.solve import solve
 
@@ -66,9 +65,7 @@ def write(found, folder):
 
 
 def outage_of(found, faults):
-    grid = Grid.of(found)
-    numbers = [k for k, branch in enumerate(grid.branches) if branch.name in faults]
-    return Outage.of(grid, grid.state(normal_position(found)), numbers)
+    return Outage.of(found, Situation(faults=faults))
 
 
 def solved(found, *faults, time_limit=600, start=None):
@@ -136,3 +133,21 @@ def drawn(seed, most_buses=8):
         if sometimes(0.25)
     ]
     return feeder(buses, branches, generators, v_min_pu=0.95, v_max_pu=1.04), faults
+
+
+def drawn_with_gear(seed):
+    """The same, with switches at one end, slow switches, taps, a low side and own limits."""
+    (found, faults), draw = drawn(seed), random.Random(-seed)
+    buses, branches = found["buses"], found["branches"]
+
+    def column(frame, *choices):
+        return [draw.choice(choices) for _ in frame.index]
+
+    branches["switch_at"] = column(branches, "both", "both", "both", "from", "to")
+    branches["operate_minutes"] = column(branches, 1.0, 1.0, 2.5, 30.0)
+    branches["tap_ratio"] = column(branches, 1.0, 1.0, 1.0, 0.98, 1.01)
+    buses["customers"] = column(buses, 0.0, 10.0, 250.0)
+    buses.loc[~buses.is_source, "v_min_pu"] = column(buses[~buses.is_source], 0.93, 0.95, 0.97)
+    buses.loc[0, "supply_max_kw"] = draw.uniform(1000, 4000)
+    buses.loc[buses.index[-1], "base_kv"] = 7.0
+    return found, faults

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from gridahead.cli import app
 from gridahead.data_lake import inbox
 from gridahead.restoration import restore
-from tests.restoration.feeders import bus, feeder, line, shipped, source, tie, write
+from tests.restoration.feeders import bus, feeder, line, shipped, source, tie, unit, write
 
 ROOT = Path(__file__).parents[2]
 
@@ -103,7 +103,7 @@ def test_all_errors_of_a_feeder_are_listed(tmp_path):
 
 def test_without_a_plan_no_older_one_is_left_in_the_folder(tmp_path):
     branches = [line("0-1", rating_kva=50, is_switchable=False), line("1-2")]
-    folder = write(feeder([source(0), bus(1), bus(2)], branches), tmp_path / "f")
+    folder = write(feeder([source(0), bus(1), bus(2, 0)], branches, [unit(2, 90)]), tmp_path / "f")
     (out := tmp_path / "out").mkdir()
     (out / "switching.parquet").write_text("an older plan")
     (out / "dispatch.parquet").write_text("an older schedule")

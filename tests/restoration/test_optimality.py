@@ -12,8 +12,16 @@ from gridahead.models.restoration.power_flow import power_flow
 from gridahead.models.restoration.proof import Proof
 from gridahead.models.restoration.search import LEVELS, search
 from gridahead.models.restoration.switching import Switching
-from gridahead.schemas.feeder import priority_weights
-from tests.restoration.feeders import drawn, outage_of, planned, shipped, steps, unserved
+from gridahead.schemas.feeder import Feeder, priority_weights
+from tests.restoration.feeders import (
+    drawn,
+    drawn_with_gear,
+    outage_of,
+    planned,
+    shipped,
+    steps,
+    unserved,
+)
 
 
 def subsets(items):
@@ -23,26 +31,29 @@ def subsets(items):
 def enumerated(feeder, faults):
     """The best score of all states. Only the power flow is the product's."""
     buses, lines, units = feeder["buses"], feeder["branches"], feeder["generators"]
-    solid = nx.from_pandas_edgelist(
-        lines[lines.is_closed & ~lines.is_switchable], "from_bus", "to_bus", "branch"
-    )
-    dead = set()
-    for i, _, name in solid.edges(data="branch"):
-        dead |= nx.node_connected_component(solid, i) if name in faults else set()
+    metal = nx.Graph()
+    for row in lines.itertuples():
+        metal.add_node(("branch", row.branch))
+        for end, bus in (("from", row.from_bus), ("to", row.to_bus)):
+            if row.switch_at not in (end, "both") if row.is_switchable else row.is_closed:
+                metal.add_edge(("branch", row.branch), bus)
+    dead = {node for name in faults for node in nx.descendants(metal, ("branch", name))}
     is_barred = lines.branch.isin(faults) | lines.from_bus.isin(dead) | lines.to_bus.isin(dead)
     free = list(lines.index[lines.is_switchable & ~is_barred])
     start = frozenset(lines.index[lines.is_closed & ~is_barred])
     worth = list(buses.p_kw.clip(lower=0) * buses.priority.map(priority_weights(feeder)))
-    grid, scores = outage_of(feeder, faults).grid, []
+    outage, scores = outage_of(feeder, faults), []
+    grid = outage.grid
     for toggled, shed, forming in product(
         subsets(free),
         subsets(list(buses.index[buses.is_sheddable & (buses.p_kw > 0)])),
         subsets(list(units.index[units.is_grid_forming & ~units.bus.isin(dead)])),
     ):
         flow = power_flow(grid, State(start ^ toggled, shed, forming))
-        if flow and not flow.excess:
+        if flow and not flow.excess and outage.protected <= flow.served:
             dark = math.fsum(w for i, w in enumerate(worth) if i not in flow.served)
-            scores.append((round(dark, 6), len(toggled), flow.losses * grid.base_kva))
+            effort = sum(grid.effort[k] for k in toggled)
+            scores.append((round(dark, 6), effort, flow.losses * grid.base_kva))
     return min(scores, default=None)
 
 
@@ -59,9 +70,11 @@ def assert_same(best, expected):
     assert (best and tuple(best.score)) == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_enumeration_gives_the_same_optimum(seed):
-    feeder, faults = drawn(seed)
+@pytest.mark.parametrize(
+    ("draw", "seed"), [*product([drawn], range(60)), *product([drawn_with_gear], range(60))]
+)
+def test_enumeration_gives_the_same_optimum(draw, seed):
+    feeder, faults = draw(seed)
     outage, expected = outage_of(feeder, faults), enumerated(feeder, faults)
     outcome = search(outage, math.inf)
     assert outcome.proven
@@ -69,6 +82,18 @@ def test_enumeration_gives_the_same_optimum(seed):
     assert_same(by_misocp_alone(outage), expected)
     if expected:
         assert planned(feeder, *faults)[1].is_optimal
+
+
+@pytest.mark.parametrize("seed", range(200, 230))
+def test_with_cold_load_and_late_generators_a_plan_is_safe_and_claims_no_more_than_is_so(seed):
+    """A plan's own openings make more load cold, so enumeration gives only a bound."""
+    found, faults = drawn_with_gear(seed)
+    found["buses"]["cold_load_factor"] = 1.5
+    settings = found.settings.model_copy(update={"rely_on_dark_generators": seed % 4 == 1})
+    found = Feeder(settings, found.frames, found.files)
+    if best := search(outage_of(found, faults), math.inf).best:
+        assert best.score.unserved >= enumerated(found, faults)[0]
+        assert planned(found, *faults)[1].audit.passed
 
 
 @pytest.mark.parametrize("seed", range(100, 130))

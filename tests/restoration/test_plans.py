@@ -147,9 +147,10 @@ def test_no_impedance_and_negative_reactance(ohms):
 
 
 def test_no_plan_where_no_switch_can_mend_a_limit():
+    """The fault cuts off the generator that relieved the first branch."""
     branches = [line("0-1", rating_kva=50, is_switchable=False), line("1-2")]
     with pytest.raises(NoPlanError, match="No plan is within limits"):
-        planned(feeder([source(0), bus(1), bus(2)], branches), "1-2")
+        planned(feeder([source(0), bus(1), bus(2, 0)], branches, [unit(2, 90)]), "1-2")
 
 
 def test_an_empty_priority_class_is_skipped():

@@ -3,7 +3,7 @@
 import pytest
 
 from gridahead.schemas.case import Case
-from gridahead.schemas.feeder import Feeder
+from gridahead.schemas.feeder import SUPPLY_LIMITS, Feeder
 from tests.cases import at
 from tests.schemas.everything import CASE, VALID, altered
 
@@ -81,6 +81,13 @@ FEEDER_EXAMPLES = [
     ({("buses", 0): {"is_source": False}}, "error buses 2 is_source: no bus is a source"),
     ({("buses", 1): {"priority": 4}}, "error buses 3 priority: found 4"),
     ({("buses", 0): {"v_set_pu": 1.2}}, "error buses 2 v_set_pu: found 1.2"),
+    ({("buses", 1): {"customers": 2.5}}, "error buses 3 customers: found 2.5"),
+    ({("buses", 1): {"v_min_pu": 1.2}}, "error buses 3 v_min_pu: the limits are 1.2 to 1.1"),
+    *(({("buses", 1): {c: 0}}, f"error buses 3 {c}: this bus is not") for c in SUPPLY_LIMITS),
+    (
+        {("branches", 2): {"switch_at": "to", "open_at": "from"}},
+        "error branches 4 open_at: found 'from', but",
+    ),
     ({("branches", 0): {"to_bus": "1"}}, "error branches 2 to_bus: branch '12' starts and ends"),
     ({("branches", 2): {"is_closed": True}}, "error branches 4 is_closed: the feeder is meshed"),
     ({("buses", 2): {"is_source": True}}, "error branches 3 is_closed: the feeder is meshed"),
