@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from gridahead.data_lake.import_notes import is_notes, outdated_import
 from gridahead.data_lake.reading import catalogue, limits, settings
 from gridahead.data_lake.reading.catalogue import Entry, suffix_of, title_of
 from gridahead.data_lake.reading.log import Log, Unreadable
@@ -16,6 +17,7 @@ from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.reading.times import Calendar
 from gridahead.data_lake.reading.workbook import Workbook
 from gridahead.schemas.dataset import Dataset, Settings
+from gridahead.schemas.feeder import Feeder
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.settings import CaseSettings
 from gridahead.schemas.table import Table
@@ -63,7 +65,10 @@ def read(
             with suppress(Unreadable):
                 frames[table.name] = _table(entry, table, decoder, context, log)
             problems += log.problems
-    return kind(chosen, frames, {name: entry.label for name, entry in assigned.items()}), problems
+    dataset = kind(chosen, frames, {name: entry.label for name, entry in assigned.items()})
+    if isinstance(dataset, Feeder):
+        problems += outdated_import(files, dataset)
+    return dataset, problems
 
 
 def _table(
@@ -100,7 +105,7 @@ def _entries(
         is_whole = not has_buses and squash(title_of(file)) not in tables
         if is_whole and suffix_of(file) in catalogue.WORKBOOKS:
             entries += catalogue.sheets_of(file, Workbook(content, Log(file, problems)))
-        else:
+        elif not is_notes(file):
             entries.append(Entry(file, title_of(file), content))
     return entries
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from upath import UPath
 
+from gridahead.data_lake.import_notes import is_notes
 from gridahead.data_lake.lake import Place, lake_root, segment
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.catalogue import (
@@ -105,11 +106,13 @@ def _own_files(place: UPath) -> dict[str, bytes]:
     # Hidden files, Excel's locks and names that begin with _ are never data.
     paths = [p for p in sorted(place.iterdir()) if not p.name.startswith((".", "~$", "_"))]
     has_buses = any(squash(title_of(path.name)) == "buses" for path in paths)
+    is_feeder = any(path.name.lower() == Feeder.SETTINGS_FILE for path in paths)
     files = {}
     for path in paths:
         suffix, is_table = suffix_of(path.name), squash(title_of(path.name)) in _TABLES
         is_read = (
             path.name.lower() in _KINDS
+            or (is_feeder and is_notes(path.name))
             or (is_table and suffix in READABLE)
             or (suffix in WORKBOOKS and not has_buses)
         )

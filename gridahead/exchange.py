@@ -12,6 +12,7 @@ import pandas as pd
 from upath import UPath
 
 from gridahead.data_lake.exporters import spreadsheets
+from gridahead.data_lake.import_notes import NOTES
 from gridahead.data_lake.lake import LakeError, Place, Run, from_parquet, lake_root, write_whole
 from gridahead.data_lake.out_folder import refuse_in_use
 from gridahead.data_lake.reader import read
@@ -22,8 +23,6 @@ from gridahead.data_lake.writer import dataset_files
 from gridahead.schemas.case import Case
 from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.schemas.results import BUS_RESULTS, DISPATCH, RESULTS, Schedule
-
-NOTES = "IMPORT.md"
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A MATPOWER distribution case, as a feeder."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -8,7 +9,10 @@ from gridahead.data_lake.importers import radial
 from gridahead.data_lake.importers.imported import Notes
 from gridahead.data_lake.importers.matpower import Matpower
 from gridahead.schemas.dataset import Dataset
+from gridahead.schemas.feeder import SUPPLY_LIMITS
 from gridahead.schemas.problems import InputError, Problem
+
+WIDE_ANGLE_DEG = 30
 
 
 def is_feeder(mpc: Matpower) -> bool:
@@ -24,9 +28,11 @@ def to_feeder(mpc: Matpower, file: str, name: str, notes: Notes) -> Dataset:
         message = f"bus {unrated} has no BASE_KV, which a feeder's ohms need"
         raise InputError([Problem(file, message)])
     _note_single_phase(bus.BASE_KV, notes)
+    _refuse_unfit(mpc, file, notes)
     notes.leave_out("Generators out of service", mpc.gen.index[mpc.gen.GEN_STATUS <= 0])
     gen = mpc.gen[mpc.gen.GEN_STATUS > 0]
     is_source = bus.BUS_TYPE == columns.REFERENCE
+    is_supply = gen.GEN_BUS.map(is_source).astype(bool)
     held = gen.groupby("GEN_BUS").VG.first().reindex(bus.index).fillna(bus.VM)
     buses = pd.DataFrame(
         {
@@ -34,16 +40,16 @@ def to_feeder(mpc: Matpower, file: str, name: str, notes: Notes) -> Dataset:
             "p_kw": 1000 * (bus.PD + bus.GS),
             "q_kvar": 1000 * (bus.QD - bus.BS - _charging_mvar(mpc)),
             "v_set_pu": held.where(is_source),
+            "v_min_pu": bus.VMIN,
+            "v_max_pu": bus.VMAX,
         }
-    )
+    ).join(_supply_limits(mpc, gen[is_supply], gen[~is_supply], notes))
     notes.assume(
         "Buses whose shunts and line charging are part of their load, at 1 pu",
         bus.index[(bus.GS != 0) | (bus.BS != 0) | (_charging_mvar(mpc) != 0)],
     )
-    generators = _generators(gen[~gen.GEN_BUS.map(is_source).astype(bool)], bus, buses, notes)
-    notes.leave_out("The sources' limits, and all costs")
-    notes.leave_out("DC lines", mpc.dcline.index)
-    notes.assume("Every branch has a switch, and one that is out of service is an open tie")
+    notes.leave_out("All costs")
+    notes.assume("Every branch has a switch at each end, and one out of service is an open tie")
     ohms = branch.F_BUS.map(bus.BASE_KV) ** 2 / mpc.base_mva
     names = branch.F_BUS + "-" + branch.T_BUS
     repeat = names.groupby(names).cumcount()
@@ -57,38 +63,55 @@ def to_feeder(mpc: Matpower, file: str, name: str, notes: Notes) -> Dataset:
             "is_closed": branch.BR_STATUS > 0,
             "rating_kva": 1000 * branch.RATE_A.replace(np.inf, 0.0),
             "is_switchable": True,
-            "tap": branch.TAP.replace(0.0, 1.0),
+            "switch_at": "both",
+            "tap_ratio": branch.TAP.replace(0.0, 1.0),
+            "shift_deg": branch.SHIFT,
         }
     )
-    low, high = bus.VMIN[~is_source], bus.VMAX[~is_source]
-    limits = radial.voltage_range(low.min(), high.max(), low.nunique() + high.nunique() > 2, notes)
-    return radial.Radial(buses, branches, generators, limits).feeder(name, notes)
+    network = radial.Radial(buses, branches)
+    for unit in gen[~is_supply].itertuples():
+        if bus.BUS_TYPE[unit.GEN_BUS] == columns.PV:
+            q_kvar = 1000 * unit.QMIN, 1000 * unit.QMAX
+            network.add_regulating(unit.Index, unit.GEN_BUS, 1000 * unit.PG, q_kvar, unit.VG)
+        else:
+            network.add_fixed(unit.Index, unit.GEN_BUS, 1000 * unit.PG, 1000 * unit.QG)
+    notes.assume("Generators that give PG", gen.index[~is_supply])
+    return network.feeder(file, name, notes)
+
+
+def _refuse_unfit(mpc: Matpower, file: str, notes: Notes) -> None:
+    angles = mpc.branch[["ANGMIN", "ANGMAX"]].abs()
+    tightest = angles.mask(angles == 0).min(axis="columns")
+    unfit = {
+        "DC lines": mpc.dcline.index[mpc.dcline.BR_STATUS > 0],
+        "limits on angles": mpc.branch.index[tightest < WIDE_ANGLE_DEG],
+    }
+    radial.refuse(file, unfit)
+    notes.leave_out(
+        f"Angle limits of {WIDE_ANGLE_DEG}° or more, which no feeder reaches",
+        mpc.branch.index[tightest < 360],
+    )
+
+
+def _supply_limits(
+    mpc: Matpower, supply: pd.DataFrame, others: pd.DataFrame, notes: Notes
+) -> pd.DataFrame:
+    """The format demands limits, so many files have a placeholder, which their own load passes."""
+    limits = supply.groupby("GEN_BUS")[["PMIN", "PMAX", "QMIN", "QMAX"]].sum()
+    graph = nx.from_pandas_edgelist(mpc.branch[mpc.branch.BR_STATUS > 0], "F_BUS", "T_BUS")
+    graph.add_nodes_from(limits.index)
+    net_mw = mpc.bus.PD.sub(others.groupby("GEN_BUS").PG.sum(), fill_value=0)
+    fed = {bus: net_mw[list(nx.node_connected_component(graph, bus))].sum() for bus in limits.index}
+    if (pd.Series(fed, dtype=float) > limits.PMAX).any():
+        notes.leave_out("The sources' limits, taken for placeholders as the load passes them", fed)
+        limits = limits.iloc[:0]
+    return 1000 * limits.set_axis(SUPPLY_LIMITS, axis="columns")
 
 
 def _charging_mvar(mpc: Matpower) -> pd.Series:
     closed = mpc.branch[mpc.branch.BR_STATUS > 0]
     halves = pd.concat([closed.BR_B.set_axis(closed[end]) / 2 for end in ("F_BUS", "T_BUS")])
     return mpc.base_mva * halves.groupby(level=0).sum().reindex(mpc.bus.index, fill_value=0.0)
-
-
-def _generators(gen: pd.DataFrame, bus: pd.DataFrame, buses: pd.DataFrame, notes: Notes) -> list:
-    """What a generator's row cannot state goes into the load of `buses`."""
-    generators, in_load = [], []
-    for unit in gen.itertuples():
-        p_kw, q_kvar = 1000 * unit.PG, 1000 * unit.QG
-        if p_kw > 0 and bus.BUS_TYPE[unit.GEN_BUS] == columns.PV:
-            reach = 1000 * max(min(unit.QMAX, -unit.QMIN), 0.0) or 1000 * max(unit.QMAX, 0.0)
-            generators.append(radial.generator(unit.Index, unit.GEN_BUS, p_kw, reach, unit.VG))
-        elif p_kw > 0 and q_kvar >= 0:
-            generators.append(radial.generator(unit.Index, unit.GEN_BUS, p_kw, q_kvar, None))
-        else:
-            buses.loc[unit.GEN_BUS, ["p_kw", "q_kvar"]] -= p_kw, q_kvar
-            in_load.append(unit.Index)
-    notes.assume(
-        "Generators that give PG, within even reactive limits", (g["unit"] for g in generators)
-    )
-    notes.assume("Generators whose PG and QG are part of their bus's load", in_load)
-    return generators
 
 
 def _note_single_phase(base_kv: pd.Series, notes: Notes) -> None:

@@ -9,6 +9,7 @@ from gridahead.data_lake.importers import matpower_format as columns
 from gridahead.data_lake.importers.imported import Notes
 from gridahead.data_lake.importers.matpower import Matpower
 from gridahead.data_lake.importers.pandapower_net import (
+    given,
     live,
     names,
     note_other_tables,
@@ -32,13 +33,13 @@ def to_matpower(net: Any, file: str, notes: Notes) -> Matpower:
     for table in ("dcline", "xward"):
         net[table] = net[table].iloc[:0]
     for table in ("line", "trafo", "trafo3w"):
-        net[table]["max_loading_percent"] = _given(net[table], "max_loading_percent", 100.0)
+        net[table]["max_loading_percent"] = given(net[table], "max_loading_percent", 100.0)
     sgen = live(net, "sgen")
-    sgen = sgen[_given(sgen, "controllable", False).astype(bool)]
+    sgen = sgen[given(sgen, "controllable", False).astype(bool)]
     net.sgen.loc[sgen.index, "in_service"] = False
     notes.assume("Loads, storage and static generators that are not controllable are fixed load")
     for table in ("load", "storage"):
-        is_free = _given(net[table], "controllable", False).astype(bool)
+        is_free = given(net[table], "controllable", False).astype(bool)
         notes.leave_out(
             f"The freedom of controllable rows of net.{table}", net[table].index[is_free]
         )
@@ -55,11 +56,6 @@ def to_matpower(net: Any, file: str, notes: Notes) -> Matpower:
     units = {"ext_grid": live(net, "ext_grid"), "gen": live(net, "gen"), "sgen": sgen}
     gen, costs = _units(net, units, places.map(dict(enumerate(bus.index))), notes)
     return Matpower(ppc["baseMVA"], bus, gen, branch, pd.DataFrame(columns=columns.DCLINE), costs)
-
-
-def _given(rows: pd.DataFrame, column: str, otherwise: Any) -> pd.Series:
-    values = rows[column] if column in rows else pd.Series(np.nan, index=rows.index)
-    return values.where(values.notna(), otherwise)
 
 
 def _buses(net: Any, ppc: dict, places: pd.Series, notes: Notes) -> pd.DataFrame:
@@ -103,17 +99,17 @@ def _units(
     parts, costs = [], {}
     for table, rows in units.items():
         rows = rows[rows.bus.isin(bus_of.index)]
-        output = _given(rows, "p_mw", np.nan) * _given(rows, "scaling", 1.0)
-        is_fixed = ~_given(rows, "controllable", True).astype(bool) & (table == "gen")
-        is_slack = _given(rows, "slack", table == "ext_grid").astype(bool)
-        least = _given(rows, "min_p_mw", output.mask(is_slack, -np.inf))
-        most = _given(rows, "max_p_mw", output.mask(is_slack, np.inf))
+        output = given(rows, "p_mw", np.nan) * given(rows, "scaling", 1.0)
+        is_fixed = ~given(rows, "controllable", True).astype(bool) & (table == "gen")
+        is_slack = given(rows, "slack", table == "ext_grid").astype(bool)
+        least = given(rows, "min_p_mw", output.mask(is_slack, -np.inf))
+        most = given(rows, "max_p_mw", output.mask(is_slack, np.inf))
         part = {
             "GEN_BUS": rows.bus.map(bus_of),
             "PMIN": least.mask(is_fixed & ~is_slack, output),
             "PMAX": most.mask(is_fixed & ~is_slack, output),
-            "QMIN": _given(rows, "min_q_mvar", -np.inf),
-            "QMAX": _given(rows, "max_q_mvar", np.inf),
+            "QMIN": given(rows, "min_q_mvar", -np.inf),
+            "QMAX": given(rows, "max_q_mvar", np.inf),
             "GEN_STATUS": 1.0,
         }
         parts.append(pd.DataFrame(part).set_axis(names(net, table)[rows.index]))

@@ -7,82 +7,107 @@ import pandas as pd
 
 from gridahead.data_lake.importers import radial
 from gridahead.data_lake.importers.imported import Notes
+from gridahead.data_lake.importers.pandapower_branches import branches, closed_ends
 from gridahead.data_lake.importers.pandapower_net import (
+    given,
     live,
     names,
     note_other_tables,
     pandapower_at_work,
 )
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.feeder import SUPPLY_LIMITS
+from gridahead.schemas.problems import InputError
 
-_LOADS = ("load", "storage")
-_READ = ("bus", "line", "trafo", "switch", "ext_grid", "gen", "sgen", "shunt", *_LOADS)
+_READ = (
+    *("bus", "line", "trafo", "switch", "ext_grid", "gen", "sgen", "shunt", "ward"),
+    *("load", "storage", "motor", "asymmetric_load", "asymmetric_sgen"),
+)
+_UNFIT = {
+    "three-winding transformers": ("trafo3w",),
+    "bare impedances or extended wards": ("impedance", "xward"),
+    "DC lines or converters": ("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar"),
+    "controlled compensators": ("svc", "ssc", "tcsc"),
+}
+_SUPPLY = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 
 
 def is_feeder(net: Any) -> bool:
-    branches = _branches(net, Notes())
-    closed = branches[branches.is_closed]
-    ends = list(zip(closed.from_bus, closed.to_bus, strict=True))
-    return radial.looks_like_feeder(net.bus.vn_kv, ends, set(map(str, _sources(net).index)))
+    sources = set(map(str, _sources(net).index))
+    return radial.looks_like_feeder(net.bus.vn_kv, closed_ends(net), sources)
 
 
 def to_feeder(net: Any, file: str, name: str, notes: Notes) -> Dataset:
-    if len(unfit := names(net, "trafo3w")[net.trafo3w.in_service.astype(bool)]):
-        message = f"a feeder has no three-winding transformers; replace {', '.join(unfit)}"
-        raise InputError([Problem(file, message)])
+    _refuse_unfit(net, file)
     note_other_tables(net, _READ, notes)
     bus = live(net, "bus", notes)
-    drawn = pd.Series(0j, index=bus.index)
-    for table in _LOADS:
-        rows = live(net, table, notes)
-        drawn = _added(drawn, rows.bus, rows.scaling * (rows.p_mw + 1j * rows.q_mvar))
-    generators, offsets = _generators(net, notes)
-    drawn = _added(drawn, offsets.index, -offsets)
-    drawn += _shunts(net, notes).reindex(bus.index) * _voltages(net, file, notes)[bus.index] ** 2
+    drawn = _loads(net, notes) + _shunts(net, notes) * _voltages(net, file, notes) ** 2
     buses = pd.DataFrame(
         {
             "base_kv": bus.vn_kv,
-            "p_kw": 1000 * drawn.to_numpy().real,
-            "q_kvar": 1000 * drawn.to_numpy().imag,
-            "v_set_pu": _sources(net).reindex(bus.index),
+            "p_kw": 1000 * drawn[bus.index].to_numpy().real,
+            "q_kvar": 1000 * drawn[bus.index].to_numpy().imag,
+            "v_min_pu": given(bus, "min_vm_pu", np.nan).astype(float),
+            "v_max_pu": given(bus, "max_vm_pu", np.nan).astype(float),
         }
-    ).rename(index=str)
+    )
     notes.leave_out("Transformers' iron losses and magnetising current", live(net, "trafo").index)
-    limits = _voltage_limits(bus.drop(_sources(net).index), notes)
-    return radial.Radial(buses, _branches(net, notes), generators, limits).feeder(name, notes)
+    network = radial.Radial(buses.join(_sources(net)).rename(index=str), branches(net, notes))
+    _add_generators(net, network, notes)
+    return network.feeder(file, name, notes)
+
+
+def _refuse_unfit(net: Any, file: str) -> None:
+    unfit = {
+        what: [name for t in tables if t in net for name in names(net, t)[live(net, t).index]]
+        for what, tables in _UNFIT.items()
+    }
+    shunt = live(net, "shunt")
+    has_table = given(shunt, "step_dependency_table", False).astype(bool)
+    unfit["shunts with a table of steps"] = list(names(net, "shunt")[shunt.index[has_table]])
+    radial.refuse(file, unfit)
 
 
 def _added(total: pd.Series, buses: Any, values: pd.Series) -> pd.Series:
     return total + values.groupby(np.asarray(buses)).sum().reindex(total.index, fill_value=0)
 
 
-def _sources(net: Any) -> pd.Series:
-    """The voltage of each bus that has an external grid or a slack generator."""
+def _sources(net: Any) -> pd.DataFrame:
+    """The voltage and the limits of each bus that has an external grid or a slack generator."""
     gen = live(net, "gen")
-    held = [rows.set_index("bus").vm_pu for rows in (live(net, "ext_grid"), gen[gen.slack])]
-    return pd.concat(held).groupby(level=0).first()
+    parts = (live(net, "ext_grid"), gen[gen.slack.astype(bool)])
+    rows = pd.concat(p.set_index("bus").reindex(columns=["vm_pu", *_SUPPLY]) for p in parts)
+    by_bus = rows.astype(float).groupby(level=0)
+    limits = 1000 * by_bus[list(_SUPPLY)].agg(lambda given: given.sum(skipna=False))
+    return limits.set_axis(SUPPLY_LIMITS, axis="columns").assign(v_set_pu=by_bus.vm_pu.first())
 
 
-def _generators(net: Any, notes: Notes) -> tuple[list[dict], pd.Series]:
-    """The generators, and the MVA by bus of those that only a negative load can state."""
-    generators, offsets, in_load = [], [], []
-    for table in ("gen", "sgen"):
-        for index, unit in live(net, table, notes).iterrows():
-            if unit.get("slack"):
-                continue
-            p_kw, name = 1000 * unit.p_mw * unit.scaling, f"{table} {index}"
-            q_kvar = 1000 * unit.get("q_mvar", 0.0) * unit.scaling
-            if table == "gen" and p_kw > 0:
-                reach = 1000 * np.nanmin([unit.get("max_q_mvar", np.inf), np.inf])
-                generators.append(radial.generator(name, str(unit.bus), p_kw, reach, unit.vm_pu))
-            elif p_kw >= 0 and q_kvar >= 0 and (p_kw > 0 or q_kvar == 0) and table == "sgen":
-                generators.append(radial.generator(name, str(unit.bus), p_kw, q_kvar, None))
-            else:
-                offsets.append((unit.bus, (p_kw + 1j * q_kvar) / 1000))
-                in_load.append(name)
-    notes.assume("Generators whose fixed output is part of their bus's load", in_load)
-    return generators, pd.Series([mva for _, mva in offsets], [b for b, _ in offsets], complex)
+def _loads(net: Any, notes: Notes) -> pd.Series:
+    """The constant MVA that each bus draws."""
+    drawn = pd.Series(0j, index=net.bus.index)
+    for table in ("load", "storage"):
+        rows = live(net, table, notes)
+        drawn = _added(drawn, rows.bus, rows.scaling * (rows.p_mw + 1j * rows.q_mvar))
+    for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+        rows = live(net, table, notes)
+        mva = sum(rows[f"p_{phase}_mw"] + 1j * rows[f"q_{phase}_mvar"] for phase in "abc")
+        drawn = _added(drawn, rows.bus, sign * rows.scaling * mva)
+        notes.assume(f"Rows of net.{table}, spread evenly over the phases", rows.index)
+    motor, ward = live(net, "motor", notes), live(net, "ward", notes)
+    mw = motor.scaling * motor.pn_mech_mw * motor.loading_percent / motor.efficiency_percent
+    drawn = _added(drawn, motor.bus, mw * (1 + 1j * np.tan(np.arccos(motor.cos_phi))))
+    return _added(drawn, ward.bus, ward.ps_mw + 1j * ward.qs_mvar)
+
+
+def _add_generators(net: Any, network: radial.Radial, notes: Notes) -> None:
+    gen = live(net, "gen", notes)
+    limits = 1000 * gen.reindex(columns=["min_q_mvar", "max_q_mvar"]).astype(float)
+    for row in gen[~gen.slack.astype(bool)].itertuples():
+        p_kw, (low, high) = 1000 * row.p_mw * row.scaling, limits.loc[row.Index]
+        network.add_regulating(f"gen {row.Index}", str(row.bus), p_kw, (low, high), row.vm_pu)
+    for row in live(net, "sgen", notes).itertuples():
+        p_kw, q_kvar = 1000 * row.p_mw * row.scaling, 1000 * row.q_mvar * row.scaling
+        network.add_fixed(f"sgen {row.Index}", str(row.bus), p_kw, q_kvar)
 
 
 def _shunts(net: Any, notes: Notes) -> pd.Series:
@@ -91,6 +116,8 @@ def _shunts(net: Any, notes: Notes) -> pd.Series:
     shunt = live(net, "shunt", notes)
     rated = shunt.step * (shunt.p_mw + 1j * shunt.q_mvar) * (shunt.bus.map(kv) / shunt.vn_kv) ** 2
     drawn = _added(pd.Series(0j, index=kv.index), shunt.bus, rated)
+    ward = live(net, "ward")
+    drawn = _added(drawn, ward.bus, ward.pz_mw + 1j * ward.qz_mvar)
     line = live(net, "line", None, "from_bus", "to_bus")
     siemens = line.g_us_per_km * 1e-6 - 2j * np.pi * net.f_hz * line.c_nf_per_km * 1e-9
     whole = siemens * line.length_km * line.parallel * line.from_bus.map(kv) ** 2
@@ -119,96 +146,3 @@ def _voltages(net: Any, file: str, notes: Notes) -> pd.Series:
         notes.assume("pandapower finds no power flow, so voltages before a fault are taken as 1 pu")
         return pd.Series(1.0, index=net.bus.index)
     return net.res_bus.vm_pu.fillna(1.0)
-
-
-def _branches(net: Any, notes: Notes) -> pd.DataFrame:
-    parts = [_lines(net, notes), _transformers(net, notes), _couplers(net)]
-    branches = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    return branches.astype({"from_bus": str, "to_bus": str, "is_closed": bool})
-
-
-def _switched(net: Any, kind: str, index: pd.Index) -> dict[str, Any]:
-    switches = net.switch[net.switch.et == kind]
-    return {
-        "is_closed": ~index.isin(switches.element[~switches.closed]),
-        "is_switchable": index.isin(switches.element) | net.switch.empty,
-    }
-
-
-def _lines(net: Any, notes: Notes) -> pd.DataFrame:
-    if net.switch.empty:
-        notes.assume("With no switch given, every branch has one; a line out of service is a tie")
-        buses = net.bus.index[net.bus.in_service]
-        line = net.line[net.line.from_bus.isin(buses) & net.line.to_bus.isin(buses)]
-    else:
-        notes.assume("A branch's switches act as one, and a branch without any cannot be switched")
-        line = live(net, "line", notes, "from_bus", "to_bus")
-    state = _switched(net, "l", line.index)
-    return pd.DataFrame(
-        {
-            "branch": names(net, "line")[line.index],
-            "from_bus": line.from_bus,
-            "to_bus": line.to_bus,
-            "r_ohm": line.r_ohm_per_km * line.length_km / line.parallel,
-            "x_ohm": line.x_ohm_per_km * line.length_km / line.parallel,
-            "rating_a": 1000 * line.max_i_ka * line.df * line.parallel,
-            "is_closed": state["is_closed"] & line.in_service,
-            "is_switchable": state["is_switchable"],
-            "tap": 1.0,
-        }
-    )
-
-
-def _transformers(net: Any, notes: Notes) -> pd.DataFrame:
-    trafo = live(net, "trafo", notes, "hv_bus", "lv_bus")
-    steps = ((trafo.tap_pos - trafo.tap_neutral) * trafo.tap_step_percent / 100).fillna(0.0)
-    if "tap_changer_type" in trafo:  # without a type, pandapower leaves the ratio alone
-        steps = steps.where(trafo.tap_changer_type.isin(["Ratio", "Symmetrical"]), 0.0)
-    high, low = (
-        trafo[f"vn_{side}_kv"]
-        * (1 + steps.where(trafo.tap_side == side, 0.0))
-        / trafo[f"{side}_bus"].map(net.bus.vn_kv)
-        for side in ("hv", "lv")
-    )
-    if trafo.shift_degree.any():
-        notes.leave_out("Transformers' phase shifts, which move no power in a radial network")
-    base_ohm = trafo.hv_bus.map(net.bus.vn_kv) ** 2 / (trafo.sn_mva * trafo.parallel) * low**2
-    return pd.DataFrame(
-        {
-            "branch": names(net, "trafo")[trafo.index],
-            "from_bus": trafo.hv_bus,
-            "to_bus": trafo.lv_bus,
-            "r_ohm": base_ohm * trafo.vkr_percent / 100,
-            "x_ohm": base_ohm * np.sqrt(trafo.vk_percent**2 - trafo.vkr_percent**2) / 100,
-            "rating_kva": 1000 * trafo.sn_mva * trafo.df * trafo.parallel,
-            **_switched(net, "t", trafo.index),
-            "tap": high / low,
-        }
-    )
-
-
-def _couplers(net: Any) -> pd.DataFrame:
-    """Switches between two buses. pandapower gives their impedance twice as much R as X."""
-    buses = net.bus.index[net.bus.in_service]
-    switch = net.switch[net.switch.et == "b"]
-    switch = switch[switch.bus.isin(buses) & switch.element.isin(buses)]
-    x_ohm = switch.z_ohm.fillna(0.0) / np.sqrt(5)
-    return pd.DataFrame(
-        {
-            "branch": names(net, "switch")[switch.index],
-            "from_bus": switch.bus,
-            "to_bus": switch.element,
-            "r_ohm": 2 * x_ohm,
-            "x_ohm": x_ohm,
-            "rating_a": 1000 * switch.in_ka,
-            "is_closed": switch.closed,
-            "is_switchable": True,
-            "tap": 1.0,
-        }
-    )
-
-
-def _voltage_limits(bus: pd.DataFrame, notes: Notes) -> tuple[float, float]:
-    limits = bus.reindex(columns=["min_vm_pu", "max_vm_pu"])
-    low, high = limits.min_vm_pu.min(), limits.max_vm_pu.max()
-    return radial.voltage_range(low, high, limits.nunique().max() > 1, notes)

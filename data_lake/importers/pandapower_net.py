@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.importers.imported import Notes
@@ -64,6 +65,12 @@ def live(net: Any, table: str, notes: Notes | None = None, *ends: str) -> pd.Dat
     if notes:
         notes.leave_out(f"Out of service in net.{table}", rows.index[~is_live])
     return rows[is_live]
+
+
+def given(rows: pd.DataFrame, column: str, otherwise: Any) -> pd.Series:
+    """A column that may be absent, or empty in places."""
+    values = rows[column] if column in rows else pd.Series(np.nan, index=rows.index)
+    return values.where(values.notna(), otherwise)
 
 
 def names(net: Any, table: str) -> pd.Series:
