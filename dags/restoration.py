@@ -1,4 +1,4 @@
-"""A verified switching plan for each feeder that has a new fault, or a repaired one.
+"""A verified switching plan for each feeder that has a new fault, a repair, or switching.
 
 Report a fault with `gridahead fault`, with a JSON file in the lake's `inbox/`, or by triggering
 this DAG with a feeder and its branches. Every run takes all that waits in the inbox.
@@ -8,6 +8,7 @@ this DAG with a feeder and its branches. Every run takes all that waits in the i
 # mypy: disable-error-code="arg-type"
 
 from datetime import timedelta
+from typing import get_args
 
 from airflow.sdk import Asset, AssetWatcher, Param, dag, task, task_group
 
@@ -15,11 +16,13 @@ from gridahead.orchestration import alerts
 from gridahead.orchestration import restoration_steps as steps
 from gridahead.orchestration.inbox_watch import InboxTrigger
 from gridahead.orchestration.wake import FAULTS
+from gridahead.schemas.choices import Action
 
+EVENTS = Asset(name=FAULTS, watchers=[AssetWatcher(name="inbox", trigger=InboxTrigger())])
 FORM = {
     "feeder": Param(None, "Empty: only read the inbox.", title="Feeder", type=["null", "string"]),
     "branches": Param(None, "One a line.", title="Branches", type=["null", "array", "string"]),
-    "action": Param("fault", title="Action", enum=["fault", "clear"]),
+    "action": Param("fault", title="Action", enum=list(get_args(Action))),
     "time_limit": Param(
         10, "Seconds of search.", title="Time limit", type="number", exclusiveMinimum=0
     ),
@@ -30,7 +33,7 @@ FORM = {
     description="Verified feeder restoration plans, triggered by faults",
     doc_md=__doc__,
     tags=["gridahead"],
-    schedule=[Asset(name=FAULTS, watchers=[AssetWatcher(name="inbox", trigger=InboxTrigger())])],
+    schedule=[EVENTS],
     max_active_runs=1,  # the fault log has one writer, and each plan starts where the last ended
     is_paused_upon_creation=False,
     params=FORM,
@@ -52,7 +55,14 @@ def restoration() -> None:
         verified = task(steps.verify)(solved)
         task(steps.publish)(verified)
 
-    each_feeder.expand(run=task(steps.ingest)())
+    # An event that was sent to the API is nowhere else, so ingest outlasts a lake that is away.
+    ingest = task(
+        inlets=[EVENTS],
+        retries=100_000,
+        retry_exponential_backoff=1.5,
+        max_retry_delay=timedelta(seconds=15),
+    )(steps.ingest)
+    each_feeder.expand(run=ingest())
 
 
 restoration()

@@ -5,8 +5,10 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from gridahead.data_lake.lake import LakeError, Place, Run, runs_in, segment
+from gridahead.data_lake.fault_board import is_in_force
+from gridahead.data_lake.lake import LakeError, Place, Run, runs_in
 from gridahead.data_lake.results import REPORT, SUMMARY, UNVERIFIED_REPORT
+from gridahead.schemas.plan import SWITCHING, share_served
 from gridahead.schemas.problems import Problem
 
 
@@ -16,7 +18,10 @@ class Entry:
     system: str
     pipeline: Literal["day_ahead", "restoration"]
     status: str
-    """`ok`, `shortfall` or `failed`; `unfinished` while it runs; `damaged` if it is unreadable."""
+    """`ok`, `shortfall` or `failed`; `unfinished` while it runs; `damaged` if it is unreadable.
+
+    A plan is `dark` if it serves nothing, and `superseded` once it must not be carried out.
+    """
     note: str = ""
     cost: float | None = None
     gap: float | None = None
@@ -26,7 +31,7 @@ class Entry:
 
     @property
     def path(self) -> str:
-        return "/".join(map(segment, (self.run.system, self.run.day, self.run.run)))
+        return self.run.path
 
     @property
     def begun(self) -> str:
@@ -57,7 +62,8 @@ def entry(run: Run) -> Entry:
 
 def _entry(run: Run) -> Entry:
     raw, published, failed = (run.artifact(layer) for layer in ("raw", "published", "failed"))
-    if raw.exists() and "situation" in raw.facts:
+    is_plan = published.exists() and f"{SWITCHING.name}.parquet" in published.digests
+    if is_plan or (raw.exists() and "situation" in raw.facts):
         return _plan(run)
     if published.exists():  # also after a failure, if its tasks were run again
         summary = json.loads(published.read(SUMMARY))
@@ -81,12 +87,18 @@ def _entry(run: Run) -> Entry:
 def _plan(run: Run) -> Entry:
     if (published := run.artifact("published")).exists():
         summary = json.loads(published.read(SUMMARY))
+        is_dark = share_served(summary["restored_kw"], summary["total_kw"]) == "nothing"
+        status, standing = "dark" if is_dark else "ok", "study; "
+        if summary["events"] and is_in_force(summary["system"], run.run, run.lake):
+            standing = "in force; "
+        elif summary["events"]:
+            status, standing = "superseded", ""
         note = (
-            f"{summary['restored_kw']:,.0f} of {summary['total_kw']:,.0f} kW served; "
+            f"{standing}{summary['restored_kw']:,.0f} of {summary['total_kw']:,.0f} kW served; "
             f"faults: {', '.join(summary['faults']) or 'none'}"
         )
         about: dict[str, Any] = {"seconds": summary["seconds"], "report": ("published", REPORT)}
-        return Entry(run, summary["system"], "restoration", summary["status"], note, **about)
+        return Entry(run, summary["system"], "restoration", status, note, **about)
     if (refused := run.artifact("refused")).exists():
         return Entry(run, run.system, "restoration", "failed", refused.facts["reason"])
     return Entry(run, run.system, "restoration", "unfinished")

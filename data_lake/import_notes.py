@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from gridahead.data_lake.lake import digest
 from gridahead.schemas.feeder import BRANCHES, Feeder
 from gridahead.schemas.problems import Problem
 
@@ -27,6 +28,11 @@ _LOSSES = {
 
 def is_notes(file: str) -> bool:
     return file.rpartition("/")[2].lower() == NOTES.lower()
+
+
+def inputs_digest(digests: Mapping[str, str]) -> str:
+    """One for all of a feeder's files but the notes."""
+    return digest(ascii(sorted(p for p in digests.items() if not is_notes(p[0]))).encode())
 
 
 def outdated_import(files: Mapping[str, bytes], feeder: Feeder) -> Iterator[Problem]:

@@ -16,8 +16,18 @@ from pydantic import ValidationError
 from upath import UPath
 
 from gridahead.data_lake import fault_log
-from gridahead.data_lake.lake import Place, digest, lake_root, segment, write_whole
-from gridahead.schemas.event import Event
+from gridahead.data_lake.api_events import ApiEvents
+from gridahead.data_lake.lake import (
+    Place,
+    digest,
+    is_local,
+    lake_root,
+    listed,
+    modified,
+    segment,
+    write_whole,
+)
+from gridahead.schemas.event import Event, Received
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 
 MOST_BYTES = 100_000
@@ -31,33 +41,43 @@ class Letter:
     modified: datetime
     size: int
 
-    def event(self) -> Event | None:
-        """With its id and time filled in. None: look again later. Raises InputError."""
+    def event(self) -> Received | None:
+        """None: look again later. Raises InputError, or what an object store raises."""
         if self.path.suffix.lower() != ".json" or self.size > MOST_BYTES:
             raise self._error(f"expected a .json file of at most {MOST_BYTES:,} bytes")
         try:
+            if not self.path.is_file() and _letter(self.path):  # a pipe would never end
+                raise self._error("expected a file, or a link to one")
             content = self.path.read_bytes()
             event = as_event(json.loads(content, object_pairs_hook=_distinct), self.path.name)
         except FileNotFoundError:
             return None
-        except (ValueError, RecursionError) as error:
+        except (ValueError, RecursionError, OSError) as error:
+            if isinstance(error, OSError) and not is_local(self.path):
+                raise  # the store is at fault rather than the file
             if abs(datetime.now(UTC) - self.modified) < SETTLING:
                 return None
-            raise self._error(f"expected JSON: {error}") from None
-        own_id = digest(f"{self.path.name!a} {self.modified}".encode() + content)[:16]
-        filled = {"id": event.id or own_id, "time": event.time or self.modified}
-        return event.model_copy(update=filled)
+            expected = "cannot be read" if isinstance(error, OSError) else "expected JSON"
+            raise self._error(f"{expected}: {error}") from None
+        # With a time of its own, an event is the same in whichever file it comes.
+        origin = "" if event.time else f"{self.path.name!a} {self.modified}"
+        own_id = digest((origin + event.model_dump_json(exclude={"received_at"})).encode())[:16]
+        filled = {"id": event.id or own_id, "received_at": event.received_at or self.modified}
+        return Received.model_validate(event.model_dump() | filled)
 
     def _error(self, message: str) -> InputError:
         return InputError([Problem(self.path.name, message)])
 
-    def set_aside(self, reason: str) -> UPath:
-        """Move it to inbox/rejected/, beside a note of the reason."""
+    @property
+    def rejected(self) -> UPath:
         readable = segment(self.path.name.encode(errors="replace").decode())
-        kept = self.path.parent / "rejected" / f"{self.modified:%Y%m%dT%H%M%S.%f}Z-{readable}"
+        return self.path.parent / "rejected" / f"{self.modified:%Y%m%dT%H%M%S.%f}Z-{readable}"
+
+    def set_aside(self, reason: str) -> None:
+        """Move it to inbox/rejected/, beside a note of the reason."""
+        kept = self.rejected
         write_whole(kept.with_name(f"{kept.name}.reason.txt"), reason.encode(errors="replace"))
         self.path.fs.mv(self.path.path, kept.path)
-        return kept
 
     def remove(self) -> None:
         """Unless another event has been dropped under its name meanwhile."""
@@ -97,19 +117,32 @@ def post(content: Mapping[str, Any], lake: Place | None = None, name: str | None
 def waiting(lake: Place | None = None) -> list[Letter]:
     """The inbox's files, by name. Hidden files and drafts are left alone."""
     letters = []
-    for path in fault_log.listed(lake_root(lake) / "inbox"):
-        is_draft = path.name.startswith(".") or path.suffix.lower() in (".tmp", ".part")
-        with suppress(FileNotFoundError):
-            if not is_draft and path.is_file():
+    for path in listed(lake_root(lake) / "inbox"):
+        if not (path.name.startswith(".") or path.suffix.lower() in (".tmp", ".part")):
+            with suppress(FileNotFoundError):
                 letters.append(_letter(path))
-    return letters
+    return list(filter(None, letters))
 
 
-def _letter(path: UPath) -> Letter:
-    stat = path.stat()
-    return Letter(path, datetime.fromtimestamp(stat.st_mtime, UTC), stat.st_size)
+def _letter(path: UPath) -> Letter | None:
+    """None for a folder. A file that cannot even be looked at is a letter, to be reported."""
+    try:
+        if path.is_dir():
+            return None
+        return Letter(path, modified(path), path.stat().st_size)
+    except FileNotFoundError:
+        if not (is_local(path) and path.is_symlink()):
+            raise
+    except (OSError, ValueError, OverflowError):
+        pass
+    return Letter(path, datetime.fromtimestamp(0, UTC), 0)
+
+
+def untaken(lake: Place | None = None) -> int:
+    """How many events wait, here or in Airflow."""
+    return len(waiting(lake)) + len(ApiEvents(lake).flags())
 
 
 def pending(lake: Place | None = None) -> bool:
     """Whether an event waits, or one that was taken has no plan yet."""
-    return bool(waiting(lake) or fault_log.unfinished(lake))
+    return bool(untaken(lake) or fault_log.has_work(lake))

@@ -64,9 +64,20 @@ def segment(name: str) -> str:
     return f"{readable}-{digest(name.encode())[:10]}"
 
 
+def listed(folder: UPath) -> list[UPath]:
+    """What a folder holds now, by name. Object stores have no empty folders."""
+    with suppress(FileNotFoundError):
+        return sorted(folder.iterdir(), key=lambda path: path.name) if folder.is_dir() else []
+    return []
+
+
+def modified(path: UPath) -> datetime:
+    return path.fs.modified(path.path).astimezone(UTC)
+
+
 def write_whole(path: UPath | Path, content: bytes) -> None:
     """Write so that a reader finds all of the content or none. Object stores do so anyway."""
-    if not _is_local(path):
+    if not is_local(path):
         path.write_bytes(content)
         return
     draft = Path(str(path)).with_name(f".{path.name}.{secrets.token_hex(4)}.part")
@@ -77,7 +88,7 @@ def write_whole(path: UPath | Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _is_local(path: UPath | Path) -> bool:
+def is_local(path: UPath | Path) -> bool:
     return getattr(path, "protocol", "") in ("", "file", "local")
 
 
@@ -90,8 +101,10 @@ def _write_to_disk(path: Path, content: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def _create(path: UPath, content: bytes) -> bool:
+def create(path: UPath, content: bytes) -> bool:
     """Store an object unless one of that name exists. The store decides, so one writer wins."""
+    if is_local(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
     try:
         path.fs.pipe_file(path.path, content, mode="create")
     except FileExistsError:
@@ -134,11 +147,11 @@ class Artifact:
             "facts": dict(facts or {}),
         }
         content = json.dumps(manifest, indent=2).encode()
-        if _is_local(self.folder):
+        if is_local(self.folder):
             self._move_into_place({**files, MANIFEST: content})
         elif not self.exists():
             self._upload(files)
-            _create(self.folder / MANIFEST, content)
+            create(self.folder / MANIFEST, content)
 
     def _move_into_place(self, files: Mapping[str, bytes]) -> None:
         parent = Path(str(self.drafts or self.folder.parent))
@@ -159,8 +172,8 @@ class Artifact:
         """Nothing is overwritten: what an earlier attempt left may yet get its own manifest."""
         for name, content in files.items():
             path = self.folder / name
-            if not _create(path, content) and path.read_bytes() != content:
-                _create(self.folder / RETRIED / digest(content), content)
+            if not create(path, content) and path.read_bytes() != content:
+                create(self.folder / RETRIED / digest(content), content)
 
     @cached_property
     def _manifest(self) -> dict[str, Any]:
@@ -218,10 +231,13 @@ class Run:
         run = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z-{secrets.token_hex(3)}"
         return cls(str(lake_root(lake)), system, day, run)
 
+    @property
+    def path(self) -> str:
+        return "/".join(map(segment, (self.system, self.day, self.run)))
+
     def artifact(self, layer: str) -> Artifact:
         root = lake_root(self.lake)
-        parts = (segment(part) for part in (self.system, self.day, self.run))
-        return Artifact(root.joinpath(layer, *parts), root / DRAFTS)
+        return Artifact(root.joinpath(layer, *self.path.split("/")), root / DRAFTS)
 
 
 def runs_in(

@@ -13,6 +13,8 @@ from gridahead.schemas.results import RESULTS, Schedule, Summary
 from gridahead.schemas.table import Table
 
 SUMMARY, REPORT = "summary.json", "report.html"
+SUPERSEDED = "SUPERSEDED.txt"
+"""Put beside a restoration plan once it is no longer in force."""
 UNVERIFIED = "unverified/"
 UNVERIFIED_REPORT = UNVERIFIED + REPORT
 FILES = (

@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 from pathlib import Path
+from unicodedata import normalize
 
 from upath import UPath
 
 from gridahead.data_lake.import_notes import is_notes
-from gridahead.data_lake.lake import Place, lake_root, segment
+from gridahead.data_lake.lake import Place, lake_root, listed, segment
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.catalogue import (
     BASE,
@@ -63,11 +64,20 @@ def locate(source: Place, kind: type[Dataset], lake: Place | None = None) -> UPa
 
 def named(name: str, kind: type[Dataset], lake: Place | None) -> UPath | None:
     """A system in the lake's landing/, else a shipped one. The name is never taken as a path."""
-    landing = lake_root(lake) / "landing"
-    for landed in (landing / segment(name), landing / f"{segment(name)}.xlsx"):
+    for landed in _spelt(lake_root(lake) / "landing", name, "", ".xlsx"):
         if _holds(landed, kind):
             return landed
     return UPath(known[name]) if name in (known := shipped(kind)) else None
+
+
+def _spelt(folder: UPath, name: str, *suffixes: str) -> list[UPath]:
+    """Where a name may be in a folder: as it is written, or as the lake would spell it."""
+    places = [folder / f"{segment(name)}{suffix}" for suffix in suffixes]
+    if segment(name) == name:
+        return places
+    # Some file systems store an accent apart from its letter.
+    wanted = {normalize("NFC", name + suffix) for suffix in suffixes}
+    return [path for path in listed(folder) if normalize("NFC", path.name) in wanted] + places
 
 
 def nearest(name: str, kind: type[Dataset]) -> str:
@@ -148,7 +158,7 @@ def _base_of(folder: UPath, files: dict[str, bytes], is_landed: bool) -> UPath |
     name = base.rstrip("/").removeprefix("../")
     places = [folder / BASE]  # as in the lake's raw copy, which is whole in itself
     with suppress(OSError, ValueError):
-        places += [folder.parent / segment(name)] if is_landed else [folder / base]
+        places += _spelt(folder.parent, name, "") if is_landed else [folder / base]
         places += [] if is_landed else [folder.absolute().parent / name]
         for place in places:
             if _holds(place, kind) and place.resolve() != folder.resolve():

@@ -119,6 +119,14 @@ services:
       <<: *patience
       test: [CMD, airflow, jobs, check, --local, --job-type, TriggererJob]
 
+  # Alerts when a fault has no plan in time, whatever the other services are doing.
+  watchdog:
+    <<: *airflow
+    command: [python, -m, gridahead.orchestration.watchdog]
+    healthcheck:
+      <<: *patience
+      test: [CMD-SHELL, 'find "$$AIRFLOW_HOME/watchdog.beat" -mmin -5 | grep -q .']
+
   # One slot more than the pool has, so that a missed deadline's alert finds one.
   worker:
     <<: *airflow

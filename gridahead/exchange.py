@@ -16,7 +16,7 @@ from gridahead.data_lake.import_notes import NOTES
 from gridahead.data_lake.lake import LakeError, Place, Run, from_parquet, lake_root, write_whole
 from gridahead.data_lake.out_folder import refuse_in_use
 from gridahead.data_lake.reader import read
-from gridahead.data_lake.results import SUMMARY
+from gridahead.data_lake.results import SUMMARY, SUPERSEDED
 from gridahead.data_lake.sources import fetch, locate
 from gridahead.data_lake.store import load_dataset
 from gridahead.data_lake.writer import dataset_files
@@ -147,6 +147,8 @@ def _result(folder: UPath) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
             raise InputError(
                 [Problem(str(folder), "this run failed, so there is nothing to export")]
             )
+        if (folder / SUPERSEDED).exists():
+            summary = {"superseded": "Do not carry this plan out"} | summary
         order = {table.name: place for place, table in enumerate(RESULTS)}
         found = (f for f in folder.glob("*.parquet") if re.fullmatch(r"\w{1,25}", f.stem))
         tables = {}

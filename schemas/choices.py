@@ -3,6 +3,7 @@
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+Action = Literal["fault", "clear", "opened", "closed"]
 Network = Literal["ac", "dc", "dc-losses"]
 Security = Literal["none", "n-1"]
 GAP = 0.01

@@ -50,6 +50,7 @@ class Operations(_Section):
     run_at: time = time(10)
     cut_off_minutes: float = Field(default=60.0, ge=0, le=1440)
     deadline_minutes: float = Field(default=120.0, gt=0, le=10080)
+    plan_deadline_minutes: float = Field(default=5.0, gt=0, le=10080)
     retries: int = Field(default=2, ge=0)
     retry_seconds: float = Field(default=60.0, gt=0, le=3600)
     niceness: int = Field(default=5, ge=0, le=19)

@@ -44,6 +44,8 @@ class Situation(BaseModel):
     before_fault: Position | None = None
     """Where the feeder was when its latest fault came. None: as its files have it."""
     events: list[str] = []
+    doubts: list[str] = []
+    """Warnings about `start`."""
     time_limit: float = TIME_LIMIT
 
 

@@ -1,4 +1,4 @@
-"""`restore` and `fault`."""
+"""`restore`, `fault` and `faults`."""
 
 import atexit
 import gc
@@ -10,8 +10,15 @@ from typing import Annotated
 import typer
 
 from gridahead.commands.terminal import Exit, Lake, bad_input_exits, say
+from gridahead.schemas.problems import InputError, Problem
 
 app = typer.Typer()
+_REPORTS = {
+    "fault": "Fault on",
+    "clear": "Repair on",
+    "opened": "Opening of",
+    "closed": "Closing of",
+}
 
 FeederName = Annotated[str, typer.Argument(help="A folder, a workbook or a shipped name.")]
 
@@ -28,7 +35,7 @@ def restore(
 ) -> None:
     """Plan the switching that restores a faulted feeder, verify it and write its report."""
     from gridahead import restoration
-    from gridahead.report.restoration import in_words
+    from gridahead.report.switching_order import in_words
     from gridahead.schemas.plan import Plan
 
     atexit.register(gc.freeze)  # else exiting spends half a second on collecting what was imported
@@ -46,31 +53,56 @@ def fault(
     feeder: FeederName,
     branches: Annotated[list[str], typer.Argument(metavar="BRANCH...", help="Faulted branches.")],
     clear: Annotated[bool, typer.Option("--clear", help="They are repaired.")] = False,
+    opened: Annotated[bool, typer.Option("--opened", help="Their switches are open.")] = False,
+    closed: Annotated[bool, typer.Option("--closed", help="Their switches are closed.")] = False,
+    time: Annotated[
+        str | None, typer.Option(help="When, such as 2026-01-15T03:00Z. By default now.")
+    ] = None,
     lake: Lake = None,
 ) -> None:
-    """Report faults to the running Airflow, which plans for them with those still open."""
+    """Report faults, repairs or switching to the running Airflow, which plans for them."""
     from datetime import UTC, datetime
 
     from gridahead.data_lake import inbox
     from gridahead.orchestration.client import AirflowUnreachable
     from gridahead.orchestration.wake import wake_restoration
-    from gridahead.tasks.restoration.intake import delivery_for, with_exact_names
+    from gridahead.tasks.restoration.addressing import Addresses
 
-    report = {
-        "feeder": _from_anywhere(feeder),
-        "branches": branches,
-        "action": "clear" if clear else "fault",
-        "time": datetime.now(UTC),
-    }
+    flags = {"clear": clear, "opened": opened, "closed": closed}
+    action, *others = [name for name, is_given in flags.items() if is_given] or ["fault"]
+    report = {"feeder": _from_anywhere(feeder), "branches": branches, "action": action}
     with _failure_exits("Nothing was recorded"):
-        event = inbox.as_event(report, "the command")
-        event = with_exact_names(event, delivery_for(event, lake), lake)
+        if others:
+            raise InputError([Problem(f"--{others[0]}", f"it cannot go with --{action}")])
+        event = inbox.as_event({**report, "time": time or datetime.now(UTC)}, "the command")
+        event, _ = Addresses(lake).resolve(event)
         path = inbox.post(event.model_dump(mode="json", exclude_none=True), lake)
-    say(f"{'Repair' if clear else 'Fault'} on {', '.join(event.branches)} recorded in {path}")
+    say(f"{_REPORTS[action]} {', '.join(event.branches)} recorded in {path}")
     try:
         say(f"Airflow is planning for it: {wake_restoration(lake)}")
     except AirflowUnreachable as error:
         say(f"warning: {error}; the event waits in the inbox until Airflow runs.", err=True)
+
+
+@app.command()
+def faults(
+    feeder: Annotated[str | None, typer.Argument(help="By default all that have had any.")] = None,
+    lake: Lake = None,
+) -> None:
+    """Show each feeder's open faults, and its one plan in force."""
+    from gridahead.data_lake import inbox
+    from gridahead.data_lake.fault_board import Board, boards
+    from gridahead.report.switching_order import board_lines, waiting_in_words
+    from gridahead.tasks.restoration.addressing import Addresses
+
+    with _failure_exits("The faults cannot be read"):
+        found = boards(lake, feeder)
+        if feeder is not None and not found:  # its folder may differ from its name
+            system = Addresses(lake).delivery(_from_anywhere(feeder)).feeder.settings.name
+            found = boards(lake, system) or [Board(system)]
+        lines = [line for board in found for line in board_lines(board)]
+        waiting = waiting_in_words(inbox.untaken(lake))
+    say("\n".join(filter(None, [*lines, waiting])) or "No fault has been reported.")
 
 
 @contextmanager

@@ -2,7 +2,9 @@
 
 import html
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from time import sleep
 from typing import Any
 from urllib.parse import quote
@@ -10,10 +12,13 @@ from urllib.parse import quote
 import httpx
 from airflow.sdk import BaseNotifier, conf
 
+from gridahead.data_lake.lake import LakeError
+from gridahead.data_lake.outbox import Outbox
 from gridahead.orchestration.config import load_operations
 from gridahead.schemas.operations import Alerts
 from gridahead.schemas.problems import InputError
 
+Context = Mapping[str, Any]
 log = logging.getLogger(__name__)
 PAUSES = (0, 2, 10)
 """Seconds before each attempt to deliver."""
@@ -39,20 +44,54 @@ class WebhookNotifier(BaseNotifier):
             raise ConnectionError(f"the webhook answered {response.status_code}")
 
 
-def send(context: Mapping[str, Any], subject: str, message: str) -> None:
+def send(context: Context | None, subject: str, message: str) -> None:
     """An alert that cannot be delivered is logged. It never fails the task that sends it."""
-    run = context["dag_run"]
-    _deliver(subject, message, _link(run.dag_id, run.run_id))
+    _deliver(subject, message, link(context))
 
 
-def on_failure(context: Mapping[str, Any]) -> None:
+def deliver_waiting(context: Context | None = None) -> None:
+    """One attempt at each alert of the outbox whose turn it is. Those of a subject go as one."""
+    outbox, by_subject = Outbox(), defaultdict(list)
+    for alert in filter(outbox.take_turn, outbox.waiting()):
+        by_subject[alert.subject, alert.link].append(alert)
+    for (subject, own_link), together in by_subject.items():
+        if any(alert.plan and not _is_in_force(*alert.plan) for alert in together):
+            subject = f"SUPERSEDED, do not carry out: {subject}"
+        message = "\n".join(alert.message for alert in together)
+        message = message.encode(errors="backslashreplace").decode()  # a file's name may be no text
+        subject, is_sent = _logged(subject, message), True
+        try:
+            recipients = load_operations().alerts
+        except InputError as error:
+            log.error("The alert has no recipients, and waits: %s", error)
+            continue
+        for notifier in _notifiers(recipients, subject, message, own_link or link(context)):
+            channel = type(notifier).__name__
+            if not all(outbox.has_reached(alert, channel) for alert in together):
+                is_reached = _attempt(notifier)
+                is_sent &= is_reached
+                for alert in together if is_reached else ():
+                    outbox.mark_reached(alert, channel)
+        for alert in together if is_sent else ():
+            outbox.mark_sent(alert)
+
+
+def _is_in_force(system: str, run: str) -> bool:
+    from gridahead.data_lake.fault_board import is_in_force  # the DAG files import this module
+
+    with suppress(LakeError):
+        return is_in_force(system, run, None)
+    return False
+
+
+def on_failure(context: Context) -> None:
     """A task's callback, for when it has no retry left."""
     task = context["ti"]
     reason = str(context.get("exception") or "Its worker was lost.")
     send(context, f"{task.dag_id} failed in {task.task_id}", reason)
 
 
-def on_missed_deadline(context: Mapping[str, Any]) -> None:
+def on_missed_deadline(context: Context) -> None:
     run = context["dag_run"]
     if run["run_type"] == "backfill":  # its days queue behind each other, and are past anyway
         return
@@ -61,14 +100,30 @@ def on_missed_deadline(context: Mapping[str, Any]) -> None:
     _deliver(f"{run['dag_id']} missed its deadline", message, link)
 
 
+def link(context: Context | None) -> str:
+    """To the results of a task's run, or else to the open faults."""
+    if context is None:
+        return f"{_base()}/plugin/gridahead-faults"
+    return _link(context["dag_run"].dag_id, context["dag_run"].run_id)
+
+
 def _link(dag_id: str, run_id: str) -> str:
-    base = (conf.get("api", "base_url", fallback=None) or "").rstrip("/")
-    return f"{base}/dags/{dag_id}/runs/{quote(run_id, safe='')}/plugin/gridahead-results"
+    return f"{_base()}/dags/{dag_id}/runs/{quote(run_id, safe='')}/plugin/gridahead-results"
+
+
+def _base() -> str:
+    return (conf.get("api", "base_url", fallback=None) or "").rstrip("/")
+
+
+def _logged(subject: str, message: str) -> str:
+    """Returns the subject as it is sent."""
+    subject = "GridAhead: " + " ".join(subject.split())
+    log.warning("%s\n%s", subject, message)
+    return subject
 
 
 def _deliver(subject: str, message: str, link: str) -> None:
-    subject = "GridAhead: " + " ".join(subject.split())
-    log.warning("%s\n%s", subject, message)
+    subject = _logged(subject, message)
     try:
         recipients = load_operations().alerts
     except InputError as error:
@@ -77,12 +132,17 @@ def _deliver(subject: str, message: str, link: str) -> None:
     for notifier in _notifiers(recipients, subject, message, link):
         for pause in PAUSES:
             sleep(pause)
-            try:
-                # Calling the notifier itself would render users' names as Jinja templates.
-                notifier.notify({})
+            if _attempt(notifier):
                 break
-            except Exception as error:
-                log.error("%s could not deliver: %r", type(notifier).__name__, error)
+
+
+def _attempt(notifier: BaseNotifier) -> bool:
+    try:
+        notifier.notify({})  # calling it would render users' names as Jinja templates
+    except Exception as error:
+        log.error("%s could not deliver: %r", type(notifier).__name__, error)
+        return False
+    return True
 
 
 def _notifiers(alerts: Alerts, subject: str, message: str, link: str) -> Iterator[BaseNotifier]:

@@ -1,6 +1,7 @@
 """Watch the lake's inbox from Airflow's triggerer."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator, Hashable
 from time import monotonic
 from typing import Any
@@ -8,29 +9,40 @@ from typing import Any
 from airflow.triggers.base import BaseEventTrigger, TriggerEvent
 
 POLL_SECONDS = 1.0
-REMINDER_SECONDS = 60.0
+REMINDER_SECONDS = (10.0, 60.0)
+"""The first pause, and the longest. Each is twice the last."""
+log = logging.getLogger(__name__)
 
 
 class InboxTrigger(BaseEventTrigger):
-    """Fires when a file arrives, and again each minute for as long as any fault lacks a plan.
+    """Fires when it starts, when a file arrives, and again for as long as any fault lacks a plan.
 
     So nothing depends on one event getting through: not after a stop, a pause or a lost worker.
+    Airflow ends the trigger of a paused DAG, and starts it again afterwards.
     """
 
     def serialize(self) -> tuple[str, dict[str, Any]]:
         return f"{__name__}.{type(self).__name__}", {}
 
     async def run(self) -> AsyncIterator[TriggerEvent]:
-        announced: set[Hashable] = set()
-        reminder = monotonic()
+        announced: set[Hashable] | None = None
+        pause, reminder = REMINDER_SECONDS[0], monotonic()
         while True:
-            is_reminder_due = monotonic() >= reminder
-            letters, is_overdue = await asyncio.to_thread(_look, is_reminder_due)
-            if letters - announced or is_overdue:
-                yield TriggerEvent({"waiting": len(letters)})
-            if letters - announced or is_reminder_due:
-                reminder = monotonic() + REMINDER_SECONDS
-            announced = letters
+            is_due = monotonic() >= reminder
+            try:
+                letters, is_pending = await asyncio.to_thread(_look, is_due)
+            except Exception as error:
+                log.warning("The lake cannot be read: %r", error)
+                announced = None
+            else:
+                is_new = announced is None or bool(letters - announced)
+                if is_new or is_pending:
+                    yield TriggerEvent({"waiting": len(letters)})
+                if is_new or is_due:
+                    is_stuck = is_pending and not is_new
+                    pause = min(2 * pause, REMINDER_SECONDS[1]) if is_stuck else REMINDER_SECONDS[0]
+                    reminder = monotonic() + pause
+                announced = letters
             await asyncio.sleep(POLL_SECONDS)
 
 

@@ -78,6 +78,7 @@ class _Installation:
             return False
         self._launch("triggerer", *NO_LOG_SERVER)
         self._launch("scheduler", *NO_LOG_SERVER)
+        self._launch("watchdog", module="gridahead.orchestration.watchdog")
         return self._until(self._is_scheduling, "start scheduling")
 
     def tend(self) -> list[tuple[str, Path]]:
@@ -93,9 +94,11 @@ class _Installation:
             service.stop()
         _processes_file(self.airflow).unlink(missing_ok=True)
 
-    def _launch(self, name: str, *flags: str) -> None:
+    def _launch(self, name: str, *flags: str, module: str = "") -> None:
         log = self.airflow.folder / "logs" / f"{name}.log"
-        self.services[name] = Service(["airflow", name, *flags], self.env, log)
+        self.services[name] = Service(
+            [module] if module else ["airflow", name, *flags], self.env, log
+        )
 
     def _until(self, condition: Callable[[], bool], what: str) -> bool:
         deadline = monotonic() + START_SECONDS

@@ -1,6 +1,7 @@
-"""Runs, reports and data quality, served by Airflow to those who may see the DAG's results."""
+"""Runs, reports, data quality and faults, served to those who may see the DAG's results."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import Annotated
 
 from airflow.api_fastapi.app import get_auth_manager
@@ -10,15 +11,20 @@ from fastapi import Depends, FastAPI, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from gridahead.data_lake import history
+from gridahead.data_lake import history, inbox
+from gridahead.data_lake.fault_board import boards, in_utc
 from gridahead.data_lake.history import Entry
 from gridahead.data_lake.lake import LakeError, Run, lake_root
 from gridahead.orchestration.addresses import runs_of
+from gridahead.report.restoration import marked_superseded
+from gridahead.report.switching_order import instructions, serves, waiting_in_words
 
 pages = FastAPI(dependencies=[Depends(get_user)], openapi_url=None)
 _templates = Environment(
     loader=PackageLoader("gridahead.orchestration"), autoescape=True, undefined=StrictUndefined
 )
+_templates.filters |= {"instructions": instructions, "serves": serves}
+_FRESH = {"Cache-Control": "no-store"}
 # A report is a file of the lake. Its scripts may draw, but not act in the reader's session.
 _SANDBOX = {"Content-Security-Policy": "sandbox allow-scripts allow-downloads allow-modals"}
 
@@ -33,6 +39,19 @@ def past_runs(
     return _listing(request, user, "Past runs", history.entries(None, system or None, limit))
 
 
+@pages.get("/faults")
+def faults(request: Request, user: GetUserDep) -> HTMLResponse:
+    if not _may_see(user, "restoration"):
+        raise HTTPException(403, "Forbidden")
+    page = _templates.get_template("faults.html").render(
+        boards=boards(None),
+        waiting=waiting_in_words(inbox.untaken()),
+        now=in_utc(datetime.now(UTC)),
+        root=request.scope["root_path"],
+    )
+    return HTMLResponse(page, headers=_FRESH)
+
+
 @pages.get("/dags/{dag_id}/runs/{run_id:path}")
 def results(request: Request, user: GetUserDep, dag_id: str, run_id: str) -> HTMLResponse:
     entries = [history.entry(run) for run in reversed(runs_of(dag_id, run_id)) if _is_ours(run)]
@@ -45,7 +64,9 @@ def report(user: GetUserDep, system: str, day: str, run: str) -> HTMLResponse:
     if entry.report is None:
         raise HTTPException(404, "This run has no report.")
     layer, name = entry.report
-    return HTMLResponse(entry.run.artifact(layer).read(name), headers=_SANDBOX)
+    page = entry.run.artifact(layer).read(name)
+    page = marked_superseded(page) if entry.status == "superseded" else page
+    return HTMLResponse(page, headers=_SANDBOX | _FRESH)
 
 
 @pages.get("/runs/{system}/{day}/{run}/quality")

@@ -1,9 +1,11 @@
-"""The Airflow plugin: a tab on each run's page, and a list of past runs."""
+"""The Airflow plugin: a tab on each run's page, past runs, open faults, and a listener."""
 
 from typing import Any
 
 from airflow.plugins_manager import AirflowPlugin
 from airflow.sdk import conf
+
+from gridahead.orchestration import api_intake
 
 PREFIX = "/gridahead"
 _BASE = (conf.get("api", "base_url", fallback=None) or "").rstrip("/") + PREFIX
@@ -31,10 +33,19 @@ VIEWS = [
         "category": "browse",
         "url_route": "gridahead-runs",
     },
+    {
+        "name": "GridAhead faults",
+        "href": _BASE + "/faults",
+        "destination": "nav",
+        "category": "browse",
+        "url_route": "gridahead-faults",
+    },
 ]
+LISTENERS: list[Any] = [api_intake]
 
 
 class GridAheadPlugin(AirflowPlugin):
     name = "gridahead"
     fastapi_apps = APPS
     external_views = VIEWS
+    listeners = LISTENERS

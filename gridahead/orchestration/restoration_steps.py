@@ -4,7 +4,7 @@ The DAG file imports this, so the pipeline itself is imported only inside the fu
 """
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
@@ -13,37 +13,35 @@ from airflow.sdk import get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridahead.data_lake.lake import Run
+from gridahead.data_lake.outbox import Alert, Outbox
 from gridahead.orchestration import alerts
+from gridahead.orchestration.api_intake import copy_to_inbox
 from gridahead.schemas.problems import InputError
 
 Json = dict[str, Any]
+ATTEMPTS = 3
 log = logging.getLogger(__name__)
 
 
 def ingest() -> list[Json]:
-    from gridahead.data_lake import inbox
     from gridahead.tasks.restoration.intake import drain
 
     context = get_current_context()
-    for name, event in _sent_by_api(context):
-        inbox.post(event, name=name)
-    intake = drain(context["params"]["time_limit"])
-    if intake.set_aside:
-        alerts.send(context, "fault events were set aside", "\n".join(intake.set_aside))
+    attempt = context["ti"].try_number
+    try:
+        copy_to_inbox(context)
+    except Exception as error:  # only this run holds its conf, so it keeps trying
+        if attempt == ATTEMPTS:
+            alerts.send(context, "fault events cannot be stored, and wait in Airflow", repr(error))
+        raise
+    try:
+        intake = drain(context["params"]["time_limit"])
+    except Exception as error:
+        if attempt < ATTEMPTS:
+            raise
+        raise AirflowFailException(f"The events wait in the inbox: {error!r}") from error
+    alerts.deliver_waiting(context)
     return [asdict(run) for run in intake.runs]
-
-
-def _sent_by_api(context: Mapping[str, Any]) -> Iterator[tuple[str, Json]]:
-    """Events in the run's conf, or in its asset events. Their ids stay the same on a retry."""
-    run = context["dag_run"]
-    sent = [(run.run_id, run.run_after, run.conf or {})]
-    for events in context["triggering_asset_events"].values():
-        sent += [(f"asset__{e.timestamp.isoformat()}", e.timestamp, e.extra) for e in events]
-    for name, time, fields in sent:
-        event = {k: v for k, v in fields.items() if v not in (None, []) and k != "time_limit"}
-        # The form always has an action, and the inbox's watcher marks its own events.
-        if event.keys() - {"action"} and "from_trigger" not in event:
-            yield name, {"id": name, "time": time.isoformat(), **event}
 
 
 def check(address: Json) -> Json:
@@ -70,18 +68,26 @@ def verify(address: Json) -> Json:
 
 
 def publish(address: Json) -> Json:
-    from gridahead.report.restoration import in_words, outcome, render
-    from gridahead.restoration import collect
-    from gridahead.schemas.plan import Plan
+    from gridahead.report.restoration import render
     from gridahead.tasks.restoration.publish import publish
 
-    publish(run := Run(**address), render)
-    result = collect(run, None)
-    text = "\n".join(in_words(Plan(result.tables), result.summary))
-    log.info("%s\nPublished in %s", text, result.folder)
-    if result.summary.unserved_weighted:
-        alerts.send(get_current_context(), f"{run.system}: {outcome(result.summary)}", text)
+    publish(run := Run(**address), render, lambda: _announce(run))
+    alerts.deliver_waiting(get_current_context())
     return address
+
+
+def _announce(run: Run) -> None:
+    from gridahead.report.switching_order import in_words, outcome
+    from gridahead.restoration import collect
+    from gridahead.schemas.plan import Plan
+
+    result = collect(run, None)
+    summary = result.summary
+    lines = in_words(Plan(result.tables), summary) + [f"Warning: {p}" for p in summary.warnings]
+    log.info("%s\nPublished in %s", "\n".join(lines), result.folder)
+    lines.append(f"This plan, run {run.run}, replaces any earlier one for {run.system}.")
+    subject, link = f"{run.system}: {outcome(summary)}", alerts.link(get_current_context())
+    Outbox().put(Alert(f"plan {run.run}", subject, "\n".join(lines), link, (run.system, run.run)))
 
 
 @contextmanager

@@ -4,92 +4,49 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from gridahead.report import colours
+from gridahead.report import colours, switching_order
 from gridahead.report.page import (
     Block,
     Chart,
     Fact,
     Headline,
     Listing,
-    Notice,
     Section,
-    Text,
+    Tone,
     label,
     render_page,
 )
 from gridahead.report.restoration_diagram import Diagram
+from gridahead.report.switching_order import faults_of, outcome, proof, short
 from gridahead.report.words import MISSING, count, listing, number, percent
 from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, Feeder, priority_weights
-from gridahead.schemas.plan import BRANCH_STATES, BUS_STATES, OUTPUTS, SWITCHING, Plan, PlanSummary
+from gridahead.schemas.plan import BRANCH_STATES, BUS_STATES, OUTPUTS, Plan, PlanSummary
 
-INSTRUCTIONS = {
-    "open": "Open {}",
-    "close": "Close {}",
-    "shed": "Switch off the load at bus {}",
-    "reconnect": "Switch on the load at bus {}",
-    "start": "Start generator {} to carry its island",
-    "stop": "Stop generator {} carrying its island",
-}
+SUPERSEDED = (
+    '<div class="notice bad-tone" id="superseded"><h3><span class="sign">✕</span>'
+    "SUPERSEDED. Do not carry this plan out: it is no longer the plan in force.</h3></div>"
+)
 
 
 def render(feeder: Feeder, plan: Plan, summary: PlanSummary) -> str:
     diagram = Diagram(feeder, plan)
     buses = feeder[BUSES].merge(plan[BUS_STATES], on="bus")
     sections = [
-        Section("steps", "Steps", _steps(plan)),
+        Section("steps", "Steps", switching_order.blocks(plan, summary)),
         Section("feeder", "Feeder", [diagram.before(), diagram.after()]),
         Section("load", "Load", _load(feeder, buses)),
         Section("limits", "Voltage and loading", _limits(feeder, plan)),
         Section("record", "Record", _record(summary)),
     ]
-    title, subtitle = f"Restoration of {summary.system}", f"{_faults(summary)} · run {summary.run}"
-    return render_page(title, subtitle, _headline(summary), sections)
+    title, subtitle = (
+        f"Restoration of {summary.system}",
+        f"{faults_of(summary)} · run {summary.run}",
+    )
+    return render_page(title, subtitle, _headline(summary), sections, ["restoration.js"])
 
 
-def in_words(plan: Plan, summary: PlanSummary) -> list[str]:
-    """The plan as lines for a terminal, a log or an alert."""
-    steps = plan[SWITCHING]
-    voltage = f", lowest voltage {summary.v_min_pu:.4f} pu" if summary.v_min_pu else ""
-    unsafe = steps.step[~steps.is_within_limits]
-    return [
-        f"{_faults(summary)} in {summary.system}:",
-        *(f"{f'{step}.' if step else '':>5} {text}" for step, text in _instructions(plan)),
-        *([f"Limits stay broken through step {unsafe.max()}."] if len(unsafe) else []),
-        f"{outcome(summary)}, after {count(summary.switch_operations or 0, 'switch operation')}.",
-        f"Served {summary.restored_kw:,.0f} of {summary.total_kw:,.0f} kW, "
-        f"losses {summary.losses_kw:,.1f} kW{voltage}.",
-        _proof(summary),
-    ]
-
-
-def _faults(summary: PlanSummary) -> str:
-    return f"Fault on {', '.join(summary.faults)}" if summary.faults else "No open fault"
-
-
-def _instructions(plan: Plan) -> list[tuple[int | None, str]]:
-    """What the crew does, in order. Only the switching has step numbers."""
-    return [
-        (step if action in ("open", "close") else None, INSTRUCTIONS[action].format(asset))
-        for step, action, asset in plan.moves
-    ]
-
-
-def outcome(summary: PlanSummary) -> str:
-    dark = (summary.total_kw or 0) - (summary.restored_kw or 0)
-    return f"{_kw(dark)} kW stay unserved" if dark > 1e-6 else "All load is served"
-
-
-def _proof(summary: PlanSummary) -> str:
-    if summary.is_optimal:
-        return "Proven optimal: the least weighted load unserved, then operations, then losses."
-    if not summary.faults and summary.proven:
-        return summary.message
-    bound = f" No plan leaves less than {_kw(summary.unserved_weighted_bound or 0)} weighted kW."
-    return f"Not proven optimal. {summary.message}{'' if summary.proven else bound}"
-
-
-def _kw(value: float) -> str:
-    return number(value, 0 if abs(value) >= 100 or value == round(value) else 1)
+def marked_superseded(page: bytes) -> bytes:
+    return page.replace(b"<body>", b"<body>" + SUPERSEDED.encode(), 1)
 
 
 def _share(part: float, whole: float) -> str:
@@ -100,36 +57,28 @@ def _headline(summary: PlanSummary) -> Headline:
     total, served = summary.total_kw or 0, summary.restored_kw or 0
     whole, unserved = summary.total_weighted or 0, summary.unserved_weighted or 0
     facts = [
-        Fact("Load served", _share(served, total), f"{_kw(served)} of {_kw(total)} kW"),
-        Fact("Weighted by priority", _share(whole - unserved, whole), f"{_kw(unserved)} unserved"),
-        Fact("Switch operations", str(summary.switch_operations), "faulted branches not counted"),
+        Fact("Load served", _share(served, total), f"{short(served)} of {short(total)} kW"),
+        Fact(
+            "Weighted by priority", _share(whole - unserved, whole), f"{short(unserved)} unserved"
+        ),
+        Fact(
+            "Switch operations",
+            str(summary.switch_operations),
+            f"besides those on faults; {short(summary.switching_minutes or 0)} min in all",
+        ),
         Fact("Lowest voltage", f"{summary.v_min_pu:.4f} pu" if summary.v_min_pu else MISSING),
-        Fact("Losses", f"{_kw(summary.losses_kw or 0)} kW"),
+        Fact("Losses", f"{short(summary.losses_kw or 0)} kW"),
     ]
-    text = f"Every step is confirmed by AC power flow. {_proof(summary)}"
-    if unserved:
-        return Headline("warning" if served else "bad", outcome(summary), text, facts)
+    if summary.customers_dark is not None:
+        lost = f"{short(summary.customer_minutes or 0)} customer-minutes"
+        facts.insert(1, Fact("Customers dark", number(summary.customers_dark), lost))
+    text = f"Every step is confirmed by AC power flow. {proof(summary)}"
+    if summary.warnings:
+        text += f" Read the {count(len(summary.warnings), 'warning')} below first."
+    if unserved or summary.warnings:
+        tone: Tone = "bad" if summary.served == "nothing" else "warning"
+        return Headline(tone, outcome(summary), text, facts)
     return Headline("good" if summary.is_optimal else "note", outcome(summary), text, facts)
-
-
-def _steps(plan: Plan) -> list[Block | None]:
-    steps, rows = plan[SWITCHING].set_index("step"), []
-    for step, instruction in _instructions(plan):
-        if step is None:
-            rows.append(["", instruction, "", "", ""])
-            continue
-        row = steps.loc[step]
-        voltage = number(row.v_min_pu, 4)
-        purpose = "Isolates the fault" if row.is_isolation else ""
-        rows.append([str(step), instruction, purpose, _kw(row.restored_kw), voltage])
-    if not rows:
-        return [Text("Nothing has to be switched.")]
-    header = ["Step", "Do", "", "Served after it, kW", "Lowest voltage, pu"]
-    blocks: list[Block | None] = [Listing("Carry these out in order", header, "rllrr", rows)]
-    if unsafe := list(steps.index[~steps.is_within_limits]):
-        lines = [f"It stays so through step {unsafe[-1]}. No step makes it worse."]
-        blocks.insert(0, Notice("warning", "The feeder is outside its limits at the start", lines))
-    return blocks
 
 
 def _load(feeder: Feeder, buses: pd.DataFrame) -> list[Block | None]:
@@ -160,14 +109,14 @@ def _load(feeder: Feeder, buses: pd.DataFrame) -> list[Block | None]:
 
     def row(name: str, weight: str, plain: pd.Series, heavy: pd.Series) -> list[str]:
         shares = [_share(part.sum() - part.Unserved, part.sum()) for part in (plain, heavy)]
-        return [name, weight, *map(_kw, plain), shares[0], _kw(heavy.Unserved), shares[1]]
+        return [name, weight, *map(short, plain), shares[0], short(heavy.Unserved), shares[1]]
 
     rows = [row(f"{p:g}", f"{weights[p]:,.2f}", kw.loc[p], weighted.loc[p]) for p in kw.index]
     rows.append(row("All", "", kw.sum(), weighted.sum()))
     header = ["Priority", "Weight", *(f"{name}, kW" for name in kinds), "Served"]
     header += ["Unserved, weighted", "Served, weighted"]
     unserved = [
-        [r.bus, f"{r.priority:g}", _kw(r.p_kw), "Shed" if r.is_energized else "Dark"]
+        [r.bus, f"{r.priority:g}", short(r.p_kw), "Shed" if r.is_energized else "Dark"]
         for r in loads[~loads.is_served].sort_values("priority", kind="stable").itertuples()
     ]
     return [
@@ -180,11 +129,16 @@ def _load(feeder: Feeder, buses: pd.DataFrame) -> list[Block | None]:
 def _limits(feeder: Feeder, plan: Plan) -> list[Block | None]:
     branches = plan[BRANCH_STATES]
     loaded = [
-        [row.branch, _kw(row.p_kw), _kw(row.q_kvar), f"{row.loading:.1%}"]
+        [row.branch, short(row.p_kw), short(row.q_kvar), f"{row.loading:.1%}"]
         for row in branches[branches.loading > 0].nlargest(5, "loading").itertuples()
     ]
     outputs = [
-        [row.unit, _kw(row.p_kw), _kw(row.q_kvar), "Carries an island" if row.is_forming else ""]
+        [
+            row.unit,
+            short(row.p_kw),
+            short(row.q_kvar),
+            "Carries an island" if row.is_forming else "",
+        ]
         for row in plan[OUTPUTS].itertuples()
     ]
     return [
@@ -247,8 +201,6 @@ def _record(summary: PlanSummary) -> list[Block | None]:
         *([f"SHA-256 of {file}", digest] for file, digest in summary.inputs.items()),
         *([package, version] for package, version in summary.versions.items()),
     ]
-    warnings = [str(problem) for problem in summary.warnings]
     return [
-        Notice("warning", "Warnings about the input", warnings) if warnings else None,
         Listing("How this plan was made", ["What", "Value"], "ll", rows, is_folded=True),
     ]

@@ -7,7 +7,8 @@ from typing import Self
 
 from upath import UPath
 
-from gridahead.data_lake.lake import Place, Run
+from gridahead.data_lake.import_notes import inputs_digest
+from gridahead.data_lake.lake import Place, Run, digest
 from gridahead.data_lake.reader import read
 from gridahead.data_lake.sources import fetch, locate
 from gridahead.data_lake.store import save_dataset
@@ -33,6 +34,10 @@ class Delivery:
     def at(cls, place: UPath, source: str) -> Self:
         files = fetch(place)
         return cls(source, files, *read(files, Feeder))
+
+    @property
+    def inputs(self) -> str:
+        return inputs_digest({name: digest(content) for name, content in self.files.items()})
 
     def branches(self, given: Iterable[str]) -> list[str]:
         """The branches meant, each by its name or by its two buses in either order."""

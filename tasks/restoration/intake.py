@@ -1,126 +1,147 @@
-"""Ingest from the inbox: turn waiting events into at most one new run a feeder."""
+"""Ingest from the inbox: turn waiting events into at most one new run a feeder.
 
+Whatever goes wrong with one file or one feeder, the others go on.
+"""
+
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 from gridahead.data_lake import fault_log, inbox
-from gridahead.data_lake.fault_log import Entry, FaultLog
+from gridahead.data_lake.fault_board import in_utc
+from gridahead.data_lake.fault_log import FaultLog
 from gridahead.data_lake.inbox import Letter
-from gridahead.data_lake.lake import Place, Run, digest
-from gridahead.data_lake.sources import named, nearest
-from gridahead.schemas.event import Event
-from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, Feeder
-from gridahead.schemas.plan import NoPlanError, Plan, Situation
-from gridahead.schemas.problems import InputError, Problem
-from gridahead.tasks.restoration.ingest import Delivery
+from gridahead.data_lake.lake import Place, Run
+from gridahead.data_lake.outbox import Alert, Outbox
+from gridahead.schemas.event import Received
+from gridahead.schemas.fault_state import FeederState
+from gridahead.schemas.plan import NoPlanError
+from gridahead.schemas.problems import InputError
+from gridahead.tasks.restoration.addressing import Addresses, UnreadableFeeder
+from gridahead.tasks.restoration.reports import LOST, Update
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Intake:
-    runs: list[Run]
+    runs: list[Run] = field(default_factory=list)
     """All that have no plan yet, from this intake or an earlier one."""
-    set_aside: list[str]
+    set_aside: list[str] = field(default_factory=list)
     """For each malformed event, where it is kept and why."""
 
 
 def drain(time_limit: float, lake: Place | None = None) -> Intake:
-    """Safe to repeat after a failure at any point."""
-    deliveries: dict[str, Delivery] = {}
-    by_feeder: dict[str, list[tuple[Event, Letter]]] = defaultdict(list)
-    set_aside = []
+    """Safe to repeat after a failure at any point. Its alerts are left in the outbox.
+
+    Raises OSError only if that holds up no feeder that could otherwise be planned for.
+    """
+    intake, addresses, outbox = Intake(), Addresses(lake), Outbox(lake)
+    batches: dict[FaultLog, list[tuple[Received, Letter]]] = defaultdict(list)
     for letter in inbox.waiting(lake):
-        try:
-            if event := letter.event():
-                if event.feeder not in deliveries:
-                    deliveries[event.feeder] = delivery_for(event, lake)
-                delivery = deliveries[event.feeder]
-                event = with_exact_names(event, delivery, lake)
-                by_feeder[delivery.feeder.settings.name].append((event, letter))
-        except InputError as error:
-            set_aside.append(f"{letter.set_aside(str(error))}: {error}")
-    for batch in by_feeder.values():
-        batch.sort(key=lambda pair: (pair[0].time, pair[1].path.name))
-        _enter([event for event, _ in batch], deliveries[batch[-1][0].feeder], time_limit, lake)
-        for _, letter in batch:
-            letter.remove()
-    return Intake(fault_log.unfinished(lake), set_aside)
+        with _holding(f"The event in {letter.path.name}", outbox, str(letter)):
+            try:
+                if event := letter.event():
+                    event, system = addresses.resolve(event)
+                    batches[FaultLog.of(system, lake)].append((event, letter))
+            except UnreadableFeeder:
+                raise
+            except InputError as error:
+                message = f"{letter.rejected}: {error}"
+                outbox.put(Alert(message, "fault events were set aside", message))
+                letter.set_aside(str(error))
+                intake.set_aside.append(message)
+    failures: list[Exception] = []
+    for log in dict.fromkeys([*FaultLog.every(lake), *batches]):
+        with _holding(f"Feeder {log.folder.name}", outbox, failures=failures):
+            _enter(log, [event for event, _ in batches[log]], addresses, time_limit, outbox)
+            for _, letter in batches[log]:
+                letter.remove()
+            intake.runs.extend(filter(None, [log.unfinished()]))
+    if not intake.runs and (passing := [e for e in failures if isinstance(e, OSError)]):
+        raise passing[0]
+    return intake
 
 
-def delivery_for(event: Event, lake: Place | None) -> Delivery:
-    """What a name means does not depend on the folder in which a worker happens to run."""
-    if "::" in event.feeder or ":/" in event.feeder:
-        message = "an event cannot name a URL; put the feeder in the lake's landing/"
-        raise InputError([Problem(event.feeder, message)])
-    if Path(event.feeder).is_absolute():
-        return Delivery.of(event.feeder, lake)
-    if place := named(event.feeder, Feeder, lake):
-        return Delivery.at(place, event.feeder)
-    message = f"no such folder in landing/, or shipped name{nearest(event.feeder, Feeder)}"
-    raise InputError([Problem(event.feeder, message)])
+@contextmanager
+def _holding(
+    what: str, outbox: Outbox, version: str = "", failures: list[Exception] | None = None
+) -> Iterator[None]:
+    """Its events stay in the inbox for the next intake. Operators hear of it once a day."""
+    try:
+        yield
+    except Exception as error:
+        logger.exception("%s is held up", what)
+        if failures is not None:
+            failures.append(error)
+        cause = f"{what} {version} {type(error).__name__} {datetime.now(UTC).date()}"
+        message = f"{what} cannot be taken up, and is tried again each minute:\n{error}"
+        outbox.put(Alert(cause, "fault events are held up", message))
 
 
-def with_exact_names(event: Event, delivery: Delivery, lake: Place | None) -> Event:
-    """An open fault can be cleared even if the feeder's files have since lost its branch."""
-    last = FaultLog.of(delivery.feeder.settings.name, lake).last()
-    known = [name for name in event.branches if last and name in last.situation.faults]
-    others = delivery.branches(name for name in event.branches if name not in known)
-    return event.model_copy(update={"branches": list(dict.fromkeys(known + others))})
-
-
-def _enter(events: list[Event], delivery: Delivery, time_limit: float, lake: Place | None) -> None:
-    """Log the events of one feeder, with a new run if they change which faults are open."""
-    log = FaultLog.of(delivery.feeder.settings.name, lake)
-    last = log.last()
+def _enter(
+    log: FaultLog, events: list[Received], addresses: Addresses, time_limit: float, outbox: Outbox
+) -> None:
+    """Log the events of one feeder, with a new run if its plan no longer answers them."""
+    state = _brought_up_to_date(log, outbox)
+    events = sorted(events, key=lambda event: (event.happened, not event.asserts_danger))
     unrecorded = {fault_log.key(event): event for event in events if not log.has_receipt(event)}
-    fresh = {key: e for key, e in unrecorded.items() if last is None or key not in last.taken}
-    before = last.situation if last else Situation(faults=[])
-    faults = set(before.faults)
-    for event in fresh.values():
-        faults = (
-            faults.union(event.branches)
-            if event.action == "fault"
-            else faults.difference(event.branches)
-        )
-    is_refused = last is not None and log.run_of(last).artifact("refused").exists()
-    if faults != set(before.faults) or (fresh and is_refused):
-        start, unanswered, layout = before.start, before.events, _layout(delivery.feeder)
-        if last and (published := log.run_of(last).artifact("published")).exists():
-            start, unanswered = Plan(published.tables()).position, []
-        situation = Situation(
-            faults=sorted(faults),
-            # Switch states that have changed in the files are fresher than any plan's.
-            start=start if last and last.layout == layout else None,
-            events=unanswered + [str(event.id) for event in fresh.values()],
-            time_limit=time_limit,
-        )
-        run = delivery.begin(situation, lake)
-        last = Entry(
-            number=last.number + 1 if last else 1,
-            system=run.system,
-            day=run.day,
-            run=run.run,
-            situation=situation,
-            layout=layout,
-            taken=list(unrecorded),
-        )
-        log.append(last)
+    fresh = [e for key, e in unrecorded.items() if state is None or key not in state.taken]
+    if fresh or (state and state.needs_run):
+        source = fresh[-1].feeder if fresh or state is None else state.source
+        delivery = addresses.delivery(source)
+        system = delivery.feeder.settings.name
+        update = Update(state or FeederState(system=system), delivery)
+        for event in fresh:
+            update.apply(event)
+        for event, why in update.conflicts:
+            message = (
+                f"Event {event.id} says {event.action} at {in_utc(event.happened)}, but {why}."
+            )
+            outbox.put(Alert(f"{system} {message}", f"{system}: reports conflict", message))
+        changes: dict[str, object] = {"source": source, "taken": list(unrecorded)}
+        if update.needs_run:
+            situation = update.situation(time_limit)
+            run = delivery.begin(situation, addresses.lake)
+            changes |= {"day": run.day, "run": run.run, "situation": situation}
+            changes |= {"outcome": None, "is_overtaken": False, **_times(update)}
+            changes |= {"inputs": delivery.inputs}
+        elif update.has_moved:
+            changes |= {"is_overtaken": True}
+        if state and state.run and (update.needs_run or update.has_moved):
+            fault_log.mark_superseded(log.run_of(state))
+        state = log.append(update.state.model_copy(update=changes))
     for event in unrecorded.values():
-        log.write_receipt(event, last)
+        assert state is not None
+        log.write_receipt(event, state)
 
 
-def _layout(feeder: Feeder) -> str:
-    feeder = feeder.with_defaults()
-    buses, units = feeder[BUSES], feeder[GENERATORS]
-    parts = (
-        feeder[BRANCHES][["branch", "from_bus", "to_bus", "is_closed", "is_switchable"]],
-        buses.loc[buses.is_source, ["bus"]],
-        units.loc[units.is_grid_forming, ["unit", "bus"]],
-    )
-    rows = (sorted(part.to_csv(index=False).splitlines()) for part in parts)
-    return digest(repr(list(rows)).encode())
+def _times(update: Update) -> dict[str, datetime]:
+    state, events = update.state, update.events
+    is_waiting = state.run is not None and state.outcome is None
+    arrivals = [event.received_at for event in events] + [state.waiting_since] * is_waiting
+    return {
+        "as_of": max([state.as_of, *(min(e.happened, e.received_at) for e in events)]),
+        "waiting_since": min(arrivals, default=datetime.now(UTC)),
+    }
+
+
+def _brought_up_to_date(log: FaultLog, outbox: Outbox) -> FeederState | None:
+    """An entry of an earlier format, or whose run is gone, is followed by one that says so."""
+    last, state = log.last(), log.state()
+    if last is None or state is None:
+        return None
+    is_lost = state.outcome is not None and state.outcome.state == "lost"
+    if log.is_current_format(last) and not (is_lost and last.outcome is None):
+        return state
+    if is_lost and state.faults:
+        subject = f"{state.system} has open faults, and its plan is gone"
+        message = f"Report one of {', '.join(state.faults)} again for a new plan: {LOST}."
+        outbox.put(Alert(f"{subject} {state.run}", subject, message))
+    return log.append(state)
 
 
 @contextmanager
@@ -134,4 +155,5 @@ def refusing(run: Run) -> Iterator[None]:
         yield
     except (InputError, NoPlanError) as error:
         run.artifact("refused").write({}, {"reason": str(error)})
+        FaultLog.of(run.system, run.lake).record_end(run)
         raise

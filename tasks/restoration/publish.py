@@ -4,6 +4,8 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
+from gridahead.data_lake.fault_board import is_in_force
+from gridahead.data_lake.fault_log import FaultLog, mark_superseded
 from gridahead.data_lake.lake import Run
 from gridahead.data_lake.results import REPORT, SUMMARY
 from gridahead.data_lake.store import load_dataset, load_problems
@@ -32,15 +34,20 @@ def verify(run: Run) -> None:
     _passed_summary(run)
 
 
-def publish(run: Run, render: Renderer) -> None:
-    if (artifact := run.artifact("published")).exists():
-        return
-    summary, solved = _passed_summary(run), run.artifact("solved")
-    files = {name: solved.read(name) for name in (f"{table.name}.parquet" for table in PLAN)}
-    plan = Plan({table.name: solved.table(table.name) for table in PLAN})
-    files[REPORT] = render(_feeder_of(run), plan, summary).encode()
-    files[SUMMARY] = run.artifact("verified").read(SUMMARY)
-    artifact.write(files)
+def publish(run: Run, render: Renderer, announce: Callable[[], None] = lambda: None) -> None:
+    """The fault log counts the run as unfinished until it is announced, so none goes untold."""
+    if not (artifact := run.artifact("published")).exists():
+        summary, solved = _passed_summary(run), run.artifact("solved")
+        files = {name: solved.read(name) for name in (f"{table.name}.parquet" for table in PLAN)}
+        plan = Plan({table.name: solved.table(table.name) for table in PLAN})
+        files[REPORT] = render(_feeder_of(run), plan, summary).encode()
+        files[SUMMARY] = run.artifact("verified").read(SUMMARY)
+        artifact.write(files)
+    announce()
+    if situation_of(run).events:
+        FaultLog.of(run.system, run.lake).record_end(run)
+        if not is_in_force(run.system, run.run, run.lake):
+            mark_superseded(run)
 
 
 def _feeder_of(run: Run) -> Feeder:

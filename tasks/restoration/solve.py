@@ -16,6 +16,7 @@ from gridahead.models.restoration.search import LEVELS, Outcome, return_to_norma
 from gridahead.models.restoration.tables import customer_minutes, customers_dark, tabulate
 from gridahead.schemas.feeder import Feeder
 from gridahead.schemas.plan import SWITCHING
+from gridahead.schemas.problems import Problem
 from gridahead.tasks.restoration.cautions import cautions, lock_out
 from gridahead.tasks.restoration.ingest import situation_of
 
@@ -52,7 +53,8 @@ def solve(run: Run, layer: str = "curated") -> None:
     tables = {}
     if best := outcome.best:
         tables = tabulate(outage, best.steps)
-        found = cautions(feeder, outage, best.steps, tables[SWITCHING.name])
+        found = [Problem("the fault log", doubt, severity="warning") for doubt in situation.doubts]
+        found += cautions(feeder, outage, best.steps, tables[SWITCHING.name])
         facts |= {
             "losses_kw": best.score.losses_kw,
             "unserved_weighted": best.score.unserved,

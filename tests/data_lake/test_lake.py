@@ -55,7 +55,7 @@ def test_a_write_that_fails_half_way_shows_nothing_and_does_not_spoil_the_next(r
         return fail_at_b
 
     with monkeypatch.context() as patch:
-        for name in ("_write_to_disk", "_create"):
+        for name in ("_write_to_disk", "create"):
             patch.setattr(lake_module, name, failing(getattr(lake_module, name)))
         with pytest.raises(OSError, match="no space"):
             run.artifact("dc").write({"a": b"first", "b": b"first"})

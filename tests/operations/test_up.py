@@ -26,6 +26,8 @@ from tests.operations.airflow_user import User
 from tests.operations.servers import until
 from tests.operations.systems import UNITS, two_buses
 from tests.report.browser import PATIENCE_MS, chromium
+from tests.restoration.events import ring
+from tests.restoration.feeders import write
 
 pytestmark = pytest.mark.slow
 ZONE = ZoneInfo("Asia/Tokyo")
@@ -36,6 +38,7 @@ timezone = "Asia/Tokyo"
 run_at = "{due:%H:%M}"
 cut_off_minutes = 60
 deadline_minutes = 0.25
+plan_deadline_minutes = 0.25
 retry_seconds = 3
 
 [[systems]]
@@ -234,16 +237,21 @@ def test_when_stage_3_cannot_finish_the_run_is_red_and_stage_2_is_set_aside(up):
     up.alert("west, 2026-01-15 has no schedule", "stage 3 was stopped", "NOT AC-verified")
 
 
+def logged_in(browser, client, path):
+    page = browser.new_page(viewport={"width": 1500, "height": 1000})
+    page.set_default_timeout(PATIENCE_MS)
+    page.goto(client.url + path)
+    page.fill("input[name=username]", client.user)
+    page.fill("input[name=password]", client.password)
+    page.click("button[type=submit]")
+    return page
+
+
 def test_in_a_browser_a_run_is_triggered_and_its_report_opens_only_after_login(up):
     up.land("east", [60, 250, 80])
     client = up.user.client
     with chromium() as browser:
-        page = browser.new_page(viewport={"width": 1500, "height": 1000})
-        page.set_default_timeout(PATIENCE_MS)
-        page.goto(f"{client.url}/dags/day_ahead")
-        page.fill("input[name=username]", client.user)
-        page.fill("input[name=password]", client.password)
-        page.click("button[type=submit]")
+        page = logged_in(browser, client, "/dags/day_ahead")
         page.get_by_test_id("trigger-dag-button").first.click()
         page.fill("[name=element_system]", "east")
         page.fill("[name=element_gap]", "0.02")
@@ -326,6 +334,74 @@ def test_of_twenty_faults_none_is_lost_or_planned_twice_though_the_scheduler_die
     earlier = 1 if planned_before else 0
     assert len(plans[-1]["faults"]) == len(branches) + earlier
     assert "scheduler ended, and is started again" in (up.home / "up.log").read_text()
+
+
+def send_asset_event(up, **event):
+    (asset,) = up.user.client.call("GET", "/api/v2/assets?name_pattern=gridahead_faults")["assets"]
+    up.user.client.call("POST", "/api/v2/assets/events", {"asset_id": asset["id"], "extra": event})
+
+
+def plan_for(up, system, event):
+    def found():
+        return next((plan for plan in up.summaries(system) if event in plan["events"]), None)
+
+    return until(found, f"the plan for {event}")
+
+
+def test_an_asset_event_for_a_feeder_with_accents_is_planned_announced_and_shown(up):
+    name = "Trạm Hòa Khánh 2"
+    write(ring(name), up.lake / "landing" / name)
+    send_asset_event(up, feeder=name, branches="1-2", id="first")
+    first = plan_for(up, name, "first")
+    up.alert(f"{name}: All load is served", "2. Close 0-3", first["run"])
+    up.user.command("fault", name, "0-1")
+    up.alert(f"{name}: 100 kW stay unserved")
+    in_force = up.summaries(name)[-1]["run"]
+    assert f"Plan in force: run {in_force}" in up.user.command("faults", name)
+
+    client = up.user.client
+    assert httpx.get(f"{client.url}/gridahead/faults", trust_env=False).status_code == 401
+    with chromium() as browser:
+        page = logged_in(browser, client, "/plugin/gridahead-faults")
+        row = page.frame_locator("iframe").locator("tr", has_text=name)
+        assert all(text in row.inner_text() for text in ("0-1", "1-2", "1. Open 0-1", in_force))
+        page.screenshot(path=up.home / "faults.png")
+        page.goto(f"{client.url}/plugin/gridahead-runs")
+        tab = page.frame_locator("iframe")
+        old = tab.locator("tr", has_text=name).filter(has_text="superseded")
+        old.get_by_role("link", name="Report").click()
+        assert "Do not carry this plan out" in tab.locator("#superseded").inner_text()
+
+
+def test_events_sent_while_the_dag_is_paused_are_overdue_and_then_planned(up):
+    write(ring("paused"), up.lake / "landing" / "paused")
+    until(lambda: not inbox.pending(up.lake), "the earlier faults")
+    until(lambda: not up.user.runs("restoration", "state=running&state=queued"), "their runs")
+    up.user.client.call("PATCH", "/api/v2/dags/restoration", {"is_paused": True})
+    send_asset_event(up, feeder="paused", branches="1-2", id="meanwhile")
+    up.alert("overdue for a plan", "an asset event", "not paused")
+    assert up.summaries("paused") == []
+    up.user.client.call("PATCH", "/api/v2/dags/restoration", {"is_paused": False})
+    assert plan_for(up, "paused", "meanwhile")["faults"] == ["1-2"]
+
+
+def test_events_sent_while_the_lake_cannot_be_written_are_planned_afterwards(up):
+    write(ring("waiting"), up.lake / "landing" / "waiting")
+    until(lambda: not inbox.pending(up.lake), "the earlier faults")
+    folders = [up.lake / "inbox", up.lake / "api_events"]
+    for folder in folders:  # permissions would not stop root
+        folder.rename(folder.with_suffix(".away"))
+        folder.touch()
+    conf = {"feeder": "waiting", "branches": ["1-2"], "id": "in conf"}
+    body = {"logical_date": None, "conf": conf}
+    up.user.client.call("POST", "/api/v2/dags/restoration/dagRuns", body)
+    send_asset_event(up, feeder="waiting", branches="0-1", id="in extra")
+    up.alert("fault events cannot be stored")
+    for folder in folders:
+        folder.unlink()
+        folder.with_suffix(".away").rename(folder)
+    plan_for(up, "waiting", "in conf"), plan_for(up, "waiting", "in extra")
+    assert up.summaries("waiting")[-1]["faults"] == ["0-1", "1-2"]
 
 
 def test_ctrl_c_stops_every_process(up):

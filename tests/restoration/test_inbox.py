@@ -3,39 +3,17 @@
 import json
 import os
 import secrets
+import unicodedata
 
 import pytest
 
 from gridahead.data_lake import fault_log, inbox
 from gridahead.data_lake.lake import lake_root, runs_in
-from gridahead.restoration import collect
 from gridahead.schemas.plan import Plan
 from gridahead.schemas.problems import InputError
-from gridahead.tasks.restoration.check import check_feeder
-from gridahead.tasks.restoration.intake import drain, refusing
-from gridahead.tasks.restoration.publish import publish, verify
-from gridahead.tasks.restoration.solve import solve
+from gridahead.tasks.restoration.intake import drain
+from tests.restoration.events import alerts, land, open_faults, report, ring, work
 from tests.restoration.feeders import shipped, steps, write
-
-
-def report(*branches, **more):
-    return inbox.post({"feeder": "ieee33", "branches": branches, **more})
-
-
-def work():
-    """One run of the DAG. Returns what it published."""
-    runs = drain(600).runs
-    for run in runs:
-        with refusing(run):
-            check_feeder(run)
-            solve(run)
-            verify(run)
-        publish(run, lambda *_: "")
-    return [collect(run, None) for run in runs]
-
-
-def land(feeder):
-    write(feeder, lake_root() / "landing" / "ieee33")
 
 
 @pytest.mark.parametrize("store", ["folder", "memory"])
@@ -185,3 +163,70 @@ def test_an_event_never_names_a_folder_beside_the_worker(tmp_path, monkeypatch):
     intake = drain(600)
     assert [run.system for run in intake.runs] == ["ieee33"]
     assert ["no such folder in landing/" in reason for reason in intake.set_aside] == [True]
+
+
+@pytest.mark.parametrize("form", ["NFC", "NFD"])
+def test_a_feeder_is_found_in_landing_by_its_own_name(form):
+    name = "Trạm Hòa Khánh 2"
+    land(ring(name), unicodedata.normalize(form, name))
+    report("1-2", feeder=name)
+    assert [result.summary.system for result in work()] == [name]
+
+
+@pytest.mark.parametrize("kind", ["loop", "dangling", "pipe", "forbidden"])
+def test_a_file_that_cannot_be_read_blocks_nothing(kind, monkeypatch):
+    monkeypatch.setattr(inbox, "SETTLING", 0 * inbox.SETTLING)
+    path = report("4-5").with_name("0.json")
+    if kind == "pipe":
+        os.mkfifo(path)
+    elif kind == "forbidden":  # permissions would not stop root
+        path.write_text("{}")
+        read = type(path).read_bytes
+
+        def refuse(file):
+            if file == path:
+                raise PermissionError(13, "Permission denied")
+            return read(file)
+
+        monkeypatch.setattr(type(path), "read_bytes", refuse)
+    else:
+        path.symlink_to(path if kind == "loop" else path.with_name("gone"))
+    intake = drain(600)
+    assert (len(intake.runs), len(intake.set_aside), inbox.waiting()) == (1, 1, [])
+    assert "0.json" in alerts()[0]
+
+
+@pytest.mark.parametrize(
+    ("file", "content"),
+    [
+        ("landing/ieee33/feeder.toml", "name = "),
+        ("landing/ieee33/branches.csv", "what,is,this\n1,2,3\n"),
+        ("faults/ieee33/log/00000001.json", "{"),
+    ],
+)
+def test_events_wait_for_a_broken_feeder_with_one_alert_and_hold_up_no_other(file, content):
+    land(good := shipped())
+    (path := lake_root() / file).parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(content)
+    report("2-19")
+    report("20-21", feeder="synthetic190")
+    assert [run.system for run in drain(600).runs] == ["synthetic190"]
+    told = alerts()
+    drain(600)
+    assert (len(inbox.waiting()), alerts()) == (1, told)
+    assert "held up" in told[0]
+    path.unlink()
+    land(good)
+    drain(600)
+    assert open_faults() == ["2-19"]
+
+
+def test_two_feeders_of_one_name_cannot_clear_each_others_faults():
+    land(ring("same"), "east"), land(ring("same"), "west")
+    report("1-2", feeder="east")
+    drain(600)
+    report("1-2", feeder="west", action="clear")
+    assert "give each feeder its own name" in drain(600).set_aside[0]
+    report("0-1", feeder=str(lake_root() / "landing/east"))
+    drain(600)
+    assert open_faults("same") == ["0-1", "1-2"]

@@ -1,4 +1,5 @@
 import pytest
+from pypdf import PdfReader
 
 from gridahead.report.restoration import render
 from gridahead.report.restoration_diagram import Diagram
@@ -51,6 +52,22 @@ def test_an_all_dark_plan(browser, tmp_path):
     with opened(browser, render(found, *planned(found, "0-1")), tmp_path) as page:
         assert "100 kW stay unserved" in page.inner_text("#verdict")
         assert "Nothing has to be switched" in page.inner_text("#steps")
+
+
+@pytest.mark.parametrize("paper", ["A4", "Letter"])
+@pytest.mark.parametrize("laterals", [1, 30])
+def test_the_switching_order_prints_on_one_page(browser, tmp_path, paper, laterals):
+    ends = range(2, laterals + 2)
+    buses = [source(0), bus(1, 0), *(bus(i, customers=7) for i in ends)]
+    branches = [line("0-1", switch_at="from"), *(line(f"1-{i}") for i in ends)]
+    found = feeder(buses, branches + [tie(f"0-{i}", operate_minutes=20) for i in ends])
+    with opened(browser, render(found, *planned(found, "0-1", time_limit=2)), tmp_path) as page:
+        steps = page.locator("#steps tbody td:nth-child(2)").all_inner_texts()
+        page.pdf(path=tmp_path / "plan.pdf", format=paper)
+    first = " ".join(PdfReader(tmp_path / "plan.pdf").pages[0].extract_text().split())
+    assert (len(steps), steps[0]) == (2 * laterals + 1, "Open 0-1 at bus 0")
+    assert [step for step in steps if step not in first] == []
+    assert "Customers dark" in first and "Load by priority" not in first
 
 
 def test_an_unproven_plan_says_so():

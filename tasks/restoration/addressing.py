@@ -1,0 +1,90 @@
+"""Which feeder, and which of its branches, an event means."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from upath import UPath
+
+from gridahead.data_lake.fault_log import FaultLog
+from gridahead.data_lake.lake import Place
+from gridahead.data_lake.sources import locate, named, nearest
+from gridahead.schemas.event import Event
+from gridahead.schemas.feeder import BRANCHES, Feeder
+from gridahead.schemas.problems import InputError, Problem, errors
+from gridahead.tasks.restoration.ingest import Delivery
+
+E = TypeVar("E", bound=Event)
+
+
+class UnreadableFeeder(InputError):
+    """The event may well be right, but its feeder's files are too broken to tell."""
+
+
+class Addresses:
+    """Each feeder is read once."""
+
+    def __init__(self, lake: Place | None) -> None:
+        self.lake = lake
+        self._deliveries: dict[str, Delivery] = {}
+        self._sources: dict[str, str] = {}
+        """By system."""
+
+    def resolve(self, event: E) -> tuple[E, str]:
+        """The event with its branches' exact names, and its system. Raises InputError."""
+        delivery = self.delivery(event.feeder)
+        feeder, system = delivery.feeder, delivery.feeder.settings.name
+        state = FaultLog.of(system, self.lake).last()
+        faults = state.faults if state else []
+        if state and faults:
+            self._sources.setdefault(system, state.source)
+        self._require_one_source(system, event.feeder)
+        # An open fault can be cleared even if the feeder's files have since lost its branch.
+        known = [name for name in event.branches if name in faults and not event.is_switching]
+        try:
+            others = delivery.branches(name for name in event.branches if name not in known)
+        except InputError as error:
+            file = feeder.file_of(BRANCHES)
+            is_unsure = any(problem.file == file for problem in errors(delivery.problems))
+            raise (UnreadableFeeder if is_unsure else InputError)(error.problems) from None
+        branches = feeder[BRANCHES]
+        solid = set(branches.branch[~branches.is_switchable.fillna(True)]).intersection(others)
+        if event.is_switching and solid:
+            message = f"branch {min(solid)!r} has no switch, so it cannot have been {event.action}"
+            raise InputError([Problem(feeder.file_of(BRANCHES), message)])
+        self._sources.setdefault(system, event.feeder)
+        return event.model_copy(update={"branches": list(dict.fromkeys(known + others))}), system
+
+    def delivery(self, source: str) -> Delivery:
+        if source not in self._deliveries:
+            place = self._place(source)
+            try:
+                self._deliveries[source] = Delivery.at(place, source)
+            except InputError as error:
+                raise UnreadableFeeder(error.problems) from None
+        return self._deliveries[source]
+
+    def _place(self, source: str) -> UPath:
+        """What a name means does not depend on the folder in which a worker happens to run."""
+        if "::" in source or ":/" in source:
+            message = "an event cannot name a URL; put the feeder in the lake's landing/"
+            raise InputError([Problem(source, message)])
+        if Path(source).is_absolute():
+            return locate(source, Feeder, self.lake)
+        if place := named(source, Feeder, self.lake):
+            return place
+        message = f"no such folder in landing/, or shipped name{nearest(source, Feeder)}"
+        raise InputError([Problem(source, message)])
+
+    def _require_one_source(self, system: str, source: str) -> None:
+        """Two feeders of one name would share their faults, and clear each other's."""
+        other, is_shared = self._sources.get(system, source), False
+        with suppress(InputError):  # it has moved
+            if other != source and self._place(other).resolve() != self._place(source).resolve():
+                is_shared = self.delivery(other).feeder.settings.name == system
+        if is_shared:
+            message = (
+                f"its name, {system!r}, is also that of {other}, which has open faults; "
+                f"give each feeder its own name in {Feeder.SETTINGS_FILE}"
+            )
+            raise InputError([Problem(source, message)])

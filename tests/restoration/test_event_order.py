@@ -1,0 +1,77 @@
+"""A branch follows its latest event by time, however the events arrive."""
+
+import random
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from gridahead.data_lake import inbox
+from gridahead.data_lake.fault_log import FaultLog
+from gridahead.schemas.plan import Plan
+from gridahead.tasks.restoration.intake import drain
+from tests.restoration.events import alerts, land, open_faults, report, ring, work
+from tests.restoration.feeders import steps
+
+
+def test_a_late_clear_from_before_the_fault_leaves_it_open_and_alerts_once():
+    report("2-19", at="10:00")
+    work()
+    for _ in range(2):
+        report("2-19", at="09:00", action="clear")
+        assert (work(), open_faults()) == ([], ["2-19"])
+    (alert,) = alerts()
+    assert "2-19 stays faulted, by a report with a later time, 2026-01-15 10:00:00 UTC" in alert
+    report("2-19", time="2026-01-15T17:01+07:00", action="clear")
+    assert steps(Plan(work()[0].tables)) == ["open 8-21", "close 2-19"]
+
+
+@pytest.mark.parametrize("actions", [("fault", "clear"), ("clear", "fault")])
+def test_at_the_same_time_the_fault_stays_open_and_someone_is_told(actions):
+    for action in actions:
+        report("2-19", at="10:00", action=action)
+        drain(600)
+    assert open_faults() == ["2-19"]
+    assert ["the same time" in alert for alert in alerts()] == [True]
+
+
+def test_a_clear_from_a_clock_far_ahead_hides_no_later_fault():
+    ahead = {"action": "clear", "time": "2099-01-01T00:00Z"}
+    for event, expected in (({}, ["2-19"]), (ahead, []), ({}, ["2-19"]), (ahead, ["2-19"])):
+        report("2-19", **event)
+        drain(600)
+        assert open_faults() == expected
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_order_and_any_repeats_end_in_the_same_faults_and_switch_states(seed):
+    draw, branches = random.Random(seed), ["0-1", "1-2", "2-3"]
+    noon = datetime.now(UTC) + timedelta(days=draw.choice([-30, -30, 30]))
+    events = [
+        {
+            "branches": draw.sample(branches, draw.choice([1, 1, 2])),
+            "action": draw.choice(["fault", "clear", "fault", "clear", "opened", "closed"]),
+            "time": (noon + timedelta(hours=draw.randrange(5))).isoformat(),
+            **draw.choice([{}, {"id": "incident"}, {"id": f"event {n}"}]),
+        }
+        for n in range(10)
+    ]
+
+    def latest(branch, *actions):
+        """Of equal times, the last of `actions` counts."""
+        own = [e for e in events if branch in e["branches"] and e["action"] in actions]
+        own.sort(key=lambda event: (event["time"], actions.index(event["action"])))
+        return own[-1]["action"] if own else None
+
+    for name in "abc":
+        land(ring(name), name)
+        arrivals = events + draw.choices(events, k=4)
+        for event in draw.sample(arrivals, len(arrivals)):
+            inbox.post({"feeder": name, **event})
+            if draw.random() < 0.4:
+                drain(600)
+        drain(600)
+        state = FaultLog.of(name, None).state()
+        assert state.faults == [b for b in branches if latest(b, "clear", "fault") == "fault"]
+        assert state.situation.faults == state.faults
+        closed = state.position.closed if state.position else branches
+        assert closed == [b for b in branches if latest(b, "opened", "closed") != "opened"]
