@@ -6,7 +6,8 @@ ieee33        the known optima: the whole command, with a new lake and with a us
 plain         the same rows, beside the textbook MISOCP in SCIP
 study         three faults, `pq` and `pv`, and generation from 0 to 200%
 ma136, synthetic190, case533mt_hi, mv_oberrhein
-              every single fault, solved and audited; then the whole command on the slowest
+              every single fault, solved and audited; then the whole command on the slowest.
+              pandapower also carries out the plan for each line of mv_oberrhein, and judges it
 """
 
 import argparse
@@ -119,13 +120,14 @@ def study(scratch: Path) -> Iterator[Row]:
 def sweep(folder: Path, scratch: Path, every: int) -> Iterator[Row]:
     header = "Faults", "Verified", "Proven", "Median search, s", "Longest", "Its fault"
     yield *header, "Its command: first run, s", "Later, s"
-    delivery, summaries = Delivery.of(folder, scratch), []
+    delivery, summaries, plans = Delivery.of(folder, scratch), [], {}
     faults = list(delivery.feeder["branches"].branch[::every])
     for fault in faults:
         situation = Situation(faults=[fault], time_limit=TIME_LIMIT - SECONDS_BESIDE_SEARCH)
         run = delivery.begin(situation, scratch)
         for step in (check_feeder, solve, verify):
             step(run)
+        plans[fault] = run.artifact("solved").tables()
         summaries.append(
             PlanSummary.model_validate_json(run.artifact("verified").read("summary.json"))
         )
@@ -145,6 +147,23 @@ def sweep(folder: Path, scratch: Path, every: int) -> Iterator[Row]:
             f"    not proven: {s.faults[0]}: {s.unserved_weighted:,.0f} weighted kW dark, bound "
             f"{s.unserved_weighted_bound:,.0f}; {s.switch_operations} operations"
         )
+    if folder.name == "mv_oberrhein":
+        print(judged_by_pandapower(plans))
+
+
+def judged_by_pandapower(plans: dict[str, dict[str, pd.DataFrame]]) -> str:
+    from pandapower.networks import mv_oberrhein
+    from restoration_judge import judge
+
+    net, lines = mv_oberrhein(), [fault for fault in plans if fault.startswith("line")]
+    found = pd.DataFrame(vars(judge(net, int(f.split()[1]), plans[f])) for f in lines)
+    return (
+        f"    by pandapower, of {len(found)} line faults: {found.is_fed.sum()} fed, "
+        f"{found.is_same_supply.sum()} with the plan's buses supplied; "
+        f"highest loading {found.loading.max():.2%} ({(found.loading > 1).sum()} over 100%), "
+        f"voltage at most {found.voltage_excess_pu.max():.1e} pu outside its limits "
+        f"and {found.voltage_error_pu.max():.1e} pu from the plan's"
+    )
 
 
 def feeder_folder(part: str, scratch: Path, ma136: Path | None) -> Path:

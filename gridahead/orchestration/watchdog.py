@@ -61,10 +61,12 @@ def _lacks_plan(state: FeederState) -> bool:
 
 def main() -> None:
     os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"  # else it cannot read stored connections
+    from airflow.configuration import AIRFLOW_HOME
+
     from gridahead.orchestration import alerts
 
     watchdog, operations = Watchdog(), Operations(format_version=1)
-    beat, failing_since, is_told = Path(os.environ["AIRFLOW_HOME"]) / HEARTBEAT, None, False
+    beat, failing_since, is_told = Path(AIRFLOW_HOME) / HEARTBEAT, None, False
     while True:
         with suppress(InputError):
             operations = load_operations()
