@@ -28,6 +28,7 @@ from gridahead.data_lake.results import SUMMARY, SUPERSEDED
 from gridahead.schemas.event import Received
 from gridahead.schemas.fault_state import FeederState, Outcome
 from gridahead.schemas.plan import Plan, share_served
+from gridahead.schemas.problems import Problem
 
 
 def key(event: Received) -> str:
@@ -136,6 +137,9 @@ def _outcome_from(run: Run) -> Outcome | None:
             time=modified(published.folder / SUMMARY),
             position=plan.position,
             moves=plan.moves,
+            assumed=plan.assumed,
+            lock_out=summary.get("lock_out", []),
+            warnings=[str(Problem(**problem)) for problem in summary["warnings"]],
             minutes=summary.get("switching_minutes") or 0,
             served=share_served(summary["restored_kw"], summary["total_kw"]),
             restored_kw=summary["restored_kw"],

@@ -64,6 +64,9 @@ class Outcome(BaseModel):
     reason: str = ""
     position: Position | None = None
     moves: list[tuple[int, str, str]] = []
+    assumed: dict[str, bool] = {}
+    lock_out: list[str] = []
+    warnings: list[str] = []
     minutes: float = 0.0
     served: Served | None = None
     restored_kw: float = 0.0

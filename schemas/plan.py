@@ -153,6 +153,13 @@ class Plan:
         )
 
     @property
+    def assumed(self) -> dict[str, bool]:
+        """The switches that it takes to be closed, or not, on the word of an earlier plan alone."""
+        branches = self[BRANCH_STATES]
+        rows = branches[branches.is_assumed] if "is_assumed" in branches else branches[:0]
+        return dict(zip(rows.branch, map(bool, rows.was_closed), strict=True))
+
+    @property
     def moves(self) -> list[tuple[int, str, str]]:
         """Steps and actions as one list of the step's number, the action and its asset."""
         steps = [(int(r.step), r.action, r.branch) for r in self[SWITCHING].itertuples()]

@@ -16,14 +16,14 @@ from gridahead.data_lake.fault_board import boards, in_utc
 from gridahead.data_lake.history import Entry
 from gridahead.data_lake.lake import LakeError, Run, lake_root
 from gridahead.orchestration.addresses import runs_of
+from gridahead.report import switching_order
 from gridahead.report.restoration import marked_superseded
-from gridahead.report.switching_order import instructions, serves, waiting_in_words
 
 pages = FastAPI(dependencies=[Depends(get_user)], openapi_url=None)
 _templates = Environment(
     loader=PackageLoader("gridahead.orchestration"), autoescape=True, undefined=StrictUndefined
 )
-_templates.filters |= {"instructions": instructions, "serves": serves}
+_templates.globals["words"] = switching_order
 _FRESH = {"Cache-Control": "no-store"}
 # A report is a file of the lake. Its scripts may draw, but not act in the reader's session.
 _SANDBOX = {"Content-Security-Policy": "sandbox allow-scripts allow-downloads allow-modals"}
@@ -45,7 +45,7 @@ def faults(request: Request, user: GetUserDep) -> HTMLResponse:
         raise HTTPException(403, "Forbidden")
     page = _templates.get_template("faults.html").render(
         boards=boards(None),
-        waiting=waiting_in_words(inbox.untaken()),
+        waiting=switching_order.waiting_in_words(inbox.untaken()),
         now=in_utc(datetime.now(UTC)),
         root=request.scope["root_path"],
     )

@@ -1,6 +1,6 @@
 """A plan as a control room reads it: what to confirm, what to do, and what comes of it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
@@ -8,7 +8,7 @@ from gridahead.data_lake.fault_board import Board
 from gridahead.report.page import Block, Listing, Notice, Text
 from gridahead.report.words import count, number
 from gridahead.schemas.fault_state import Outcome
-from gridahead.schemas.plan import BRANCH_STATES, SWITCHING, Plan, PlanSummary
+from gridahead.schemas.plan import SWITCHING, Plan, PlanSummary
 
 INSTRUCTIONS = {
     "open": "Open {}",
@@ -41,16 +41,15 @@ def _numbered(listed: list[tuple[int | None, str]]) -> Iterator[str]:
     return (f"{f'{step}.' if step else '':>5} {text}" for step, text in listed)
 
 
-def before_the_steps(plan: Plan, summary: PlanSummary) -> list[str]:
-    lines, branches = [], plan[BRANCH_STATES]
-    assumed = [
-        f"{row.branch} is {'closed' if row.was_closed else 'open'}"
-        for row in branches[branches.is_assumed].itertuples()
-    ]
-    if assumed:
-        lines.append(f"Confirm, as no crew has reported it: {', '.join(assumed)}.")
-    if summary.lock_out:
-        lines.append(f"Lock out the source or generator at bus {', '.join(summary.lock_out)}.")
+def before_the_steps(assumed: Mapping[str, bool], lock_out: Sequence[str]) -> list[str]:
+    lines = []
+    if states := [f"{name} is {'closed' if on else 'open'}" for name, on in assumed.items()]:
+        lines.append(
+            f"First confirm what an earlier plan ordered: {', '.join(states)}. "
+            "If one is not so, report it, and wait for a new plan."
+        )
+    if lock_out:
+        lines.append(f"First lock out the source or generator at bus {', '.join(lock_out)}.")
     return lines
 
 
@@ -61,7 +60,7 @@ def in_words(plan: Plan, summary: PlanSummary) -> list[str]:
     unsafe = steps.step[~steps.is_within_limits]
     return [
         f"{faults_of(summary)} in {summary.system}:",
-        *(f"{'':>5} {line}" for line in before_the_steps(plan, summary)),
+        *(f"{'':>5} {line}" for line in before_the_steps(plan.assumed, summary.lock_out)),
         *_numbered(_located(plan)),
         *([ALL_SWITCHES] if steps.at_bus.notna().any() and steps.at_bus.hasnans else []),
         *([f"Limits stay broken through step {unsafe.max()}."] if len(unsafe) else []),
@@ -106,7 +105,10 @@ def short(value: float) -> str:
 
 
 def blocks(plan: Plan, summary: PlanSummary) -> list[Block | None]:
-    steps, first = plan[SWITCHING].set_index("step"), before_the_steps(plan, summary)
+    steps, first = (
+        plan[SWITCHING].set_index("step"),
+        before_the_steps(plan.assumed, summary.lock_out),
+    )
     warnings = [str(problem) for problem in summary.warnings]
     if unsafe := list(steps.index[~steps.is_within_limits]):
         warnings.append(
@@ -147,7 +149,10 @@ def board_lines(board: Board) -> Iterator[str]:
     yield from (f"  {name}, since {time}" for name, time in board.faults.items())
     if board.plan and board.run:
         yield f"  Plan in force: run {board.run.run}. {serves(board.plan)}"
+        first = before_the_steps(board.plan.assumed, board.plan.lock_out)
+        yield from (f"{'':>5} {line}" for line in first)
         yield from _numbered(instructions(board.plan.moves))
+        yield from (f"  Warning: {line}" for line in board.plan.warnings)
         if board.has_report:
             yield f"  Report: {board.run.artifact('published').folder}/report.html"
     elif board.why_no_plan:

@@ -364,7 +364,7 @@ def test_an_asset_event_for_a_feeder_with_accents_is_planned_announced_and_shown
     with chromium() as browser:
         page = logged_in(browser, client, "/plugin/gridahead-faults")
         row = page.frame_locator("iframe").locator("tr", has_text=name)
-        assert all(text in row.inner_text() for text in ("0-1", "1-2", "1. Open 0-1", in_force))
+        assert all(text in row.inner_text() for text in ("1-2 is open", "1. Open 0-1", in_force))
         page.screenshot(path=up.home / "faults.png")
         page.goto(f"{client.url}/plugin/gridahead-runs")
         tab = page.frame_locator("iframe")

@@ -48,8 +48,9 @@ def test_the_next_plan_starts_from_what_crews_did_and_the_last_repair_returns_to
     assert sorted(steps(Plan(last.tables))) == [
         *("close 2-19", "close 32-33", "open 12-22", "open 18-33")
     ]
-    confirm = "Confirm, as no crew has reported it: 32-33 is open, 18-33 is closed."
+    confirm = "First confirm what an earlier plan ordered: 32-33 is open, 18-33 is closed."
     assert confirm in "\n".join(in_words(Plan(last.tables), last.summary))
+    assert confirm in gridahead("faults").output
 
 
 def test_a_faulted_branch_that_is_reported_closed_is_opened_again():
