@@ -80,6 +80,12 @@ class FaultLog:
         write_whole(path, state.model_dump_json(indent=2).encode())
         return state
 
+    def earlier_runs(self, state: FeederState) -> list[Run]:
+        paths = (path for path in listed(self.folder / "log") if path.suffix == ".json")
+        entries = (json.loads(path.read_bytes()) for path in paths)
+        runs = {(e["day"], e["run"]) for e in entries if e["run"] not in (None, state.run)}
+        return [Run(self._lake, state.system, *run) for run in sorted(runs)]
+
     def is_current_format(self, state: FeederState) -> bool:
         path = self.folder / "log" / f"{state.number:08}.json"
         return json.loads(path.read_bytes())["format_version"] == state.format_version
@@ -163,7 +169,7 @@ def mark_superseded(run: Run) -> None:
 def has_work(lake: Place | None = None) -> bool:
     """Whether a feeder lacks a run, or its run has not ended. A damaged log waits for a person."""
     for log in FaultLog.every(lake):
-        with suppress(LakeError):
+        with suppress(LakeError, OSError):
             if log.unfinished() or ((state := log.last()) and state.needs_run):
                 return True
     return False

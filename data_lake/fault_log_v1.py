@@ -28,8 +28,8 @@ def migrated(
             reported[branch] = reported.get(branch, Reports()).after(event)
     for branch in situation.faults:
         if not (reports := reported.get(branch, Reports())).holds:
-            tied = reports.no if reports.no > NEVER else NEVER.replace(year=1970)
-            reported[branch] = reports.model_copy(update={"yes": tied})
+            tied = max(reports.no[0], NEVER.replace(year=1970))
+            reported[branch] = reports.model_copy(update={"yes": (tied, tied, tied)})
     normal = {}
     if (parsed := run.artifact("parsed")).exists() and "branches.parquet" in parsed.digests:
         branches = parsed.table("branches").dropna(subset=["branch", "is_closed"])

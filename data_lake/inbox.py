@@ -62,7 +62,8 @@ class Letter:
         # With a time of its own, an event is the same in whichever file it comes.
         origin = "" if event.time else f"{self.path.name!a} {self.modified}"
         own_id = digest((origin + event.model_dump_json(exclude={"received_at"})).encode())[:16]
-        filled = {"id": event.id or own_id, "received_at": event.received_at or self.modified}
+        received = min(event.received_at or self.modified, datetime.now(UTC))
+        filled = {"id": event.id or own_id, "received_at": received}
         return Received.model_validate(event.model_dump() | filled)
 
     def _error(self, message: str) -> InputError:

@@ -25,6 +25,11 @@ class Event(Section):
     def is_switching(self) -> bool:
         return self.action in ("opened", "closed")
 
+    @property
+    def asserts_danger(self) -> bool:
+        """A fault, or a closed switch: what is safer to believe when reports conflict."""
+        return self.action in ("fault", "closed")
+
 
 class Received(Event):
     """An event as the inbox hands it on."""
@@ -35,8 +40,3 @@ class Received(Event):
     @property
     def happened(self) -> AwareDatetime:
         return self.time or self.received_at
-
-    @property
-    def asserts_danger(self) -> bool:
-        """A fault, or a closed switch: what is safer to believe when reports conflict."""
-        return self.action in ("fault", "closed")

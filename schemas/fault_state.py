@@ -9,48 +9,48 @@ from gridahead.schemas.event import Received
 from gridahead.schemas.plan import FROZEN, Position, Served, Situation
 
 NEVER = datetime.min.replace(tzinfo=UTC)
-CLOCK_TOLERANCE = timedelta(minutes=1)
+LEADS = (timedelta(seconds=5), timedelta(hours=15))
+"""How far ahead of its arrival a report is dated at most: by a good clock, and in a wrong zone."""
+Times = tuple[datetime, datetime, datetime]
 
 
 class Reports(BaseModel):
     """The latest times at which a branch was said to be faulted (or closed), and not to be.
 
     Each only ever grows to a maximum, so the order and the repeats of events cannot matter.
-    Times ahead of their event's arrival are kept apart: a wrong clock on one `clear` must not
-    outrank the faults that follow it.
+    They are kept by how far ahead their clock ran: not at all, by hours, or by more. Against a
+    fault from a better clock, a `clear` counts as of its arrival. So it hides none that follows.
     """
 
     model_config = FROZEN
-    yes: datetime = NEVER
-    no: datetime = NEVER
-    yes_ahead: datetime = NEVER
-    no_ahead: datetime = NEVER
+    yes: Times = (NEVER, NEVER, NEVER)
+    no: Times = (NEVER, NEVER, NEVER)
 
     def after(self, event: Received) -> Self:
-        side = "yes" if event.asserts_danger else "no"
-        times = {side: event.happened}
-        if event.happened - event.received_at > CLOCK_TOLERANCE:
-            times = {f"{side}_ahead": event.happened}
-            times |= {"no": event.received_at} if side == "no" else {}
-        return self.model_copy(update={k: max(t, getattr(self, k)) for k, t in times.items()})
+        stated = max(event.happened, NEVER + timedelta.resolution)
+        by_arrival = min(stated, event.received_at)
+        is_far = stated - event.received_at > LEADS[1]
+        if event.asserts_danger:
+            is_timely = stated - event.received_at <= LEADS[0]
+            side, times = "yes", (by_arrival if is_timely else NEVER, NEVER if is_far else stated)
+        else:
+            side, times = "no", (by_arrival, by_arrival if is_far else stated)
+        latest = tuple(map(max, getattr(self, side), (*times, stated)))
+        return self.model_copy(update={side: latest})
 
     @property
     def holds(self) -> bool:
         """A tie counts as yes."""
-        return any(NEVER < yes >= no for yes, no in self._contests)
+        return any(NEVER < yes >= no for yes, no in zip(self.yes, self.no, strict=True))
 
     @property
     def is_tied(self) -> bool:
-        return self.holds and not any(yes > no for yes, no in self._contests)
+        return self.holds and self.yes[-1] == self.no[-1]
 
     @property
     def latest(self) -> datetime:
         """The time of the report that counts."""
-        return max(self.yes, self.yes_ahead) if self.holds else max(self.no, self.no_ahead)
-
-    @property
-    def _contests(self) -> list[tuple[datetime, datetime]]:
-        return [(self.yes, self.no), (self.yes_ahead, max(self.no, self.no_ahead))]
+        return (self.yes if self.holds else self.no)[-1]
 
 
 class Outcome(BaseModel):
@@ -93,6 +93,8 @@ class FeederState(BaseModel):
     """The switches whose state there comes from a report."""
     ordered_at: dict[str, datetime] = {}
     """For each switch that a plan has moved, the `as_of` of that plan."""
+    doubts: list[str] = []
+    """About `position`, for the next plan to warn of."""
 
     day: str = ""
     run: str | None = None
@@ -100,6 +102,8 @@ class FeederState(BaseModel):
     situation: Situation = Situation(faults=[])
     inputs: str = ""
     """A digest of the files that it read."""
+    switchgear: str = ""
+    """A digest of the connections and switches in them."""
     as_of: datetime = NEVER
     """The time of the latest event before that run."""
     waiting_since: datetime = NEVER

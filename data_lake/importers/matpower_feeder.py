@@ -102,9 +102,13 @@ def _supply_limits(
     graph.add_nodes_from(limits.index)
     net_mw = mpc.bus.PD.sub(others.groupby("GEN_BUS").PG.sum(), fill_value=0)
     fed = {bus: net_mw[list(nx.node_connected_component(graph, bus))].sum() for bus in limits.index}
-    if (pd.Series(fed, dtype=float) > limits.PMAX).any():
-        notes.leave_out("The sources' limits, taken for placeholders as the load passes them", fed)
-        limits = limits.iloc[:0]
+    passed = limits[pd.Series(fed, dtype=float) > limits.PMAX]
+    is_placeholder = pd.MultiIndex.from_frame(limits).isin(pd.MultiIndex.from_frame(passed))
+    notes.leave_out(
+        "Limits of sources that the normal load passes, and their copies, taken for placeholders",
+        limits.index[is_placeholder],
+    )
+    limits = limits[~is_placeholder]
     return 1000 * limits.set_axis(SUPPLY_LIMITS, axis="columns")
 
 

@@ -43,7 +43,7 @@ class Watchdog:
                 message = f"No plan answers {name} yet. {advice}"
                 yield Alert(f"overdue {name}", "fault events are overdue for a plan", message)
         for fault_log in FaultLog.every(None):
-            with suppress(LakeError):  # the intake tells of a damaged log
+            with suppress(LakeError, OSError):  # the intake tells of a damaged log
                 state = fault_log.state()
                 if state and _lacks_plan(state) and now - state.waiting_since >= limit:
                     yield Alert(
@@ -72,9 +72,9 @@ def main() -> None:
             operations = load_operations()
         limit, now = timedelta(minutes=operations.plan_deadline_minutes), datetime.now(UTC)
         try:
+            alerts.deliver_waiting()
             for alert in watchdog.overdue(limit, now):
                 Outbox().put(alert)
-            alerts.deliver_waiting()
             failing_since, is_told = None, False
         except Exception as error:
             log.exception("The lake cannot be used")

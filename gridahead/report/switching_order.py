@@ -45,7 +45,7 @@ def before_the_steps(assumed: Mapping[str, bool], lock_out: Sequence[str]) -> li
     lines = []
     if states := [f"{name} is {'closed' if on else 'open'}" for name, on in assumed.items()]:
         lines.append(
-            f"First confirm what an earlier plan ordered: {', '.join(states)}. "
+            f"First confirm these states, which rest on earlier plans: {', '.join(states)}. "
             "If one is not so, report it, and wait for a new plan."
         )
     if lock_out:

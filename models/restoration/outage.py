@@ -73,7 +73,7 @@ class Outage:
         if not broken:
             return outage
         # The fault may have made them worse, and that too is not the plan's doing.
-        worst = broken_limits([*prefault.values(), outage.isolated_flow])
+        worst = broken_limits([*prefault.values(), *outage._isolated_flows])
         return replace(outage, nominal=moved(faulted, {limit: worst[limit] for limit in broken}))
 
     def conditions(self, dark: Dark) -> dict[str, Grid]:
@@ -103,13 +103,21 @@ class Outage:
         return flow
 
     @cached_property
+    def _isolated_flows(self) -> list[Flow]:
+        """Under every condition."""
+        flows = (power_flow(grid, self.isolated) for grid in self.conditions(self.dark).values())
+        return [flow for flow in flows if flow]
+
+    @cached_property
     def protected(self) -> frozenset[int]:
         """Where limits were broken before, the loads that no plan may give up for their sake."""
-        flow = self.isolated_flow
-        if not self.broken or flow.supply_excess:
+        if not self.broken or any(flow.supply_excess for flow in self._isolated_flows):
             return NONE
-        healthy = (bus for part in flow.circuits if not part.excess for bus in part.circuit.buses)
-        return frozenset(i for i in flow.served.intersection(healthy) if self.grid.buses[i].worth)
+        circuits = [part for flow in self._isolated_flows for part in flow.circuits]
+        strained = {bus for part in circuits if part.excess for bus in part.circuit.buses}
+        return frozenset(
+            i for i in self.isolated_flow.served - strained if self.grid.buses[i].worth
+        )
 
     @cached_property
     def usable(self) -> frozenset[int]:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from upath import UPath
 
 from gridahead.data_lake.fault_log import FaultLog
-from gridahead.data_lake.lake import Place
+from gridahead.data_lake.lake import LakeError, Place
 from gridahead.data_lake.sources import locate, named, nearest
 from gridahead.schemas.event import Event
 from gridahead.schemas.feeder import BRANCHES, Feeder
@@ -36,13 +36,16 @@ class Addresses:
         feeder, system = delivery.feeder, delivery.feeder.settings.name
         state = FaultLog.of(system, self.lake).last()
         faults = state.faults if state else []
-        if state and faults:
+        if state is None:
+            self._require_same_name(system, event.feeder)
+        elif faults:
             self._sources.setdefault(system, state.source)
         self._require_one_source(system, event.feeder)
         # An open fault can be cleared even if the feeder's files have since lost its branch.
         known = [name for name in event.branches if name in faults and not event.is_switching]
         try:
-            others = delivery.branches(name for name in event.branches if name not in known)
+            given = [name for name in event.branches if name not in known]
+            others = delivery.branches(given, or_part=event.asserts_danger)
         except InputError as error:
             file = feeder.file_of(BRANCHES)
             is_unsure = any(problem.file == file for problem in errors(delivery.problems))
@@ -75,6 +78,17 @@ class Addresses:
             return place
         message = f"no such folder in landing/, or shipped name{nearest(source, Feeder)}"
         raise InputError([Problem(source, message)])
+
+    def _require_same_name(self, system: str, source: str) -> None:
+        """Under a new name, a feeder would begin a new log, without its open faults."""
+        for log in FaultLog.every(self.lake):
+            with suppress(LakeError, OSError):
+                if (state := log.last()) and state.source == source and state.faults:
+                    message = (
+                        f"its name is now {system!r}, but it has open faults as {state.system!r}; "
+                        f"restore that name in {Feeder.SETTINGS_FILE} until they are cleared"
+                    )
+                    raise UnreadableFeeder([Problem(source, message)])
 
     def _require_one_source(self, system: str, source: str) -> None:
         """Two feeders of one name would share their faults, and clear each other's."""

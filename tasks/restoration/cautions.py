@@ -40,6 +40,10 @@ def cautions(
         yield _warning(feeder, BRANCHES, message)
     if not any(grid.buses[i].worth for i in end.served) and any(b.worth for b in grid.buses):
         yield _warning(feeder, BUSES, "this plan serves no load at all")
+    reported_open = grid.normal.closed - outage.before.closed - outage.assumed
+    for k in sorted(reported_open & end.state.closed) if outage.faults else ():
+        message = f"{grid.branches[k].name} was reported open; see that nobody is working there"
+        yield _warning(feeder, BRANCHES, message, k)
     yield from _broken_before(feeder, outage)
     yield from _reliance(feeder, outage, steps, switching)
     kv = list(feeder[BUSES].base_kv)

@@ -39,8 +39,18 @@ class Delivery:
     def inputs(self) -> str:
         return inputs_digest({name: digest(content) for name, content in self.files.items()})
 
-    def branches(self, given: Iterable[str]) -> list[str]:
-        """The branches meant, each by its name or by its two buses in either order."""
+    @property
+    def switchgear(self) -> str:
+        """A digest of what decides whether a plan isolates its faults."""
+        columns = ["from_bus", "to_bus", "is_switchable", "switch_at", "open_at", "is_coupler"]
+        table = self.feeder.with_defaults()[BRANCHES].set_index("branch")[columns]
+        return digest(table.sort_index().to_csv().encode())
+
+    def branches(self, given: Iterable[str], *, or_part: bool = True) -> list[str]:
+        """The branches meant, each by its name or by its two buses in either order.
+
+        With `or_part`, one that stands for parallel branches is also meant by any of their names.
+        """
         table = self.feeder[BRANCHES].dropna(subset=["branch"])
         names, file = list(table.branch), self.feeder.file_of(BRANCHES)
         between: dict[str, list[str]] = {}
@@ -52,7 +62,11 @@ class Delivery:
         for name in given:
             meant = [name] if name in names else between.get(name.strip(), [])
             found += meant
-            if len(meant) > 1:
+            parts = meant[0].split(PARALLEL) if len(meant) == 1 and name not in names else []
+            if not or_part and len(parts) > 1 and name.strip() in parts:
+                message = f"{name!r} is switched with others; report {meant[0]!r} once all are so"
+                problems.append(Problem(file, message))
+            elif len(meant) > 1:
                 message = f"{name!r} could be {' or '.join(map(repr, meant))}; expected one name"
                 problems.append(Problem(file, message))
             elif not meant and "," in name:

@@ -21,7 +21,7 @@ from gridahead.schemas.fault_state import FeederState
 from gridahead.schemas.plan import NoPlanError
 from gridahead.schemas.problems import InputError
 from gridahead.tasks.restoration.addressing import Addresses, UnreadableFeeder
-from gridahead.tasks.restoration.reports import LOST, Update
+from gridahead.tasks.restoration.reports import LOST, Update, doubtful_repeats
 
 logger = logging.getLogger(__name__)
 
@@ -88,7 +88,14 @@ def _enter(
     """Log the events of one feeder, with a new run if its plan no longer answers them."""
     state = _brought_up_to_date(log, outbox)
     events = sorted(events, key=lambda event: (event.happened, not event.asserts_danger))
-    unrecorded = {fault_log.key(event): event for event in events if not log.has_receipt(event)}
+    unrecorded: dict[str, Received] = {}
+    repeats = []
+    for event in events:
+        if (
+            log.has_receipt(event)
+            or unrecorded.setdefault(fault_log.key(event), event) is not event
+        ):
+            repeats.append(event)
     fresh = [e for key, e in unrecorded.items() if state is None or key not in state.taken]
     if fresh or (state and state.needs_run):
         source = fresh[-1].feeder if fresh or state is None else state.source
@@ -108,7 +115,7 @@ def _enter(
             run = delivery.begin(situation, addresses.lake)
             changes |= {"day": run.day, "run": run.run, "situation": situation}
             changes |= {"outcome": None, "is_overtaken": False, **_times(update)}
-            changes |= {"inputs": delivery.inputs}
+            changes |= {"inputs": delivery.inputs, "switchgear": delivery.switchgear, "doubts": []}
         elif update.has_moved:
             changes |= {"is_overtaken": True}
         if state and state.run and (update.needs_run or update.has_moved):
@@ -117,6 +124,8 @@ def _enter(
     for event in unrecorded.values():
         assert state is not None
         log.write_receipt(event, state)
+    for message in doubtful_repeats(state, repeats) if state else ():
+        outbox.put(Alert(message, "a fault report was taken for a repeat", message))
 
 
 def _times(update: Update) -> dict[str, datetime]:
@@ -137,6 +146,8 @@ def _brought_up_to_date(log: FaultLog, outbox: Outbox) -> FeederState | None:
     is_lost = state.outcome is not None and state.outcome.state == "lost"
     if log.is_current_format(last) and not (is_lost and last.outcome is None):
         return state
+    for run in () if log.is_current_format(last) else log.earlier_runs(state):
+        fault_log.mark_superseded(run)
     if is_lost and state.faults:
         subject = f"{state.system} has open faults, and its plan is gone"
         message = f"Report one of {', '.join(state.faults)} again for a new plan: {LOST}."

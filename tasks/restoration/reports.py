@@ -60,13 +60,23 @@ class Update:
         self._set(normal=known | normal if errors(self.delivery.problems) else normal)
         if before is None:
             return
+        for name in known.keys() - self.state.normal.keys():
+            if (is_closed := name in before.closed) != known[name]:
+                doubt = (
+                    f"{name} was left {_STATES[is_closed][1]}, and is no longer in the files; "
+                    "if it has a new name, report its state under that"
+                )
+                self._set(doubts=sorted([*self.state.doubts, doubt]))
         changed = {name for name in known if normal.get(name, known[name]) != known[name]}
         is_back_to_normal = self._is_lost and not self.state.situation.faults
         if changed or is_back_to_normal:
             kept = set(self.state.confirmed) - changed
             closed = kept.intersection(before.closed) | set(self._normal.closed) - kept
             doubted = (closed ^ set(before.closed)) - changed
-            position = Position(closed=sorted(closed), cold=before.cold, assumed=sorted(doubted))
+            loads = Position(closed=[]) if is_back_to_normal else before
+            position = loads.model_copy(
+                update={"closed": sorted(closed), "assumed": sorted(doubted)}
+            )
             self._set(position=position, confirmed=sorted(kept))
             self.has_moved = closed != set(before.closed)
         elif known:
@@ -98,10 +108,16 @@ class Update:
         step = ("close" if is_closed else "open", branch)
         is_planned = outcome is not None and step in {move[1:] for move in outcome.moves}
         self.has_moved |= differs and not is_planned
+        confirmed, assumed = {*self.state.confirmed, branch}, position.assumed
+        is_ordered = outcome is not None and branch in {move[2] for move in outcome.moves}
+        if differs and is_ordered and outcome and event.happened < outcome.time:
+            why = f"the plan that moves {branch} came after that time; confirm its state"
+            self.conflicts.append((event, why))
+            confirmed, assumed = confirmed - {branch}, sorted({*assumed, branch})
         closed = set(position.closed) ^ ({branch} if differs else set())
         self._set(
-            position=position.model_copy(update={"closed": sorted(closed)}),
-            confirmed=sorted({*self.state.confirmed, branch}),
+            position=position.model_copy(update={"closed": sorted(closed), "assumed": assumed}),
+            confirmed=sorted(confirmed),
         )
 
     @property
@@ -111,9 +127,13 @@ class Update:
             return True
         if not self.events:
             return False
+        if self.has_moved and state.run and state.outcome is None:
+            return True
         if state.faults:
             is_asked = any(event.action == "fault" for event in self.events)
-            is_outdated = is_asked and state.inputs not in ("", self.delivery.inputs)
+            is_rebuilt = state.switchgear != self.delivery.switchgear
+            has_changed = state.inputs not in ("", self.delivery.inputs)
+            is_outdated = has_changed and (is_asked or is_rebuilt)
             has_failed = state.outcome is not None and state.outcome.state != "published"
             return self.has_moved or is_outdated or has_failed
         position = self._position
@@ -133,7 +153,7 @@ class Update:
             start=start,
             before_fault=start if has_new_fault else self._present(earlier),
             events=([] if is_answered and self.events else last.events) + ids,
-            doubts=[LOST] if self._is_lost and last.faults else doubts,
+            doubts=([LOST] if self._is_lost and last.faults else doubts) + state.doubts,
             time_limit=time_limit,
         )
 
@@ -163,6 +183,18 @@ class Update:
                 for field, names in present.items()
             }
         )
+
+
+def doubtful_repeats(state: FeederState, repeats: list[Received]) -> Iterator[str]:
+    """Without a time, a second fault under one id looks just like a late repeat of the first."""
+    for event in repeats:
+        for branch in event.branches if event.action == "fault" and not event.time else ():
+            reports = state.faults_reported.get(branch, Reports())
+            if not reports.holds:
+                yield (
+                    f"{state.system}: event {event.id} came again after {branch} was cleared at "
+                    f"{in_utc(reports.latest)}. If it is a new fault, report it with a time."
+                )
 
 
 def _conflicts(event: Received, branch: str, reports: Reports) -> Iterator[str]:

@@ -16,7 +16,7 @@ from gridahead.schemas.plan import Plan
 from gridahead.schemas.problems import InputError
 from gridahead.tasks.restoration.intake import drain
 from tests.restoration.events import alerts, land, open_faults, report, ring, work
-from tests.restoration.feeders import bus, feeder, line, shipped, source, steps, tie
+from tests.restoration.feeders import bus, feeder, line, shipped, source, steps, tie, unit
 from tests.restoration.test_commands import gridahead
 
 LAYERS = ("raw", "parsed", "curated", "solved", "verified", "published")
@@ -48,7 +48,7 @@ def test_the_next_plan_starts_from_what_crews_did_and_the_last_repair_returns_to
     assert sorted(steps(Plan(last.tables))) == [
         *("close 2-19", "close 32-33", "open 12-22", "open 18-33")
     ]
-    confirm = "First confirm what an earlier plan ordered: 32-33 is open, 18-33 is closed."
+    confirm = "rest on earlier plans: 32-33 is open, 18-33 is closed."
     assert confirm in "\n".join(in_words(Plan(last.tables), last.summary))
     assert confirm in gridahead("faults").output
 
@@ -105,14 +105,50 @@ def test_load_stays_cold_for_a_while(minutes, is_cold):
     assert result.tables["branches"].p_kw[3] == pytest.approx(200 if is_cold else 100, abs=1)
 
 
-def test_an_open_fault_is_planned_again_on_request_once_the_files_have_changed():
+@pytest.mark.parametrize("action", ["fault", "opened"])
+def test_an_open_fault_is_planned_again_once_the_switches_in_the_files_have_changed(action):
     land(found := ring("ieee33"))
     report("1-2")
     work()
     found["branches"].loc[1, "switch_at"] = "from"
     land(found)
-    report("1-2")
+    report("1-2", action=action)
     assert planned() == ["open 2-3"]
+
+
+def test_a_report_that_comes_while_the_return_to_normal_is_unfinished_counts():
+    report("2-19")
+    work()
+    report("2-19", action="clear")
+    drain(600)
+    report("18-33", action="closed")
+    assert "open 18-33" in planned()
+
+
+def test_a_report_from_just_before_the_plan_is_believed_but_is_to_be_confirmed():
+    report("2-19", at="10:00")
+    work()
+    report("8-21", action="opened", at="10:15")
+    assert Plan(work()[0].tables).assumed["8-21"] is False
+    assert "confirm its state" in alerts()[0]
+
+
+def test_a_change_of_the_files_forgets_no_island_and_no_renamed_tie():
+    def changed(**states):
+        branches = [line("0-1"), line("1-2"), line("0-3"), line("3-4"), tie("0-4")]
+        buses, units = [source(0), *map(bus, (1, 2, 3, 4))], [unit(2, 150, is_grid_forming=True)]
+        land(
+            feeder(buses, [b | states.get(b["branch"], {}) for b in branches], units, name="ieee33")
+        )
+
+    changed()
+    report("1-2", "3-4")
+    assert {"start G2", "close 0-4"} <= set(planned())
+    changed(**{"0-4": {"branch": "tie"}, "3-4": {"is_closed": False}})
+    report("1-2", action="clear")
+    (result,) = work()
+    assert "0-4 was left closed" in result.summary.warnings[0].message
+    assert Plan(result.tables).position.forming == ["G2"]
 
 
 def test_one_plan_is_in_force_and_the_others_are_marked_wherever_they_are(tmp_path):
@@ -181,6 +217,7 @@ def test_a_lake_of_format_1_carries_on(lake_of_format_1):
     assert inbox.pending()
     plans = {result.summary.system: steps(Plan(result.tables)) for result in work()}
     assert plans == {name: ["open 1-2", "close 0-3"] for name in ("stale", "unfinished")}
+    assert len(list(lake_root().glob("published/repaired/*/*/SUPERSEDED.txt"))) == 1
     report("1-2", feeder="open", id="first", at="10:00")
     report("1-2", feeder="open", action="clear", at="09:00")
     report("1-2", feeder="repaired", at="10:30")

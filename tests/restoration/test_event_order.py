@@ -34,8 +34,39 @@ def test_at_the_same_time_the_fault_stays_open_and_someone_is_told(actions):
     assert ["the same time" in alert for alert in alerts()] == [True]
 
 
-def test_a_clear_from_a_clock_far_ahead_hides_no_later_fault():
-    ahead = {"action": "clear", "time": "2099-01-01T00:00Z"}
+def test_a_repeat_within_one_batch_keeps_its_first_time():
+    for action, name in (("clear", "repair"), ("fault", "again"), ("clear", "repair")):
+        report("2-19", action=action, id=name, received_at=datetime.now(UTC).isoformat())
+    drain(600)
+    assert open_faults() == ["2-19"]
+
+
+def test_a_fault_that_may_be_a_repeat_or_a_new_one_is_told_of():
+    for action in ("fault", "clear", "fault"):
+        report("2-19", action=action, id="incident")
+        drain(600)
+    assert "came again after 2-19 was cleared" in alerts()[0]
+
+
+def test_a_fault_at_the_first_of_all_times_is_a_fault():
+    report("2-19", time="0001-01-01T00:00Z")
+    drain(600)
+    assert open_faults() == ["2-19"]
+
+
+def test_the_repair_of_one_of_two_parallel_cables_clears_nothing():
+    found = ring("ieee33")
+    found["branches"].loc[1, "branch"] = "a + b"
+    land(found)
+    report("a", "b")
+    report("a", action="clear")
+    assert "report 'a + b' once all are so" in drain(600).set_aside[0]
+    assert open_faults() == ["a + b"]
+
+
+@pytest.mark.parametrize("lead", [{"seconds": 50}, {"hours": 7}, {"days": 999}])
+def test_a_clear_from_a_clock_that_is_ahead_hides_no_later_fault(lead):
+    ahead = {"action": "clear", "time": (datetime.now(UTC) + timedelta(**lead)).isoformat()}
     for event, expected in (({}, ["2-19"]), (ahead, []), ({}, ["2-19"]), (ahead, ["2-19"])):
         report("2-19", **event)
         drain(600)
@@ -45,7 +76,7 @@ def test_a_clear_from_a_clock_far_ahead_hides_no_later_fault():
 @pytest.mark.parametrize("seed", range(12))
 def test_any_order_and_any_repeats_end_in_the_same_faults_and_switch_states(seed):
     draw, branches = random.Random(seed), ["0-1", "1-2", "2-3"]
-    noon = datetime.now(UTC) + timedelta(days=draw.choice([-30, -30, 30]))
+    noon = datetime.now(UTC) + timedelta(days=draw.choice([-30, -30, 0.01, 30]))
     events = [
         {
             "branches": draw.sample(branches, draw.choice([1, 1, 2])),

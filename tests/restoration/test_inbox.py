@@ -230,3 +230,13 @@ def test_two_feeders_of_one_name_cannot_clear_each_others_faults():
     report("0-1", feeder=str(lake_root() / "landing/east"))
     drain(600)
     assert open_faults("same") == ["0-1", "1-2"]
+
+
+def test_a_feeder_that_is_renamed_does_not_lose_its_open_faults():
+    land(ring("old"), "east")
+    report("1-2", feeder="east")
+    drain(600)
+    land(ring("new"), "east")
+    report("0-1", feeder="east")
+    assert [run.system for run in drain(600).runs] == ["old"]
+    assert (len(inbox.waiting()), "open faults as 'old'" in alerts()[0]) == (1, True)

@@ -4,11 +4,12 @@ import networkx as nx
 import pandapower as pp
 import pytest
 
+from gridahead.schemas.plan import Position
 from gridahead.schemas.problems import InputError
 from gridahead.tasks.restoration.audit import audit
 from gridahead.tasks.restoration.ingest import normal_position
 from tests.data_lake.importers.systems import MATPOWER
-from tests.restoration.feeders import bus, feeder, line, planned, source, steps, tie, unserved
+from tests.restoration.feeders import bus, feeder, line, planned, source, steps, tie, unit, unserved
 from tests.restoration.networks import cable, feeder_of, judge, network, transformer
 
 
@@ -40,6 +41,15 @@ def test_the_audit_allows_only_what_was_broken_before():
     earlier = plan.frames["earlier_buses"]
     earlier.loc[earlier.condition == "normal", "v_pu"] = 0.5  # no power flow, so no excuse
     assert "voltage_pu" in audit(found, normal_position(found), plan, summary).violations[0]
+
+
+@pytest.mark.parametrize("relies", [True, False])
+def test_a_high_voltage_from_before_is_allowed_for_with_cold_load_too(relies):
+    buses = [source(0), bus(1, 300, cold_load_factor=2), bus(2)]
+    branches = [line("0-1", r_ohm=4), line("1-2")]
+    found = feeder(buses, branches, [unit(1, 2000)], v_max_pu=1.05, rely_on_dark_generators=relies)
+    plan, _ = planned(found, "1-2", start=Position(closed=["0-1", "1-2"], cold=["1", "2"]))
+    assert steps(plan) == ["open 1-2"]
 
 
 def test_an_overload_from_before_stays_and_is_named():

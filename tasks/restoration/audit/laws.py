@@ -43,6 +43,10 @@ class Measured:
     """By branch: the power that enters at from_bus, and its loading."""
     losses_kw: float = 0.0
 
+    @property
+    def is_power_flow(self) -> bool:
+        return self.laws.get("ohm_pu", (0,))[0] <= TOLERANCES["ohm_pu"]
+
     def limit(self, rule: str, asset: str, **amounts: float) -> None:
         self.beyond |= {(rule, asset, k): size for k, size in amounts.items() if size > 0}
 

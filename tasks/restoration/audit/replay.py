@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 
 import pandas as pd
 
@@ -16,7 +17,7 @@ from gridahead.schemas.plan import (
     PlanSummary,
     Position,
 )
-from gridahead.tasks.restoration.audit.findings import TOLERANCES, Broken, Findings, is_clean, keep
+from gridahead.tasks.restoration.audit.findings import Broken, Findings, is_clean, keep
 from gridahead.tasks.restoration.audit.laws import Limit, Measured, Network, Setting
 from gridahead.tasks.restoration.audit.switchgear import Switchgear
 
@@ -104,20 +105,24 @@ class Replay:
 
         own = (self.plan[BUS_STATES], self.plan[OUTPUTS]) if is_last else self._flow(state, "shown")
         self.last = self.network.measure(shown, *own)
-        if state == 0:  # what the fault has made worse is not the plan's doing
-            for limit in self.allowed if is_clean(self.last.laws) else ():
-                self.allowed[limit] = max(self.allowed[limit], self.last.beyond.get(limit, 0))
 
-        def under(setting: Setting, *conditions: str) -> Findings:
+        def under(setting: Setting, *conditions: str) -> Measured:
             if setting == shown:
-                return {}
+                return self.last
             flows = (self._flow(state, condition) for condition in conditions)
-            flow = next((flow for flow in flows if len(flow[0])), own)
-            return self._findings(self.network.measure(setting, *flow))
+            return self.network.measure(setting, *next((f for f in flows if len(f[0])), own))
 
-        found = _merged(self._findings(self.last), under(generating, "generating"))
-        found = _merged(found, under(nominal, "nominal", "generating"))
-        return found, {} if is_warned else under(waiting, "waiting")
+        required = (
+            self.last,
+            under(generating, "generating"),
+            under(nominal, "nominal", "generating"),
+        )
+        for measured in required if state == 0 else ():
+            # What the fault has made worse is not the plan's doing.
+            for limit in self.allowed if measured.is_power_flow else ():
+                self.allowed[limit] = max(self.allowed[limit], measured.beyond.get(limit, 0))
+        found = reduce(_merged, map(self._findings, required))
+        return found, {} if is_warned else self._findings(under(waiting, "waiting"))
 
     def _flow(self, state: int, condition: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         frames = (self.plan.frames[f"earlier_{table.name}"] for table in (BUS_STATES, OUTPUTS))
@@ -141,8 +146,7 @@ class Replay:
         for condition, setting in settings.items():
             if len((flow := self._flow(-1, condition))[0]):
                 measured = self.network.measure(setting, *flow)
-                is_flow = measured.laws.get("ohm_pu", (0,))[0] <= TOLERANCES["ohm_pu"]
-                for limit, size in measured.beyond.items() if is_flow else ():
+                for limit, size in measured.beyond.items() if measured.is_power_flow else ():
                     allowed[limit] = max(size, allowed.get(limit, 0))
         return allowed
 
