@@ -9,10 +9,10 @@ import time
 import numpy as np
 import pandas as pd
 
-from gridahead.schemas.case import Case
-from gridahead.schemas.results import BRANCH_RESULTS, BUS_RESULTS, DISPATCH, Schedule
-from gridahead.schemas.settings import CaseSettings, Security
-from gridahead.tasks.audit import audit
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.settings import CaseSettings, Security
+from gridahead.schemas.results.schedule import BRANCH_RESULTS, BUS_RESULTS, DISPATCH, Schedule
+from gridahead.tasks.audit.day_ahead import audit
 
 HOURS = pd.DataFrame({"time": pd.date_range("2026-01-15", periods=24, freq="h", tz="UTC")})
 

@@ -15,12 +15,12 @@ from contender import Clock, Figures, contend
 from contender_stages import read
 from scipy import sparse
 
-from gridahead.models.budget import Budget
-from gridahead.models.formulation import Formulation, formulate
-from gridahead.models.grid import Grid
-from gridahead.models.program import Program
-from gridahead.tasks.handover import Handover
-from gridahead.tasks.stages import commit_dc
+from gridahead.models.algebra.program import Program
+from gridahead.models.networks.grid import Grid
+from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.solvers.budget import Budget
+from gridahead.tasks.day_ahead.stage_result import Handover
+from gridahead.tasks.day_ahead.stages import commit_dc
 
 Flows = dict[tuple[int, int], list[tuple[Any, Any]]]
 """By branch and period, the real and reactive flow at each end, in per unit."""

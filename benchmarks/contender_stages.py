@@ -11,15 +11,15 @@ from unittest.mock import patch
 
 from contender import Clock, Figures, contend
 
-from gridahead.data_lake.lake import Run
-from gridahead.data_lake.store import load_dataset, load_problems, save_dataset
-from gridahead.models.budget import Budget
-from gridahead.models.formulation import Formulation, formulate
-from gridahead.schemas.case import Case
-from gridahead.schemas.options import Options
+from gridahead.data_lake.store.datasets import load_dataset, load_problems, save_dataset
+from gridahead.data_lake.store.lake import Run
+from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.solvers.budget import Budget
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import InputError, errors
-from gridahead.tasks import stages
-from gridahead.tasks.ingest import ingest
+from gridahead.tasks.day_ahead import stages
+from gridahead.tasks.day_ahead.ingest import ingest
 
 SEARCH_SHARE = 0.9
 """Of its budget, what stage 1 spends on a DC case. The peers search for all of theirs."""

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import gridahead
-from gridahead.exchange import import_system
+from gridahead.api.import_system import import_system
 
 
 def baseline(library: Path) -> Iterator[tuple[str, int, float]]:

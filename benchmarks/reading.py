@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridahead.data_lake.reader import read
-from gridahead.data_lake.sources import fetch, locate
-from gridahead.exchange import import_system
-from gridahead.schemas.case import Case
+from gridahead.api.import_system import import_system
+from gridahead.data_lake.reading.reader import read
+from gridahead.data_lake.reading.sources import fetch, locate
+from gridahead.schemas.case.case import Case
 
 BUSES = 2000
 FORMS = {

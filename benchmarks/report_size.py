@@ -8,12 +8,12 @@ import tempfile
 import time
 
 import gridahead
-from gridahead.data_lake.results import read_results
-from gridahead.data_lake.sources import fetch, locate
+from gridahead.data_lake.reading.sources import fetch, locate
+from gridahead.data_lake.store.results import read_results
 from gridahead.report.day_ahead import render
-from gridahead.schemas.case import Case
-from gridahead.schemas.options import Options
-from gridahead.tasks.ingest import parse
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.options import Options
+from gridahead.tasks.day_ahead.ingest import parse
 
 
 def main() -> None:

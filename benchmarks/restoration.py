@@ -27,13 +27,13 @@ from pathlib import Path
 import pandas as pd
 from restoration_plain import solve_plainly
 
-from gridahead.data_lake.sources import shipped
-from gridahead.exchange import import_system
+from gridahead.api.import_system import import_system
+from gridahead.api.restore import SECONDS_BESIDE_SEARCH, restore
+from gridahead.data_lake.reading.sources import shipped
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.search import search
-from gridahead.restoration import SECONDS_BESIDE_SEARCH, restore
-from gridahead.schemas.feeder import Feeder
-from gridahead.schemas.plan import TIME_LIMIT, PlanSummary, Situation
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.results.plan import TIME_LIMIT, PlanSummary, Situation
 from gridahead.tasks.restoration.check import check_feeder
 from gridahead.tasks.restoration.ingest import Delivery
 from gridahead.tasks.restoration.publish import verify

@@ -1,1 +1,4 @@
-"""Airflow DAGs: wiring only."""
+"""The two Airflow DAGs: wiring only.
+
+They import `orchestration` and the light parts of `schemas`, so that Airflow parses them quickly.
+"""

@@ -1,19 +1,24 @@
 """Audited day-ahead schedules and feeder restoration plans.
 
 The names listed here are the whole public interface. Each is imported when it is first used.
+The packages below are private, but for `dags`; docs/architecture.md says how they fit together.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridahead.comparison import Comparison, compare
-    from gridahead.day_ahead import Result, Round, audit, check, run
-    from gridahead.exchange import export, import_system
-    from gridahead.models.progress import NoScheduleError
-    from gridahead.restoration import Restoration, restore
-    from gridahead.schemas.plan import NoPlanError
-    from gridahead.schemas.problems import InputError, Problem
+    from gridahead.api.audit import audit
+    from gridahead.api.check import check
+    from gridahead.api.compare import compare
+    from gridahead.api.export import export
+    from gridahead.api.import_system import import_system
+    from gridahead.api.restore import Restoration, restore
+    from gridahead.api.run import Result, run
+    from gridahead.report.comparison import Comparison
+    from gridahead.schemas.problems import InputError, NoScheduleError, Problem
+    from gridahead.schemas.results.plan import NoPlanError
+    from gridahead.tasks.day_ahead.rounds import Round
 
 __all__ = [
     "Comparison",
@@ -34,13 +39,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "comparison": ("Comparison", "compare"),
-    "day_ahead": ("Result", "Round", "audit", "check", "run"),
-    "exchange": ("export", "import_system"),
-    "models.progress": ("NoScheduleError",),
-    "restoration": ("Restoration", "restore"),
-    "schemas.plan": ("NoPlanError",),
-    "schemas.problems": ("InputError", "Problem"),
+    "api.audit": ("audit",),
+    "api.check": ("check",),
+    "api.compare": ("compare",),
+    "api.export": ("export",),
+    "api.import_system": ("import_system",),
+    "api.restore": ("Restoration", "restore"),
+    "api.run": ("Result", "run"),
+    "report.comparison": ("Comparison",),
+    "schemas.problems": ("InputError", "NoScheduleError", "Problem"),
+    "schemas.results.plan": ("NoPlanError",),
+    "tasks.day_ahead.rounds": ("Round",),
 }
 
 

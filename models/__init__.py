@@ -1,1 +1,4 @@
-"""The mathematics: one file a resource or network model. No file access."""
+"""The mathematics, without file access. It may import `schemas`.
+
+Its layers, from the top: results, dispatch, commitment, problem, networks, solvers, algebra.
+"""

@@ -41,6 +41,10 @@ class InputError(Exception):
         return "\n".join(map(str, self.problems))
 
 
+class NoScheduleError(Exception):
+    """No schedule was found. The message says why."""
+
+
 def errors(problems: Iterable[Problem]) -> list[Problem]:
     return [problem for problem in problems if problem.severity == "error"]
 

@@ -9,10 +9,10 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from gridahead.schemas.case import FEEDS, SYSTEM, Case
-from gridahead.schemas.feeder import Feeder
-from gridahead.schemas.plan import PLAN, PlanSummary
-from gridahead.schemas.results import RESULTS, Summary
+from gridahead.schemas.case.case import FEEDS, SYSTEM, Case
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.results.plan import PLAN, PlanSummary
+from gridahead.schemas.results.schedule import RESULTS, Summary
 from gridahead.schemas.table import Column, Table
 
 INTRODUCTION = """# Settings and tables

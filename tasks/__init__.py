@@ -1,1 +1,4 @@
-"""One plain function a pipeline step: artifacts in, artifacts out."""
+"""One plain function a pipeline step: artifacts in, artifacts out. Nothing here knows Airflow.
+
+It may import `models`, `data_lake` and `schemas`.
+"""

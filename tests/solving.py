@@ -4,18 +4,18 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridahead.data_lake.results import SUMMARY
-from gridahead.data_lake.store import load_dataset, load_problems, save_dataset
-from gridahead.schemas.case import Case
-from gridahead.schemas.options import Options
+from gridahead.data_lake.store.datasets import load_dataset, load_problems, save_dataset
+from gridahead.data_lake.store.results import SUMMARY
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import InputError, errors
-from gridahead.schemas.results import Schedule, Summary
-from gridahead.tasks import stages
-from gridahead.tasks.ingest import ingest
-from gridahead.tasks.inputs import case_of
-from gridahead.tasks.publish import audit_run
-from gridahead.tasks.summary import schedule_of
-from gridahead.tasks.water_check import water_problems
+from gridahead.schemas.results.schedule import Schedule, Summary
+from gridahead.tasks.day_ahead import stages
+from gridahead.tasks.day_ahead.ingest import ingest
+from gridahead.tasks.day_ahead.inputs import case_of
+from gridahead.tasks.day_ahead.summary import schedule_of
+from gridahead.tasks.day_ahead.verify import audit_run
+from gridahead.tasks.quality.water import water_problems
 from tests.cases import write_case
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.importers import matpower_format as columns
-from gridahead.schemas import results
-from gridahead.schemas.case import Case
-from gridahead.schemas.common import UNIT_TABLES
-from gridahead.schemas.network import WIDEST_VOLTAGE_PU
-from gridahead.schemas.results import Schedule
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.common import UNIT_TABLES
+from gridahead.schemas.case.network import WIDEST_VOLTAGE_PU
+from gridahead.schemas.results import schedule as results
+from gridahead.schemas.results.schedule import Schedule
 from gridahead.schemas.table import Table
 
 _FLOWS = {"PF": "p_from_mw", "QF": "q_from_mvar", "PT": "p_to_mw", "QT": "q_to_mvar"}

@@ -13,7 +13,7 @@ from gridahead.data_lake.importers import matpower_format as columns
 from gridahead.data_lake.importers.cost_curves import curve_through
 from gridahead.data_lake.importers.imported import UNDATED, Notes, assemble
 from gridahead.data_lake.importers.matpower import Matpower
-from gridahead.schemas.case import Case
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 
 SEGMENTS = 20

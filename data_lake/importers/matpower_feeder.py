@@ -9,7 +9,7 @@ from gridahead.data_lake.importers import radial
 from gridahead.data_lake.importers.imported import Notes
 from gridahead.data_lake.importers.matpower import Matpower
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.feeder import SUPPLY_LIMITS
+from gridahead.schemas.feeder.feeder import SUPPLY_LIMITS
 from gridahead.schemas.problems import InputError, Problem
 
 WIDE_ANGLE_DEG = 30

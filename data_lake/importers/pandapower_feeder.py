@@ -16,7 +16,7 @@ from gridahead.data_lake.importers.pandapower_net import (
     pandapower_at_work,
 )
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.feeder import SUPPLY_LIMITS
+from gridahead.schemas.feeder.feeder import SUPPLY_LIMITS
 from gridahead.schemas.problems import InputError
 
 _READ = (

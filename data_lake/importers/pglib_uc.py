@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from gridahead.data_lake.importers.cost_curves import curve_through
 from gridahead.data_lake.importers.imported import UNDATED, Notes, assemble
-from gridahead.schemas.case import Case
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 

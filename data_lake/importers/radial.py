@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridahead.data_lake.importers.imported import Notes, assemble
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.feeder import PARALLEL, SUPPLY_LIMITS, Feeder
+from gridahead.schemas.feeder.feeder import PARALLEL, SUPPLY_LIMITS, Feeder
 from gridahead.schemas.problems import InputError, Problem
 
 HIGHEST_FEEDER_KV = 69.0

@@ -9,7 +9,7 @@ import pandas as pd
 from gridahead.data_lake.importers.cost_curves import curve_through
 from gridahead.data_lake.importers.imported import Notes, assemble
 from gridahead.data_lake.importers.rts_gmlc_files import SourceData
-from gridahead.schemas.case import Case
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 
 VOLTAGE_PU = (0.95, 1.05)

@@ -15,8 +15,8 @@ from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.numbers import Numbers
 from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.reading.times import Calendar, Times
+from gridahead.schemas.case.feeds import LOAD_FORECAST
 from gridahead.schemas.dataset import Reading
-from gridahead.schemas.feeds import LOAD_FORECAST
 from gridahead.schemas.table import SOURCE_ROW, Column, Table
 
 _ZONE = Column("zone", "text", "The zone of a total", refers_to=("buses.zone",))

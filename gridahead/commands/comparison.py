@@ -27,12 +27,12 @@ def compare(
     ] = None,
 ) -> None:
     """Set two runs side by side: cost, commitment, prices and congestion."""
-    from gridahead import comparison
+    from gridahead.api import compare as api
     from gridahead.report import comparison as shown
     from gridahead.report.page import Listing
 
     with bad_input_exits():
-        result = comparison.compare(a, b)
+        result = api.compare(a, b)
         if out:
             _write(out, result.to_html(), (a, b))
     headline = shown.headline(result)
@@ -51,7 +51,7 @@ def compare(
 
 
 def _write(out: Path, page: str, folders: tuple[str, str]) -> None:
-    from gridahead.data_lake.results import REPORT
+    from gridahead.data_lake.store.results import REPORT
 
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError([Problem("--out", f"found {str(out)!r}; expected a name ending in .html")])

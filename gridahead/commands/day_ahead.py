@@ -58,12 +58,14 @@ def run(
 ) -> None:
     """Schedule a case, audit the schedule and write its report."""
     began = monotonic()
-    from gridahead import day_ahead
-    from gridahead.tasks.ingest import ingest
+    from gridahead.api import run as api
+    from gridahead.data_lake.store.out_folder import writable
+    from gridahead.schemas.case.options import checked_options
+    from gridahead.tasks.day_ahead.ingest import ingest
 
     statuses = []
     with failure_exits():
-        options = day_ahead.checked_options(
+        options = checked_options(
             day=day,
             network=network,
             security=security,
@@ -72,11 +74,11 @@ def run(
             look_ahead_h=look_ahead,
             carry=until is not None,
         )
-        folder = day_ahead.writable(out)
+        folder = writable(out)
         for each in _days(options.day, until.date()) if until else [options.day]:
-            own = day_ahead.writable(folder / str(each)) if folder and until else folder
+            own = writable(folder / str(each)) if folder and until else folder
             address = ingest(case, options.model_copy(update={"day": each}), lake)
-            result = day_ahead.finish(address, began, own, show_round)
+            result = api.finish(address, began, own, show_round)
             statuses.append(show_result(result, monotonic() - began))
             began = monotonic()
     raise typer.Exit(max(statuses))
@@ -91,10 +93,10 @@ def _days(first: date | None, last: date) -> Iterator[date]:
 @app.command()
 def check(case: CaseName, day: Day = None, network: Network = None) -> None:
     """List every error and warning in the data of a case or a feeder."""
-    from gridahead import day_ahead
+    from gridahead.api import check as api
 
     with bad_input_exits():
-        problems = day_ahead.check(case, day=day, network=network)
+        problems = api.check(case, day=day, network=network)
         if errors(problems):
             raise InputError(problems)
     for problem in problems:
@@ -116,10 +118,10 @@ def audit(
     security: Security = None,
 ) -> None:
     """Check any schedule against a case's physics, rules and costs."""
-    from gridahead import day_ahead
+    from gridahead.api import audit as api
 
     with bad_input_exits():
-        verdict = day_ahead.audit(
+        verdict = api.audit(
             case,
             *results,
             day=day,
@@ -140,9 +142,9 @@ def init(
     source: Annotated[str, typer.Option("--from", help="A shipped case or feeder.")] = "rts24",
 ) -> None:
     """Copy a shipped case or feeder, to edit."""
-    from gridahead.data_lake.sources import shipped
-    from gridahead.schemas.case import Case
-    from gridahead.schemas.feeder import Feeder
+    from gridahead.data_lake.reading.sources import shipped
+    from gridahead.schemas.case.case import Case
+    from gridahead.schemas.feeder.feeder import Feeder
 
     known = shipped(Case) | shipped(Feeder)
     with bad_input_exits():

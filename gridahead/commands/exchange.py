@@ -39,7 +39,8 @@ def import_(
     ] = None,
 ) -> None:
     """Turn another tool's files into a case or a feeder, and say what did not carry over."""
-    from gridahead.exchange import NOTES, import_system
+    from gridahead.api.import_system import import_system
+    from gridahead.data_lake.reading.import_notes import NOTES
 
     with bad_input_exits():
         result = import_system(source, out, kind=kind, name=name, day=day, load_shape=load_shape)
@@ -68,8 +69,8 @@ def export(
     lake: Lake = None,
 ) -> None:
     """Write a result as CSV files, one Excel workbook, or a MATPOWER file a period."""
-    from gridahead import exchange
+    from gridahead.api import export as api
 
     with bad_input_exits():
-        files = exchange.export(results, out, format=format, case=case, lake=lake)
+        files = api.export(results, out, format=format, case=case, lake=lake)
     say(f"Wrote {files[0]}." if len(files) == 1 else f"Wrote {len(files)} files to {out}.")

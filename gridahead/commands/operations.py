@@ -29,26 +29,28 @@ def dag(
 ) -> None:
     """As `run`, but through the real Airflow DAG, once, on SQLite."""
     began = monotonic()
-    from gridahead import day_ahead
-    from gridahead.models.progress import NoScheduleError
+    from gridahead.api import run as api
+    from gridahead.data_lake.store.out_folder import writable
     from gridahead.orchestration.foreground import log_file, run_dag
+    from gridahead.schemas.case.options import checked_options
+    from gridahead.schemas.problems import NoScheduleError
 
     with failure_exits():
-        options = day_ahead.checked_options(
+        options = checked_options(
             day=day,
             network=network,
             security=security,
             gap=gap,
             time_limit=time_limit,
         )
-        folder = day_ahead.writable(out)
+        folder = writable(out)
         solving = max(time_limit - AIRFLOW_SECONDS, time_limit / 2)
         address = run_dag(case, options.model_copy(update={"time_limit": solving}), lake)
         say(f"Airflow's log: {log_file()}", err=True)
         if address and address.artifact("published").exists():
-            raise typer.Exit(show_result(day_ahead.collect(address, folder), monotonic() - began))
+            raise typer.Exit(show_result(api.collect(address, folder), monotonic() - began))
         if address and address.artifact("failed").exists():
-            raise day_ahead.refusal(address, folder)
+            raise api.refusal(address, folder)
         raise NoScheduleError("the DAG failed; its log says why")
 
 
@@ -58,7 +60,7 @@ def up(
     lake: Lake = None,
 ) -> None:
     """Run a local Airflow with both DAGs, until Ctrl-C."""
-    from gridahead.data_lake.lake import LakeError
+    from gridahead.data_lake.store.lake import LakeError
     from gridahead.orchestration.installation import StartError, serve
     from gridahead.orchestration.local import LocalAirflow
 
@@ -77,8 +79,8 @@ def runs(
     lake: Lake = None,
 ) -> None:
     """List past runs, newest first, with status, cost, gap and solving time."""
-    from gridahead.data_lake.history import entries
-    from gridahead.data_lake.lake import LakeError
+    from gridahead.data_lake.store.history import entries
+    from gridahead.data_lake.store.lake import LakeError
 
     try:
         found = entries(lake, system, limit)
@@ -106,9 +108,10 @@ def rerun(
 ) -> None:
     """Compute a past day-ahead run again, from the lake alone."""
     began = monotonic()
-    from gridahead import day_ahead
-    from gridahead.data_lake.lake import runs_in
-    from gridahead.tasks.ingest import ingest_again
+    from gridahead.api import run as api
+    from gridahead.data_lake.store.lake import runs_in
+    from gridahead.data_lake.store.out_folder import writable
+    from gridahead.tasks.day_ahead.ingest import ingest_again
 
     with failure_exits():
         named = [each for each in runs_in(lake, "raw") if each.run.endswith(run)]
@@ -116,6 +119,6 @@ def rerun(
         if len(found) != 1:
             message = f"this names {len(found)} day-ahead runs; `gridahead runs` lists them"
             raise InputError([Problem(run, message)])
-        folder = day_ahead.writable(out)
-        result = day_ahead.finish(ingest_again(found[0]), began, folder, show_round)
+        folder = writable(out)
+        result = api.finish(ingest_again(found[0]), began, folder, show_round)
     raise typer.Exit(show_result(result, monotonic() - began))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -10,17 +9,19 @@ from typing import TYPE_CHECKING
 import typer
 
 from gridahead.commands.terminal import Exit, bad_input_exits, say
+from gridahead.report.rounds import figure, round_lines
 
 if TYPE_CHECKING:
-    from gridahead.day_ahead import Result, Round
+    from gridahead.api.run import Result
+    from gridahead.tasks.day_ahead.rounds import Round
 
 MOST_LISTED = 10
 
 
 @contextmanager
 def failure_exits() -> Iterator[None]:
-    from gridahead.data_lake.lake import LakeError
-    from gridahead.models.progress import NoScheduleError
+    from gridahead.data_lake.store.lake import LakeError
+    from gridahead.schemas.problems import NoScheduleError
 
     try:
         with bad_input_exits():
@@ -30,25 +31,13 @@ def failure_exits() -> Iterator[None]:
         raise typer.Exit(Exit.NO_RESULT) from None
 
 
-def round_lines(now: Round) -> Iterator[str]:
-    if now.number == 1:
-        yield f"{'Stage ' + now.stage:<20}{'cost':>14}{'bound':>14}{'gap':>9}"
-    figures = figure(now.objective, ",.0f", 14), figure(now.bound, ",.0f", 14)
-    yield f"{now.number:>4}  {now.step:<14}{''.join(figures)}{figure(now.gap, '.2%', 9)}"
-
-
 def show_round(now: Round) -> None:
     for line in round_lines(now):
         say(line, err=True)
 
 
-def figure(value: float | None, style: str, width: int = 0) -> str:
-    is_known = value is not None and math.isfinite(value)
-    return (format(value, style) if is_known else "-").rjust(width)
-
-
 def show_result(result: Result, seconds: float) -> Exit:
-    from gridahead.models.shortfalls import describe
+    from gridahead.models.results.shortfalls import describe
 
     summary = result.summary
     verdict = "SHORTFALL" if summary.status == "shortfall" else "ok"

@@ -34,13 +34,13 @@ def restore(
     lake: Lake = None,
 ) -> None:
     """Plan the switching that restores a faulted feeder, verify it and write its report."""
-    from gridahead import restoration
+    from gridahead.api import restore as api
     from gridahead.report.switching_order import in_words
-    from gridahead.schemas.plan import Plan
+    from gridahead.schemas.results.plan import Plan
 
     atexit.register(gc.freeze)  # else exiting spends half a second on collecting what was imported
     with _failure_exits("No plan"):
-        result = restoration.restore(feeder, fault, out=out, time_limit=time_limit, lake=lake)
+        result = api.restore(feeder, fault, out=out, time_limit=time_limit, lake=lake)
     for problem in result.summary.warnings:
         say(f"warning: {problem}", err=True)
     for line in in_words(Plan(result.tables), result.summary):
@@ -63,7 +63,7 @@ def fault(
     """Report faults, repairs or switching to the running Airflow, which plans for them."""
     from datetime import UTC, datetime
 
-    from gridahead.data_lake import inbox
+    from gridahead.data_lake.store import inbox
     from gridahead.orchestration.client import AirflowUnreachable
     from gridahead.orchestration.wake import wake_restoration
     from gridahead.tasks.restoration.addressing import Addresses
@@ -90,8 +90,8 @@ def faults(
     lake: Lake = None,
 ) -> None:
     """Show each feeder's open faults, and its one plan in force."""
-    from gridahead.data_lake import inbox
-    from gridahead.data_lake.fault_board import Board, boards
+    from gridahead.data_lake.store import inbox
+    from gridahead.data_lake.store.fault_board import Board, boards
     from gridahead.report.switching_order import board_lines, waiting_in_words
     from gridahead.tasks.restoration.addressing import Addresses
 
@@ -107,8 +107,8 @@ def faults(
 
 @contextmanager
 def _failure_exits(outcome: str) -> Iterator[None]:
-    from gridahead.data_lake.lake import LakeError
-    from gridahead.schemas.plan import NoPlanError
+    from gridahead.data_lake.store.lake import LakeError
+    from gridahead.schemas.results.plan import NoPlanError
 
     try:
         with bad_input_exits():

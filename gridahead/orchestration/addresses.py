@@ -6,7 +6,7 @@ from airflow.models.xcom import XComModel
 from airflow.utils.session import create_session
 from sqlalchemy import select
 
-from gridahead.data_lake.lake import Run
+from gridahead.data_lake.store.lake import Run
 
 _KEYS = {field.name for field in fields(Run)}
 

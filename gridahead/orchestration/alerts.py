@@ -12,8 +12,8 @@ from urllib.parse import quote
 import httpx
 from airflow.sdk import BaseNotifier, conf
 
-from gridahead.data_lake.lake import LakeError
-from gridahead.data_lake.outbox import Outbox
+from gridahead.data_lake.store.lake import LakeError
+from gridahead.data_lake.store.outbox import Outbox
 from gridahead.orchestration.config import load_operations
 from gridahead.schemas.operations import Alerts
 from gridahead.schemas.problems import InputError
@@ -77,7 +77,9 @@ def deliver_waiting(context: Context | None = None) -> None:
 
 
 def _is_in_force(system: str, run: str) -> bool:
-    from gridahead.data_lake.fault_board import is_in_force  # the DAG files import this module
+    from gridahead.data_lake.store.fault_board import (
+        is_in_force,  # the DAG files import this module
+    )
 
     with suppress(LakeError):
         return is_in_force(system, run, None)

@@ -8,8 +8,8 @@ from typing import Any
 
 from airflow.listeners import hookimpl
 
-from gridahead.data_lake.api_events import OVERLAP, ApiEvents
-from gridahead.data_lake.lake import digest, modified
+from gridahead.data_lake.store.api_events import OVERLAP, ApiEvents
+from gridahead.data_lake.store.lake import digest, modified
 from gridahead.orchestration.wake import FAULTS
 
 _NOT_OF_THE_EVENT = ("time_limit", "from_rest_api")
@@ -61,7 +61,9 @@ def _copy_asset_events(context: Mapping[str, Any], record: ApiEvents) -> None:
 
 
 def _post(name: str, received: datetime, fields: Mapping[str, Any]) -> None:
-    from gridahead.data_lake import inbox  # not at the top: every Airflow process imports this
+    from gridahead.data_lake.store import (
+        inbox,  # not at the top: every Airflow process imports this
+    )
 
     if event := event_in(fields):
         own_id = {} if "time" in event else {"id": name}

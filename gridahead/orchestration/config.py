@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from gridahead.data_lake.lake import home
+from gridahead.data_lake.store.lake import home
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError, Problem
 

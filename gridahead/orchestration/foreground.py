@@ -11,11 +11,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TextIO
 
-from gridahead.data_lake.lake import Run, home
+from gridahead.data_lake.store.lake import Run, home
 from gridahead.orchestration import config
-from gridahead.orchestration.local import LocalAirflow, prepare_database
+from gridahead.orchestration.local import DAGS, LocalAirflow, prepare_database
 from gridahead.orchestration.orders import OVERRIDES
-from gridahead.schemas.options import Options
+from gridahead.schemas.case.options import Options
 
 
 def log_file() -> Path:
@@ -49,12 +49,13 @@ def _test(form: dict[str, object], show: Callable[[str], None]) -> Run | None:
     show("Setting up Airflow on SQLite")
     prepare_database()  # the first import of Airflow, which reads the environment once
 
-    from gridahead.dags.day_ahead import day_ahead
+    from airflow.dag_processing.dagbag import DagBag
+
     from gridahead.orchestration.addresses import runs_of
     from gridahead.orchestration.steps import progress
 
     progress.addHandler(_Relay(show))
-    dag = day_ahead()
+    dag = DagBag(DAGS / "day_ahead.py").dags["day_ahead"]
     for task in dag.tasks:
         task.on_execute_callback = [lambda context: show(f"Task {context['ti'].task_id}")]
     dag_run = dag.test(run_conf=form)

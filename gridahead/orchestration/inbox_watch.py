@@ -47,6 +47,6 @@ class InboxTrigger(BaseEventTrigger):
 
 
 def _look(is_thorough: bool) -> tuple[set[Hashable], bool]:
-    from gridahead.data_lake import inbox  # not at the top: the DAG file imports this module
+    from gridahead.data_lake.store import inbox  # not at the top: the DAG file imports this module
 
     return set(inbox.waiting()), is_thorough and inbox.pending()

@@ -16,7 +16,7 @@ from time import monotonic
 
 import psutil
 
-from gridahead.data_lake.lake import write_whole
+from gridahead.data_lake.store.lake import write_whole
 from gridahead.orchestration import config
 from gridahead.orchestration.client import AirflowUnreachable, Client
 from gridahead.orchestration.local import HOST, USER, LocalAirflow

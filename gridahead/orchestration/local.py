@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gridahead.data_lake.lake import home, lake_root, write_whole
+from gridahead.data_lake.store.lake import home, lake_root, write_whole
 from gridahead.orchestration.config import SOLVES_POOL
 
 DAGS = (Path(__file__).parents[1] / "dags").resolve()

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from gridahead.data_lake.lake import lake_root, segment
+from gridahead.data_lake.store.lake import lake_root, segment
 from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError, Problem
 

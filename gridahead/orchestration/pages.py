@@ -11,10 +11,10 @@ from fastapi import Depends, FastAPI, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from gridahead.data_lake import history, inbox
-from gridahead.data_lake.fault_board import boards, in_utc
-from gridahead.data_lake.history import Entry
-from gridahead.data_lake.lake import LakeError, Run, lake_root
+from gridahead.data_lake.store import history, inbox
+from gridahead.data_lake.store.fault_board import boards, in_utc
+from gridahead.data_lake.store.history import Entry
+from gridahead.data_lake.store.lake import LakeError, Run, lake_root
 from gridahead.orchestration.addresses import runs_of
 from gridahead.report import switching_order
 from gridahead.report.restoration import marked_superseded

@@ -12,8 +12,8 @@ from typing import Any
 from airflow.sdk import get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
-from gridahead.data_lake.lake import Run
-from gridahead.data_lake.outbox import Alert, Outbox
+from gridahead.data_lake.store.lake import Run
+from gridahead.data_lake.store.outbox import Alert, Outbox
 from gridahead.orchestration import alerts
 from gridahead.orchestration.api_intake import copy_to_inbox
 from gridahead.schemas.problems import InputError
@@ -77,9 +77,9 @@ def publish(address: Json) -> Json:
 
 
 def _announce(run: Run) -> None:
+    from gridahead.api.restore import collect
     from gridahead.report.switching_order import in_words, outcome
-    from gridahead.restoration import collect
-    from gridahead.schemas.plan import Plan
+    from gridahead.schemas.results.plan import Plan
 
     result = collect(run, None)
     summary = result.summary
@@ -92,7 +92,7 @@ def _announce(run: Run) -> None:
 
 @contextmanager
 def _no_retry_in_vain(run: Run) -> Iterator[None]:
-    from gridahead.schemas.plan import NoPlanError
+    from gridahead.schemas.results.plan import NoPlanError
     from gridahead.tasks.restoration.intake import refusing
 
     try:

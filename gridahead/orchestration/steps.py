@@ -15,7 +15,7 @@ from typing import Any
 from airflow.sdk import PokeReturnValue, get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
-from gridahead.data_lake.lake import Run
+from gridahead.data_lake.store.lake import Run
 from gridahead.orchestration import alerts
 from gridahead.orchestration.config import load_operations
 from gridahead.orchestration.orders import OVERRIDES, Order, orders
@@ -44,7 +44,7 @@ def wait(given: Json) -> PokeReturnValue:
     if _follows_running_day(order, context):
         log.info("The day before is still being scheduled.")
         return PokeReturnValue(False)
-    from gridahead.tasks.ingest import feeds_awaited
+    from gridahead.tasks.day_ahead.ingest import feeds_awaited
 
     with _explained():
         late = feeds_awaited(order.source, order.day, order.system.wait_for, order.lake)
@@ -78,8 +78,8 @@ def _moment(dag_run: Any) -> datetime:
 
 
 def ingest(given: Json) -> Json:
-    from gridahead.schemas.options import Options
-    from gridahead.tasks.ingest import ingest
+    from gridahead.schemas.case.options import Options
+    from gridahead.tasks.day_ahead.ingest import ingest
 
     order = Order(**given)
     chosen = order.system.model_dump(include=set(OVERRIDES))
@@ -91,9 +91,9 @@ def ingest(given: Json) -> Json:
 
 
 def check(address: Json) -> Json:
-    from gridahead.data_lake.store import load_problems
-    from gridahead.schemas.case import Case
-    from gridahead.tasks.check import check
+    from gridahead.data_lake.store.datasets import load_problems
+    from gridahead.schemas.case.case import Case
+    from gridahead.tasks.quality.check import check
 
     with _explained():
         check(run := Run(**address), Case)
@@ -103,10 +103,10 @@ def check(address: Json) -> Json:
 
 
 def solve(address: Json, stage: str) -> Json:
-    from gridahead.commands.outcome import round_lines
-    from gridahead.day_ahead import Round, observer
-    from gridahead.tasks import stages
-    from gridahead.tasks.inputs import options_of
+    from gridahead.report.rounds import round_lines
+    from gridahead.tasks.day_ahead import stages
+    from gridahead.tasks.day_ahead.inputs import options_of
+    from gridahead.tasks.day_ahead.rounds import Round, observer
 
     def show(now: Round) -> None:
         for line in round_lines(now):
@@ -121,7 +121,7 @@ def solve(address: Json, stage: str) -> Json:
 
 
 def audit(address: Json) -> Json:
-    from gridahead.tasks.publish import audit_run
+    from gridahead.tasks.day_ahead.verify import audit_run
 
     with _explained():
         audit_run(Run(**address))
@@ -129,10 +129,10 @@ def audit(address: Json) -> Json:
 
 
 def publish(address: Json) -> Json:
-    from gridahead.day_ahead import collect
-    from gridahead.models.shortfalls import describe
+    from gridahead.api.run import collect
+    from gridahead.models.results.shortfalls import describe
     from gridahead.report.day_ahead import render
-    from gridahead.tasks.publish import publish
+    from gridahead.tasks.day_ahead.publish import publish
 
     with _explained():
         publish(run := Run(**address), render)
@@ -146,9 +146,9 @@ def publish(address: Json) -> Json:
 
 def fall_back(given: Json) -> None:
     """Record the failure with the best schedule that there is. Then fail, to keep the run red."""
-    from gridahead.data_lake.results import UNVERIFIED_REPORT
+    from gridahead.data_lake.store.results import UNVERIFIED_REPORT
     from gridahead.report.day_ahead import render
-    from gridahead.tasks import fallback
+    from gridahead.tasks.day_ahead import fallback
 
     order, context = Order(**given), get_current_context()
     task = context["ti"]
@@ -179,8 +179,8 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        from gridahead.models.progress import NoScheduleError
-        from gridahead.tasks.fallback import Failure
+        from gridahead.schemas.problems import NoScheduleError
+        from gridahead.tasks.day_ahead.fallback import Failure
 
         why = Failure.of(error)
         get_current_context()["ti"].xcom_push(FAILURE, why.as_json())

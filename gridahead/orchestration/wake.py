@@ -2,7 +2,7 @@
 
 import os
 
-from gridahead.data_lake.lake import lake_root
+from gridahead.data_lake.store.lake import lake_root
 from gridahead.orchestration.client import AirflowUnreachable, Client
 from gridahead.orchestration.local import LocalAirflow
 

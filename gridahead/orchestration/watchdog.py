@@ -11,14 +11,14 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from gridahead.data_lake import inbox
-from gridahead.data_lake.api_events import ApiEvents
-from gridahead.data_lake.fault_board import in_utc
-from gridahead.data_lake.fault_log import FaultLog
-from gridahead.data_lake.lake import LakeError
-from gridahead.data_lake.outbox import Alert, Outbox
+from gridahead.data_lake.store import inbox
+from gridahead.data_lake.store.api_events import ApiEvents
+from gridahead.data_lake.store.fault_board import in_utc
+from gridahead.data_lake.store.fault_log import FaultLog
+from gridahead.data_lake.store.lake import LakeError
+from gridahead.data_lake.store.outbox import Alert, Outbox
 from gridahead.orchestration.config import load_operations
-from gridahead.schemas.fault_state import FeederState
+from gridahead.schemas.feeder.fault_state import FeederState
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError
 

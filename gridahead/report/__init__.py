@@ -1,1 +1,4 @@
-"""Self-contained HTML pages."""
+"""Results for people: self-contained HTML pages, and lines for a terminal.
+
+It may import `tasks`, `models`, `data_lake` and `schemas`.
+"""

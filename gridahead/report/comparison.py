@@ -1,8 +1,6 @@
 """A comparison of two runs as a page. Its headline and tables also serve the terminal."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -31,9 +29,6 @@ from gridahead.report.page import (
 )
 from gridahead.report.words import MOST_ROWS, count, listing, number, percent
 
-if TYPE_CHECKING:
-    from gridahead.comparison import Comparison
-
 TOTALS = {
     "cost": ("Production cost", 0),
     "objective": ("Objective", 0),
@@ -47,6 +42,40 @@ TOTALS = {
     "congestion_rent": ("Congestion rent", 0),
     "make_whole": ("Make-whole payments", 0),
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Runs A and B. A column's suffix names its run; what a run lacks is NaN there.
+
+    Hours and energies count over the horizon, and prices are plain means.
+    """
+
+    a: str
+    b: str
+    """The two folders."""
+    timezone: str
+    """A's."""
+    period: pd.Timedelta
+    """The longest step that divides both runs' periods."""
+    notes: tuple[str, ...]
+    """How the runs differ in what was asked of them, and how they were aligned."""
+    totals: pd.DataFrame
+    """By figure: `a`, `b` and `change`, which is B less A."""
+    units: pd.DataFrame
+    """By unit: `kind`, `hours_changed`, and each run's `hours_on`, `energy_mwh` and `cost`."""
+    buses: pd.DataFrame
+    """By bus: each run's `lmp`."""
+    branches: pd.DataFrame
+    """By branch: each run's `peak_loading`, `hours_binding` and `congestion_rent`."""
+    periods: pd.DataFrame
+    """By A's time: each run's `cost_per_h`, `units_on`, `lmp` and `congestion_rent_per_h`."""
+    dispatch: pd.DataFrame
+    """By unit and A's time: each run's `is_on`, `mode` and `p_mw`."""
+
+    def to_html(self) -> str:
+        """One self-contained page."""
+        return render(self)
 
 
 def render(comparison: Comparison) -> str:

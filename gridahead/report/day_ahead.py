@@ -14,8 +14,8 @@ from gridahead.report.sections import (
     verdict,
 )
 from gridahead.report.view import View
-from gridahead.schemas.case import Case
-from gridahead.schemas.results import Schedule, Summary
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.results.schedule import Schedule, Summary
 
 SECTIONS = (
     attention.attention,

@@ -19,8 +19,8 @@ from gridahead.report.page import (
 from gridahead.report.restoration_diagram import Diagram
 from gridahead.report.switching_order import faults_of, outcome, proof, short
 from gridahead.report.words import MISSING, count, listing, number, percent
-from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, Feeder, priority_weights
-from gridahead.schemas.plan import BRANCH_STATES, BUS_STATES, OUTPUTS, Plan, PlanSummary
+from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS, Feeder, priority_weights
+from gridahead.schemas.results.plan import BRANCH_STATES, BUS_STATES, OUTPUTS, Plan, PlanSummary
 
 SUPERSEDED = (
     '<div class="notice bad-tone" id="superseded"><h3><span class="sign">✕</span>'

@@ -6,8 +6,8 @@ import pandas as pd
 
 from gridahead.report import colours
 from gridahead.report.page import Chart, Json, label
-from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, Feeder
-from gridahead.schemas.plan import BRANCH_STATES, BUS_STATES, SWITCHING, Plan
+from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS, Feeder
+from gridahead.schemas.results.plan import BRANCH_STATES, BUS_STATES, SWITCHING, Plan
 
 BOWS = (-0.5, 0.5, -0.25, 0.25, -0.7, 0.7, 0.1, -0.1)
 MOST_LABELLED = 70

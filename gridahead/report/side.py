@@ -10,13 +10,13 @@ import pandas as pd
 from pydantic import ValidationError
 from upath import UPath
 
-from gridahead.data_lake.lake import Place
-from gridahead.data_lake.results import SUMMARY, parse_results, result_files
+from gridahead.data_lake.store.lake import Place
+from gridahead.data_lake.store.results import SUMMARY, parse_results, result_files
 from gridahead.report.view import by_period
-from gridahead.schemas import results
-from gridahead.schemas.plan import SWITCHING
 from gridahead.schemas.problems import InputError, Problem
-from gridahead.schemas.results import Schedule, Summary
+from gridahead.schemas.results import schedule as results
+from gridahead.schemas.results.plan import SWITCHING
+from gridahead.schemas.results.schedule import Schedule, Summary
 from gridahead.schemas.table import Table
 
 COMMITTED = ("thermal", "ccgt")

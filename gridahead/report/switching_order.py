@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from gridahead.data_lake.fault_board import Board
+from gridahead.data_lake.store.fault_board import Board
 from gridahead.report.page import Block, Listing, Notice, Text
 from gridahead.report.words import count, number
-from gridahead.schemas.fault_state import Outcome
-from gridahead.schemas.plan import SWITCHING, Plan, PlanSummary
+from gridahead.schemas.feeder.fault_state import Outcome
+from gridahead.schemas.results.plan import SWITCHING, Plan, PlanSummary
 
 INSTRUCTIONS = {
     "open": "Open {}",

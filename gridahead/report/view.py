@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gridahead.report.clock import Clock
-from gridahead.schemas import results
-from gridahead.schemas.case import Case
-from gridahead.schemas.results import Schedule, Summary
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.results import schedule as results
+from gridahead.schemas.results.schedule import Schedule, Summary
 from gridahead.schemas.table import Table
 
 NOISE_MW = 1e-3

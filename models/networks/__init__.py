@@ -1,1 +1,4 @@
-"""The network models: DC factors, DC losses, the cone relaxation and the exact equations."""
+"""The grid as arrays, and its models: DC, DC with losses, the cone relaxation and exact AC.
+
+Of `models`, they may import `solvers` and `algebra`.
+"""

@@ -9,14 +9,13 @@ from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
-from gridahead.models.budget import Budget
-from gridahead.models.grid import Grid, Topology
 from gridahead.models.networks.cliques import cliques, lift_to_semidefinite, semidefinite_rows
-from gridahead.models.networks.conic import Conic
+from gridahead.models.networks.grid import Grid, Topology
+from gridahead.models.solvers.budget import Budget
+from gridahead.models.solvers.conic import NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, Conic
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +134,7 @@ class Cone:
             [None, None, sparse.eye_array(1)],
             [_scaled(stiffness, self.injection), -_scaled(stiffness, inside), None],
         ]
-        cones = [clarabel.NonnegativeConeT(len(sides)), clarabel.SecondOrderConeT(1 + len(least))]
+        cones = [NONNEGATIVE(len(sides)), SECOND_ORDER(1 + len(least))]
         offset = np.concatenate([network.offset, sides, [0.0], -stiffness * anchor])
         program = Conic(sparse.block_array(blocks), offset, network.cones + cones)
         found = program.minimise(np.append(np.zeros(program.matrix.shape[1] - 1), 1.0), budget)
@@ -169,10 +168,10 @@ class Cone:
         rows = [self._linear, *limits, self._voltage_cones, *self._blocks]
         matrix = sparse.vstack(rows, format="csr")
         offset = np.concatenate([-self._level, ratings.ravel(), ratings.ravel()])
-        cones = [clarabel.NonnegativeConeT(len(self._level))]
-        cones += [clarabel.SecondOrderConeT(3)] * (2 * len(rated))
-        cones += [clarabel.SecondOrderConeT(4)] * (self._voltage_cones.shape[0] // 4)
-        cones += [clarabel.PSDTriangleConeT(2 * len(clique)) for clique in self.cliques]
+        cones = [NONNEGATIVE(len(self._level))]
+        cones += [SECOND_ORDER(3)] * (2 * len(rated))
+        cones += [SECOND_ORDER(4)] * (self._voltage_cones.shape[0] // 4)
+        cones += [SEMIDEFINITE(2 * len(clique)) for clique in self.cliques]
         return Conic(matrix, np.pad(offset, (0, matrix.shape[0] - len(offset))), cones)
 
     def _prove(

@@ -1,12 +1,12 @@
 """One period's exact network equations, with their derivatives, for all three networks."""
 
-import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from gridahead.models.grid import Grid, Topology
 from gridahead.models.networks.factors import Factors
-from gridahead.schemas.settings import Network
+from gridahead.models.networks.grid import Grid, Topology
+from gridahead.models.solvers.autodiff import as_casadi, ca
+from gridahead.schemas.case.settings import Network
 
 
 class Equations:
@@ -127,11 +127,3 @@ class Equations:
 
 def _pick(vector: ca.SX, entries: np.ndarray) -> ca.SX:
     return vector[entries.tolist(), 0] if len(entries) else ca.SX(0, 1)
-
-
-def as_casadi(matrix: sparse.sparray) -> ca.DM:
-    columns = sparse.csc_array(matrix, dtype=float)
-    columns.sum_duplicates()
-    height, width = columns.shape
-    pattern = ca.Sparsity(height, width, columns.indptr.tolist(), columns.indices.tolist(), False)
-    return ca.DM(pattern, columns.data.tolist())

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridahead.models.grid import Grid, Topology
+from gridahead.models.networks.grid import Grid, Topology
 
 
 class Factors:

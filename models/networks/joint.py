@@ -4,15 +4,14 @@ Planes found one solution at a time close in slowly where many buses have units.
 program give, at once, the planes with which the LP reaches the cone's own optimum.
 """
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
-from gridahead.models.budget import Budget
-from gridahead.models.milp import Milp
+from gridahead.models.algebra.milp import Milp
 from gridahead.models.networks.cone import Cone, Finding
-from gridahead.models.networks.conic import Conic
 from gridahead.models.networks.cuts import Nodal
+from gridahead.models.solvers.budget import Budget
+from gridahead.models.solvers.conic import NONNEGATIVE, ZERO, Conic
 
 TYPICAL_COST = 1e3
 """Of one per unit for a period. Costs are measured in it, so that the duals are near 1."""
@@ -59,7 +58,7 @@ def solve_jointly(
         ),
     ]
     ends = np.cumsum([len(offset) for *_, offset in blocks])
-    kinds = [clarabel.ZeroConeT(ends[2]), clarabel.NonnegativeConeT(ends[6] - ends[2])]
+    kinds = [ZERO(ends[2]), NONNEGATIVE(ends[6] - ends[2])]
     program = Conic(
         sparse.block_array([block[:2] for block in blocks]),
         np.concatenate([offset for *_, offset in blocks]),

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridahead.models.grid import Grid, Topology
 from gridahead.models.networks.cuts import Cut
 from gridahead.models.networks.factors import Factors
-from gridahead.schemas.case import Case
-from gridahead.schemas.network import CONTINGENCIES
+from gridahead.models.networks.grid import Grid, Topology
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.network import CONTINGENCIES
 
 INTACT = -1
 TOLERANCE_MW = 1e-5

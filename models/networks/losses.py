@@ -6,10 +6,10 @@ added only where a solution burns power to profit from a negative price (see `en
 
 import numpy as np
 
-from gridahead.models.grid import Grid
-from gridahead.models.linear import Linear, Relation
-from gridahead.models.program import Model
-from gridahead.schemas.case import Case
+from gridahead.models.algebra.linear import Linear, Relation
+from gridahead.models.algebra.program import Model
+from gridahead.models.networks.grid import Grid
+from gridahead.schemas.case.case import Case
 
 WIDEST_ANGLE = np.pi
 """Bounds δ on a branch with neither a rating nor angle limits."""

@@ -1,1 +1,4 @@
-"""Feeder restoration. `search.py` is the method; the other files are its parts."""
+"""Feeder restoration. `search.py` is the outline; the other files are its parts.
+
+Of `models`, it imports only `solvers`.
+"""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
-from gridahead.schemas.plan import Position
+from gridahead.schemas.results.plan import Position
 
 Action = Literal["shed", "stop", "open", "close", "start", "reconnect"]
 Move = tuple[Action, int]

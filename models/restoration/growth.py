@@ -1,6 +1,6 @@
 """A safe plan for a feeder that cannot carry all its load, by power flow alone."""
 
-from gridahead.models.restoration.judge import Judge
+from gridahead.models.restoration.incumbent import Judge
 from gridahead.models.restoration.power_flow import Flow, power_flow
 
 

@@ -11,8 +11,8 @@ from gridahead.models.restoration.isolation import Isolation, isolate
 from gridahead.models.restoration.per_unit import to_grid
 from gridahead.models.restoration.power_flow import Flow, power_flow
 from gridahead.models.restoration.prefault import Limit, broken_limits, moved
-from gridahead.schemas.feeder import Feeder
-from gridahead.schemas.plan import Position, Situation
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.results.plan import Position, Situation
 
 NONE: frozenset[int] = frozenset()
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from gridahead.models.restoration.grid import Branch, Bus, Grid, State, Unit
-from gridahead.schemas.feeder import (
+from gridahead.schemas.feeder.feeder import (
     BRANCHES,
     BUSES,
     GENERATORS,

@@ -8,7 +8,7 @@ import heapq
 from itertools import count
 
 from gridahead.models.restoration.grid import Move
-from gridahead.models.restoration.judge import Verified
+from gridahead.models.restoration.incumbent import Verified
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.sequence import MOST_STATES, Step, advance, order, worth
 

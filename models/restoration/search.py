@@ -9,7 +9,7 @@ import time
 from dataclasses import dataclass
 
 from gridahead.models.restoration.growth import grow
-from gridahead.models.restoration.judge import Judge, Score, Verified
+from gridahead.models.restoration.incumbent import Judge, Score, Verified
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.remote_first import remote_first
 from gridahead.models.restoration.switching import Switching
@@ -101,7 +101,9 @@ def _solve_misocp(
     judge: Judge, proven: tuple[str, ...], floor: float
 ) -> tuple[tuple[str, ...], float]:
     """Returns the levels that are proven now, and a bound on the weighted dark load."""
-    from gridahead.models.restoration.proof import Proof  # most faults never need the solver
+    from gridahead.models.restoration.branch_and_cut import (
+        Proof,  # most faults never need the solver
+    )
 
     proof = Proof(judge)
     for number, level in enumerate(LEVELS):

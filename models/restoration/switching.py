@@ -14,7 +14,7 @@ from itertools import count
 from typing import NamedTuple
 
 from gridahead.models.restoration.grid import State
-from gridahead.models.restoration.judge import Judge
+from gridahead.models.restoration.incumbent import Judge
 from gridahead.models.restoration.screen import Screen
 
 BEAM_WIDTH = 3

@@ -10,7 +10,7 @@ import pandas as pd
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.power_flow import Flow, power_flow
 from gridahead.models.restoration.sequence import Step
-from gridahead.schemas import plan
+from gridahead.schemas.results import plan
 from gridahead.schemas.table import Table
 
 Rows = list[dict[str, Any]]

@@ -1,1 +1,4 @@
-"""The steps of a restoration: ingest, check, solve, verify and publish."""
+"""The steps of a fault: intake, ingest, check, solve, verify and publish.
+
+Of `tasks`, they may import `quality` and `audit`.
+"""

@@ -6,11 +6,11 @@ from typing import TypeVar
 
 from upath import UPath
 
-from gridahead.data_lake.fault_log import FaultLog
-from gridahead.data_lake.lake import LakeError, Place
-from gridahead.data_lake.sources import locate, named, nearest
-from gridahead.schemas.event import Event
-from gridahead.schemas.feeder import BRANCHES, Feeder
+from gridahead.data_lake.reading.sources import locate, named, nearest
+from gridahead.data_lake.store.fault_log import FaultLog
+from gridahead.data_lake.store.lake import LakeError, Place
+from gridahead.schemas.feeder.event import Event
+from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
 from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.tasks.restoration.ingest import Delivery
 

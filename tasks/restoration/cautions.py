@@ -10,7 +10,7 @@ from gridahead.models.restoration.power_flow import COLLAPSE
 from gridahead.models.restoration.prefault import Limit
 from gridahead.models.restoration.sequence import Step
 from gridahead.models.restoration.tables import without_dark_units
-from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS, STEP_UP, Feeder
+from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS, STEP_UP, Feeder
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.table import SOURCE_ROW, Table
 

@@ -4,9 +4,9 @@ import json
 from dataclasses import asdict
 from importlib.metadata import version
 
-from gridahead.data_lake.lake import Artifact, Run, digest, lake_root, segment
-from gridahead.data_lake.store import load_dataset, load_problems, save_dataset
-from gridahead.schemas.feeder import Feeder
+from gridahead.data_lake.store.datasets import load_dataset, load_problems, save_dataset
+from gridahead.data_lake.store.lake import Artifact, Run, digest, lake_root, segment
+from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import errors
 
 
@@ -21,7 +21,7 @@ def check_feeder(run: Run) -> None:
         feeder = load_dataset(run.artifact("parsed"), Feeder)
         save_dataset(run.artifact("curated"), feeder, load_problems(_pass(run)))
         return
-    from gridahead.tasks.check import check
+    from gridahead.tasks.quality.check import check
 
     check(run, Feeder)
     warnings = load_problems(run.artifact("curated"))

@@ -7,14 +7,13 @@ from typing import Self
 
 from upath import UPath
 
-from gridahead.data_lake.import_notes import inputs_digest
-from gridahead.data_lake.lake import Place, Run, digest
-from gridahead.data_lake.reader import read
-from gridahead.data_lake.sources import fetch, locate
-from gridahead.data_lake.store import save_dataset
-from gridahead.schemas.feeder import BRANCHES, PARALLEL, Feeder
-from gridahead.schemas.plan import Position, Situation
+from gridahead.data_lake.reading.reader import read
+from gridahead.data_lake.reading.sources import fetch, locate
+from gridahead.data_lake.store.datasets import inputs_digest, save_dataset
+from gridahead.data_lake.store.lake import Place, Run, digest
+from gridahead.schemas.feeder.feeder import BRANCHES, PARALLEL, Feeder
 from gridahead.schemas.problems import InputError, Problem, did_you_mean, errors
+from gridahead.schemas.results.plan import Position, Situation
 
 
 @dataclass(frozen=True, eq=False)

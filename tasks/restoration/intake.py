@@ -10,16 +10,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from gridahead.data_lake import fault_log, inbox
-from gridahead.data_lake.fault_board import in_utc
-from gridahead.data_lake.fault_log import FaultLog
-from gridahead.data_lake.inbox import Letter
-from gridahead.data_lake.lake import Place, Run
-from gridahead.data_lake.outbox import Alert, Outbox
-from gridahead.schemas.event import Received
-from gridahead.schemas.fault_state import FeederState
-from gridahead.schemas.plan import NoPlanError
+from gridahead.data_lake.store import fault_log, inbox
+from gridahead.data_lake.store.fault_board import in_utc
+from gridahead.data_lake.store.fault_log import FaultLog
+from gridahead.data_lake.store.inbox import Letter
+from gridahead.data_lake.store.lake import Place, Run
+from gridahead.data_lake.store.outbox import Alert, Outbox
+from gridahead.schemas.feeder.event import Received
+from gridahead.schemas.feeder.fault_state import FeederState
 from gridahead.schemas.problems import InputError
+from gridahead.schemas.results.plan import NoPlanError
 from gridahead.tasks.restoration.addressing import Addresses, UnreadableFeeder
 from gridahead.tasks.restoration.reports import LOST, Update, doubtful_repeats
 

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
-from gridahead.data_lake.fault_board import is_in_force
-from gridahead.data_lake.fault_log import FaultLog, mark_superseded
-from gridahead.data_lake.lake import Run
-from gridahead.data_lake.results import REPORT, SUMMARY
-from gridahead.data_lake.store import load_dataset, load_problems
-from gridahead.schemas.feeder import BUSES, Feeder, priority_weights
-from gridahead.schemas.plan import (
+from gridahead.data_lake.store.datasets import load_dataset, load_problems
+from gridahead.data_lake.store.fault_board import is_in_force
+from gridahead.data_lake.store.fault_log import FaultLog, mark_superseded
+from gridahead.data_lake.store.lake import Run
+from gridahead.data_lake.store.results import REPORT, SUMMARY
+from gridahead.schemas.feeder.feeder import BUSES, Feeder, priority_weights
+from gridahead.schemas.results.plan import (
     BUS_STATES,
     PLAN,
     SWITCHING,
@@ -19,7 +19,7 @@ from gridahead.schemas.plan import (
     PlanSummary,
     share_served,
 )
-from gridahead.tasks.restoration.audit import audit
+from gridahead.tasks.audit.restoration import audit
 from gridahead.tasks.restoration.ingest import normal_position, situation_of
 
 Renderer = Callable[[Feeder, Plan, PlanSummary], str]

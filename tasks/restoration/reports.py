@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from gridahead.data_lake.fault_board import in_utc
-from gridahead.schemas.event import Received
-from gridahead.schemas.fault_state import NEVER, FeederState, Reports
-from gridahead.schemas.feeder import BRANCHES, BUSES, GENERATORS
-from gridahead.schemas.plan import Position, Situation
+from gridahead.data_lake.store.fault_board import in_utc
+from gridahead.schemas.feeder.event import Received
+from gridahead.schemas.feeder.fault_state import NEVER, FeederState, Reports
+from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS
 from gridahead.schemas.problems import errors
+from gridahead.schemas.results.plan import Position, Situation
 from gridahead.tasks.restoration.ingest import Delivery
 
 LOST = (

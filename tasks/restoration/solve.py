@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
-from gridahead.data_lake.lake import Run, parquet
-from gridahead.data_lake.store import load_dataset
+from gridahead.data_lake.store.datasets import load_dataset
+from gridahead.data_lake.store.lake import Run, parquet
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.search import LEVELS, Outcome, return_to_normal, search
 from gridahead.models.restoration.tables import customer_minutes, customers_dark, tabulate
-from gridahead.schemas.feeder import Feeder
-from gridahead.schemas.plan import SWITCHING
+from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import Problem
+from gridahead.schemas.results.plan import SWITCHING
 from gridahead.tasks.restoration.cautions import cautions, lock_out
 from gridahead.tasks.restoration.ingest import situation_of
 

@@ -4,9 +4,9 @@ import pytest
 from pytest import approx
 
 from gridahead import InputError, NoScheduleError
-from tests.audit.judging import outage
 from tests.cases import at, series
 from tests.models.runs import BACKUP, branch, buses, plant, reservoir, solved, status, unit
+from tests.tasks.audit.judging import outage
 
 AC = {"network": "ac"}
 LINE = {"buses": buses(2), "branches": [branch("12", r_pu=0.01)]}

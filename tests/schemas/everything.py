@@ -5,9 +5,9 @@ from functools import cache
 
 import pandas as pd
 
-from gridahead.data_lake.reader import read
-from gridahead.schemas.case import Case
-from gridahead.schemas.feeder import Feeder
+from gridahead.data_lake.reading.reader import read
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.feeder.feeder import Feeder
 from tests.cases import at, case_files, series
 
 LIMITS = {"v_min_pu": 0.9, "v_max_pu": 1.1}

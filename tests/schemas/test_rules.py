@@ -2,8 +2,8 @@
 
 import pytest
 
-from gridahead.schemas.case import Case
-from gridahead.schemas.feeder import SUPPLY_LIMITS, Feeder
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.feeder.feeder import SUPPLY_LIMITS, Feeder
 from tests.cases import at
 from tests.schemas.everything import CASE, VALID, altered
 

@@ -10,7 +10,7 @@ from gridahead.report.page import Listing, Notice, Section, Tone
 from gridahead.report.sections.security import FINDINGS, findings
 from gridahead.report.view import View
 from gridahead.report.words import amount, count, listing, number, some
-from gridahead.schemas import results
+from gridahead.schemas.results import schedule as results
 
 MOST_LINES = 5
 URGENCY = ("bad", "warning", "good", "note")

@@ -8,7 +8,7 @@ from gridahead.report.charts import PRICE_UNIT, rounded, short
 from gridahead.report.page import Chart, Json, Section
 from gridahead.report.placement import place
 from gridahead.report.view import View
-from gridahead.schemas import results
+from gridahead.schemas.results import schedule as results
 
 MOST_VALUES = 600_000
 """About 3 MB of the page. A larger schedule shows only its periods of highest load."""

@@ -21,7 +21,7 @@ from gridahead.report.charts import (
 from gridahead.report.page import Block, Chart, Fact, Facts, Listing, Section, Text
 from gridahead.report.view import KINDS, View
 from gridahead.report.words import MISSING, count, listing, number, some
-from gridahead.schemas import results
+from gridahead.schemas.results import schedule as results
 
 MOST_BUSES, MOST_BRANCHES = 150, 15
 PARTS = (

@@ -8,7 +8,7 @@ from gridahead.report.charts import Scale, band, heat_map, line, lines, over_tim
 from gridahead.report.page import Section
 from gridahead.report.view import View
 from gridahead.report.words import MISSING, listing, number, percent
-from gridahead.schemas import results
+from gridahead.schemas.results import schedule as results
 
 MOST_BRANCHES, MOST_BUSES = 15, 12
 AT_LIMIT_PU = 1e-4

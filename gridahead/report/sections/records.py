@@ -9,8 +9,8 @@ from gridahead.report.charts import rounded
 from gridahead.report.page import Chart, Fact, Facts, Json, Section, Text, label
 from gridahead.report.view import View
 from gridahead.report.words import MISSING, count, listing, number, percent, some
-from gridahead.schemas.results import ROUNDS
-from gridahead.tasks.audit.findings import UNITS
+from gridahead.schemas.results.schedule import ROUNDS
+from gridahead.tasks.audit.day_ahead.findings import UNITS
 
 STAGES = {"dc": "Stage 1: DC", "cone": "Stage 2: cone", "exact": "Stage 3: exact"}
 

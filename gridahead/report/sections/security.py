@@ -11,7 +11,7 @@ from gridahead.report.charts import Scale, bars, heat_map, line, over_time
 from gridahead.report.page import Chart, Listing, Section, Text
 from gridahead.report.view import NOISE_MW, View, by_period
 from gridahead.report.words import MISSING, count, listing, number, percent
-from gridahead.schemas import results
+from gridahead.schemas.results import schedule as results
 
 MOST_ZONES, MOST_OUTAGES = 4, 15
 FINDINGS = {

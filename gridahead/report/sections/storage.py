@@ -7,7 +7,7 @@ from gridahead.report.charts import lines, over_time
 from gridahead.report.page import Chart, Section
 from gridahead.report.view import View
 from gridahead.report.words import MISSING, listing, number
-from gridahead.schemas import results
+from gridahead.schemas.results import schedule as results
 
 MOST_LINES = 12
 HM3_PER_M3S_HOUR = 0.0036

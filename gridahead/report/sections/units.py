@@ -10,7 +10,7 @@ from gridahead.report.charts import Scale, bars, heat_map, line, over_time, roun
 from gridahead.report.page import Chart, Json, Listing, Section, label
 from gridahead.report.view import KINDS, NOISE_MW, View
 from gridahead.report.words import MISSING, listing, number, percent, some
-from gridahead.schemas import results
+from gridahead.schemas.results import schedule as results
 
 SOURCES = {
     "Thermal": colours.GREY,

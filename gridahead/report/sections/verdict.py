@@ -3,7 +3,7 @@
 from gridahead.report.page import Fact, Headline
 from gridahead.report.view import NOISE_MW, View
 from gridahead.report.words import amount, count, number, percent
-from gridahead.schemas.results import SHORTFALLS
+from gridahead.schemas.results.schedule import SHORTFALLS
 
 NETWORKS = {"ac": "AC", "dc": "lossless DC", "dc-losses": "DC with losses"}
 SHORTFALL_KINDS = {

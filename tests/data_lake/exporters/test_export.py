@@ -12,8 +12,9 @@ from pandapower.run import runpp
 from typer.testing import CliRunner
 
 import gridahead
+from gridahead.api.export import export
+from gridahead.api.import_system import import_system
 from gridahead.cli import app
-from gridahead.exchange import export, import_system
 from gridahead.schemas.problems import InputError
 from tests.cases import at, write_case
 from tests.data_lake.importers.systems import PGLIB

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matpowercaseframes import CaseFrames
 
-import gridahead.exchange
+import gridahead.api.import_system
 from gridahead.schemas.problems import InputError
 from tests.data_lake.importers.systems import MATPOWER, PGLIB, feeder_flow, imported
 
@@ -111,7 +111,7 @@ def test_a_load_shape_makes_a_day_to_commit(small, tmp_path, shape):
 )
 def test_bad_shapes(small, tmp_path, shape, why):
     with pytest.raises(InputError, match=why):
-        gridahead.exchange.import_system(small, tmp_path / "out", load_shape=shape)
+        gridahead.api.import_system.import_system(small, tmp_path / "out", load_shape=shape)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_bad_shapes(small, tmp_path, shape, why):
 def test_a_broken_case_is_refused_and_writes_nothing(tmp_path, old, new, why):
     (tmp_path / "a.m").write_text(SMALL.replace(old, new), "utf-8")
     with pytest.raises(InputError, match=why):
-        gridahead.exchange.import_system(tmp_path / "a.m", tmp_path / "out")
+        gridahead.api.import_system.import_system(tmp_path / "a.m", tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 

@@ -3,7 +3,7 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
-from gridahead.exchange import import_system
+from gridahead.api.import_system import import_system
 from gridahead.schemas.problems import InputError
 from tests.data_lake.importers.systems import feeder_flow, imported
 

@@ -6,7 +6,7 @@ import pytest
 from pyomo.environ import SolverFactory, value
 
 import gridahead
-from gridahead.exchange import import_system
+from gridahead.api.import_system import import_system
 from gridahead.schemas.problems import InputError
 from tests.data_lake.importers.systems import PGLIB, imported
 

@@ -3,8 +3,8 @@
 import networkx as nx
 import pytest
 
-from gridahead.restoration import restore
-from gridahead.schemas.feeder import Feeder
+from gridahead.api.restore import restore
+from gridahead.schemas.feeder.feeder import Feeder
 from tests.data_lake.importers.systems import MATPOWER, feeder_flow, imported
 
 

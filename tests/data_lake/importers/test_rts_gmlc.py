@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridahead.exchange import import_system
+from gridahead.api.import_system import import_system
 from gridahead.schemas.problems import InputError
 from tests.data_lake.importers.systems import PGLIB, imported
 

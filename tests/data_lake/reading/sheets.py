@@ -5,8 +5,8 @@ import io
 import openpyxl
 import pandas as pd
 
-from gridahead.data_lake.reader import read
-from gridahead.schemas.case import Case
+from gridahead.data_lake.reading.reader import read
+from gridahead.schemas.case.case import Case
 from tests.cases import case_files
 
 BUSES = [

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from gridahead.data_lake.reader import read
-from gridahead.schemas.feeder import Feeder
+from gridahead.data_lake.reading.reader import read
+from gridahead.schemas.feeder.feeder import Feeder
 from tests.data_lake.reading.sheets import hours, load, only_problem, read_table
 
 T0, T1 = hours("2026-01-15", 2)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from gridahead.data_lake.reading import limits
-from gridahead.data_lake.sources import fetch, locate
-from gridahead.schemas.case import Case
+from gridahead.data_lake.reading.sources import fetch, locate
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import InputError
 from tests.cases import write_case
 from tests.data_lake.reading.sheets import read_table, xlsx

@@ -1,7 +1,7 @@
 import pytest
 
-from gridahead.data_lake.reader import read
-from gridahead.schemas.case import Case
+from gridahead.data_lake.reading.reader import read
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import InputError
 
 START = 'format_version = 1\nname = "north"\n'

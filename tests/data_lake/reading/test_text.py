@@ -2,8 +2,8 @@ import unicodedata
 
 import pytest
 
-from gridahead.data_lake.reader import read
-from gridahead.schemas.case import Case
+from gridahead.data_lake.reading.reader import read
+from gridahead.schemas.case.case import Case
 from tests.cases import case_files
 from tests.data_lake.reading.sheets import only_problem, read_table
 

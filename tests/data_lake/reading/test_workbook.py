@@ -1,10 +1,10 @@
 import pandas as pd
 import pytest
 
-from gridahead.data_lake.reader import read
-from gridahead.data_lake.sources import fetch, locate
-from gridahead.schemas.case import Case
-from gridahead.schemas.feeder import Feeder
+from gridahead.data_lake.reading.reader import read
+from gridahead.data_lake.reading.sources import fetch, locate
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.feeder.feeder import Feeder
 from tests.data_lake.reading.sheets import only_problem, read_table, xlsx
 
 

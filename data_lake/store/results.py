@@ -1,0 +1,79 @@
+"""A folder of day-ahead results: its files, and how to read them."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from pydantic import ValidationError
+from upath import UPath
+
+from gridahead.data_lake.store import amendments
+from gridahead.data_lake.store.lake import MANIFEST, Artifact, LakeError, Place, from_parquet
+from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.results.schedule import RESULTS, Schedule, Summary
+from gridahead.schemas.table import Table
+
+SUMMARY, REPORT = "summary.json", "report.html"
+SUPERSEDED = "SUPERSEDED.txt"
+"""Put beside a restoration plan once it is no longer in force."""
+UNVERIFIED = "unverified/"
+UNVERIFIED_REPORT = UNVERIFIED + REPORT
+FILES = (
+    *(f"{table.name}.parquet" for table in RESULTS),
+    *amendments.FILES,
+    f"{UNVERIFIED}dispatch.parquet",
+    UNVERIFIED_REPORT,
+    REPORT,
+    SUMMARY,
+)
+
+
+def result_files(folder: Place) -> dict[str, bytes]:
+    """A published folder of the lake must be as its manifest says."""
+    place = UPath(folder)
+    if not place.is_dir():
+        raise InputError([Problem(str(folder), "expected a folder of results")])
+    try:
+        if (place / MANIFEST).exists():
+            return Artifact(place).files()
+        return {name: (place / name).read_bytes() for name in FILES if (place / name).exists()}
+    except LakeError as error:
+        raise InputError([Problem(MANIFEST, str(error))]) from None
+    except OSError as error:
+        raise InputError([Problem(str(folder), f"cannot be read: {error}")]) from None
+
+
+def read_results(folder: Place) -> tuple[Schedule, Summary | None]:
+    """The tables in a folder, and its summary if it has one."""
+    return parse_results(result_files(folder))
+
+
+def parse_results(files: Mapping[str, bytes]) -> tuple[Schedule, Summary | None]:
+    problems: list[Problem] = []
+    frames = {t.name: f for t in RESULTS if (f := _table(files, t, problems)) is not None}
+    summary = None
+    try:
+        summary = Summary.model_validate_json(files[SUMMARY]) if SUMMARY in files else None
+    except ValidationError as error:
+        first = error.errors()[0]
+        problems.append(Problem(SUMMARY, f"{'.'.join(map(str, first['loc']))}: {first['msg']}"))
+    if problems:
+        raise InputError(problems)
+    return Schedule(frames), summary
+
+
+def _table(
+    files: Mapping[str, bytes], table: Table, problems: list[Problem]
+) -> pd.DataFrame | None:
+    name = f"{table.name}.parquet"
+    if name not in files:
+        if table.required:
+            problems.append(Problem(name, "this file is missing"))
+        return None
+    try:
+        frame = from_parquet(files[name])
+        missing = [c.name for c in table.columns if c.required and c.name not in frame]
+        problems += [Problem(name, "this column is missing", column=column) for column in missing]
+        return table.typed(frame)
+    except (ValueError, TypeError, OSError) as error:
+        problems.append(Problem(name, f"cannot be read as a table of results: {error}"))
+        return None

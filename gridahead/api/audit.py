@@ -1,0 +1,27 @@
+"""`gridahead.audit`."""
+
+from datetime import date
+
+from gridahead.data_lake.reading.sources import fetch, locate
+from gridahead.data_lake.store.lake import Place
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.options import checked_options
+from gridahead.schemas.choices import Network, Security
+from gridahead.schemas.results.schedule import Verdict
+from gridahead.tasks.day_ahead.days import audit_folders
+
+
+def audit(
+    case: Place,
+    results: Place,
+    *later: Place,
+    day: date | str | None = None,
+    network: Network | None = None,
+    security: Security | None = None,
+) -> Verdict:
+    """Judge any schedule in the result format. Its summary supplies the options not given.
+
+    With the results of `later` days, each day is judged, and then all of them as one horizon.
+    """
+    options = checked_options(day=day, network=network, security=security)
+    return audit_folders(fetch(locate(case, Case)), [results, *later], options)

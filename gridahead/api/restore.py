@@ -1,0 +1,85 @@
+"""`gridahead.restore`: feeder restoration, with the same tasks as the DAG."""
+
+import math
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+
+import pandas as pd
+
+from gridahead.data_lake.store.lake import Place, Run
+from gridahead.data_lake.store.out_folder import writable, write_results
+from gridahead.data_lake.store.results import REPORT, SUMMARY
+from gridahead.report.restoration import render
+from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.results.plan import TIME_LIMIT, NoPlanError, PlanSummary, Situation
+from gridahead.tasks.restoration.check import check_feeder, has_passed_before
+from gridahead.tasks.restoration.ingest import Delivery
+from gridahead.tasks.restoration.publish import publish, verify
+from gridahead.tasks.restoration.solve import solve, solving_meanwhile
+
+SECONDS_BESIDE_SEARCH = 2.0
+"""Kept back from the time limit for starting the search, the audit and the report."""
+
+
+@dataclass(frozen=True, eq=False)
+class Restoration:
+    """A plan that has passed its audit."""
+
+    summary: PlanSummary
+    tables: dict[str, pd.DataFrame]
+    """By file name without `.parquet`: `switching`, `buses`, `branches` and so on."""
+    folder: str
+    """Where its files are: `out` if that was given, else in the lake."""
+
+    @property
+    def report(self) -> str:
+        return f"{self.folder}/{REPORT}"
+
+
+def restore(
+    feeder: Place,
+    faults: str | Iterable[str],
+    *,
+    out: Place | None = None,
+    time_limit: float = TIME_LIMIT,
+    lake: Place | None = None,
+) -> Restoration:
+    """Plan the restoration of a feeder, from the switch states in its files.
+
+    `feeder` is a folder, a workbook or a shipped name. Raises InputError for bad input, and
+    NoPlanError if no plan is within limits.
+    """
+    began = monotonic()
+    names = [faults] if isinstance(faults, str) else [str(fault) for fault in faults]
+    if not names:
+        raise InputError([Problem("--fault", "expected at least one faulted branch")])
+    if not 0 < time_limit < math.inf:
+        raise InputError([Problem("--time-limit", f"found {time_limit}; expected seconds above 0")])
+    delivery = Delivery.of(feeder, lake)
+    names = delivery.branches(names)
+    folder = writable(out)
+    seconds = max(time_limit - (monotonic() - began) - SECONDS_BESIDE_SEARCH, min(time_limit, 1.0))
+    run = delivery.begin(Situation(faults=names, time_limit=seconds), lake)
+    with nullcontext() if has_passed_before(run) else solving_meanwhile(run):
+        check_feeder(run)
+    solve(run)
+    try:
+        verify(run)
+    except NoPlanError:
+        if folder:
+            write_results(folder, {SUMMARY: run.artifact("verified").read(SUMMARY)})
+        raise
+    publish(run, render)
+    return collect(run, folder)
+
+
+def collect(run: Run, folder: Path | None) -> Restoration:
+    """A published run, copied to `folder` if there is one."""
+    published = run.artifact("published")
+    if folder:
+        write_results(folder, published.files())
+    summary = PlanSummary.model_validate_json(published.read(SUMMARY))
+    return Restoration(summary, published.tables(), str(folder or published.folder))

@@ -1,0 +1,27 @@
+"""A mixed-integer linear program as arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+Bounds = tuple[np.ndarray, np.ndarray]
+"""The least and the greatest value of each column."""
+
+
+@dataclass(frozen=True, eq=False)
+class Milp:
+    """Minimise `cost·x + offset` for `low ≤ x ≤ high` and `row_low ≤ matrix·x ≤ row_high`."""
+
+    cost: np.ndarray
+    offset: float
+    low: np.ndarray
+    high: np.ndarray
+    is_integer: np.ndarray
+    matrix: sparse.csr_array
+    row_low: np.ndarray
+    row_high: np.ndarray
+
+
+def is_whole(values: np.ndarray, tolerance: float = 1e-6) -> bool:
+    return bool((np.abs(values - values.round()) <= tolerance).all())

@@ -1,0 +1,53 @@
+"""Parts of the space of commitments that are small enough to search quickly.
+
+Each is a pair of bounds on the columns. Only whether units are on is ever fixed; starts, modes and
+batteries stay free.
+"""
+
+import numpy as np
+
+from gridahead.models.algebra.milp import Bounds
+from gridahead.models.problem.formulation import Formulation
+from gridahead.models.solvers.highs import Highs
+
+
+class Neighbourhoods:
+    def __init__(self, formulation: Formulation, highs: Highs) -> None:
+        self._highs, self._decisions = highs, formulation.decisions
+        switched = [unit.is_on for unit in formulation.units if unit.is_on.columns.size]
+        shape = len(switched), len(formulation.case.times)
+        self._columns = np.array([s.columns[:, 0] for s in switched], dtype=int).reshape(shape)
+        self._means_on = np.array([s.weights[:, 0] > 0 for s in switched], dtype=int).reshape(shape)
+
+    @property
+    def has_choice(self) -> bool:
+        return bool((self._highs.low < self._highs.high)[self._columns].any())
+
+    def everything(self) -> Bounds:
+        return self._highs.low, self._highs.high
+
+    def exactly(self, x: np.ndarray) -> Bounds:
+        """Every integer as in `x`, which may come from another formulation of the case."""
+        count = len(x) if len(x) == self._highs.width else self._decisions
+        low, high = self._highs.low.copy(), self._highs.high.copy()
+        fixed = np.flatnonzero(self._highs.is_integer[:count])
+        low[fixed] = high[fixed] = x[fixed].round()
+        return low, high
+
+    def above(self, x: np.ndarray) -> Bounds:
+        """What is on in `x` stays on."""
+        return self._fixed(x, x[self._columns].round() == self._means_on)
+
+    def between(self, points: list[np.ndarray], free: np.ndarray | None = None) -> Bounds:
+        """Fixed wherever all the points agree on a whole value, but for the `free` columns."""
+        values = np.array([point[self._columns] for point in points])
+        is_agreed = (np.abs(values - values[0].round()) < 1e-4).all(axis=0)
+        if free is not None:
+            is_agreed &= ~np.isin(self._columns, free)
+        return self._fixed(points[0], is_agreed)
+
+    def _fixed(self, x: np.ndarray, where: np.ndarray) -> Bounds:
+        low, high = self._highs.low.copy(), self._highs.high.copy()
+        columns = self._columns[where]
+        low[columns] = high[columns] = x[columns].round()
+        return low, high

@@ -1,0 +1,93 @@
+"""Twins, the units that are identical, counted instead of told apart.
+
+Swapping two twins changes nothing, so the average of a solution over all swaps is a solution of the
+LP too, and its sums over the twins are whole numbers. Searching only such averages leaves the LP's
+optimum as it is, and relaxes the MILP, with fewer columns and no symmetry.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from gridahead.models.algebra.milp import Bounds, Milp
+from gridahead.models.problem.part import Separable
+from gridahead.models.solvers.budget import Budget
+from gridahead.models.solvers.highs import Highs
+from gridahead.models.solvers.interface import Outcome
+
+
+def twins(units: Sequence[Separable]) -> list[list[Separable]]:
+    alike = defaultdict(list)
+    for unit in units:
+        alike[unit.likeness].append(unit)
+    return list(alike.values())
+
+
+class Counted:
+    """A model with its twins counted. It follows the whole one as that grows."""
+
+    def __init__(self, whole: Highs, units: Sequence[Separable]) -> None:
+        self._whole, self.twins = whole, twins(units)
+        self.highs = Highs(whole.offset)
+        self.place = np.zeros(0, dtype=int)
+        """For each column of the whole, the one that counts it."""
+        self._from_rows = sparse.csr_array((0, 0))
+
+    def solve_lp(self, budget: Budget) -> Outcome:
+        """The whole model's LP, with the same values for all twins."""
+        self._follow()
+        outcome = self.highs.solve_lp(budget)
+        return outcome if outcome.x is None else replace(outcome, x=self.share_out(outcome.x))
+
+    def row_prices(self) -> np.ndarray:
+        """Of the rows that twins share, as the whole model numbers them."""
+        return self.highs.row_prices() @ self._from_rows
+
+    def within(self, bounds: Bounds) -> Milp:
+        self._follow()
+        low, high = map(self.add_up, bounds)
+        return replace(self.highs.snapshot(), low=low, high=high)
+
+    def add_up(self, x: np.ndarray) -> np.ndarray:
+        return np.bincount(self.place[: len(x)], x)
+
+    def share_out(self, counts: np.ndarray) -> np.ndarray:
+        return (counts / np.bincount(self.place))[self.place]
+
+    def _follow(self) -> None:
+        whole, own = self._whole, self.highs
+        if len(self.place) < whole.width:
+            first = np.arange(whole.width)
+            for group in self.twins:
+                first[np.array([unit.columns for unit in group])] = group[0].columns
+            kept, self.place = np.unique(first, return_inverse=True)
+            new = kept[own.width :]
+            low, high = (self.add_up(side)[own.width :] for side in (whole.low, whole.high))
+            own.add_columns(whole.cost[new], low, high, whole.is_integer[new])
+        if (known := self._from_rows.shape[1]) < whole.height:
+            matrix, low, high = whole.rows(since=known)
+            size, width = np.bincount(self.place), whole.width
+            shares = sparse.csr_array((1 / size[self.place], self.place, np.arange(width + 1)))
+            matrix = matrix @ shares
+            pick = _distinct_rows(matrix, low, high, size)
+            own.add_rows(pick @ matrix, pick @ low, pick @ high)
+            self._from_rows = sparse.block_diag([self._from_rows, pick], format="csr")
+
+
+def _distinct_rows(
+    matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray, size: np.ndarray
+) -> sparse.csr_array:
+    """Picks one of each set of equal rows. Dropping one by mistake could only relax the program."""
+    matrix.sort_indices()
+    probe = matrix @ np.random.default_rng(0).random(matrix.shape[1])
+    keys = np.array([probe, low, high])
+    order = np.lexsort(keys)
+    is_new = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
+    rows = np.sort(order[is_new])
+    # Scaled up, a twin's own row has the coefficients that it had, and a solver sees whole numbers.
+    scale, has_entries = np.ones(len(low)), np.diff(matrix.indptr) > 0
+    scale[has_entries] = np.minimum.reduceat(size[matrix.indices], matrix.indptr[:-1][has_entries])
+    return sparse.csr_array((scale[rows], rows, np.arange(len(rows) + 1)), (len(rows), len(low)))

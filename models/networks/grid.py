@@ -1,0 +1,168 @@
+"""The network as arrays. This is the one place where its data are converted to per unit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.common import UNIT_TABLES
+from gridahead.schemas.case.feeds import LOAD_FORECAST
+from gridahead.schemas.case.network import BRANCHES, BUSES, DC_LINKS, WIDEST_VOLTAGE_PU
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """The network as the outages leave it, and the periods in which it is so."""
+
+    periods: np.ndarray
+    is_closed: np.ndarray
+    rating: np.ndarray
+    emergency_rating: np.ndarray
+    island: np.ndarray
+    references: np.ndarray
+    """Each island's reference bus."""
+    is_live: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Per unit and radians, but for the loads. An absent limit is infinite."""
+
+    base_mva: float
+    buses: pd.Index
+    v_min: np.ndarray
+    v_max: np.ndarray
+    shunt: np.ndarray
+    load_mw: np.ndarray
+    """A row a bus, and a column a period."""
+    load_mvar: np.ndarray
+    branches: pd.Index
+    from_bus: np.ndarray
+    to_bus: np.ndarray
+    impedance: np.ndarray
+    charging: np.ndarray
+    tap: np.ndarray
+    shift: np.ndarray
+    angle_min: np.ndarray
+    angle_max: np.ndarray
+    topologies: list[Topology]
+
+    @classmethod
+    def of(cls, case: Case) -> Self:
+        buses, branches, base = case[BUSES], case[BRANCHES], case.settings.base_mva
+        names = pd.Index(buses.bus)
+        ends = names.get_indexer(branches.from_bus), names.get_indexer(branches.to_bus)
+        topologies = _topologies(case, names, ends)
+        load_mvar = case.by_period(LOAD_FORECAST, "bus", "q_mvar", names)
+        for topology in topologies:
+            load_mvar[np.ix_(~topology.is_live, topology.periods)] = 0.0
+        lowest, highest = WIDEST_VOLTAGE_PU
+        return cls(
+            base_mva=base,
+            buses=names,
+            v_min=buses.v_min_pu.replace(0.0, lowest).to_numpy(),
+            v_max=buses.v_max_pu.replace(np.inf, highest).to_numpy(),
+            shunt=(buses.shunt_mw + 1j * buses.shunt_mvar).to_numpy() / base,
+            load_mw=case.by_period(LOAD_FORECAST, "bus", "p_mw", names),
+            load_mvar=load_mvar,
+            branches=pd.Index(branches.branch),
+            from_bus=ends[0],
+            to_bus=ends[1],
+            impedance=(branches.r_pu + 1j * branches.x_pu).to_numpy(),
+            charging=branches.b_pu.to_numpy(),
+            tap=branches.tap_ratio.replace(0.0, 1.0).to_numpy(),
+            shift=np.radians(branches.shift_deg.to_numpy()),
+            angle_min=np.radians(branches.angle_min_deg.to_numpy()),
+            angle_max=np.radians(branches.angle_max_deg.to_numpy()),
+            topologies=topologies,
+        )
+
+    def by_period(self, field: str) -> np.ndarray:
+        """A field of the topologies, with a column for each period."""
+        return np.stack([getattr(topology, field) for topology in self.topology_at], axis=-1)
+
+    @cached_property
+    def topology_at(self) -> list[Topology]:
+        at = {t: topology for topology in self.topologies for t in topology.periods}
+        return [at[t] for t in sorted(at)]
+
+    @cached_property
+    def ends(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Matrices that pick each branch's from-bus and to-bus."""
+        pick = sparse.eye_array(len(self.buses), format="csr")
+        return pick[self.from_bus], pick[self.to_bus]
+
+    @cached_property
+    def admittances(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """`y_ff, y_ft, y_tf, y_tt` of the π model, in which `I_from = y_ff·V_from + y_ft·V_to`."""
+        series, ratio = 1 / self.impedance, self.tap * np.exp(1j * self.shift)
+        own = series + 0.5j * self.charging
+        return own / self.tap**2, -series / ratio.conj(), -series / ratio, own
+
+    @cached_property
+    def susceptance(self) -> np.ndarray:
+        """Of the DC model. Only an AC case may lack a reactance; its resistance then stands in."""
+        x = self.impedance.imag
+        return 1 / (np.where(x == 0, self.impedance.real, x) * self.tap)
+
+    @cached_property
+    def conductance(self) -> np.ndarray:
+        return (1 / self.impedance).real
+
+
+def islands(buses: int, from_bus: np.ndarray, to_bus: np.ndarray) -> np.ndarray:
+    """A label for each bus, the same for those that these branches join."""
+    graph = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(buses, buses))
+    return connected_components(graph, directed=False)[1]
+
+
+def _topologies(case: Case, names: pd.Index, ends: tuple[np.ndarray, np.ndarray]) -> list[Topology]:
+    branches, base = case[BRANCHES], case.settings.base_mva
+    rating = branches.rating_mva.replace(0.0, np.inf).to_numpy()
+    emergency = branches.emergency_rating_mva.fillna(branches.rating_mva).replace(0.0, np.inf)
+    has_source = np.zeros((len(names), len(case.times)), dtype=bool)
+    sources = [case[table][["unit", "bus"]] for table in UNIT_TABLES]
+    for table in (
+        *sources,
+        case[DC_LINKS][["link", "from_bus"]],
+        case[DC_LINKS][["link", "to_bus"]],
+    ):
+        for name, bus in table.itertuples(index=False):
+            has_source[names.get_loc(bus)] |= case.available_mw(name, np.inf) > 0
+    preferred = np.argsort(~case[BUSES].is_reference.to_numpy(dtype=bool), kind="stable")
+    left = np.array([case.available_mw(name, np.inf) for name in branches.branch])
+    left = left.reshape(len(branches), len(case.times))
+
+    alike: dict[bytes, tuple[np.ndarray, np.ndarray, list[int]]] = {}
+    for t, available in enumerate(left.T):
+        island = islands(len(names), ends[0][available > 0], ends[1][available > 0])
+        is_live = np.isin(island, island[has_source[:, t]])
+        alike.setdefault(available.tobytes() + is_live.tobytes(), (island, is_live, []))[2].append(
+            t
+        )
+    topologies = []
+    for island, is_live, periods in alike.values():
+        available = left[:, periods[0]]
+        is_closed = available > 0
+        is_closed &= is_live[ends[0]]
+        # Nothing flows in a dead island, so each of its buses is an island of its own.
+        island = np.where(is_live, island, -1 - np.arange(len(names)))
+        island = np.unique(island, return_inverse=True)[1]
+        topologies.append(
+            Topology(
+                periods=np.array(periods),
+                is_closed=is_closed,
+                rating=np.where(is_closed, np.minimum(rating, available), np.inf) / base,
+                emergency_rating=np.where(is_closed, np.minimum(emergency, available), np.inf)
+                / base,
+                island=island,
+                references=preferred[np.unique(island[preferred], return_index=True)[1]],
+                is_live=is_live,
+            )
+        )
+    return topologies

@@ -1,0 +1,77 @@
+"""Price blocks: the offers of units, and the bids of buyers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridahead.models.algebra.linear import Linear, Numbers
+from gridahead.models.algebra.program import Model
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """One owner's blocks, cheapest first: a row a block and a column a period."""
+
+    size: np.ndarray
+    price: np.ndarray
+    is_given: np.ndarray
+    """The periods that have blocks."""
+
+    @property
+    def cap(self) -> np.ndarray:
+        return np.where(self.is_given, self.size.sum(axis=0), np.inf)
+
+    def cost(
+        self,
+        model: Model,
+        name: str,
+        p: Linear,
+        is_on: Linear,
+        p_min: Numbers = 0.0,
+        ceilings: Callable[[np.ndarray, np.ndarray], list[Linear]] | None = None,
+    ) -> Linear:
+        """The hourly cost of output `p`, in the periods that have blocks.
+
+        What lies below `p_min` is taken whenever the unit is on, so it needs no variable.
+        `ceilings` may limit the output between two levels more tightly than `is_on` does.
+        """
+        tops = self.size.cumsum(axis=0)
+        taken = np.clip(p_min - (tops - self.size), 0, self.size)
+        cost = (taken * self.price).sum(axis=0) * is_on
+        filled = taken.sum(axis=0) * is_on
+        for number, room in enumerate(self.size - taken):
+            if room.any():
+                block, top = model.variable(f"{name}: block {number}", 0.0, room), tops[number]
+                for ceiling in ceilings(top - room, top) if ceilings else [room * is_on]:
+                    model.require(f"{name}: block", block <= ceiling, room > 0)
+                cost, filled = cost + self.price[number] * block, filled + block
+        model.require(f"{name}: offers", p.equals(filled), self.is_given)
+        return cost
+
+
+class Book(dict[str, Blocks]):
+    """A table's blocks by owner. Any other name has none."""
+
+    def __init__(self, case: Case, table: Table, owner: str) -> None:
+        self._times = case.times
+        rows = case[table].sort_values("price_per_mwh", kind="stable")
+        super().__init__({name: self._arrange(own) for name, own in rows.groupby(owner)})
+
+    def __missing__(self, name: str) -> Blocks:
+        none = np.zeros((0, len(self._times)))
+        return Blocks(none, none, np.zeros(len(self._times), dtype=bool))
+
+    def _arrange(self, rows: pd.DataFrame) -> Blocks:
+        period = self._times.get_indexer(rows.time)
+        applies = period[:, None] == np.arange(len(self._times))
+        applies |= rows.time.isna().to_numpy()[:, None] & ~applies.any(axis=0)
+        row, column = np.nonzero(applies)
+        rank = applies.cumsum(axis=0)[row, column] - 1
+        size, price = np.zeros((2, applies.sum(axis=0).max(), len(self._times)))
+        size[rank, column] = rows.size_mw.to_numpy()[row]
+        price[rank, column] = rows.price_per_mwh.to_numpy()[row]
+        return Blocks(size, price, applies.any(axis=0))

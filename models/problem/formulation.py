@@ -1,0 +1,208 @@
+"""The whole problem but for the network's physics: resources, reserve and shortfalls.
+
+The network sees nothing but each bus's net injection. That is why one statement of the resources
+serves all three stages.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridahead.models.algebra.linear import Linear, stack
+from gridahead.models.algebra.program import Model, Program
+from gridahead.models.networks import losses
+from gridahead.models.networks.cuts import Nodal
+from gridahead.models.networks.grid import Grid
+from gridahead.models.problem import reserve
+from gridahead.models.problem.part import Part, Separable, Unit
+from gridahead.models.problem.resources import RESOURCES
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.settings import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    case: Case
+    grid: Grid
+    network: Network
+    is_elastic: bool
+    """Whether shortfalls are allowed."""
+    program: Program
+    parts: list[Part]
+    decisions: int
+    """So many columns, the resources' and their sums by bus, are the same on every network."""
+    requirements: list[reserve.Requirement]
+    reserve_surplus: list[Linear]
+    reserve: Nodal
+    real_room: Nodal
+    """How far each bus's committed units could raise their output beside their reserve."""
+    real_by_units: Nodal
+    """Always 0. Adding it to a row swaps a bus's output for its units'."""
+    injection: Nodal
+    """Net of load, in MW and, for the exact AC stage, in Mvar."""
+    extremes: Nodal
+    """The real injections and then, on AC, the least and the greatest reactive ones.
+
+    Reactive power is free, so a cut may count on whichever suits it, and the MILP needs none.
+    """
+    reactive_output: dict[str, Linear]
+    unlimited_mvar: float
+    shortfalls: dict[str, dict[int, Linear]]
+    """`unserved`, `surplus` and `reactive`, by bus."""
+    is_slack: np.ndarray
+
+    @property
+    def units(self) -> list[Unit]:
+        return [unit for part in self.parts for unit in part.units]
+
+    @property
+    def separable(self) -> list[Separable]:
+        """On AC a family keeps to one bus, since a far unit cannot stand in for voltage."""
+        units = [unit for part in self.parts for unit in part.separable]
+        if self.network != "ac":
+            return units
+        return [replace(unit, family=(unit.family, unit.bus)) for unit in units]
+
+
+def formulate(
+    case: Case, grid: Grid, network: Network, *, elastic: bool = False, exact: bool = False
+) -> Formulation:
+    """State the problem. For the `exact` stage, leave out what stands in for the network."""
+    model = Model(len(case.times))
+    parts = [add(model, case) for add in RESOURCES]
+    units = [unit for part in parts for unit in part.units]
+    for unit in units:
+        model.pay(unit.cost)
+
+    transfers = [transfer for part in parts for transfer in part.transfers]
+    by_units = _sum_by_bus(model, [*((unit.bus, unit.p) for unit in units), *transfers])
+    real = _real_output(model, by_units)
+    decisions, unlimited = model.width, _unlimited_mvar(case, grid)
+    p = [real.get(bus, model.zero) - grid.load_mw[i] for i, bus in enumerate(grid.buses)]
+    q = [Linear.of(-load) for load in grid.load_mvar] if network == "ac" else []
+
+    slack = _Slack(model, case, elastic)
+    requirements = reserve.requirements(model, case, grid, units)
+    price = case.settings.penalties.reserve_per_mwh
+    surplus = [need.state(model, slack.priced("reserve", price)) for need in requirements]
+    if elastic:
+        slack.relieve_buses(grid, p, q, grid.buses.isin(list(real)))
+    if network == "dc-losses" and not exact:
+        losses.add(model, case, grid, p)
+
+    sides = [_reactive_limit(model, units if q else [], side, unlimited) for side in (0, 1)]
+    reactive = _reactive_output(model, *sides) if exact else {}
+
+    def with_reactive(output: dict[str, Linear]) -> list[Linear]:
+        return [net + output.get(bus, 0.0) for bus, net in zip(grid.buses, q, strict=False)]
+
+    def nodal(expressions: list[Linear]) -> Nodal:
+        return Nodal(*stack(expressions, model.width), model.periods)
+
+    def by_bus(values: dict[str, Linear]) -> Nodal:
+        return nodal([values.get(bus, model.zero) for bus in grid.buses])
+
+    held = _sum_by_bus(model, ((unit.bus, unit.reserve) for unit in units if unit.reserve))
+    reach = _sum_by_bus(model, [*((unit.bus, unit.most) for unit in units), *transfers])
+    return Formulation(
+        case=case,
+        grid=grid,
+        network=network,
+        is_elastic=elastic,
+        program=model.compile(),
+        parts=parts,
+        decisions=decisions,
+        requirements=requirements,
+        reserve_surplus=surplus,
+        reserve=by_bus(held),
+        real_room=by_bus({bus: reach[bus] - real[bus] for bus in real}),
+        real_by_units=by_bus({bus: by_units[bus] - real[bus] for bus in real}),
+        injection=nodal(p + with_reactive(reactive) if exact else p),
+        extremes=nodal(p + with_reactive(sides[0]) + with_reactive(sides[1])),
+        reactive_output=reactive,
+        unlimited_mvar=unlimited,
+        shortfalls=slack.at_buses,
+        is_slack=np.isin(np.arange(model.width), slack.columns),
+    )
+
+
+def _sum_by_bus(model: Model, terms: Iterable[tuple[str, Linear]]) -> dict[str, Linear]:
+    at_bus = defaultdict(list)
+    for bus, term in terms:
+        at_bus[bus].append(term)
+    return {bus: model.sum(own) for bus, own in at_bus.items()}
+
+
+def _real_output(model: Model, by_units: dict[str, Linear]) -> dict[str, Linear]:
+    """One variable a bus for all its units, which keeps the network's dense rows short."""
+    output = {}
+    for bus, p in by_units.items():
+        output[bus] = model.variable(f"bus {bus}: p", -np.inf)
+        model.require(f"bus {bus}: p", output[bus].equals(p))
+    return output
+
+
+def _reactive_limit(model: Model, units: list[Unit], side: int, widest: float) -> dict[str, Linear]:
+    able = (unit for unit in units if unit.q_range != (0.0, 0.0))
+    limits = ((u.bus, np.clip(u.q_range[side], -widest, widest) * u.is_on) for u in able)
+    return _sum_by_bus(model, limits)
+
+
+def _reactive_output(
+    model: Model, low: dict[str, Linear], high: dict[str, Linear]
+) -> dict[str, Linear]:
+    """One variable a bus, since it is all the same which of its units gives it."""
+    output = {bus: model.variable(f"bus {bus}: q", -np.inf) for bus in low}
+    for bus, q in output.items():
+        model.require(f"bus {bus}: q", q >= low[bus])
+        model.require(f"bus {bus}: q", q <= high[bus])
+    return output
+
+
+def _unlimited_mvar(case: Case, grid: Grid) -> float:
+    """Stands in for an absent reactive limit: ten times all that the system could ask for."""
+    load = np.hypot(grid.load_mw, grid.load_mvar).sum(axis=0).max()
+    passive = grid.base_mva * (np.abs(grid.shunt).sum() + np.abs(grid.charging).sum())
+    return float(10 * max(load + passive + case["demand_bids"].size_mw.sum(), grid.base_mva))
+
+
+class _Slack:
+    """Makes the variables that measure shortfalls, and charges for them."""
+
+    def __init__(self, model: Model, case: Case, is_allowed: bool) -> None:
+        self._model, self._case, self._is_allowed = model, case, is_allowed
+        self.columns: list[int] = []
+        self.at_buses: dict[str, dict[int, Linear]] = defaultdict(dict)
+
+    def priced(self, name: str, price: float, high: float | np.ndarray = np.inf) -> Linear:
+        if not self._is_allowed:
+            return self._model.zero
+        slack = self._model.variable(name, 0.0, high)
+        self._model.pay(self._case.period_h * price * slack)
+        self.columns.extend(slack.columns[:, 0])
+        return slack
+
+    def relieve_buses(
+        self, grid: Grid, p: list[Linear], q: list[Linear], has_units: np.ndarray
+    ) -> None:
+        prices, is_live = self._case.settings.penalties, grid.by_period("is_live")
+        for i, bus in enumerate(grid.buses):
+            load = np.maximum(grid.load_mw[i], 0.0)
+            if load.any():
+                shed = self.priced(f"bus {bus}: unserved", prices.unserved_per_mwh, load)
+                self.at_buses["unserved"][i] = shed
+                p[i] += shed
+                if q:
+                    q[i] += grid.load_mvar[i] / np.where(load > 0, load, np.inf) * shed
+            if has_units[i] or (grid.load_mw[i] < 0).any():
+                surplus = self.priced(f"bus {bus}: surplus", prices.surplus_per_mwh)
+                self.at_buses["surplus"][i] = surplus
+                p[i] -= surplus
+            if q:
+                most = np.where(is_live[i], np.inf, 0.0)
+                lack = self.priced(f"bus {bus}: lack of Mvar", prices.reactive_per_mvarh, most)
+                excess = self.priced(f"bus {bus}: excess of Mvar", prices.reactive_per_mvarh, most)
+                self.at_buses["reactive"][i] = lack - excess
+                q[i] += lack - excess

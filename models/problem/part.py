@@ -1,0 +1,97 @@
+"""What a kind of resource hands to the rest of the model, and what it needs from the case."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridahead.models.algebra.linear import Linear
+from gridahead.models.algebra.program import Model
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    x: np.ndarray
+    row_prices: np.ndarray
+    """The rise in cost for each unit that a priced row's bound rises."""
+
+
+Reading = Callable[[Solution], Mapping[str, Any]]
+"""Columns of a result table, by period."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Unit:
+    """A unit or a bid, as the network, the reserve rules and the dispatch table see it."""
+
+    name: str
+    kind: str
+    bus: str
+    is_on: Linear
+    p: Linear
+    cost: Linear
+    q_range: tuple[float, float] = (0.0, 0.0)
+    """While it is on."""
+    reserve: Linear | None = None
+    capacity: Linear | None = None
+    reach: Linear | None = None
+    """A limit on output plus reserve that depends on binaries alone."""
+    details: Reading = lambda _: {}
+    """Its own columns of the dispatch table."""
+
+    @property
+    def most(self) -> Linear:
+        """The greatest output that its commitment and its reserve leave it."""
+        if self.reach is None:
+            return self.p
+        return self.reach if self.reserve is None else self.reach - self.reserve
+
+
+@dataclass(frozen=True, eq=False)
+class Separable:
+    """A unit that shares no rule with another, so that the search may price and count it alone."""
+
+    bus: str
+    columns: range
+    decisions: np.ndarray
+    """Its binaries' columns, by period. The first row says whether it is on."""
+    likeness: Hashable
+    """Equal for twins: units that can be swapped without any effect."""
+    family: Hashable
+    """Equal for units that can stand in for each other, if at another cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    units: Sequence[Unit] = ()
+    transfers: Sequence[tuple[str, Linear]] = ()
+    """Real power that reaches a bus without being a unit's output."""
+    separable: Sequence[Separable] = ()
+    readings: Mapping[Table, Sequence[Reading]] = field(default_factory=dict)
+
+
+def spinning_reserve(model: Model, case: Case, unit: str) -> Linear:
+    """A unit's reserve variable, or zero where no rule asks for spinning reserve."""
+    rule = case.settings.reserve
+    is_asked = rule.fraction_of_load or rule.cover_largest_unit or len(case["reserve_requirements"])
+    if rule.rule == "spinning" and is_asked:
+        return model.variable(f"{unit}: reserve")
+    return model.zero
+
+
+def periods_in(case: Case, hours: float) -> int:
+    """How many periods it takes to fill a duration."""
+    return max(0, math.ceil(hours / case.period_h - 1e-9))
+
+
+def falls(available: np.ndarray, rating: float) -> np.ndarray:
+    """The periods in which an outage begins or deepens."""
+    return np.diff(available, prepend=rating) < 0
+
+
+def by_unit(case: Case, table: Table) -> dict[str, Any]:
+    return {row.unit: row for row in case[table].itertuples()}

@@ -1,0 +1,57 @@
+"""Batteries. A binary keeps them from burning power by charging and discharging together."""
+
+from typing import Any
+
+import numpy as np
+
+from gridahead.models.algebra.linear import Linear
+from gridahead.models.algebra.program import Model
+from gridahead.models.problem.part import Part, Reading, Unit, by_unit, spinning_reserve
+from gridahead.schemas.case.batteries import BATTERIES, BATTERY_STATUS
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.results.schedule import BATTERY_RESULTS
+
+
+def add(model: Model, case: Case) -> Part:
+    status = by_unit(case, BATTERY_STATUS)
+    built = [_battery(model, case, row, status[row.unit]) for row in case[BATTERIES].itertuples()]
+    return Part([unit for unit, _ in built], readings={BATTERY_RESULTS: [r for _, r in built]})
+
+
+def _battery(model: Model, case: Case, battery: Any, status: Any) -> tuple[Unit, Reading]:
+    name, hours = battery.unit, case.period_h
+    left = case.available_mw(name, np.inf)
+    most_in = np.minimum(left, battery.charge_max_mw)
+    most_out = np.minimum(left, battery.discharge_max_mw)
+    is_charging = model.binary(f"{name}: is_charging")
+    charge = model.variable(f"{name}: charge", 0.0, most_in)
+    discharge = model.variable(f"{name}: discharge", 0.0, most_out)
+    model.require(f"{name}: charging", charge <= most_in * is_charging)
+    model.require(f"{name}: discharging", discharge <= most_out * (1 - is_charging))
+
+    energy = model.variable(f"{name}: energy", battery.energy_min_mwh, battery.energy_max_mwh)
+    drain = hours / battery.discharge_efficiency
+    stored = hours * battery.charge_efficiency * charge - drain * discharge
+    model.require(f"{name}: storage", energy.equals(energy.lag(outside=status.energy_mwh) + stored))
+    target = status.energy_mwh if np.isnan(status.end_min_mwh) else status.end_min_mwh
+    model.require(f"{name}: target", energy[-1:] >= target)
+
+    reserve = spinning_reserve(model, case, name)
+    model.require(f"{name}: headroom", discharge - charge + reserve <= most_out)
+    model.require(f"{name}: endurance", drain * reserve <= energy - battery.energy_min_mwh)
+    unit = Unit(
+        name=name,
+        kind="battery",
+        bus=battery.bus,
+        is_on=Linear.of(left > 0),
+        p=discharge - charge,
+        cost=model.zero,
+        q_range=(battery.q_min_mvar, battery.q_max_mvar),
+        reserve=reserve,
+    )
+    return unit, lambda solution: {
+        "unit": name,
+        "charge_mw": charge.at(solution.x),
+        "discharge_mw": discharge.at(solution.x),
+        "energy_mwh": energy.at(solution.x),
+    }

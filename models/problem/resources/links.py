@@ -1,0 +1,22 @@
+"""DC links: real power moved between two buses at will."""
+
+from gridahead.models.algebra.linear import Linear
+from gridahead.models.algebra.program import Model
+from gridahead.models.problem.part import Part, Reading
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.network import DC_LINKS
+from gridahead.schemas.results.schedule import LINK_RESULTS
+
+
+def add(model: Model, case: Case) -> Part:
+    transfers, readings = [], []
+    for link in case[DC_LINKS].itertuples():
+        limit = case.available_mw(link.link, link.p_max_mw)
+        p = model.variable(f"{link.link}: p", -limit, limit)
+        transfers += [(link.from_bus, -p), (link.to_bus, p)]
+        readings.append(_reading(link.link, p))
+    return Part(transfers=transfers, readings={LINK_RESULTS: readings})
+
+
+def _reading(name: str, p: Linear) -> Reading:
+    return lambda solution: {"link": name, "p_mw": p.at(solution.x)}

@@ -1,0 +1,217 @@
+"""Thermal units, in the tight three-binary formulation.
+
+Output counts from the minimum, limits carry the start-up and shutdown trajectories, and starts are
+matched to stops for their cost: see Knueven, Ostrowski and Watson's survey of unit commitment
+formulations.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridahead.models.algebra.linear import Linear
+from gridahead.models.algebra.program import Model
+from gridahead.models.problem.blocks import Blocks, Book
+from gridahead.models.problem.part import (
+    Part,
+    Separable,
+    Unit,
+    by_unit,
+    falls,
+    periods_in,
+    spinning_reserve,
+)
+from gridahead.models.problem.trajectories import Commitment, Trajectories
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.feeds import UNIT_STATUS
+from gridahead.schemas.case.market import OFFERS
+from gridahead.schemas.case.thermal import STARTUP_COSTS, THERMAL_UNITS
+
+
+def add(model: Model, case: Case) -> Part:
+    status, offers = by_unit(case, UNIT_STATUS), Book(case, OFFERS, "unit")
+    steps = dict(iter(case[STARTUP_COSTS].sort_values("after_off_h").groupby("unit")))
+    added = [
+        _unit(model, case, unit, status.get(unit.unit), offers[unit.unit], steps.get(unit.unit))
+        for unit in case[THERMAL_UNITS].itertuples()
+    ]
+    return Part([unit for unit, _ in added], separable=[alone for _, alone in added])
+
+
+def _unit(
+    model: Model, case: Case, unit: Any, status: Any, offers: Blocks, steps: pd.DataFrame | None
+) -> tuple[Unit, Separable]:
+    first = model.mark()
+    left = case.available_mw(unit.unit, np.inf)
+    is_out = (left == 0) | (left < unit.p_min_mw)
+    available = np.where(is_out, unit.p_min_mw, np.minimum(left, unit.p_max_mw))
+    cap = np.maximum(np.minimum(available, offers.cap), unit.p_min_mw)
+    trips = _trips(case, unit, status, np.minimum(left, unit.p_max_mw), is_out)
+
+    state = _commitment(model, case, unit, status, is_out, trips)
+    reserve = spinning_reserve(model, case, unit.unit)
+    paths = Trajectories(
+        state,
+        at_start=unit.startup_limit_mw,
+        rise=case.period_h * unit.ramp_up_mw_per_h,
+        at_stop=np.where(trips, np.inf, unit.shutdown_limit_mw),
+        fall=np.where(trips, np.inf, case.period_h * unit.ramp_down_mw_per_h),
+    )
+    p, reach = _output(model, unit, status, paths, reserve, cap)
+
+    own = ~offers.is_given
+    hourly = unit.no_load_cost_per_h * state.is_on + own * unit.cost_per_mwh * p
+    ceilings = partial(paths.ceilings, with_reserve=False)
+    hourly += offers.cost(model, unit.unit, p, state.is_on, unit.p_min_mw, ceilings)
+    if unit.cost_per_mw2h:
+        p_squared = model.square(f"{unit.unit}: p²", p, unit.p_min_mw, cap, state.is_on)
+        hourly += own * unit.cost_per_mw2h * p_squared
+    switching = _startup_cost(model, case, unit, status, state, steps)
+    stated = Unit(
+        name=unit.unit,
+        kind="thermal",
+        bus=unit.bus,
+        is_on=state.is_on,
+        p=p,
+        cost=case.period_h * hourly + switching + unit.shutdown_cost * state.stop,
+        q_range=(unit.q_min_mvar, unit.q_max_mvar),
+        reserve=reserve,
+        capacity=cap * state.is_on,
+        reach=reach,
+    )
+    seen = state.is_on, p, stated.cost, reserve, stated.capacity, reach
+    return stated, Separable(
+        bus=unit.bus,
+        columns=range(first.width, model.width),
+        decisions=np.hstack([state.is_on.columns, state.start.columns, state.stop.columns]).T,
+        likeness=(unit.bus, stated.q_range, model.shape_since(first, seen)),
+        family=(unit.p_min_mw, unit.p_max_mw, unit.min_up_h, unit.min_down_h),
+    )
+
+
+def _commitment(
+    model: Model, case: Case, unit: Any, status: Any, is_out: np.ndarray, trips: np.ndarray
+) -> Commitment:
+    name, period = unit.unit, np.arange(model.periods)
+    min_up = 1 if unit.must_run else max(1, periods_in(case, unit.min_up_h))
+    min_down = max(1, periods_in(case, unit.min_down_h))
+    is_held_on, is_held_off = np.zeros(model.periods, dtype=bool), is_out.copy()
+    if status is not None and status.is_on:
+        is_held_on = period < periods_in(case, unit.min_up_h - status.hours_in_state)
+        # The ramps imply this, but only for whole units; stated, it tightens the LP a great deal.
+        fallen = np.append(0.0, period[1:] * case.period_h * unit.ramp_down_mw_per_h)
+        last_before = status.p_mw + (period == 0) * status.reserve_mw
+        is_held_on |= (last_before - fallen > unit.shutdown_limit_mw + 1e-6) & (trips.cumsum() == 0)
+        is_held_on &= is_out.cumsum() == 0
+    elif status is not None:
+        is_held_off |= period < periods_in(case, unit.min_down_h - status.hours_in_state)
+    if unit.must_run:
+        was_on = status is not None and status.is_on
+        for t in period:
+            if was_on and is_held_off[t]:
+                is_held_off[t : t + min_down] = True
+            was_on = not is_held_off[t]
+        is_held_on = ~is_held_off
+
+    has_past = (period > 0) | (status is not None)
+    is_on = model.binary(f"{name}: is_on", is_held_on, ~is_held_off)
+    start = model.binary(f"{name}: start", 0.0, has_past)
+    stop = model.binary(f"{name}: stop", 0.0, has_past)
+    was = is_on.lag(outside=float(status is not None and status.is_on))
+    model.require(f"{name}: switching", (is_on - was).equals(start - stop), has_past)
+    model.require(f"{name}: min_up", start.window(min_up) <= is_on)
+    model.require(f"{name}: min_down", stop.window(min_down) <= 1 - is_on)
+    return Commitment(is_on, start, stop, min_up)
+
+
+def _trips(
+    case: Case, unit: Any, status: Any, available: np.ndarray, is_out: np.ndarray
+) -> np.ndarray:
+    """Where an outage comes sooner than the unit can ramp down for it."""
+    begins = falls(np.where(is_out, -1.0, available), unit.p_max_mw)
+    trips = begins & is_out & (unit.must_run and unit.shutdown_limit_mw < unit.p_min_mw)
+    if status is None or not status.is_on or not begins.any():
+        return trips
+    lowest = status.p_mw  # NaN, where it is unknown, compares as false
+    for t in range(len(available)):
+        if is_out[t]:
+            trips[t] |= lowest > unit.shutdown_limit_mw
+            break
+        lowest = np.fmax(unit.p_min_mw, lowest - case.period_h * unit.ramp_down_mw_per_h)
+        trips[t] = begins[t] and lowest > available[t]
+        lowest = unit.p_min_mw if trips[t] else lowest
+    return trips
+
+
+def _output(
+    model: Model, unit: Any, status: Any, paths: Trajectories, reserve: Linear, cap: np.ndarray
+) -> tuple[Linear, Linear]:
+    """Output within limits and ramps, and its reach. The rules count from the minimum output."""
+    name, p_min = unit.unit, unit.p_min_mw
+    is_on, start, stop = paths.state.is_on, paths.state.start, paths.state.stop
+    span = cap - p_min
+    above = model.variable(f"{name}: above_minimum", 0.0, span)
+    ramp_up, ramp_down = paths.rise, paths.fall
+    at_start, at_stop = np.minimum(paths.at_start - p_min, span), paths.at_stop - p_min
+
+    has_reserve = reserve is not model.zero
+    ceilings = paths.ceilings(p_min, cap, with_reserve=has_reserve)
+    for ceiling in ceilings:
+        model.require(f"{name}: output", above + reserve <= ceiling)
+    if has_reserve and (paths.fall < cap - paths.at_stop).any():
+        for ceiling in paths.ceilings(p_min, cap, with_reserve=False):
+            model.require(f"{name}: output", above <= ceiling)
+    reach = ceilings[0]
+    model.require(f"{name}: output", stop <= 0.0, (at_stop < 0) & (np.arange(model.periods) > 0))
+
+    was_on = status is not None and status.is_on
+    was_above = status.p_mw - p_min if was_on else 0.0
+    is_known = (np.arange(model.periods) > 0) | (was_on and not np.isnan(was_above))
+    was_above = np.nan_to_num(was_above)
+    before = above.lag(outside=was_above)
+    least_before = np.append(was_above, np.zeros(model.periods - 1))
+    most_before = np.append(was_above, span[:-1])
+    rise = np.minimum(ramp_up, span - least_before)
+    # A unit that begins below its minimum may also stop, whatever the rise to it would be.
+    allowed = rise * (is_on - start) + at_start * start + np.maximum(-least_before, 0) * stop
+    binds = is_known & (ramp_up < span - least_before)
+    model.require(f"{name}: ramp_up", above + reserve - before <= allowed, binds)
+    fall, last = np.minimum(ramp_down, most_before), np.minimum(at_stop, most_before)
+    binds = is_known & (ramp_down < most_before)
+    binds[0] |= is_known[0] and at_stop[0] < was_above
+    model.require(
+        f"{name}: ramp_down", before - above <= fall * (is_on - start) + last * stop, binds
+    )
+    return above + p_min * is_on, reach + p_min * is_on
+
+
+def _startup_cost(
+    model: Model, case: Case, unit: Any, status: Any, state: Commitment, steps: pd.DataFrame | None
+) -> Linear:
+    """Every start costs as a cold one, less a rebate if it is matched to a recent stop."""
+    if steps is None:
+        return np.nan_to_num(unit.startup_cost) * state.start
+    after_h, costs = steps.after_off_h.to_numpy(), steps.cost.to_numpy()
+    costs = np.append(costs[0] if np.isnan(unit.startup_cost) else unit.startup_cost, costs)
+
+    def rebate(off_h: Any) -> np.ndarray:
+        return costs[-1] - costs[np.searchsorted(after_h, off_h + 1e-9, side="right")]
+
+    name, period = unit.unit, np.arange(model.periods)
+    cost, matched, used = costs[-1] * state.start, model.zero, model.zero
+    for off in range(max(1, periods_in(case, unit.min_down_h)), model.periods):
+        if (saving := rebate(off * case.period_h)) == 0:
+            break
+        match = model.variable(f"{name}: start after {off} off", 0.0, period >= off)
+        cost, matched, used = cost - saving * match, matched + match, used + match.lag(-off)
+    if status is not None and not status.is_on:
+        savings = rebate(status.hours_in_state + period * case.period_h)
+        if savings.any():
+            first = model.variable(f"{name}: first start", 0.0, savings > 0)
+            cost, matched = cost - savings * first, matched + first
+            model.require(f"{name}: startup_cost", first.window(model.periods)[-1:] <= 1.0)
+    model.require(f"{name}: startup_cost", matched <= state.start)
+    model.require(f"{name}: startup_cost", used <= state.stop)
+    return cost

@@ -1,0 +1,68 @@
+"""What a recent start or a coming stop leaves of a unit's range of output.
+
+The ramps imply these limits for whole units. Stated, they bind fractions of units too, which is
+most of what makes the LP's bound tight.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridahead.models.algebra.linear import Linear, Numbers, total
+
+Loss = tuple[np.ndarray, Linear]
+"""The MW that are out of reach if a start or stop takes place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Commitment:
+    is_on: Linear
+    start: Linear
+    stop: Linear
+    min_up: int
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectories:
+    """Limits in MW. All but `rise` and `at_start` are by period, and infinite where waived."""
+
+    state: Commitment
+    at_start: float
+    rise: float
+    at_stop: np.ndarray
+    """On the output of the period before a stop in this one."""
+    fall: np.ndarray
+
+    def ceilings(self, low: Numbers, high: np.ndarray, *, with_reserve: bool) -> list[Linear]:
+        """Limits on the part of the output that lies between `low` and `high`.
+
+        Reserve need not ramp down, so with it only the last period before a stop is limited.
+        """
+        state, room = self.state, high - low
+        starts: list[Loss] = []
+        stops: list[Loss] = []
+        after_start, before_stop = self.at_start, np.append(self.at_stop[1:], np.inf)
+        for lag in range(min(state.min_up, len(room))):
+            if (lost := np.clip(high - after_start, 0.0, room)).any():
+                starts.append((lost, state.start.lag(lag)))
+            is_next = len(stops) == lag and not (lag and with_reserve)
+            if is_next and (lost := np.clip(high - before_stop, 0.0, room)).any():
+                stops.append((lost, state.stop.lag(-1 - lag)))
+            after_start += self.rise
+            before_stop = np.append(before_stop[1:] + self.fall[1:], np.inf)
+
+        def less(*terms: Loss) -> Linear:
+            return total((-lost * event for lost, event in terms), room * state.is_on)
+
+        # Up to `min_up` of these events exclude each other, so they can share one limit.
+        spare = state.min_up - len(starts) - len(stops)
+        if spare >= 0:
+            return [less(*starts, *stops)]
+        if state.min_up > 1:
+            return [less(*starts[:spare], *stops), less(*starts, *stops[:spare])]
+        # A single period can lie between a start and a stop, and then loses the greater only.
+        [(by_start, start)], [(by_stop, stop)] = starts, stops
+        return [
+            less((by_start, start), (np.maximum(by_stop - by_start, 0), stop)),
+            less((by_stop, stop), (np.maximum(by_start - by_stop, 0), start)),
+        ]

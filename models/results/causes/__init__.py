@@ -1,0 +1,78 @@
+"""Why each shortfall happens, in an operator's words.
+
+Prices say where to look. Where power is scarce at one bus and plentiful at another, the limit
+between them is to blame. Where it is scarce, whatever holds a unit back there is to blame too.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridahead.models.dispatch.dispatcher import Dispatch
+from gridahead.models.networks.grid import Grid
+from gridahead.models.results.causes import network
+from gridahead.models.results.causes.units import Fleet
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.results.schedule import (
+    BRANCH_RESULTS,
+    BUS_RESULTS,
+    LINK_RESULTS,
+    SECURITY_LIMITS,
+    Schedule,
+)
+
+SCARCE = 0.5
+"""A bus shares a shortfall where its price is at least this share of the penalty."""
+AT_MAXIMUM = "Capacity: the units that can reach it give all they have"
+AT_MINIMUM = "Minimum output: the running units can go no lower"
+
+
+def causes(
+    case: Case, grid: Grid, dispatch: Dispatch, schedule: Schedule, shortfalls: pd.DataFrame
+) -> list[str]:
+    """One cause for each row of `shortfalls`."""
+    if shortfalls.empty:
+        return []
+    periods, penalties = len(case.times), case.settings.penalties
+    fleet = Fleet(case, schedule)
+    lmp = schedule[BUS_RESULTS].lmp.to_numpy().reshape(periods, -1)
+    shadow = schedule[BRANCH_RESULTS].shadow_price.to_numpy().reshape(periods, len(grid.branches))
+    has_units = grid.buses.isin(fleet.buses)
+
+    @cache
+    def of_balance(t: int, island: int, sign: int) -> str:
+        penalty = penalties.unserved_per_mwh if sign > 0 else penalties.surplus_per_mwh
+        is_inside = grid.topology_at[t].island == island
+        is_sharing = is_inside & (sign * lmp[t] >= SCARCE * penalty)
+        found = []
+        if (is_inside & ~is_sharing & (has_units | (sign < 0))).any():
+            found += network.binding_branches(case, grid, t, is_inside, shadow[t] / penalty)
+            found += network.binding_security(schedule[SECURITY_LIMITS], case.times[t], penalty)
+            found = found or network.binding_voltages(grid, dispatch, t, is_inside)
+        found += network.open_branches(case, grid, t, is_inside, is_congested=bool(found))
+        buses = set(grid.buses[is_sharing])
+        found += network.full_links(case, schedule[LINK_RESULTS], t, buses, sign)
+        units = fleet.held_back if sign > 0 else fleet.held_up
+        found += units(t, buses)
+        return ". ".join(found or [AT_MAXIMUM if sign > 0 else AT_MINIMUM])
+
+    def cause(row: Any) -> str:
+        t = case.times.get_loc(row.time)
+        if row.kind == "overload":
+            return f"Branch limit: no dispatch keeps {row.branch} within its emergency rating"
+        if row.kind == "reserve":
+            buses = case["buses"]
+            inside = buses.bus if pd.isna(row.zone) else buses.bus[buses.zone.isin([row.zone])]
+            return ". ".join(fleet.held_back(t, set(inside), with_reserve=True) or [AT_MAXIMUM])
+        bus, topology = grid.buses.get_loc(row.bus), grid.topology_at[t]
+        if not topology.is_live[bus]:
+            return network.cut_off(case, grid, t, bus)
+        if row.kind == "reactive":
+            is_inside = np.equal(topology.island, topology.island[bus])
+            found = network.binding_voltages(grid, dispatch, t, is_inside)
+            return ". ".join([*found, "Reactive limit: the running units can do no more"])
+        return of_balance(t, topology.island[bus], 1 if row.kind == "unserved" else -1)
+
+    return [cause(row) for row in shortfalls.itertuples()]

@@ -1,0 +1,171 @@
+"""The units' own limits as causes of a shortfall."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridahead.models.problem.blocks import Book
+from gridahead.models.problem.part import by_unit
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.common import UNIT_TABLES
+from gridahead.schemas.case.feeds import UNIT_STATUS
+from gridahead.schemas.case.market import OFFERS
+from gridahead.schemas.results.schedule import DISPATCH, RESERVOIR_RESULTS, Schedule
+
+NEAR_MW = 1e-2
+MOST_NAMED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A unit's data and its schedule."""
+
+    data: Any
+    kind: str
+    rating: float
+    status: Any
+    is_on: np.ndarray
+    p: np.ndarray
+    reserve: np.ndarray
+    mode: np.ndarray
+
+    def hours_in_state(self, t: int, period_h: float) -> float:
+        """How long it has been as it is in period `t`, before that period."""
+        changes = np.flatnonzero(self.is_on[:t] != self.is_on[t])
+        if len(changes):
+            return period_h * (t - 1 - changes[-1])
+        if self.status is None:
+            return np.inf
+        return period_h * t + self.status.hours_in_state * (self.status.is_on == self.is_on[t])
+
+
+class Fleet:
+    def __init__(self, case: Case, schedule: Schedule) -> None:
+        self._case, self._offers = case, Book(case, OFFERS, "unit")
+        self._forecast = case["renewable_forecast"].set_index(["unit", "time"]).p_mw.to_dict()
+        self._reservoirs = dict(iter(schedule[RESERVOIR_RESULTS].groupby("unit")))
+        status, rows = by_unit(case, UNIT_STATUS), dict(iter(schedule[DISPATCH].groupby("unit")))
+        ratings = {
+            **case["ccgt_modes"].groupby("unit").p_max_mw.max(),
+            **case["batteries"].set_index("unit").discharge_max_mw,
+        }
+        self._records = [
+            Record(
+                data,
+                (own := rows[data.unit]).kind.iloc[0],
+                ratings.get(data.unit, getattr(data, "p_max_mw", 0.0)),
+                status.get(data.unit),
+                own.is_on.to_numpy(dtype=bool),
+                own.p_mw.to_numpy(),
+                own.reserve_mw.to_numpy(),
+                own["mode"].to_numpy(),
+            )
+            for table in UNIT_TABLES
+            for data in case[table].itertuples()
+        ]
+        self.buses = {record.data.bus for record in self._records}
+
+    def held_back(self, t: int, buses: set[str], *, with_reserve: bool = False) -> list[str]:
+        """What keeps the units at these buses from giving more, the most MW first."""
+        loads = self._case["load_forecast"]
+        load = loads.p_mw[(loads.time == self._case.times[t]) & loads.bus.isin(buses)].sum()
+        return _grouped(
+            (reason, record.data.unit, mw)
+            for record in self._records
+            if record.data.bus in buses
+            for reason, mw in self._shy_of_rating(record, t, load, with_reserve)
+        )
+
+    def held_up(self, t: int, buses: set[str]) -> list[str]:
+        """What keeps the units at these buses from giving less."""
+        return _grouped(
+            (self._why_not_lower(record, t), record.data.unit, record.p[t])
+            for record in self._records
+            if record.data.bus in buses
+        )
+
+    def _shy_of_rating(
+        self, unit: Record, t: int, load: float, with_reserve: bool
+    ) -> Iterator[tuple[str, float]]:
+        if (
+            with_reserve
+            and unit.kind == "battery"
+            and self._case.settings.reserve.rule == "capacity"
+        ):
+            return
+        rating = min(unit.rating, self._forecast.get((unit.data.unit, self._case.times[t]), np.inf))
+        available = self._case.available_mw(unit.data.unit, rating)[t]
+        available *= available >= getattr(unit.data, "p_min_mw", 0.0)
+        offered = min(available, self._offers[unit.data.unit].cap[t])
+        yield "Outage", rating - available
+        yield "Offer size", available - offered
+        if unit.kind != "renewable":
+            given = unit.p[t] + unit.reserve[t] * with_reserve
+            yield self._why_not_higher(unit, t, given, load), offered - given
+
+    def _why_not_higher(self, unit: Record, t: int, given: float, load: float) -> str:
+        data, hours = unit.data, self._case.period_h
+        if unit.kind == "battery":
+            return "Stored energy"
+        if unit.kind == "hydro":
+            discharge = self._reservoirs[data.unit].discharge_m3s.iloc[t]
+            is_wide_open = discharge > data.discharge_max_m3s - NEAR_MW
+            return (
+                "Water limit (turbine flow and head)" if is_wide_open else "Water limit (reservoir)"
+            )
+        if unit.kind == "ccgt":
+            modes = self._case["ccgt_modes"].set_index(["unit", "mode"]).p_max_mw
+            is_full = given > modes.get((data.unit, unit.mode[t]), 0.0) - NEAR_MW
+            return "Mode transitions and minimum times" if is_full else "Ramp"
+        spent = unit.hours_in_state(t, hours)
+        if not unit.is_on[t]:
+            return self._why_off(unit, t, spent, load)
+        if spent == 0:
+            return "Ramp (start-up limit)"
+        stops_next = t + 1 < len(unit.is_on) and not unit.is_on[t + 1]
+        return "Ramp (shutdown limit)" if stops_next else "Ramp"
+
+    def _why_off(self, unit: Record, t: int, spent: float, load: float) -> str:
+        data, hours = unit.data, self._case.period_h
+        if spent < data.min_down_h and (spent > 0 or (t == 0 and not unit.status.is_on)):
+            return "Minimum down time"
+        if data.p_min_mw > load:
+            return "Minimum output"
+        if spent == 0:  # it has just stopped
+            before = unit.p[t - 1] if t else unit.status.p_mw
+            lowest = before - hours * data.ramp_down_mw_per_h
+            if lowest > min(load, self._case.available_mw(data.unit, np.inf)[t]):
+                return "Ramp"
+        return "Not committed"
+
+    def _why_not_lower(self, unit: Record, t: int) -> str:
+        if unit.kind != "thermal":
+            return {
+                "renewable": "Not curtailable",
+                "hydro": "Water limit (least release)",
+                "ccgt": "Mode transitions and minimum times",
+            }.get(unit.kind, "Stored energy")
+        if unit.p[t] > unit.data.p_min_mw + NEAR_MW:
+            return "Ramp"
+        if unit.data.must_run:
+            return "Must-run"
+        is_held = unit.hours_in_state(t, self._case.period_h) < unit.data.min_up_h
+        return "Minimum up time" if is_held else "Minimum output"
+
+
+def _grouped(findings: Iterable[tuple[str, str, float]]) -> list[str]:
+    by_reason = defaultdict(list)
+    for reason, unit, mw in findings:
+        if mw > NEAR_MW:
+            by_reason[reason].append((mw, unit))
+    lines = []
+    for reason, units in sorted(by_reason.items(), key=lambda item: -sum(mw for mw, _ in item[1])):
+        largest = sorted(units, key=lambda entry: -entry[0])[:MOST_NAMED]
+        more = f" and {len(units) - MOST_NAMED} more" if len(units) > MOST_NAMED else ""
+        lines.append(
+            f"{reason}: {', '.join(f'{unit} ({mw:.1f} MW)' for mw, unit in largest)}{more}"
+        )
+    return lines

@@ -1,0 +1,162 @@
+"""A solution as the result tables."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridahead.models.dispatch.dispatcher import NOISE_MW, Dispatch, Dispatcher
+from gridahead.models.problem.formulation import Formulation
+from gridahead.models.problem.part import Solution, Unit
+from gridahead.models.results.prices import NOISE, Prices, prices
+from gridahead.schemas.results import schedule as results
+from gridahead.schemas.table import Table
+
+
+def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.DataFrame]:
+    formulation, solution = dispatcher.formulation, dispatch.solution
+    times, priced = formulation.case.times, prices(dispatcher, dispatch)
+    reserves = _by_time(
+        results.RESERVE_RESULTS, times, (r.read(solution) for r in formulation.requirements)
+    )
+    reserves.loc[reserves.missing_mw < NOISE_MW, "missing_mw"] = 0.0
+    secure = _security(dispatcher, dispatch)
+    tables = {
+        results.DISPATCH: dispatch_table(formulation, solution),
+        results.BUS_RESULTS: _buses(formulation, dispatch, priced),
+        results.BRANCH_RESULTS: _branches(dispatcher, dispatch, priced, secure),
+        results.RESERVE_RESULTS: reserves,
+        results.SECURITY_LIMITS: secure,
+    }
+    for part in formulation.parts:
+        for table, readings in part.readings.items():
+            tables[table] = _by_time(table, times, (read(solution) for read in readings))
+    return {table.name: frame for table, frame in tables.items()}
+
+
+def dispatch_table(formulation: Formulation, solution: Solution) -> pd.DataFrame:
+    x, reactive = solution.x, _share_reactive(formulation, solution.x)
+    counts_capacity = formulation.case.settings.reserve.rule == "capacity"
+
+    def columns(unit: Unit) -> dict[str, Any]:
+        p = unit.p.at(x)
+        reserve = 0.0 if unit.reserve is None else unit.reserve.at(x)
+        if counts_capacity and unit.reserve is not None and unit.capacity is not None:
+            reserve = np.maximum(unit.capacity.at(x) - p, 0.0)
+        return {
+            "unit": unit.name,
+            "kind": unit.kind,
+            "bus": unit.bus,
+            "is_on": unit.is_on.at(x) > 0.5,
+            "p_mw": p,
+            "q_mvar": reactive.get(unit.name, 0.0),
+            "reserve_mw": reserve,
+            "cost": unit.cost.at(x),
+            **unit.details(solution),
+        }
+
+    return _by_time(results.DISPATCH, formulation.case.times, map(columns, formulation.units))
+
+
+def _share_reactive(formulation: Formulation, x: np.ndarray) -> dict[str, np.ndarray]:
+    """Each unit starts as near to 0 as it may, and takes of the rest in proportion to its room."""
+    at_bus = defaultdict(list)
+    for unit in formulation.units:
+        at_bus[unit.bus].append(unit)
+    shares: dict[str, np.ndarray] = {}
+    for bus, output in formulation.reactive_output.items():
+        units, widest = at_bus[bus], formulation.unlimited_mvar
+        ranges = np.clip([unit.q_range for unit in units], -widest, widest)
+        low, high = ranges.T[:, :, None] * np.array([unit.is_on.at(x) for unit in units])
+        q = np.clip(0.0, low, high)
+        rest = output.at(x) - q.sum(axis=0)
+        room = np.where(rest > 0, high - q, q - low)
+        q += rest * room / np.maximum(room.sum(axis=0), 1e-12)
+        shares.update(zip((unit.name for unit in units), q, strict=True))
+    return shares
+
+
+def _buses(formulation: Formulation, dispatch: Dispatch, priced: Prices) -> pd.DataFrame:
+    grid = formulation.grid
+    angle, voltage = np.split(dispatch.state, [len(grid.buses)])
+    shortfalls: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(angle))
+    for kind, at_buses in formulation.shortfalls.items():
+        for bus, amount in at_buses.items():
+            shortfalls[kind][bus] = amount.at(dispatch.solution.x)
+    columns = {
+        "bus": grid.buses.to_numpy()[:, None],
+        "v_pu": grid.by_period("is_live") * (voltage if len(voltage) else 1.0),
+        "angle_deg": np.degrees(angle),
+        "unserved_mw": shortfalls["unserved"],
+        "surplus_mw": shortfalls["surplus"],
+        "unmet_mvar": shortfalls["reactive"],
+        "lmp": priced.lmp,
+        "lmp_energy": priced.energy,
+        "lmp_congestion": priced.congestion,
+        "lmp_loss": priced.loss,
+    }
+    return _from_arrays(results.BUS_RESULTS, formulation.case.times, columns)
+
+
+def _branches(
+    dispatcher: Dispatcher, dispatch: Dispatch, priced: Prices, secure: pd.DataFrame
+) -> pd.DataFrame:
+    grid, case = dispatcher.formulation.grid, dispatcher.formulation.case
+    if grid.branches.empty:
+        return results.BRANCH_RESULTS.typed()
+    switches = dispatcher.equations.switches_by_period
+    flows = dispatcher.equations.flows.map(len(case.times))(dispatch.state, switches)
+    p_from, q_from, p_to, q_to = (grid.base_mva * flow.full() for flow in flows)
+    apparent = np.maximum(np.hypot(p_from, q_from), np.hypot(p_to, q_to))
+    rent = case.period_h * priced.branch * apparent
+    places = grid.branches.get_indexer(secure.branch), case.times.get_indexer(secure.time)
+    np.add.at(rent, places, (case.period_h * secure.shadow_price * secure.flow_mw.abs()).to_numpy())
+    columns = {
+        "branch": grid.branches.to_numpy()[:, None],
+        "p_from_mw": p_from,
+        "q_from_mvar": q_from,
+        "p_to_mw": p_to,
+        "q_to_mvar": q_to,
+        "loading": apparent / (grid.base_mva * grid.by_period("rating")),
+        "shadow_price": priced.branch,
+        "congestion_rent": rent,
+    }
+    return _from_arrays(results.BRANCH_RESULTS, case.times, columns)
+
+
+def _security(dispatcher: Dispatcher, dispatch: Dispatch) -> pd.DataFrame:
+    formulation, rows = dispatcher.formulation, []
+    names, case = formulation.grid.branches, formulation.case
+    injection = formulation.injection.at(dispatch.solution.x)
+    for limit, price in sorted(dispatch.security_prices.items()):
+        flow, rating = dispatcher.limits.flow_mw(limit, injection)
+        if abs(price) > NOISE * case.period_h:
+            place = case.times[limit.period], names[limit.outage], names[limit.branch]
+            rows.append((*place, flow, rating, abs(price) / case.period_h))
+    return results.SECURITY_LIMITS.typed(pd.DataFrame(rows, columns=results.SECURITY_LIMITS.names))
+
+
+def _by_time(
+    table: Table, times: pd.DatetimeIndex, members: Iterable[Mapping[str, Any]]
+) -> pd.DataFrame:
+    """A table from each member's columns, where a column is one value or one a period."""
+    members = list(members)
+    columns = {
+        name: np.array(
+            [np.broadcast_to(np.asarray(m.get(name), object), len(times)) for m in members]
+        )
+        for name in table.names
+        if any(name in member for member in members)
+    }
+    return _from_arrays(table, times, columns) if members else table.typed()
+
+
+def _from_arrays(
+    table: Table, times: pd.DatetimeIndex, columns: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
+    """A table, sorted by time, from arrays with a row a member and a column a period."""
+    arrays = np.broadcast_arrays(*columns.values())
+    flat = {name: array.T.ravel() for name, array in zip(columns, arrays, strict=True)}
+    return table.typed(pd.DataFrame({"time": times.repeat(len(arrays[0])), **flat}))

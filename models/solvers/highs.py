@@ -1,0 +1,156 @@
+"""The hand-over to HiGHS: one model that grows row by row, and is solved as an LP or a MILP."""
+
+from typing import Self
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from gridahead.models.algebra.milp import Milp
+from gridahead.models.solvers.budget import Budget
+from gridahead.models.solvers.interface import Outcome, Quest
+
+Status = highspy.HighsModelStatus
+FOURIER_MOTZKIN = 1 << 22
+TUNING: dict[str, bool | int] = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_find_analytic_centre": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 2,
+    "presolve_rule_off": FOURIER_MOTZKIN,
+}
+"""Work that costs more than it gives on unit commitment, once the search has narrowed a MILP."""
+LARGE, LIGHT_PRESOLVE = 80_000, 2
+"""From so many columns on, the full presolve takes longer than the solve."""
+
+
+def solve_once(milp: Milp, quest: Quest) -> Outcome:
+    return Highs.of(milp).solve_milp(quest)
+
+
+class Highs:
+    def __init__(self, offset: float = 0.0) -> None:
+        self._highs = highspy.Highs()
+        self._set(output_flag=False, **TUNING)
+        self._highs.changeObjectiveOffset(offset)
+        self.offset = offset
+        self.cost, self.low, self.high = np.zeros((3, 0))
+        self.is_integer = np.zeros(0, dtype=bool)
+        self._rows: list[tuple[int, sparse.csr_array, np.ndarray, np.ndarray]] = []
+        """Each batch of rows, with the number of its first. Reading them from HiGHS is slow."""
+
+    @classmethod
+    def of(cls, program: Milp) -> Self:
+        highs = cls(program.offset)
+        highs.add_columns(program.cost, program.low, program.high, program.is_integer)
+        highs.add_rows(program.matrix, program.row_low, program.row_high)
+        return highs
+
+    @property
+    def width(self) -> int:
+        return len(self.low)
+
+    @property
+    def height(self) -> int:
+        return self._highs.getNumRow()
+
+    def add_columns(
+        self, cost: np.ndarray, low: np.ndarray, high: np.ndarray, is_integer: np.ndarray
+    ) -> np.ndarray:
+        columns = np.arange(self.width, self.width + len(cost), dtype=np.int32)
+        self._highs.addVars(len(cost), low, high)
+        self._highs.changeColsCost(len(cost), columns, cost)
+        self._highs.changeColsIntegrality(len(cost), columns, is_integer.astype(np.uint8))
+        self.low, self.high = np.append(self.low, low), np.append(self.high, high)
+        self.cost = np.append(self.cost, cost)
+        self.is_integer = np.append(self.is_integer, is_integer)
+        if self.width > LARGE:
+            self._set(presolve_mode=LIGHT_PRESOLVE)
+        return columns
+
+    def add_rows(self, matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray) -> None:
+        self._rows.append((self.height, sparse.csr_array(matrix, copy=True), low, high))
+        rows = matrix.shape[0], low, high, matrix.nnz, matrix.indptr[:-1], matrix.indices
+        if self._highs.addRows(*rows, matrix.data) == highspy.HighsStatus.kError:
+            raise ValueError("HiGHS refused a row: a coefficient is not finite, or too large")
+
+    def restrict(self, low: np.ndarray, high: np.ndarray) -> None:
+        """Bounds for the next solves. `self.low` and `self.high` keep the original ones."""
+        columns = np.flatnonzero(self.is_integer).astype(np.int32)
+        self._highs.changeColsBounds(len(columns), columns, low[columns], high[columns])
+
+    def reprice(self, cost: np.ndarray) -> None:
+        columns = np.flatnonzero(cost != self.cost).astype(np.int32)
+        self._highs.changeColsCost(len(columns), columns, cost[columns])
+        self.cost = cost
+
+    def rows(self, since: int = 0) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+        parts = [part for part in self._rows if part[0] >= since]
+        for _, matrix, _, _ in parts:
+            matrix.resize(matrix.shape[0], self.width)
+        _, matrices, low, high = zip(*parts, strict=True)
+        return sparse.vstack(matrices, format="csr"), np.concatenate(low), np.concatenate(high)
+
+    def snapshot(self) -> Milp:
+        """The model as it stands, with its original bounds."""
+        return Milp(self.cost, self.offset, self.low, self.high, self.is_integer, *self.rows())
+
+    def solve_lp(self, budget: Budget) -> Outcome:
+        # An LP's time limit counts all the time that this model has ever run.
+        self._set(solve_relaxation=True, time_limit=self._highs.getRunTime() + budget.left)
+        self._highs.run()
+        settled = (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit)
+        if self._highs.getModelStatus() not in settled:  # a warm start can go astray
+            self._highs.clearSolver()
+            self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == Status.kOptimal:
+            objective = self._highs.getObjectiveValue()
+            return Outcome(np.array(self._highs.getSolution().col_value), objective, objective)
+        is_infeasible = status in (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+        return Outcome(None, np.inf, np.inf if is_infeasible else -np.inf, is_infeasible)
+
+    def row_prices(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def solve_milp(self, quest: Quest) -> Outcome:
+        budget, start, is_enough = quest.budget, quest.start, quest.is_enough
+        if not self.is_integer.any():
+            return self.solve_lp(budget)
+        self._highs.clearSolver()
+        self._set(solve_relaxation=False, mip_rel_gap=quest.gap, time_limit=budget.left)
+        self._set(mip_heuristic_run_rins=quest.improves, mip_heuristic_run_rens=quest.improves)
+        if start is not None:
+            self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+        def watch(event: highspy.HighsCallbackEvent) -> None:
+            now = event.data_out
+            event.interrupt(is_enough(now.mip_primal_bound, now.mip_dual_bound, now.mip_node_count))
+
+        self._highs.cbMipInterrupt.subscribe(watch)
+        self._highs.run()
+        self._highs.cbMipInterrupt.unsubscribe(watch)
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            return Outcome(None, np.inf, np.inf)
+        is_trusted = status in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
+        bound = info.mip_dual_bound if is_trusted else -np.inf
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return Outcome(None, np.inf, bound, is_finished=False)
+        x = np.array(self._highs.getSolution().col_value)
+        return Outcome(x, info.objective_function_value, bound, status == Status.kOptimal)
+
+    def conflicting_rows(self, weights: np.ndarray, budget: Budget) -> list[int]:
+        """Rows of an infeasible program that must give way for it to have a solution."""
+        self._set(solve_relaxation=False, time_limit=budget.left)
+        self._highs.feasibilityRelaxation(-1.0, -1.0, 1.0, None, None, weights)
+        lp, activity = self._highs.getLp(), np.array(self._highs.getSolution().row_value)
+        if len(activity) != lp.num_row_:
+            return []
+        excess = np.maximum(np.array(lp.row_lower_) - activity, activity - np.array(lp.row_upper_))
+        return np.flatnonzero(excess > 1e-6).tolist()
+
+    def _set(self, **options: bool | float | str) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)

@@ -1,0 +1,73 @@
+"""Batteries and their state of charge."""
+
+from gridahead.schemas.case import common
+from gridahead.schemas.case.horizon import TimedDataset
+from gridahead.schemas.table import Column, Findings, Rule, Table
+
+
+def _outside_capacity(case: TimedDataset) -> Findings:
+    status = case[BATTERY_STATUS].reset_index()
+    for row in status.merge(case[BATTERIES], on="unit").itertuples():
+        if row.energy_mwh < row.energy_min_mwh - 1e-6 or row.energy_mwh > row.energy_max_mwh + 1e-6:
+            message = (
+                f"{row.unit!r} starts with {row.energy_mwh:g} MWh; expected "
+                f"{row.energy_min_mwh:g} to {row.energy_max_mwh:g} MWh"
+            )
+            yield row.index, message
+
+
+def _unreachable_target(case: TimedDataset) -> Findings:
+    status = case[BATTERY_STATUS].dropna(subset="unit").reset_index()
+    for row in status.merge(case[BATTERIES], on="unit").itertuples():
+        charged = case.available_mw(row.unit, row.charge_max_mw).sum() * case.period_h
+        most = min(row.energy_max_mwh, row.energy_mwh + row.charge_efficiency * charged)
+        if row.end_min_mwh > most + 1e-6:
+            message = (
+                f"{row.unit!r} cannot reach {row.end_min_mwh:g} MWh; it holds at most "
+                f"{most:g} MWh at the end"
+            )
+            yield row.index, message
+
+
+def _quantity(name: str, meaning: str) -> Column:
+    return Column(name, "number", meaning, required=True, at_least=0)
+
+
+def _efficiency(name: str, meaning: str) -> Column:
+    return Column(name, "number", meaning, default=1.0, above=0, at_most=1)
+
+
+BATTERIES = Table(
+    "batteries",
+    "Storage that either charges or discharges in a period.",
+    (
+        common.UNIT,
+        common.BUS,
+        _quantity("charge_max_mw", "Greatest power drawn"),
+        _quantity("discharge_max_mw", "Greatest power given"),
+        _quantity("energy_min_mwh", "Least stored energy"),
+        _quantity("energy_max_mwh", "Greatest stored energy"),
+        _efficiency("charge_efficiency", "Energy stored per energy drawn"),
+        _efficiency("discharge_efficiency", "Energy given per energy taken from store"),
+        *common.REACTIVE_RANGE,
+    ),
+    key=("unit",),
+    ordered=(("energy_min_mwh", "energy_max_mwh"), common.REACTIVE_ORDER),
+    rules=(
+        common.has_own_name("batteries"),
+        common.is_listed_in("batteries", "battery_status", "expected its stored energy"),
+    ),
+)
+
+BATTERY_STATUS = Table(
+    "battery_status",
+    "Each battery's energy at the start, and its target for the end.",
+    (
+        common.unit_of("batteries"),
+        _quantity("energy_mwh", "Energy at the start"),
+        Column("end_min_mwh", "number", "Least at the end; absent: as at the start", at_least=0),
+        Column("as_of", "time", "The start of the day that this row is for; see operations.md"),
+    ),
+    key=("unit",),
+    rules=(Rule("energy_mwh", _outside_capacity), Rule("end_min_mwh", _unreachable_target)),
+)

@@ -1,0 +1,107 @@
+"""Columns and rules that several of a case's tables share."""
+
+from math import inf
+
+import pandas as pd
+
+from gridahead.schemas.case.horizon import TimedDataset
+from gridahead.schemas.problems import Severity
+from gridahead.schemas.table import Column, Findings, Rule
+
+UNIT_TABLES = ("thermal_units", "ccgt_plants", "hydro_plants", "renewables", "batteries")
+
+TIME = Column("time", "time", "The period's start", required=True)
+UNIT = Column("unit", "text", "Its name, unique among units of every kind", required=True)
+BUS = Column("bus", "text", "Where it connects", required=True, refers_to=("buses.bus",))
+P_MIN = Column("p_min_mw", "number", "Least output while running", required=True)
+P_MAX = Column("p_max_mw", "number", "Greatest output", required=True, at_least=0)
+REACTIVE_RANGE = (
+    Column("q_min_mvar", "number", "Least reactive output while running", default=-inf),
+    Column("q_max_mvar", "number", "Greatest reactive output while running", default=inf),
+)
+REACTIVE_ORDER = ("q_min_mvar", "q_max_mvar")
+
+
+def limit(name: str, meaning: str) -> Column:
+    """An optional upper limit; absent, there is none."""
+    return Column(name, "number", meaning, default=inf, at_least=0)
+
+
+def amount(name: str, meaning: str) -> Column:
+    """An optional cost or duration that cannot be negative; absent, it is zero."""
+    return Column(name, "number", meaning, default=0.0, at_least=0)
+
+
+def unit_of(*tables: str) -> Column:
+    targets = tuple(f"{table}.unit" for table in tables)
+    return Column("unit", "text", "The unit", required=True, refers_to=targets)
+
+
+OPERATING_RULES = (
+    limit("ramp_up_mw_per_h", "Fastest rise of output, reserve included"),
+    limit("ramp_down_mw_per_h", "Fastest fall of output"),
+    amount("min_up_h", "Shortest stay once entered"),
+    amount("min_down_h", "Shortest absence once left"),
+    Column("no_load_cost_per_h", "number", "Cost of running at all", default=0.0),
+    Column("cost_per_mwh", "number", "Cost of energy", default=0.0),
+)
+
+
+def has_own_name(table: str, column: str = "unit") -> Rule:
+    """Results and feeds name a unit without its kind, so no two kinds may share a name."""
+    earlier = UNIT_TABLES[: UNIT_TABLES.index(table)] if table in UNIT_TABLES else UNIT_TABLES
+
+    def find(case: TimedDataset) -> Findings:
+        names = case[table][column].dropna()
+        for other in earlier:
+            for index, name in names[names.isin(case[other].unit)].items():
+                yield index, f"{name!r} is also in {other}; expected a name of its own"
+
+    return Rule(column, find)
+
+
+def is_listed_in(table: str, feed: str, otherwise: str, severity: Severity = "error") -> Rule:
+    def find(case: TimedDataset) -> Findings:
+        units = case[table].unit.dropna()
+        for index, unit in units[~units.isin(case[feed].unit)].items():
+            yield index, f"{unit!r} has no row in {feed}; {otherwise}"
+
+    return Rule("unit", find, severity)
+
+
+def starts_a_period(table: str) -> Rule:
+    def find(case: TimedDataset) -> Findings:
+        if case.times.empty:
+            return
+        times = case[table].time.dropna()
+        for index, time in times[(times - case.times[0]) % case.period != pd.Timedelta(0)].items():
+            message = (
+                f"{case.local(time)} does not start a period; periods are "
+                f"{case.settings.period_minutes} minutes long from {case.local(case.times[0])}"
+            )
+            yield index, message
+
+    return Rule("time", find)
+
+
+def covers_horizon(table: str, owner: str) -> Rule:
+    """Whatever a series lists at all, it lists in every period."""
+
+    def find(case: TimedDataset) -> Findings:
+        for name, times in case[table].groupby(owner).time:
+            missing = case.times.difference(pd.DatetimeIndex(times.dropna()))
+            if missing.empty:
+                continue
+            listed = ", ".join(case.local(time) for time in missing[:3])
+            more = f" and {len(missing) - 3} more" if len(missing) > 3 else ""
+            before = times[times < missing[0]]
+            yield (
+                times.index[0] if before.empty else before.idxmax(),
+                f"{owner} {name!r} is missing the period {listed}{more}; expected every period",
+            )
+
+    return Rule("time", find)
+
+
+def series_rules(table: str, owner: str) -> tuple[Rule, ...]:
+    return starts_a_period(table), covers_horizon(table, owner)

@@ -1,0 +1,81 @@
+"""A case's periods. The tables' rules need them, so they come before `Case`, which lists those."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gridahead.schemas.case.settings import CaseSettings
+from gridahead.schemas.dataset import Dataset
+from gridahead.schemas.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class TimedDataset(Dataset[CaseSettings]):
+    """Tables over a horizon of periods."""
+
+    @property
+    def period(self) -> pd.Timedelta:
+        return pd.Timedelta(minutes=self.settings.period_minutes)
+
+    @property
+    def period_h(self) -> float:
+        return self.settings.period_minutes / 60
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        """The periods' starts, in UTC: the day and its look-ahead, or else all of the forecast."""
+        if day := self.settings.day:
+            end = self.midnight(day + timedelta(days=1))
+            end += pd.Timedelta(hours=self.settings.look_ahead_h).round("s")
+            return pd.date_range(self.midnight(day), end, freq=self.period, inclusive="left")
+        listed = self["load_forecast"].time.dropna()
+        if listed.empty:
+            return pd.DatetimeIndex([], tz="UTC")
+        return pd.date_range(listed.min(), listed.max(), freq=self.period)
+
+    @property
+    def day(self) -> date:
+        """The local date of the first period."""
+        return self.times[0].tz_convert(self.settings.timezone).date()
+
+    @property
+    def day_end(self) -> pd.Timestamp:
+        """Where the look-ahead begins, if there is one; else where the horizon ends."""
+        if day := self.settings.day:
+            return self.midnight(day + timedelta(days=1))
+        return self.times[-1] + self.period
+
+    def midnight(self, day: date) -> pd.Timestamp:
+        """When a local day begins, in UTC. Some zones skip or repeat midnight itself."""
+        zone = self.settings.timezone
+        start = pd.Timestamp(day).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        return start.tz_convert("UTC")
+
+    def local(self, time: pd.Timestamp) -> str:
+        """A time as an operator reads it. The zone tells a repeated hour from its twin."""
+        return time.tz_convert(self.settings.timezone).strftime("%Y-%m-%d %H:%M %Z")
+
+    def by_period(self, table: Table, owner: str, value: str, names: pd.Index) -> np.ndarray:
+        """A feed as an array with a row for each name and a column for each period; 0 if absent."""
+        feed = self[table]
+        rows, columns = names.get_indexer(feed[owner]), self.times.get_indexer(feed.time)
+        is_used = (rows >= 0) & (columns >= 0)
+        values = np.zeros((len(names), len(self.times)))
+        values[rows[is_used], columns[is_used]] = feed[value].to_numpy()[is_used]
+        return values
+
+    def available_mw(self, asset: str, rating: float) -> np.ndarray:
+        """What the outages leave of an asset's rating, by period."""
+        available = np.full(len(self.times), float(rating))
+        for outage in self._outages.get(asset, ()):
+            overlaps = (self.times < outage.end) & (self.times + self.period > outage.start)
+            available[overlaps] = np.minimum(available[overlaps], outage.available_mw)
+        return available
+
+    @cached_property
+    def _outages(self) -> dict[str, list]:
+        outages = self["outages"].dropna(subset=["start", "end"])
+        return {asset: list(rows.itertuples()) for asset, rows in outages.groupby("asset")}

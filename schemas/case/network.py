@@ -1,0 +1,126 @@
+"""Buses and branches."""
+
+from math import inf
+
+import pandas as pd
+
+from gridahead.schemas.case.common import UNIT_TABLES
+from gridahead.schemas.case.horizon import TimedDataset
+from gridahead.schemas.table import Column, Findings, Rule, Table
+
+WIDEST_VOLTAGE_PU = (0.5, 1.5)
+"""Stands in for absent voltage limits: without any, losses fall forever as voltage rises."""
+
+
+def _no_source(case: TimedDataset) -> Findings:
+    if all(case[table].empty for table in UNIT_TABLES):
+        for index in case[BUSES].index[:1]:
+            yield index, f"no bus has a source of power; expected one of {', '.join(UNIT_TABLES)}"
+
+
+def _open_voltage(case: TimedDataset) -> Findings:
+    buses = case[BUSES]
+    is_open = (buses.v_min_pu == 0) | (buses.v_max_pu == inf)
+    if case.settings.network == "ac" and is_open.any():
+        low, high = WIDEST_VOLTAGE_PU
+        message = (
+            f"{is_open.sum()} buses lack a voltage limit, "
+            f"and may be scheduled anywhere from {low} to {high} pu"
+        )
+        yield is_open.idxmax(), message
+
+
+def _unconnected(case: TimedDataset) -> Findings:
+    buses = case[BUSES].bus.dropna()
+    ends = [case[table][end] for table in (BRANCHES, DC_LINKS) for end in ("from_bus", "to_bus")]
+    if len(buses) > 1:
+        alone = buses[~buses.isin(pd.concat(ends))]
+        for index, bus in alone.items():
+            yield index, f"no branch reaches bus {bus!r}, so it balances alone"
+
+
+def _no_impedance(case: TimedDataset) -> Findings:
+    branches = case[BRANCHES]
+    for row in branches[branches.x_pu == 0].itertuples():
+        if row.r_pu == 0 or case.settings.network != "ac":
+            message = (
+                f"branch {row.branch!r} has no reactance; give it a small one such as 0.0001, "
+                f"or join buses {row.from_bus!r} and {row.to_bus!r}"
+            )
+            yield row.Index, message
+
+
+def _joins_two_buses(table: str, name: str) -> Rule:
+    def find(case: TimedDataset) -> Findings:
+        rows = case[table]
+        for index, row in rows[rows.from_bus == rows.to_bus].iterrows():
+            yield index, f"{name} {row[name]!r} starts and ends at bus {row.to_bus!r}"
+
+    return Rule("to_bus", find)
+
+
+BUSES = Table(
+    "buses",
+    "The network's nodes.",
+    (
+        Column("bus", "text", "Its name", required=True),
+        Column("base_kv", "number", "Nominal voltage", at_least=0),
+        Column("v_min_pu", "number", "Lowest voltage", default=0.0, at_least=0, at_most=1.5),
+        Column("v_max_pu", "number", "Highest voltage", default=inf, at_least=0.5),
+        Column("shunt_mw", "number", "Power that its shunt draws at 1 pu", default=0.0),
+        Column("shunt_mvar", "number", "Reactive power that its shunt gives at 1 pu", default=0.0),
+        Column("zone", "text", "Its zone, for reserve and for load totals"),
+        Column("load_share", "number", "Its weight in a system or zone total of load", at_least=0),
+        Column("is_reference", "flag", "Sets its island's angle and energy price", default=False),
+    ),
+    key=("bus",),
+    ordered=(("v_min_pu", "v_max_pu"),),
+    rules=(
+        Rule("bus", _no_source),
+        Rule("v_max_pu", _open_voltage, "warning"),
+        Rule("bus", _unconnected, "warning"),
+    ),
+    required=True,
+)
+
+BRANCHES = Table(
+    "branches",
+    "Lines and transformers, in MATPOWER's π model.",
+    (
+        Column("branch", "text", "Its name", required=True),
+        Column("from_bus", "text", "The tapped end", required=True, refers_to=("buses.bus",)),
+        Column("to_bus", "text", "The other end", required=True, refers_to=("buses.bus",)),
+        Column("x_pu", "number", "Series reactance", required=True),
+        Column("r_pu", "number", "Series resistance", default=0.0),
+        Column("b_pu", "number", "Total charging susceptance", default=0.0),
+        Column("rating_mva", "number", "Limit at both ends; 0: none", default=0.0, at_least=0),
+        Column("emergency_rating_mva", "number", "After an outage; absent: rating_mva", at_least=0),
+        Column("tap_ratio", "number", "Off-nominal ratio; 0 means 1", default=1.0, at_least=0),
+        Column("shift_deg", "number", "Phase shift", default=0.0),
+        Column("angle_min_deg", "number", "Least angle of from_bus over to_bus", default=-inf),
+        Column("angle_max_deg", "number", "Greatest angle of from_bus over to_bus", default=inf),
+    ),
+    key=("branch",),
+    ordered=(("angle_min_deg", "angle_max_deg"),),
+    rules=(Rule("x_pu", _no_impedance), _joins_two_buses("branches", "branch")),
+)
+
+CONTINGENCIES = Table(
+    "contingencies",
+    "The outages that `n-1` security guards against. Without this table, every branch's.",
+    (Column("branch", "text", "The branch lost", required=True, refers_to=("branches.branch",)),),
+    key=("branch",),
+)
+
+DC_LINKS = Table(
+    "dc_links",
+    "Lossless links whose real power is chosen, in either direction.",
+    (
+        Column("link", "text", "Its name", required=True),
+        Column("from_bus", "text", "One end", required=True, refers_to=("buses.bus",)),
+        Column("to_bus", "text", "The other end", required=True, refers_to=("buses.bus",)),
+        Column("p_max_mw", "number", "Greatest transfer", required=True, at_least=0),
+    ),
+    key=("link",),
+    rules=(_joins_two_buses("dc_links", "link"),),
+)

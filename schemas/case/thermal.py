@@ -1,0 +1,121 @@
+"""Thermal units and their start-up costs."""
+
+import pandas as pd
+
+from gridahead.schemas.case import common
+from gridahead.schemas.case.common import amount, limit
+from gridahead.schemas.case.horizon import TimedDataset
+from gridahead.schemas.table import Column, Findings, Rule, Table
+
+
+def _running(case: TimedDataset) -> pd.DataFrame:
+    """The units that are on at the start, beside their status."""
+    status = case["unit_status"].dropna(subset="unit").drop_duplicates("unit").set_index("unit")
+    units = case[THERMAL_UNITS].join(status[["is_on", "hours_in_state", "p_mw"]], on="unit")
+    return units[units.is_on]
+
+
+def _cannot_start(case: TimedDataset) -> Findings:
+    units = case[THERMAL_UNITS]
+    for unit in units[units.startup_limit_mw < units.p_min_mw].itertuples():
+        message = (
+            f"{unit.unit!r} can never start: its start-up limit, {unit.startup_limit_mw:g} MW, "
+            f"is below its minimum output, {unit.p_min_mw:g} MW"
+        )
+        yield unit.Index, message
+
+
+def _cannot_stop(case: TimedDataset) -> Findings:
+    units = case[THERMAL_UNITS]
+    for unit in units[units.shutdown_limit_mw < units.p_min_mw].itertuples():
+        message = (
+            f"{unit.unit!r} can never stop: its shutdown limit, {unit.shutdown_limit_mw:g} MW, "
+            f"is below its minimum output, {unit.p_min_mw:g} MW"
+        )
+        yield unit.Index, message
+
+
+def _starts_outside_limits(case: TimedDataset) -> Findings:
+    for unit in _running(case).itertuples():
+        if unit.p_mw < unit.p_min_mw - 1e-3 or unit.p_mw > unit.p_max_mw + 1e-3:
+            side = "below its minimum" if unit.p_mw < unit.p_min_mw else "above its maximum"
+            message = (
+                f"unit_status starts {unit.unit!r} at {unit.p_mw:g} MW, {side} (it runs from "
+                f"{unit.p_min_mw:g} to {unit.p_max_mw:g} MW); ramps count from {unit.p_mw:g} MW"
+            )
+            yield unit.Index, message
+
+
+def _stranded(case: TimedDataset) -> Findings:
+    """The unit can neither ramp into its range in the first period nor stop."""
+    for unit in _running(case).itertuples():
+        is_out_of_reach = (
+            unit.p_mw + case.period_h * unit.ramp_up_mw_per_h < unit.p_min_mw
+            or unit.p_mw - case.period_h * unit.ramp_down_mw_per_h > unit.p_max_mw
+        )
+        is_held_on = (
+            unit.must_run
+            or unit.hours_in_state < unit.min_up_h
+            or unit.p_mw > unit.shutdown_limit_mw
+        )
+        if is_out_of_reach and is_held_on and not (case["outages"].asset == unit.unit).any():
+            message = (
+                f"{unit.unit!r} may not stop, and cannot ramp from unit_status's {unit.p_mw:g} MW "
+                f"to between {unit.p_min_mw:g} and {unit.p_max_mw:g} MW in the first period"
+            )
+            yield unit.Index, message
+
+
+def _cheaper_when_colder(case: TimedDataset) -> Findings:
+    hottest = dict(zip(case[THERMAL_UNITS].unit, case[THERMAL_UNITS].startup_cost, strict=True))
+    for unit, steps in case[STARTUP_COSTS].sort_values("after_off_h").groupby("unit"):
+        before = steps.cost.shift()
+        if steps.after_off_h.iloc[0] > 0:
+            before.iloc[0] = hottest.get(unit, 0.0)
+        for index, cost in steps.cost[steps.cost < before].items():
+            message = (
+                f"{unit!r} starts for {cost:g} here, but for {before[index]:g} after less time "
+                "off; expected costs that rise with time off"
+            )
+            yield index, message
+
+
+THERMAL_UNITS = Table(
+    "thermal_units",
+    "Units that are switched on and off. One of 0 MW is a synchronous condenser.",
+    (
+        common.UNIT,
+        common.BUS,
+        common.P_MIN,
+        common.P_MAX,
+        *common.REACTIVE_RANGE,
+        *common.OPERATING_RULES,
+        limit("startup_limit_mw", "Greatest output in the period of a start"),
+        limit("shutdown_limit_mw", "Greatest output in the last period before a stop"),
+        amount("cost_per_mw2h", "Cost of the square of output"),
+        Column("startup_cost", "number", "Cost of a start; see startup_costs", at_least=0),
+        amount("shutdown_cost", "Cost of a stop"),
+        Column("must_run", "flag", "On whenever it can be", default=False),
+    ),
+    key=("unit",),
+    ordered=(("p_min_mw", "p_max_mw"), common.REACTIVE_ORDER),
+    rules=(
+        Rule("startup_limit_mw", _cannot_start),
+        Rule("shutdown_limit_mw", _cannot_stop, "warning"),
+        Rule("p_min_mw", _starts_outside_limits, "warning"),
+        Rule("unit", _stranded),
+    ),
+)
+
+STARTUP_COSTS = Table(
+    "startup_costs",
+    "Start-up costs by time off. Before a unit's first step its `startup_cost` applies, "
+    "or that step's cost if it has none.",
+    (
+        common.unit_of("thermal_units"),
+        Column("after_off_h", "number", "Applies from this time off", required=True, at_least=0),
+        Column("cost", "number", "Cost of the start", required=True, at_least=0),
+    ),
+    key=("unit", "after_off_h"),
+    rules=(Rule("cost", _cheaper_when_colder),),
+)

@@ -1,0 +1,335 @@
+"""A day-ahead schedule: its tables and its summary."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+from gridahead.schemas.case.common import TIME
+from gridahead.schemas.case.settings import Network, Security
+from gridahead.schemas.problems import Problem
+from gridahead.schemas.table import Column, Table
+
+
+def _name(name: str, meaning: str) -> Column:
+    return Column(name, "text", meaning, required=True)
+
+
+def _value(name: str, meaning: str) -> Column:
+    return Column(name, "number", meaning, required=True)
+
+
+DISPATCH = Table(
+    "dispatch",
+    "Every unit and bid in every period.",
+    (
+        TIME,
+        _name("unit", "The unit or bid"),
+        _name("kind", "`thermal`, `ccgt`, `hydro`, `renewable`, `battery` or `bid`"),
+        Column("is_on", "flag", "Committed; for other kinds, in service", required=True),
+        Column("mode", "text", "A combined-cycle plant's mode"),
+        _value("p_mw", "Output; negative for a charging battery and an accepted bid"),
+        Column("q_mvar", "number", "Reactive output; 0 on DC networks", default=0.0),
+        Column("reserve_mw", "number", "Reserve that it holds", default=0.0),
+        Column("bus", "text", "Where it connects"),
+        Column("cost", "number", "Its cost in this period; for a bid, minus its value"),
+        Column("curtailed_mw", "number", "A renewable unit's unused forecast"),
+    ),
+    key=("time", "unit"),
+    required=True,
+)
+
+BUS_RESULTS = Table(
+    "buses",
+    "Every bus in every period.",
+    (
+        TIME,
+        _name("bus", "The bus"),
+        _value("v_pu", "Voltage; 1 on DC networks, 0 where no unit is connected to its island"),
+        _value("angle_deg", "Angle over its island's reference"),
+        Column("unserved_mw", "number", "Load shed, at its own power factor", default=0.0),
+        Column("lmp", "number", "The cost of one more MWh of load here"),
+        Column("lmp_energy", "number", "The price at the island's reference"),
+        Column("lmp_congestion", "number", "The part due to branch limits"),
+        Column("lmp_loss", "number", "The rest: marginal losses and voltage support"),
+        Column("surplus_mw", "number", "Power that nothing can take", default=0.0),
+        Column("unmet_mvar", "number", "Reactive power lacking; negative: in excess", default=0.0),
+    ),
+    key=("time", "bus"),
+    required=True,
+)
+
+BRANCH_RESULTS = Table(
+    "branches",
+    "Every branch in every period. Power counts into the branch at both ends.",
+    (
+        TIME,
+        _name("branch", "The branch"),
+        _value("p_from_mw", "Real power at from_bus"),
+        Column("q_from_mvar", "number", "Reactive power at from_bus", default=0.0),
+        _value("p_to_mw", "Real power at to_bus"),
+        Column("q_to_mvar", "number", "Reactive power at to_bus", default=0.0),
+        Column("loading", "number", "The fuller end, as a share of the rating; 0 if unrated"),
+        Column("shadow_price", "number", "Saving an hour per MVA more rating; 0 unless it binds"),
+        Column("congestion_rent", "number", "Flow times shadow price, also after outages"),
+    ),
+    key=("time", "branch"),
+)
+
+RESERVOIR_RESULTS = Table(
+    "reservoirs",
+    "Every hydro plant in every period.",
+    (
+        TIME,
+        _name("unit", "The plant"),
+        _value("volume_hm3", "Volume at the period's end"),
+        _value("discharge_m3s", "Flow through the turbines"),
+        _value("spill_m3s", "Flow past them"),
+        Column("water_value_per_hm3", "number", "Saving from one more hm³ of inflow"),
+    ),
+    key=("time", "unit"),
+)
+
+BATTERY_RESULTS = Table(
+    "batteries",
+    "Every battery in every period.",
+    (
+        TIME,
+        _name("unit", "The battery"),
+        _value("charge_mw", "Power drawn"),
+        _value("discharge_mw", "Power given"),
+        _value("energy_mwh", "Energy at the period's end"),
+    ),
+    key=("time", "unit"),
+)
+
+BID_RESULTS = Table(
+    "bids",
+    "Every demand bid in every period.",
+    (
+        TIME,
+        _name("bid", "The bid"),
+        _value("size_mw", "All its blocks"),
+        _value("accepted_mw", "What is served"),
+    ),
+    key=("time", "bid"),
+)
+
+LINK_RESULTS = Table(
+    "links",
+    "Every DC link in every period.",
+    (TIME, _name("link", "The link"), _value("p_mw", "Transfer from from_bus to to_bus")),
+    key=("time", "link"),
+)
+
+RESERVE_RESULTS = Table(
+    "reserves",
+    "Every reserve requirement in every period.",
+    (
+        TIME,
+        Column("zone", "text", "The zone; empty for the whole system"),
+        _value("required_mw", "The requirement"),
+        _value("held_mw", "What counts towards it"),
+        _value("missing_mw", "The shortfall"),
+    ),
+    key=("time", "zone"),
+)
+
+SHORTFALLS = Table(
+    "shortfalls",
+    "Everything that the schedule fails to give. Empty when the status is `ok`.",
+    (
+        TIME,
+        _name("kind", "`unserved`, `surplus`, `reactive`, `reserve` or `overload`"),
+        Column("bus", "text", "The bus"),
+        Column("zone", "text", "The reserve zone; empty for the whole system"),
+        Column("branch", "text", "The branch that an outage would overload"),
+        Column("outage", "text", "That outage"),
+        _value("mw", "How much; Mvar for `reactive`"),
+        Column("cause", "text", "The limit behind it"),
+    ),
+)
+
+SECURITY_LIMITS = Table(
+    "security",
+    "The post-outage limits that bind or are exceeded, by DC outage factors.",
+    (
+        TIME,
+        _name("outage", "The branch lost"),
+        _name("branch", "The branch watched"),
+        _value("flow_mw", "Its flow after the outage"),
+        _value("limit_mw", "Its emergency rating"),
+        _value("shadow_price", "Saving an hour per MW more rating"),
+    ),
+    key=("time", "outage", "branch"),
+)
+
+SCREENING = Table(
+    "contingencies",
+    "What AC power flows of the outages find in the final schedule. It is advice, not a shortfall.",
+    (
+        TIME,
+        _name("outage", "The branch lost"),
+        _name("finding", "`splits`, `overload`, `voltage`, `no solution` or `not screened`"),
+        Column("asset", "text", "The branch or bus concerned; for `splits`, the buses cut off"),
+        Column("value", "number", "Its MVA or pu"),
+        Column("limit", "number", "The limit that it passes"),
+    ),
+)
+
+SETTLEMENT = Table(
+    "settlement",
+    "Each unit's and bid's money over the horizon.",
+    (
+        _name("unit", "The unit or bid"),
+        _name("kind", "As in dispatch"),
+        _value("energy_mwh", "Net energy"),
+        _value("revenue", "At its bus's LMPs"),
+        _value("cost", "As in dispatch"),
+        _value("make_whole", "What it needs beyond its revenue to cover its cost"),
+    ),
+    key=("unit",),
+)
+
+CHANGES = Table(
+    "changes",
+    "Stage 1's lossless DC schedule beside the final one.",
+    (
+        TIME,
+        _name("unit", "The unit or bid"),
+        Column("dc_is_on", "flag", "Committed in stage 1", required=True),
+        Column("is_on", "flag", "Committed in the end", required=True),
+        _value("dc_p_mw", "Output in stage 1"),
+        _value("p_mw", "Output in the end"),
+    ),
+    key=("time", "unit"),
+)
+
+ROUNDS = Table(
+    "rounds",
+    "The search, round by round.",
+    (
+        _name("stage", "`dc`, `cone` or `exact`"),
+        _value("round", "Counted from 1 within the stage"),
+        _name("step", "`relaxation`, `neighbourhood`, `commitment`, `dispatch` or `repair`"),
+        Column("objective", "number", "The best so far on this stage's network"),
+        Column("bound", "number", "The bound so far; stage `dc` bounds the lossless network only"),
+        _value("cuts", "Rows added in this round"),
+        Column("branches_added", "text", "Branches whose limits were added, as a JSON list"),
+        _value("seconds", "Time since the stage began"),
+    ),
+)
+
+RESULTS = (
+    DISPATCH,
+    BUS_RESULTS,
+    BRANCH_RESULTS,
+    RESERVOIR_RESULTS,
+    BATTERY_RESULTS,
+    BID_RESULTS,
+    LINK_RESULTS,
+    RESERVE_RESULTS,
+    SHORTFALLS,
+    SECURITY_LIMITS,
+    SCREENING,
+    SETTLEMENT,
+    CHANGES,
+    ROUNDS,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    frames: Mapping[str, pd.DataFrame]
+
+    def __getitem__(self, table: Table) -> pd.DataFrame:
+        return self.frames[table.name] if table.name in self.frames else table.typed()
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Stage(Record):
+    name: str
+    seconds: float
+    objective: float | None
+
+
+class Verdict(Record):
+    passed: bool = Field(description="Whether every rule is kept")
+    residuals: dict[str, float] = Field(
+        description="The worst violation of each rule, in the unit that its name ends in"
+    )
+    violations: list[str] = Field(default=[], description="The rules that are broken, in words")
+
+
+class DcComparison(Record):
+    """What the later stages changed against stage 1's lossless DC schedule."""
+
+    dc_objective: float = Field(description="Stage 1's objective")
+    extra_cost: float = Field(description="The objective less that")
+    changed_unit_periods: int = Field(description="In how many the commitment differs")
+    is_dc_commitment_feasible: bool | None = Field(
+        description="Whether its commitment has a whole exact dispatch. Null if none was found"
+    )
+    dc_commitment_objective: float | None = Field(
+        description="That dispatch's objective, penalties included"
+    )
+
+
+class Summary(Record):
+    """summary.json."""
+
+    format_version: Literal[1] = Field(default=1, description="The version of this file")
+    status: Literal["ok", "shortfall", "failed"]
+    message: str = Field(
+        default="", description="Why the run failed, or why it stopped short of the requested gap"
+    )
+    system: str = Field(description="The name in the settings")
+    day: date = Field(description="The operating day")
+    run: str = Field(description="Its folder in the lake")
+    timezone: str = Field(default="UTC", description="The local time of the day")
+    network: Network
+    security: Security = "none"
+    look_ahead_h: float = Field(
+        default=0.0,
+        description="Hours of the tables that lie past the operating day, and are only advice",
+    )
+    previous_run: str | None = Field(
+        default=None, description="The run whose end state this one starts from"
+    )
+    cost: float | None = Field(
+        default=None, description="Of production, starts and stops, over the whole horizon"
+    )
+    day_cost: float | None = Field(default=None, description="The cost without the look-ahead")
+    objective: float | None = Field(
+        default=None, description="The cost, plus penalties, less the value of accepted bids"
+    )
+    lower_bound: float | None = Field(
+        default=None, description="No schedule has a smaller objective. Null if nothing is proven"
+    )
+    gap: float | None = Field(default=None, description="`(objective − lower_bound) / |objective|`")
+    requested_gap: float = Field(description="The gap that was asked for")
+    relaxation_gap: float | None = Field(
+        default=None,
+        description="The part of the gap that no further search for a commitment can close",
+    )
+    unserved_mwh: float | None = Field(default=None, description="Load that is shed")
+    losses_mwh: float | None = Field(default=None, description="In the branches")
+    curtailed_mwh: float | None = Field(
+        default=None, description="Renewables' forecast that is not used"
+    )
+    stages: list[Stage] = Field(
+        default=[], description="The `name`, `seconds` and `objective` of each stage"
+    )
+    dc_comparison: DcComparison | None = Field(default=None, description="Null on the DC network")
+    audit: Verdict | None = Field(default=None, description="The audit's verdict")
+    warnings: list[Problem] = Field(
+        default=[], description="Each with its file, row, column and message"
+    )
+    inputs: dict[str, str] = Field(default={}, description="The SHA-256 digest of each input file")
+    versions: dict[str, str] = Field(default={}, description="Of GridAhead and its solvers")

@@ -1,0 +1,54 @@
+"""The audit: recompute a schedule's physics, rules and cost from its inputs and result tables.
+
+It follows docs/model.md and imports only `schemas`, since it is the models' check.
+"""
+
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.results.schedule import Schedule, Summary, Verdict
+from gridahead.tasks.audit.day_ahead import batteries, bids, ccgt, hydro, renewables, thermal
+from gridahead.tasks.audit.day_ahead.completeness import check_completeness
+from gridahead.tasks.audit.day_ahead.evidence import Evidence
+from gridahead.tasks.audit.day_ahead.findings import Findings
+from gridahead.tasks.audit.day_ahead.money import check_costs, check_prices, check_summary
+from gridahead.tasks.audit.day_ahead.network import check_network
+from gridahead.tasks.audit.day_ahead.reserve import check_reserve
+from gridahead.tasks.audit.day_ahead.security import check_security
+from gridahead.tasks.audit.day_ahead.shortfalls import check_declared
+from gridahead.tasks.audit.day_ahead.topology import Topology
+
+__all__ = ["audit"]
+
+RESOURCES = (
+    thermal.RESOURCE,
+    ccgt.RESOURCE,
+    hydro.RESOURCE,
+    renewables.RESOURCE,
+    batteries.RESOURCE,
+    bids.RESOURCE,
+)
+
+
+def audit(case: Case, schedule: Schedule, summary: Summary | None = None) -> Verdict:
+    """Judge a schedule, and its summary if there is one. `case` has its defaults filled in."""
+    evidence, findings = Evidence(case, schedule), Findings(case)
+    check_completeness(evidence, RESOURCES, findings)
+    if not findings.passed:
+        return findings.verdict()
+
+    fleets = [
+        resource.check(evidence, records, findings.about(resource.key, records[resource.key]))
+        for resource in RESOURCES
+        if not (records := resource.records(case)).empty
+    ]
+    topology = Topology.of(evidence, fleets)
+    injection_mw, at_buses = check_network(evidence, topology, fleets, findings)
+    found = at_buses | check_reserve(evidence, fleets, findings)
+    if case.settings.security == "n-1":
+        found |= check_security(evidence, topology, injection_mw, findings)
+    declared = check_declared(evidence, found, findings)
+
+    check_prices(evidence, findings)
+    check_costs(evidence, fleets, findings)
+    if summary is not None:
+        check_summary(evidence, fleets, declared, summary, findings)
+    return findings.verdict()

@@ -1,0 +1,90 @@
+"""Prices, costs, and the figures of the summary."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridahead.schemas.results.schedule import BRANCH_RESULTS, BUS_RESULTS, DISPATCH, Summary
+from gridahead.tasks.audit.day_ahead.evidence import Evidence
+from gridahead.tasks.audit.day_ahead.findings import Findings, quantity, tolerance
+from gridahead.tasks.audit.day_ahead.resource import Fleet
+from gridahead.tasks.audit.day_ahead.shortfalls import KINDS, Shortfalls
+
+LEAST_SCALE = 1000.0
+"""Relative errors in money are taken of at least this sum, so that a cost of 0 can be checked."""
+
+
+def check_prices(evidence: Evidence, findings: Findings) -> None:
+    buses = evidence.case["buses"].bus
+    lmp = evidence.result(BUS_RESULTS, buses, "lmp")
+    parts = sum(
+        evidence.result(BUS_RESULTS, buses, f"lmp_{part}")
+        for part in ("energy", "congestion", "loss")
+    )
+    is_given, scale = ~np.isnan(lmp + parts), np.fmax(np.abs(lmp), LEAST_SCALE)
+    check = findings.about("bus", buses)
+    check.equal("lmp_parts_relative", "the sum of the LMP's parts", parts, lmp, is_given, scale)
+
+
+def check_costs(evidence: Evidence, fleets: Sequence[Fleet], findings: Findings) -> None:
+    for fleet in fleets:
+        given = evidence.result(DISPATCH, fleet.names, "cost")
+        findings.about("unit", fleet.names).equal(
+            "unit_cost_relative", "the cost", given, fleet.cost, ~np.isnan(given), _turnover(fleets)
+        )
+
+
+def check_summary(
+    evidence: Evidence,
+    fleets: Sequence[Fleet],
+    declared: Shortfalls,
+    summary: Summary,
+    findings: Findings,
+) -> None:
+    case, schedule = evidence.case, evidence.schedule
+
+    def compare(rule: str, name: str, given: float | None, true: float, scale: float = 1) -> None:
+        if given is not None:
+            sentence = f"{name} is {quantity(rule, given)}; the tables give {quantity(rule, true)}"
+            findings.judge(rule, abs(given - true) / scale, sentence)
+
+    prices = case.settings.penalties.model_dump()
+    penalties = case.period_h * sum(
+        prices[KINDS[s.kind].penalty] * mw for s, mw in declared.items()
+    )
+    costs = np.vstack([fleet.cost for fleet in fleets if not fleet.is_demand])
+    cost, day_cost = costs.sum(), costs[:, case.times < case.day_end].sum()
+    objective = sum(fleet.cost.sum() for fleet in fleets) + penalties
+    scale = _turnover(fleets) + penalties
+    compare("cost_relative", "the summary's cost", summary.cost, cost, _turnover(fleets))
+    compare(
+        "cost_relative", "the summary's day_cost", summary.day_cost, day_cost, _turnover(fleets)
+    )
+    compare("objective_relative", "the summary's objective", summary.objective, objective, scale)
+
+    if summary.lower_bound is not None:
+        bound = summary.lower_bound
+        sentence = f"the lower bound, {bound:,.10g}, is above the objective, {objective:,.10g}"
+        findings.judge("lower_bound_relative", (bound - objective) / scale, sentence)
+        if summary.objective:
+            gap = (summary.objective - bound) / abs(summary.objective)
+            compare("gap_relative", "the summary's gap", summary.gap, gap, max(abs(gap), 1.0))
+
+    flows, buses = schedule[BRANCH_RESULTS], case["buses"].bus
+    losses = case.period_h * (flows.p_from_mw + flows.p_to_mw).sum()
+    unserved = case.period_h * evidence.result(BUS_RESULTS, buses, "unserved_mw").sum()
+    compare("losses_mwh", "the summary's losses_mwh", summary.losses_mwh, losses)
+    compare("unserved_total_mwh", "the summary's unserved_mwh", summary.unserved_mwh, unserved)
+
+    largest = max(declared.values(), default=0.0)
+    is_true = {"ok": largest <= tolerance("mw"), "shortfall": largest > 0, "failed": False}
+    sentence = (
+        f"the summary's status is {summary.status!r}; "
+        f"expected {'ok' if is_true['ok'] else 'shortfall'!r}"
+    )
+    findings.judge("status_count", not is_true[summary.status], sentence)
+
+
+def _turnover(fleets: Sequence[Fleet]) -> float:
+    """Costs and bids' values without their signs, since the two may cancel."""
+    return max(sum(np.abs(fleet.cost).sum() for fleet in fleets), LEAST_SCALE)

@@ -1,0 +1,74 @@
+"""What the audit knows of every kind of resource."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.results.schedule import DISPATCH
+from gridahead.schemas.table import Table
+from gridahead.tasks.audit.day_ahead.evidence import Evidence, column
+from gridahead.tasks.audit.day_ahead.findings import Check
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """The published dispatch of one kind of resource."""
+
+    p: np.ndarray
+    q: np.ndarray
+    r: np.ndarray
+    ramping_r: np.ndarray
+    """The reserve that ramps must leave room for: none under the `capacity` rule."""
+
+    @classmethod
+    def of(cls, evidence: Evidence, names: pd.Series) -> Self:
+        p, q, r = (evidence.result(DISPATCH, names, c) for c in ("p_mw", "q_mvar", "reserve_mw"))
+        return cls(p, q, r, r * (evidence.case.settings.reserve.rule == "spinning"))
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """One kind of resource, as the network, the reserve and the accounts see it."""
+
+    names: pd.Series
+    buses: pd.Series
+    output: Output
+    capacity: np.ndarray
+    """What counts under the `capacity` reserve rule."""
+    cost: np.ndarray
+    is_demand: bool = False
+    """Demand energises no island, and its cost is minus its value."""
+
+
+@dataclass(frozen=True)
+class Resource:
+    kind: str
+    """As in `dispatch`."""
+    table: str
+    check: Callable[[Evidence, pd.DataFrame, Check], Fleet]
+    results: Table | None = None
+    """A table that it must fill beside `dispatch`."""
+    key: str = "unit"
+
+    def records(self, case: Case) -> pd.DataFrame:
+        return case[self.table].drop_duplicates(self.key).reset_index(drop=True)
+
+
+def check_output(
+    check: Check, kind: str, output: Output, least: np.ndarray | float, most: np.ndarray | float
+) -> None:
+    check.at_least(f"{kind}_output_mw", "output", output.p, least)
+    check.at_most(f"{kind}_output_mw", "output plus reserve", output.p + output.r, most)
+    check.at_least(f"{kind}_reserve_mw", "reserve", output.r, 0.0)
+
+
+def check_reactive(
+    check: Check, kind: str, units: pd.DataFrame, output: Output, is_running: np.ndarray
+) -> None:
+    is_able = is_running & (check.findings.case.settings.network == "ac")
+    least, most = (np.where(is_able, column(units, c), 0.0) for c in ("q_min_mvar", "q_max_mvar"))
+    check.within(f"{kind}_reactive_mvar", "reactive output", output.q, (least, most))

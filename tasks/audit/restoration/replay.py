@@ -1,0 +1,203 @@
+"""Take a plan's steps one by one, and compare what they do with what it reports."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+
+import pandas as pd
+
+from gridahead.schemas.feeder.feeder import Feeder, priority_weights
+from gridahead.schemas.results.plan import (
+    BRANCH_STATES,
+    BUS_STATES,
+    OUTPUTS,
+    SWITCHING,
+    Plan,
+    PlanSummary,
+    Position,
+)
+from gridahead.tasks.audit.restoration.findings import Broken, Findings, is_clean, keep
+from gridahead.tasks.audit.restoration.laws import Limit, Measured, Network, Setting
+from gridahead.tasks.audit.restoration.switchgear import Switchgear
+
+
+class Replay:
+    def __init__(
+        self,
+        feeder: Feeder,
+        start: Position,
+        plan: Plan,
+        summary: PlanSummary,
+        before_fault: Position | None,
+    ) -> None:
+        self.feeder, self.plan, self.summary = feeder, plan, summary
+        self.network, self.gear = Network(feeder), Switchgear(feeder, start, summary.faults)
+        buses, units = self.network.buses, self.network.units
+        self.shed = set(start.shed)
+        self.forming = {unit for unit in start.forming if units[unit].bus not in self.gear.dead}
+        self.giving = {row.bus for row in units.values() if row.p_kw or row.q_max_kvar > 0}
+        self.giving |= {name for name, row in buses.items() if row.p_kw < 0}
+        at_start = Setting(set(start.closed), start.shed, start.forming)
+        self.unlit = set(start.cold) | (buses.keys() - self.network.lit(at_start))
+        self.unserved = self.unlit | self.shed
+        """With `unlit`: the buses that have been so at any time."""
+        self.allowed = self._broken_before(before_fault)
+        self.last = Measured()
+        self.served_after: dict[int, set[str]] = {}
+        """By step."""
+
+    def run(self) -> Findings:
+        moves, steps = self.plan.moves, self.plan[SWITCHING].set_index("step")
+        isolating = int(steps.is_isolation.sum())
+        for step, action, asset in moves[:isolating]:
+            if action != "open":
+                raise Broken(f"step {step} comes before the faults are isolated")
+            self._apply(action, asset)
+        worst: Findings = {}
+        was_ever_safe, done = False, isolating
+        for state, move in enumerate([*moves[isolating:], None]):
+            self.gear.require_isolation()
+            is_warned = done not in steps.index or steps.needs_generators[done]
+            found, without_generators = self._examine(state, move is None, is_warned)
+            if is_clean(found):
+                was_ever_safe = True
+                found = _merged(found, without_generators)
+            elif move and move[0] > done and done in steps.index and steps.is_within_limits[done]:
+                was_ever_safe = True  # it says so
+            # Limits that the fault itself broke may stay broken until they are first mended.
+            if was_ever_safe or move is None:
+                when = "in the end" if move is None else f"before {move[1]} {move[2]!r}"
+                for rule, (size, place) in found.items():
+                    keep(worst, rule, [(size, f"at {place!r} {when}")])
+            served = self.network.lit(self._setting()) - self.shed
+            self.served_after |= dict.fromkeys(range(0 if state == 0 else done, done + 1), served)
+            if move is not None:
+                self._apply(*move[1:])
+                done = move[0]
+        return worst
+
+    def _apply(self, action: str, asset: str) -> None:
+        if action in ("open", "close"):
+            return self.gear.operate(action, asset)
+        if action in ("shed", "reconnect"):
+            members = self.shed
+            is_allowed = self.network.buses[asset].is_sheddable or asset in self.shed
+        else:
+            members, is_allowed = self.forming, self.network.units[asset].is_grid_forming
+        if not is_allowed or (asset in members) == (action in ("shed", "start")):
+            raise Broken(f"{action} {asset!r} is not possible")
+        members ^= {asset}
+
+    def _setting(self) -> Setting:
+        return Setting(self.gear.closed, self.shed, self.forming, self.gear.dead)
+
+    def _examine(self, state: int, is_last: bool, is_warned: bool) -> tuple[Findings, Findings]:
+        """Under every condition in which it must hold; and as the plan says that it also does."""
+        nominal = self._setting()
+        lit = self.network.lit(nominal)
+        self.unlit |= self.network.buses.keys() - lit
+        self.unserved |= self.unlit | self.shed
+        cold = (b for b in self.unserved & lit if self.network.buses[b].cold_load_factor != 1)
+        generating = replace(nominal, cold=frozenset(cold))
+        waiting = replace(generating, waiting=frozenset(self.unlit & lit & self.giving))
+        shown = generating if self.feeder.settings.rely_on_dark_generators else waiting
+
+        own = (self.plan[BUS_STATES], self.plan[OUTPUTS]) if is_last else self._flow(state, "shown")
+        self.last = self.network.measure(shown, *own)
+
+        def under(setting: Setting, *conditions: str) -> Measured:
+            if setting == shown:
+                return self.last
+            flows = (self._flow(state, condition) for condition in conditions)
+            return self.network.measure(setting, *next((f for f in flows if len(f[0])), own))
+
+        required = (
+            self.last,
+            under(generating, "generating"),
+            under(nominal, "nominal", "generating"),
+        )
+        for measured in required if state == 0 else ():
+            # What the fault has made worse is not the plan's doing.
+            for limit in self.allowed if measured.is_power_flow else ():
+                self.allowed[limit] = max(self.allowed[limit], measured.beyond.get(limit, 0))
+        found = reduce(_merged, map(self._findings, required))
+        return found, {} if is_warned else self._findings(under(waiting, "waiting"))
+
+    def _flow(self, state: int, condition: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+        frames = (self.plan.frames[f"earlier_{table.name}"] for table in (BUS_STATES, OUTPUTS))
+        buses, units = (f[(f.state == state) & (f.condition == condition)] for f in frames)
+        return buses, units
+
+    def _findings(self, measured: Measured) -> Findings:
+        found = dict(measured.laws)
+        for limit, size in measured.beyond.items():
+            keep(found, limit[0], [(size - self.allowed.get(limit, 0), limit[1])])
+        return found
+
+    def _broken_before(self, position: Position | None) -> dict[Limit, float]:
+        """By how much limits were passed before the fault, by power flows that obey the laws."""
+        settings = {"normal": Setting(self.network.normal)}
+        if position:
+            settings["before_fault"] = Setting(
+                set(position.closed), position.shed, position.forming
+            )
+        allowed: dict[Limit, float] = {}
+        for condition, setting in settings.items():
+            if len((flow := self._flow(-1, condition))[0]):
+                measured = self.network.measure(setting, *flow)
+                for limit, size in measured.beyond.items() if measured.is_power_flow else ():
+                    allowed[limit] = max(size, allowed.get(limit, 0))
+        return allowed
+
+    def misreported(self) -> Iterator[tuple[float, str]]:
+        """How far the tables and the summary are from what the replay found."""
+        end, buses = self.plan.position, self.network.buses
+        if (set(end.closed), set(end.forming)) != (self.gear.closed, self.forming):
+            raise Broken("the steps do not lead to the reported state")
+        live = {bus for bus in self.gear.dead if buses[bus].is_source or bus in self.giving}
+        if missed := live.difference(self.summary.lock_out):
+            raise Broken(f"bus {min(missed)!r} can feed a fault, and is not named to be locked out")
+        for row in self.plan[BRANCH_STATES].itertuples():
+            power, loading = self.last.flows.get(row.branch, (0j, 0.0))
+            reported = 0.0 if math.isnan(row.loading) else row.loading
+            yield abs(complex(row.p_kw, row.q_kvar) - power), f"in the flow of {row.branch!r}"
+            yield 100 * abs(reported - loading), f"in the loading of {row.branch!r}"
+        steps, elapsed = self.plan[SWITCHING], 0.0
+        for row in steps.itertuples():
+            elapsed += self.network.branches[row.branch].operate_minutes
+            yield abs(row.elapsed_minutes - elapsed), f"in the time of step {row.step}"
+            yield abs(row.restored_kw - self._kw(row.step)), f"in the load of step {row.step}"
+        weights, served = priority_weights(self.feeder), self.served_after[len(steps)]
+        loads = [row for row in buses.values() if row.p_kw > 0]
+        figures = {
+            "total_kw": sum(row.p_kw for row in loads),
+            "restored_kw": self._kw(len(steps)),
+            "unserved_weighted": sum(
+                row.p_kw * weights[row.priority] for row in loads if row.bus not in served
+            ),
+            "switch_operations": sum(name not in self.gear.faults for name in steps.branch),
+            "switching_minutes": elapsed,
+            "losses_kw": self.last.losses_kw,
+            "customers_dark": self._customers_dark(len(steps)),
+            "customer_minutes": sum(
+                self.network.branches[name].operate_minutes * self._customers_dark(before)
+                for before, name in enumerate(steps.branch)
+            ),
+        }
+        for name, figure in figures.items():
+            yield abs((getattr(self.summary, name) or 0) - figure), f"in {name}"
+
+    def _kw(self, step: int) -> float:
+        return sum(max(self.network.buses[bus].p_kw, 0) for bus in self.served_after[step])
+
+    def _customers_dark(self, step: int) -> float:
+        dark = self.network.buses.keys() - self.served_after[step]
+        return sum(n for bus in dark if (n := self.network.buses[bus].customers) > 0)
+
+
+def _merged(one: Findings, other: Findings) -> Findings:
+    merged = dict(one)
+    for rule, worst in other.items():
+        keep(merged, rule, [worst])
+    return merged

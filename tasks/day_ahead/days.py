@@ -1,0 +1,98 @@
+"""Audit folders of results: each day alone, and consecutive days as one horizon."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import pandas as pd
+
+from gridahead.data_lake.store import amendments
+from gridahead.data_lake.store.lake import Place, digest
+from gridahead.data_lake.store.results import SUMMARY, parse_results, result_files
+from gridahead.schemas.case.case import FEEDS, Case
+from gridahead.schemas.case.hydro import PAST_RELEASES
+from gridahead.schemas.case.options import Options
+from gridahead.schemas.problems import InputError, Problem, errors
+from gridahead.schemas.results.schedule import DISPATCH, RESULTS, Schedule, Summary, Verdict
+from gridahead.tasks.audit.day_ahead import audit
+from gridahead.tasks.day_ahead.ingest import parse
+from gridahead.tasks.quality.check import problems_of
+
+Files = Mapping[str, bytes]
+Day = tuple[Case, Schedule]
+
+
+def audit_folders(case_files: Files, folders: Sequence[Place], options: Options) -> Verdict:
+    days, verdicts = [], []
+    for folder in folders:
+        files = result_files(folder)
+        schedule, summary = parse_results(files)
+        inputs = {**case_files, **_amended(files, summary)}
+        case = _case_for(inputs, schedule, summary, options, is_one_day=len(folders) > 1)
+        days.append((case, schedule))
+        verdicts.append(audit(case, schedule, summary))
+    if len(days) > 1 and all(verdict.passed for verdict in verdicts):
+        days.sort(key=lambda day: day[0].day)
+        for (case, _), (following, _) in pairwise(days):
+            if case.day_end != following.times[0]:
+                message = f"found {following.day} after {case.day}; expected consecutive days"
+                raise InputError([Problem("results", message)])
+        verdicts.append(audit(*joined(days)))
+    return Verdict(
+        passed=all(verdict.passed for verdict in verdicts),
+        residuals=pd.DataFrame([verdict.residuals for verdict in verdicts]).max().to_dict(),
+        violations=[line for verdict in verdicts for line in verdict.violations],
+    )
+
+
+def _amended(files: Files, summary: Summary | None) -> dict[str, bytes]:
+    """The input that came with a result, which must be what its summary says that it used."""
+    used = {n: d for n, d in (summary.inputs if summary else {}).items() if n in amendments.FILES}
+    if wrong := [n for n in used if n not in files or digest(files[n]) != used[n]]:
+        raise InputError(Problem(n, f"is missing, or not what {SUMMARY} names") for n in wrong)
+    return {name: files[name] for name in used}
+
+
+def _case_for(
+    files: Files, schedule: Schedule, summary: Summary | None, options: Options, is_one_day: bool
+) -> Case:
+    if summary is not None:
+        stated = summary.model_dump(include={"network", "security", "look_ahead_h"})
+        options = options.model_copy(update=stated | options.overrides())
+    case, problems = parse(files, options)
+    times = schedule[DISPATCH].time
+    if options.day is None and (summary or is_one_day) and set(case.times) != set(times):
+        day = summary.day if summary else times.min().tz_convert(case.settings.timezone).date()
+        case, problems = parse(files, options.model_copy(update={"day": day}))
+    if errors(problems := problems_of(case, problems)):
+        raise InputError(problems)
+    return case.with_defaults()
+
+
+def joined(days: Sequence[Day]) -> Day:
+    """One horizon: each day without its look-ahead, but for the last, whose targets lie there.
+
+    Only the first day's state is kept. So the audit works out every later one from the schedules,
+    and owes nothing to the code that carried it over.
+    """
+    first, last = days[0][0], days[-1][0]
+
+    def binding(case: Case, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows if case is last else rows[rows.time < case.day_end]
+
+    results = {
+        table.name: pd.concat(
+            [binding(c, schedule[table]) for c, schedule in days], ignore_index=True
+        )
+        for table in RESULTS
+        if "time" in table.names and all(table.name in schedule.frames for _, schedule in days)
+    }
+    feeds = {
+        table.name: pd.concat(
+            [*(binding(case, case[table]) for case, _ in days[:-1]), last[table]], ignore_index=True
+        )
+        for table in FEEDS
+        if "time" in table.names and table is not PAST_RELEASES
+    }
+    settings = first.settings.model_copy(update={"day": None, "look_ahead_h": 0.0})
+    return replace(first, settings=settings, frames={**first.frames, **feeds}), Schedule(results)

@@ -1,0 +1,134 @@
+"""Ingest: copy a case's files into the lake untouched, and parse them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from gridahead.data_lake.reading.reader import read
+from gridahead.data_lake.reading.sources import fetch, locate
+from gridahead.data_lake.store import amendments
+from gridahead.data_lake.store.amendments import Amendments
+from gridahead.data_lake.store.datasets import save_dataset
+from gridahead.data_lake.store.lake import Place, Run
+from gridahead.schemas.case.case import FEEDS, Case
+from gridahead.schemas.case.hydro import PAST_RELEASES
+from gridahead.schemas.case.options import Options
+from gridahead.schemas.problems import Problem
+from gridahead.tasks.day_ahead.carry import STATE, carried, status_digests
+from gridahead.tasks.day_ahead.inputs import options_of
+from gridahead.tasks.day_ahead.late_feeds import SERIES, late, repeated
+from gridahead.tasks.quality.plausibility import against_own_feeds
+
+
+def feeds_awaited(
+    source: Place, day: date, expected: Iterable[str] | None, lake: Place | None = None
+) -> list[str]:
+    """The feeds that a run of this day would still have to wait for."""
+    case, _ = read(fetch(locate(source, Case, lake)), Case, {"day": day})
+    return late(case, expected)
+
+
+def ingest(source: Place, options: Options, lake: Place | None = None) -> Run:
+    """Begin a run. Later steps read the lake alone, whatever then happens to the source."""
+    files = fetch(locate(source, Case, lake))
+    given, problems = read(files, Case, options.overrides())
+    amended = repeated(given, options.repeat)
+    if options.carry and not given.times.empty:
+        amended |= carried(given, lake)
+    facts = {"source": str(source), "status": status_digests(given)}
+    parsed = _for_the_day(given, problems, amended)
+    return _begin(lake, files | amended.files(), options, facts, *parsed)
+
+
+def ingest_again(earlier: Run) -> Run:
+    """Begin a run on an earlier one's very input. It passes no state on."""
+    raw, options = earlier.artifact("raw"), options_of(earlier).model_copy(update={"carry": False})
+    files = raw.files()
+    return _begin(earlier.lake, files, options, {"source": str(raw.folder)}, *parse(files, options))
+
+
+def parse(files: Mapping[str, bytes], options: Options) -> tuple[Case, list[Problem]]:
+    """The case with its feeds cut to the horizon, and the problems met in reading it."""
+    own = {name: content for name, content in files.items() if name not in amendments.FILES}
+    return _for_the_day(*read(own, Case, options.overrides()), Amendments.among(files))
+
+
+def _begin(
+    lake: Place | None,
+    files: Mapping[str, bytes],
+    options: Options,
+    facts: Mapping[str, object],
+    case: Case,
+    problems: list[Problem],
+) -> Run:
+    run = Run.new(lake, case.settings.name, "undated" if case.times.empty else str(case.day))
+    save_dataset(run.artifact("parsed"), case, problems)
+    # Last, because the run is listed from here on: an attempt that died earlier leaves no entry.
+    run.artifact("raw").write(files, {**facts, "options": options.model_dump(mode="json")})
+    return run
+
+
+def _for_the_day(
+    given: Case, problems: list[Problem], amended: Amendments
+) -> tuple[Case, list[Problem]]:
+    case = amended.applied_to(given)
+    problems = [*problems, *amended.warnings, *_misdated(case)]
+    if case.settings.day is None:
+        if case.settings.look_ahead_h:
+            message = "the look-ahead is ignored, since it needs an operating day; give --day"
+            problems.append(Problem(Case.SETTINGS_FILE, message, severity="warning"))
+        return _looking_ahead(case, 0.0), problems
+    wanted, covered = case.settings.look_ahead_h, _hours_covered(case)
+    if covered < wanted:
+        message = f"the feeds allow a look-ahead of {covered:g} h, not of {wanted:g} h"
+        problems.append(Problem(Case.SETTINGS_FILE, message, severity="warning"))
+    one_day = _cut_to_horizon(_looking_ahead(case, min(wanted, covered)))
+    if one_day["load_forecast"].empty and not case["load_forecast"].time.dropna().empty:
+        return one_day, [*problems, _other_days(case, case.settings.day)]
+    return one_day, problems + against_own_feeds(one_day, case)
+
+
+def _looking_ahead(case: Case, hours: float) -> Case:
+    return replace(case, settings=case.settings.model_copy(update={"look_ahead_h": hours}))
+
+
+def _hours_covered(case: Case) -> float:
+    """How far past the operating day every series goes that covers the day itself."""
+    lasts = (case[name].time.max() for name in SERIES)
+    ends = [last + case.period for last in lasts if last >= case.times[0]]
+    return max(0.0, (min(ends, default=case.day_end) - case.day_end) / pd.Timedelta(hours=1))
+
+
+def _cut_to_horizon(case: Case) -> Case:
+    start, end = case.times[0], case.times[-1] + case.period
+    frames = dict(case.frames)
+    for table in FEEDS:
+        if table.name in frames and "time" in table.names and table is not PAST_RELEASES:
+            time = frames[table.name].time
+            is_kept = time.isna() | time.between(start, end, inclusive="left")
+            frames[table.name] = frames[table.name][is_kept].reset_index(drop=True)
+    return replace(case, frames=frames)
+
+
+def _misdated(case: Case) -> list[Problem]:
+    problems = []
+    for table in STATE if len(case.times) else ():
+        dates = case[table].as_of.dropna()
+        for other in dates[dates != case.times[0]][:1]:
+            message = (
+                f"this is the state at {case.local(other)}, and is used for "
+                f"{case.local(case.times[0])}"
+            )
+            problems.append(Problem(case.file_of(table), message, None, "as_of", "warning"))
+    return problems
+
+
+def _other_days(case: Case, day: date) -> Problem:
+    time = case["load_forecast"].time
+    message = (
+        f"there is no load for {day}; the forecast runs from {case.local(time.min())} "
+        f"to {case.local(time.max())}"
+    )
+    return Problem(case.files["load_forecast"], message, column="time")

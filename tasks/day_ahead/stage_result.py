@@ -1,0 +1,134 @@
+"""What one stage leaves in the lake for the next: a commitment, a bound, and the network's cuts."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from gridahead.data_lake.store.lake import Artifact, parquet
+from gridahead.models.commitment.cone_cuts import Plane
+from gridahead.models.commitment.master import Lessons
+from gridahead.models.commitment.progress import Progress
+from gridahead.models.commitment.search import Search
+from gridahead.models.networks.grid import Grid
+from gridahead.models.networks.limits import INTACT, Limit
+from gridahead.models.problem.formulation import Formulation
+from gridahead.models.problem.part import Solution
+from gridahead.models.results.tables import dispatch_table
+from gridahead.schemas.results.schedule import DISPATCH, ROUNDS
+
+Observer = Callable[[str, int, Progress], None]
+"""Hears of every round: the stage, the round's number, and how it went."""
+
+
+def finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+@dataclass
+class Log:
+    """A stage's rounds, passed on as they happen and kept for its artifact."""
+
+    stage: str
+    observe: Observer
+    began: float = field(default_factory=monotonic)
+    rows: list[dict[str, object]] = field(default_factory=list)
+
+    def __call__(self, progress: Progress) -> None:
+        self.observe(self.stage, len(self.rows) + 1, progress)
+        self.rows.append(
+            {
+                "stage": self.stage,
+                "round": len(self.rows) + 1,
+                "step": progress.step,
+                "objective": finite(progress.objective),
+                "bound": finite(progress.bound),
+                "cuts": progress.cuts,
+                "branches_added": json.dumps(progress.branches, ensure_ascii=False),
+                "seconds": self.seconds,
+            }
+        )
+
+    @property
+    def seconds(self) -> float:
+        return monotonic() - self.began
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return ROUNDS.typed(pd.DataFrame(self.rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Handover:
+    decisions: np.ndarray
+    objective: float
+    """Infinite if this stage found no commitment, and `decisions` are the previous stage's."""
+    bound: float
+    is_elastic: bool
+    lessons: Lessons
+
+    @classmethod
+    def of(cls, search: Search, fallback: np.ndarray) -> Self:
+        x, formulation = fallback if search.best is None else search.best, search.formulation
+        facts = search.objective, search.bound, formulation.is_elastic, search.master.lessons
+        return cls(x[: formulation.decisions], *facts)
+
+    def save(self, artifact: Artifact, formulation: Formulation, log: Log) -> None:
+        names, lessons, times = formulation.grid.branches, self.lessons, formulation.case.times
+        variables = formulation.program.column_names[: len(self.decisions) // len(times)]
+        x = np.pad(self.decisions, (0, len(formulation.program.cost) - len(self.decisions)))
+        limits = [
+            (
+                limit.period,
+                None if limit.outage == INTACT else names[limit.outage],
+                names[limit.branch],
+            )
+            for limit in lessons.limits
+        ]
+        planes = [(plane.topology, plane.weights, plane.level) for plane in lessons.planes]
+        tables = {
+            DISPATCH.name: dispatch_table(formulation, Solution(x, np.zeros(0))),
+            ROUNDS.name: log.table,
+            "decisions": pd.DataFrame(
+                {"variable": variables, "values": list(self.decisions.reshape(-1, len(times)))}
+            ),
+            "congested": pd.DataFrame({"branch": names[list(lessons.watched)]}),
+            "limits": pd.DataFrame(limits, columns=["period", "outage", "branch"]),
+            "planes": pd.DataFrame(planes, columns=["topology", "weights", "level"]),
+            "cuts": pd.DataFrame(lessons.places, columns=["plane", "period"]),
+        }
+        facts = {
+            "seconds": log.seconds,
+            "objective": finite(self.objective),
+            "bound": finite(self.bound),
+            "is_elastic": self.is_elastic,
+        }
+        artifact.write(parquet(tables), facts)
+
+    @classmethod
+    def load(cls, artifact: Artifact, grid: Grid) -> Self:
+        facts, place = artifact.facts, grid.branches.get_loc
+
+        def rows(name: str) -> list[tuple]:
+            return list(artifact.table(name).itertuples(index=False, name=None))
+
+        lessons = Lessons(
+            limits=tuple(
+                Limit(period, INTACT if outage is None else place(outage), place(branch))
+                for period, outage, branch in rows("limits")
+            ),
+            watched=tuple(place(branch) for (branch,) in rows("congested")),
+            planes=tuple(Plane(*plane) for plane in rows("planes")),
+            places=tuple(rows("cuts")),
+        )
+        return cls(
+            np.concatenate([values for _, values in rows("decisions")]),
+            np.inf if facts["objective"] is None else facts["objective"],
+            -np.inf if facts["bound"] is None else facts["bound"],
+            facts["is_elastic"],
+            lessons,
+        )

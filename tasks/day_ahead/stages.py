@@ -1,0 +1,97 @@
+"""The three stages. Each reads the one before it from the lake, and does nothing if it is done.
+
+A stage may be given its `budget`. By default it has the run's time limit less what the stages
+before it took, so that waiting for a worker costs it nothing.
+"""
+
+from gridahead.data_lake.store.lake import Run, parquet
+from gridahead.models.commitment.master import Lessons
+from gridahead.models.commitment.search import Goal, Search
+from gridahead.models.dispatch.dispatcher import Dispatch
+from gridahead.models.dispatch.refinement import CONE_SHARE, Refinement
+from gridahead.models.networks.grid import Grid
+from gridahead.models.problem.formulation import formulate
+from gridahead.models.solvers.budget import Budget
+from gridahead.schemas.problems import NoScheduleError
+from gridahead.schemas.results.schedule import DISPATCH, ROUNDS
+from gridahead.tasks.day_ahead.explanation import explain
+from gridahead.tasks.day_ahead.inputs import STAGES, case_of, options_of
+from gridahead.tasks.day_ahead.stage_result import Handover, Log, Observer, finite
+
+START_GAP, START_NODES = 0.01, 20
+"""Where stage 1 is only a start, it stops at this gap, or after so many nodes."""
+
+
+def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None:
+    """Stage 1: commit the units on the lossless DC network, and learn which branches congest."""
+    if (artifact := run.artifact("dc")).exists():
+        return
+    log, case, gap = Log("dc", observe), case_of(run), options_of(run).gap
+    budget = budget or _budget(run)
+    search = Search(formulate(case, Grid.of(case), "dc"), Lessons(), gap, log)
+    if case.settings.network == "dc":
+        search.run(Goal(gap, budget.share(0.9), overtime=budget))
+    else:
+        search.run(
+            Goal(max(gap, START_GAP), budget.share(0.15), overtime=budget, most_nodes=START_NODES)
+        )
+    if search.best is None:
+        raise NoScheduleError("stage 1 found no commitment in the time allowed")
+    Handover.of(search, search.best).save(artifact, search.formulation, log)
+
+
+def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> None:
+    """Stage 2: commit them afresh on a relaxation of the real network, which proves the bound."""
+    if (artifact := run.artifact("cone")).exists():
+        return
+    log, case, gap = Log("cone", observe), case_of(run), options_of(run).gap
+    budget, grid, network = budget or _budget(run), Grid.of(case), case.settings.network
+    dc = Handover.load(run.artifact("dc"), grid)
+    if network == "dc":  # stage 1's network was the real one
+        dc.save(artifact, formulate(case, grid, network), log)
+        return
+    search = Search(formulate(case, grid, network), dc.lessons, gap, log)
+    search.run(Goal(CONE_SHARE * gap, budget.share(0.4), overtime=budget.share(0.7)), dc.decisions)
+    Handover.of(search, dc.decisions).save(artifact, search.formulation, log)
+
+
+def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) -> None:
+    """Stage 3: dispatch the commitment by the exact equations, and repair it where they object."""
+    if (artifact := run.artifact("exact")).exists():
+        return
+    log, case, gap = Log("exact", observe), case_of(run), options_of(run).gap
+    budget, grid = budget or _budget(run), Grid.of(case)
+    dc, cone = (Handover.load(run.artifact(stage), grid) for stage in STAGES[:2])
+    formulation = formulate(case, grid, case.settings.network, elastic=cone.is_elastic)
+    search = Search(formulation, cone.lessons, gap, log, bound=cone.bound)
+    refinement = Refinement(search, gap, log)
+    refinement.run(cone.decisions, dc.decisions, budget.share(0.9), last=budget)
+    # For comparison only, so it must not change what the search did; but it counts if it is better.
+    of_dc = refinement.dispatch(dc.decisions, budget.share(0.5))
+    tables = explain(refinement, run.artifact("dc").table(DISPATCH.name), budget)
+    artifact.write(parquet(tables | {ROUNDS.name: log.table}), _facts(refinement, cone, of_dc, log))
+
+
+def _facts(
+    refinement: Refinement, cone: Handover, of_dc: Dispatch | None, log: Log
+) -> dict[str, object]:
+    search = refinement.search
+    return {
+        "seconds": log.seconds,
+        "objective": refinement.objective,
+        "bound": finite(refinement.bound),
+        "relaxed_objective": finite(cone.objective if search.best is None else search.objective),
+        "is_out_of_time": refinement.is_out_of_time,
+        "dc_commitment": of_dc and {"objective": of_dc.objective, "is_short": of_dc.is_short},
+    }
+
+
+def _budget(run: Run) -> Budget:
+    done = (artifact for stage in STAGES if (artifact := run.artifact(stage)).exists())
+    spent = sum(artifact.facts["seconds"] for artifact in done)
+    return solving_time(options_of(run).time_limit, spent)
+
+
+def solving_time(time_limit: float, spent: float) -> Budget:
+    """What remains for the solvers, after some is set aside for the audit and the report."""
+    return Budget.of(time_limit - spent - min(0.2 * time_limit, 2 + 0.02 * time_limit))

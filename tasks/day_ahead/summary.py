@@ -1,0 +1,129 @@
+"""A run's summary, from what its stages left in the lake."""
+
+import json
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import pandas as pd
+
+from gridahead.data_lake.store import amendments
+from gridahead.data_lake.store.datasets import load_problems
+from gridahead.data_lake.store.lake import Run
+from gridahead.models.commitment.progress import ROUNDING, gap_between
+from gridahead.models.results.shortfalls import penalties
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.results import schedule as results
+from gridahead.schemas.results.schedule import DcComparison, Schedule, Stage, Summary
+from gridahead.tasks.day_ahead.inputs import STAGES, options_of
+
+PACKAGES = (
+    "gridahead",
+    "highspy",
+    "clarabel",
+    "casadi",
+    "numpy",
+    "scipy",
+    "pandas",
+    "great-expectations",
+)
+SOLVER_PACKAGES = {"gurobi": ("gurobipy",), "cplex": ("cplex",)}
+
+
+def schedule_of(run: Run) -> Schedule:
+    """Stage 3's tables, with the rounds of all stages."""
+    rounds = [run.artifact(stage).table(results.ROUNDS.name) for stage in STAGES]
+    every = pd.concat([frame for frame in rounds if len(frame)], ignore_index=True)
+    return Schedule({**run.artifact("exact").tables(), results.ROUNDS.name: every})
+
+
+def failure(run: Run, case: Case, message: str) -> Summary:
+    return Summary(status="failed", message=message, **_provenance(run, case))
+
+
+def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
+    dispatch, branches = schedule[results.DISPATCH], schedule[results.BRANCH_RESULTS]
+    short, facts, hours = schedule[results.SHORTFALLS], run.artifact("exact").facts, case.period_h
+    objective = dispatch.cost.sum() + penalties(case, short)
+    bound = gap = relaxation_gap = None
+    if facts["bound"] is not None:
+        # The solvers' tolerances can leave an exact bound a hair off. Far above, the audit refuses.
+        is_rounding = -ROUNDING <= facts["bound"] - objective < 1e-6 * abs(objective) + 1e-3
+        bound = objective if is_rounding else facts["bound"]
+        gap = gap_between(objective, bound)
+        if facts["relaxed_objective"] is not None:
+            relaxation_gap = min(gap, gap_between(objective, facts["relaxed_objective"]))
+    production = dispatch[dispatch.kind != "bid"]
+    summary = Summary(
+        status="shortfall" if len(short) else "ok",
+        cost=production.cost.sum(),
+        day_cost=production.cost[production.time < case.day_end].sum(),
+        objective=objective,
+        lower_bound=bound,
+        gap=gap,
+        relaxation_gap=relaxation_gap,
+        unserved_mwh=hours * schedule[results.BUS_RESULTS].unserved_mw.sum(),
+        losses_mwh=hours * (branches.p_from_mw + branches.p_to_mw).sum(),
+        curtailed_mwh=hours * dispatch.curtailed_mw.sum(),
+        dc_comparison=None
+        if case.settings.network == "dc"
+        else _against_dc(run, schedule, objective),
+        **_provenance(run, case),
+    )
+    return summary.model_copy(update={"message": _about_gap(summary, facts["is_out_of_time"])})
+
+
+def _about_gap(summary: Summary, is_out_of_time: bool) -> str:
+    if summary.gap is None:
+        return "No bound was proven in the time allowed."
+    if summary.gap <= summary.requested_gap + 1e-6:
+        return ""
+    reason = "the time limit was reached" if is_out_of_time else "the search has converged"
+    message = f"The requested gap of {summary.requested_gap:.2%} was not proven: {reason}."
+    if summary.relaxation_gap is not None:
+        message += f" Of the {summary.gap:.2%}, {summary.relaxation_gap:.2%} is the relaxation's."
+    return message
+
+
+def _against_dc(run: Run, schedule: Schedule, objective: float) -> DcComparison:
+    changes, exact = schedule[results.CHANGES], run.artifact("exact").facts["dc_commitment"]
+    dc_objective = run.artifact("dc").facts["objective"]
+    return DcComparison(
+        dc_objective=dc_objective,
+        extra_cost=objective - dc_objective,
+        changed_unit_periods=(changes.is_on != changes.dc_is_on).sum(),
+        is_dc_commitment_feasible=exact and not exact["is_short"],
+        dc_commitment_objective=exact and exact["objective"],
+    )
+
+
+def _provenance(run: Run, case: Case) -> dict[str, Any]:
+    done = {stage: a.facts for stage in STAGES if (a := run.artifact(stage)).exists()}
+    raw = run.artifact("raw")
+    notes = json.loads(raw.read(amendments.NOTES)) if amendments.NOTES in raw.digests else {}
+    return {
+        "system": case.settings.name,
+        "day": case.day,
+        "run": run.run,
+        "previous_run": notes.get("previous_run"),
+        "look_ahead_h": case.settings.look_ahead_h,
+        "timezone": case.settings.timezone,
+        "network": case.settings.network,
+        "security": case.settings.security,
+        "requested_gap": options_of(run).gap,
+        "stages": [
+            Stage(name=stage, seconds=facts["seconds"], objective=facts["objective"])
+            for stage, facts in done.items()
+        ],
+        "warnings": load_problems(run.artifact("curated")),
+        "inputs": raw.digests,
+        "versions": _versions(*PACKAGES, *SOLVER_PACKAGES.get(case.settings.milp_solver, ())),
+    }
+
+
+def _versions(*packages: str) -> dict[str, str]:
+    found = {}
+    for package in packages:
+        with suppress(PackageNotFoundError):  # a run may have failed for just that reason
+            found[package] = version(package)
+    return found

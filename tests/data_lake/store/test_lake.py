@@ -1,0 +1,125 @@
+"""Artifacts are whole or absent, in a folder and in an object store."""
+
+import json
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from uuid import uuid4
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gridahead
+from gridahead.data_lake.store import history
+from gridahead.data_lake.store import lake as lake_module
+from gridahead.data_lake.store.lake import MANIFEST, LakeError, Run, lake_root, runs_in, segment
+from gridahead.tasks.day_ahead.ingest import ingest_again
+from tests.gridahead.orchestration.servers import object_store
+
+VERSION_1 = Path(__file__).with_name("lake_v1.tar.xz")
+"""Two days as release 0.1.0 stored them. It is never made again: later releases must open it."""
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    with object_store(tmp_path_factory.mktemp("s3")) as variables:
+        yield variables
+
+
+@pytest.fixture(params=["folder", "s3"])
+def run(request, tmp_path, monkeypatch):
+    if request.param == "folder":
+        return Run.new(tmp_path, "north", "2026-01-15")
+    for name, value in request.getfixturevalue("s3").items():
+        monkeypatch.setenv(name, value)
+    return Run.new(f"s3://lake/{uuid4()}", "north", "2026-01-15")
+
+
+def test_an_artifact_is_read_back_and_listed(run):
+    files = {"a.txt": b"one", "base/b.txt": b""}
+    assert runs_in(run.lake, "raw") == []
+    run.artifact("raw").write(files, {"seconds": 2})
+    assert (run.artifact("raw").files(), run.artifact("raw").facts) == (files, {"seconds": 2})
+    assert runs_in(run.lake, "raw") == runs_in(run.lake, "raw", "north", "2026-01-15") == [run]
+    assert runs_in(run.lake, "raw", "*") == []
+
+
+def test_a_write_that_fails_half_way_shows_nothing_and_does_not_spoil_the_next(run, monkeypatch):
+    def failing(write):
+        def fail_at_b(path, content):
+            if path.name == "b":
+                raise OSError("no space left")
+            return write(path, content)
+
+        return fail_at_b
+
+    with monkeypatch.context() as patch:
+        for name in ("_write_to_disk", "create"):
+            patch.setattr(lake_module, name, failing(getattr(lake_module, name)))
+        with pytest.raises(OSError, match="no space"):
+            run.artifact("dc").write({"a": b"first", "b": b"first"})
+    assert runs_in(run.lake, "dc") == []
+    with pytest.raises(LakeError, match="has not finished"):
+        run.artifact("dc").files()
+    run.artifact("dc").write({"a": b"second", "b": b"second"})
+    assert run.artifact("dc").files() == {"a": b"second", "b": b"second"}
+
+
+def test_of_several_writers_one_counts_whole(run):
+    def write(writer):
+        run.artifact("dc").write(dict.fromkeys("abcd", bytes([writer])), {"writer": writer})
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(write, range(4)))
+    write(9)
+    artifact = run.artifact("dc")
+    assert artifact.facts["writer"] < 4
+    assert set(artifact.files().values()) == {bytes([artifact.facts["writer"]])}
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "expected"),
+    [
+        ("a", "other", "differs from its manifest"),
+        (MANIFEST, '{"format', "is damaged"),
+        (MANIFEST, '{"format_version": 2}', "a later GridAhead"),
+    ],
+)
+def test_damage_is_named(tmp_path, file, content, expected):
+    run = Run.new(tmp_path, "north", "2026-01-15")
+    run.artifact("raw").write({"a": b"one"})
+    (run.artifact("raw").folder / file).write_text(content)
+    with pytest.raises(LakeError, match=expected):
+        run.artifact("raw").files()
+
+
+def test_an_unknown_kind_of_lake_is_refused():
+    with pytest.raises(LakeError, match="cannot be opened"):
+        lake_root("nowhere://lake")
+
+
+@given(st.text(), st.text())
+def test_any_name_is_one_harmless_segment_of_its_own(name, other):
+    folder = segment(name)
+    assert (Path("lake") / folder).parts == ("lake", folder)
+    assert not folder.startswith(".")
+    assert segment(folder) == folder
+    assert name == other or folder != segment(other)
+
+
+def test_a_lake_of_format_1_is_listed_audited_recomputed_and_carried_on_from(tmp_path):
+    shutil.unpack_archive(VERSION_1, lake := tmp_path / "lake", filter="data")
+    second, first = history.entries(lake, None, 9)
+    assert (first.status, first.cost, second.status) == ("ok", pytest.approx(18_600), "ok")
+    assert history.problems(first.run)[0].severity == "warning"
+    case, days = (
+        lake / "landing/north",
+        [e.run.artifact("published").folder for e in (first, second)],
+    )
+    assert gridahead.audit(case, *days).passed
+
+    stored = json.loads((days[1] / "summary.json").read_text())
+    assert ingest_again(second.run).artifact("raw").digests == stored["inputs"]
+    third = gridahead.run("north", day="2026-01-17", carry=True, lake=lake)
+    assert third.summary.previous_run == second.run.run
