@@ -156,7 +156,7 @@ def with_more_buses(tables: Tables, pieces: int) -> Tables:
 
 
 def with_more_units(tables: Tables, pieces: int) -> Tables:
-    """Each unit as so many smaller ones. Their prices step by 1%, so that they are not twins."""
+    """Each unit as so many smaller ones. Their prices step by 1%, so that no two are alike."""
     sized = ("_mw", "_mvar", "_mw_per_h", "cost_per_h", "_cost")
 
     def piece(row: Row, k: int) -> Row:

@@ -35,7 +35,7 @@ from gridahead.models.restoration.search import search
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.results.plan import TIME_LIMIT, PlanSummary, Situation
 from gridahead.tasks.restoration.check import check_feeder
-from gridahead.tasks.restoration.ingest import Delivery
+from gridahead.tasks.restoration.ingest import FeederInput
 from gridahead.tasks.restoration.publish import verify
 from gridahead.tasks.restoration.solve import solve
 
@@ -89,7 +89,7 @@ def known_optima(scratch: Path) -> Iterator[Row]:
 def against_plain(scratch: Path, cap: float) -> Iterator[Row]:
     yield "Faults", "Generation", "Search, s", "Its optimum", "Plain MISOCP, s", "Levels it proved"
     for faults, share in OPTIMA:
-        feeder = Delivery.of(ieee33(scratch, share), scratch).feeder
+        feeder = FeederInput.of(ieee33(scratch, share), scratch).feeder.with_defaults()
         cells = []
         for method in (lambda *given: search(*given).best.score, solve_plainly):
             began, used = time.monotonic(), time.process_time()
@@ -120,11 +120,11 @@ def study(scratch: Path) -> Iterator[Row]:
 def sweep(folder: Path, scratch: Path, every: int) -> Iterator[Row]:
     header = "Faults", "Verified", "Proven", "Median search, s", "Longest", "Its fault"
     yield *header, "Its command: first run, s", "Later, s"
-    delivery, summaries, plans = Delivery.of(folder, scratch), [], {}
-    faults = list(delivery.feeder["branches"].branch[::every])
+    feeder_input, summaries, plans = FeederInput.of(folder, scratch), [], {}
+    faults = list(feeder_input.feeder["branches"].branch[::every])
     for fault in faults:
         situation = Situation(faults=[fault], time_limit=TIME_LIMIT - SECONDS_BESIDE_SEARCH)
-        run = delivery.begin(situation, scratch)
+        run = feeder_input.begin(situation, scratch)
         for step in (check_feeder, solve, verify):
             step(run)
         plans[fault] = run.artifact("solved").tables()

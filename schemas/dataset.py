@@ -23,10 +23,10 @@ class Reading(Section):
         default=None, description="The encoding of files that are not Unicode, such as `cp1258`"
     )
     decimal_mark: Literal[".", ","] | None = Field(
-        default=None, description="Settles whether 1,234 is near one or above a thousand"
+        default=None, description="Says whether 1,234 is near one or above a thousand"
     )
     date_order: Literal["day-first", "month-first"] | None = Field(
-        default=None, description="Settles which day 01/02/2026 is"
+        default=None, description="Says which day 01/02/2026 is"
     )
     power_factor: float | None = Field(
         default=None,

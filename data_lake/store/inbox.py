@@ -31,12 +31,12 @@ from gridahead.schemas.feeder.event import Event, Received
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 
 MOST_BYTES = 100_000
-SETTLING = timedelta(seconds=5)
+WRITE_GRACE = timedelta(seconds=5)
 """A younger file that is not JSON may still be being written."""
 
 
 @dataclass(frozen=True)
-class Letter:
+class EventFile:
     path: UPath
     modified: datetime
     size: int
@@ -46,7 +46,7 @@ class Letter:
         if self.path.suffix.lower() != ".json" or self.size > MOST_BYTES:
             raise self._error(f"expected a .json file of at most {MOST_BYTES:,} bytes")
         try:
-            if not self.path.is_file() and _letter(self.path):  # a pipe would never end
+            if not self.path.is_file() and _file(self.path):  # a pipe would never end
                 raise self._error("expected a file, or a link to one")
             content = self.path.read_bytes()
             event = as_event(json.loads(content, object_pairs_hook=_distinct), self.path.name)
@@ -55,7 +55,7 @@ class Letter:
         except (ValueError, RecursionError, OSError) as error:
             if isinstance(error, OSError) and not is_local(self.path):
                 raise  # the store is at fault rather than the file
-            if abs(datetime.now(UTC) - self.modified) < SETTLING:
+            if abs(datetime.now(UTC) - self.modified) < WRITE_GRACE:
                 return None
             expected = "cannot be read" if isinstance(error, OSError) else "expected JSON"
             raise self._error(f"{expected}: {error}") from None
@@ -83,7 +83,7 @@ class Letter:
     def remove(self) -> None:
         """Unless another event has been dropped under its name meanwhile."""
         with suppress(FileNotFoundError):
-            if _letter(self.path) == self:
+            if _file(self.path) == self:
                 self.path.unlink()
 
 
@@ -115,28 +115,28 @@ def post(content: Mapping[str, Any], lake: Place | None = None, name: str | None
     return path
 
 
-def waiting(lake: Place | None = None) -> list[Letter]:
+def waiting(lake: Place | None = None) -> list[EventFile]:
     """The inbox's files, by name. Hidden files and drafts are left alone."""
-    letters = []
+    files = []
     for path in listed(lake_root(lake) / "inbox"):
         if not (path.name.startswith(".") or path.suffix.lower() in (".tmp", ".part")):
             with suppress(FileNotFoundError):
-                letters.append(_letter(path))
-    return list(filter(None, letters))
+                files.append(_file(path))
+    return list(filter(None, files))
 
 
-def _letter(path: UPath) -> Letter | None:
-    """None for a folder. A file that cannot even be looked at is a letter, to be reported."""
+def _file(path: UPath) -> EventFile | None:
+    """None for a folder. A file that cannot even be looked at is listed, to be reported."""
     try:
         if path.is_dir():
             return None
-        return Letter(path, modified(path), path.stat().st_size)
+        return EventFile(path, modified(path), path.stat().st_size)
     except FileNotFoundError:
         if not (is_local(path) and path.is_symlink()):
             raise
     except (OSError, ValueError, OverflowError):
         pass
-    return Letter(path, datetime.fromtimestamp(0, UTC), 0)
+    return EventFile(path, datetime.fromtimestamp(0, UTC), 0)
 
 
 def untaken(lake: Place | None = None) -> int:

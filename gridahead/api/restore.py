@@ -16,7 +16,7 @@ from gridahead.report.restoration import render
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results.plan import TIME_LIMIT, NoPlanError, PlanSummary, Situation
 from gridahead.tasks.restoration.check import check_feeder, has_passed_before
-from gridahead.tasks.restoration.ingest import Delivery
+from gridahead.tasks.restoration.ingest import FeederInput
 from gridahead.tasks.restoration.publish import publish, verify
 from gridahead.tasks.restoration.solve import solve, solving_meanwhile
 
@@ -58,11 +58,11 @@ def restore(
         raise InputError([Problem("--fault", "expected at least one faulted branch")])
     if not 0 < time_limit < math.inf:
         raise InputError([Problem("--time-limit", f"found {time_limit}; expected seconds above 0")])
-    delivery = Delivery.of(feeder, lake)
-    names = delivery.branches(names)
+    feeder_input = FeederInput.of(feeder, lake)
+    names = feeder_input.branches(names)
     folder = writable(out)
     seconds = max(time_limit - (monotonic() - began) - SECONDS_BESIDE_SEARCH, min(time_limit, 1.0))
-    run = delivery.begin(Situation(faults=names, time_limit=seconds), lake)
+    run = feeder_input.begin(Situation(faults=names, time_limit=seconds), lake)
     with nullcontext() if has_passed_before(run) else solving_meanwhile(run):
         check_feeder(run)
     solve(run)

@@ -98,7 +98,7 @@ def faults(
     with _failure_exits("The faults cannot be read"):
         found = boards(lake, feeder)
         if feeder is not None and not found:  # its folder may differ from its name
-            system = Addresses(lake).delivery(_from_anywhere(feeder)).feeder.settings.name
+            system = Addresses(lake).feeder_input(_from_anywhere(feeder)).feeder.settings.name
             found = boards(lake, system) or [Board(system)]
         lines = [line for board in found for line in board_lines(board)]
         waiting = waiting_in_words(inbox.untaken(lake))

@@ -30,19 +30,19 @@ class InboxTrigger(BaseEventTrigger):
         while True:
             is_due = monotonic() >= reminder
             try:
-                letters, is_pending = await asyncio.to_thread(_look, is_due)
+                files, is_pending = await asyncio.to_thread(_look, is_due)
             except Exception as error:
                 log.warning("The lake cannot be read: %r", error)
                 announced = None
             else:
-                is_new = announced is None or bool(letters - announced)
+                is_new = announced is None or bool(files - announced)
                 if is_new or is_pending:
-                    yield TriggerEvent({"waiting": len(letters)})
+                    yield TriggerEvent({"waiting": len(files)})
                 if is_new or is_due:
                     is_stuck = is_pending and not is_new
                     pause = min(2 * pause, REMINDER_SECONDS[1]) if is_stuck else REMINDER_SECONDS[0]
                     reminder = monotonic() + pause
-                announced = letters
+                announced = files
             await asyncio.sleep(POLL_SECONDS)
 
 

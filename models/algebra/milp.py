@@ -23,5 +23,11 @@ class Milp:
     row_high: np.ndarray
 
 
-def is_whole(values: np.ndarray, tolerance: float = 1e-6) -> bool:
+def with_fixed(bounds: Bounds, columns: np.ndarray, values: np.ndarray) -> Bounds:
+    low, high = (side.copy() for side in bounds)
+    low[columns] = high[columns] = values
+    return low, high
+
+
+def is_integral(values: np.ndarray, tolerance: float = 1e-6) -> bool:
     return bool((np.abs(values - values.round()) <= tolerance).all())

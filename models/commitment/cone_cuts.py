@@ -1,65 +1,45 @@
-"""The cone network, projected onto nodal injections as a growing pool of cuts."""
+"""The Benders subproblems: each period's cone program, whose duals cut off a bad injection."""
 
 import os
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from gridahead.models.algebra.milp import Milp
+from gridahead.models.commitment.cut_pool import CutPool, Plane
 from gridahead.models.networks.cone import Cone, Finding
-from gridahead.models.networks.cuts import Cut
-from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.joint import solve_jointly
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.solvers.budget import Budget
 
 FIXED_BUS_STIFFNESS = 10.0
 """Injections that no unit can move count this much more in the distance to the network."""
-CUTS_PER_PERIOD = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Plane:
-    """`weights · extremes ≥ level` in MW, for every period of one topology."""
+class ConeSeparator:
+    """Finds planes for a cut pool, and the branches whose ratings it must impose."""
 
-    topology: int
-    weights: np.ndarray
-    level: float
+    def __init__(self, formulation: Formulation) -> None:
+        self._formulation, self._grid = formulation, formulation.grid
+        self._cones = [Cone(self._grid, topology) for topology in self._grid.topologies]
+        self._seen: set[bytes] = set()
 
     @classmethod
-    def of(cls, topology: int, weights: np.ndarray, level: float) -> "Plane":
-        """From weights on real and reactive injections. A reactive one takes its best extreme."""
-        real, reactive = np.split(weights, 2)
-        return cls(
-            topology, np.hstack([real, np.minimum(reactive, 0), np.maximum(reactive, 0)]), level
-        )
+    def of(cls, formulation: Formulation) -> Self | None:
+        return cls(formulation) if formulation.network == "ac" else None
 
-
-class Projection:
-    """Knows the planes found so far, and the branches whose ratings have been imposed."""
-
-    def __init__(self, grid: Grid, watched: Iterable[int], planes: Iterable[Plane] = ()) -> None:
-        self._grid = grid
-        self._cones = [Cone(grid, topology) for topology in grid.topologies]
-        self._seen: set[bytes] = set()
-        self.is_watched = np.isin(np.arange(len(grid.branches)), list(watched))
-        self.planes = list(planes)
-
-    def tighten(self) -> bool:
-        """From now on, hold loops to semidefinite cones. False if that changes nothing."""
+    def use_semidefinite_cones(self) -> bool:
+        """From now on, around loops. False if that changes nothing."""
         if any(cone.cliques for cone in self._cones):
             return False
         self._cones = [Cone(self._grid, each, is_tight=True) for each in self._grid.topologies]
         self._seen.clear()
         return any(cone.cliques for cone in self._cones)
 
-    def explore(
-        self, formulation: Formulation, x: np.ndarray, tolerance: float, budget: Budget
-    ) -> None:
+    def separate(self, x: np.ndarray, pool: CutPool, tolerance: float, budget: Budget) -> None:
         """Solve each period's cone program at `x`, and keep the planes that cut `x` off."""
-        base = self._grid.base_mva
+        formulation, base = self._formulation, self._grid.base_mva
         extremes = formulation.extremes.at(x)
         real, low, high = np.split(extremes, 3)
         least, room = np.vstack([real, low]), np.vstack([0 * real, np.maximum(high - low, 0.0)])
@@ -69,7 +49,7 @@ class Projection:
         def project(task: tuple[int, int]) -> Finding:
             number, t = task
             box = least[:, t] / base, room[:, t] / base
-            return self._cones[number].project(*box, stiffness, self.is_watched, budget)
+            return self._cones[number].project(*box, stiffness, pool.is_rated, budget)
 
         new: dict[bytes, tuple[int, int]] = {}
         for number, topology in enumerate(self._grid.topologies):
@@ -79,56 +59,28 @@ class Projection:
                     new.setdefault(key, (number, t))
         tasks = list(new.values())
         while tasks:
-            with ThreadPoolExecutor(os.cpu_count()) as pool:  # Clarabel releases the GIL
-                found = list(zip(tasks, pool.map(project, tasks), strict=True))
-            watched, tasks = self.is_watched.copy(), []
+            with ThreadPoolExecutor(os.cpu_count()) as threads:  # Clarabel releases the GIL
+                found = list(zip(tasks, threads.map(project, tasks), strict=True))
+            monitored, tasks = pool.is_rated.copy(), []
             for (number, t), (support, is_overloaded) in found:
-                self.is_watched |= is_overloaded
-                if (is_overloaded & ~watched).any():
+                pool.is_rated |= is_overloaded
+                if (is_overloaded & ~monitored).any():
                     tasks.append((number, t))
                 elif support:
                     plane = Plane.of(number, support.weights, base * support.level)
                     if plane.level - plane.weights @ extremes[:, t] > tolerance:
-                        self.planes.append(plane)
+                        pool.planes.append(plane)
         if budget.left:
             self._seen.update(new)
 
-    def leap(self, formulation: Formulation, lp: Milp, budget: Budget) -> list[tuple[int, Plane]]:
+    def separate_jointly(self, lp: Milp, pool: CutPool, budget: Budget) -> list[tuple[int, Plane]]:
         """Each period's plane at the optimum of the LP and the networks together."""
         base, planes = self._grid.base_mva, []
         numbers = [self._grid.topologies.index(topology) for topology in self._grid.topology_at]
-        cones, watched = [self._cones[number] for number in numbers], self.is_watched.copy()
-        found = solve_jointly(lp, formulation.extremes, base, cones, watched, budget)
+        cones, monitored = [self._cones[number] for number in numbers], pool.is_rated.copy()
+        found = solve_jointly(lp, self._formulation.extremes, base, cones, monitored, budget)
         for t, (support, is_overloaded) in enumerate(found):
-            self.is_watched |= is_overloaded
+            pool.is_rated |= is_overloaded
             if support:
                 planes.append((t, Plane.of(numbers[t], support.weights, base * support.level)))
         return planes
-
-
-class PlaneRows:
-    """Which planes one MILP holds in which periods."""
-
-    def __init__(self, grid: Grid, planes: list[Plane]) -> None:
-        self._grid, self._planes = grid, planes
-        self.stated: dict[tuple[int, int], None] = {}
-
-    def state(self, places: Iterable[tuple[int, int]]) -> list[Cut]:
-        new = [place for place in places if place not in self.stated]
-        self.stated.update(dict.fromkeys(new))
-        return [Cut(t, self._planes[n].weights, self._planes[n].level) for n, t in new]
-
-    def broken(self, injection: np.ndarray, tolerance: float) -> list[tuple[int, int]]:
-        """Each period's most violated planes."""
-        found = []
-        for number, topology in enumerate(self._grid.topologies):
-            own = [n for n, plane in enumerate(self._planes) if plane.topology == number]
-            if not own:
-                continue
-            weights = np.array([self._planes[n].weights for n in own])
-            levels = np.array([self._planes[n].level for n in own])
-            for t in topology.periods:
-                excess = levels - weights @ injection[:, t]
-                worst = np.argsort(-excess, kind="stable")[:CUTS_PER_PERIOD]
-                found += [(own[k], int(t)) for k in worst if excess[k] > tolerance]
-        return found

@@ -6,7 +6,7 @@ batteries stay free.
 
 import numpy as np
 
-from gridahead.models.algebra.milp import Bounds
+from gridahead.models.algebra.milp import Bounds, with_fixed
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.solvers.highs import Highs
 
@@ -23,20 +23,14 @@ class Neighbourhoods:
     def has_choice(self) -> bool:
         return bool((self._highs.low < self._highs.high)[self._columns].any())
 
-    def everything(self) -> Bounds:
-        return self._highs.low, self._highs.high
-
     def exactly(self, x: np.ndarray) -> Bounds:
         """Every integer as in `x`, which may come from another formulation of the case."""
         count = len(x) if len(x) == self._highs.width else self._decisions
-        low, high = self._highs.low.copy(), self._highs.high.copy()
-        fixed = np.flatnonzero(self._highs.is_integer[:count])
-        low[fixed] = high[fixed] = x[fixed].round()
-        return low, high
+        return self._fixed(x, np.flatnonzero(self._highs.is_integer[:count]))
 
     def above(self, x: np.ndarray) -> Bounds:
         """What is on in `x` stays on."""
-        return self._fixed(x, x[self._columns].round() == self._means_on)
+        return self._fixed(x, self._columns[x[self._columns].round() == self._means_on])
 
     def between(self, points: list[np.ndarray], free: np.ndarray | None = None) -> Bounds:
         """Fixed wherever all the points agree on a whole value, but for the `free` columns."""
@@ -44,10 +38,7 @@ class Neighbourhoods:
         is_agreed = (np.abs(values - values[0].round()) < 1e-4).all(axis=0)
         if free is not None:
             is_agreed &= ~np.isin(self._columns, free)
-        return self._fixed(points[0], is_agreed)
+        return self._fixed(points[0], self._columns[is_agreed])
 
-    def _fixed(self, x: np.ndarray, where: np.ndarray) -> Bounds:
-        low, high = self._highs.low.copy(), self._highs.high.copy()
-        columns = self._columns[where]
-        low[columns] = high[columns] = x[columns].round()
-        return low, high
+    def _fixed(self, x: np.ndarray, columns: np.ndarray) -> Bounds:
+        return with_fixed((self._highs.low, self._highs.high), columns, x[columns].round())

@@ -1,15 +1,15 @@
-"""The master as an LP: solved, and its solution cut off, round after round."""
+"""The master as an LP, by the cutting-plane method: solve, cut the solution off, solve again."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from gridahead.models.algebra.milp import Bounds, is_whole
+from gridahead.models.algebra.milp import Bounds, is_integral
 from gridahead.models.commitment.master import Master
 from gridahead.models.commitment.progress import gap_between
-from gridahead.models.commitment.tightening.reduced_cost_fixing import Regrets
+from gridahead.models.commitment.tightening.reduced_cost_fixing import ReducedCosts
 from gridahead.models.solvers.budget import Budget
-from gridahead.models.solvers.interface import Outcome
+from gridahead.models.solvers.interface import MilpResult
 
 SLOW_ROUNDS = 12
 """After so many rounds of cuts, one program over all periods is quicker than more of them."""
@@ -19,73 +19,97 @@ STANDSTILL = 0.04
 """Cuts are given up when two rounds of them raise the cost by less than this share of the gap."""
 
 
-class Relaxation:
-    def __init__(self, master: Master, gap: float, on_bound: Callable[[float, int], None]) -> None:
-        """`on_bound` hears of each bound proven, and of the number of cuts that followed it."""
-        self._master, self._gap, self._on_bound = master, gap, on_bound
-        self.x: np.ndarray | None = None
-        """The last solution with the commitment free."""
-        self._regrets: Regrets | None = None
+class RootLp:
+    """The LP with the commitment free."""
 
-    def solve(self, budget: Budget, enough: float) -> None:
-        """With the commitment free: first under the network's cuts, then under roundings too."""
-        master, self._regrets = self._master, None
-        lp = self._converge(None, budget, enough)
+    def __init__(self, on_bound: Callable[[float, int], None]) -> None:
+        """`on_bound` hears of each bound proven, and of the number of cuts that followed it."""
+        self._on_bound = on_bound
+        self.x: np.ndarray | None = None
+        """Its last solution."""
+        self._reduced_costs: ReducedCosts | None = None
+
+    def solve(self, master: Master, budget: Budget, cutoff: float) -> None:
+        """First under the network's cuts, then under rounding cuts too."""
+
+        def on_round(lp: MilpResult, cuts: int) -> None:
+            self.x = lp.x
+            self._on_bound(lp.bound, cuts)
+
+        self._reduced_costs, solve = None, master.clustered.solve_lp
+        lp = _cut(master, solve, solve(budget), master.bounds, budget, cutoff, on_round)
+        if lp.is_finished and (lp.x is None or lp.objective >= cutoff):
+            self._on_bound(lp.bound, 0)
         if lp.x is not None:
             master.add_covers(lp.x)
+            self._round(master, lp, budget, cutoff)
+
+    def _round(self, master: Master, lp: MilpResult, budget: Budget, cutoff: float) -> None:
         costs = [lp.objective]
         while lp.x is not None:
             self.x = lp.x
-            if lp.objective >= enough or len(costs) > MOST_ROUNDINGS or self._stalls(costs, 0.5):
+            is_over = len(costs) > MOST_ROUNDINGS or _stalls(costs, 0.5 * master.gap)
+            if lp.objective >= cutoff or is_over or not (cuts := master.add_rounding_cuts(lp.x)):
                 return
-            if not (cuts := master.round_off(lp.x)):
-                return
-            cuts += sum(master.separate(lp.x, None))
-            lp = master.counted.solve_lp(budget)
+            cuts += sum(master.add_violated_cuts(lp.x))
+            lp = master.clustered.solve_lp(budget)
             self._on_bound(lp.bound, cuts)
             costs.append(lp.objective)
 
-    def dispatch(
-        self, fixed: Bounds, budget: Budget, enough: float, first: Outcome | None = None
-    ) -> Outcome:
-        """With the commitment fixed. `first` is a solution under the present rows, if known."""
-        highs = self._master.highs
-        highs.restrict(*fixed)
-        # A large unit that is on by a millionth gives power that the real commitment lacks.
-        if first and (first.x is None or not is_whole(first.x[highs.is_integer], 1e-9)):
-            first = None
-        return self._converge(fixed, budget, enough, first)
-
-    def regrets(self, cost: float, budget: Budget) -> Regrets | None:
+    def reduced_costs(self, master: Master, cost: float, budget: Budget) -> ReducedCosts | None:
         """Good for schedules up to this cost. Found once, since they hold under later rows too."""
-        if self._regrets is None and self._master.counted.twins:
-            lp = self._master.counted.solve_lp(budget)
+        if self._reduced_costs is None and master.clustered.clusters:
+            lp = master.clustered.solve_lp(budget)
             if lp.x is not None:
                 self.x = lp.x
-                self._regrets = Regrets.of(self._master.counted, lp, cost, budget)
-        return self._regrets
+                self._reduced_costs = ReducedCosts.of(master.clustered, lp, cost, budget)
+        return self._reduced_costs
 
-    def _converge(
-        self, fixed: Bounds | None, budget: Budget, enough: float, first: Outcome | None = None
-    ) -> Outcome:
-        """Until there is no cut, the cost stands still, or it has risen to `enough`."""
-        master = self._master
-        model = master.highs if fixed else master.counted
-        lp, costs = first or model.solve_lp(budget), []
-        while lp.x is not None and lp.objective < enough:
-            limits, tangents = master.separate(lp.x, budget)
-            if not fixed:
-                self.x = lp.x
-                self._on_bound(lp.bound, limits + tangents)
-            costs.append(lp.objective)
-            if not limits and (not tangents or self._stalls(costs) or len(costs) >= MOST_ROUNDS):
-                return lp
-            if len(costs) == SLOW_ROUNDS:
-                master.leap(fixed or (master.highs.low, master.highs.high), budget)
-            lp = model.solve_lp(budget)
-        if not fixed and lp.is_finished:
-            self._on_bound(lp.bound, 0)
-        return lp
 
-    def _stalls(self, costs: list[float], share: float = 1.0) -> bool:
-        return len(costs) > 2 and gap_between(costs[-1], costs[-3]) < share * STANDSTILL * self._gap
+def solve_with_fixed_commitment(
+    master: Master, x: np.ndarray, budget: Budget, cutoff: float
+) -> MilpResult:
+    """Dispatch the commitment in `x` on the master's network."""
+    highs, fixed = master.highs, master.neighbourhoods.exactly(x)
+    highs.restrict(*fixed)
+    return _cut(master, highs.solve_lp, highs.solve_lp(budget), fixed, budget, cutoff)
+
+
+def cut_milp_solution(
+    master: Master, found: MilpResult, budget: Budget, cutoff: float
+) -> MilpResult:
+    """The same for a solution under the present rows, which saves the first LP."""
+    assert found.x is not None
+    # A large unit that is on by a millionth gives power that the real commitment lacks.
+    if not is_integral(found.x[master.highs.is_integer], 1e-9):
+        return solve_with_fixed_commitment(master, found.x, budget, cutoff)
+    master.highs.restrict(*(fixed := master.neighbourhoods.exactly(found.x)))
+    return _cut(master, master.highs.solve_lp, found, fixed, budget, cutoff)
+
+
+def _cut(
+    master: Master,
+    solve: Callable[[Budget], MilpResult],
+    lp: MilpResult,
+    bounds: Bounds,
+    budget: Budget,
+    cutoff: float,
+    on_round: Callable[[MilpResult, int], None] = lambda *_: None,
+) -> MilpResult:
+    """Until there is no cut, the cost stands still, or it has risen to the cutoff."""
+    costs = []
+    while lp.x is not None and lp.objective < cutoff:
+        master.find_cone_cuts(lp.x, budget)
+        limits, tangents = master.add_violated_cuts(lp.x)
+        on_round(lp, limits + tangents)
+        costs.append(lp.objective)
+        if not limits and (not tangents or _stalls(costs, master.gap) or len(costs) >= MOST_ROUNDS):
+            return lp
+        if len(costs) == SLOW_ROUNDS:
+            master.add_joint_cuts(bounds, budget)
+        lp = solve(budget)
+    return lp
+
+
+def _stalls(costs: list[float], gap: float) -> bool:
+    return len(costs) > 2 and gap_between(costs[-1], costs[-3]) < STANDSTILL * gap

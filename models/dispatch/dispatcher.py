@@ -46,7 +46,7 @@ class Dispatcher:
         self.limits = FlowLimits(case, grid, intact=False)
         self.limits.state(limits)
         limit_rows = len(self.equations.names) - self.equations.size
-        self._is_watched = np.zeros((limit_rows, len(case.times)), dtype=bool)
+        self._is_monitored = np.zeros((limit_rows, len(case.times)), dtype=bool)
         self.obstacle: str | None = None
         """The rule that last made a dispatch impossible, shortfalls and all."""
 
@@ -57,12 +57,12 @@ class Dispatcher:
         """
         state = self.equations.estimate(self._injection(x))
         while True:
-            self._is_watched |= self.equations.beyond(state, NEAR)
+            self._is_monitored |= self.equations.beyond(state, NEAR)
             if (dispatch := self._solve_once(x, state, budget, severity)) is None:
                 return None
             x, state = dispatch.solution.x, dispatch.state
             is_insecure = self.limits.state(self.limits.broken(self.formulation.injection.at(x)))
-            if not is_insecure and not (self.equations.beyond(state) & ~self._is_watched).any():
+            if not is_insecure and not (self.equations.beyond(state) & ~self._is_monitored).any():
                 return dispatch
 
     def _injection(self, x: np.ndarray) -> np.ndarray:
@@ -75,7 +75,7 @@ class Dispatcher:
     ) -> Dispatch | None:
         formulation, equations = self.formulation, self.equations
         cuts = list(self.limits.stated.values())
-        layout = Layout(formulation, equations, cuts, given, severity, self._is_watched, estimate)
+        layout = Layout(formulation, equations, cuts, given, severity, self._is_monitored, estimate)
         if layout.broken_row is not None:
             self.obstacle = formulation.program.row_names[layout.broken_row]
             return None

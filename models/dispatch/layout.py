@@ -28,10 +28,10 @@ class Layout:
         cuts: list[Cut],
         given: np.ndarray,
         severity: float,
-        is_watched: np.ndarray,
+        is_monitored: np.ndarray,
         estimate: np.ndarray,
     ) -> None:
-        """Only the network's limits that are watched hold. Its states start at the estimate."""
+        """Only the network's limits that are monitored hold. Its states start at the estimate."""
         self._formulation, self._equations = formulation, equations
         program, self._base = formulation.program, formulation.grid.base_mva
         self._money = TYPICAL_PRICE * self._base * formulation.case.period_h
@@ -56,7 +56,7 @@ class Layout:
         give.resize(len(cuts), give.shape[1])
 
         rules, rule_range = self._rules(cuts, give)
-        network, network_range = self._network(is_watched)
+        network, network_range = self._network(is_monitored)
         topologies = formulation.grid.topology_at
         states = np.hstack([equations.state_range(topology) for topology in topologies])
         near = estimate.T.ravel()
@@ -91,7 +91,7 @@ class Layout:
         scaled = sparse.diags_array(1 / self._largest) @ entries.tocsr()
         return scaled, (ranges - rules @ self._fixed) / self._largest
 
-    def _network(self, is_watched: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    def _network(self, is_monitored: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         """What the network draws from a bus is what the resources inject there."""
         injection, equations = self._formulation.injection, self._equations
         height, entries = equations.values.numel_out(), np.arange(len(injection.constant))
@@ -101,9 +101,9 @@ class Layout:
             shape=(injection.periods * height, len(bus)),
         )
         limits = (
-            np.where(watched, equations.limit_range(topology), [[-np.inf], [np.inf]])
-            for topology, watched in zip(
-                self._formulation.grid.topology_at, is_watched.T, strict=True
+            np.where(monitored, equations.limit_range(topology), [[-np.inf], [np.inf]])
+            for topology, monitored in zip(
+                self._formulation.grid.topology_at, is_monitored.T, strict=True
             )
         )
         ranges = np.hstack([np.pad(limit, ((0, 0), (equations.size, 0))) for limit in limits])

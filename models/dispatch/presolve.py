@@ -57,7 +57,7 @@ def reduce(program: Program, low: np.ndarray, high: np.ndarray) -> Reduction:
         high[column[is_forced & goes_low]] = low[column[is_forced & goes_low]]
         low[column[is_forced & ~goes_low]] = high[column[is_forced & ~goes_low]]
 
-        # Bounds that cross are settled within the column's own, and leave the row broken.
+        # Bounds that cross are clipped to the column's own, and leave the row broken.
         low = np.minimum(low, ceiling)
         high = np.where(high - low < TOUCHING, low, high)
         is_known = low[squares.root] == high[squares.root]

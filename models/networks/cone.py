@@ -117,11 +117,11 @@ class Cone:
         least: np.ndarray,
         room: np.ndarray,
         stiffness: np.ndarray,
-        watched: np.ndarray,
+        monitored: np.ndarray,
         budget: Budget,
     ) -> Finding:
         """Find the flow nearest to the box of injections from `least` to `least + room`."""
-        network, free = self.constraints(watched), np.flatnonzero(room > 0)
+        network, free = self.constraints(monitored), np.flatnonzero(room > 0)
         inside = sparse.eye_array(len(least), format="csc")[:, free]
         box = sparse.vstack([sparse.eye_array(len(free)), -sparse.eye_array(len(free))])
         # Counting from the point of the box nearest to 0 keeps a very wide box harmless.
@@ -139,25 +139,25 @@ class Cone:
         program = Conic(sparse.block_array(blocks), offset, network.cones + cones)
         found = program.minimise(np.append(np.zeros(program.matrix.shape[1] - 1), 1.0), budget)
         if found is None:
-            return Finding(None, np.zeros(len(watched), dtype=bool))
+            return Finding(None, np.zeros(len(monitored), dtype=bool))
         (x, duals), (height, width) = found, network.matrix.shape
         weights = -stiffness * duals[-len(least) :] * (x[-1] > 1e-8)
-        return self.finding(x[:width], weights, duals[:height], watched)
+        return self.finding(x[:width], weights, duals[:height], monitored)
 
-    def constraints(self, watched: np.ndarray) -> Conic:
-        """The network on its own variables. Only the `watched` branches' ratings are imposed."""
-        return self._stated(self._rated(watched))
+    def constraints(self, monitored: np.ndarray) -> Conic:
+        """The network on its own variables. Only the `monitored` branches' ratings are imposed."""
+        return self._stated(self._rated(monitored))
 
     def finding(
-        self, state: np.ndarray, weights: np.ndarray, duals: np.ndarray, watched: np.ndarray
+        self, state: np.ndarray, weights: np.ndarray, duals: np.ndarray, monitored: np.ndarray
     ) -> Finding:
         """From a solver's variables, its weights on the injections, and the network's duals."""
         apparent = np.maximum(*(np.abs(end @ state) for end in self._power))
-        support = self._prove(weights, duals, self._rated(watched))
+        support = self._prove(weights, duals, self._rated(monitored))
         return Finding(support, apparent > self._topology.rating * (1 + 1e-6))
 
-    def _rated(self, watched: np.ndarray) -> tuple[int, ...]:
-        return tuple(np.flatnonzero(watched & np.isfinite(self._topology.rating)))
+    def _rated(self, monitored: np.ndarray) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(monitored & np.isfinite(self._topology.rating)))
 
     def _state(self, branches: tuple[int, ...]) -> Conic:
         rated = list(branches)

@@ -1,5 +1,7 @@
 """One period's exact network equations, with their derivatives, for all three networks."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -91,7 +93,7 @@ class Equations:
         states = np.ones((self.size, injection.shape[1]))
         buses, load = len(grid.buses), np.maximum(grid.load_mw, 0.0)
         for topology in grid.topologies:
-            factors, periods = Factors(grid, topology), topology.periods
+            factors, periods = Factors.of(grid, topology), topology.periods
             net, own_load = injection[:buses, periods], load[:, periods]
             # What an island has over is its losses. They are drawn where its load is.
             members = sparse.csr_array((np.ones(buses), (topology.island, np.arange(buses))))
@@ -103,9 +105,13 @@ class Equations:
     def beyond(self, states: np.ndarray, share: float = 1.0) -> np.ndarray:
         """Which limits these states break or fill by more than a share, with a column a period."""
         values = self.values.map(states.shape[1])(states, self.switches_by_period).full()
-        low, high = np.stack([self.limit_range(at) for at in self._grid.topology_at], axis=-1)
+        low, high = self._limit_ranges
         values = values[self.size :]
         return (values < np.maximum(low, share * low)) | (values > np.minimum(high, share * high))
+
+    @cached_property
+    def _limit_ranges(self) -> np.ndarray:
+        return np.stack([self.limit_range(at) for at in self._grid.topology_at], axis=-1)
 
     def limit_range(self, topology: Topology) -> np.ndarray:
         """The least and the greatest value of the rows after the buses', as two rows."""

@@ -26,6 +26,13 @@ class Factors:
         self.idle_flow = shifted - self._carry(self._idle_draw)
         """What shunts and phase shifters cause while no bus injects anything."""
 
+    @classmethod
+    def of(cls, grid: Grid, topology: Topology) -> "Factors":
+        """Each topology is factorised once."""
+        if topology not in grid.factors:
+            grid.factors[topology] = cls(grid, topology)
+        return grid.factors[topology]
+
     def _carry(self, injection: np.ndarray) -> np.ndarray:
         return self._flow @ self._lu.solve(injection[self._is_free])
 

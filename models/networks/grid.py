@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -85,6 +85,11 @@ class Grid:
     def by_period(self, field: str) -> np.ndarray:
         """A field of the topologies, with a column for each period."""
         return np.stack([getattr(topology, field) for topology in self.topology_at], axis=-1)
+
+    @cached_property
+    def factors(self) -> dict[Topology, Any]:
+        """Where `Factors.of` keeps them, for as long as the grid lives."""
+        return {}
 
     @cached_property
     def topology_at(self) -> list[Topology]:

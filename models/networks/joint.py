@@ -22,7 +22,7 @@ def solve_jointly(
     extremes: Nodal,
     base_mva: float,
     cones: list[Cone],
-    watched: np.ndarray,
+    monitored: np.ndarray,
     budget: Budget,
 ) -> list[Finding]:
     """What each period's network, one of `cones`, has to say at the joint optimum."""
@@ -41,7 +41,7 @@ def solve_jointly(
     is_pinned = (abs(most - least).sum(axis=1) == 0) & (most_0 == least_0)
     p = sparse.block_diag([cone.injection[:buses] for cone in cones], format="csr")
     q = sparse.block_diag([cone.injection[buses:] for cone in cones], format="csr")
-    networks = [cone.constraints(watched) for cone in cones]
+    networks = [cone.constraints(monitored) for cone in cones]
 
     blocks = [
         (real, -p, real_0),
@@ -74,4 +74,6 @@ def solve_jointly(
     weights = np.hstack([of_real.reshape(periods, -1), of_reactive.reshape(periods, -1)])
     heights, widths = np.cumsum([network.matrix.shape for network in networks], axis=0).T
     states, duals = np.split(found[0][len(lp.cost) :], widths), np.split(of_networks, heights)
-    return [cone.finding(states[t], weights[t], duals[t], watched) for t, cone in enumerate(cones)]
+    return [
+        cone.finding(states[t], weights[t], duals[t], monitored) for t, cone in enumerate(cones)
+    ]

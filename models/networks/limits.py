@@ -27,7 +27,7 @@ class FlowLimits:
     """Finds broken limits, and remembers those that it has stated."""
 
     def __init__(self, case: Case, grid: Grid, *, intact: bool) -> None:
-        """Outages are watched if the case asks for security, the `intact` network on request."""
+        """Outages are monitored if the case asks for security, the `intact` network on request."""
         self._case, self._grid, self._intact = case, grid, intact
         self._flows: dict[Topology, _Flows] = {}
         self.stated: dict[Limit, Cut] = {}
@@ -47,7 +47,7 @@ class FlowLimits:
         return cuts
 
     def state(self, limits: Iterable[Limit]) -> list[Cut]:
-        """The rows of those limits that are watched here and not yet stated."""
+        """The rows of those limits that are monitored here and not yet stated."""
         new = [
             limit
             for limit in dict.fromkeys(limits)
@@ -103,7 +103,7 @@ class _Flows:
     """One topology's flows and their ranges. Column 0 is the intact network, then the outages."""
 
     def __init__(self, grid: Grid, topology: Topology, listed: np.ndarray, intact: bool) -> None:
-        self.factors = Factors(grid, topology)
+        self.factors = Factors.of(grid, topology)
         if listed.any():
             listed = listed & topology.is_closed & ~self.factors.is_bridge
         self._outages = np.append(INTACT, np.flatnonzero(listed))
@@ -111,10 +111,10 @@ class _Flows:
         unmoved = np.zeros((len(grid.branches), 1))
         self._moved = np.hstack([unmoved, self.factors.outage_factors(self._outages[1:])])
 
-        is_watched = topology.is_closed & intact
+        is_monitored = topology.is_closed & intact
         by_angle = grid.susceptance * (np.array([grid.angle_min, grid.angle_max]) - grid.shift)
-        low = np.where(is_watched, np.maximum(-topology.rating, by_angle.min(axis=0)), -np.inf)
-        high = np.where(is_watched, np.minimum(topology.rating, by_angle.max(axis=0)), np.inf)
+        low = np.where(is_monitored, np.maximum(-topology.rating, by_angle.min(axis=0)), -np.inf)
+        high = np.where(is_monitored, np.minimum(topology.rating, by_angle.max(axis=0)), np.inf)
         self._intact_range = grid.base_mva * np.array([low, high])
         self._emergency = grid.base_mva * topology.emergency_rating
 

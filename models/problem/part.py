@@ -59,8 +59,8 @@ class Separable:
     columns: range
     decisions: np.ndarray
     """Its binaries' columns, by period. The first row says whether it is on."""
-    likeness: Hashable
-    """Equal for twins: units that can be swapped without any effect."""
+    signature: Hashable
+    """Equal for identical units, which can be swapped without any effect."""
     family: Hashable
     """Equal for units that can stand in for each other, if at another cost."""
 

@@ -20,7 +20,7 @@ NOISE_HM3 = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Misfit:
+class WaterImbalance:
     unit: str
     end_hm3: float
     """The final volume that comes nearest to the target."""
@@ -30,7 +30,7 @@ class Misfit:
     """Water that would have to appear to keep the limits, by period; negative: to vanish."""
 
 
-def misfits(case: Case) -> list[Misfit]:
+def imbalances(case: Case) -> list[WaterImbalance]:
     """Solve for the least water that must be conjured up, a missed target counting least."""
     model, status = Model(len(case.times)), by_unit(case, RESERVOIR_STATUS)
     offers, found = Book(case, OFFERS, "unit"), []
@@ -49,9 +49,11 @@ def misfits(case: Case) -> list[Misfit]:
 
     highs = Highs.of(program := model.compile())
     envelope, budget = Envelope(program.squares, highs), Budget.of(60)
-    while (x := highs.solve_lp(budget).x) is not None and envelope.touch(x, 1e-5):
+    while (x := highs.solve_lp(budget).x) is not None and envelope.add_tangents(x, 1e-5):
         pass
     if x is None:  # not a matter of water: stage 1 will name the rule
         return []
-    every = (Misfit(n, v.at(x)[-1], miss.at(x)[-1], lack.at(x)) for n, v, miss, lack in found)
+    every = (
+        WaterImbalance(n, v.at(x)[-1], miss.at(x)[-1], lack.at(x)) for n, v, miss, lack in found
+    )
     return [m for m in every if max(abs(m.missed_hm3), *np.abs(m.lacking_hm3)) > NOISE_HM3]

@@ -1,8 +1,8 @@
-"""Branch and cut on the MISOCP in SCIP, with the power flow as the judge of every integer point.
+"""Branch and cut on the MISOCP in SCIP, with a power flow at every integer point.
 
 The cones are only a relaxation, so SCIP is never allowed to accept a solution. Each plan that it
-proposes goes to the judge and is then cut off, and the objective is held below the best verified
-plan's. A search that ends with nothing left has proven that plan optimal.
+proposes goes to the power flow and is then cut off, and the objective is held below the best
+verified plan's. A search that ends with nothing left has proven that plan optimal.
 """
 
 import math
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gridahead.models.restoration.formulation import Arc, Expr, Formulation
-from gridahead.models.restoration.incumbent import Judge
+from gridahead.models.restoration.incumbent import Incumbent
 from gridahead.models.restoration.power_flow import Circuit, Flow
 from gridahead.models.solvers.scip import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, quicksum
 
@@ -31,16 +31,16 @@ SETTINGS: dict[str, bool | float | str] = {
     "branching/relpscost/inititer": 20,
 }
 LAST = -5_000_000
-"""A priority below that of every linear constraint, so that the judge sees only their solutions."""
+"""A priority below that of every linear constraint, so that the check sees only their solutions."""
 
 Cut = list[tuple[Any, float]]
 """The terms of a row `Σ coefficient·variable ≤ 0`."""
 
 
-class Proof(Conshdlr):
-    def __init__(self, judge: Judge) -> None:
-        self.judge = judge
-        self.form = Formulation(judge.outage)
+class BranchAndCut(Conshdlr):
+    def __init__(self, incumbent: Incumbent) -> None:
+        self.incumbent = incumbent
+        self.form = Formulation(incumbent.outage)
         self.level = ""
         self.learned: list[Expr] = []
         """Rows found during one level's search that hold at the next too."""
@@ -50,7 +50,7 @@ class Proof(Conshdlr):
         scip.setPresolve(SCIP_PARAMSETTING.FAST)
         scip.setParams(SETTINGS)
         priorities: dict[str, Any] = {"enfopriority": LAST, "chckpriority": LAST, "sepafreq": 1}
-        scip.includeConshdlr(self, "judge", "Power flow", needscons=False, **priorities)
+        scip.includeConshdlr(self, "power flow", "Power flow", needscons=False, **priorities)
 
     def minimise(self, level: str, seconds: float) -> float:
         """Look for better plans at one level. Returns a lower bound on theirs, or infinity."""
@@ -70,13 +70,13 @@ class Proof(Conshdlr):
 
     def hold(self, level: str) -> None:
         """Keep later searches to the plans that are as good as the best at this level."""
-        if best := self.judge.best:
+        if best := self.incumbent.best:
             self.form.scip.addCons(getattr(self.form, level) <= getattr(best.score, level) + 1e-6)
 
     def _limit(self) -> float:
-        if self.judge.best is None:
+        if self.incumbent.best is None:
             return self.form.scip.infinity()
-        return getattr(self.judge.best.score, self.level) - RESOLUTION[self.level]
+        return getattr(self.incumbent.best.score, self.level) - RESOLUTION[self.level]
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
         is_cut = self._separate(1e-3)
@@ -97,7 +97,7 @@ class Proof(Conshdlr):
 
     def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
         """Where presolving leaves a single plan, this is the only place that it passes."""
-        self.judge.consider(self.judge.outage.settle(*self._choices(solution)))
+        self.incumbent.consider(self.incumbent.outage.state_with(*self._choices(solution)))
         return {"result": SCIP_RESULT.INFEASIBLE}
 
     def conslock(self, *_: Any) -> None:
@@ -119,7 +119,7 @@ class Proof(Conshdlr):
         )
 
     def _exclusions(self) -> Iterator[Expr]:
-        """Judge the plan at hand, and yield rows that cut it off."""
+        """Verify the plan at hand, and yield rows that cut it off."""
         form, grid = self.form, self.form.grid
         live, shed, forming = self._choices(None)
         fed = grid.reach(grid.roots(forming), live)
@@ -129,7 +129,7 @@ class Proof(Conshdlr):
             inside = [a.is_on for a in form.arcs.values() if {a.route.tail, a.route.head} <= ring]
             yield quicksum(inside) <= quicksum(form.is_lit[bus] for bus in sorted(ring)[1:])
             return
-        flow = self.judge.consider(self.judge.outage.settle(live, shed, forming))
+        flow = self.incumbent.consider(self.incumbent.outage.state_with(live, shed, forming))
         assert flow is not None, "one feed a bus and no ring make a forest"
         if not any(part.excess for part in flow.circuits):
             yield self._changes_to_plan(flow) >= 1

@@ -1,12 +1,12 @@
 """A safe plan for a feeder that cannot carry all its load, by power flow alone."""
 
-from gridahead.models.restoration.incumbent import Judge
+from gridahead.models.restoration.incumbent import Incumbent
 from gridahead.models.restoration.power_flow import Flow, power_flow
 
 
-def grow(judge: Judge, start: Flow) -> None:
+def grow(incumbent: Incumbent, start: Flow) -> None:
     """Extend the safe circuits section by section, the strongest voltage first; then islands."""
-    outage, grid = judge.outage, judge.outage.grid
+    outage, grid = incumbent.outage, incumbent.outage.grid
     safe = [part.circuit for part in start.circuits if not part.excess]
     live = {k for circuit in safe for k in circuit.branches[1:]}
     forming = {circuit.former for circuit in safe if circuit.former is not None}
@@ -18,7 +18,7 @@ def grow(judge: Judge, start: Flow) -> None:
         added = ties | {k for i in section for k, _ in grid.neighbours[i] if k in outage.solid}
         for dropped in dict.fromkeys([(), tuple(i for i in section if grid.buses[i].is_sheddable)]):
             off = shed.difference(section).union(dropped)
-            flow = power_flow(grid, outage.settle(live | added, off, forming | formers))
+            flow = power_flow(grid, outage.state_with(live | added, off, forming | formers))
             if flow and not flow.excess:
                 live.update(added)
                 forming.update(formers)
@@ -29,7 +29,7 @@ def grow(judge: Judge, start: Flow) -> None:
 
     flow = attempt(list(grid.sources), set(), set())
     untried, idle = set(outage.usable - outage.solid), list(outage.formers)
-    while flow and judge.seconds_left > 0:
+    while flow and incumbent.seconds_left > 0:
         edge = [
             (-abs(flow.voltages[near]), k, far)
             for k in untried
@@ -47,4 +47,4 @@ def grow(judge: Judge, start: Flow) -> None:
         else:
             break
     if flow:
-        judge.consider(flow.state)
+        incumbent.consider(flow.state)

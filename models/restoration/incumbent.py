@@ -1,4 +1,4 @@
-"""Judge candidate plans by power flow, and keep the best."""
+"""The incumbent: candidate plans are verified by power flow, and the best is kept."""
 
 import math
 import time
@@ -39,7 +39,7 @@ def _score(outage: Outage, flow: Flow, switched: Iterable[int]) -> Score:
     return Score(outage.unserved(flow.served), effort, flow.losses * outage.grid.base_kva)
 
 
-class Judge:
+class Incumbent:
     def __init__(self, outage: Outage, deadline: float) -> None:
         self.outage = outage
         self.deadline = deadline
@@ -55,8 +55,8 @@ class Judge:
         flow = power_flow(outage.grid, state)
         if flow is None or flow.excess:
             return flow
-        hope = _score(outage, flow, state.closed ^ outage.isolated.closed)
-        if self._would_win(hope) and (steps := sequence(outage, flow)):
+        best_case = _score(outage, flow, state.closed ^ outage.isolated.closed)
+        if self._would_win(best_case) and (steps := sequence(outage, flow)):
             plan = Verified.of(outage, steps)
             self.best = plan if self._would_win(plan.score) else self.best
         return flow

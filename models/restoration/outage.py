@@ -162,7 +162,7 @@ class Outage:
             return math.inf
         return round(math.fsum(b.worth for i, b in enumerate(self.grid.buses) if i not in lit), 6)
 
-    def settle(self, live: Iterable[int], shed: Iterable[int], forming: Iterable[int]) -> State:
+    def state_with(self, live: Iterable[int], shed: Iterable[int], forming: Iterable[int]) -> State:
         """The state that energises just the `live` branches. Dark parts are left as they are."""
         grid, live, forming = self.grid, frozenset(live), frozenset(forming)
         lit = set(grid.reach(grid.roots(forming), live))

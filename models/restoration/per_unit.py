@@ -17,7 +17,7 @@ from gridahead.schemas.feeder.feeder import (
 
 
 def to_grid(feeder: Feeder) -> Grid:
-    feeder = feeder.with_defaults()
+    """`feeder` has its defaults filled in."""
     settings, buses, branches = feeder.settings, feeder[BUSES], feeder[BRANCHES]
     # Main lines then carry about 1 pu, which suits a solver's absolute tolerances.
     base_kva = max(float(buses.p_kw.abs().sum() + feeder[GENERATORS].p_kw.sum()) / 5, 1.0)

@@ -1,6 +1,6 @@
 """The exact AC power flow of a radial state, by backward and forward sweeps of currents.
 
-It judges every plan, and knows nothing of the optimisation model that proposes them.
+It verifies every plan, and knows nothing of the optimisation model that proposes them.
 """
 
 from dataclasses import dataclass

@@ -9,7 +9,7 @@ import time
 from dataclasses import dataclass
 
 from gridahead.models.restoration.growth import grow
-from gridahead.models.restoration.incumbent import Judge, Score, Verified
+from gridahead.models.restoration.incumbent import Incumbent, Score, Verified
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.remote_first import remote_first
 from gridahead.models.restoration.switching import Switching
@@ -38,82 +38,82 @@ class Outcome:
 
 def search(outage: Outage, seconds: float) -> Outcome:
     began = time.monotonic()
-    judge = Judge(outage, began + max(seconds, FIRST_SECONDS))
+    incumbent = Incumbent(outage, began + max(seconds, FIRST_SECONDS))
     floor = outage.unserved(outage.reachable)
-    fewest = _first_plan(judge, floor)
-    judge.deadline = began + seconds
-    proven = _search_switches(judge, floor, fewest)
-    if proven != LEVELS and judge.seconds_left > SECONDS_TO_BUILD_A_BUS * len(outage.reachable):
-        proven, floor = _solve_misocp(judge, proven, floor)
-    bound = judge.best.score.unserved if judge.best and proven else floor
-    return Outcome(judge.best and remote_first(outage, judge.best), proven, bound)
+    fewest = _first_plan(incumbent, floor)
+    incumbent.deadline = began + seconds
+    proven = _search_switches(incumbent, floor, fewest)
+    if proven != LEVELS and incumbent.seconds_left > SECONDS_TO_BUILD_A_BUS * len(outage.reachable):
+        proven, floor = _solve_misocp(incumbent, proven, floor)
+    bound = incumbent.best.score.unserved if incumbent.best and proven else floor
+    return Outcome(incumbent.best and remote_first(outage, incumbent.best), proven, bound)
 
 
 def return_to_normal(outage: Outage) -> Outcome | None:
     """The way back to a feeder's normal state, if there is a safe one."""
-    grid, judge = outage.grid, Judge(outage, math.inf)
+    grid, incumbent = outage.grid, Incumbent(outage, math.inf)
     supplied = set(grid.energised(grid.normal))
     if all(grid.units[g].bus in supplied for g in outage.formers):  # else it is normally an island
-        judge.consider(grid.normal)
-    if judge.best is None:
+        incumbent.consider(grid.normal)
+    if incumbent.best is None:
         return None
     floor = outage.unserved(outage.reachable)
-    proven = LEVELS[:1] if judge.best.score.unserved <= floor else ()
-    return Outcome(remote_first(outage, judge.best), proven, floor)
+    proven = LEVELS[:1] if incumbent.best.score.unserved <= floor else ()
+    return Outcome(remote_first(outage, incumbent.best), proven, floor)
 
 
-def _serves_all(judge: Judge, floor: float) -> bool:
-    return judge.best is not None and judge.best.score.unserved == floor
+def _serves_all(incumbent: Incumbent, floor: float) -> bool:
+    return incumbent.best is not None and incumbent.best.score.unserved == floor
 
 
-def _first_plan(judge: Judge, floor: float) -> float:
+def _first_plan(incumbent: Incumbent, floor: float) -> float:
     """Single ties first. Returns the fewest operations of any better plan that serves all."""
-    judge.consider(judge.outage.isolated)
-    fewest = Switching(judge, floor).exhaust(FIRST_STATES)
-    if not _serves_all(judge, floor):
-        grow(judge, judge.outage.isolated_flow)
+    incumbent.consider(incumbent.outage.isolated)
+    fewest = Switching(incumbent, floor).exhaust(FIRST_STATES)
+    if not _serves_all(incumbent, floor):
+        grow(incumbent, incumbent.outage.isolated_flow)
     return fewest
 
 
-def _search_switches(judge: Judge, floor: float, fewest: float) -> tuple[str, ...]:
+def _search_switches(incumbent: Incumbent, floor: float, fewest: float) -> tuple[str, ...]:
     """Returns the levels that it has proven."""
-    outage = judge.outage
-    complete, partial = Switching(judge, floor), Switching(judge, math.inf)
+    outage = incumbent.outage
+    complete, partial = Switching(incumbent, floor), Switching(incumbent, math.inf)
     if fewest < math.inf:  # a first plan that serves all may still take far too many operations
         complete.dive()
-    if not _serves_all(judge, floor):
+    if not _serves_all(incumbent, floor):
         partial.dive()
-    if not _serves_all(judge, floor):
+    if not _serves_all(incumbent, floor):
         fewest = partial.exhaust(STATES_PER_BUS["some dark"] * len(outage.reachable))
         has_other_means = outage.formers or any(bus.is_sheddable for bus in outage.grid.buses)
         if fewest == math.inf and not has_other_means:
             return LEVELS
-    if judge.best is None or not _serves_all(judge, floor):
+    if incumbent.best is None or not _serves_all(incumbent, floor):
         return ()
     if fewest < math.inf:
         fewest = complete.exhaust(STATES_PER_BUS["all served"] * len(outage.reachable))
-    if outage.formers or fewest < judge.best.score.operations:
+    if outage.formers or fewest < incumbent.best.score.operations:
         return LEVELS[:1]
     return LEVELS if fewest == math.inf else LEVELS[:2]
 
 
 def _solve_misocp(
-    judge: Judge, proven: tuple[str, ...], floor: float
+    incumbent: Incumbent, proven: tuple[str, ...], floor: float
 ) -> tuple[tuple[str, ...], float]:
     """Returns the levels that are proven now, and a bound on the weighted dark load."""
     from gridahead.models.restoration.branch_and_cut import (
-        Proof,  # most faults never need the solver
+        BranchAndCut,  # most faults never need the solver
     )
 
-    proof = Proof(judge)
+    misocp = BranchAndCut(incumbent)
     for number, level in enumerate(LEVELS):
-        if level not in proven and judge.seconds_left > 0:
-            bound = proof.minimise(level, SHARE_OF_TIME[level] * judge.seconds_left)
+        if level not in proven and incumbent.seconds_left > 0:
+            bound = misocp.minimise(level, SHARE_OF_TIME[level] * incumbent.seconds_left)
             if bound == math.inf and len(proven) == number:
                 proven += (level,)
             elif level == "unserved":
                 floor = max(floor, bound)
-        if judge.best is None:
+        if incumbent.best is None:
             break
-        proof.hold(level)
+        misocp.hold(level)
     return proven, floor

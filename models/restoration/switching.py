@@ -14,7 +14,7 @@ from itertools import count
 from typing import NamedTuple
 
 from gridahead.models.restoration.grid import State
-from gridahead.models.restoration.incumbent import Judge
+from gridahead.models.restoration.incumbent import Incumbent
 from gridahead.models.restoration.screen import Screen
 
 BEAM_WIDTH = 3
@@ -39,9 +39,9 @@ class Switching:
     """A search among the plans that leave at most `tolerated` unserved, shed no load and form
     no island."""
 
-    def __init__(self, judge: Judge, tolerated: float) -> None:
-        self.judge, self.tolerated = judge, tolerated
-        self.outage, self.grid = judge.outage, judge.outage.grid
+    def __init__(self, incumbent: Incumbent, tolerated: float) -> None:
+        self.incumbent, self.tolerated = incumbent, tolerated
+        self.outage, self.grid = incumbent.outage, incumbent.outage.grid
         self.ties = sorted(self.outage.usable - self.outage.isolated.closed)
         self.switches = self.outage.usable - self.outage.solid
         self.worth = [
@@ -62,9 +62,13 @@ class Switching:
             if not self._can_win(node.unserved, node.operations):
                 continue
             most_states -= 1
-            if most_states < 0 or self.judge.seconds_left <= 0:
+            if most_states < 0 or self.incumbent.seconds_left <= 0:
                 return node.operations
-            for child in self._look(node) if node.excess is None else self._mend(node, [1]):
+            for child in (
+                self._branch_on_dark(node)
+                if node.excess is None
+                else self._branch_on_violation(node, [1])
+            ):
                 heapq.heappush(queue, (child.operations, next(age), child))
         return math.inf
 
@@ -72,41 +76,43 @@ class Switching:
         """A beam search, which reaches deep plans but proves nothing. It ends when it stalls."""
         seen: set[tuple[frozenset[int], float]] = set()
         failing = self._failing([ROOT], seen)
-        if not failing or self.judge.best is None:
+        if not failing or self.incumbent.best is None:
             return
         # The least excess is taken to stand for as much dark load as the best plan has.
         least = min(node.excess or math.inf for node in failing)
-        price = max(self.judge.best.score.unserved, 1) / math.sqrt(least)
+        price = max(self.incumbent.best.score.unserved, 1) / math.sqrt(least)
 
-        def promise(node: Node) -> float:
+        def merit(node: Node) -> float:
             return node.unserved + price * math.sqrt(node.excess or 0)
 
         before = math.inf
-        while (beam := heapq.nsmallest(BEAM_WIDTH, failing, promise)) and promise(beam[0]) < before:
-            before = promise(beam[0])
-            children = [child for node in beam for child in self._mend(node, STRESSES)]
+        while (beam := heapq.nsmallest(BEAM_WIDTH, failing, merit)) and merit(beam[0]) < before:
+            before = merit(beam[0])
+            children = [
+                child for node in beam for child in self._branch_on_violation(node, STRESSES)
+            ]
             failing = self._failing([c._replace(fixed=c.toggled) for c in children], seen)
 
     def _failing(self, nodes: list[Node], seen: set[tuple[frozenset[int], float]]) -> list[Node]:
         """Look at nodes and at all the ways to feed their dark pieces. Returns those that fail."""
         failing = []
-        while nodes and self.judge.seconds_left > 0:
+        while nodes and self.incumbent.seconds_left > 0:
             node = nodes.pop()
             key = (node.toggled, len(node.fixed))
             if node.excess is not None:
                 failing.append(node._replace(fixed=node.toggled))
             elif key not in seen and self._can_win(node.unserved, node.operations):
                 seen.add(key)
-                nodes.extend(self._look(node))
+                nodes.extend(self._branch_on_dark(node))
         return failing
 
     def _can_win(self, unserved: float, operations: int) -> bool:
-        best, unserved = self.judge.best, round(unserved, 6)
+        best, unserved = self.incumbent.best, round(unserved, 6)
         is_bettered = best is not None and best.score[:2] < (unserved, operations)
         return unserved <= self.tolerated and unserved < math.inf and not is_bettered
 
-    def _look(self, node: Node) -> Iterator[Node]:
-        """Branch on a dark piece. With none left, judge the state, and return it if it fails."""
+    def _branch_on_dark(self, node: Node) -> Iterator[Node]:
+        """Branch on a dark piece. With none left, verify the state, and return it if it fails."""
         grid, closed = self.grid, self.outage.isolated.closed ^ node.toggled
         lit = set(grid.reach(list(grid.sources), closed))
         free, operations = [k for k in self.ties if k not in node.fixed], self._spent(node)
@@ -123,13 +129,13 @@ class Switching:
             return
         excess = Screen(grid, closed).excess
         if not excess:
-            flow = self.judge.consider(State(closed))
+            flow = self.incumbent.consider(State(closed))
             excess = flow.excess if flow else math.inf
-            if self.judge.best and self.judge.best.score[:2] <= (unserved, operations):
+            if self.incumbent.best and self.incumbent.best.score[:2] <= (unserved, operations):
                 return
         yield Node(node.toggled, node.fixed, unserved, operations + self.least_effort, excess)
 
-    def _mend(self, node: Node, stresses: list[float]) -> Iterator[Node]:
+    def _branch_on_violation(self, node: Node, stresses: list[float]) -> Iterator[Node]:
         """Branch on the suspects. Where only the exact power flow fails, every switch is one."""
         for stress in stresses:
             screen = Screen(self.grid, self.outage.isolated.closed ^ node.toggled, stress)

@@ -24,7 +24,7 @@ def screen(dispatcher: Dispatcher, dispatch: Dispatch, budget: Budget) -> pd.Dat
     case, grid = formulation.case, formulation.grid
     listed = contingencies(case, grid)
     for topology in grid.topologies if listed.any() else ():
-        is_bridge = Factors(grid, topology).is_bridge
+        is_bridge = Factors.of(grid, topology).is_bridge
         splits = [_split(grid, topology, k) for k in np.flatnonzero(listed & is_bridge).tolist()]
         rows += [(topology.periods[0], *finding) for finding in splits]
         outages = np.flatnonzero(listed & topology.is_closed & ~is_bridge)

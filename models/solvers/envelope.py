@@ -14,7 +14,7 @@ from gridahead.models.solvers.highs import Highs
 
 FIRST_TANGENTS = np.linspace(0.0, 1.0, 5)
 LOOSE = 1e-6
-"""A square is split only if it is this much too high, relative to its range."""
+"""A square gets a breakpoint only if it is this much too high, relative to its range."""
 
 
 class Envelope:
@@ -28,7 +28,7 @@ class Envelope:
             self._add_lines(every, *[squares.low + share * self._span] * 2, below=True)
         self._add_lines(every, squares.low, squares.high, below=False)
 
-    def touch(self, x: np.ndarray, tolerance: float) -> int:
+    def add_tangents(self, x: np.ndarray, tolerance: float) -> int:
         """Add a tangent wherever `x` has a square too low, relative to its range."""
         squares = self._squares
         switch = np.where(squares.switch < 0, 1.0, x[squares.switch])
@@ -38,7 +38,7 @@ class Envelope:
         self._add_lines(low, at[low], at[low], below=True)
         return len(low)
 
-    def split(self, x: np.ndarray) -> int:
+    def add_breakpoints(self, x: np.ndarray) -> int:
         """Add secants, and binaries to choose between them, wherever `x` has a square too high."""
         squares = self._squares
         excess = x[squares.square] - x[squares.root] ** 2

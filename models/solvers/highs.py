@@ -8,7 +8,7 @@ from scipy import sparse
 
 from gridahead.models.algebra.milp import Milp
 from gridahead.models.solvers.budget import Budget
-from gridahead.models.solvers.interface import Outcome, Quest
+from gridahead.models.solvers.interface import MilpRequest, MilpResult
 
 Status = highspy.HighsModelStatus
 FOURIER_MOTZKIN = 1 << 22
@@ -25,8 +25,8 @@ LARGE, LIGHT_PRESOLVE = 80_000, 2
 """From so many columns on, the full presolve takes longer than the solve."""
 
 
-def solve_once(milp: Milp, quest: Quest) -> Outcome:
-    return Highs.of(milp).solve_milp(quest)
+def solve_once(milp: Milp, request: MilpRequest) -> MilpResult:
+    return Highs.of(milp).solve_milp(request)
 
 
 class Highs:
@@ -96,31 +96,34 @@ class Highs:
         """The model as it stands, with its original bounds."""
         return Milp(self.cost, self.offset, self.low, self.high, self.is_integer, *self.rows())
 
-    def solve_lp(self, budget: Budget) -> Outcome:
+    def solve_lp(self, budget: Budget) -> MilpResult:
         # An LP's time limit counts all the time that this model has ever run.
         self._set(solve_relaxation=True, time_limit=self._highs.getRunTime() + budget.left)
         self._highs.run()
-        settled = (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit)
-        if self._highs.getModelStatus() not in settled:  # a warm start can go astray
+        final = (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit)
+        if self._highs.getModelStatus() not in final:  # a warm start can go astray
             self._highs.clearSolver()
             self._highs.run()
         status = self._highs.getModelStatus()
         if status == Status.kOptimal:
             objective = self._highs.getObjectiveValue()
-            return Outcome(np.array(self._highs.getSolution().col_value), objective, objective)
+            return MilpResult(np.array(self._highs.getSolution().col_value), objective, objective)
         is_infeasible = status in (Status.kInfeasible, Status.kUnboundedOrInfeasible)
-        return Outcome(None, np.inf, np.inf if is_infeasible else -np.inf, is_infeasible)
+        return MilpResult(None, np.inf, np.inf if is_infeasible else -np.inf, is_infeasible)
 
     def row_prices(self) -> np.ndarray:
         return np.array(self._highs.getSolution().row_dual)
 
-    def solve_milp(self, quest: Quest) -> Outcome:
-        budget, start, is_enough = quest.budget, quest.start, quest.is_enough
+    def solve_milp(self, request: MilpRequest) -> MilpResult:
+        budget, start, is_enough = request.budget, request.start, request.is_enough
         if not self.is_integer.any():
             return self.solve_lp(budget)
         self._highs.clearSolver()
-        self._set(solve_relaxation=False, mip_rel_gap=quest.gap, time_limit=budget.left)
-        self._set(mip_heuristic_run_rins=quest.improves, mip_heuristic_run_rens=quest.improves)
+        self._set(solve_relaxation=False, mip_rel_gap=request.gap, time_limit=budget.left)
+        self._set(
+            mip_heuristic_run_rins=request.uses_heuristics,
+            mip_heuristic_run_rens=request.uses_heuristics,
+        )
         if start is not None:
             self._highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
@@ -133,13 +136,13 @@ class Highs:
         self._highs.cbMipInterrupt.unsubscribe(watch)
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
-            return Outcome(None, np.inf, np.inf)
+            return MilpResult(None, np.inf, np.inf)
         is_trusted = status in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
         bound = info.mip_dual_bound if is_trusted else -np.inf
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-            return Outcome(None, np.inf, bound, is_finished=False)
+            return MilpResult(None, np.inf, bound, is_finished=False)
         x = np.array(self._highs.getSolution().col_value)
-        return Outcome(x, info.objective_function_value, bound, status == Status.kOptimal)
+        return MilpResult(x, info.objective_function_value, bound, status == Status.kOptimal)
 
     def conflicting_rows(self, weights: np.ndarray, budget: Budget) -> list[int]:
         """Rows of an infeasible program that must give way for it to have a solution."""

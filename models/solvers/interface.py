@@ -13,18 +13,18 @@ Stop = Callable[[float, float, int], bool]
 
 
 @dataclass(frozen=True, eq=False)
-class Quest:
+class MilpRequest:
     gap: float
     budget: Budget
     is_enough: Stop
     start: np.ndarray | None = None
     """Values for the first columns."""
-    improves: bool = True
+    uses_heuristics: bool = True
     """Whether to spend time on better solutions. Without, it all goes into the bound."""
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class MilpResult:
     x: np.ndarray | None
     objective: float
     bound: float
@@ -32,4 +32,4 @@ class Outcome:
     is_finished: bool = True
 
 
-Solver = Callable[[Milp, Quest], Outcome]
+Solver = Callable[[Milp, MilpRequest], MilpResult]

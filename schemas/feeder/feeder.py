@@ -277,11 +277,12 @@ def priority_weights(feeder: Feeder) -> dict[int, float]:
 
     A priority without load is skipped, and the lowest that has any weighs 1.
     """
-    buses = feeder.with_defaults()[BUSES]
+    p_kw = feeder[BUSES].p_kw.to_numpy()
+    priorities = feeder[BUSES].priority.fillna(PRIORITIES[-1]).to_numpy()
     weights, weight, largest_below = {}, 1.0, None
     for priority in reversed(PRIORITIES):
-        loads = buses.p_kw[(buses.priority == priority) & (buses.p_kw > 0)]
-        if not loads.empty:
+        loads = p_kw[(priorities == priority) & (p_kw > 0)]
+        if len(loads):
             if largest_below is not None:
                 weight *= largest_below / loads.min()
             largest_below = loads.max()

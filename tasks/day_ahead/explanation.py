@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gridahead.models.dispatch.refinement import Refinement
+from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.results.causes import causes
 from gridahead.models.results.screening import screen
 from gridahead.models.results.settlement import settlement
@@ -14,7 +14,7 @@ from gridahead.schemas.results.schedule import Schedule
 
 
 def explain(
-    refinement: Refinement, dc_dispatch: pd.DataFrame, budget: Budget
+    refinement: RefinementState, dc_dispatch: pd.DataFrame, budget: Budget
 ) -> dict[str, pd.DataFrame]:
     dispatcher, best = refinement.dispatcher, refinement.best
     assert best

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.store.lake import Artifact, parquet
-from gridahead.models.commitment.cone_cuts import Plane
-from gridahead.models.commitment.master import Lessons
+from gridahead.models.commitment.cut_pool import Plane, SavedCuts
 from gridahead.models.commitment.progress import Progress
-from gridahead.models.commitment.search import Search
+from gridahead.models.commitment.state import SearchState
 from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.limits import INTACT, Limit
 from gridahead.models.problem.formulation import Formulation
@@ -63,22 +62,22 @@ class Log:
 
 
 @dataclass(frozen=True, eq=False)
-class Handover:
+class StageResult:
     decisions: np.ndarray
     objective: float
     """Infinite if this stage found no commitment, and `decisions` are the previous stage's."""
     bound: float
     is_elastic: bool
-    lessons: Lessons
+    cuts: SavedCuts
 
     @classmethod
-    def of(cls, search: Search, fallback: np.ndarray) -> Self:
-        x, formulation = fallback if search.best is None else search.best, search.formulation
-        facts = search.objective, search.bound, formulation.is_elastic, search.master.lessons
-        return cls(x[: formulation.decisions], *facts)
+    def of(cls, state: SearchState, fallback: np.ndarray) -> Self:
+        best, formulation = state.incumbent, state.formulation
+        decisions = (fallback if best.x is None else best.x)[: formulation.decisions]
+        return cls(decisions, best.objective, state.bound.value, formulation.is_elastic, state.cuts)
 
     def save(self, artifact: Artifact, formulation: Formulation, log: Log) -> None:
-        names, lessons, times = formulation.grid.branches, self.lessons, formulation.case.times
+        names, cuts, times = formulation.grid.branches, self.cuts, formulation.case.times
         variables = formulation.program.column_names[: len(self.decisions) // len(times)]
         x = np.pad(self.decisions, (0, len(formulation.program.cost) - len(self.decisions)))
         limits = [
@@ -87,19 +86,19 @@ class Handover:
                 None if limit.outage == INTACT else names[limit.outage],
                 names[limit.branch],
             )
-            for limit in lessons.limits
+            for limit in cuts.limits
         ]
-        planes = [(plane.topology, plane.weights, plane.level) for plane in lessons.planes]
+        planes = [(plane.topology, plane.weights, plane.level) for plane in cuts.planes]
         tables = {
             DISPATCH.name: dispatch_table(formulation, Solution(x, np.zeros(0))),
             ROUNDS.name: log.table,
             "decisions": pd.DataFrame(
                 {"variable": variables, "values": list(self.decisions.reshape(-1, len(times)))}
             ),
-            "congested": pd.DataFrame({"branch": names[list(lessons.watched)]}),
+            "congested": pd.DataFrame({"branch": names[list(cuts.monitored)]}),
             "limits": pd.DataFrame(limits, columns=["period", "outage", "branch"]),
             "planes": pd.DataFrame(planes, columns=["topology", "weights", "level"]),
-            "cuts": pd.DataFrame(lessons.places, columns=["plane", "period"]),
+            "cuts": pd.DataFrame(cuts.places, columns=["plane", "period"]),
         }
         facts = {
             "seconds": log.seconds,
@@ -116,12 +115,12 @@ class Handover:
         def rows(name: str) -> list[tuple]:
             return list(artifact.table(name).itertuples(index=False, name=None))
 
-        lessons = Lessons(
+        cuts = SavedCuts(
             limits=tuple(
                 Limit(period, INTACT if outage is None else place(outage), place(branch))
                 for period, outage, branch in rows("limits")
             ),
-            watched=tuple(place(branch) for (branch,) in rows("congested")),
+            monitored=tuple(place(branch) for (branch,) in rows("congested")),
             planes=tuple(Plane(*plane) for plane in rows("planes")),
             places=tuple(rows("cuts")),
         )
@@ -130,5 +129,5 @@ class Handover:
             np.inf if facts["objective"] is None else facts["objective"],
             -np.inf if facts["bound"] is None else facts["bound"],
             facts["is_elastic"],
-            lessons,
+            cuts,
         )

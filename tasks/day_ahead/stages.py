@@ -5,10 +5,14 @@ before it took, so that waiting for a worker costs it nothing.
 """
 
 from gridahead.data_lake.store.lake import Run, parquet
-from gridahead.models.commitment.master import Lessons
-from gridahead.models.commitment.search import Goal, Search
+from gridahead.models.commitment.cut_pool import SavedCuts
+from gridahead.models.commitment.goal import Goal
+from gridahead.models.commitment.search import search
+from gridahead.models.commitment.state import SearchState
+from gridahead.models.dispatch.bounding import CONE_SHARE
 from gridahead.models.dispatch.dispatcher import Dispatch
-from gridahead.models.dispatch.refinement import CONE_SHARE, Refinement
+from gridahead.models.dispatch.refinement import refine
+from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.grid import Grid
 from gridahead.models.problem.formulation import formulate
 from gridahead.models.solvers.budget import Budget
@@ -16,28 +20,27 @@ from gridahead.schemas.problems import NoScheduleError
 from gridahead.schemas.results.schedule import DISPATCH, ROUNDS
 from gridahead.tasks.day_ahead.explanation import explain
 from gridahead.tasks.day_ahead.inputs import STAGES, case_of, options_of
-from gridahead.tasks.day_ahead.stage_result import Handover, Log, Observer, finite
+from gridahead.tasks.day_ahead.stage_result import Log, Observer, StageResult, finite
 
 START_GAP, START_NODES = 0.01, 20
 """Where stage 1 is only a start, it stops at this gap, or after so many nodes."""
 
 
 def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None:
-    """Stage 1: commit the units on the lossless DC network, and learn which branches congest."""
+    """Stage 1: commit the units on the lossless DC network, and find which branches congest."""
     if (artifact := run.artifact("dc")).exists():
         return
     log, case, gap = Log("dc", observe), case_of(run), options_of(run).gap
     budget = budget or _budget(run)
-    search = Search(formulate(case, Grid.of(case), "dc"), Lessons(), gap, log)
+    state = SearchState(formulate(case, Grid.of(case), "dc"), SavedCuts(), gap, log)
     if case.settings.network == "dc":
-        search.run(Goal(gap, budget.share(0.9), overtime=budget))
+        goal = Goal(gap, budget.share(0.9), overtime=budget)
     else:
-        search.run(
-            Goal(max(gap, START_GAP), budget.share(0.15), overtime=budget, most_nodes=START_NODES)
-        )
-    if search.best is None:
+        goal = Goal(max(gap, START_GAP), budget.share(0.15), budget, most_nodes=START_NODES)
+    search(state, goal)
+    if state.incumbent.x is None:
         raise NoScheduleError("stage 1 found no commitment in the time allowed")
-    Handover.of(search, search.best).save(artifact, search.formulation, log)
+    StageResult.of(state, state.incumbent.x).save(artifact, state.formulation, log)
 
 
 def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> None:
@@ -46,13 +49,14 @@ def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> No
         return
     log, case, gap = Log("cone", observe), case_of(run), options_of(run).gap
     budget, grid, network = budget or _budget(run), Grid.of(case), case.settings.network
-    dc = Handover.load(run.artifact("dc"), grid)
+    dc = StageResult.load(run.artifact("dc"), grid)
     if network == "dc":  # stage 1's network was the real one
         dc.save(artifact, formulate(case, grid, network), log)
         return
-    search = Search(formulate(case, grid, network), dc.lessons, gap, log)
-    search.run(Goal(CONE_SHARE * gap, budget.share(0.4), overtime=budget.share(0.7)), dc.decisions)
-    Handover.of(search, dc.decisions).save(artifact, search.formulation, log)
+    state = SearchState(formulate(case, grid, network), dc.cuts, gap, log)
+    overtime = budget.share(0.7)
+    search(state, Goal(CONE_SHARE * gap, budget.share(0.4), overtime, start=dc.decisions))
+    StageResult.of(state, dc.decisions).save(artifact, state.formulation, log)
 
 
 def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) -> None:
@@ -61,11 +65,12 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
         return
     log, case, gap = Log("exact", observe), case_of(run), options_of(run).gap
     budget, grid = budget or _budget(run), Grid.of(case)
-    dc, cone = (Handover.load(run.artifact(stage), grid) for stage in STAGES[:2])
+    dc, cone = (StageResult.load(run.artifact(stage), grid) for stage in STAGES[:2])
     formulation = formulate(case, grid, case.settings.network, elastic=cone.is_elastic)
-    search = Search(formulation, cone.lessons, gap, log, bound=cone.bound)
-    refinement = Refinement(search, gap, log)
-    refinement.run(cone.decisions, dc.decisions, budget.share(0.9), last=budget)
+    relaxed = SearchState(formulation, cone.cuts, gap, log)
+    relaxed.bound.raise_to(cone.bound)
+    refinement = RefinementState(relaxed, gap, log)
+    refine(refinement, cone.decisions, dc.decisions, budget.share(0.9), last=budget)
     # For comparison only, so it must not change what the search did; but it counts if it is better.
     of_dc = refinement.dispatch(dc.decisions, budget.share(0.5))
     tables = explain(refinement, run.artifact("dc").table(DISPATCH.name), budget)
@@ -73,14 +78,14 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
 
 
 def _facts(
-    refinement: Refinement, cone: Handover, of_dc: Dispatch | None, log: Log
+    refinement: RefinementState, cone: StageResult, of_dc: Dispatch | None, log: Log
 ) -> dict[str, object]:
-    search = refinement.search
+    relaxed = refinement.relaxed.incumbent
     return {
         "seconds": log.seconds,
         "objective": refinement.objective,
         "bound": finite(refinement.bound),
-        "relaxed_objective": finite(cone.objective if search.best is None else search.objective),
+        "relaxed_objective": finite(cone.objective if relaxed.x is None else relaxed.objective),
         "is_out_of_time": refinement.is_out_of_time,
         "dc_commitment": of_dc and {"objective": of_dc.objective, "is_short": of_dc.is_short},
     }

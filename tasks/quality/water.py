@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridahead.models.problem.water import NOISE_HM3, Misfit, misfits
+from gridahead.models.problem.water import NOISE_HM3, WaterImbalance, imbalances
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.hydro import HYDRO_PLANTS, RESERVOIR_STATUS
 from gridahead.schemas.problems import Problem
@@ -12,22 +12,22 @@ from gridahead.schemas.table import SOURCE_ROW, Table
 def water_problems(case: Case) -> list[Problem]:
     """For a case whose tables have passed their own checks."""
     case = case.with_defaults()
-    return [_word(case, misfit) for misfit in misfits(case)]
+    return [_word(case, imbalance) for imbalance in imbalances(case)]
 
 
-def _word(case: Case, misfit: Misfit) -> Problem:
+def _word(case: Case, imbalance: WaterImbalance) -> Problem:
     def problem(table: Table, column: str, before: str, after: str) -> Problem:
-        row = case[table].set_index("unit").loc[misfit.unit]
-        message = f"{misfit.unit!r} {before} {row[column]:g} hm³{after}"
+        row = case[table].set_index("unit").loc[imbalance.unit]
+        message = f"{imbalance.unit!r} {before} {row[column]:g} hm³{after}"
         return Problem(case.file_of(table), message, int(row[SOURCE_ROW]), column)
 
-    if (fails := np.abs(misfit.lacking_hm3) > NOISE_HM3).any():
-        when, amount = case.local(case.times[fails.argmax()]), np.abs(misfit.lacking_hm3).sum()
-        if misfit.lacking_hm3[fails.argmax()] > 0:
+    if (fails := np.abs(imbalance.lacking_hm3) > NOISE_HM3).any():
+        when, amount = case.local(case.times[fails.argmax()]), np.abs(imbalance.lacking_hm3).sum()
+        if imbalance.lacking_hm3[fails.argmax()] > 0:
             after = f" from {when} even at its least discharge; it lacks {amount:.6g} hm³"
             return problem(HYDRO_PLANTS, "volume_min_hm3", "falls below", after)
         after = f" from {when} even at its greatest release; {amount:.6g} hm³ has nowhere to go"
         return problem(HYDRO_PLANTS, "volume_max_hm3", "rises above", after)
-    column = "end_min_hm3" if misfit.missed_hm3 > 0 else "end_max_hm3"
-    after = f"; with these inflows the nearest it can end is {misfit.end_hm3:.6g} hm³"
+    column = "end_min_hm3" if imbalance.missed_hm3 > 0 else "end_max_hm3"
+    after = f"; with these inflows the nearest it can end is {imbalance.end_hm3:.6g} hm³"
     return problem(RESERVOIR_STATUS, column, "cannot reach its target of", after)

@@ -12,7 +12,7 @@ from gridahead.data_lake.store.lake import LakeError, Place
 from gridahead.schemas.feeder.event import Event
 from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
 from gridahead.schemas.problems import InputError, Problem, errors
-from gridahead.tasks.restoration.ingest import Delivery
+from gridahead.tasks.restoration.ingest import FeederInput
 
 E = TypeVar("E", bound=Event)
 
@@ -26,14 +26,14 @@ class Addresses:
 
     def __init__(self, lake: Place | None) -> None:
         self.lake = lake
-        self._deliveries: dict[str, Delivery] = {}
+        self._inputs: dict[str, FeederInput] = {}
         self._sources: dict[str, str] = {}
         """By system."""
 
     def resolve(self, event: E) -> tuple[E, str]:
         """The event with its branches' exact names, and its system. Raises InputError."""
-        delivery = self.delivery(event.feeder)
-        feeder, system = delivery.feeder, delivery.feeder.settings.name
+        feeder_input = self.feeder_input(event.feeder)
+        feeder, system = feeder_input.feeder, feeder_input.feeder.settings.name
         state = FaultLog.of(system, self.lake).last()
         faults = state.faults if state else []
         if state is None:
@@ -45,10 +45,10 @@ class Addresses:
         known = [name for name in event.branches if name in faults and not event.is_switching]
         try:
             given = [name for name in event.branches if name not in known]
-            others = delivery.branches(given, or_part=event.asserts_danger)
+            others = feeder_input.branches(given, or_part=event.asserts_danger)
         except InputError as error:
             file = feeder.file_of(BRANCHES)
-            is_unsure = any(problem.file == file for problem in errors(delivery.problems))
+            is_unsure = any(problem.file == file for problem in errors(feeder_input.problems))
             raise (UnreadableFeeder if is_unsure else InputError)(error.problems) from None
         branches = feeder[BRANCHES]
         solid = set(branches.branch[~branches.is_switchable.fillna(True)]).intersection(others)
@@ -58,14 +58,14 @@ class Addresses:
         self._sources.setdefault(system, event.feeder)
         return event.model_copy(update={"branches": list(dict.fromkeys(known + others))}), system
 
-    def delivery(self, source: str) -> Delivery:
-        if source not in self._deliveries:
+    def feeder_input(self, source: str) -> FeederInput:
+        if source not in self._inputs:
             place = self._place(source)
             try:
-                self._deliveries[source] = Delivery.at(place, source)
+                self._inputs[source] = FeederInput.at(place, source)
             except InputError as error:
                 raise UnreadableFeeder(error.problems) from None
-        return self._deliveries[source]
+        return self._inputs[source]
 
     def _place(self, source: str) -> UPath:
         """What a name means does not depend on the folder in which a worker happens to run."""
@@ -95,7 +95,7 @@ class Addresses:
         other, is_shared = self._sources.get(system, source), False
         with suppress(InputError):  # it has moved
             if other != source and self._place(other).resolve() != self._place(source).resolve():
-                is_shared = self.delivery(other).feeder.settings.name == system
+                is_shared = self.feeder_input(other).feeder.settings.name == system
         if is_shared:
             message = (
                 f"its name, {system!r}, is also that of {other}, which has open faults; "

@@ -17,7 +17,7 @@ from gridahead.schemas.results.plan import Position, Situation
 
 
 @dataclass(frozen=True, eq=False)
-class Delivery:
+class FeederInput:
     """A feeder as it was read, not yet checked."""
 
     source: str

@@ -13,7 +13,7 @@ from datetime import UTC, datetime
 from gridahead.data_lake.store import fault_log, inbox
 from gridahead.data_lake.store.fault_board import in_utc
 from gridahead.data_lake.store.fault_log import FaultLog
-from gridahead.data_lake.store.inbox import Letter
+from gridahead.data_lake.store.inbox import EventFile
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.data_lake.store.outbox import Alert, Outbox
 from gridahead.schemas.feeder.event import Received
@@ -40,26 +40,26 @@ def drain(time_limit: float, lake: Place | None = None) -> Intake:
     Raises OSError only if that holds up no feeder that could otherwise be planned for.
     """
     intake, addresses, outbox = Intake(), Addresses(lake), Outbox(lake)
-    batches: dict[FaultLog, list[tuple[Received, Letter]]] = defaultdict(list)
-    for letter in inbox.waiting(lake):
-        with _holding(f"The event in {letter.path.name}", outbox, str(letter)):
+    batches: dict[FaultLog, list[tuple[Received, EventFile]]] = defaultdict(list)
+    for file in inbox.waiting(lake):
+        with _holding(f"The event in {file.path.name}", outbox, str(file)):
             try:
-                if event := letter.event():
+                if event := file.event():
                     event, system = addresses.resolve(event)
-                    batches[FaultLog.of(system, lake)].append((event, letter))
+                    batches[FaultLog.of(system, lake)].append((event, file))
             except UnreadableFeeder:
                 raise
             except InputError as error:
-                message = f"{letter.rejected}: {error}"
+                message = f"{file.rejected}: {error}"
                 outbox.put(Alert(message, "fault events were set aside", message))
-                letter.set_aside(str(error))
+                file.set_aside(str(error))
                 intake.set_aside.append(message)
     failures: list[Exception] = []
     for log in dict.fromkeys([*FaultLog.every(lake), *batches]):
         with _holding(f"Feeder {log.folder.name}", outbox, failures=failures):
             _enter(log, [event for event, _ in batches[log]], addresses, time_limit, outbox)
-            for _, letter in batches[log]:
-                letter.remove()
+            for _, file in batches[log]:
+                file.remove()
             intake.runs.extend(filter(None, [log.unfinished()]))
     if not intake.runs and (passing := [e for e in failures if isinstance(e, OSError)]):
         raise passing[0]
@@ -99,9 +99,9 @@ def _enter(
     fresh = [e for key, e in unrecorded.items() if state is None or key not in state.taken]
     if fresh or (state and state.needs_run):
         source = fresh[-1].feeder if fresh or state is None else state.source
-        delivery = addresses.delivery(source)
-        system = delivery.feeder.settings.name
-        update = Update(state or FeederState(system=system), delivery)
+        feeder_input = addresses.feeder_input(source)
+        system = feeder_input.feeder.settings.name
+        update = Update(state or FeederState(system=system), feeder_input)
         for event in fresh:
             update.apply(event)
         for event, why in update.conflicts:
@@ -112,10 +112,14 @@ def _enter(
         changes: dict[str, object] = {"source": source, "taken": list(unrecorded)}
         if update.needs_run:
             situation = update.situation(time_limit)
-            run = delivery.begin(situation, addresses.lake)
+            run = feeder_input.begin(situation, addresses.lake)
             changes |= {"day": run.day, "run": run.run, "situation": situation}
             changes |= {"outcome": None, "is_overtaken": False, **_times(update)}
-            changes |= {"inputs": delivery.inputs, "switchgear": delivery.switchgear, "doubts": []}
+            changes |= {
+                "inputs": feeder_input.inputs,
+                "switchgear": feeder_input.switchgear,
+                "doubts": [],
+            }
         elif update.has_moved:
             changes |= {"is_overtaken": True}
         if state and state.run and (update.needs_run or update.has_moved):

@@ -11,7 +11,7 @@ from gridahead.schemas.feeder.fault_state import NEVER, FeederState, Reports
 from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS
 from gridahead.schemas.problems import errors
 from gridahead.schemas.results.plan import Position, Situation
-from gridahead.tasks.restoration.ingest import Delivery
+from gridahead.tasks.restoration.ingest import FeederInput
 
 LOST = (
     "the last plan was deleted before its steps were recorded, so switches may not be as this plan "
@@ -25,7 +25,7 @@ class Update:
     """One feeder's state, while a batch of events is applied to it."""
 
     state: FeederState
-    delivery: Delivery
+    feeder_input: FeederInput
     """The feeder's files now. They may have errors."""
     events: list[Received] = field(default_factory=list)
     conflicts: list[tuple[Received, str]] = field(default_factory=list)
@@ -53,11 +53,11 @@ class Update:
 
     def _follow_files(self) -> None:
         """States that have changed in the files are fresher than any plan's assumption."""
-        rows = self.delivery.feeder[BRANCHES].dropna(subset=["branch", "is_closed"])
+        rows = self.feeder_input.feeder[BRANCHES].dropna(subset=["branch", "is_closed"])
         known, before = self.state.normal, self.state.position
         normal = dict(zip(rows.branch, map(bool, rows.is_closed), strict=True))
         # What is missing from files with errors will be back once they are mended.
-        self._set(normal=known | normal if errors(self.delivery.problems) else normal)
+        self._set(normal=known | normal if errors(self.feeder_input.problems) else normal)
         if before is None:
             return
         for name in known.keys() - self.state.normal.keys():
@@ -131,8 +131,8 @@ class Update:
             return True
         if state.faults:
             is_asked = any(event.action == "fault" for event in self.events)
-            is_rebuilt = state.switchgear != self.delivery.switchgear
-            has_changed = state.inputs not in ("", self.delivery.inputs)
+            is_rebuilt = state.switchgear != self.feeder_input.switchgear
+            has_changed = state.inputs not in ("", self.feeder_input.inputs)
             is_outdated = has_changed and (is_asked or is_rebuilt)
             has_failed = state.outcome is not None and state.outcome.state != "published"
             return self.has_moved or is_outdated or has_failed
@@ -164,13 +164,13 @@ class Update:
         update = {"assumed": [b for b in position.assumed if b not in self.state.confirmed]}
         if outcome and outcome.state == "published":
             minutes = (datetime.now(UTC) - outcome.time) / timedelta(minutes=1) - outcome.minutes
-            if minutes >= self.delivery.feeder.settings.cold_load_minutes:
+            if minutes >= self.feeder_input.feeder.settings.cold_load_minutes:
                 update["cold"] = []
         return position.model_copy(update=update)
 
     def _present(self, position: Position | None) -> Position | None:
         """Without what the files no longer have."""
-        feeder = self.delivery.feeder
+        feeder = self.feeder_input.feeder
         units = feeder[GENERATORS]
         present = {
             "closed": feeder[BRANCHES].branch,

@@ -1,8 +1,8 @@
-"""Twins, the units that are identical, counted instead of told apart.
+"""Clustered unit commitment: identical units are counted instead of told apart.
 
-Swapping two twins changes nothing, so the average of a solution over all swaps is a solution of the
-LP too, and its sums over the twins are whole numbers. Searching only such averages leaves the LP's
-optimum as it is, and relaxes the MILP, with fewer columns and no symmetry.
+Swapping two of them changes nothing, so the average of a solution over all swaps is a solution of
+the LP too, and its sums over a cluster are whole numbers. Searching only such averages leaves the
+LP's optimum as it is, and relaxes the MILP, with fewer columns and no symmetry.
 """
 
 from collections import defaultdict
@@ -16,34 +16,34 @@ from gridahead.models.algebra.milp import Bounds, Milp
 from gridahead.models.problem.part import Separable
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.highs import Highs
-from gridahead.models.solvers.interface import Outcome
+from gridahead.models.solvers.interface import MilpResult
 
 
-def twins(units: Sequence[Separable]) -> list[list[Separable]]:
+def clusters(units: Sequence[Separable]) -> list[list[Separable]]:
     alike = defaultdict(list)
     for unit in units:
-        alike[unit.likeness].append(unit)
+        alike[unit.signature].append(unit)
     return list(alike.values())
 
 
-class Counted:
-    """A model with its twins counted. It follows the whole one as that grows."""
+class Clustered:
+    """A model with one set of columns a cluster. It follows the whole one as that grows."""
 
     def __init__(self, whole: Highs, units: Sequence[Separable]) -> None:
-        self._whole, self.twins = whole, twins(units)
+        self._whole, self.clusters = whole, clusters(units)
         self.highs = Highs(whole.offset)
         self.place = np.zeros(0, dtype=int)
         """For each column of the whole, the one that counts it."""
         self._from_rows = sparse.csr_array((0, 0))
 
-    def solve_lp(self, budget: Budget) -> Outcome:
-        """The whole model's LP, with the same values for all twins."""
+    def solve_lp(self, budget: Budget) -> MilpResult:
+        """The whole model's LP, with the same values throughout each cluster."""
         self._follow()
-        outcome = self.highs.solve_lp(budget)
-        return outcome if outcome.x is None else replace(outcome, x=self.share_out(outcome.x))
+        result = self.highs.solve_lp(budget)
+        return result if result.x is None else replace(result, x=self.share_out(result.x))
 
     def row_prices(self) -> np.ndarray:
-        """Of the rows that twins share, as the whole model numbers them."""
+        """Of the rows that units share, as the whole model numbers them."""
         return self.highs.row_prices() @ self._from_rows
 
     def within(self, bounds: Bounds) -> Milp:
@@ -61,7 +61,7 @@ class Counted:
         whole, own = self._whole, self.highs
         if len(self.place) < whole.width:
             first = np.arange(whole.width)
-            for group in self.twins:
+            for group in self.clusters:
                 first[np.array([unit.columns for unit in group])] = group[0].columns
             kept, self.place = np.unique(first, return_inverse=True)
             new = kept[own.width :]
@@ -87,7 +87,7 @@ def _distinct_rows(
     order = np.lexsort(keys)
     is_new = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
     rows = np.sort(order[is_new])
-    # Scaled up, a twin's own row has the coefficients that it had, and a solver sees whole numbers.
+    # Scaled up, a unit's own row has the coefficients that it had, and a solver sees whole numbers.
     scale, has_entries = np.ones(len(low)), np.diff(matrix.indptr) > 0
     scale[has_entries] = np.minimum.reduceat(size[matrix.indices], matrix.indptr[:-1][has_entries])
     return sparse.csr_array((scale[rows], rows, np.arange(len(rows) + 1)), (len(rows), len(low)))

@@ -1,8 +1,9 @@
-"""What it costs at least to overrule the LP on whether one unit is on in one period.
+"""Reduced-cost fixing: the least that it costs to overrule the LP on one unit in one period.
 
-At the LP's prices each unit is a problem of its own. Any schedule costs at least the LP's optimum
-plus what its units lose against their best answers to those prices. So a large regret proves that
-no good schedule overrules the LP there, and the small ones show where a better schedule may.
+At the LP's prices each unit is a problem of its own, as in Lagrangian relaxation. Any schedule
+costs at least the LP's optimum plus what its units lose against their best answers to those prices.
+That loss is a reduced cost that takes in the unit's own rules. A large one proves that no good
+schedule overrules the LP there, and the small ones show where a better schedule may.
 """
 
 from dataclasses import dataclass, replace
@@ -10,36 +11,36 @@ from typing import Self
 
 import numpy as np
 
-from gridahead.models.algebra.milp import Bounds, Milp
-from gridahead.models.commitment.tightening.identical_units import Counted
+from gridahead.models.algebra.milp import Bounds, Milp, with_fixed
+from gridahead.models.commitment.tightening.identical_units import Clustered
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.highs import Highs
-from gridahead.models.solvers.interface import Outcome
+from gridahead.models.solvers.interface import MilpResult
 
 LARGEST = 0.05
-"""Of the LP's cost. Larger regrets are of no interest, and are given as this."""
+"""Of the LP's cost. Larger reduced costs are of no interest, and are given as this."""
 
 
 @dataclass(frozen=True, eq=False)
-class Regrets:
+class ReducedCosts:
     bound: float
     """The LP's."""
     columns: np.ndarray
     values: np.ndarray
     """The LP's, each 0 or 1."""
-    regrets: np.ndarray
+    costs: np.ndarray
 
     @classmethod
-    def of(cls, counted: Counted, lp: Outcome, cost: float, budget: Budget) -> Self:
-        """From the LP that `counted` has just solved, for schedules up to this cost."""
+    def of(cls, clustered: Clustered, lp: MilpResult, cost: float, budget: Budget) -> Self:
+        """From the LP that `clustered` has just solved, for schedules up to this cost."""
         assert lp.x is not None
-        whole, counts = counted.highs.snapshot(), counted.add_up(lp.x)
+        whole, counts = clustered.highs.snapshot(), clustered.add_up(lp.x)
         owner = np.full(len(counts), -1)
-        for number, (unit, *_) in enumerate(counted.twins):
-            owner[counted.place[unit.columns]] = number
-        apart = _apart(whole, owner, counted.highs.row_prices())
+        for number, (unit, *_) in enumerate(clustered.clusters):
+            owner[clustered.place[unit.columns]] = number
+        apart = _apart(whole, owner, clustered.highs.row_prices())
 
-        cells = np.array([counted.place[unit.decisions[0]] for unit, *_ in counted.twins])
+        cells = np.array([clustered.place[unit.decisions[0]] for unit, *_ in clustered.clusters])
         is_off, is_on = counts < whole.low + 1e-9, counts > whole.high - 1e-9
         steps = (is_off.astype(float) - is_on)[cells]  # 0 where it is undecided, or has no choice
         most = max(min(cost - lp.objective, LARGEST * abs(lp.objective)), 1.0)
@@ -57,24 +58,24 @@ class Regrets:
                 lost = paid * (answer - counts)
                 found[:, t] = most + np.bincount(owner[owner >= 0], lost[owner >= 0])
 
-        group = np.repeat(np.arange(len(cells)), [len(twins) for twins in counted.twins])
+        group = np.repeat(np.arange(len(cells)), [len(cluster) for cluster in clustered.clusters])
         is_decided = steps[group] != 0
-        columns = np.array([unit.decisions[0] for twins in counted.twins for unit in twins])
+        columns = np.array(
+            [unit.decisions[0] for cluster in clustered.clusters for unit in cluster]
+        )
         columns = columns[is_decided]
         return cls(lp.objective, columns, lp.x[columns].round(), found[group][is_decided])
 
-    def core(self, bounds: Bounds, cost: float, known: np.ndarray) -> tuple[Bounds, float]:
-        """Bounds that hold `known` and all that is cheaper than `cost`; and a bound on the rest."""
-        is_fixed = (self.bound + self.regrets >= cost) & (
-            known[self.columns].round() == self.values
-        )
-        low, high = (side.copy() for side in bounds)
-        low[self.columns[is_fixed]] = high[self.columns[is_fixed]] = self.values[is_fixed]
-        return (low, high), self.bound + self.regrets[is_fixed].min(initial=np.inf)
+    def fix(self, bounds: Bounds, cutoff: float, known: np.ndarray) -> tuple[Bounds, float]:
+        """Bounds that hold `known` and all that costs under `cutoff`; and a bound on the rest."""
+        is_agreed = known[self.columns].round() == self.values
+        is_fixed = is_agreed & (self.bound + self.costs >= cutoff)
+        fixed = with_fixed(bounds, self.columns[is_fixed], self.values[is_fixed])
+        return fixed, self.bound + self.costs[is_fixed].min(initial=np.inf)
 
     def smallest(self, share: float) -> np.ndarray:
         """That share of the columns, where the LP is most easily overruled."""
-        order = np.argsort(self.regrets, kind="stable")
+        order = np.argsort(self.costs, kind="stable")
         return self.columns[order[: round(share * len(order))]]
 
 

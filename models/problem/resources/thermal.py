@@ -86,7 +86,7 @@ def _unit(
         bus=unit.bus,
         columns=range(first.width, model.width),
         decisions=np.hstack([state.is_on.columns, state.start.columns, state.stop.columns]).T,
-        likeness=(unit.bus, stated.q_range, model.shape_since(first, seen)),
+        signature=(unit.bus, stated.q_range, model.shape_since(first, seen)),
         family=(unit.p_min_mw, unit.p_max_mw, unit.min_up_h, unit.min_down_h),
     )
 

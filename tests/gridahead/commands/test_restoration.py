@@ -119,7 +119,7 @@ def test_a_fault_is_kept_while_no_airflow_runs(monkeypatch):
     result = gridahead("fault", "ieee33", "3-2", "4-5")
     assert result.exit_code == 0
     assert "waits in the inbox" in result.output
-    assert [letter.event().branches for letter in inbox.waiting()] == [["2-3", "4-5"]]
+    assert [file.event().branches for file in inbox.waiting()] == [["2-3", "4-5"]]
 
 
 def test_the_synthetic_feeder_is_what_its_generator_makes(tmp_path):

@@ -1,4 +1,4 @@
-"""Small fleets on which every shortcut of the search has something to do."""
+"""Small fleets on which every tightening of the search has something to do."""
 
 import numpy as np
 
@@ -6,13 +6,13 @@ from gridahead.data_lake.reading.reader import read
 from gridahead.models.networks.grid import Grid
 from gridahead.models.problem.formulation import formulate
 from gridahead.models.solvers.budget import Budget
-from gridahead.models.solvers.interface import Quest
+from gridahead.models.solvers.interface import MilpRequest
 from gridahead.schemas.case.case import Case
 from tests.cases import case_files, series
 
 
 def fleet(seed):
-    """Two families whose ramps bind, each of three twins and a cousin with offers of its own."""
+    """Two families whose ramps bind, each of three identical units and one with its own offers."""
     rng = np.random.default_rng(seed)
     units = [{"unit": "dear", "bus": "1", "p_min_mw": 0, "p_max_mw": 900, "cost_per_mwh": 90}]
     offers = []
@@ -50,5 +50,5 @@ def stated(tables, network="dc", **options):
 
 
 def plain_optimum(highs):
-    """By HiGHS alone: no cover, rounding, regret, count or family."""
-    return highs.solve_milp(Quest(0.0, Budget.of(600), lambda *_: False)).objective
+    """By HiGHS alone: no cover, rounding, fixing, cluster or family."""
+    return highs.solve_milp(MilpRequest(0.0, Budget.of(600), lambda *_: False)).objective

@@ -1,4 +1,4 @@
-"""The shortcuts of the search change its speed, never its answer."""
+"""The search's tightenings change its speed, never its answer."""
 
 from dataclasses import replace
 
@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 
 from gridahead.models.commitment import relaxation
-from gridahead.models.commitment.master import Lessons, Master
-from gridahead.models.commitment.relaxation import Relaxation
-from gridahead.models.commitment.search import Goal, Search
-from gridahead.models.commitment.tightening.identical_units import twins
+from gridahead.models.commitment.cut_pool import SavedCuts
+from gridahead.models.commitment.goal import Goal
+from gridahead.models.commitment.master import Master
+from gridahead.models.commitment.relaxation import RootLp
+from gridahead.models.commitment.search import search, solve_root
+from gridahead.models.commitment.state import SearchState
+from gridahead.models.commitment.tightening.identical_units import clusters
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.highs import Highs
 from tests.cases import series
@@ -19,36 +22,36 @@ from tests.models.runs import branch, buses, seeds, unit
 from tests.solving import solve
 
 
-def twin_sizes(formulation):
-    return [len(group) for group in twins(formulation.separable) if len(group) > 1]
+def cluster_sizes(formulation):
+    return [len(group) for group in clusters(formulation.separable) if len(group) > 1]
 
 
 @pytest.mark.parametrize("seed", seeds(8, 12))
 def test_the_search_brackets_the_plain_milps_optimum_at_any_gap(seed):
     formulation = stated(fleet(seed))
-    assert twin_sizes(formulation) == [3, 3]
-    optimum = plain_optimum(Master(formulation, Lessons(), 0.0).highs)
+    assert cluster_sizes(formulation) == [3, 3]
+    optimum = plain_optimum(Master(formulation, SavedCuts(), 0.0).highs)
     for gap in (0.0, 0.002, 0.02):
-        search = Search(formulation, Lessons(), gap, lambda _: None)
-        search.run(Goal(gap, Budget.of(600)))
-        assert search.bound <= optimum * (1 + 1e-7)
-        assert search.objective >= optimum * (1 - 1e-7)
-        assert search.gap <= max(gap, 1e-6)
+        state = SearchState(formulation, SavedCuts(), gap, lambda _: None)
+        search(state, Goal(gap, Budget.of(600)))
+        assert state.bound.value <= optimum * (1 + 1e-7)
+        assert state.incumbent.objective >= optimum * (1 - 1e-7)
+        assert state.gap <= max(gap, 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_no_schedule_overrules_the_lp_for_less_than_its_regret(seed):
+def test_no_schedule_overrules_the_lp_for_less_than_its_reduced_cost(seed):
     formulation, budget = stated(fleet(seed)), Budget.of(600)
-    lp = Relaxation(Master(formulation, Lessons(), 0.0), 0.0, lambda *_: None)
-    lp.solve(budget, np.inf)
-    regrets = lp.regrets(np.inf, budget)
-    assert regrets.regrets.max() > 100
-    plain = Master(formulation, Lessons(), 0.0).highs.snapshot()
-    for k in np.random.default_rng(seed).permutation(len(regrets.columns))[:6]:
+    lp, master = RootLp(lambda *_: None), Master(formulation, SavedCuts(), 0.0)
+    lp.solve(master, budget, np.inf)
+    reduced = lp.reduced_costs(master, np.inf, budget)
+    assert reduced.costs.max() > 100
+    plain = Master(formulation, SavedCuts(), 0.0).highs.snapshot()
+    for k in np.random.default_rng(seed).permutation(len(reduced.columns))[:6]:
         low, high = plain.low.copy(), plain.high.copy()
-        low[regrets.columns[k]] = high[regrets.columns[k]] = 1 - regrets.values[k]
+        low[reduced.columns[k]] = high[reduced.columns[k]] = 1 - reduced.values[k]
         overruled = plain_optimum(Highs.of(replace(plain, low=low, high=high)))
-        assert overruled >= regrets.bound + regrets.regrets[k] - 1e-3
+        assert overruled >= reduced.bound + reduced.costs[k] - 1e-3
 
 
 def test_roundings_prove_what_the_lp_alone_cannot():
@@ -58,8 +61,8 @@ def test_roundings_prove_what_the_lp_alone_cannot():
         stated({"thermal_units": units, "load_forecast": series([230], bus="1")}),
         [],
     )
-    lp = Relaxation(Master(formulation, Lessons(), 0.0), 0.0, lambda bound, _: bounds.append(bound))
-    lp.solve(Budget.of(60), np.inf)
+    lp = RootLp(lambda bound, _: bounds.append(bound))
+    lp.solve(Master(formulation, SavedCuts(), 0.0), Budget.of(60), np.inf)
     assert (bounds[0], bounds[-1]) == pytest.approx((2300 + 2301.6, 2300 + 3003))
 
 
@@ -73,10 +76,26 @@ def test_roundings_prove_what_the_lp_alone_cannot():
     ],
     ids=lambda difference: next(iter(difference)),
 )
-def test_a_unit_that_differs_in_any_table_is_no_twin(difference):
+def test_a_unit_that_differs_in_any_table_is_in_no_cluster(difference):
     tables = fleet(0)
     tables |= {name: tables.get(name, []) + rows for name, rows in difference.items()}
-    assert twin_sizes(stated(tables)) == [2, 3]
+    assert cluster_sizes(stated(tables)) == [2, 3]
+
+
+def test_a_heuristic_is_one_function_in_a_list_and_cannot_move_the_bound(monkeypatch):
+    def all_on(state, goal):
+        x = np.zeros(state.formulation.decisions)
+        x[[each.decisions[0] for each in state.formulation.separable]] = 1
+        state.try_commitment(x, goal.budget)
+
+    units = [unit(f"G{n}", p_min_mw=10, no_load_cost_per_h=1000 + n) for n in range(5)]
+    formulation = stated({"thermal_units": units, "load_forecast": series([230], bus="1")})
+    state, goal = SearchState(formulation, SavedCuts(), 0.0, lambda _: None), Goal(0, Budget.of(60))
+    monkeypatch.setattr("gridahead.models.commitment.search.ROOT_HEURISTICS", [all_on])
+    solve_root(state, goal)
+    assert (state.incumbent.objective, state.bound.value) == pytest.approx((7310, 5303))
+    search(state, goal)
+    assert state.incumbent.objective == pytest.approx(5303)
 
 
 def test_the_same_input_gives_the_same_schedule():
@@ -85,10 +104,10 @@ def test_the_same_input_gives_the_same_schedule():
         pd.testing.assert_frame_equal(first[table], second[table], check_exact=True)
 
 
-def test_a_shortcut_is_dropped_once_the_goal_is_finer_than_what_it_loses():
-    search = Search(stated(fleet(7)), Lessons(), 0.04, lambda _: None)
-    search.run(Goal(0.008, Budget.of(600)))
-    assert search.gap <= 0.008
+def test_an_aggregation_is_dropped_once_the_goal_is_finer_than_what_it_loses():
+    state = SearchState(stated(fleet(7)), SavedCuts(), 0.04, lambda _: None)
+    search(state, Goal(0.008, Budget.of(600)))
+    assert state.gap <= 0.008
 
 
 def test_the_joint_program_takes_in_the_columns_that_new_limits_bring(monkeypatch):
@@ -102,8 +121,8 @@ def test_the_joint_program_takes_in_the_columns_that_new_limits_bring(monkeypatc
         "load_forecast": series([140], bus="3"),
     }
     formulation = stated(tables, "ac", elastic=True)
-    search = Search(formulation, Lessons(), 0.01, lambda _: None)
+    state = SearchState(formulation, SavedCuts(), 0.01, lambda _: None)
     all_on = np.zeros(formulation.decisions)
     all_on[[each.decisions[0] for each in formulation.separable]] = 1
-    assert search.settle(all_on, Budget.of(60))
-    assert formulation.units[1].p.at(search.best) == pytest.approx([40], abs=2)
+    assert state.try_commitment(all_on, Budget.of(60))
+    assert formulation.units[1].p.at(state.incumbent.x) == pytest.approx([40], abs=2)

@@ -10,7 +10,7 @@ from gridahead.data_lake.store.lake import Run
 from gridahead.models.restoration.outage import Outage
 from gridahead.schemas.feeder.feeder import Feeder, FeederSettings
 from gridahead.schemas.results.plan import Plan, PlanSummary, Situation
-from gridahead.tasks.restoration.ingest import Delivery
+from gridahead.tasks.restoration.ingest import FeederInput
 from gridahead.tasks.restoration.publish import verify
 from gridahead.tasks.restoration.solve import solve
 
@@ -47,7 +47,7 @@ def feeder(buses, branches, generators=(), **settings):
 
 def shipped(name="ieee33", share=1.0, control="pq"):
     """With its generators at a share of their power."""
-    found = Delivery.of(name, None).feeder.with_defaults()
+    found = FeederInput.of(name, None).feeder.with_defaults()
     units = found["generators"].assign(p_kw=lambda g: share * g.p_kw, control=control)
     return Feeder(
         found.settings, {**found.frames, "generators": units[units.p_kw > 0]}, found.files

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandapower as pp
 
 from gridahead.api.import_system import import_system
-from gridahead.tasks.restoration.ingest import Delivery
+from gridahead.tasks.restoration.ingest import FeederInput
 
 sys.path.append(str(Path(__file__).parents[3] / "benchmarks"))
 from restoration_judge import judge
@@ -42,7 +42,7 @@ def transformer(net, high, low, mva, vk_percent=4, vkr_percent=1.2, kv=None, **m
 def feeder_of(net, tmp_path):
     folder = tempfile.mkdtemp(dir=tmp_path)
     import_system(net, folder, kind="feeder")
-    return Delivery.of(folder, None).feeder.with_defaults()
+    return FeederInput.of(folder, None).feeder.with_defaults()
 
 
 def drawn_network(seed):

@@ -6,9 +6,9 @@ from itertools import chain, combinations, product
 import networkx as nx
 import pytest
 
-from gridahead.models.restoration.branch_and_cut import Proof
+from gridahead.models.restoration.branch_and_cut import BranchAndCut
 from gridahead.models.restoration.grid import State
-from gridahead.models.restoration.incumbent import Judge
+from gridahead.models.restoration.incumbent import Incumbent
 from gridahead.models.restoration.power_flow import power_flow
 from gridahead.models.restoration.search import LEVELS, search
 from gridahead.models.restoration.switching import Switching
@@ -58,12 +58,12 @@ def enumerated(feeder, faults):
 
 
 def by_misocp_alone(outage):
-    judge = Judge(outage, math.inf)
-    proof = Proof(judge)
+    incumbent = Incumbent(outage, math.inf)
+    misocp = BranchAndCut(incumbent)
     for level in LEVELS:
-        assert proof.minimise(level, math.inf) == math.inf
-        proof.hold(level)
-    return judge.best
+        assert misocp.minimise(level, math.inf) == math.inf
+        misocp.hold(level)
+    return incumbent.best
 
 
 def assert_same(best, expected):
@@ -101,9 +101,9 @@ def test_the_two_proofs_agree_on_feeders_too_large_to_enumerate(seed):
     feeder, faults = drawn(seed, most_buses=14)
     feeder["buses"]["is_sheddable"] = feeder["generators"]["is_grid_forming"] = False
     outage = outage_of(feeder, faults)
-    judge = Judge(outage, math.inf)
-    assert Switching(judge, math.inf).exhaust(10**7) == math.inf
-    assert_same(by_misocp_alone(outage), judge.best and tuple(judge.best.score))
+    incumbent = Incumbent(outage, math.inf)
+    assert Switching(incumbent, math.inf).exhaust(10**7) == math.inf
+    assert_same(by_misocp_alone(outage), incumbent.best and tuple(incumbent.best.score))
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ def test_a_malformed_event_is_set_aside_and_blocks_nothing(name, content, reason
 
 
 def test_a_file_that_is_still_being_written_is_left_for_later(monkeypatch):
-    monkeypatch.setattr(inbox, "SETTLING", 1000 * inbox.SETTLING)
+    monkeypatch.setattr(inbox, "WRITE_GRACE", 1000 * inbox.WRITE_GRACE)
     path = report("4-5")
     whole = path.read_bytes()
     path.write_bytes(whole[:10])
@@ -108,7 +108,7 @@ def test_a_file_that_is_still_being_written_is_left_for_later(monkeypatch):
     [
         (fault_log.FaultLog, "append"),
         (fault_log.FaultLog, "write_receipt"),
-        (inbox.Letter, "remove"),
+        (inbox.EventFile, "remove"),
     ],
 )
 def test_an_ingest_that_dies_loses_nothing_and_plans_nothing_twice(owner, step, monkeypatch):
@@ -175,7 +175,7 @@ def test_a_feeder_is_found_in_landing_by_its_own_name(form):
 
 @pytest.mark.parametrize("kind", ["loop", "dangling", "pipe", "forbidden"])
 def test_a_file_that_cannot_be_read_blocks_nothing(kind, monkeypatch):
-    monkeypatch.setattr(inbox, "SETTLING", 0 * inbox.SETTLING)
+    monkeypatch.setattr(inbox, "WRITE_GRACE", 0 * inbox.WRITE_GRACE)
     path = report("4-5").with_name("0.json")
     if kind == "pipe":
         os.mkfifo(path)

@@ -1,0 +1,93 @@
+"""The network's rows that are known so far, and which of them one MILP holds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridahead.models.networks.cuts import Cut
+from gridahead.models.networks.limits import FlowLimits, Limit
+from gridahead.models.problem.formulation import Formulation
+
+CUTS_PER_PERIOD = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A Benders feasibility cut, `weights · extremes ≥ level` in MW, for all of one topology."""
+
+    topology: int
+    weights: np.ndarray
+    level: float
+
+    @classmethod
+    def of(cls, topology: int, weights: np.ndarray, level: float) -> "Plane":
+        """From weights on real and reactive injections. A reactive one takes its best extreme."""
+        real, reactive = np.split(weights, 2)
+        return cls(
+            topology, np.hstack([real, np.minimum(reactive, 0), np.maximum(reactive, 0)]), level
+        )
+
+
+@dataclass(frozen=True)
+class SavedCuts:
+    """A pool's content, for another MILP to start from."""
+
+    limits: tuple[Limit, ...] = ()
+    monitored: tuple[int, ...] = ()
+    """The branches whose ratings have mattered."""
+    planes: tuple[Plane, ...] = ()
+    places: tuple[tuple[int, int], ...] = ()
+    """Which plane was stated in which period."""
+
+
+class CutPool:
+    """Each `state_` method returns the rows that are new to the MILP, and takes them as added."""
+
+    def __init__(self, formulation: Formulation, saved: SavedCuts) -> None:
+        self._grid = grid = formulation.grid
+        is_ac = formulation.network == "ac"
+        self.limits = FlowLimits(formulation.case, grid, intact=formulation.network == "dc")
+        self.planes = list(saved.planes) if is_ac else []
+        self.is_rated = np.isin(np.arange(len(grid.branches)), saved.monitored) & is_ac
+        """The branches whose ratings the cone programs impose."""
+        self._places: dict[tuple[int, int], None] = {}
+
+    def state_planes(self, places: Iterable[tuple[int, int]]) -> list[Cut]:
+        new = [place for place in places if place not in self._places]
+        self._places.update(dict.fromkeys(new))
+        return [Cut(t, self.planes[n].weights, self.planes[n].level) for n, t in new]
+
+    def state_new_planes(self, planes: list[tuple[int, Plane]]) -> list[Cut]:
+        """Each in its period. It is kept for any other period that breaks it."""
+        places = [(len(self.planes) + n, period) for n, (period, _) in enumerate(planes)]
+        self.planes.extend(plane for _, plane in planes)
+        return self.state_planes(places)
+
+    def state_violated_limits(self, extremes: np.ndarray) -> list[Cut]:
+        return self.limits.state(self.limits.broken(extremes))
+
+    def state_violated_planes(self, extremes: np.ndarray, tolerance: float) -> list[Cut]:
+        """The worst few of each period."""
+        places = []
+        for number, topology in enumerate(self._grid.topologies):
+            own = [n for n, plane in enumerate(self.planes) if plane.topology == number]
+            if not own:
+                continue
+            weights = np.array([self.planes[n].weights for n in own])
+            levels = np.array([self.planes[n].level for n in own])
+            for t in topology.periods:
+                excess = levels - weights @ extremes[:, t]
+                worst = np.argsort(-excess, kind="stable")[:CUTS_PER_PERIOD]
+                places += [(own[k], int(t)) for k in worst if excess[k] > tolerance]
+        return self.state_planes(places)
+
+    @property
+    def monitored(self) -> set[int]:
+        limited = (limit.branch for limit in self.limits.stated)
+        return {*np.flatnonzero(self.is_rated).tolist(), *limited}
+
+    @property
+    def saved(self) -> SavedCuts:
+        limits, monitored = tuple(self.limits.stated), tuple(sorted(self.monitored))
+        return SavedCuts(limits, monitored, tuple(self.planes), tuple(self._places))

@@ -1,0 +1,28 @@
+"""When a search may stop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridahead.models.solvers.budget import Budget
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    gap: float
+    budget: Budget
+    overtime: Budget | None = None
+    """Replaces the budget while there is no commitment at all."""
+    most_nodes: float = np.inf
+    bound: float = np.inf
+    """A bound that is enough, whatever the gap."""
+    start: np.ndarray | None = None
+    """A commitment to begin with, perhaps from another formulation of the case."""
+
+    @property
+    def wants_only_a_proof(self) -> bool:
+        return self.bound < np.inf
+
+    @property
+    def limits_nodes(self) -> bool:
+        return self.most_nodes < np.inf

@@ -1,0 +1,44 @@
+"""Relaxation induced neighbourhood search: fix the units on which the LP and a commitment agree.
+
+Without a commitment, it fixes those that are whole in the LP, which is known as RENS.
+"""
+
+import numpy as np
+
+from gridahead.models.commitment.goal import Goal
+from gridahead.models.commitment.heuristics.sub_milp import solve_sub_milp, try_or_repair
+from gridahead.models.commitment.state import SearchState
+
+WIDENING = 0.05
+"""The share of the LP's decisions that the wide neighbourhood sets free."""
+
+
+def rins(state: SearchState, goal: Goal) -> None:
+    if state.incumbent.x is None or not goal.wants_only_a_proof:
+        _search(state, goal, goal.gap, goal.start)
+
+
+def wide_rins(state: SearchState, goal: Goal) -> None:
+    """With the decisions of the least reduced costs free too."""
+    if wide_rins in state.used or state.root.x is None or state.is_over(goal):
+        return
+    state.used.add(wide_rins)
+    costs = state.root.reduced_costs(state.master, state.incumbent.objective, state.time_for(goal))
+    _search(state, goal, goal.gap / 3, None, costs.smallest(WIDENING) if costs else None)
+
+
+def _search(
+    state: SearchState,
+    goal: Goal,
+    gap: float,
+    start: np.ndarray | None,
+    free: np.ndarray | None = None,
+) -> None:
+    lp, best = state.root.x, state.incumbent.x
+    if lp is None or state.meets(goal):
+        return
+    known = start if best is None else best
+    bounds = state.master.neighbourhoods.between([lp] if known is None else [lp, known], free)
+    found = solve_sub_milp(state, bounds, gap, state.time_for(goal), best)
+    cuts = try_or_repair(state, found, goal.gap, goal.overtime or goal.budget)
+    state.report("neighbourhood", cuts)

@@ -1,0 +1,46 @@
+"""What the heuristics share: a MILP with most units fixed, and the repair of its commitment."""
+
+import numpy as np
+
+from gridahead.models.algebra.milp import Bounds
+from gridahead.models.commitment.progress import gap_between
+from gridahead.models.commitment.state import SearchState
+from gridahead.models.solvers.budget import Budget
+from gridahead.models.solvers.interface import MilpRequest, MilpResult
+
+MOST_NODES = 50
+"""It stops by nodes of branch and bound, not by time, so that a run is repeatable."""
+MOST_ADDITIONS = 4
+
+
+def solve_sub_milp(
+    state: SearchState, bounds: Bounds, gap: float, budget: Budget, start: np.ndarray | None = None
+) -> MilpResult:
+    """A good commitment within these bounds. Nothing that this MILP proves is a bound."""
+
+    def is_enough(objective: float, bound: float, nodes: int) -> bool:
+        is_proven = gap_between(objective, state.bound.value) <= 0.5 * gap
+        return is_proven or bound >= state.incumbent.objective or nodes > MOST_NODES
+
+    master, aggregations = state.master, state.master.milp.aggregations
+    found = master.milp.solve(bounds, MilpRequest(gap, budget, is_enough, start), master.gap)
+    if found.x is None and aggregations != master.milp.aggregations:
+        return solve_sub_milp(state, bounds, gap, budget, start)
+    return found
+
+
+def add_units(state: SearchState, x: np.ndarray, gap: float, budget: Budget) -> None:
+    """To a commitment that the cuts rule out, add the cheapest units until they no longer do."""
+    for _ in range(MOST_ADDITIONS):
+        found = solve_sub_milp(state, state.master.neighbourhoods.above(x), gap / 4, budget)
+        if found.x is None or state.try_solution(found, budget):
+            return
+        x = found.x
+
+
+def try_or_repair(state: SearchState, found: MilpResult, gap: float, budget: Budget) -> int:
+    """Returns the number of cuts that this has added."""
+    height = state.master.highs.height
+    if found.x is not None and not state.try_solution(found, budget):
+        add_units(state, found.x, gap, budget)
+    return state.master.highs.height - height
