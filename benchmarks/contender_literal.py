@@ -19,7 +19,7 @@ from gridahead.models.algebra.program import Program
 from gridahead.models.networks.grid import Grid
 from gridahead.models.problem.formulation import Formulation, formulate
 from gridahead.models.solvers.budget import Budget
-from gridahead.tasks.day_ahead.stage_result import Handover
+from gridahead.tasks.day_ahead.stage_result import StageResult
 from gridahead.tasks.day_ahead.stages import commit_dc
 
 Flows = dict[tuple[int, int], list[tuple[Any, Any]]]
@@ -32,7 +32,7 @@ def solve(source: Path, gap: float, left: Clock) -> Figures:
         commit_dc(run, print, Budget.of(left()))
         case = case.with_defaults()
         grid = Grid.of(case)
-        first = Handover.load(run.artifact("dc"), grid)
+        first = StageResult.load(run.artifact("dc"), grid)
 
     began, model = monotonic(), scip.Model()
     formulation = formulate(case, grid, "ac", exact=True)
@@ -43,7 +43,7 @@ def solve(source: Path, gap: float, left: Clock) -> Figures:
 
     integers = np.flatnonzero(formulation.program.is_integer[: formulation.decisions])
     start, rating = first.decisions[integers], grid.by_period("rating")
-    new, limited, bound = set(first.lessons.watched), set(), -np.inf
+    new, limited, bound = set(first.cuts.monitored), set(), -np.inf
     while True:
         for (branch, t), ends in flows.items():
             if branch in new and np.isfinite(rating[branch, t]):

@@ -15,10 +15,10 @@ log = logging.getLogger(__name__)
 
 
 class InboxTrigger(BaseEventTrigger):
-    """Fires when it starts, when a file arrives, and again for as long as any fault lacks a plan.
+    """Fires when a file arrives, and again for as long as any fault lacks a plan.
 
     So nothing depends on one event getting through: not after a stop, a pause or a lost worker.
-    Airflow ends the trigger of a paused DAG, and starts it again afterwards.
+    Airflow starts the trigger anew after a pause, so it also fires then, unless the lake is new.
     """
 
     def serialize(self) -> tuple[str, dict[str, Any]]:
@@ -28,14 +28,14 @@ class InboxTrigger(BaseEventTrigger):
         announced: set[Hashable] | None = None
         pause, reminder = REMINDER_SECONDS[0], monotonic()
         while True:
-            is_due = monotonic() >= reminder
+            is_due = announced is None or monotonic() >= reminder
             try:
-                files, is_pending = await asyncio.to_thread(_look, is_due)
+                files, is_pending, is_used = await asyncio.to_thread(_look, is_due)
             except Exception as error:
                 log.warning("The lake cannot be read: %r", error)
                 announced = None
             else:
-                is_new = announced is None or bool(files - announced)
+                is_new = bool(files - (announced or set())) or (announced is None and is_used)
                 if is_new or is_pending:
                     yield TriggerEvent({"waiting": len(files)})
                 if is_new or is_due:
@@ -46,7 +46,13 @@ class InboxTrigger(BaseEventTrigger):
             await asyncio.sleep(POLL_SECONDS)
 
 
-def _look(is_thorough: bool) -> tuple[set[Hashable], bool]:
-    from gridahead.data_lake.store import inbox  # not at the top: the DAG file imports this module
+def _look(is_thorough: bool) -> tuple[set[Hashable], bool, bool]:
+    """The inbox's files; and if thorough, whether work is pending and the DAG has run before."""
+    # Not at the top: the DAG file imports this module.
+    from gridahead.data_lake.store import api_events, fault_log, inbox
 
-    return set(inbox.waiting()), is_thorough and inbox.pending()
+    files: set[Hashable] = set(inbox.waiting())
+    if not is_thorough:
+        return files, False, False
+    is_used = api_events.ApiEvents().copied() or fault_log.FaultLog.every(None)
+    return files, inbox.pending(), bool(is_used)

@@ -63,13 +63,13 @@ class ConeSeparator:
                 found = list(zip(tasks, threads.map(project, tasks), strict=True))
             monitored, tasks = pool.is_rated.copy(), []
             for (number, t), (support, is_overloaded) in found:
-                pool.is_rated |= is_overloaded
+                pool.impose_ratings(is_overloaded)
                 if (is_overloaded & ~monitored).any():
                     tasks.append((number, t))
                 elif support:
                     plane = Plane.of(number, support.weights, base * support.level)
                     if plane.level - plane.weights @ extremes[:, t] > tolerance:
-                        pool.planes.append(plane)
+                        pool.add_plane(plane)
         if budget.left:
             self._seen.update(new)
 
@@ -80,7 +80,7 @@ class ConeSeparator:
         cones, monitored = [self._cones[number] for number in numbers], pool.is_rated.copy()
         found = solve_jointly(lp, self._formulation.extremes, base, cones, monitored, budget)
         for t, (support, is_overloaded) in enumerate(found):
-            pool.is_rated |= is_overloaded
+            pool.impose_ratings(is_overloaded)
             if support:
                 planes.append((t, Plane.of(numbers[t], support.weights, base * support.level)))
         return planes

@@ -53,6 +53,12 @@ class CutPool:
         """The branches whose ratings the cone programs impose."""
         self._places: dict[tuple[int, int], None] = {}
 
+    def add_plane(self, plane: Plane) -> None:
+        self.planes.append(plane)
+
+    def impose_ratings(self, is_overloaded: np.ndarray) -> None:
+        self.is_rated |= is_overloaded
+
     def state_planes(self, places: Iterable[tuple[int, int]]) -> list[Cut]:
         new = [place for place in places if place not in self._places]
         self._places.update(dict.fromkeys(new))

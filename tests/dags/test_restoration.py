@@ -45,6 +45,24 @@ asyncio.run(watch())
 """
 
 
+RESTART = """
+import asyncio
+from gridahead.data_lake.store import inbox
+from gridahead.orchestration.inbox_watch import InboxTrigger
+from gridahead.tasks.restoration.intake import drain
+
+async def watch():
+    event = {"feeder": "ieee33", "branches": "2-19", "action": "opened"}
+    asyncio.get_running_loop().call_later(2.5, inbox.post, event)
+    assert (await anext(InboxTrigger().run())).payload == {"waiting": 1}
+    drain(1)
+    assert not inbox.pending()
+    assert (await asyncio.wait_for(anext(InboxTrigger().run()), 600)).payload == {"waiting": 0}
+
+asyncio.run(watch())
+"""
+
+
 def in_airflow(script, *arguments):
     command = [sys.executable, "-c", script, *arguments]
     subprocess.run(command, env=LocalAirflow().environment(), check=True)
@@ -71,6 +89,10 @@ def test_files_and_a_run_conf_are_planned_once_and_a_bad_feeder_fails_alone(tmp_
     assert (summary.switch_operations, summary.is_optimal) == (2, True)
     assert len(list((lake_root() / "inbox" / "rejected").iterdir())) == 2
     assert not inbox.pending()
+
+
+def test_the_watcher_starts_a_run_after_a_pause_but_none_on_a_new_lake():
+    in_airflow(RESTART)
 
 
 def test_the_watcher_fires_once_for_each_arrival():

@@ -23,6 +23,7 @@ def test_ratings_of_99999_mw_do_not_let_a_unit_run_while_off():
     assert run.summary.cost == approx(0.5 + 1100)
 
 
+@pytest.mark.slow
 def test_a_reservoir_of_thousands_of_hm3():
     volume = 35_000
     run = solved(

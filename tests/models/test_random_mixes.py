@@ -13,7 +13,7 @@ def assert_bounds(bounding, other):
         assert bounding.summary.lower_bound <= other.summary.objective + slack
 
 
-@pytest.mark.parametrize("seed", seeds(3, 3))
+@pytest.mark.parametrize("seed", seeds(2, 4))
 def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed):
     network = NETWORKS[seed % 3]
     draw = everything(seed, network)

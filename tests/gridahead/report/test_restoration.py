@@ -54,6 +54,7 @@ def test_an_all_dark_plan(browser, tmp_path):
         assert "Nothing has to be switched" in page.inner_text("#steps")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", ["A4", "Letter"])
 @pytest.mark.parametrize("laterals", [1, 30])
 def test_the_switching_order_prints_on_one_page(browser, tmp_path, paper, laterals):

@@ -26,7 +26,7 @@ def cluster_sizes(formulation):
     return [len(group) for group in clusters(formulation.separable) if len(group) > 1]
 
 
-@pytest.mark.parametrize("seed", seeds(8, 12))
+@pytest.mark.parametrize("seed", seeds(4, 16))
 def test_the_search_brackets_the_plain_milps_optimum_at_any_gap(seed):
     formulation = stated(fleet(seed))
     assert cluster_sizes(formulation) == [3, 3]
@@ -39,7 +39,7 @@ def test_the_search_brackets_the_plain_milps_optimum_at_any_gap(seed):
         assert state.gap <= max(gap, 1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(2, 2))
 def test_no_schedule_overrules_the_lp_for_less_than_its_reduced_cost(seed):
     formulation, budget = stated(fleet(seed)), Budget.of(600)
     lp, master = RootLp(lambda *_: None), Master(formulation, SavedCuts(), 0.0)

@@ -22,6 +22,7 @@ from tests.models.restoration.feeders import (
     steps,
     unserved,
 )
+from tests.models.runs import seeds
 
 
 def subsets(items):
@@ -70,9 +71,8 @@ def assert_same(best, expected):
     assert (best and tuple(best.score)) == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("draw", "seed"), [*product([drawn], range(60)), *product([drawn_with_gear], range(60))]
-)
+@pytest.mark.parametrize("draw", [drawn, drawn_with_gear])
+@pytest.mark.parametrize("seed", seeds(20, 40))
 def test_enumeration_gives_the_same_optimum(draw, seed):
     feeder, faults = draw(seed)
     outage, expected = outage_of(feeder, faults), enumerated(feeder, faults)

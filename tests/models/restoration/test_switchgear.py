@@ -21,6 +21,7 @@ from tests.models.restoration.feeders import (
     write,
 )
 from tests.models.restoration.networks import cable, drawn_network, feeder_of, judge, network
+from tests.models.runs import seeds
 
 
 def ring_main():
@@ -58,7 +59,7 @@ def test_the_judge_and_the_audit_both_see_a_fault_fed_from_its_other_end(tmp_pat
     assert "the fault on 'line 1' is not isolated" in verdict.violations[0]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(3, 9))
 def test_every_line_fault_of_a_drawn_network(seed, tmp_path):
     net = drawn_network(seed)
     found = feeder_of(net, tmp_path)

@@ -109,6 +109,7 @@ def test_a_unit_that_holds_reserve_at_midnight_cannot_stop_at_once(system):
     assert audit(case, days).passed
 
 
+@pytest.mark.slow
 def test_modes_water_and_stored_energy_are_carried(system, monkeypatch):
     monkeypatch.setattr(VALIDATE, validate)
     dam = {

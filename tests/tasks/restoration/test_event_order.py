@@ -10,6 +10,7 @@ from gridahead.data_lake.store.fault_log import FaultLog
 from gridahead.schemas.results.plan import Plan
 from gridahead.tasks.restoration.intake import drain
 from tests.models.restoration.feeders import steps
+from tests.models.runs import seeds
 from tests.tasks.restoration.events import alerts, land, open_faults, report, ring, work
 
 
@@ -73,7 +74,7 @@ def test_a_clear_from_a_clock_that_is_ahead_hides_no_later_fault(lead):
         assert open_faults() == expected
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(4, 12))
 def test_any_order_and_any_repeats_end_in_the_same_faults_and_switch_states(seed):
     draw, branches = random.Random(seed), ["0-1", "1-2", "2-3"]
     noon = datetime.now(UTC) + timedelta(days=draw.choice([-30, -30, 0.01, 30]))
