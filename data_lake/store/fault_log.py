@@ -18,6 +18,7 @@ from gridahead.data_lake.store.lake import (
     Place,
     Run,
     digest,
+    json_files,
     lake_root,
     listed,
     modified,
@@ -52,7 +53,7 @@ class FaultLog:
 
     def last(self) -> FeederState | None:
         """The latest entry as it was written, in today's format. Raises LakeError."""
-        entries = [path for path in listed(self.folder / "log") if path.suffix == ".json"]
+        entries = json_files(self.folder / "log")
         if not entries:
             return None
         try:
@@ -62,33 +63,35 @@ class FaultLog:
             if entry["format_version"] == 2:
                 return FeederState.model_validate(entry)
             run = Run(self._lake, entry["system"], entry["day"], entry["run"])
-            return migrated(entry, listed(self.folder / "events"), run, _outcome_from(run))
+            return migrated(entry, json_files(self.folder / "events"), run, _outcome_from(run))
         except (ValueError, KeyError, TypeError) as error:
             raise LakeError(f"{entries[-1]} is damaged: {error}") from None
 
     def state(self) -> FeederState | None:
         """The latest entry, and how its run has ended since."""
-        state = self.last()
-        if state is None or state.run is None or state.outcome:
+        return self.with_outcome(last) if (last := self.last()) else None
+
+    def with_outcome(self, state: FeederState) -> FeederState:
+        if state.run is None or state.outcome:
             return state
         outcome = self._recorded(state.run) or _outcome_from(self.run_of(state))
         return state.ended(outcome) if outcome else state
 
     def append(self, state: FeederState) -> FeederState:
         state = state.model_copy(update={"number": state.number + 1})
-        path = self.folder / "log" / f"{state.number:08}.json"
-        write_whole(path, state.model_dump_json(indent=2).encode())
+        write_whole(self._entry(state), state.model_dump_json(indent=2).encode())
         return state
 
     def earlier_runs(self, state: FeederState) -> list[Run]:
-        paths = (path for path in listed(self.folder / "log") if path.suffix == ".json")
-        entries = (json.loads(path.read_bytes()) for path in paths)
+        entries = (json.loads(path.read_bytes()) for path in json_files(self.folder / "log"))
         runs = {(e["day"], e["run"]) for e in entries if e["run"] not in (None, state.run)}
         return [Run(self._lake, state.system, *run) for run in sorted(runs)]
 
     def is_current_format(self, state: FeederState) -> bool:
-        path = self.folder / "log" / f"{state.number:08}.json"
-        return json.loads(path.read_bytes())["format_version"] == state.format_version
+        return json.loads(self._entry(state).read_bytes())["format_version"] == state.format_version
+
+    def _entry(self, state: FeederState) -> UPath:
+        return self.folder / "log" / f"{state.number:08}.json"
 
     @property
     def _lake(self) -> str:

@@ -20,8 +20,7 @@ def migrated(
     A run that has not ended is begun again, since what it has stored so far lacks today's checks.
     """
     situation = Situation.model_validate(entry["situation"])
-    events = [_event(path) for path in receipts if path.suffix == ".json"]
-    events.sort(key=lambda event: event.received_at)
+    events = sorted(map(_event, receipts), key=lambda event: event.received_at)
     reported: dict[str, Reports] = {}
     for event in events:
         for branch in event.branches:

@@ -71,6 +71,11 @@ def listed(folder: UPath) -> list[UPath]:
     return []
 
 
+def json_files(folder: UPath) -> list[UPath]:
+    """Without the drafts that `write_whole` has beside them."""
+    return [path for path in listed(folder) if path.suffix == ".json"]
+
+
 def modified(path: UPath) -> datetime:
     return path.fs.modified(path.path).astimezone(UTC)
 

@@ -14,6 +14,7 @@ from gridahead.data_lake.store.lake import (
     Place,
     create,
     digest,
+    json_files,
     lake_root,
     listed,
     modified,
@@ -51,10 +52,9 @@ class Outbox:
     def waiting(self) -> list[Alert]:
         """Oldest first."""
         found = []
-        for path in listed(self.folder / "waiting"):
+        for path in json_files(self.folder / "waiting"):
             with suppress(FileNotFoundError, ValueError, TypeError):
-                if path.suffix == ".json":
-                    found.append((modified(path), Alert(**json.loads(path.read_bytes()))))
+                found.append((modified(path), Alert(**json.loads(path.read_bytes()))))
         return [alert for _, alert in sorted(found, key=lambda pair: pair[0])]
 
     def take_turn(self, alert: Alert) -> bool:

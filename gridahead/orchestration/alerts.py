@@ -77,9 +77,8 @@ def deliver_waiting(context: Context | None = None) -> None:
 
 
 def _is_in_force(system: str, run: str) -> bool:
-    from gridahead.data_lake.store.fault_board import (
-        is_in_force,  # the DAG files import this module
-    )
+    # Not at the top: the DAG files import this module.
+    from gridahead.data_lake.store.fault_board import is_in_force
 
     with suppress(LakeError):
         return is_in_force(system, run, None)

@@ -61,9 +61,8 @@ def _copy_asset_events(context: Mapping[str, Any], record: ApiEvents) -> None:
 
 
 def _post(name: str, received: datetime, fields: Mapping[str, Any]) -> None:
-    from gridahead.data_lake.store import (
-        inbox,  # not at the top: every Airflow process imports this
-    )
+    # Not at the top: every Airflow process imports this module.
+    from gridahead.data_lake.store import inbox
 
     if event := event_in(fields):
         own_id = {} if "time" in event else {"id": name}

@@ -144,13 +144,13 @@ def _times(update: Update) -> dict[str, datetime]:
 
 def _brought_up_to_date(log: FaultLog, outbox: Outbox) -> FeederState | None:
     """An entry of an earlier format, or whose run is gone, is followed by one that says so."""
-    last, state = log.last(), log.state()
-    if last is None or state is None:
+    if (last := log.last()) is None:
         return None
+    state, is_current = log.with_outcome(last), log.is_current_format(last)
     is_lost = state.outcome is not None and state.outcome.state == "lost"
-    if log.is_current_format(last) and not (is_lost and last.outcome is None):
+    if is_current and not (is_lost and last.outcome is None):
         return state
-    for run in () if log.is_current_format(last) else log.earlier_runs(state):
+    for run in () if is_current else log.earlier_runs(state):
         fault_log.mark_superseded(run)
     if is_lost and state.faults:
         subject = f"{state.system} has open faults, and its plan is gone"
