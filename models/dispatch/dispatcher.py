@@ -138,8 +138,22 @@ class Dispatcher:
             for piece in found:
                 x[piece.columns] = piece.x
             pieces += found
+        spans = self._around_shortfalls(pieces, step)
+        for wide in self.solve_spans(whole, spans, (x, x), x, budget, severity) if spans else ():
+            pieces = [wide, *(piece for piece in pieces if piece.periods[0] not in wide.periods)]
         pieces.sort(key=lambda piece: piece.periods[0])
         return Dispatch.of(self.formulation, pieces, severity, is_whole=step == 1)
+
+    def _around_shortfalls(self, pieces: list[Piece], step: int) -> list[np.ndarray]:
+        """A period may be short only because its neighbours were held, so they are solved with it.
+
+        The spans are `step` apart, or joined. One that is too long has another cause.
+        """
+        short = [piece.periods[0] for piece in pieces if piece.network.is_short.any()]
+        near = np.flatnonzero((np.abs(self.periods[:, None] - short) < step).any(axis=1))
+        runs = np.split(near, 1 + np.flatnonzero(np.diff(near) >= max(step, 2)))
+        longest = LONGEST_SPAN / len(self.formulation.grid.buses)
+        return [np.arange(r[0], r[-1] + 1) for r in runs if len(r) > 1 and r[-1] - r[0] < longest]
 
     def _reach(self, whole: Reduction) -> Bounds:
         """The first and the last period that each rule links."""

@@ -3,14 +3,17 @@
 import os
 import signal
 
+import numpy as np
 import psutil
 import pytest
 from pytest import approx
 
 from gridahead.models.dispatch import dispatcher, span_solver
 from gridahead.models.dispatch.dispatcher import Dispatcher
+from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.workers import Workers, cores
 from tests.cases import series
+from tests.models.commitment.fleets import stated
 from tests.models.draws import everything
 from tests.models.runs import branch, buses, plant, reservoir, seeds, solved, unit
 
@@ -53,6 +56,20 @@ def test_a_horizon_that_is_too_long_at_once_is_dispatched_in_windows(
     assert summary.status == whole.status
     assert whole.lower_bound <= summary.objective < whole.objective + 0.03 * abs(whole.objective)
     assert ("one period at a time" in summary.message) is not is_polished
+
+
+def test_a_period_is_not_left_short_because_its_neighbours_were_held(monkeypatch):
+    def dispatch(loads, x=None):
+        tables = RAMPING | {"thermal_units": RAMPING["thermal_units"][:1]}
+        exact = stated(tables | {"load_forecast": series(loads, bus="2")}, "ac")
+        start = np.clip(0.0, exact.program.low, exact.program.high) if x is None else x
+        return Dispatcher(exact.case, exact.grid).solve(start, Budget.of(60))
+
+    before = dispatch([50, 50, 50, 64, 80, 80, 80]).solution.x
+    monkeypatch.setattr(Dispatcher, "_by_joining", lambda *_: None)
+    found = dispatch([50, 50, 50, 69, 88, 88, 88], before)
+    assert not found.is_optimised_whole and not found.is_short
+    assert found.objective == approx(10 * (150 + 69 + 264))
 
 
 def test_worker_processes_give_the_same_schedule_and_end_with_the_run(monkeypatch):
