@@ -28,8 +28,9 @@ def whole_periods(
     budget: Budget,
 ) -> dict[int, np.ndarray]:
     """For each period that has one, `x` with that commitment. All go depth first, side by side."""
-    units = dispatcher.formulation.units
-    switches = np.array([unit.is_on.columns[:, 0] for unit in units if unit.is_on.columns.size])
+    units = [unit for unit in dispatcher.formulation.units if unit.is_on.columns.size]
+    switches = np.array([unit.is_on.columns[:, 0] for unit in units])
+    sizes = np.array([1 + np.abs(unit.p.at(relaxed.program.high)).max() for unit in units])
     stacks, found = {t: [Node()] for t in periods}, {}
     for _ in range(MOST_NODES):
         nodes = {t: stack.pop() for t, stack in stacks.items() if stack and t not in found}
@@ -49,6 +50,6 @@ def whole_periods(
             if doubt.max() <= WHOLE:
                 found[t] = moved
             else:  # the change from `x` first, since the relaxation has asked for some of it
-                was = float(x[column := int(columns[doubt.argmax()])].round())
+                was = float(x[column := int(columns[(sizes * doubt).argmax()])].round())
                 stacks[t] += [nodes[t] | {column: value} for value in (was, 1 - was)]
     return found

@@ -4,11 +4,15 @@ This is a feasibility pump. The exact network says which changes each short peri
 finds the cheapest schedule that makes them within the units' minimum times.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridahead.models.algebra.linear import Linear, stack
 from gridahead.models.algebra.milp import with_fixed
+from gridahead.models.commitment.branch_and_bound import close_gap
 from gridahead.models.commitment.goal import Goal
+from gridahead.models.commitment.heuristics.sub_milp import MOST_NODES
 from gridahead.models.commitment.search import solve_root
 from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.dispatch.heuristics.nearest_whole import Changes
@@ -27,6 +31,8 @@ REFUSALS = (0.0005, 0.02, 1.0)
 
 The last is only for a day with no whole schedule yet, which is worth any price.
 """
+ROUGH_GAP = 0.05
+"""Enough where the whole surrogate must be searched for any commitment at all."""
 SPARE_S = 0.012
 """For each bus and period. With less time than this, there is none for a gentle first round."""
 
@@ -105,7 +111,9 @@ def _with_changes(
         bounds = with_fixed(bounds, np.array(stays, dtype=int), x[stays].round())
     copy = surrogate.around(found, bounds)
     _request(copy.master.highs, list(changes.asked.values()), refusal * surrogate.day_cost)
-    solve_root(copy, Goal(state.requested_gap / 3, budget))
+    solve_root(copy, goal := Goal(state.requested_gap / 3, budget, most_nodes=MOST_NODES))
+    if copy.candidate is None and state.needs_repair:  # the LP's whole units leave no schedule
+        close_gap(copy, replace(goal, gap=ROUGH_GAP, budget=budget.to_finish().share(0.35)))
     return (
         copy.candidate if copy.incumbent.x is None else copy.incumbent.x,
         copy.incumbent.objective,

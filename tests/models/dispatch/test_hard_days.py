@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+from gridahead.models.commitment.search import solve_root_once
+from gridahead.models.dispatch import refinement
+from gridahead.models.dispatch.heuristics import repair
 from tests.cases import at, series
 from tests.models import stressed
 from tests.models.runs import branch, buses, seeds, solved
@@ -53,6 +56,20 @@ def test_a_unit_is_swapped_for_a_dearer_one(first, second_bus, p_mw, optimum):
     assert (run.summary.status, running(run)) == ("ok", ["G2"])
     assert run.summary.objective == approx(optimum, abs=0.01)
     assert run.summary.is_shortfall_proven is None
+
+
+def test_repair_goes_on_when_no_schedule_lies_near_its_lp(monkeypatch):
+    monkeypatch.setattr(repair, "solve_root", solve_root_once)
+    monkeypatch.setattr(refinement, "IMPROVEMENTS", ())
+    run = solved(
+        AC,
+        0.01,
+        buses=buses(2),
+        branches=[branch("12", r_pu=0.015, x_pu=0.07)],
+        thermal_units=units((1, 36, 80, -40, 21, 0, 28), (1, 34, 110, -55, 70, 300, 50)),
+        load_forecast=load(59, 20),
+    )
+    assert run.summary.status == "ok"
 
 
 def test_a_whole_schedule_is_not_kept_where_one_with_fewer_units_is_cheaper():
