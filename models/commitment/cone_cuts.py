@@ -111,7 +111,7 @@ class ConeSeparator:
     @property
     def is_slower_than_exact(self) -> bool:
         """If so, a commitment had better be judged by its exact dispatch."""
-        return self.has_cliques and self.seconds > SLOW_S
+        return self.seconds > SLOW_S
 
     def at_optima(
         self, lps: dict[int, PeriodLp], pool: CutPool, budget: Budget

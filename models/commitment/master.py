@@ -28,6 +28,8 @@ NEGLIGIBLE = 0.01
 """A share of the tolerance."""
 LP_GAP = 0.05
 """The share of the gap that an LP solved by decomposition may leave open."""
+MANY_BUSES, MANY_ROWS = 200, 15_000
+"""From here on, planes make a cold simplex up to three times as slow as interior point."""
 
 
 class Master:
@@ -49,6 +51,8 @@ class Master:
         self.clustered = Clustered(
             self.highs, units, None if len(program.squares.root) else LP_GAP * gap
         )
+        self.has_slow_lps = _has_slow_lps(formulation)
+        self.clustered.highs.starts_by_interior_point = self.has_slow_lps
         self.milp = AggregatedMilp(solver, self.highs, self.clustered, units)
         self.envelope = Envelope(program.squares, self.highs)
         self.neighbourhoods = Neighbourhoods(formulation, self.highs)
@@ -233,3 +237,9 @@ class Master:
         self.highs.restrict(*self.bounds)
         rows = self.highs.conflicting_rows(np.where(is_physical, 1.0, 1e4), budget)
         return [name for name in dict.fromkeys(names[rows]) if name]
+
+
+def _has_slow_lps(formulation: Formulation) -> bool:
+    """A neighbourhood, which has no separable units, leaves little after presolve."""
+    is_large = len(formulation.grid.buses) >= MANY_BUSES and bool(formulation.separable)
+    return is_large and formulation.network == "ac" and len(formulation.program.row_low) > MANY_ROWS

@@ -36,5 +36,11 @@ class Neighbourhoods:
             is_agreed &= ~np.isin(self._columns, free)
         return self._fixed(points[0], self._columns[is_agreed])
 
+    def mostly_on(self, x: np.ndarray, share: float) -> np.ndarray:
+        """`x`, with each unit fully on wherever it is on by this share."""
+        is_on, rounded = np.abs(x[self._columns] - self._means_on) <= 1 - share, x.copy()
+        rounded[self._columns[is_on]] = self._means_on[is_on]
+        return rounded
+
     def _fixed(self, x: np.ndarray, columns: np.ndarray) -> Bounds:
         return with_fixed((self._highs.low, self._highs.high), columns, x[columns].round())

@@ -28,7 +28,7 @@ NEAR = 1.4
 
 
 def solve_root(state: SearchState, goal: Goal) -> None:
-    state.root.solve(state.master, state.time_for(goal).share(0.6), goal.bound)
+    solve_root_once(state, goal)
     for heuristic in ROOT_HEURISTICS:
         heuristic(state, goal)
 

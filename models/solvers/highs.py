@@ -43,6 +43,8 @@ class Highs:
         self._set(output_flag=False, **TUNING)
         self._highs.changeObjectiveOffset(offset)
         self.offset = offset
+        self.starts_by_interior_point = False
+        """Crossover then gives the simplex a basis for later solves."""
         self._cold_s: float | None = None
         """The longest that an LP has taken without a warm start."""
         self.cost, self.low, self.high = np.zeros((3, 0))
@@ -162,7 +164,10 @@ class Highs:
         if status not in final and budget.left:
             began = self._highs.getRunTime()
             self._highs.clearSolver()
-            status = self._run_lp(budget.left, highspy.kHighsIInf)
+            if self.starts_by_interior_point:
+                status = self._run_lp(budget.left, highspy.kHighsIInf, "ipx")
+            if status != Status.kOptimal and budget.left:
+                status = self._run_lp(budget.left, highspy.kHighsIInf)
             self._cold_s = max(self._cold_s or 0.0, self._highs.getRunTime() - began)
         if status == Status.kOptimal:
             objective = self._highs.getObjectiveValue()
@@ -172,12 +177,12 @@ class Highs:
         is_infeasible = status in (Status.kInfeasible, Status.kUnboundedOrInfeasible)
         return MilpResult(None, np.inf, np.inf if is_infeasible else -np.inf, is_infeasible)
 
-    def _run_lp(self, seconds: float, steps: int) -> highspy.HighsModelStatus:
+    def _run_lp(self, seconds: float, steps: int, by: str = "choose") -> highspy.HighsModelStatus:
         # An LP's time limit counts all the time that this model has ever run.
         self._set(solve_relaxation=True, time_limit=self._highs.getRunTime() + seconds)
-        self._set(simplex_iteration_limit=steps)
+        self._set(simplex_iteration_limit=steps, solver=by)
         self._highs.run()
-        self._set(simplex_iteration_limit=highspy.kHighsIInf)
+        self._set(simplex_iteration_limit=highspy.kHighsIInf, solver="choose")
         return self._highs.getModelStatus()
 
     def solve_milp(self, request: MilpRequest) -> MilpResult:

@@ -13,6 +13,8 @@ from gridahead.models.commitment.state import SearchState
 
 WIDENING = 0.05
 """The share of the LP's decisions that the wide neighbourhood sets free."""
+MOSTLY = 0.4
+"""Where a dive would not end in time, a unit that is on by this share in the LP counts as on."""
 
 
 def rins(state: SearchState, goal: Goal) -> None:
@@ -40,6 +42,8 @@ def _search(
     if lp is None or state.is_over(goal):
         return
     state.master.anticipate(lp)
+    if state.master.has_slow_lps and not state.master.separator and free is None:
+        lp = state.master.neighbourhoods.mostly_on(lp, MOSTLY)
     known = start if best is None else best
     bounds = state.master.neighbourhoods.between([lp] if known is None else [lp, known], free)
     found = solve_sub_milp(state, bounds, replace(goal, gap=gap), best)

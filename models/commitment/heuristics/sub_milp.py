@@ -44,6 +44,8 @@ def solve_sub_milp(
 def add_units(state: SearchState, x: np.ndarray, goal: Goal) -> None:
     """To a commitment that the cuts rule out, add the cheapest units until they no longer do."""
     is_slow = state.master.separator and state.master.separator.seconds > SLOW_S
+    if state.master.separator:  # stage 3 can repair it too, so no solve may overrun
+        goal = replace(goal, budget=goal.budget.at_most(1.0), overtime=None)
     for _ in range(0 if is_slow else MOST_ADDITIONS):
         found = solve_sub_milp(state, state.master.neighbourhoods.above(x), goal)
         if found.x is None or state.try_solution(found, goal.budget):

@@ -23,7 +23,8 @@ def recommit(state: RefinementState, surrogate: Surrogate, budget: Budget) -> bo
     assert state.best
     gap, copy = state.requested_gap, surrogate.around(state.best)
     enough = surrogate.bound + ENOUGH * gap * abs(surrogate.bound)
-    solve_root(copy, goal := Goal(gap / 3, budget.share(0.35), objective=enough))
+    overtime = budget.to_finish().share(0.6) if copy.master.has_slow_lps else None
+    solve_root(copy, goal := Goal(gap / 3, budget.share(0.35), overtime, objective=enough))
     x, objective = _new(state, copy), copy.incumbent.objective
     if x is None or (objective < np.inf and gap_between(state.objective, objective) < gap / 5):
         goal = replace(goal, gap=gap / 5, budget=budget.share(0.35))

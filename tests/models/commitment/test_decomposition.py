@@ -14,8 +14,9 @@ from gridahead.models.commitment.master import Master
 from gridahead.models.commitment.search import search, solve_root_once
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.commitment.tightening import identical_units
+from gridahead.models.solvers import diving
 from gridahead.models.solvers.budget import Budget
-from gridahead.models.solvers.diving import dive
+from gridahead.models.solvers.diving import NOTHING, Dive, after_a_dive
 from gridahead.models.solvers.elimination import without_fixed
 from gridahead.models.solvers.highs import Highs, solve_once
 from gridahead.models.solvers.interface import MilpRequest
@@ -85,13 +86,35 @@ def test_too_much_load_for_the_decomposition_is_a_proven_shortfall(decomposed):
     assert (summary.unserved_mwh, summary.is_shortfall_proven) == (approx(60), True)
 
 
+@pytest.mark.parametrize("gap", [0.01, 10.0], ids=["one at a time", "in batches"])
 @pytest.mark.parametrize("seed", seeds(3, 9))
-def test_a_dive_ends_at_a_whole_solution(seed):
-    found, optimum = dive(milp := plain(seed), 0.01, Budget.of(60)), plain_optimum(Highs.of(milp))
+def test_a_dive_ends_at_a_whole_solution(seed, gap):
+    found = Dive(milp := plain(seed), gap, Budget.of(60)).run()
+    optimum = plain_optimum(Highs.of(milp))
     assert_solves(milp, found.x)
     assert is_integral(found.x[milp.is_integer])
     assert found.objective == approx(milp.offset + milp.cost @ found.x)
     assert found.bound - 1e-3 <= optimum <= found.objective + 1e-3
+
+
+def test_a_lost_dive_counts_only_where_the_solver_finds_nothing(monkeypatch):
+    monkeypatch.setattr(diving, "LOST", 0.0)
+    milp, request = plain(0), MilpRequest(0.0, Budget.of(60), lambda *_: False, dives_first=True)
+    optimum, dived = plain_optimum(Highs.of(milp)), Dive(milp, 0.0, request.budget).run()
+    assert dived.objective > dived.bound + 1
+    assert after_a_dive(solve_once, milp, request).objective == approx(optimum)
+    assert after_a_dive(lambda *_: NOTHING, milp, request).objective == approx(dived.objective)
+
+
+def test_interior_point_gives_the_simplex_its_optimum_and_its_start():
+    simplex, interior = Highs.of(milp := plain(2)), Highs.of(milp)
+    interior.starts_by_interior_point = True
+    for low in (milp.low, np.where(milp.is_integer & (milp.cost > 500), milp.high, milp.low)):
+        simplex.restrict(low, milp.high)
+        interior.restrict(low, milp.high)
+        found, known = (each.solve_lp(Budget.of(60)) for each in (interior, simplex))
+        assert found.objective == approx(known.objective)
+        assert_solves(milp, found.x)
 
 
 def test_leaving_out_fixed_columns_changes_no_answer():
