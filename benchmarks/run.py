@@ -20,7 +20,7 @@ from measuring import Command, Ledger
 from verdicts import usage
 
 SCRIPT_CAP_S = 7200
-SEED = 100
+SEED = 101
 """Seeds below it are for tuning."""
 FEEDER_PARTS = ("ieee33", "plain", "study", "ma136", "synthetic190", "case533mt_hi", "mv_oberrhein")
 
