@@ -29,8 +29,9 @@ from gridahead.tasks.day_ahead.stage_result import Log, Observer, StageResult, f
 
 START_GAP, START_NODES = 0.01, 20
 """Where stage 1 is only a start, it stops at this gap, or after so many nodes."""
-DISPATCH_EFFORT = 3.5
-"""On DC, stage 3 needs about so many times as long as it takes to state the problem."""
+DISPATCH_EFFORT = 5.5
+"""On DC, stage 3 needs up to so many times as long as it takes to state the problem."""
+LEAST_LP_SECONDS = 0.5
 
 
 def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None:
@@ -86,6 +87,8 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
     relaxed.bound.raise_to(cone.bound)
     relaxed.is_shortfall_proven = cone.is_shortfall_proven
     refinement = RefinementState(relaxed, gap, log, cone.decisions, cone.objective)
+    if case.settings.network == "dc":  # one LP makes it a schedule, which is better late than lost
+        budget = budget.at_least(LEAST_LP_SECONDS + 2 * log.seconds)
     refine(refinement, cone.decisions, budget.share(0.96), last=budget)
     # For comparison only, so it must not change what the search did; but it counts if it is better.
     of_dc = None if dc.decisions is None else refinement.dispatch(dc.decisions, budget.at_most(0.5))
