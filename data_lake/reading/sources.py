@@ -1,6 +1,5 @@
 """Find a case or a feeder, and fetch its files untouched."""
 
-from contextlib import suppress
 from pathlib import Path
 from unicodedata import normalize
 
@@ -21,6 +20,7 @@ from gridahead.data_lake.reading.settings import from_toml, respelt, stated_code
 from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.store.lake import Place, lake_root, listed, segment
+from gridahead.data_lake.store.outages import is_file, is_outage, unless_outage
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import Feeder
@@ -44,17 +44,17 @@ def locate(source: Place, kind: type[Dataset], lake: Place | None = None) -> UPa
         path = UPath(source)
     except (ValueError, ImportError) as error:
         raise InputError([Problem(name, f"this kind of address cannot be read: {error}")]) from None
-    with suppress(OSError, ValueError):  # a name that no path can have may still be a system's
+    with unless_outage(OSError, ValueError):  # no path may have it, and yet a system
         if _holds(path, kind):
             return path
-        if path.is_file() and path.name.lower() == kind.SETTINGS_FILE:
+        if is_file(path) and path.name.lower() == kind.SETTINGS_FILE:
             return path.parent
-        if path.is_file():
+        if is_file(path):
             message = f"expected a folder with {kind.SETTINGS_FILE}, or an .xlsx workbook"
             raise InputError([Problem(name, f"{message}; `gridahead import` reads other formats")])
     if found := named(name, kind, lake):
         return found
-    with suppress(OSError, ValueError):
+    with unless_outage(OSError, ValueError):
         if path.is_dir():
             other = next((k for k in _KINDS.values() if _holds(path, k)), None)
             hint = f"; it holds a {other.__name__.lower()}" if other else ""
@@ -107,11 +107,11 @@ def fetch(place: UPath) -> dict[str, bytes]:
 def _holds(place: UPath, kind: type[Dataset]) -> bool:
     if place.is_dir():
         return any(path.name.lower() == kind.SETTINGS_FILE for path in place.iterdir())
-    return suffix_of(place.name) in WORKBOOKS and place.is_file()
+    return suffix_of(place.name) in WORKBOOKS and is_file(place)
 
 
 def _own_files(place: UPath) -> dict[str, bytes]:
-    if place.is_file():
+    if is_file(place):
         return {place.name: _content(place)}
     # Hidden files, Excel's locks and names that begin with _ are never data.
     paths = [p for p in sorted(place.iterdir()) if not p.name.startswith((".", "~$", "_"))]
@@ -134,10 +134,13 @@ def _own_files(place: UPath) -> dict[str, bytes]:
 def _content(path: UPath) -> bytes:
     try:
         limits.FILE_BYTES.enforce(path.stat().st_size, path.name)
-        if not path.is_file():  # a folder, or a pipe that would never end
+        if not is_file(path):  # a folder, or a pipe that would never end
             raise InputError([Problem(path.name, "expected a file")])
         return path.read_bytes()
     except OSError as error:
+        is_being_replaced = isinstance(error, FileNotFoundError) and not path.is_symlink()
+        if is_outage(error) or is_being_replaced:
+            raise
         raise InputError([Problem(path.name, f"cannot be read: {error.strerror}")]) from None
 
 
@@ -157,7 +160,7 @@ def _base_of(folder: UPath, files: dict[str, bytes], is_landed: bool) -> UPath |
         return None
     name = base.rstrip("/").removeprefix("../")
     places = [folder / BASE]  # as in the lake's raw copy, which is whole in itself
-    with suppress(OSError, ValueError):
+    with unless_outage(OSError, ValueError):
         places += _spelt(folder.parent, name, "") if is_landed else [folder / base]
         places += [] if is_landed else [folder.absolute().parent / name]
         for place in places:

@@ -5,6 +5,7 @@ after its content has been written elsewhere.
 """
 
 import json
+import os
 import secrets
 from collections.abc import Mapping
 from contextlib import suppress
@@ -27,6 +28,7 @@ from gridahead.data_lake.store.lake import (
     segment,
     write_whole,
 )
+from gridahead.data_lake.store.outages import is_file, is_outage
 from gridahead.schemas.feeder.event import Event, Received
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 
@@ -46,14 +48,14 @@ class EventFile:
         if self.path.suffix.lower() != ".json" or self.size > MOST_BYTES:
             raise self._error(f"expected a .json file of at most {MOST_BYTES:,} bytes")
         try:
-            if not self.path.is_file() and _file(self.path):  # a pipe would never end
+            if not is_file(self.path) and _file(self.path):  # a pipe would never end
                 raise self._error("expected a file, or a link to one")
             content = self.path.read_bytes()
             event = as_event(json.loads(content, object_pairs_hook=_distinct), self.path.name)
         except FileNotFoundError:
             return None
         except (ValueError, RecursionError, OSError) as error:
-            if isinstance(error, OSError) and not is_local(self.path):
+            if is_outage(error):
                 raise  # the store is at fault rather than the file
             if abs(datetime.now(UTC) - self.modified) < WRITE_GRACE:
                 return None
@@ -65,6 +67,14 @@ class EventFile:
         received = min(event.received_at or self.modified, datetime.now(UTC))
         filled = {"id": event.id or own_id, "received_at": received}
         return Received.model_validate(event.model_dump() | filled)
+
+    @property
+    def arrived(self) -> datetime:
+        """When it came into the inbox. A file that is moved or copied may keep an older time."""
+        if is_local(self.path):
+            with suppress(OSError):
+                return datetime.fromtimestamp(os.lstat(self.path.path).st_ctime, UTC)
+        return self.modified
 
     def _error(self, message: str) -> InputError:
         return InputError([Problem(self.path.name, message)])
@@ -134,8 +144,9 @@ def _file(path: UPath) -> EventFile | None:
     except FileNotFoundError:
         if not (is_local(path) and path.is_symlink()):
             raise
-    except (OSError, ValueError, OverflowError):
-        pass
+    except (OSError, ValueError, OverflowError) as error:
+        if is_outage(error):
+            raise
     return EventFile(path, datetime.fromtimestamp(0, UTC), 0)
 
 

@@ -8,7 +8,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -253,6 +253,19 @@ def runs_in(
 ) -> list[Run]:
     """The runs that have finished a layer, oldest first. Their names are as folders spell them."""
     root = lake_root(lake)
-    pattern = "/".join("*" if part is None else segment(part) for part in (system, day, None))
-    found = (root / layer).glob(f"{pattern}/{MANIFEST}")
-    return sorted((Run(str(root), *path.parts[-4:-1]) for path in found), key=lambda r: r.run)
+    wanted = [part and segment(part) for part in (system, day, None)]
+    found = (Run(str(root), *names) for names in _manifests(root / layer, wanted))
+    return sorted(found, key=lambda run: run.run)
+
+
+def _manifests(folder: UPath, wanted: Sequence[str | None]) -> list[tuple[str, ...]]:
+    """The names on the way down to each. Not by `glob`, to which a store that is away is empty."""
+    if not wanted:
+        return [()] if folder.is_dir() and (folder / MANIFEST).exists() else []
+    if not is_local(folder) and not any(wanted):  # one request lists all that is below
+        below = (
+            path.removeprefix(folder.path).split("/")[1:] for path in folder.fs.find(folder.path)
+        )
+        return [tuple(names[:-1]) for names in below if names[len(wanted) :] == [MANIFEST]]
+    names = [wanted[0]] if wanted[0] else [path.name for path in listed(folder)]
+    return [(name, *rest) for name in names for rest in _manifests(folder / name, wanted[1:])]

@@ -8,6 +8,7 @@ from upath import UPath
 
 from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.lake import MANIFEST, Artifact, LakeError, Place, from_parquet
+from gridahead.data_lake.store.outages import is_outage
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results.schedule import RESULTS, Schedule, Summary
 from gridahead.schemas.table import Table
@@ -39,6 +40,8 @@ def result_files(folder: Place) -> dict[str, bytes]:
     except LakeError as error:
         raise InputError([Problem(MANIFEST, str(error))]) from None
     except OSError as error:
+        if is_outage(error):
+            raise
         raise InputError([Problem(str(folder), f"cannot be read: {error}")]) from None
 
 

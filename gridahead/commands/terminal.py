@@ -35,7 +35,7 @@ def say(text: str = "", *, err: bool = False) -> None:
 
 @contextmanager
 def bad_input_exits() -> Iterator[None]:
-    """List all problems of bad input, and end with its exit code."""
+    """List all problems of bad input, and end with its exit code. An outage is no bad input."""
     try:
         yield
     except InputError as error:
@@ -44,6 +44,15 @@ def bad_input_exits() -> Iterator[None]:
         count = len(errors(error.problems))
         say(f"Stopped by {count} error{'s' * (count != 1)} in the input.", err=True)
         raise typer.Exit(Exit.BAD_INPUT) from None
+    except typer.Exit:
+        raise
+    except Exception as error:
+        from gridahead.data_lake.store.outages import is_outage
+
+        if not is_outage(error):
+            raise
+        say(f"The storage cannot be reached, so try again: {error}", err=True)
+        raise typer.Exit(Exit.NO_RESULT) from None
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from upath import UPath
 from gridahead.data_lake.reading.sources import locate, named, nearest
 from gridahead.data_lake.store.fault_log import FaultLog
 from gridahead.data_lake.store.lake import LakeError, Place
+from gridahead.data_lake.store.outages import unless_outage
 from gridahead.schemas.feeder.event import Event
 from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
 from gridahead.schemas.problems import InputError, Problem, errors
@@ -82,7 +83,7 @@ class Addresses:
     def _require_same_name(self, system: str, source: str) -> None:
         """Under a new name, a feeder would begin a new log, without its open faults."""
         for log in FaultLog.every(self.lake):
-            with suppress(LakeError, OSError):
+            with unless_outage(LakeError, OSError):
                 if (state := log.last()) and state.source == source and state.faults:
                     message = (
                         f"its name is now {system!r}, but it has open faults as {state.system!r}; "
