@@ -12,8 +12,8 @@ from typing import get_args
 
 from airflow.sdk import Asset, AssetWatcher, Param, dag, task, task_group
 
-from gridahead.orchestration import alerts
 from gridahead.orchestration import restoration_steps as steps
+from gridahead.orchestration.failures import on_failure
 from gridahead.orchestration.inbox_watch import InboxTrigger
 from gridahead.orchestration.wake import FAULTS
 from gridahead.schemas.choices import Action
@@ -44,7 +44,7 @@ FORM = {
         "retries": 2,
         "retry_delay": timedelta(seconds=2),
         "execution_timeout": timedelta(minutes=10),
-        "on_failure_callback": alerts.on_failure,
+        "on_failure_callback": on_failure,
     },
 )
 def restoration() -> None:

@@ -8,7 +8,7 @@ FROM python:3.11-slim-bookworm
 COPY --from=build /opt/venv /opt/venv
 # A new volume takes the owner of the folder that it covers.
 RUN useradd --uid 50000 --create-home gridahead \
-    && install --directory --owner gridahead /opt/airflow /opt/airflow/logs /lake \
+    && install --directory --owner gridahead /opt/airflow /opt/airflow/logs /lake /state \
     && mkdir /etc/gridahead /opt/gridahead \
     && ln -s /opt/venv/lib/python3.11/site-packages/gridahead/dags /opt/gridahead/dags
 ENV PATH=/opt/venv/bin:$PATH PYTHONUNBUFFERED=1

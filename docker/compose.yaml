@@ -3,8 +3,8 @@
 name: gridahead
 
 x-airflow: &airflow
-  image: gridahead
-  build: { context: .., dockerfile: docker/Dockerfile }
+  image: gridahead # setup builds it
+  pull_policy: never
   init: true
   restart: unless-stopped
   cap_drop: [ALL]
@@ -25,6 +25,8 @@ x-airflow: &airflow
     AIRFLOW__CORE__LOAD_EXAMPLES: "false"
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg://airflow:${POSTGRES_PASSWORD:?run new-secrets.sh}@postgres:5432/airflow
     AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT: "30"
+    GRIDAHEAD_AIRFLOW_URL: http://api-server:8080
+    GRIDAHEAD_HOME: /state
     GRIDAHEAD_LAKE: ${GRIDAHEAD_LAKE:-/lake}
     GRIDAHEAD_OPERATIONS: /etc/gridahead/operations.toml
     # Passed on if they are set: for a lake on S3, and for mail.
@@ -33,9 +35,11 @@ x-airflow: &airflow
     AWS_DEFAULT_REGION:
     AWS_ENDPOINT_URL:
     AWS_SECRET_ACCESS_KEY:
+    SSL_CERT_FILE:
   volumes:
     - lake:/lake
     - logs:/opt/airflow/logs
+    - state:/state
     - ./config:/etc/gridahead:ro
   depends_on:
     setup: { condition: service_completed_successfully }
@@ -71,6 +75,8 @@ services:
 
   setup:
     <<: *airflow
+    build: { context: .., dockerfile: docker/Dockerfile }
+    pull_policy: build
     restart: "no"
     environment:
       <<: *environment
@@ -88,6 +94,10 @@ services:
 
   api-server:
     <<: *airflow
+    environment:
+      <<: *environment
+      # Whose X-Forwarded headers count. A proxy on this host comes from Docker's own networks.
+      FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1,172.16.0.0/12,192.168.0.0/16}
     command: [airflow, api-server, --port, "8080", --proxy-headers]
     ports: ["127.0.0.1:8080:8080"] # put a proxy with TLS in front of it
     healthcheck:
@@ -119,7 +129,7 @@ services:
       <<: *patience
       test: [CMD, airflow, jobs, check, --local, --job-type, TriggererJob]
 
-  # Alerts when a fault has no plan in time, whatever the other services are doing.
+  # Alerts on what is down or overdue, whatever the other services are doing.
   watchdog:
     <<: *airflow
     command: [python, -m, gridahead.orchestration.watchdog]
@@ -127,7 +137,7 @@ services:
       <<: *patience
       test: [CMD-SHELL, 'find "$$AIRFLOW_HOME/watchdog.beat" -mmin -5 | grep -q .']
 
-  # One slot more than the pool has, so that a missed deadline's alert finds one.
+  # One slot more than the pool has, so that an alert or an approval finds one.
   worker:
     <<: *airflow
     command: airflow celery worker --skip-serve-logs --queues default --concurrency 3 --celery-hostname day-ahead@%h
@@ -148,3 +158,4 @@ volumes:
   database:
   lake:
   logs:
+  state:

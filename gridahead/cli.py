@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gridahead.commands import comparison, day_ahead, exchange, operations, restoration
+from gridahead.commands import comparison, day_ahead, exchange, operations, restoration, upkeep
 
 app = typer.Typer(
     help="Audited day-ahead schedules and feeder restoration plans.",
@@ -33,5 +33,5 @@ def _options(
     """The options that come before a command."""
 
 
-for commands in (day_ahead, comparison, restoration, operations, exchange):
+for commands in (day_ahead, comparison, restoration, operations, upkeep, exchange):
     app.add_typer(commands.app)

@@ -3,7 +3,7 @@
 DAG files import this, so it imports nothing heavy.
 """
 
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -37,11 +37,20 @@ class System(_Section):
     time_limit: float = Field(default=TIME_LIMIT, gt=0)
     wait_for: tuple[TimedFeed, ...] | None = None
     late_feeds: Literal["fail", "repeat"] = "fail"
+    approval: Literal["doubtful", "always", "never"] = "doubtful"
+    """Which of a daily system's schedules wait for a person."""
 
 
 class Alerts(_Section):
     mail: tuple[str, ...] = ()
     webhook: str | None = Field(default=None, pattern=r"^https?://\S+$")
+
+
+class Retention(_Section):
+    keep_days: int | None = Field(default=None, ge=0, le=36500)
+    """Absent: nothing is removed."""
+    keep_results_days: int = Field(default=0, ge=0, le=36500)
+    """Schedules in force and published plans are kept so long, if that is longer."""
 
 
 class Operations(_Section):
@@ -54,8 +63,10 @@ class Operations(_Section):
     retries: int = Field(default=2, ge=0)
     retry_seconds: float = Field(default=60.0, gt=0, le=3600)
     niceness: int = Field(default=5, ge=0, le=19)
+    min_free_gb: float = Field(default=1.0, ge=0)
     systems: tuple[System, ...] = ()
     alerts: Alerts = Alerts()
+    retention: Retention = Retention()
 
     _is_known_zone = field_validator("timezone")(known_zone)
 
@@ -79,3 +90,19 @@ class Operations(_Section):
 
     def day_after(self, moment: datetime) -> date:
         return moment.astimezone(ZoneInfo(self.timezone)).date() + timedelta(days=1)
+
+    @property
+    def deadline(self) -> timedelta:
+        return timedelta(minutes=self.deadline_minutes)
+
+    def due(self, day: date) -> datetime:
+        """When that day's schedules must be in force."""
+        start = datetime.combine(day - timedelta(days=1), self.run_at, ZoneInfo(self.timezone))
+        return start.astimezone(UTC) + self.deadline
+
+    def last_due(self, now: datetime) -> date:
+        """The latest day whose deadline has passed."""
+        day = self.day_after(now)
+        while self.due(day) > now:
+            day -= timedelta(days=1)
+        return day

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Severity = Literal["error", "warning"]
@@ -20,6 +20,8 @@ class Problem:
     row: int | None = None
     column: str | None = None
     severity: Severity = "error"
+    is_doubtful: bool = field(default=False, compare=False, repr=False)
+    """A warning so grave that a daily schedule waits for a person's approval."""
 
     def __str__(self) -> str:
         place = [self.file]

@@ -2,12 +2,14 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from gridahead.data_lake.store.approvals import HELD, Approval, approval_of
 from gridahead.data_lake.store.fault_board import is_in_force
 from gridahead.data_lake.store.lake import LakeError, Place, Run, runs_in
 from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED_REPORT
+from gridahead.data_lake.store.standing import standing
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.results.plan import SWITCHING, share_served
 
@@ -20,6 +22,7 @@ class Entry:
     status: str
     """`ok`, `shortfall` or `failed`; `unfinished` while it runs; `damaged` if it is unreadable.
 
+    A schedule that is held for approval is `waiting`, and then perhaps `rejected` or `unanswered`.
     A plan is `dark` if it serves nothing, and `superseded` once it must not be carried out.
     """
     note: str = ""
@@ -28,6 +31,9 @@ class Entry:
     seconds: float | None = None
     report: tuple[str, str] | None = None
     """The layer and the file."""
+    standing: Literal["in force", "superseded", "trial", "study", ""] = ""
+    """Of what has been published."""
+    approval: Approval | None = None
 
     @property
     def path(self) -> str:
@@ -36,6 +42,10 @@ class Entry:
     @property
     def begun(self) -> str:
         return re.sub(r"(....)(..)(..)T(..)(..)(..)\..*", r"\1-\2-\3 \4:\5:\6", self.run.run)
+
+    @property
+    def remark(self) -> str:
+        return "; ".join(filter(None, (self.standing, self.note)))
 
     @property
     def figures(self) -> list[str]:
@@ -65,39 +75,49 @@ def _entry(run: Run) -> Entry:
     is_plan = published.exists() and f"{SWITCHING.name}.parquet" in published.digests
     if is_plan or (raw.exists() and "situation" in raw.facts):
         return _plan(run)
+    approval = approval_of(run)
     if published.exists():  # also after a failure, if its tasks were run again
-        summary = json.loads(published.read(SUMMARY))
-        return Entry(
-            run,
-            summary["system"],
-            "day_ahead",
-            summary["status"],
-            summary["message"],
-            summary["day_cost"],
-            summary["gap"],
-            sum(stage["seconds"] for stage in summary["stages"]),
-            ("published", REPORT),
-        )
+        return replace(_schedule(run, "published", approval), standing=standing(run))
+    if approval and not (approval.state == "approved" and failed.exists()):
+        status = "unfinished" if approval.state == "approved" else approval.state
+        return replace(_schedule(run, "audit", approval), status=status, report=(HELD, REPORT))
     if failed.exists():
         report = ("failed", UNVERIFIED_REPORT) if UNVERIFIED_REPORT in failed.digests else None
         return Entry(run, run.system, "day_ahead", "failed", failed.facts["message"], report=report)
     return Entry(run, run.system, "day_ahead", "unfinished")
 
 
+def _schedule(run: Run, layer: str, approval: Approval | None) -> Entry:
+    summary = json.loads(run.artifact(layer).read(SUMMARY))
+    return Entry(
+        run,
+        summary["system"],
+        "day_ahead",
+        summary["status"],
+        "; ".join(filter(None, (str(approval or ""), summary["message"]))),
+        summary["day_cost"],
+        summary["gap"],
+        sum(stage["seconds"] for stage in summary["stages"]),
+        ("published", REPORT),
+        approval=approval,
+    )
+
+
 def _plan(run: Run) -> Entry:
     if (published := run.artifact("published")).exists():
         summary = json.loads(published.read(SUMMARY))
         is_dark = share_served(summary["restored_kw"], summary["total_kw"]) == "nothing"
-        status, standing = "dark" if is_dark else "ok", "study; "
+        status = "dark" if is_dark else "ok"
+        about: dict[str, Any] = {"seconds": summary["seconds"], "standing": "study"}
         if summary["events"] and is_in_force(summary["system"], run.run, run.lake):
-            standing = "in force; "
+            about["standing"] = "in force"
         elif summary["events"]:
-            status, standing = "superseded", ""
+            status, about["standing"] = "superseded", ""
         note = (
-            f"{standing}{summary['restored_kw']:,.0f} of {summary['total_kw']:,.0f} kW served; "
+            f"{summary['restored_kw']:,.0f} of {summary['total_kw']:,.0f} kW served; "
             f"faults: {', '.join(summary['faults']) or 'none'}"
         )
-        about: dict[str, Any] = {"seconds": summary["seconds"], "report": ("published", REPORT)}
+        about["report"] = "published", REPORT
         return Entry(run, summary["system"], "restoration", status, note, **about)
     if (refused := run.artifact("refused")).exists():
         return Entry(run, run.system, "restoration", "failed", refused.facts["reason"])

@@ -5,7 +5,7 @@ Several processes may deliver. One takes a turn at an alert by creating that tur
 
 import json
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 
 from upath import UPath
@@ -20,25 +20,15 @@ from gridahead.data_lake.store.lake import (
     modified,
     write_whole,
 )
+from gridahead.schemas.alerts import Alert, Incident, Topic
 
-FIRST_PAUSE, LONGEST_PAUSE = timedelta(seconds=45), timedelta(minutes=15)
+FIRST_PAUSE, LONGEST_PAUSE = timedelta(seconds=45), timedelta(minutes=3)
 """Between turns. The first outlasts a delivery, and each is twice the last."""
+FAILURE = "failure.txt"
 
 
-@dataclass(frozen=True)
-class Alert:
-    cause: str
-    """Alerts of the same cause are one."""
-    subject: str
-    message: str
-    link: str = ""
-    plan: tuple[str, str] | None = None
-    """The feeder and the run, if it announces a plan."""
-    format_version: int = 1
-
-    @property
-    def name(self) -> str:
-        return digest(ascii(self.cause).encode())[:32]
+def name_of(key: object) -> str:
+    return digest(ascii(key).encode())[:32]
 
 
 class Outbox:
@@ -46,41 +36,127 @@ class Outbox:
         self.folder = lake_root(lake) / "alerts"
 
     def put(self, alert: Alert) -> None:
-        if not any(self._file(place, alert).exists() for place in ("waiting", "sent")):
-            write_whole(self._file("waiting", alert), json.dumps(asdict(alert), indent=2).encode())
+        if not self.knows(alert):
+            _write(self._file("waiting", alert.cause), replace(alert, made=_now()))
+
+    def knows(self, alert: Alert) -> bool:
+        # In this order, since an alert is in sent/ before it leaves waiting/.
+        return any(self._file(place, alert.cause).exists() for place in ("waiting", "sent"))
+
+    def open(self, topic: Topic, alert: Alert, in_force: str | None = None) -> None:
+        """Begin an incident, or add a cause to it. Once it is over, the same cause is news again.
+
+        Its id follows from the one before it, so two processes that begin it agree.
+        """
+        if (incident := self.incident(topic)) is None:
+            last = _read_incident(self._file("over", topic))
+            name = name_of((topic, last and last.id))
+            incident = Incident(topic, name, _now(), alert, in_force)
+        cause = f"{incident.id} {alert.cause}"
+        if not self.knows(alert := replace(alert, cause=cause, state="open", incident=incident.id)):
+            _write(self._file("open", topic), replace(incident, alert=alert))
+            self.put(alert)
+
+    def close(self, topic: Topic, message: str | None) -> None:
+        """Say that it is over, if it is open. Without a message it lapses silently."""
+        if (incident := self.incident(topic)) is None:
+            return
+        if message is not None:
+            last = incident.alert
+            self.put(last)  # in case that whoever opened it died between its two writes
+            over = Alert(last.kind, incident.id, f"OVER: {last.subject}", message, last.link)
+            self.put(replace(over, state="over", incident=incident.id))
+        _write(self._file("over", topic), incident)
+        self._file("open", topic).unlink(missing_ok=True)
+
+    def incident(self, topic: Topic) -> Incident | None:
+        return _read_incident(self._file("open", topic))
+
+    def incidents(self) -> list[Incident]:
+        """Those that are open, oldest first."""
+        found = (_read_incident(path) for path in json_files(self.folder / "open"))
+        return sorted(filter(None, found), key=lambda incident: incident.since)
 
     def waiting(self) -> list[Alert]:
         """Oldest first."""
-        found = []
-        for path in json_files(self.folder / "waiting"):
-            with suppress(FileNotFoundError, ValueError, TypeError):
-                found.append((modified(path), Alert(**json.loads(path.read_bytes()))))
-        return [alert for _, alert in sorted(found, key=lambda pair: pair[0])]
+        found = (_read_alert(path) for path in json_files(self.folder / "waiting"))
+        return sorted(filter(None, found), key=lambda alert: alert.made or _now())
 
     def take_turn(self, alert: Alert) -> bool:
         """Whether the caller is to deliver it now."""
         turns = [path for path in listed(self._turns(alert)) if path.name.isdigit()]
         pause = min(FIRST_PAUSE * 2 ** min(len(turns) - 1, 10), LONGEST_PAUSE)
         with suppress(FileNotFoundError):  # another process has just delivered it
-            if not turns or abs(datetime.now(UTC) - modified(turns[-1])) >= pause:
-                is_ours = create(self._turns(alert) / f"{len(turns):08}", b"")
-                return is_ours and self._file("waiting", alert).exists()
+            if not turns or abs(_now() - modified(turns[-1])) >= pause:
+                number = int(turns[-1].name) + 1 if turns else 0
+                if create(self._turns(alert) / f"{number:08}", b""):
+                    if not self._file("sent", alert.cause).exists():
+                        return True
+                    self._forget(alert)
         return False
 
     def has_reached(self, alert: Alert, channel: str) -> bool:
-        return (self._turns(alert) / channel).exists()
+        return (self._turns(alert) / channel).exists() or self._file("sent", alert.cause).exists()
 
     def mark_reached(self, alert: Alert, channel: str) -> None:
         write_whole(self._turns(alert) / channel, b"")
 
+    def mark_failed(self, alert: Alert, why: str) -> None:
+        write_whole(self._turns(alert) / FAILURE, why.encode(errors="replace"))
+
+    def failure(self, alert: Alert) -> str:
+        """Why its last delivery failed, if it did."""
+        with suppress(FileNotFoundError):
+            return (self._turns(alert) / FAILURE).read_bytes().decode()
+        return ""
+
     def mark_sent(self, alert: Alert) -> None:
-        write_whole(self._file("sent", alert), json.dumps(asdict(alert), indent=2).encode())
-        self._file("waiting", alert).unlink(missing_ok=True)
+        _write(self._file("sent", alert.cause), alert)
+        self._forget(alert)
+
+    def sent_before(self, time: datetime) -> list[UPath]:
+        """The records that may go. Those of an open incident keep it from being told again."""
+        ids = {incident.id for incident in self.incidents()}
+        old = (path for path in json_files(self.folder / "sent") if modified(path) < time)
+        return [path for path in old if (sent := _read_alert(path)) and sent.incident not in ids]
+
+    def _forget(self, alert: Alert) -> None:
+        self._file("waiting", alert.cause).unlink(missing_ok=True)
         with suppress(FileNotFoundError):
             self.folder.fs.rm(self._turns(alert).path, recursive=True)
 
-    def _file(self, place: str, alert: Alert) -> UPath:
-        return self.folder / place / f"{alert.name}.json"
+    def _file(self, place: str, key: object) -> UPath:
+        return self.folder / place / f"{name_of(key)}.json"
 
     def _turns(self, alert: Alert) -> UPath:
-        return self.folder / "turns" / alert.name
+        return self.folder / "turns" / name_of(alert.cause)
+
+
+def _now() -> datetime:
+    return datetime.now(UTC)
+
+
+def _write(path: UPath, record: Alert | Incident) -> None:
+    write_whole(path, json.dumps(asdict(record), indent=2, default=str).encode())
+
+
+def _read_incident(path: UPath) -> Incident | None:
+    with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
+        fields = json.loads(path.read_bytes())
+        typed = {
+            "topic": tuple(fields["topic"]),
+            "since": datetime.fromisoformat(fields["since"]),
+            "alert": Alert(**fields["alert"]),
+        }
+        return Incident(**fields | typed)
+    return None
+
+
+def _read_alert(path: UPath) -> Alert | None:
+    """One of format 1 has neither a kind nor a time."""
+    with suppress(FileNotFoundError, ValueError, TypeError):
+        fields = dict(json.loads(path.read_bytes()))
+        fields.setdefault("kind", "plan" if fields.get("plan") else "reports")
+        made = fields.pop("made", None)
+        return Alert(**fields, made=datetime.fromisoformat(made) if made else modified(path))
+    return None

@@ -59,7 +59,7 @@ def up(
     port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 8080,
     lake: Lake = None,
 ) -> None:
-    """Run a local Airflow with both DAGs, until Ctrl-C."""
+    """Run a local Airflow with GridAhead's DAGs, until Ctrl-C."""
     from gridahead.data_lake.store.lake import LakeError
     from gridahead.orchestration.installation import StartError, serve
     from gridahead.orchestration.local import LocalAirflow
@@ -78,7 +78,7 @@ def runs(
     limit: Annotated[int, typer.Option(min=1, help="How many to list.")] = 20,
     lake: Lake = None,
 ) -> None:
-    """List past runs, newest first, with status, cost, gap and solving time."""
+    """List past runs, newest first, with status, cost, gap, solving time and standing."""
     from gridahead.data_lake.store.history import entries
     from gridahead.data_lake.store.lake import LakeError
 
@@ -91,7 +91,7 @@ def runs(
         say("The lake holds no runs" + (f" of {system}." if system else "."))
         return
     rows = [["run", "system", "day", "status", "cost", "gap", "time", ""]] + [
-        [e.run.run, e.system, e.run.day, e.status, *e.figures, e.note.partition("\n")[0][:80]]
+        [e.run.run, e.system, e.run.day, e.status, *e.figures, e.remark.partition("\n")[0][:80]]
         for e in found
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -33,6 +33,10 @@ class Client:
     def call(self, method: str, path: str, json: Any = None) -> dict[str, Any]:
         return self._request(method, path, json, {"Authorization": f"Bearer {self.token}"})
 
+    def health(self) -> dict[str, Any]:
+        """It needs no login."""
+        return self._request("GET", "/api/v2/monitor/health", None, {})
+
     @cached_property
     def token(self) -> str:
         login = {"username": self.user, "password": self.password}

@@ -2,15 +2,18 @@
 
 import os
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import ValidationError
 
-from gridahead.data_lake.store.lake import home
+from gridahead.data_lake.store.lake import digest, home, write_whole
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError, Problem
 
 VARIABLE = "GRIDAHEAD_OPERATIONS"
+FOREGROUND = "_GRIDAHEAD_FOREGROUND"
+DAG_IDS = ("day_ahead", "restoration", "maintenance")
 SOLVES_POOL = "day_ahead"
 TEMPLATE = Path(__file__).with_name("operations.toml")
 
@@ -19,13 +22,28 @@ def operations_file() -> Path:
     return Path(os.environ.get(VARIABLE) or home() / "operations.toml").expanduser().absolute()
 
 
+def is_foreground() -> bool:
+    """`gridahead dag` may share its lake with a running Airflow, whose alerts it must leave be."""
+    return FOREGROUND in os.environ
+
+
 def load_operations() -> Operations:
+    """The file, or while that has a mistake, its last good version. Else raises InputError."""
+    try:
+        return checked_operations()
+    except InputError:
+        with suppress(OSError, ValueError):
+            return _parsed(_last_good().read_bytes())
+        raise
+
+
+def checked_operations() -> Operations:
     """Without a file nothing is scheduled, and runs are started by hand. Raises InputError."""
     file = operations_file()
-    if not file.exists() and not os.environ.get(VARIABLE):
+    if not (file.exists() or os.environ.get(VARIABLE) or has_good_version()):
         return Operations(format_version=1)
     try:
-        return Operations.model_validate(tomllib.loads(file.read_text(encoding="utf-8-sig")))
+        operations = _parsed(content := file.read_bytes())
     except ValidationError as error:
         # What was found is not shown: a webhook's address is a secret.
         raise InputError(
@@ -33,6 +51,29 @@ def load_operations() -> Operations:
         ) from None
     except (OSError, ValueError) as error:
         raise InputError([Problem(str(file), f"cannot be read: {error}")]) from None
+    _keep(content)
+    return operations
+
+
+def has_good_version() -> bool:
+    return _last_good().exists()
+
+
+def _parsed(content: bytes) -> Operations:
+    return Operations.model_validate(tomllib.loads(content.decode("utf-8-sig")))
+
+
+def _last_good() -> Path:
+    """Not in the lake, since other systems can read that."""
+    return home() / "last-good" / f"{digest(os.fsencode(operations_file()))[:16]}.toml"
+
+
+def _keep(content: bytes) -> None:
+    copy = _last_good()
+    with suppress(OSError):  # a full disk must not stop a good file from being used
+        if not is_foreground() and not (copy.exists() and copy.read_bytes() == content):
+            copy.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            write_whole(copy, content)
 
 
 def _key(place: tuple[int | str, ...]) -> str:

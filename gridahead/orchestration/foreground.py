@@ -37,7 +37,7 @@ def run_dag(case: str, options: Options, lake: str | None) -> Run | None:
             encoding="utf-8",
         )
         os.environ.update(LocalAirflow(Path(folder)).environment(lake))
-        os.environ[config.VARIABLE] = str(operations)
+        os.environ.update({config.VARIABLE: str(operations), config.FOREGROUND: "1"})
         form = options.model_dump(mode="json", include={"day", *OVERRIDES}, exclude_none=True)
         with _output_to(log_file()) as terminal:
             run = _test(form | {"system": case}, lambda line: print(line, file=terminal))

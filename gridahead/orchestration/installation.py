@@ -12,18 +12,18 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event
-from time import monotonic
+from time import monotonic, time
 
 import psutil
 
-from gridahead.data_lake.store.lake import write_whole
+from gridahead.data_lake.store.lake import is_local, lake_root, write_whole
 from gridahead.orchestration import config
 from gridahead.orchestration.client import AirflowUnreachable, Client
-from gridahead.orchestration.local import HOST, USER, LocalAirflow
+from gridahead.orchestration.local import HOST, USER, WATCHDOG_BEAT, LocalAirflow
 from gridahead.orchestration.supervisor import Service, end
+from gridahead.schemas.problems import InputError
 
 NO_LOG_SERVER = ("--skip-serve-logs",)  # it would listen on every interface
-DAG_IDS = {"day_ahead", "restoration"}
 START_SECONDS = 600
 
 
@@ -33,8 +33,12 @@ class StartError(Exception):
 
 def serve(airflow: LocalAirflow, lake: str | None, say: Callable[[str], None]) -> None:
     """Returns after Ctrl-C or a request to end, once every process has gone."""
-    config.load_operations()
-    if not (operations := config.operations_file()).exists():
+    try:
+        config.checked_operations()
+    except InputError as error:
+        config.load_operations()
+        say(f"warning: {error}\nwarning: its last good version is used until it is mended")
+    if not (operations := config.operations_file()).exists() and not config.has_good_version():
         operations.parent.mkdir(parents=True, exist_ok=True)
         operations.touch(mode=0o600)
         shutil.copyfile(config.TEMPLATE, operations)
@@ -45,6 +49,8 @@ def serve(airflow: LocalAirflow, lake: str | None, say: Callable[[str], None]) -
 
     with _claimed(airflow):
         write_whole(airflow.lake_file, os.fsencode(env["GRIDAHEAD_LAKE"]))
+        if is_local(root := lake_root(lake)):
+            root.mkdir(parents=True, exist_ok=True)
         say("Starting Airflow ...")
         _prepare_database(env)
         installation = _Installation(airflow, env, stop)
@@ -76,10 +82,14 @@ class _Installation:
         self._launch("dag-processor")
         if not self._until(self._has_dags, "read its DAGs"):
             return False
+        began, beat = time(), self.airflow.folder / WATCHDOG_BEAT
+        self._launch("watchdog", module="gridahead.orchestration.watchdog")
         self._launch("triggerer", *NO_LOG_SERVER)
         self._launch("scheduler", *NO_LOG_SERVER)
-        self._launch("watchdog", module="gridahead.orchestration.watchdog")
-        return self._until(self._is_scheduling, "start scheduling")
+        return self._until(
+            lambda: self._is_scheduling() and beat.exists() and beat.stat().st_mtime > began,
+            "start scheduling",
+        )
 
     def tend(self) -> list[tuple[str, Path]]:
         """The services that have ended since the last call, with their logs."""
@@ -115,10 +125,11 @@ class _Installation:
     def _has_dags(self) -> bool:
         # The tasks' API takes seconds to build itself at its first call. No fault should wait so.
         self.client.call("GET", "/execution/health")
-        return {dag["dag_id"] for dag in self.client.call("GET", "/api/v2/dags")["dags"]} >= DAG_IDS
+        found = {dag["dag_id"] for dag in self.client.call("GET", "/api/v2/dags")["dags"]}
+        return found.issuperset(config.DAG_IDS)
 
     def _is_scheduling(self) -> bool:
-        health = self.client.call("GET", "/api/v2/monitor/health")
+        health = self.client.health()
         return all(health[part]["status"] == "healthy" for part in ("scheduler", "triggerer"))
 
 

@@ -17,6 +17,8 @@ DAGS = (Path(__file__).parents[1] / "dags").resolve()
 HOST = "127.0.0.1"
 USER = "admin"
 PASSWORDS = "passwords.json"
+WATCHDOG_BEAT = "watchdog.beat"
+"""A file in Airflow's home, which the watchdog touches at each round."""
 LOCAL_SETTINGS = b"from gridahead.orchestration.sqlite import create_metadata_engine\n"
 SOLVES = 2
 """Day-ahead tasks at one time. The executor has more slots, so a restoration always finds one."""
@@ -46,6 +48,10 @@ class LocalAirflow:
     def lake_file(self) -> Path:
         """Names the lake that `gridahead up` serves."""
         return self.folder / "lake.txt"
+
+    @property
+    def lake(self) -> str:
+        return os.fsdecode(self.lake_file.read_bytes())
 
     @property
     def url(self) -> str:

@@ -1,7 +1,9 @@
-"""Runs, reports, data quality and faults, served to those who may see the DAG's results."""
+"""The overview, runs, reports, data quality and faults, for those who may see the results."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated
 
 from airflow.api_fastapi.app import get_auth_manager
@@ -12,11 +14,15 @@ from fastapi.responses import HTMLResponse, PlainTextResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from gridahead.data_lake.store import history, inbox
-from gridahead.data_lake.store.fault_board import boards, in_utc
+from gridahead.data_lake.store.fault_board import Board, boards, in_utc
 from gridahead.data_lake.store.history import Entry
 from gridahead.data_lake.store.lake import LakeError, Run, lake_root
+from gridahead.orchestration import alerts, health, overview
 from gridahead.orchestration.addresses import runs_of
+from gridahead.orchestration.airflow_state import by_database
+from gridahead.orchestration.metrics import exposition
 from gridahead.report import switching_order
+from gridahead.report.page import with_notice
 from gridahead.report.restoration import marked_superseded
 
 pages = FastAPI(dependencies=[Depends(get_user)], openapi_url=None)
@@ -24,9 +30,48 @@ _templates = Environment(
     loader=PackageLoader("gridahead.orchestration"), autoescape=True, undefined=StrictUndefined
 )
 _templates.globals["words"] = switching_order
+_templates.filters["utc"] = in_utc
+_NOT_IN_FORCE = {"trial": "this run is a trial", "superseded": "a later run has replaced it"}
 _FRESH = {"Cache-Control": "no-store"}
 # A report is a file of the lake. Its scripts may draw, but not act in the reader's session.
 _SANDBOX = {"Content-Security-Policy": "sandbox allow-scripts allow-downloads allow-modals"}
+
+
+@pages.get("/overview")
+def overview_page(request: Request, user: GetUserDep) -> HTMLResponse:
+    """Whatever cannot be read, the checks are shown: they say why."""
+    _require(user, "day_ahead", "restoration")
+    survey = _survey(now := datetime.now(UTC))
+    days: list[tuple[overview.Day, list[str]]] | None = None
+    faulted: list[Board] | None = None
+    with suppress(Exception):
+        days = [
+            (day, [] if day.in_force else overview.awaited_feeds(day, None))
+            for day in overview.days(None, survey.operations, now)
+        ]
+    with suppress(Exception):
+        faulted = [board for board in boards(None) if board.faults or board.why_no_plan]
+    page = _templates.get_template("overview.html").render(
+        survey=survey,
+        days=days,
+        boards=faulted,
+        incidents=alerts.incidents(),
+        undelivered=alerts.undelivered(),
+        now=now,
+        root=request.scope["root_path"],
+    )
+    return HTMLResponse(page.encode(errors="backslashreplace"), headers=_FRESH)
+
+
+@pages.get("/metrics")
+def metrics(user: GetUserDep) -> PlainTextResponse:
+    _require(user, "day_ahead", "restoration")
+    now = datetime.now(UTC)
+    return PlainTextResponse(exposition(_survey(now), None, now), headers=_FRESH)
+
+
+def _survey(now: datetime) -> health.Survey:
+    return health.survey(None, now, partial(by_database, asks_api_server=False))
 
 
 @pages.get("/runs")
@@ -41,8 +86,7 @@ def past_runs(
 
 @pages.get("/faults")
 def faults(request: Request, user: GetUserDep) -> HTMLResponse:
-    if not _may_see(user, "restoration"):
-        raise HTTPException(403, "Forbidden")
+    _require(user, "restoration")
     page = _templates.get_template("faults.html").render(
         boards=boards(None),
         waiting=switching_order.waiting_in_words(inbox.untaken()),
@@ -65,7 +109,11 @@ def report(user: GetUserDep, system: str, day: str, run: str) -> HTMLResponse:
         raise HTTPException(404, "This run has no report.")
     layer, name = entry.report
     page = entry.run.artifact(layer).read(name)
-    page = marked_superseded(page) if entry.status == "superseded" else page
+    if entry.status == "superseded":
+        page = marked_superseded(page)
+    elif entry.pipeline == "day_ahead" and layer != "failed" and entry.standing != "in force":
+        why = _NOT_IN_FORCE.get(entry.standing) or str(entry.approval)
+        page = with_notice(page, "not-in-force", f"NOT IN FORCE: {why}.")
     return HTMLResponse(page, headers=_SANDBOX | _FRESH)
 
 
@@ -97,9 +145,13 @@ def _is_ours(run: Run) -> bool:
 
 def _permitted(user: GetUserDep, run: Run) -> Entry:
     entry = history.entry(run)
-    if not _may_see(user, entry.pipeline):
-        raise HTTPException(403, "Forbidden")
+    _require(user, entry.pipeline)
     return entry
+
+
+def _require(user: GetUserDep, *dag_ids: str) -> None:
+    if not all(_may_see(user, dag_id) for dag_id in dag_ids):
+        raise HTTPException(403, "Forbidden")
 
 
 def _may_see(user: GetUserDep, dag_id: str) -> bool:

@@ -1,14 +1,13 @@
-"""The Airflow plugin: a tab on each run's page, past runs, open faults, and a listener."""
+"""The Airflow plugin: the overview, past runs, open faults, a tab for each run, and a listener."""
 
 from typing import Any
 
 from airflow.plugins_manager import AirflowPlugin
-from airflow.sdk import conf
 
-from gridahead.orchestration import api_intake
+from gridahead.orchestration import api_intake, links
 
 PREFIX = "/gridahead"
-_BASE = (conf.get("api", "base_url", fallback=None) or "").rstrip("/") + PREFIX
+_BASE = links.base() + PREFIX
 
 
 async def app(scope: Any, receive: Any, send: Any) -> None:
@@ -20,6 +19,12 @@ async def app(scope: Any, receive: Any, send: Any) -> None:
 
 APPS = [{"name": "GridAhead", "app": app, "url_prefix": PREFIX}]
 VIEWS = [
+    {
+        "name": "GridAhead",
+        "href": _BASE + "/overview",
+        "destination": "nav",
+        "url_route": "gridahead-overview",
+    },
     {
         "name": "Results",
         "href": _BASE + "/dags/{DAG_ID}/runs/{RUN_ID}",

@@ -13,13 +13,17 @@ from airflow.sdk import get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridahead.data_lake.store.lake import Run
-from gridahead.data_lake.store.outbox import Alert, Outbox
-from gridahead.orchestration import alerts
+from gridahead.data_lake.store.outbox import Outbox
+from gridahead.orchestration import alerts, links
 from gridahead.orchestration.api_intake import copy_to_inbox
+from gridahead.orchestration.failures import Reported, deliver
+from gridahead.schemas.alerts import Alert
 from gridahead.schemas.problems import InputError
 
 Json = dict[str, Any]
 ATTEMPTS = 3
+UNSTORED, FAILING = ("unstored",), ("task", "restoration")
+"""Topics of alerts."""
 log = logging.getLogger(__name__)
 
 
@@ -31,16 +35,22 @@ def ingest() -> list[Json]:
     try:
         copy_to_inbox(context)
     except Exception as error:  # only this run holds its conf, so it keeps trying
-        if attempt == ATTEMPTS:
-            alerts.send(context, "fault events cannot be stored, and wait in Airflow", repr(error))
+        if attempt >= ATTEMPTS:
+            subject, link = "fault events cannot be stored", links.results(context["ti"])
+            message = f"They wait in Airflow: {error!r}"
+            alerts.begin(UNSTORED, Alert("events-held", "unstored", subject, message, link))
+            deliver()
         raise
+    alerts.end(UNSTORED, "They have been stored.")
     try:
         intake = drain(context["params"]["time_limit"])
     except Exception as error:
         if attempt < ATTEMPTS:
             raise
         raise AirflowFailException(f"The events wait in the inbox: {error!r}") from error
-    alerts.deliver_waiting(context)
+    if not intake.runs:
+        alerts.end(FAILING, "No fault waits for a plan.")
+    deliver()
     return [asdict(run) for run in intake.runs]
 
 
@@ -68,11 +78,17 @@ def verify(address: Json) -> Json:
 
 
 def publish(address: Json) -> Json:
+    from gridahead.data_lake.store.fault_board import is_in_force
+    from gridahead.data_lake.store.fault_log import has_work
     from gridahead.report.restoration import render
     from gridahead.tasks.restoration.publish import publish
 
     publish(run := Run(**address), render, lambda: _announce(run))
-    alerts.deliver_waiting(get_current_context())
+    if is_in_force(run.system, run.run, run.lake):
+        alerts.end(("plan", run.system), f"The plan of run {run.run} is in force.")
+    if not has_work(run.lake):
+        alerts.end(FAILING, "No fault waits for a plan.")
+    deliver()
     return address
 
 
@@ -86,8 +102,9 @@ def _announce(run: Run) -> None:
     lines = in_words(Plan(result.tables), summary) + [f"Warning: {p}" for p in summary.warnings]
     log.info("%s\nPublished in %s", "\n".join(lines), result.folder)
     lines.append(f"This plan, run {run.run}, replaces any earlier one for {run.system}.")
-    subject, link = f"{run.system}: {outcome(summary)}", alerts.link(get_current_context())
-    Outbox().put(Alert(f"plan {run.run}", subject, "\n".join(lines), link, (run.system, run.run)))
+    subject, link = f"{run.system}: {outcome(summary)}", links.results(get_current_context()["ti"])
+    plan = run.system, run.run
+    Outbox().put(Alert("plan", f"plan {run.run}", subject, "\n".join(lines), link, plan))
 
 
 @contextmanager
@@ -100,4 +117,7 @@ def _no_retry_in_vain(run: Run) -> Iterator[None]:
             yield
     except (InputError, NoPlanError) as error:
         advice = "Its faults stay open. Mend the feeder's files, then report one of them again."
-        raise AirflowFailException(f"{run.system} has no plan:\n{error}\n{advice}") from None
+        subject, link = f"{run.system} has no plan", links.results(get_current_context()["ti"])
+        message = f"{subject}:\n{error}\n{advice}"
+        alerts.begin(("plan", run.system), Alert("no-plan", run.run, subject, message, link))
+        raise Reported(message) from None

@@ -15,23 +15,26 @@ from typing import Any
 from airflow.sdk import PokeReturnValue, get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
+from gridahead.data_lake.store.approvals import is_awaited
 from gridahead.data_lake.store.lake import Run
-from gridahead.orchestration import alerts
+from gridahead.data_lake.store.standing import filed_as, note_name
+from gridahead.orchestration import alerts, links
 from gridahead.orchestration.config import load_operations
+from gridahead.orchestration.failures import Reported, deliver
 from gridahead.orchestration.orders import OVERRIDES, Order, orders
-from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.alerts import Alert
+from gridahead.schemas.problems import InputError, Problem, errors
 
 Json = dict[str, Any]
 log = logging.getLogger(__name__)
 progress = logging.getLogger("gridahead.progress")
 FAILURE, ADDRESS = "failure", "address"
 """Keys of XComs."""
-MOST_ALERTED = 10
 
 
 def plan() -> list[Json]:
     context = get_current_context()
-    with _explained():
+    with explained():
         found = orders(load_operations(), context["params"], _moment(context["dag_run"]))
     return [order.model_dump(mode="json") for order in found]
 
@@ -41,12 +44,13 @@ def wait(given: Json) -> PokeReturnValue:
     order, context = Order(**given), get_current_context()
     if not order.system.is_daily or order.day is None:
         return PokeReturnValue(True, given)
-    if _follows_running_day(order, context):
-        log.info("The day before is still being scheduled.")
-        return PokeReturnValue(False)
-    from gridahead.tasks.day_ahead.ingest import feeds_awaited
+    with explained():
+        system, yesterday = filed_as(order.lake, order.system.name), order.day - timedelta(days=1)
+        if _follows_running_day(order, context) or is_awaited(order.lake, system, yesterday):
+            log.info("The day before is still being scheduled, or waits for approval.")
+            return PokeReturnValue(False)
+        from gridahead.tasks.day_ahead.ingest import feeds_awaited
 
-    with _explained():
         late = feeds_awaited(order.source, order.day, order.system.wait_for, order.lake)
         if late and datetime.now(UTC) < order.cut_off:
             log.info("Waiting for %s until %s.", ", ".join(late), order.cut_off)
@@ -55,8 +59,13 @@ def wait(given: Json) -> PokeReturnValue:
             message = f"not delivered to the end of {order.day} by the cut-off"
             raise InputError([Problem(", ".join(late), message)])
     if late:
-        subject = f"{order.system.name}, {order.day}: late feeds"
-        alerts.send(context, subject, f"Going on with the last day of {', '.join(late)}.")
+        from gridahead.orchestration import day_alerts
+
+        subject, names = f"{order.system.name}, {order.day}: late feeds", ", ".join(late)
+        message, link = f"Going on with the last day of {names}.", links.results(context["ti"])
+        alert = Alert("late-feeds", names, subject, message, link)
+        day_alerts.begin(day_alerts.FEEDS, order.system.name, order.day, alert)
+        deliver()
     return PokeReturnValue(True, given | {"late": late})
 
 
@@ -78,14 +87,17 @@ def _moment(dag_run: Any) -> datetime:
 
 
 def ingest(given: Json) -> Json:
+    from gridahead.data_lake.store.datasets import load_problems
     from gridahead.schemas.case.options import Options
     from gridahead.tasks.day_ahead.ingest import ingest
 
     order = Order(**given)
     chosen = order.system.model_dump(include=set(OVERRIDES))
     options = Options(day=order.day, carry=order.system.is_daily, repeat=order.late, **chosen)
-    with _explained():
+    with explained():
         run = ingest(order.source, options, order.lake)
+        if order.system.is_daily and not errors(load_problems(run.artifact("parsed"))):
+            note_name(order.lake, order.system.name, run.system)
     log.info("This is run %s of %s, %s.", run.run, run.system, run.day)
     return asdict(run)
 
@@ -95,7 +107,7 @@ def check(address: Json) -> Json:
     from gridahead.schemas.case.case import Case
     from gridahead.tasks.quality.check import check
 
-    with _explained():
+    with explained():
         check(run := Run(**address), Case)
     for problem in load_problems(run.artifact("curated")):
         log.warning("%s", problem)
@@ -115,7 +127,7 @@ def solve(address: Json, stage: str) -> Json:
     step = {"dc": stages.commit_dc, "cone": stages.commit_cone, "exact": stages.dispatch_exact}
     run = Run(**address)
     os.nice(load_operations().niceness)  # a restoration gets the processor first
-    with _explained(), _watchdog(2 * options_of(run).time_limit + 300):
+    with explained(), _watchdog(2 * options_of(run).time_limit + 300):
         step[stage](run, observer(show))
     return address
 
@@ -123,35 +135,28 @@ def solve(address: Json, stage: str) -> Json:
 def audit(address: Json) -> Json:
     from gridahead.tasks.day_ahead.verify import audit_run
 
-    with _explained():
+    with explained():
         audit_run(Run(**address))
     return address
 
 
 def publish(address: Json) -> Json:
-    from gridahead.api.run import collect
-    from gridahead.models.results.shortfalls import STANDING, describe
+    from gridahead.orchestration import day_alerts
     from gridahead.report.day_ahead import render
     from gridahead.tasks.day_ahead.publish import publish
 
-    with _explained():
+    with explained():
         publish(run := Run(**address), render)
-    result = collect(run, None)
-    log.info("Published in %s", result.folder)
-    if lines := describe(result.tables["shortfalls"], result.summary.timezone):
-        subject = f"{run.system}, {run.day}: the schedule has {len(lines)} shortfalls"
-        standing = STANDING[result.summary.is_shortfall_proven]
-        alerts.send(
-            get_current_context(),
-            subject,
-            "\n".join([*lines[:MOST_ALERTED], standing]),
-        )
+        log.info("Published in %s", run.artifact("published").folder)
+        day_alerts.of_published(run, links.results(get_current_context()["ti"]))
+    alerts.end(("task", "day_ahead"), f"It has since published run {run.run} of {run.system}.")
+    deliver()
     return address
 
 
 def fall_back(given: Json) -> None:
     """Record the failure with the best schedule that there is. Then fail, to keep the run red."""
-    from gridahead.data_lake.store.results import UNVERIFIED_REPORT
+    from gridahead.orchestration import day_alerts
     from gridahead.report.day_ahead import render
     from gridahead.tasks.day_ahead import fallback
 
@@ -163,23 +168,25 @@ def fall_back(given: Json) -> None:
 
     noted = (pulled(task_id, FAILURE) for task_id in context["dag"].task_ids if task_id != "plan")
     why = next((fallback.Failure.from_json(note) for note in noted if note), None)
-    if address := pulled("ingest", "return_value"):
-        run = Run(**address)
-        fallback.record_failure(run, why := why or fallback.unfinished(run), render)
-    else:
-        why = why or fallback.Failure("it was stopped before its input was read")
-        day = str(order.day or "undated")
-        run = fallback.record_false_start(order.lake, order.system.name, day, why)
-    task.xcom_push(ADDRESS, asdict(run))
-    failed = run.artifact("failed")
-    lines = [f"{run.system}, {run.day} has no schedule: {why.message}"]
-    if UNVERIFIED_REPORT in failed.digests:
-        lines.append(f"An earlier stage's schedule, NOT AC-verified, is in {failed.folder}")
-    raise AirflowFailException("\n".join(lines))
+    run = Run(**address) if (address := pulled("ingest", "return_value")) else None
+    try:
+        if run:
+            fallback.record_failure(run, why := why or fallback.unfinished(run), render)
+        else:
+            why = why or fallback.Failure("it was stopped before its input was read")
+            day = str(order.day or "undated")
+            run = fallback.record_false_start(order.lake, order.system.name, day, why)
+        task.xcom_push(ADDRESS, asdict(run))
+    except Exception:  # the lake may be what has failed, and then the alert matters all the more
+        log.exception("The failure cannot be recorded")
+    reason = why.message if why else "it was stopped before it finished"
+    attempt = f"{task.run_id} {context['dag_run'].clear_number}"
+    message = day_alerts.of_failed(order, run, reason, attempt, links.results(task))
+    raise Reported(message)
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def explained() -> Iterator[None]:
     """Leave word of any failure, and do not retry one that would only happen again."""
     try:
         yield

@@ -15,7 +15,7 @@ def wake_restoration(lake: str | None = None) -> str:
     if (client := Client.find()) is None:
         raise AirflowUnreachable("no Airflow is running (start one with `gridahead up`)")
     if (local := LocalAirflow.running()) and local.url == client.url:
-        served, used = os.fsdecode(local.lake_file.read_bytes()), str(lake_root(lake))
+        served, used = local.lake, str(lake_root(lake))
         if os.path.realpath(served) != os.path.realpath(used):
             raise AirflowUnreachable(
                 f"the running Airflow reads the lake {served}, not {used}, and will NOT plan for "

@@ -1,4 +1,4 @@
-"""Alert when a fault has no plan in time, and deliver the alerts that tasks could not.
+"""Alert on what is down or overdue, say when it is over, and deliver what tasks could not.
 
 It runs beside Airflow, so that a paused DAG, a dead scheduler or a busy worker cannot silence it.
 """
@@ -7,83 +7,98 @@ import logging
 import os
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
-from gridahead.data_lake.store import inbox
-from gridahead.data_lake.store.api_events import ApiEvents
-from gridahead.data_lake.store.fault_board import in_utc
-from gridahead.data_lake.store.fault_log import FaultLog
-from gridahead.data_lake.store.lake import LakeError
-from gridahead.data_lake.store.outbox import Alert, Outbox
-from gridahead.orchestration.config import load_operations
-from gridahead.schemas.feeder.fault_state import FeederState
-from gridahead.schemas.operations import Operations
-from gridahead.schemas.problems import InputError
+from gridahead.orchestration import airflow_state, alerts, day_alerts, health
+from gridahead.orchestration.health import Check, Survey
+from gridahead.orchestration.local import WATCHDOG_BEAT
+from gridahead.schemas.alerts import Topic
 
 POLL_SECONDS = 5.0
-HEARTBEAT = "watchdog.beat"
-"""A file in Airflow's home, touched at each round."""
+PATIENCE = {"airflow": 90, "plan": 0, "events": 0, "schedule": 0, "settings": 10}
+"""Seconds for which a topic's check must fail to alert, or pass to end its incident.
+
+A restart of Airflow is quicker, and so is saving a file. What is overdue has had its time.
+"""
+USUAL_PATIENCE = 30
 log = logging.getLogger(__name__)
 
 
 class Watchdog:
-    def __init__(self) -> None:
-        self.first_seen: dict[str, datetime] = {}
-        """Of what waits to be taken. A file's own time may be that of its source."""
+    def __init__(self, is_patient: bool = True) -> None:
+        self.is_patient = is_patient
+        self.changed: dict[Topic, datetime] = {}
+        """Since when each check has disagreed with what operators were last told."""
+        self.told: set[Topic] = set()
+        """The open incidents, which must not begin again while their outbox is away."""
 
-    def overdue(self, limit: timedelta, now: datetime) -> Iterator[Alert]:
-        waiting = [f"{e.path.name!a} of {in_utc(e.modified)}" for e in inbox.waiting()]
-        waiting += [f"an asset event ({flag.name})" for flag in ApiEvents().flags()]
-        self.first_seen = {name: self.first_seen.get(name, now) for name in waiting}
-        advice = "Check that Airflow runs, and that the restoration DAG is not paused."
-        for name, since in self.first_seen.items():
-            if now - since >= limit:
-                message = f"No plan answers {name} yet. {advice}"
-                yield Alert(f"overdue {name}", "fault events are overdue for a plan", message)
-        for fault_log in FaultLog.every(None):
-            with suppress(LakeError, OSError):  # the intake tells of a damaged log
-                state = fault_log.state()
-                if state and _lacks_plan(state) and now - state.waiting_since >= limit:
-                    yield Alert(
-                        f"overdue {state.system} {state.waiting_since}",
-                        f"{state.system}: a fault is overdue for a plan",
-                        f"Open: {', '.join(state.faults)}. There has been no plan since "
-                        f"{in_utc(state.waiting_since)}. "
-                        f"{state.outcome.reason if state.outcome else advice}",
-                    )
+    def look(self, survey: Survey, now: datetime) -> None:
+        known = {incident.topic for incident in alerts.incidents()}
+        is_lake_well = any(c.name == "lake" and c.level == "ok" for c in survey.checks)
+        self.told = known if is_lake_well else known | self.told
+        checks = {check.topic: check for check in survey.checks if check.topic}
+        failing = {t for t, check in checks.items() if check.level == "FAIL" and check.subject}
+        failing.discard(("watchdog",))  # here it only means that the lake took no heartbeat
+        mended = {topic for topic in self.told if _is_mended(topic, checks.get(topic), survey)}
+        news = (failing - self.told) | mended
+        self.changed = {topic: self.changed.get(topic, now) for topic in news}
+        for topic in sorted(news):
+            patience = timedelta(seconds=PATIENCE.get(topic[0], USUAL_PATIENCE))
+            if self.is_patient and now - self.changed[topic] < patience:
+                continue
+            if topic in mended:
+                alerts.end(topic, _all_clear(checks.get(topic)))
+            else:
+                alerts.begin(topic, checks[topic].alert)
+            self.told ^= {topic}
+            del self.changed[topic]
+        day_alerts.review()
 
 
-def _lacks_plan(state: FeederState) -> bool:
-    return bool(state.faults) and (state.outcome is None or state.outcome.state == "refused")
+def _is_mended(topic: Topic, check: Check | None, survey: Survey) -> bool:
+    """What could not be checked is not over. Nor is a plan, while its feeder's log is unread."""
+    if check:
+        return check.level == "ok"
+    unknown = {c.name for c in survey.checks if c.level == "FAIL"} & {"database", " ".join(topic)}
+    return topic[0] in survey.judged and not unknown
+
+
+def _all_clear(check: Check | None) -> str:
+    return f"{check.name}: {check.text}." if check else "It has ended."
+
+
+@contextmanager
+def _going_on() -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        log.exception("A part of this round failed")
 
 
 def main() -> None:
+    with _going_on():  # at once, or the maintenance DAG might miss it
+        health.beat(datetime.now(UTC))
     os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"  # else it cannot read stored connections
     from airflow.configuration import AIRFLOW_HOME
 
-    from gridahead.orchestration import alerts
+    from gridahead.orchestration.delivery import deliver_waiting
 
-    watchdog, operations = Watchdog(), Operations(format_version=1)
-    beat, failing_since, is_told = Path(AIRFLOW_HOME) / HEARTBEAT, None, False
+    watchdog = Watchdog()
     while True:
-        with suppress(InputError):
-            operations = load_operations()
-        limit, now = timedelta(minutes=operations.plan_deadline_minutes), datetime.now(UTC)
-        try:
-            alerts.deliver_waiting()
-            for alert in watchdog.overdue(limit, now):
-                Outbox().put(alert)
-            failing_since, is_told = None, False
-        except Exception as error:
-            log.exception("The lake cannot be used")
-            failing_since = failing_since or now
-            if now - failing_since >= limit and not is_told:
-                alerts.send(None, "the lake cannot be used, so faults get no plan", repr(error))
-                is_told = True
+        now = datetime.now(UTC)
+        with _going_on():
+            health.beat(now)
+        with _going_on():
+            airflow = partial(airflow_state.by_database, asks_api_server=True)
+            survey = health.survey(None, now, airflow)
+            survey.add("run", partial(airflow_state.late_runs, survey.operations, now))
+            watchdog.look(survey, now)
+        deliver_waiting()
         with suppress(OSError):
-            beat.touch()
+            (Path(AIRFLOW_HOME) / WATCHDOG_BEAT).touch()
         time.sleep(POLL_SECONDS)
 
 

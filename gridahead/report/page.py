@@ -163,3 +163,11 @@ def _environment() -> Environment:
     environment.filters["script_json"] = _script_json
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment
+
+
+def with_notice(page: bytes, name: str, text: str) -> bytes:
+    """A stored page, with what has become of it since at its top."""
+    notice = Markup(
+        '<div class="notice bad-tone" id="{}"><h3><span class="sign">✕</span>{}</h3></div>'
+    )
+    return page.replace(b"<body>", b"<body>" + notice.format(name, text).encode(), 1)

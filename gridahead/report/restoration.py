@@ -15,6 +15,7 @@ from gridahead.report.page import (
     Tone,
     label,
     render_page,
+    with_notice,
 )
 from gridahead.report.restoration_diagram import Diagram
 from gridahead.report.switching_order import faults_of, outcome, proof, short
@@ -22,10 +23,7 @@ from gridahead.report.words import MISSING, count, listing, number, percent
 from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS, Feeder, priority_weights
 from gridahead.schemas.results.plan import BRANCH_STATES, BUS_STATES, OUTPUTS, Plan, PlanSummary
 
-SUPERSEDED = (
-    '<div class="notice bad-tone" id="superseded"><h3><span class="sign">✕</span>'
-    "SUPERSEDED. Do not carry this plan out: it is no longer the plan in force.</h3></div>"
-)
+SUPERSEDED = "SUPERSEDED. Do not carry this plan out: it is no longer the plan in force."
 
 
 def render(feeder: Feeder, plan: Plan, summary: PlanSummary) -> str:
@@ -46,7 +44,7 @@ def render(feeder: Feeder, plan: Plan, summary: PlanSummary) -> str:
 
 
 def marked_superseded(page: bytes) -> bytes:
-    return page.replace(b"<body>", b"<body>" + SUPERSEDED.encode(), 1)
+    return with_notice(page, "superseded", SUPERSEDED)
 
 
 def _share(part: float, whole: float) -> str:

@@ -335,7 +335,8 @@ class Summary(Record):
     )
     audit: Verdict | None = Field(default=None, description="The audit's verdict")
     warnings: list[Problem] = Field(
-        default=[], description="Each with its file, row, column and message"
+        default=[],
+        description="Each with its file, row, column and message. `is_doubtful` calls for approval",
     )
     inputs: dict[str, str] = Field(default={}, description="The SHA-256 digest of each input file")
     versions: dict[str, str] = Field(default={}, description="Of GridAhead and its solvers")

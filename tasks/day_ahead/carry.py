@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.store.amendments import Amendments, numbered
-from gridahead.data_lake.store.lake import Place, Run, digest, runs_in
+from gridahead.data_lake.store.lake import Place, Run, digest
+from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.case.batteries import BATTERY_STATUS
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import UNIT_STATUS
@@ -36,12 +37,7 @@ FOR_EVER_H = 8760.0
 def carried(case: Case, lake: Place | None) -> Amendments:
     """The status tables for the case's day. `case` is as its feeds give it."""
     yesterday = case.day - timedelta(days=1)
-    published = runs_in(lake, "published", case.settings.name, str(yesterday))
-    # Trials share the lake. Only a run that carried state itself passes any on.
-    in_force = (
-        run for run in reversed(published) if not run.artifact("published").facts["is_trial"]
-    )
-    previous = next(in_force, None)
+    previous = in_force(lake, case.settings.name, yesterday)
     if previous is None:
         return _afresh(case, f"no schedule of {yesterday} has been published to carry on from")
     before = case_of(previous)

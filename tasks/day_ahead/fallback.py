@@ -2,8 +2,10 @@
 
 import traceback
 from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
 from typing import Any, Protocol, Self
 
+from gridahead.data_lake.store.approvals import HELD, approval_of, record
 from gridahead.data_lake.store.lake import Place, Run, parquet
 from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED
 from gridahead.schemas.case.case import Case
@@ -58,6 +60,8 @@ class Failure:
 
 def unfinished(run: Run) -> Failure:
     """The failure of a run that was ended from outside, and so could not say why."""
+    if (approval := approval_of(run)) and approval.state != "approved":
+        return Failure("its request for approval was stopped")
     step = next((s for layer, s in STEPS.items() if not run.artifact(layer).exists()), "the run")
     return Failure(f"{step} was stopped before it finished")
 
@@ -70,6 +74,8 @@ def record_false_start(lake: Place | None, system: str, day: str, why: Failure) 
 
 
 def record_failure(run: Run, why: Failure, render: Renderer) -> None:
+    if (approval := approval_of(run)) and approval.state == "waiting":  # its task has been stopped
+        record(run, approval.model_copy(update={"until": datetime.now(UTC)}))
     if (artifact := run.artifact("failed")).exists():
         return
     files = {}
@@ -88,6 +94,8 @@ def record_failure(run: Run, why: Failure, render: Renderer) -> None:
 
 
 def _best_stage(run: Run) -> str | None:
+    if run.artifact(HELD).exists():  # what a person has refused is no schedule to fall back on
+        return None
     done = (stage for stage in ("cone", "dc") if run.artifact(stage).exists())
     return next((s for s in done if run.artifact(s).facts["objective"] is not None), None)
 

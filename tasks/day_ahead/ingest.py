@@ -19,7 +19,7 @@ from gridahead.schemas.problems import Problem
 from gridahead.tasks.day_ahead.carry import STATE, carried, status_digests
 from gridahead.tasks.day_ahead.inputs import options_of
 from gridahead.tasks.day_ahead.late_feeds import SERIES, late, repeated
-from gridahead.tasks.quality.plausibility import against_own_feeds
+from gridahead.tasks.quality.history import against_own_feeds
 
 
 def feeds_awaited(

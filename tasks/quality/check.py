@@ -1,11 +1,14 @@
 """Check: run the suites on parsed input. Only input without errors becomes curated."""
 
+from dataclasses import replace
+
 from gridahead.data_lake.store.datasets import load_dataset, load_problems, save_dataset
 from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.problems import InputError, Problem, errors
-from gridahead.tasks.quality.plausibility import against_earlier_runs, wrong_units
+from gridahead.tasks.quality import history
+from gridahead.tasks.quality.plausibility import wrong_units
 
 
 def check(run: Run, kind: type[Dataset]) -> None:
@@ -13,14 +16,25 @@ def check(run: Run, kind: type[Dataset]) -> None:
     parsed = run.artifact("parsed")
     dataset, known = load_dataset(parsed, kind), load_problems(parsed)
     if isinstance(dataset, Case):
-        # A feed that holds its own previous days has been compared with them already.
-        places = {(p.file, p.row, p.column) for p in known}
-        doubts = against_earlier_runs(dataset, run)
-        known += [p for p in doubts if (p.file, p.row, p.column) not in places]
+        known = _with_history(dataset, run, known)
     problems = problems_of(dataset, known)
     if errors(problems):
         raise InputError(problems)
     save_dataset(run.artifact("curated"), dataset, problems)
+
+
+def _with_history(case: Case, run: Run, known: list[Problem]) -> list[Problem]:
+    """A feed's own previous days may be as wrong as its latest, so the lake has the last word."""
+    is_trial = not run.artifact("raw").facts["options"]["carry"]
+    earlier = history.earlier_runs(case, run, is_trial=is_trial)
+    found = history.against(case, earlier)
+    places, files = {(p.file, p.row, p.column) for p in found}, set(map(case.files.get, earlier))
+    own = [
+        replace(p, is_doubtful=False) if p.file in files and p.row else p
+        for p in known
+        if p.severity == "error" or (p.file, p.row, p.column) not in places
+    ]
+    return own + found
 
 
 def problems_of(dataset: Dataset, known: list[Problem]) -> list[Problem]:

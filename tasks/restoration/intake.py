@@ -15,7 +15,8 @@ from gridahead.data_lake.store.fault_board import in_utc
 from gridahead.data_lake.store.fault_log import FaultLog
 from gridahead.data_lake.store.inbox import EventFile
 from gridahead.data_lake.store.lake import Place, Run
-from gridahead.data_lake.store.outbox import Alert, Outbox
+from gridahead.data_lake.store.outbox import Outbox
+from gridahead.schemas.alerts import Alert
 from gridahead.schemas.feeder.event import Received
 from gridahead.schemas.feeder.fault_state import FeederState
 from gridahead.schemas.problems import InputError
@@ -41,8 +42,9 @@ def drain(time_limit: float, lake: Place | None = None) -> Intake:
     """
     intake, addresses, outbox = Intake(), Addresses(lake), Outbox(lake)
     batches: dict[FaultLog, list[tuple[Received, EventFile]]] = defaultdict(list)
+    held: dict[str, Exception] = {}
     for file in inbox.waiting(lake):
-        with _holding(f"The event in {file.path.name}", outbox, str(file)):
+        with _holding(f"The event in {file.path.name}", outbox, held):
             try:
                 if event := file.event():
                     event, system = addresses.resolve(event)
@@ -51,35 +53,35 @@ def drain(time_limit: float, lake: Place | None = None) -> Intake:
                 raise
             except InputError as error:
                 message = f"{file.rejected}: {error}"
-                outbox.put(Alert(message, "fault events were set aside", message))
+                outbox.put(Alert("event-rejected", message, "fault events were set aside", message))
                 file.set_aside(str(error))
                 intake.set_aside.append(message)
-    failures: list[Exception] = []
     for log in dict.fromkeys([*FaultLog.every(lake), *batches]):
-        with _holding(f"Feeder {log.folder.name}", outbox, failures=failures):
+        with _holding(f"Feeder {log.folder.name}", outbox, held):
             _enter(log, [event for event, _ in batches[log]], addresses, time_limit, outbox)
             for _, file in batches[log]:
                 file.remove()
             intake.runs.extend(filter(None, [log.unfinished()]))
-    if not intake.runs and (passing := [e for e in failures if isinstance(e, OSError)]):
+    for incident in outbox.incidents():
+        if incident.topic[0] == "intake" and incident.topic[1] not in held:
+            outbox.close(incident.topic, f"{incident.topic[1]} is no longer held up.")
+    feeders = (error for what, error in held.items() if what.startswith("Feeder"))
+    if not intake.runs and (passing := [e for e in feeders if isinstance(e, OSError)]):
         raise passing[0]
     return intake
 
 
 @contextmanager
-def _holding(
-    what: str, outbox: Outbox, version: str = "", failures: list[Exception] | None = None
-) -> Iterator[None]:
-    """Its events stay in the inbox for the next intake. Operators hear of it once a day."""
+def _holding(what: str, outbox: Outbox, held: dict[str, Exception]) -> Iterator[None]:
+    """Its events stay in the inbox for the next intake."""
     try:
         yield
     except Exception as error:
         logger.exception("%s is held up", what)
-        if failures is not None:
-            failures.append(error)
-        cause = f"{what} {version} {type(error).__name__} {datetime.now(UTC).date()}"
+        held[what] = error
         message = f"{what} cannot be taken up, and is tried again each minute:\n{error}"
-        outbox.put(Alert(cause, "fault events are held up", message))
+        alert = Alert("events-held", type(error).__name__, "fault events are held up", message)
+        outbox.open(("intake", what), alert)
 
 
 def _enter(
@@ -108,7 +110,8 @@ def _enter(
             message = (
                 f"Event {event.id} says {event.action} at {in_utc(event.happened)}, but {why}."
             )
-            outbox.put(Alert(f"{system} {message}", f"{system}: reports conflict", message))
+            subject = f"{system}: reports conflict"
+            outbox.put(Alert("reports", f"{system} {message}", subject, message))
         changes: dict[str, object] = {"source": source, "taken": list(unrecorded)}
         if update.needs_run:
             situation = update.situation(time_limit)
@@ -129,7 +132,7 @@ def _enter(
         assert state is not None
         log.write_receipt(event, state)
     for message in doubtful_repeats(state, repeats) if state else ():
-        outbox.put(Alert(message, "a fault report was taken for a repeat", message))
+        outbox.put(Alert("reports", message, "a fault report was taken for a repeat", message))
 
 
 def _times(update: Update) -> dict[str, datetime]:
@@ -155,7 +158,7 @@ def _brought_up_to_date(log: FaultLog, outbox: Outbox) -> FeederState | None:
     if is_lost and state.faults:
         subject = f"{state.system} has open faults, and its plan is gone"
         message = f"Report one of {', '.join(state.faults)} again for a new plan: {LOST}."
-        outbox.put(Alert(f"{subject} {state.run}", subject, message))
+        outbox.open(("plan", state.system), Alert("no-plan", f"lost {state.run}", subject, message))
     return log.append(state)
 
 

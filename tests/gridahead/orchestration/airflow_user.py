@@ -16,7 +16,7 @@ class User:
     client: Client
     env: dict
 
-    def command(self, *arguments):
+    def command(self, *arguments, code=0):
         done = subprocess.run(
             [PROGRAMS / "gridahead", *map(str, arguments)],
             env=self.env,
@@ -24,13 +24,13 @@ class User:
             text=True,
             timeout=PATIENCE,
         )
-        assert done.returncode == 0, done.stdout + done.stderr
+        assert done.returncode == code, done.stdout + done.stderr
         return done.stdout
 
-    def trigger(self, **form):
-        body = {"logical_date": None, "conf": form}
-        run = self.client.call("POST", "/api/v2/dags/day_ahead/dagRuns", body)
-        return DagRun(self, "day_ahead", run["dag_run_id"])
+    def trigger(self, dag="day_ahead", logical_date=None, **form):
+        body = {"logical_date": logical_date, "conf": form}
+        run = self.client.call("POST", f"/api/v2/dags/{dag}/dagRuns", body)
+        return DagRun(self, dag, run["dag_run_id"])
 
     def runs(self, dag="day_ahead", query=""):
         found = self.client.call("GET", f"/api/v2/dags/{dag}/dagRuns?order_by=run_after&{query}")
@@ -61,11 +61,33 @@ class DagRun:
             state = self.call("GET")["state"]
             return state in ("success", "failed") and state
 
-        return until(last_state, f"the end of {self.id}", 2)
+        return until(last_state, f"the end of {self.id}", 1)
 
     def tasks(self, index=0):
         found = self.call("GET", "/taskInstances")["task_instances"]
         return {task["task_id"]: task for task in found if task["map_index"] in (-1, index)}
+
+    def clear(self, *tasks):
+        """The whole run, or these tasks and those after them."""
+        if not tasks:
+            return self.call("POST", "/clear", {"dry_run": False})
+        body = {"dag_run_id": self.id, "task_ids": tasks, "include_downstream": True}
+        body |= {"dry_run": False, "only_failed": False}
+        return self.user.client.call("POST", f"/api/v2/dags/{self.dag}/clearTaskInstances", body)
+
+    def request(self):
+        """What it asks a person, as soon as it does."""
+
+        def state():
+            assert self.call("GET")["state"] not in ("success", "failed")
+            return self.tasks().get("approve", {}).get("state")
+
+        until(lambda: state() == "awaiting_input", f"the request of {self.id}", 1)
+        return self.call("GET", "/taskInstances/approve/0/hitlDetails")
+
+    def answer(self, option):
+        self.request()
+        self.call("PATCH", "/taskInstances/approve/0/hitlDetails", {"chosen_options": [option]})
 
     def log(self, task, attempt=1):
         lines = self.call("GET", f"/taskInstances/{task}/logs/{attempt}?map_index=0")["content"]

@@ -7,7 +7,8 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from threading import Thread
@@ -104,29 +105,73 @@ def object_store(folder):
 
 
 @contextmanager
-def webhook():
-    """Its address, and the list of what has been posted to it."""
-    received = []
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer((HOST, 0), Receiver) as server:
-        Thread(target=server.serve_forever, daemon=True).start()
+def _serving(handler):
+    handler.log_message = lambda *_: None
+    with ThreadingHTTPServer((HOST, 0), handler) as server:
+        Thread(target=server.serve_forever, kwargs={"poll_interval": 0.05}, daemon=True).start()
         try:
-            yield f"http://{HOST}:{server.server_port}/hook", received
+            yield f"http://{HOST}:{server.server_port}"
         finally:
             server.shutdown()
 
 
+class Posts(list):
+    """What a webhook has taken. While it `is_away`, it hangs up on whoever calls."""
+
+    is_away = False
+    refused = 0
+
+
 @contextmanager
-def mail_server():
+def webhook():
+    """Its address, and what has been posted to it."""
+    received = Posts()
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if received.is_away:
+                received.refused += 1
+                return
+            received.append(body)
+            self.send_response(204)
+            self.end_headers()
+
+    with _serving(Receiver) as url:
+        yield f"{url}/hook", received
+
+
+@contextmanager
+def unsteady(url, fails):
+    """A way to an object store that answers 503 whenever `fails(method, path)`."""
+
+    class Relay(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"  # a writer waits for "100 Continue"
+
+        def do_GET(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            if fails(self.command, self.path):
+                content = b"<Error><Code>ServiceUnavailable</Code><Message>Later</Message></Error>"
+                status, headers = 503, [("Content-Length", len(content)), ("Connection", "close")]
+            else:
+                with closing(HTTPConnection(url.removeprefix("http://"))) as store:
+                    store.request(self.command, self.path, body, dict(self.headers))
+                    answer = store.getresponse()
+                    status, headers, content = answer.status, answer.getheaders(), answer.read()
+            self.send_response_only(status)
+            for header in headers:
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(content * (self.command != "HEAD"))
+
+        do_HEAD = do_PUT = do_POST = do_DELETE = do_GET
+
+    with _serving(Relay) as own:
+        yield own
+
+
+@contextmanager
+def mail_server(extra=None, **options):
     """Airflow's connection to it, and the list of the messages that it has taken."""
     require("aiosmtpd")
     from aiosmtpd.controller import Controller
@@ -138,9 +183,12 @@ def mail_server():
         def handle_message(self, message):
             received.append(message)
 
-    server = Controller(Receiver(), HOST, free_port(), ready_timeout=60, server_hostname="test")
+    options |= {"ready_timeout": 60, "server_hostname": "test"}
+    server = Controller(Receiver(), HOST, free_port(), **options)
     server.start()
-    extra = {"from_email": "gridahead@localhost", "disable_ssl": True, "disable_tls": True}
+    extra = {"from_email": "gridahead@localhost"} | (
+        extra or {"disable_ssl": True, "disable_tls": True}
+    )
     try:
         yield (
             json.dumps({"conn_type": "smtp", "host": HOST, "port": server.port, "extra": extra}),

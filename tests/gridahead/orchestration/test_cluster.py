@@ -10,6 +10,7 @@ import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import httpx
 import pytest
 import yaml
 from upath import UPath
@@ -42,8 +43,17 @@ def test_no_secret_has_a_default_and_the_script_makes_each_once(tmp_path):
 def test_every_lasting_service_has_a_health_check_and_none_is_root():
     services = yaml.safe_load(COMPOSE)["services"]
     assert {name for name, service in services.items() if "healthcheck" not in service} == {"setup"}
-    assert all("build" in s or s["user"] in ("postgres", "redis") for s in services.values())
+    assert all(s["image"] == "gridahead" or s["user"] for s in services.values())
     assert re.findall(r"^USER (.*)", (DOCKER / "Dockerfile").read_text(), re.M) == ["50000"]
+
+
+def test_one_service_builds_the_image_and_the_others_wait_for_it_rather_than_pull():
+    ours = {
+        n: s for n, s in yaml.safe_load(COMPOSE)["services"].items() if s["image"] == "gridahead"
+    }
+    assert [name for name, service in ours.items() if "build" in service] == ["setup"]
+    del ours["setup"]
+    assert all(s["pull_policy"] == "never" and "setup" in s["depends_on"] for s in ours.values())
 
 
 def as_processes(folder, variables, ports):
@@ -53,6 +63,7 @@ def as_processes(folder, variables, ports):
     places = {
         "/opt/airflow": folder / "airflow",
         "/opt/gridahead/dags": DAGS,
+        "/state": folder / "state",
         "/etc/gridahead": DOCKER / "config",
         "redis-server": f"redis-server --bind {HOST}",
     }
@@ -98,7 +109,8 @@ def cluster(tmp_path):
         pytest.skip("Redis is not installed")
     secrets = new_secrets(tmp_path)
     ports = {port: servers.free_port() for port in (5432, 6379, 8080)}
-    services = as_processes(tmp_path, secrets | {"GRIDAHEAD_LAKE": "s3://lake/main"}, ports)
+    chosen = {"GRIDAHEAD_LAKE": "s3://lake/main", "FORWARDED_ALLOW_IPS": "127.0.0.2/31"}
+    services = as_processes(tmp_path, secrets | chosen, ports)
     del services["postgres"]  # its image's own start-up script is not here
 
     with ExitStack() as stack:
@@ -108,7 +120,7 @@ def cluster(tmp_path):
 
         def options(name):
             own = {key: value for key, value in services[name]["environment"].items() if value}
-            local = {"AIRFLOW__API__HOST": HOST, "GRIDAHEAD_HOME": tmp_path / name}
+            local = {"AIRFLOW__API__HOST": HOST}
             return {"env": servers.environment(**own, **store, **local), "cwd": tmp_path}
 
         def start(name):
@@ -138,8 +150,8 @@ def cluster(tmp_path):
         client = Client(
             f"http://{HOST}:{ports[8080]}", "admin", secrets["ADMIN_PASSWORD"], PATIENCE
         )
-        login = {"GRIDAHEAD_AIRFLOW_URL": client.url, "GRIDAHEAD_AIRFLOW_PASSWORD": client.password}
-        until(lambda: len(client.call("GET", "/api/v2/dags")["dags"]) == 2, "the DAGs")
+        login = {"GRIDAHEAD_AIRFLOW_PASSWORD": client.password}
+        until(lambda: len(client.call("GET", "/api/v2/dags")["dags"]) == 3, "the DAGs")
         keys = {"key": "test", "secret": "test", "endpoint_url": store["AWS_ENDPOINT_URL"]}
         lake = UPath("s3://lake/main", use_listings_cache=False, **keys)
         yield User(client, options("worker")["env"] | login), lake
@@ -167,5 +179,17 @@ def test_both_dags_complete_on_two_celery_workers_with_the_lake_on_s3(cluster, t
             worker
         ]
     assert user.command("runs").count(" ok ") == 2
+    assert "ok    lake" in user.command("health")
+    assert "s3://lake/main can be written" in user.page("/gridahead/overview")
+    assert "Removed run" in user.command("prune", "--keep-days", 0)
+    assert [len(list(lake.glob(f"*/{name}/*/*/*"))) > 0 for name in ("north", "ieee33")] == [0, 1]
+
+    def redirect(source):
+        """Where a proxy at that address, which has ended TLS, is sent."""
+        transport = httpx.HTTPTransport(local_address=source)
+        with httpx.Client(transport=transport, headers={"X-Forwarded-Proto": "https"}) as proxy:
+            return proxy.get(f"{user.client.url}/gridahead/overview/").headers["location"]
+
+    assert [redirect(source)[:5] for source in ("127.0.0.2", HOST)] == ["https", "http:"]
     with pytest.raises(AirflowUnreachable, match="401"):
         Client(user.client.url, "admin", "admin", PATIENCE).call("GET", "/api/v2/dags")

@@ -58,7 +58,8 @@ def test_without_a_file_nothing_is_daily():
 
 def test_the_template_shows_the_defaults():
     shown = loaded(re.sub(r"^# (?=\[|\w+ = )", "", TEMPLATE.read_text(), flags=re.M))
-    assert shown == Operations(format_version=1, systems=[{"name": "north"}], alerts=shown.alerts)
+    examples = {"alerts": shown.alerts, "retention": shown.retention}
+    assert shown == Operations(format_version=1, systems=[{"name": "north"}], **examples)
 
 
 def test_every_mistake_in_the_file_is_named_without_its_secrets():

@@ -1,48 +1,145 @@
-"""Alerts of the outbox, through Airflow's notifiers to a real webhook and mail server."""
+"""Alerts: queued, told once, delivered in order to a real webhook and mail server, and ended."""
 
+import json
+import ssl
 import subprocess
 import sys
+from datetime import timedelta
+from pathlib import Path
+from typing import get_args
 
 import pytest
 
-from gridahead.data_lake.store.lake import home
-from gridahead.data_lake.store.outbox import Alert, Outbox
+from gridahead.data_lake.store import outbox as outbox_module
+from gridahead.data_lake.store.lake import home, lake_root
+from gridahead.data_lake.store.outbox import Outbox, name_of
+from gridahead.orchestration import alerts
+from gridahead.orchestration.config import FOREGROUND
 from gridahead.orchestration.local import LocalAirflow
+from gridahead.schemas.alerts import Alert, Kind
 from tests.gridahead.orchestration import servers
 
+DOCS = Path(__file__).parents[3] / "docs"
+FULL = Alert("disk", "full", "a disk is nearly full", "1 MB")
 DELIVER = """
 from gridahead.data_lake.store import outbox
-from gridahead.orchestration import alerts
+from gridahead.orchestration.delivery import deliver_waiting
 
 outbox.FIRST_PAUSE *= 0
-alerts.deliver_waiting()
+deliver_waiting()
 """
 
 
-def test_only_one_process_has_a_turn_at_a_time():
-    Outbox().put(alert := Alert("cause", "subject", "message"))
-    assert [Outbox().take_turn(alert) for _ in range(2)] == [True, False]
+def waiting():
+    return [(alert.state, alert.message) for alert, _ in alerts.undelivered()]
+
+
+def deliver(webhook=None, smtp=None, **own):
+    lines = [f'webhook = "{webhook}"' * bool(webhook), 'mail = ["operator@localhost"]' * bool(smtp)]
+    env = LocalAirflow().environment() | {"no_proxy": servers.HOST, **own}
+    (home() / "operations.toml").write_text("\n".join(["format_version = 1", "[alerts]", *lines]))
+    env |= {"AIRFLOW_CONN_SMTP_DEFAULT": smtp} if smtp else {}
+    subprocess.run([sys.executable, "-c", DELIVER], env=env, check=True)
+
+
+def test_only_one_process_has_a_turn_at_a_time_and_turns_never_end(monkeypatch):
+    Outbox().put(FULL)
+    assert [Outbox().take_turn(FULL) for _ in range(2)] == [True, False]
+    monkeypatch.setattr(outbox_module, "LONGEST_PAUSE", timedelta(0))
+    assert all(Outbox().take_turn(FULL) for _ in range(50))
+
+
+def test_an_incident_is_told_once_and_is_news_again_after_its_end():
+    for _ in range(2):
+        for _ in range(3):
+            alerts.begin(("disk",), FULL)
+        for _ in range(3):
+            alerts.end(("disk",), "9 GB")
+    assert waiting() == [("open", "1 MB"), ("over", "9 GB")] * 2
+    assert alerts.incidents() == []
+
+
+def test_a_second_cause_is_told_too_and_both_end_together():
+    alerts.begin(("disk",), FULL)
+    alerts.begin(("disk",), Alert("disk", "gone", "a disk is gone", "0 MB"))
+    alerts.end(("disk",), "9 GB")
+    assert waiting() == [("open", "1 MB"), ("open", "0 MB"), ("over", "9 GB")]
+
+
+def test_while_the_lake_is_away_alerts_wait_on_disk_and_are_not_repeated_afterwards():
+    home().mkdir()
+    lake_root().write_text("not a folder")
+    alerts.begin(("disk",), FULL)
+    lake_root().unlink()
+    alerts.begin(("disk",), FULL)
+    assert (len(Outbox(home() / "spool").waiting()), Outbox().waiting()) == (1, [])
+    alerts.end(("disk",), "9 GB")
+    assert waiting() == [("open", "1 MB"), ("over", "9 GB")]
+
+
+def test_a_foreground_run_does_not_see_the_alerts_of_the_lake_that_it_shares(monkeypatch):
+    alerts.notify(FULL)
+    monkeypatch.setenv(FOREGROUND, "1")
+    assert waiting() == []
+
+
+def test_an_alert_of_format_1_still_waits():
+    stored = {"cause": "c", "subject": "s", "message": "m", "link": "", "plan": ["north", "run"]}
+    (folder := lake_root() / "alerts/waiting").mkdir(parents=True)
+    (folder / f"{name_of('c')}.json").write_text(json.dumps(stored | {"format_version": 1}))
+    (alert,) = Outbox().waiting()
+    assert (alert.kind, alert.message) == ("plan", "m")
+    Outbox().mark_sent(alert)
+    assert Outbox().waiting() == []
+
+
+def test_the_runbook_has_a_row_for_each_kind():
+    rows = [row for row in (DOCS / "runbook.md").read_text().splitlines() if row.startswith("| `")]
+    assert sorted(row.split("`")[1] for row in rows) == sorted(get_args(Kind))
 
 
 @pytest.mark.slow
-def test_each_channel_gets_a_cause_once_and_a_late_plan_is_marked():
-    def deliver(webhook):
-        settings = f'[alerts]\nwebhook = "{webhook}"\nmail = ["operator@localhost"]\n'
-        (home() / "operations.toml").write_text("format_version = 1\n" + settings)
-        Outbox().put(Alert("cause", "a plan", "Open 1-2", plan=("north", "a run")))
-        own = {"AIRFLOW_CONN_SMTP_DEFAULT": smtp, "no_proxy": servers.HOST}
-        subprocess.run([sys.executable, "-c", DELIVER], env=env | own, check=True)
-
-    env = LocalAirflow().environment()
-    with servers.mail_server() as (smtp, mails):
-        with servers.webhook() as (gone, _):
-            pass
-        deliver(gone)
-        assert (len(mails), len(Outbox().waiting())) == (1, 1)
-        with servers.webhook() as (url, posts):
-            deliver(url)
-        Outbox().put(Alert("cause", "a plan", "again"))
-    assert (len(mails), Outbox().waiting()) == (1, [])
+def test_each_channel_gets_a_cause_once_and_in_order_and_a_late_plan_is_marked():
+    Outbox().put(plan := Alert("plan", "cause", "a plan", "Open 1-2", plan=("north", "a run")))
+    alerts.begin(("disk",), FULL)
+    alerts.end(("disk",), "9 GB")
+    with servers.mail_server() as (smtp, mails), servers.webhook() as (url, posts):
+        posts.is_away = True
+        deliver(url, smtp)
+        assert (len(mails), posts.refused) == (3, 2)  # the end is not tried before the beginning
+        assert "the webhook failed" in alerts.undelivered()[0][1]
+        posts.is_away = False
+        deliver(url, smtp)
+        Outbox().put(plan)
+    assert (len(mails), waiting()) == (3, [])
     assert [post["subject"] for post in posts] == [
-        "GridAhead: SUPERSEDED, do not carry out: a plan"
+        "GridAhead: SUPERSEDED, do not carry out: a plan",
+        "GridAhead: a disk is nearly full",
+        "GridAhead: OVER: a disk is nearly full",
     ]
+    assert [post["state"] for post in posts] == ["notice", "open", "over"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["STARTTLS", "SSL"])
+def test_mail_is_encrypted_as_the_docs_say_and_only_to_a_server_that_is_trusted(tmp_path, way):
+    certificate, key = tmp_path / "server.pem", tmp_path / "key.pem"
+    request = (
+        f"req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:{servers.HOST}"
+    )
+    files = ["-out", certificate, "-keyout", key]
+    subprocess.run(["openssl", *request.split(), *files], check=True, capture_output=True)
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.load_cert_chain(certificate, key)
+    (row,) = (
+        r for r in (DOCS / "monitoring.md").read_text().splitlines() if r.startswith(f"| {way}")
+    )
+    extra = json.loads("{" + row.split("`")[1] + "}")
+    own = {"tls_context": context, "require_starttls": True}
+    with servers.mail_server(extra, **{"ssl_context": context} if way == "SSL" else own) as server:
+        smtp, mails = server
+        alerts.notify(FULL)
+        deliver(smtp=smtp)
+        assert (mails, "CERTIFICATE_VERIFY_FAILED" in alerts.undelivered()[0][1]) == ([], True)
+        deliver(smtp=smtp, SSL_CERT_FILE=str(certificate))
+    assert [mail["Subject"] for mail in mails] == ["GridAhead: a disk is nearly full"]

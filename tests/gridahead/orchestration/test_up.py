@@ -1,16 +1,11 @@
 """`gridahead up`, with the real scheduler. The tests share one Airflow; the last one stops it."""
 
-import json
-import re
 import resource
 import signal
-import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
-from pathlib import Path
 from threading import Event
 from zoneinfo import ZoneInfo
 
@@ -19,12 +14,12 @@ import psutil
 import pytest
 
 from gridahead.data_lake.store import inbox
-from gridahead.data_lake.store.lake import Artifact, runs_in
-from gridahead.orchestration.client import Client
+from gridahead.data_lake.store.lake import Artifact
+from gridahead.orchestration.config import DAG_IDS
 from tests.gridahead.orchestration import servers
-from tests.gridahead.orchestration.airflow_user import User
+from tests.gridahead.orchestration.installation import logged_in, started
 from tests.gridahead.orchestration.servers import until
-from tests.gridahead.report.browser import PATIENCE_MS, chromium
+from tests.gridahead.report.browser import chromium
 from tests.models.restoration.feeders import write
 from tests.tasks.day_ahead.systems import UNITS, two_buses
 from tests.tasks.restoration.events import ring
@@ -49,88 +44,31 @@ late_feeds = "repeat"
 name = "showcase"
 case = "{showcase}"
 gap = 0.05
-
-[alerts]
-webhook = "{webhook}"
-mail = ["operator@localhost"]
 """
 
 
-@dataclass
-class Up:
-    user: User
-    process: psutil.Process
-    home: Path
-    due: datetime
+@pytest.fixture(scope="module")
+def due():
     """Today's daily run. It is just past, and so is its cut-off."""
-    posts: list
-    mails: list
-
-    @property
-    def lake(self):
-        return self.home / "lake"
-
-    def land(self, name, load, **more):
-        return two_buses(self.lake / "landing" / name, load, **more)
-
-    def summaries(self, system, day=None):
-        runs = runs_in(self.lake, "published", system, day and str(day))
-        return [json.loads(run.artifact("published").read("summary.json")) for run in runs]
-
-    def alert(self, *words):
-        def found():
-            return next((p for p in self.posts if all(w in p["text"] for w in words)), None)
-
-        return until(found, f"an alert with {words}")
-
-    def task_process(self, run, task, attempt):
-        """As soon as it has begun. The database is quicker to ask than the API."""
-        query = (
-            "select pid from task_instance "
-            "where run_id = ? and task_id = ? and try_number = ? and state = 'running'"
-        )
-        with closing(sqlite3.connect(self.home / "airflow/airflow.db", timeout=60)) as database:
-            rows = until(
-                lambda: database.execute(query, (run.id, task, attempt)).fetchall(), task, 0.02
-            )
-        process = psutil.Process(rows[0][0])
-        assert self.process in process.parents()
-        return process
+    return datetime.now(ZONE).replace(second=0, microsecond=0) - timedelta(minutes=61)
 
 
 @pytest.fixture(scope="module")
-def up(tmp_path_factory):
+def up(tmp_path_factory, due):
     home = tmp_path_factory.mktemp("up")
-    due = datetime.now(ZONE).replace(second=0, microsecond=0) - timedelta(minutes=61)
     two_buses(home / "lake/landing/north", [60] * 24, start=str(due.date()))
     (showcase := home / "showcase").mkdir()
     (showcase / "case.toml").write_text(
         'format_version = 1\nname = "showcase"\nbase = "showcase"\nlook_ahead_h = 3\n'
     )
-    port, log = servers.free_port(), home / "up.log"
-    with servers.webhook() as (webhook, posts), servers.mail_server() as (smtp, mails):
-        settings = OPERATIONS.format(due=due, showcase=showcase, webhook=webhook)
-        (home / "operations.toml").write_text(settings)
-        env = servers.environment(
-            GRIDAHEAD_HOME=home,
-            AIRFLOW_CONN_SMTP_DEFAULT=smtp,
-            AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT=40,
-        )
-        with servers.running(["gridahead", "up", "--port", str(port)], log, env=env) as process:
-            until(lambda: "Ctrl-C" in log.read_text() or process.poll() is not None, "Airflow")
-            said = log.read_text()
-            assert f"ready at http://127.0.0.1:{port}" in said
-            password = re.search(r"password +(\w{20})", said)[1]
-            user = User(
-                Client(f"http://127.0.0.1:{port}", "admin", password, servers.PATIENCE), env
-            )
-            yield Up(user, psutil.Process(process.pid), home, due, posts, mails)
+    with started(home, OPERATIONS.format(due=due, showcase=showcase)) as up:
+        yield up
 
 
 @pytest.fixture(scope="module")
-def backfill(up):
+def backfill(up, due):
     """Three days at once. They take a while, so other tests run meanwhile."""
-    first = up.due.replace(year=2026, month=1, day=14)
+    first = due.replace(year=2026, month=1, day=14)
     request = {
         "dag_id": "day_ahead",
         "from_date": first.isoformat(),
@@ -141,9 +79,9 @@ def backfill(up):
     up.user.client.call("POST", "/api/v2/backfills", request)
 
 
-def test_it_has_both_dags_unpaused_and_listens_on_loopback_alone(up, backfill):
+def test_it_has_its_dags_unpaused_and_listens_on_loopback_alone(up, backfill):
     dags = up.user.client.call("GET", "/api/v2/dags")["dags"]
-    assert {d["dag_id"]: d["is_paused"] for d in dags} == {"day_ahead": False, "restoration": False}
+    assert [d["dag_id"] for d in dags if not d["is_paused"]] == sorted(DAG_IDS)
     hosts = set()
     for process in up.process.children(recursive=True):
         with suppress(psutil.NoSuchProcess):
@@ -153,10 +91,10 @@ def test_it_has_both_dags_unpaused_and_listens_on_loopback_alone(up, backfill):
         up.user.command("up", "--port", servers.free_port())
 
 
-def test_the_daily_run_follows_each_systems_policy_for_late_feeds(up):
+def test_the_daily_run_follows_each_systems_policy_for_late_feeds(up, due):
     (run,) = until(lambda: up.user.runs(query="run_type=scheduled"), "the daily run")
     assert run.end() == "failed"
-    tomorrow = up.due.date() + timedelta(days=1)
+    tomorrow = due.date() + timedelta(days=1)
     (north,) = up.summaries("north", tomorrow)
     assert any("this feed was late" in warning["message"] for warning in north["warnings"])
     up.alert(f"north, {tomorrow}: late feeds", "load_forecast")
@@ -179,9 +117,11 @@ def test_a_run_waits_for_its_feed_and_a_missed_deadline_alerts(up):
     up.alert("north, 2040-01-01 has no schedule", "{{ 7 }}")
 
     up.land("north", [60] * 24, start="2040-01-01")
-    run.call("POST", "/clear", {"dry_run": False})
+    run.clear()
     assert run.end() == "success"
     assert [summary["status"] for summary in up.summaries("north", "2040-01-01")] == ["ok"]
+    up.alert("OVER: north, 2040-01-01 has no schedule")
+    up.alert("OVER: day_ahead missed its deadline")
 
 
 @contextmanager
@@ -235,16 +175,6 @@ def test_when_stage_3_cannot_finish_the_run_is_red_and_stage_2_is_set_aside(up):
     assert "NOT AC-verified" in run.results()
     assert "not ac-verified" in run.linked("report").lower()
     up.alert("west, 2026-01-15 has no schedule", "stage 3 was stopped", "NOT AC-verified")
-
-
-def logged_in(browser, client, path):
-    page = browser.new_page(viewport={"width": 1500, "height": 1000})
-    page.set_default_timeout(PATIENCE_MS)
-    page.goto(client.url + path)
-    page.fill("input[name=username]", client.user)
-    page.fill("input[name=password]", client.password)
-    page.click("button[type=submit]")
-    return page
 
 
 def test_in_a_browser_a_run_is_triggered_and_its_report_opens_only_after_login(up):
@@ -402,6 +332,7 @@ def test_events_sent_while_the_lake_cannot_be_written_are_planned_afterwards(up)
         folder.with_suffix(".away").rename(folder)
     plan_for(up, "waiting", "in conf"), plan_for(up, "waiting", "in extra")
     assert up.summaries("waiting")[-1]["faults"] == ["0-1", "1-2"]
+    up.alert("OVER: fault events cannot be stored")
 
 
 def test_ctrl_c_stops_every_process(up):

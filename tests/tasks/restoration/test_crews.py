@@ -10,7 +10,7 @@ from gridahead.api.export import export
 from gridahead.api.restore import restore
 from gridahead.data_lake.store import history, inbox
 from gridahead.data_lake.store.lake import lake_root
-from gridahead.orchestration.watchdog import Watchdog
+from gridahead.orchestration.health import survey
 from gridahead.report.switching_order import in_words
 from gridahead.schemas.problems import InputError
 from gridahead.schemas.results.plan import Plan
@@ -161,7 +161,7 @@ def test_one_plan_is_in_force_and_the_others_are_marked_wherever_they_are(tmp_pa
     shown = gridahead("faults", "ieee33").output
     for text in ("2-19, since 2026-01-15 10:00:00 UTC", first.summary.run, "2. Close 8-21"):
         assert text in shown
-    assert [e.note.split(";")[0] for e in history.entries(None, None, 9)] == ["study", "in force"]
+    assert [e.standing for e in history.entries(None, None, 9)] == ["study", "in force"]
 
     report("1-2")
     assert "Not yet taken up: 1 event" in gridahead("faults").output
@@ -187,10 +187,10 @@ def test_pruning_every_run_loses_no_switch_state_and_leaves_nothing_to_do():
 
 def test_a_fault_without_a_plan_is_overdue_once_its_time_has_passed():
     def overdue(minutes):
-        now = datetime.now(UTC) + timedelta(minutes=minutes)
-        return [alert.subject for alert in watchdog.overdue(timedelta(minutes=5), now)]
+        found = survey(None, datetime.now(UTC) + timedelta(minutes=minutes), airflow=None)
+        return [c.subject for c in found.checks if c.level == "FAIL" and "overdue" in c.kind]
 
-    watchdog, bad, good = Watchdog(), shipped(), shipped()
+    bad, good = shipped(), shipped()
     bad["buses"].loc[3, "priority"] = 9
     land(bad)
     report("2-19")

@@ -1,0 +1,118 @@
+"""The task that asks a person, through Airflow's required actions, before a day comes into force.
+
+The DAG file imports this, so the pipeline itself is imported only inside the methods.
+"""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+from airflow.providers.standard.operators.hitl import ApprovalOperator
+
+from gridahead.data_lake.store.approvals import Answer, Approval, approval_of, record
+from gridahead.data_lake.store.lake import Run
+from gridahead.orchestration import links
+from gridahead.orchestration.config import load_operations
+from gridahead.orchestration.failures import deliver
+from gridahead.orchestration.orders import Order
+from gridahead.orchestration.steps import Json, explained
+from gridahead.schemas.alerts import Alert
+from gridahead.schemas.problems import NoScheduleError
+
+if TYPE_CHECKING:
+    from gridahead.schemas.results.schedule import Summary
+
+LEAST_TIME = timedelta(minutes=15)
+"""To answer, even if the run was late. A shorter deadline takes its place."""
+MOST_LISTED = 20
+
+
+class Approve(ApprovalOperator):
+    """Passes the run on at once, unless it must wait. A rejection, or no answer, fails the task."""
+
+    template_fields = ("address", "order")
+
+    def __init__(self, *, address: Json, order: Json, **options: Any) -> None:
+        super().__init__(subject="Approve the schedule", **options)
+        self.address, self.order = address, order
+
+    def execute(self, context: Any) -> Json:
+        system, run = Order(**self.order).system, Run(**self.address)
+        if not system.is_daily or system.approval == "never":
+            return self.address
+        from gridahead.tasks.day_ahead.verify import passed_summary
+
+        with explained():
+            summary, earlier = passed_summary(run), approval_of(run)
+            doubts = [str(problem) for problem in summary.warnings if problem.is_doubtful]
+            is_approved = earlier is not None and earlier.state == "approved"
+            if is_approved or not (doubts or system.approval == "always"):
+                return self.address
+            self._ask(context, run, summary, doubts)
+        deliver()
+        return super().execute(context)
+
+    def _ask(self, context: Any, run: Run, summary: "Summary", doubts: list[str]) -> None:
+        from gridahead.orchestration import day_alerts
+        from gridahead.report.day_ahead import render
+        from gridahead.tasks.day_ahead.approval import hold
+
+        dag_run, allowed, now = context["dag_run"], load_operations().deadline, datetime.now(UTC)
+        until = max((dag_run.start_date or now) + allowed, now + min(allowed, LEAST_TIME))
+        hold(run, request := Approval(until=until, link=links.approval(context["ti"])), render)
+
+        name = Order(**self.order).system.name
+        why = "Its feeds are doubtful" if doubts else "Every schedule of this system needs approval"
+        lead = f"The schedule is NOT in force: {request}. {why}{':' if doubts else '.'}"
+        self.subject = f"{name}, {run.day} waits for approval"
+        self.body = _markdown(lead, doubts, summary, links.results(dag_run))
+        self.response_timeout = max(until - datetime.now(UTC), timedelta(seconds=1))
+        message = "\n".join([lead, *doubts[:MOST_LISTED], _figures(summary)])
+        cause = f"approval {run.run} {dag_run.clear_number}"
+        alert = Alert("approval", cause, self.subject, message, request.link)
+        day_alerts.begin(day_alerts.SCHEDULE, name, run.day, alert)
+
+    def execute_complete(self, context: Any, event: dict[str, Any]) -> Json:
+        run = Run(**self.address)
+        answer: Answer = "unanswered"
+        if "error" not in event:
+            answer = "approved" if event["chosen_options"] == [self.APPROVE] else "rejected"
+        with explained():
+            request = approval_of(run) or Approval(until=datetime.now(UTC))
+            by = (event.get("responded_by_user") or {}).get("name")
+            record(run, outcome := request.answered(answer, by))
+            if answer != "approved":
+                raise NoScheduleError(f"it stays out of force: {outcome}")
+        return self.address
+
+
+def _figures(summary: "Summary") -> str:
+    gap = "no bound" if summary.gap is None else f"a gap of {summary.gap:.2%}"
+    return (
+        f"The schedule has the status {summary.status}, costs {summary.day_cost:,.0f} with {gap}, "
+        f"and leaves {summary.unserved_mwh:,.0f} MWh unserved."
+    )
+
+
+def _markdown(lead: str, doubts: list[str], summary: "Summary", link: str) -> str:
+    others = [str(problem) for problem in summary.warnings if not problem.is_doubtful]
+    paragraphs = [
+        lead,
+        _listed(doubts),
+        f"{_figures(summary)} [Open its report]({link}).",
+        "Other warnings:" * bool(others),
+        _listed(others),
+        "**Approve** puts it in force, and the next day starts from it. "
+        "**Reject** leaves it out of force: mend the feeds, then clear the run.",
+    ]
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def _listed(findings: Iterable[str]) -> str:
+    """As code, so that names from users' files stay text."""
+    lines = []
+    for text in list(findings)[:MOST_LISTED]:
+        ticks = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+        lines.append(f"- {ticks} {' '.join(text.split())} {ticks}")
+    return "\n".join(lines)
