@@ -29,13 +29,13 @@ x-airflow: &airflow
     GRIDAHEAD_HOME: /state
     GRIDAHEAD_LAKE: ${GRIDAHEAD_LAKE:-/lake}
     GRIDAHEAD_OPERATIONS: /etc/gridahead/operations.toml
+    SSL_CERT_FILE: ${CA_BUNDLE:-/etc/ssl/certs/ca-certificates.crt}
     # Passed on if they are set: for a lake on S3, and for mail.
     AIRFLOW_CONN_SMTP_DEFAULT:
     AWS_ACCESS_KEY_ID:
     AWS_DEFAULT_REGION:
     AWS_ENDPOINT_URL:
     AWS_SECRET_ACCESS_KEY:
-    SSL_CERT_FILE:
   volumes:
     - lake:/lake
     - logs:/opt/airflow/logs

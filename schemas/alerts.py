@@ -26,6 +26,7 @@ Kind = Literal[
     "lake",
     "disk",
     "watchdog",
+    "unchecked",
 ]
 Topic = tuple[str, ...]
 """What is wrong, such as ("schedule", SYSTEM, DAY). Its alerts are all over together."""

@@ -50,7 +50,7 @@ class Outbox:
         """
         if (incident := self.incident(topic)) is None:
             last = _read_incident(self._file("over", topic))
-            name = name_of((topic, last and last.id))
+            name = name_of((topic, last.id if last else str(self.folder)))
             incident = Incident(topic, name, _now(), alert, in_force)
         cause = f"{incident.id} {alert.cause}"
         if not self.knows(alert := replace(alert, cause=cause, state="open", incident=incident.id)):
@@ -156,7 +156,8 @@ def _read_alert(path: UPath) -> Alert | None:
     """One of format 1 has neither a kind nor a time."""
     with suppress(FileNotFoundError, ValueError, TypeError):
         fields = dict(json.loads(path.read_bytes()))
-        fields.setdefault("kind", "plan" if fields.get("plan") else "reports")
+        fields["plan"] = fields.get("plan") and tuple(fields["plan"])
+        fields.setdefault("kind", "plan" if fields["plan"] else "reports")
         made = fields.pop("made", None)
         return Alert(**fields, made=datetime.fromisoformat(made) if made else modified(path))
     return None

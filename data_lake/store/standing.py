@@ -7,7 +7,16 @@ from typing import Literal
 
 from upath import UPath
 
-from gridahead.data_lake.store.lake import Place, Run, lake_root, runs_in, segment, write_whole
+from gridahead.data_lake.store.lake import (
+    LakeError,
+    Place,
+    Run,
+    lake_root,
+    listed,
+    runs_in,
+    segment,
+    write_whole,
+)
 
 HISTORY_DAYS = 7
 """A day's feeds are compared with those of so many days before it."""
@@ -22,6 +31,17 @@ def in_force(lake: Place | None, system: str, day: date | str) -> Run | None:
     """The day's last published run that is no trial."""
     published = runs_in(lake, "published", system, str(day))
     return next((run for run in reversed(published) if not is_trial(run)), None)
+
+
+def last_day_before(lake: Place | None, system: str, day: date) -> date | None:
+    """The latest earlier day that has a schedule in force."""
+    for folder in reversed(listed(lake_root(lake) / "published" / segment(system))):
+        with suppress(ValueError, LakeError):
+            if (earlier := date.fromisoformat(folder.name)) < day and in_force(
+                lake, system, earlier
+            ):
+                return earlier
+    return None
 
 
 def standing(run: Run) -> Literal["in force", "superseded", "trial"]:

@@ -65,7 +65,7 @@ def prune(
             if setting.keep_days is None:
                 say("Nothing is removed: give --keep-days, or set [retention] in operations.toml.")
                 return
-            plan, size = retention.plan(lake, setting, datetime.now(UTC)), 0
+            plan, size = retention.plan(lake := _served(lake), setting, datetime.now(UTC)), 0
             for removal in plan.removals:
                 size += removal.size
                 if not dry_run:

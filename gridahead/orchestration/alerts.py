@@ -4,15 +4,17 @@ This imports nothing of Airflow. delivery.py sends them.
 """
 
 import logging
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from gridahead.data_lake.store.lake import Place, home
 from gridahead.data_lake.store.outbox import Outbox
 from gridahead.orchestration.config import is_foreground
+from gridahead.orchestration.heartbeat import require_lake
 from gridahead.schemas.alerts import Alert, Incident, Topic
 
-MEMORY = "memory://gridahead"
+MEMORY = f"memory://{secrets.token_hex(8)}"
 log = logging.getLogger(__name__)
 
 
@@ -77,4 +79,5 @@ def _queue(has_it: Callable[[Outbox], object], put: Callable[[Outbox], None]) ->
 
     for outbox in sorted(outboxes(), key=is_elsewhere):
         with away_is_logged():
+            require_lake(str(outbox.folder.parent))
             return put(outbox)

@@ -98,7 +98,7 @@ def _figures(summary: "Summary") -> str:
 def _markdown(lead: str, doubts: list[str], summary: "Summary", link: str) -> str:
     others = [str(problem) for problem in summary.warnings if not problem.is_doubtful]
     paragraphs = [
-        lead,
+        f"Run {summary.run}. {lead}",
         _listed(doubts),
         f"{_figures(summary)} [Open its report]({link}).",
         "Other warnings:" * bool(others),

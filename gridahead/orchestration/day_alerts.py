@@ -5,9 +5,9 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 
 from gridahead.data_lake.store.approvals import approval_of
-from gridahead.data_lake.store.lake import Run
+from gridahead.data_lake.store.lake import LakeError, Run
 from gridahead.data_lake.store.results import SUMMARY, UNVERIFIED_REPORT
-from gridahead.data_lake.store.standing import HISTORY_DAYS, filed_as, in_force, standing
+from gridahead.data_lake.store.standing import filed_as, in_force, last_day_before, standing
 from gridahead.orchestration import alerts
 from gridahead.orchestration.orders import Order
 from gridahead.schemas.alerts import Alert, Incident
@@ -72,8 +72,7 @@ def of_published(run: Run, link: str) -> None:
     if doubts and not approval_of(run):
         subject, message = f"{name} is in force on doubtful feeds", "\n".join(doubts[:MOST_LISTED])
         alerts.notify(Alert("doubtful-feeds", f"doubts {run.run}", subject, message, link))
-    days = (summary.day - timedelta(days=back) for back in range(1, HISTORY_DAYS + 1))
-    if not summary.previous_run and any(in_force(run.lake, run.system, day) for day in days):
+    if not summary.previous_run and last_day_before(run.lake, run.system, summary.day):
         subject = f"{name} does not start where the day before ended"
         message = (
             "No schedule in force ends at its start, so it starts from the status feeds alone."
@@ -83,13 +82,13 @@ def of_published(run: Run, link: str) -> None:
 
 def review() -> None:
     """End those that are over, whoever has published the day since."""
-    for incident in alerts.incidents():
-        if incident.topic[0] in (SCHEDULE, SHORTFALL, FEEDS):
+    for incident in (i for i in alerts.incidents() if i.topic[0] in (SCHEDULE, SHORTFALL, FEEDS)):
+        with suppress(LakeError):  # one damaged day must not hold up the others
             current = schedule_in_force(*incident.topic[1:])
             if current and current.run != incident.in_force and (news := _news(incident, current)):
                 alerts.end(incident.topic, news)
-            elif _has_lapsed(incident):
-                alerts.end(incident.topic, None)
+        if _has_lapsed(incident):
+            alerts.end(incident.topic, None)
 
 
 def _news(incident: Incident, run: Run) -> str | None:

@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from time import monotonic
 
 import httpx
+from airflow.sdk import conf
 
 from gridahead.data_lake.store.fault_board import in_utc, is_in_force
 from gridahead.data_lake.store.lake import LakeError
@@ -21,6 +23,7 @@ from gridahead.schemas.problems import InputError
 
 Body = dict[str, str]
 log = logging.getLogger(__name__)
+TIMEOUT_SECONDS = 10
 MOST_CHARACTERS = 20_000
 """A receiver may refuse a longer message each time that it is tried."""
 
@@ -29,18 +32,26 @@ def _post(url: str, body: Body) -> None:
     """The key `text` is what chat services show."""
     text = html.escape(f"{body['subject']}\n{body['message']}", quote=False)
     logging.getLogger("httpx").setLevel(logging.WARNING)  # it would log the secret address
-    response = httpx.post(url, json=body | {"text": f"{text}\n{body['link']}"}, timeout=10)
+    response = httpx.post(
+        url, json=body | {"text": f"{text}\n{body['link']}"}, timeout=TIMEOUT_SECONDS
+    )
     if not response.is_success:
         raise ConnectionError(f"it answered {response.status_code}")
 
 
 def _mail(to: Sequence[str], body: Body) -> None:
-    from airflow.providers.smtp.notifications.smtp import SmtpNotifier
+    from airflow.providers.smtp.hooks.smtp import SmtpHook
+
+    class Brief(SmtpHook):
+        """The outbox tries again. Airflow's own tries would hold up a task for minutes."""
+
+        smtp_retry_limit = 0
+        timeout = TIMEOUT_SECONDS
 
     message, link = html.escape(body["message"]), html.escape(body["link"])
     page = f'<pre>{message}</pre><a href="{link}">Open in Airflow</a>'
-    # Calling the notifier would render users' names as Jinja templates.
-    SmtpNotifier(to=list(to), subject=body["subject"], html_content=page).notify({})
+    with Brief(conf.get("email", "email_conn_id", fallback=None) or "smtp_default") as hook:
+        hook.send_email_smtp(to=list(to), subject=body["subject"], html_content=page)
 
 
 @dataclass
@@ -56,11 +67,12 @@ class _Channel:
         """Returns why it failed, if it did."""
         if self.timeout:
             return self.timeout
+        began = monotonic()
         try:
             self.send(body)
         except Exception as error:
             log.error("%s", why := f"{self.name} failed: {type(error).__name__}: {error}")
-            self.timeout = why if "timed out" in str(error) else ""
+            self.timeout = why if monotonic() - began > TIMEOUT_SECONDS / 2 else ""
             return why
         return ""
 
@@ -83,9 +95,10 @@ def deliver_waiting() -> None:
         with alerts.away_is_logged():
             waiting = outbox.waiting()
             for group in _groups(waiting):
-                if together := [alert for alert in group if outbox.take_turn(alert)]:
-                    earlier = waiting[: waiting.index(together[0])]
-                    _deliver(outbox, together, earlier, channels)
+                with alerts.away_is_logged():  # nor may one alert hold up the others
+                    if together := [alert for alert in group if outbox.take_turn(alert)]:
+                        earlier = waiting[: waiting.index(together[0])]
+                        _deliver(outbox, together, earlier, channels)
 
 
 def _groups(waiting: list[Alert]) -> list[list[Alert]]:

@@ -3,7 +3,6 @@
 This imports nothing of Airflow. Each caller says how Airflow's own state is to be had.
 """
 
-import json
 import secrets
 import shutil
 from collections.abc import Callable, Iterator
@@ -27,8 +26,9 @@ from gridahead.data_lake.store.lake import (
     modified,
     write_whole,
 )
+from gridahead.data_lake.store.outages import is_outage
 from gridahead.data_lake.store.standing import filed_as, in_force
-from gridahead.orchestration import alerts
+from gridahead.orchestration import alerts, heartbeat
 from gridahead.orchestration.config import checked_operations, load_operations, operations_file
 from gridahead.schemas.alerts import Alert, Kind, Topic
 from gridahead.schemas.operations import Operations
@@ -63,20 +63,26 @@ Probe = Callable[[], Iterator[Check]]
 class Survey:
     operations: Operations
     checks: list[Check] = field(default_factory=list)
-    judged: set[str] = field(default_factory=set)
+    judged: set[str] = field(default_factory=lambda: {"unchecked"})
     """The first words of the topics on which these checks are the whole truth."""
 
     @property
     def is_well(self) -> bool:
         return all(check.level != "FAIL" for check in self.checks)
 
-    def add(self, topic: str, probe: Probe) -> None:
-        """What cannot be checked is not well. It has no alert: that of the lake tells why."""
+    @property
+    def is_lake_well(self) -> bool:
+        return any(check.name == "lake" and check.level == "ok" for check in self.checks)
+
+    def add(self, name: str, probe: Probe) -> None:
+        """What cannot be checked is not well. It has an alert unless the lake's tells why."""
         try:
             self.checks += list(probe())
-            self.judged.add(topic)
+            self.judged.add(name)
         except Exception as error:
-            self.checks.append(Check(topic, "FAIL", f"cannot be checked: {_worded(error)}"))
+            subject = f"{name} cannot be checked" if self.is_lake_well else ""
+            text = f"cannot be checked: {_worded(error)}"
+            self.checks.append(Check(name, "FAIL", text, "unchecked", subject, ("unchecked", name)))
 
 
 def survey(lake: Place | None, now: datetime, airflow: Probe | None) -> Survey:
@@ -84,35 +90,35 @@ def survey(lake: Place | None, now: datetime, airflow: Probe | None) -> Survey:
     with suppress(InputError):
         found.operations = load_operations()
     operations = found.operations
+
+    def of_lake(name: str, probe: Callable[..., Iterator[Check]], *more: object) -> None:
+        def guarded() -> Iterator[Check]:
+            heartbeat.require_lake(lake)
+            return probe(lake, operations, now, *more)
+
+        found.add(name, guarded)
+
+    found.add("lake", partial(_lake, lake))
+    found.add("disk", partial(_disks, lake, operations))
+    found.add("settings", _settings)
     if airflow:
         found.add("airflow", airflow)
     found.add("watchdog", partial(watchdog, lake, now))
-    found.add("settings", _settings)
-    found.add("lake", partial(_lake, lake))
-    found.add("disk", partial(_disks, lake, operations))
-    # Not the topic "schedule": that ends with a schedule in force, and not with its day's turn.
-    found.add("schedules", partial(_schedules, lake, operations, now))
-    found.add("plan", partial(_plans, lake, operations, now))
-    found.add("events", partial(_events, lake, operations, now))
+    for system in operations.daily:
+        of_lake(f"schedule {system.name}", _schedule, system.name)
+    of_lake("plan", _plans)
+    of_lake("events", _events)
     found.add("alerts", partial(_alerts, lake, operations, now))
     return found
-
-
-def beat(now: datetime) -> None:
-    content = json.dumps({"format_version": 1, "time": now.isoformat()})
-    write_whole(lake_root() / "alerts" / "watchdog.json", content.encode())
 
 
 def watchdog(lake: Place | None, now: datetime) -> Iterator[Check]:
     check = partial(Check, "watchdog", kind="watchdog", topic=("watchdog",))
     stopped = partial(check, subject="the watchdog is not running")
     lost = "so alerts are not retried, and nothing overdue is reported in time"
-    try:
-        stored = json.loads((lake_root(lake) / "alerts" / "watchdog.json").read_bytes())
-    except FileNotFoundError:
+    if (last := heartbeat.last_beat(lake)) is None:
         yield stopped("warn", f"it has never run on this lake, {lost}")
-        return
-    if now - (last := datetime.fromisoformat(stored["time"])) > SILENCE:
+    elif now - last > SILENCE:
         yield stopped("FAIL", f"it was last seen at {in_utc(last)}, {lost}")
     else:
         yield check("ok", "it is running")
@@ -136,8 +142,8 @@ def _settings() -> Iterator[Check]:
 def _lake(lake: Place | None) -> Iterator[Check]:
     check = partial(Check, "lake", kind="lake", topic=("lake",))
     try:
-        root = lake_root(lake)
-        if is_local(root) and not root.is_dir():  # writing would hide that it is not mounted
+        heartbeat.require_lake(lake)
+        if is_local(root := lake_root(lake)) and not root.is_dir():
             raise LakeError(f"there is no folder {root}")
         write_whole(probe := root / f".probe-{secrets.token_hex(4)}", b"probe")
         probe.unlink()
@@ -166,18 +172,18 @@ def _disks(lake: Place | None, operations: Operations) -> Iterator[Check]:
         yield Check(f"disk {name}", level, text, "disk", "a disk is nearly full", ("disk", name))
 
 
-def _schedules(lake: Place | None, operations: Operations, now: datetime) -> Iterator[Check]:
-    day = operations.last_due(now)
-    for system in operations.daily:
-        check, filed = partial(Check, f"schedule {system.name}"), filed_as(lake, system.name)
-        days = (day + timedelta(days=1), day)
-        if latest := next((each for each in days if in_force(lake, filed, each)), None):
-            yield check("ok", f"{latest} is in force")
-        else:
-            text = f"{day} has no schedule in force; it was due at {in_utc(operations.due(day))}"
-            subject = f"{system.name}, {day} missed its deadline"
-            topic = "schedule", system.name, str(day)
-            yield check("FAIL", text, "schedule-overdue", subject, topic)
+def _schedule(
+    lake: Place | None, operations: Operations, now: datetime, name: str
+) -> Iterator[Check]:
+    """Its incident ends with a schedule in force, which day_alerts.py sees to."""
+    day, check = operations.last_due(now), partial(Check, f"schedule {name}")
+    days = (day + timedelta(days=1), day)
+    if latest := next((each for each in days if in_force(lake, filed_as(lake, name), each)), None):
+        yield check("ok", f"{latest} is in force")
+    else:
+        text = f"{day} has no schedule in force; it was due at {in_utc(operations.due(day))}"
+        subject = f"{name}, {day} missed its deadline"
+        yield check("FAIL", text, "schedule-overdue", subject, ("schedule", name, str(day)))
 
 
 def _plans(lake: Place | None, operations: Operations, now: datetime) -> Iterator[Check]:
@@ -185,8 +191,12 @@ def _plans(lake: Place | None, operations: Operations, now: datetime) -> Iterato
     for log in FaultLog.every(lake):
         try:
             state = log.state()
-        except LakeError as error:  # the intake alerts
-            yield Check(f"plan {log.folder.name}", "FAIL", f"its faults are unknown: {error}")
+        except (LakeError, OSError) as error:
+            if is_outage(error):
+                raise
+            name, text = f"plan {log.folder.name}", f"its faults are unknown: {error}"
+            subject = f"{name} cannot be checked"
+            yield Check(name, "FAIL", text, "unchecked", subject, ("unchecked", name))
             is_quiet = False
             continue
         if state is None:

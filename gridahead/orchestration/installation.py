@@ -19,6 +19,7 @@ import psutil
 from gridahead.data_lake.store.lake import is_local, lake_root, write_whole
 from gridahead.orchestration import config
 from gridahead.orchestration.client import AirflowUnreachable, Client
+from gridahead.orchestration.heartbeat import require_lake
 from gridahead.orchestration.local import HOST, USER, WATCHDOG_BEAT, LocalAirflow
 from gridahead.orchestration.supervisor import Service, end
 from gridahead.schemas.problems import InputError
@@ -49,8 +50,12 @@ def serve(airflow: LocalAirflow, lake: str | None, say: Callable[[str], None]) -
 
     with _claimed(airflow):
         write_whole(airflow.lake_file, os.fsencode(env["GRIDAHEAD_LAKE"]))
-        if is_local(root := lake_root(lake)):
-            root.mkdir(parents=True, exist_ok=True)
+        try:
+            require_lake(lake)
+            if is_local(root := lake_root(lake)):
+                root.mkdir(parents=True, exist_ok=True)
+        except Exception as error:  # Airflow must run, to alert and to go on once it is back
+            say(f"warning: {error}")
         say("Starting Airflow ...")
         _prepare_database(env)
         installation = _Installation(airflow, env, stop)

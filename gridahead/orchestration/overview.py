@@ -4,13 +4,20 @@ import json
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
+from gridahead.data_lake.reading.reader import read
+from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store import history
+from gridahead.data_lake.store.datasets import inputs_digest
 from gridahead.data_lake.store.history import Entry
-from gridahead.data_lake.store.lake import LakeError, Place, Run, runs_in
+from gridahead.data_lake.store.lake import LakeError, Place, Run, digest, runs_in
 from gridahead.data_lake.store.results import SUMMARY
 from gridahead.data_lake.store.standing import filed_as, in_force
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError
+from gridahead.tasks.day_ahead.late_feeds import late
+
+_AWAITED: dict[tuple[System, str], tuple[date, str, list[str]]] = {}
 
 
 @dataclass(frozen=True)
@@ -42,11 +49,15 @@ def days(lake: Place | None, operations: Operations, now: datetime) -> list[Day]
 
 
 def awaited_feeds(day: Day, lake: Place | None) -> list[str]:
-    """Those that have not come yet. This reads the case, so it is for days without a schedule."""
-    from gridahead.tasks.day_ahead.ingest import feeds_awaited
-
+    """Those that have not come yet. The page reloads itself, so each version is parsed once."""
     try:
-        return feeds_awaited(day.system.case or day.system.name, day.day, day.system.wait_for, lake)
+        files = fetch(locate(day.system.case or day.system.name, Case, lake))
+        version = inputs_digest({name: digest(content) for name, content in files.items()})
+        key = day.system, day.label
+        if _AWAITED.get(key, ())[:2] != (day.day, version):
+            case, _ = read(files, Case, {"day": day.day})
+            _AWAITED[key] = day.day, version, late(case, day.system.wait_for)
+        return _AWAITED[key][2]
     except InputError as error:
         return [f"the case cannot be read: {error.problems[0]}"]
 

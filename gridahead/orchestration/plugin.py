@@ -5,6 +5,7 @@ from typing import Any
 from airflow.plugins_manager import AirflowPlugin
 
 from gridahead.orchestration import api_intake, links
+from gridahead.orchestration.middleware import FreshRequests, OneWriter
 
 PREFIX = "/gridahead"
 _BASE = links.base() + PREFIX
@@ -46,11 +47,13 @@ VIEWS = [
         "url_route": "gridahead-faults",
     },
 ]
+MIDDLEWARES = [{"name": each.__name__, "middleware": each} for each in (FreshRequests, OneWriter)]
 LISTENERS: list[Any] = [api_intake]
 
 
 class GridAheadPlugin(AirflowPlugin):
     name = "gridahead"
     fastapi_apps = APPS
+    fastapi_root_middlewares = MIDDLEWARES
     external_views = VIEWS
     listeners = LISTENERS

@@ -48,9 +48,9 @@ def ingest() -> list[Json]:
         if attempt < ATTEMPTS:
             raise
         raise AirflowFailException(f"The events wait in the inbox: {error!r}") from error
-    if not intake.runs:
+    if not intake.runs:  # else publishing delivers, and no slow receiver delays a plan
         alerts.end(FAILING, "No fault waits for a plan.")
-    deliver()
+        deliver()
     return [asdict(run) for run in intake.runs]
 
 

@@ -12,13 +12,13 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from gridahead.orchestration import airflow_state, alerts, day_alerts, health
+from gridahead.orchestration import airflow_state, alerts, day_alerts, health, heartbeat
 from gridahead.orchestration.health import Check, Survey
 from gridahead.orchestration.local import WATCHDOG_BEAT
 from gridahead.schemas.alerts import Topic
 
 POLL_SECONDS = 5.0
-PATIENCE = {"airflow": 90, "plan": 0, "events": 0, "schedule": 0, "settings": 10}
+PATIENCE = {"airflow": 90, "plan": 0, "events": 0, "schedule": 0, "settings": 10, "approval": 120}
 """Seconds for which a topic's check must fail to alert, or pass to end its incident.
 
 A restart of Airflow is quicker, and so is saving a file. What is overdue has had its time.
@@ -36,24 +36,26 @@ class Watchdog:
         """The open incidents, which must not begin again while their outbox is away."""
 
     def look(self, survey: Survey, now: datetime) -> None:
-        known = {incident.topic for incident in alerts.incidents()}
-        is_lake_well = any(c.name == "lake" and c.level == "ok" for c in survey.checks)
-        self.told = known if is_lake_well else known | self.told
+        known = {incident.topic: incident.alert.kind for incident in alerts.incidents()}
+        self.told = set(known) if survey.is_lake_well else self.told.union(known)
         checks = {check.topic: check for check in survey.checks if check.topic}
         failing = {t for t, check in checks.items() if check.level == "FAIL" and check.subject}
         failing.discard(("watchdog",))  # here it only means that the lake took no heartbeat
         mended = {topic for topic in self.told if _is_mended(topic, checks.get(topic), survey)}
-        news = (failing - self.told) | mended
+        # A request for approval has not said that the day is overdue. Its task soon should.
+        asked = {topic for topic in failing if known.get(topic) == "approval"}
+        news = (failing - self.told) | asked | mended
         self.changed = {topic: self.changed.get(topic, now) for topic in news}
         for topic in sorted(news):
-            patience = timedelta(seconds=PATIENCE.get(topic[0], USUAL_PATIENCE))
-            if self.is_patient and now - self.changed[topic] < patience:
+            seconds = PATIENCE.get("approval" if topic in asked else topic[0], USUAL_PATIENCE)
+            if self.is_patient and now - self.changed[topic] < timedelta(seconds=seconds):
                 continue
             if topic in mended:
                 alerts.end(topic, _all_clear(checks.get(topic)))
+                self.told.discard(topic)
             else:
                 alerts.begin(topic, checks[topic].alert)
-            self.told ^= {topic}
+                self.told.add(topic)
             del self.changed[topic]
         day_alerts.review()
 
@@ -80,7 +82,7 @@ def _going_on() -> Iterator[None]:
 
 def main() -> None:
     with _going_on():  # at once, or the maintenance DAG might miss it
-        health.beat(datetime.now(UTC))
+        heartbeat.beat(datetime.now(UTC))
     os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"  # else it cannot read stored connections
     from airflow.configuration import AIRFLOW_HOME
 
@@ -90,7 +92,7 @@ def main() -> None:
     while True:
         now = datetime.now(UTC)
         with _going_on():
-            health.beat(now)
+            heartbeat.beat(now)
         with _going_on():
             airflow = partial(airflow_state.by_database, asks_api_server=True)
             survey = health.survey(None, now, airflow)

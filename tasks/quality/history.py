@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.store.lake import LakeError, Run, runs_in
-from gridahead.data_lake.store.standing import HISTORY_DAYS, in_force
+from gridahead.data_lake.store.standing import HISTORY_DAYS, in_force, last_day_before
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.problems import Problem
 from gridahead.tasks.quality.plausibility import WRONG_UNIT, doubt
@@ -55,7 +55,7 @@ def against_own_feeds(one_day: Case, whole: Case) -> list[Problem]:
                     f"{whole.local(listed.min())} to {whole.local(listed.max())}. Is it stale?"
                 )
                 problems.append(Problem(whole.file_of(table), message, None, "time", "warning"))
-    days = [] if one_day.times.empty else _days_before(one_day)
+    days = [] if one_day.times.empty else _days_before(one_day.day)
     own = {
         feed: {day: rows for day in days if len(rows := _of_day(dated, whole, day))}
         for feed in _LEVELS
@@ -67,10 +67,14 @@ def against_own_feeds(one_day: Case, whole: Case) -> list[Problem]:
 def earlier_runs(case: Case, run: Run, *, is_trial: bool) -> History:
     """The input of the schedules in force, so that a day that was refused sets no standard.
 
-    For a trial, a day without one has its last checked input.
+    That holds however long ago the last one was. For a trial, it is the days just before, and a
+    day without a schedule in force has its last checked input.
     """
+    if case.times.empty:
+        return {}
+    last = None if is_trial else last_day_before(run.lake, run.system, case.day)
     history: dict[str, dict[date, pd.DataFrame]] = {}
-    for day in () if case.times.empty else _days_before(case):
+    for day in _days_before(last + timedelta(days=1) if last else case.day):
         with suppress(LakeError):  # a damaged day must not stop this one
             trials = runs_in(run.lake, "curated", run.system, str(day)) if is_trial else []
             if earlier := in_force(run.lake, run.system, day) or next(reversed(trials), None):
@@ -83,12 +87,13 @@ def earlier_runs(case: Case, run: Run, *, is_trial: bool) -> History:
 
 def against(case: Case, history: History) -> list[Problem]:
     problems = []
+    latest = max((day for earlier in history.values() for day in earlier), default=None)
     for feed, earlier in history.items():
         if not earlier:
             continue
         today = _of_day(case[feed], case, case.day)
-        if feed not in case.files and case.day - timedelta(days=1) in earlier:
-            message = "this feed is missing, though the day before had it"
+        if feed not in case.files and latest in earlier:
+            message = f"this feed is missing, though {latest} had it"
             problems.append(Problem(feed, message, severity="warning", is_doubtful=True))
         found: dict[str, list[tuple[int, str]]] = {}
         if feed in _FORECASTS and len(today):
@@ -120,14 +125,17 @@ def _stale(feed: str, today: pd.DataFrame, earlier: Days) -> Findings:
 
 
 def _level(column: str, factor: float, today: pd.DataFrame, earlier: Days) -> Findings:
-    now = today[column].abs().dropna()
-    usual = pd.Series([rows[column].abs().mean() for rows in earlier.values() if column in rows])
-    if (
-        len(now)
-        and usual.max() > 0
-        and not usual.min() / factor <= now.mean() <= usual.max() * factor
-    ):
-        yield now.idxmax(), _far(f"this column averages {now.mean():,.5g}", usual, "", earlier)
+    before = [rows[column] for rows in earlier.values() if column in rows]
+    now, usual = today[column].dropna(), pd.Series([values.abs().mean() for values in before])
+    if now.empty or not usual.max() > 0:
+        return
+    is_far = not usual.min() / factor <= now.abs().mean() <= usual.max() * factor
+    is_negated = now.max() <= 0 and now.min() < 0 and all(values.min() >= 0 for values in before)
+    if is_far or is_negated:
+        yield (
+            now.abs().idxmax(),
+            _far(f"this column averages {now.mean():,.5g}", usual, "", earlier),
+        )
 
 
 def _jumps(case: Case, feed: str, today: pd.DataFrame, earlier: Days) -> Findings:
@@ -158,11 +166,12 @@ def _jumps(case: Case, feed: str, today: pd.DataFrame, earlier: Days) -> Finding
         for name in load.index[is_far & matters][:5]:
             yield finding(name, load[name], means.loc[name], " MW")
         if not (is_far & matters).any():
-            yield from _spike(case, today, earlier)
+            yield from _spike(case, earlier)
 
 
-def _spike(case: Case, today: pd.DataFrame, earlier: Days) -> Findings:
-    """One wrong period hardly moves the day's average."""
+def _spike(case: Case, earlier: Days) -> Findings:
+    """One wrong period hardly moves the day's average. The look-ahead shapes the day's end too."""
+    today = case["load_forecast"].dropna(subset=["time", "p_mw"])
     now = today.groupby("time").p_mw.sum()
     usual = pd.concat(earlier.values()).groupby("time").p_mw.sum()
     beyond = (now - now.clip(usual.min(), usual.max())).abs()
@@ -174,12 +183,12 @@ def _spike(case: Case, today: pd.DataFrame, earlier: Days) -> Findings:
 
 def _far(what: str, usual: pd.Series, unit: str, earlier: Days) -> str:
     span = " to ".join(dict.fromkeys(f"{v:,.5g}" for v in (usual.min(), usual.max())))
-    before = "the day before" if len(earlier) == 1 else f"{len(earlier)} days before"
+    before = f"on {max(earlier)}" if len(earlier) == 1 else f"{len(earlier)} days to {max(earlier)}"
     return f"{what}{unit}, far from the previous {span}{unit} ({before})"
 
 
-def _days_before(case: Case) -> list[date]:
-    return [case.day - timedelta(days=back) for back in range(1, HISTORY_DAYS + 1)]
+def _days_before(day: date) -> list[date]:
+    return [day - timedelta(days=back) for back in range(1, HISTORY_DAYS + 1)]
 
 
 def _of_day(rows: pd.DataFrame, case: Case, day: date) -> pd.DataFrame:

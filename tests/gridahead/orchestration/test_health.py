@@ -10,12 +10,13 @@ from typer.testing import CliRunner
 import gridahead
 from gridahead.cli import app
 from gridahead.data_lake.store import inbox
-from gridahead.data_lake.store.lake import home, lake_root
+from gridahead.data_lake.store.lake import LakeError, home, lake_root
 from gridahead.data_lake.store.standing import note_name
-from gridahead.orchestration import alerts, health, overview
+from gridahead.orchestration import alerts, day_alerts, health, heartbeat, overview
 from gridahead.orchestration.config import load_operations
 from gridahead.orchestration.metrics import exposition
 from gridahead.orchestration.watchdog import Watchdog
+from gridahead.schemas.alerts import Alert
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError
 from tests.tasks.day_ahead.systems import two_buses
@@ -123,6 +124,35 @@ def test_a_lake_that_is_away_is_one_alert_and_ends_no_other():
     assert told == [*late, "the lake cannot be written", "OVER: the lake cannot be written"]
 
 
+def test_an_empty_folder_in_the_lakes_place_does_not_pass_for_it():
+    settings(NORTH)
+    schedule(carry=True)
+    heartbeat.beat(DUE)
+    lake_root().rename(home() / "unmounted")
+    lake_root().mkdir()
+    with pytest.raises(LakeError, match="Is it mounted"):
+        heartbeat.beat(DUE)
+    assert watch(Watchdog(), 0, 40) == ["the lake cannot be written"]
+    assert list(lake_root().iterdir()) == []
+
+
+def test_a_damaged_day_alerts_and_hides_no_other_system():
+    settings(NORTH + NORTH.replace("north", "south"))
+    schedule(carry=True)
+    (manifest,) = lake_root().glob("published/north/*/*/manifest.json")
+    manifest.write_text("{")
+    expected = ["south, 2026-01-15 missed its deadline", "schedule north cannot be checked"]
+    assert watch(Watchdog(), 0, 40, 80) == expected
+
+
+def test_a_request_for_approval_that_leads_nowhere_is_followed_by_the_missed_deadline():
+    settings(NORTH)
+    day_alerts.begin("schedule", "north", "2026-01-15", Alert("approval", "run", "it waits", ""))
+    watchdog = Watchdog()
+    assert watch(watchdog, 0, 60) == ["it waits"]
+    assert watch(watchdog, 130, 400, 900) == ["it waits", "north, 2026-01-15 missed its deadline"]
+
+
 def test_an_event_waits_from_its_arrival_whatever_its_files_time():
     settings()
     os.utime(inbox.post({"feeder": "ieee33", "branches": "2-19"}), (0, 0))
@@ -132,7 +162,7 @@ def test_an_event_waits_from_its_arrival_whatever_its_files_time():
 
 def test_a_silent_watchdog_and_an_alert_that_waits_too_long_fail():
     settings()
-    health.beat(now := datetime.now(UTC))
+    heartbeat.beat(now := datetime.now(UTC))
     alerts.notify(health.Check("disk", "FAIL", "full", subject="full").alert)
     assert (failing(now), failing(now + timedelta(minutes=6))) == ([], ["watchdog", "alerts"])
 

@@ -1,6 +1,7 @@
 """Alerts: queued, told once, delivered in order to a real webhook and mail server, and ended."""
 
 import json
+import socket
 import ssl
 import subprocess
 import sys
@@ -88,7 +89,7 @@ def test_an_alert_of_format_1_still_waits():
     (folder := lake_root() / "alerts/waiting").mkdir(parents=True)
     (folder / f"{name_of('c')}.json").write_text(json.dumps(stored | {"format_version": 1}))
     (alert,) = Outbox().waiting()
-    assert (alert.kind, alert.message) == ("plan", "m")
+    assert (alert.kind, alert.message, alert.plan) == ("plan", "m", ("north", "run"))
     Outbox().mark_sent(alert)
     assert Outbox().waiting() == []
 
@@ -118,6 +119,20 @@ def test_each_channel_gets_a_cause_once_and_in_order_and_a_late_plan_is_marked()
         "GridAhead: OVER: a disk is nearly full",
     ]
     assert [post["state"] for post in posts] == ["notice", "open", "over"]
+
+
+@pytest.mark.slow
+def test_a_mail_server_that_never_greets_is_tried_once_a_round_and_holds_up_no_webhook():
+    for cause in "abc":
+        alerts.notify(Alert("reports", cause, cause, ""))
+    with socket.create_server((servers.HOST, 0)) as mute, servers.webhook() as (url, posts):
+        smtp = {"conn_type": "smtp", "host": servers.HOST, "port": mute.getsockname()[1]}
+        deliver(url, json.dumps(smtp | {"extra": {"disable_ssl": True}}))
+        mute.setblocking(False)
+        mute.accept()[0].close()
+        with pytest.raises(BlockingIOError):
+            mute.accept()
+    assert (len(posts), len(waiting())) == (3, 3)
 
 
 @pytest.mark.slow

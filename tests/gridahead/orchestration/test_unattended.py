@@ -2,6 +2,7 @@
 
 import signal
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
@@ -119,8 +120,15 @@ def test_a_load_a_thousand_times_too_high_waits_is_rejected_and_is_mended(up):
     up.alert(f"{day(1)} has no schedule", "rejected by admin")
     assert (up.summaries(NAME, day(1)), "rejected" in run.results()) == ([], True)
 
-    up.land(NAME, [62] * 24, start=day(1))
+    up.land(NAME, [6] * 24, start=day(1))
     run.clear()  # long before its deadline
+    body = run.request()["body"]
+    assert ("load averages 6 MW" in body, "60,000" in body) == (True, False)
+    run.answer("Reject")
+    assert run.end() == "failed"
+
+    up.land(NAME, [62] * 24, start=day(1))
+    run.clear()
     assert run.end() == "success"
     up.alert("OVER", f"{day(1)} has no schedule", *in_force(up, 1))
 
@@ -171,6 +179,14 @@ def test_a_503_from_the_object_store_is_retried(up, store):
     until(lambda: store.refused, "a 503", 0.1)
     store.is_away = False
     assert (run.end(), run.tasks()["ingest"]["try_number"] > 1) == ("success", True)
+
+
+def test_users_and_tasks_that_write_at_once_do_not_lock_each_other_out(up):
+    def write(number):
+        return up.user.client.call("POST", "/api/v2/variables", {"key": f"{number}", "value": ""})
+
+    with ThreadPoolExecutor(8) as pool:
+        assert len(list(pool.map(write, range(80)))) == 80
 
 
 def test_the_overview_shows_a_held_day_a_fault_and_an_alert_that_cannot_be_delivered(up):

@@ -44,6 +44,12 @@ def test_one_bus_that_jumps_or_vanishes():
         assert "bus '2' averages" in warning
 
 
+def test_load_in_the_look_ahead_counts_too():
+    load = series(day(100) + day(104) + day(1000), bus="1")
+    _, (problem,) = parse(case_files(load_forecast=load), Options(day="2026-01-16", look_ahead_h=6))
+    assert (problem.is_doubtful, "load at 2026-01-17 05:00" in problem.message) == (True, True)
+
+
 def test_a_flood():
     inflows = series([5] * 48 + [5000] * 24, "inflow_m3s", unit="H")
     assert "unit 'H' averages 5,000 m³/s" in third_day(inflows=inflows)
@@ -133,6 +139,7 @@ def without_state(monkeypatch):
         ({"hour": 0}, ("load_forecast", "p_mw")),
         ({"wind": 0.001}, ("renewable_forecast", "p_mw")),
         ({"reserve": 0.001}, ("reserve_requirements", "reserve_mw")),
+        ({"price": -1}, ("offers", "price_per_mwh")),
         ({"price": 1000}, ("offers", "price_per_mwh")),
         ({"reserve_requirements": None}, ("reserve_requirements", None)),
         ({"load": 1.15, "wind": 0.02, "price": 3}, None),
@@ -147,7 +154,8 @@ def test_a_day_that_stayed_out_of_force_sets_no_standard(tmp_path, without_state
     folder, wrong = tmp_path / "case", usual_feeds(1, load=3)
     doubts(folder, usual_feeds(0))
     assert doubts(folder, wrong, comes_into_force=False)
-    assert doubts(folder, usual_feeds(2, load=3), comes_into_force=False)
+    for number in (2, 40):
+        assert doubts(folder, usual_feeds(number, load=3), comes_into_force=False)
     right = usual_feeds(2)
     right["load_forecast"] = wrong["load_forecast"] + right["load_forecast"]
     shutil.rmtree(folder)
