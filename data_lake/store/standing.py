@@ -44,6 +44,12 @@ def last_day_before(lake: Place | None, system: str, day: date) -> date | None:
     return None
 
 
+def has_begun(lake: Place | None, system: str, day: date) -> bool:
+    """Whether that day has had a run, or an earlier one a schedule."""
+    tried = any(runs_in(lake, layer, system, str(day)) for layer in ("raw", "failed"))
+    return tried or last_day_before(lake, system, day) is not None
+
+
 def standing(run: Run) -> Literal["in force", "superseded", "trial"]:
     """Of a published schedule."""
     if is_trial(run):

@@ -27,7 +27,7 @@ from gridahead.data_lake.store.lake import (
     write_whole,
 )
 from gridahead.data_lake.store.outages import is_outage
-from gridahead.data_lake.store.standing import filed_as, in_force
+from gridahead.data_lake.store.standing import filed_as, has_begun, in_force
 from gridahead.orchestration import alerts, heartbeat
 from gridahead.orchestration.config import checked_operations, load_operations, operations_file
 from gridahead.schemas.alerts import Alert, Kind, Topic
@@ -180,6 +180,8 @@ def _schedule(
     days = (day + timedelta(days=1), day)
     if latest := next((each for each in days if in_force(lake, filed_as(lake, name), each)), None):
         yield check("ok", f"{latest} is in force")
+    elif day < operations.day_after(now) and not has_begun(lake, filed_as(lake, name), day):
+        yield check("warn", f"it is new; {days[0]} is due at {in_utc(operations.due(days[0]))}")
     else:
         text = f"{day} has no schedule in force; it was due at {in_utc(operations.due(day))}"
         subject = f"{name}, {day} missed its deadline"

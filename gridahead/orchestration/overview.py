@@ -11,7 +11,7 @@ from gridahead.data_lake.store.datasets import inputs_digest
 from gridahead.data_lake.store.history import Entry
 from gridahead.data_lake.store.lake import LakeError, Place, Run, digest, runs_in
 from gridahead.data_lake.store.results import SUMMARY
-from gridahead.data_lake.store.standing import filed_as, in_force
+from gridahead.data_lake.store.standing import filed_as, has_begun, in_force
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError
@@ -36,6 +36,8 @@ class Day:
     stage_seconds: dict[str, float] = field(default_factory=dict)
     is_start_outdated: bool = False
     """The day before has been scheduled again since this one started from it."""
+    is_before_first: bool = False
+    """The system was listed too late for this day."""
     damage: str = ""
 
 
@@ -70,7 +72,8 @@ def _filled(day: Day, lake: Place | None) -> Day:
         if later and not (current and current.run >= later.run):
             day = replace(day, later=history.entry(later))
         if current is None:
-            return day
+            is_new = day.label == "today" and not has_begun(lake, system, day.day)
+            return replace(day, is_before_first=is_new)
         summary = json.loads(current.artifact("published").read(SUMMARY))
         before = in_force(lake, system, day.day - timedelta(days=1))
         return replace(

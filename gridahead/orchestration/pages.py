@@ -46,7 +46,7 @@ def overview_page(request: Request, user: GetUserDep) -> HTMLResponse:
     faulted: list[Board] | None = None
     with suppress(Exception):
         days = [
-            (day, [] if day.in_force else overview.awaited_feeds(day, None))
+            (day, [] if day.in_force or day.is_before_first else overview.awaited_feeds(day, None))
             for day in overview.days(None, survey.operations, now)
         ]
     with suppress(Exception):

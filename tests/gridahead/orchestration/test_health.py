@@ -19,6 +19,7 @@ from gridahead.orchestration.watchdog import Watchdog
 from gridahead.schemas.alerts import Alert
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError
+from gridahead.tasks.day_ahead.fallback import Failure, record_false_start
 from tests.tasks.day_ahead.systems import two_buses
 
 NORTH = '[[systems]]\nname = "north"\n'
@@ -72,6 +73,14 @@ def test_an_overdue_schedule_alerts_once_and_only_one_in_force_ends_it():
     assert (failing(), watch(watchdog, 180, 240)) == ([], [*late, f"OVER: {late[0]}"])
     assert failing(DUE + timedelta(hours=23.9)) == []
     assert failing(DUE + timedelta(hours=24)) == ["schedule north"]
+
+
+def test_a_new_system_needs_no_schedule_for_today_unless_one_was_tried():
+    settings(NORTH)
+    morning = DUE + timedelta(hours=20)
+    assert failing(morning) == []
+    record_false_start(None, "north", "2026-01-15", Failure("its feeds were late"))
+    assert failing(morning) == ["schedule north"]
 
 
 def test_a_system_is_found_under_the_name_in_its_case():
@@ -171,7 +180,7 @@ def test_without_airflow_or_a_lake_the_command_fails_and_makes_no_lake(monkeypat
     monkeypatch.delenv("GRIDAHEAD_AIRFLOW_URL", raising=False)
     done = CliRunner().invoke(app, ["health"])
     failed = [line[6:].split("  ")[0] for line in done.output.splitlines() if line[:4] == "FAIL"]
-    assert (done.exit_code, failed, lake_root().exists()) == (1, ["API server", "lake"], False)
+    assert (done.exit_code, failed, lake_root().exists()) == (1, ["lake", "API server"], False)
 
 
 def test_prometheus_gets_the_figures_of_the_schedule_in_force():

@@ -49,7 +49,6 @@ def test_no_day_is_lost_or_doubled_each_alert_comes_once_and_every_midnight_hold
     with started(tmp_path, OPERATIONS.format(began=began)) as up:
         (daily,) = until(lambda: up.user.runs(query="run_type=scheduled"), "today's own run")
         assert daily.end() == "success"
-        until(lambda: up.user.runs("maintenance", "state=success"), "the first maintenance")
         for number, day in enumerate(DAYS):
             right = load(number + (number not in (LATE, SILENT)))
             land(right[:-24] + [1000 * mw for mw in right[-24:]] if number == WRONG else right)

@@ -216,6 +216,7 @@ def test_the_overview_shows_a_held_day_a_fault_and_an_alert_that_cannot_be_deliv
         run.answer("Approve")
         assert run.end() == "success"
         frame.get_by_role("link", name="Past runs").click()
+        frame.get_by_role("heading", name="Past runs").wait_for()
         assert "trial" in frame.locator("tr", has_text="remote").inner_text()
         standings = frame.locator("td:nth-child(3)").all_inner_texts()
         assert (standings.count("superseded"), standings.count("in force")) == (1, 6)
