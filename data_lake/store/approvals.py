@@ -18,6 +18,8 @@ class Approval(BaseModel, frozen=True):
     until: datetime
     link: str = Field(default="", pattern=r"^(https?://|/|$)")
     """Where to answer."""
+    asked_in: int | None = None
+    """How often its DAG run had been cleared, once Airflow has taken the request."""
     answer: Answer | None = None
     by: str | None = None
     at: datetime | None = None

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from airflow.providers.standard.operators.hitl import ApprovalOperator
+from airflow.providers.standard.triggers.hitl import HITLTrigger
 
 from gridahead.data_lake.store.approvals import Answer, Approval, approval_of, record
 from gridahead.data_lake.store.lake import Run
@@ -49,11 +50,23 @@ class Approve(ApprovalOperator):
             is_approved = earlier is not None and earlier.state == "approved"
             if is_approved or not (doubts or system.approval == "always"):
                 return self.address
-            self._ask(context, run, summary, doubts)
+            attempt = context["dag_run"].clear_number
+            if earlier and earlier.asked_in == attempt:
+                return self._resume(context, earlier)
+            request = self._hold(context, run, summary, doubts)
         deliver()
+        asked = request.model_copy(update={"asked_in": attempt})
+        self.notifiers = [lambda _: record(run, asked)]  # type: ignore[list-item]
         return super().execute(context)
 
-    def _ask(self, context: Any, run: Run, summary: "Summary", doubts: list[str]) -> None:
+    def _resume(self, context: Any, request: Approval) -> Json:
+        """After a retry. Asking again would erase an answer that has been given meanwhile."""
+        trigger = HITLTrigger(
+            ti_id=context["ti"].id, options=self.options, params={}, timeout_datetime=request.until
+        )
+        self.defer(trigger=trigger, method_name="execute_complete")
+
+    def _hold(self, context: Any, run: Run, summary: "Summary", doubts: list[str]) -> Approval:
         from gridahead.orchestration import day_alerts
         from gridahead.report.day_ahead import render
         from gridahead.tasks.day_ahead.approval import hold
@@ -72,10 +85,13 @@ class Approve(ApprovalOperator):
         cause = f"approval {run.run} {dag_run.clear_number}"
         alert = Alert("approval", cause, self.subject, message, request.link)
         day_alerts.begin(day_alerts.SCHEDULE, name, run.day, alert)
+        return request
 
     def execute_complete(self, context: Any, event: dict[str, Any]) -> Json:
         run = Run(**self.address)
         answer: Answer = "unanswered"
+        if event.get("error_type", "timeout") != "timeout":
+            raise RuntimeError(f"the answer cannot be read: {event['error']}")
         if "error" not in event:
             answer = "approved" if event["chosen_options"] == [self.APPROVE] else "rejected"
         with explained():

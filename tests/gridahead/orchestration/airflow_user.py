@@ -82,7 +82,7 @@ class DagRun:
             assert self.call("GET")["state"] not in ("success", "failed")
             return self.tasks().get("approve", {}).get("state")
 
-        until(lambda: state() == "awaiting_input", f"the request of {self.id}", 1)
+        until(lambda: state() in ("awaiting_input", "deferred"), f"the request of {self.id}", 1)
         return self.call("GET", "/taskInstances/approve/0/hitlDetails")
 
     def answer(self, option):

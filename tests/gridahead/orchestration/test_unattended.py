@@ -1,9 +1,9 @@
 """A daily system on a real Airflow, through what goes wrong. The tests share it, in order."""
 
-import signal
+import json
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
@@ -85,6 +85,16 @@ def in_force(up, number):
     return [line.split()[0] for line in lines if day(number) in line and "  in force" in line]
 
 
+@contextmanager
+def hanging(up, service):
+    (process,) = (p for p in up.process.children() if service in " ".join(p.cmdline()))
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
+
+
 def test_all_is_well_after_the_daily_run_until_the_scheduler_hangs(up):
     (run,) = until(lambda: up.user.runs(query="run_type=scheduled"), "the daily run")
     assert run.end() == "success"
@@ -92,13 +102,9 @@ def test_all_is_well_after_the_daily_run_until_the_scheduler_hangs(up):
     for figures in (up.user.command("health", "--prometheus"), up.user.page("/gridahead/metrics")):
         assert f'gridahead_schedule_in_force{{day="tomorrow",system="{NAME}"}} 1' in figures
 
-    (scheduler,) = (p for p in up.process.children() if "scheduler" in " ".join(p.cmdline()))
-    scheduler.send_signal(signal.SIGSTOP)
-    try:
+    with hanging(up, "scheduler"):
         until(lambda: up.user.client.health()["scheduler"]["status"] != "healthy", "its silence")
         assert "FAIL  scheduler" in up.user.command("health", code=1)
-    finally:
-        scheduler.send_signal(signal.SIGCONT)
 
 
 def test_a_load_a_thousand_times_too_high_waits_is_rejected_and_is_mended(up):
@@ -147,7 +153,9 @@ def test_unanswered_a_day_stays_out_of_force_and_once_approved_the_next_starts_f
     run.request()
     following = up.user.trigger(system=NAME, day=day(3))
     until(lambda: following.tasks().get("wait", {}).get("state") == "up_for_reschedule", "the wait")
+    attempt = run.tasks()["approve"]["try_number"]
     run.answer("Approve")
+    up.task_process(run, "approve", attempt).kill()  # the answer must outlast its worker
     assert (run.end(), following.end()) == ("success", "success")
     up.alert("OVER", day(2), "approved by admin")
     assert [summary["previous_run"] for summary in up.summaries(NAME, day(3))] == in_force(up, 2)
@@ -225,9 +233,27 @@ def test_the_overview_shows_a_held_day_a_fault_and_an_alert_that_cannot_be_deliv
         assert "a later run has replaced it" in frame.locator("#not-in-force").inner_text()
 
 
-def test_maintenance_prunes_the_old_trial_and_every_alert_has_come_once(up):
+def test_a_task_that_fails_in_run_after_run_alerts_once_and_says_when_it_is_over(up):
+    write(ring("stuck"), up.lake / "landing/stuck")
+    (obstacle := up.lake / "solved/stuck").touch()
+    inbox.post({"feeder": "stuck", "branches": "1-2"}, up.lake)
+    until(lambda: len(up.user.runs("restoration", "state=failed")) >= 2, "two failed runs", 2)
+    obstacle.unlink()
+    up.alert("OVER: restoration failed in solve")
+    assert [p["state"] for p in up.posts if "restoration failed" in p["subject"]] == [
+        "open",
+        "over",
+    ]
+
+
+def test_maintenance_prunes_and_misses_the_watchdog_and_every_alert_has_come_once(up):
     kept = in_force(up, 4)
-    assert up.user.trigger("maintenance").end() == "success"
+    with hanging(up, "watchdog"):
+        heartbeat = {"format_version": 1, "time": (BEGAN - timedelta(hours=1)).isoformat()}
+        (up.lake / "alerts/watchdog.json").write_text(json.dumps(heartbeat))
+        assert up.user.trigger("maintenance").end() == "success"
+        up.alert("the watchdog is not running")
+    up.alert("OVER: the watchdog is not running")
     assert (up.summaries("remote"), in_force(up, 4), len(up.summaries("ring"))) == ([], kept, 1)
     until(lambda: not Outbox(up.lake).waiting(), "the alerts that were held up")
     assert max(Counter(post["id"] for post in up.posts).values()) == 1
