@@ -8,10 +8,11 @@ from contextlib import contextmanager
 from upath import UPath
 
 _PASSING = {
-    *(errno.EIO, errno.EREMOTEIO, errno.ESTALE, errno.EBUSY, errno.EAGAIN, errno.ETIMEDOUT),
+    *(errno.EIO, errno.ESTALE, errno.EBUSY, errno.EAGAIN, errno.ETIMEDOUT),
     *(errno.ENOTCONN, errno.ECONNREFUSED, errno.ECONNRESET, errno.ECONNABORTED),
     *(errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTDOWN, errno.EHOSTUNREACH),
     *(errno.EMFILE, errno.ENFILE, errno.ENOMEM),
+    getattr(errno, "EREMOTEIO", errno.EIO),  # macOS lacks it
 }
 _CLIENTS = ("botocore", "aiobotocore", "aiohttp")
 

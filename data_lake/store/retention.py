@@ -32,7 +32,7 @@ RESULT = ("published", HELD, "curated", "raw")
 WORKING = ("failed", "refused", "audit", "exact", "cone", "dc", "verified", "solved", "parsed")
 UNFINISHED = timedelta(days=8)
 """A run without an end may still be going for so long. No deadline is longer."""
-_RUN = re.compile(r"(\d{8}T\d{6})\.\d+Z-[0-9a-f]+")
+_RUN = re.compile(r"\d{8}T\d{6}\.\d+Z-[0-9a-f]+")
 
 
 @dataclass(frozen=True)

@@ -177,10 +177,10 @@ def _schedule(
 ) -> Iterator[Check]:
     """Its incident ends with a schedule in force, which day_alerts.py sees to."""
     day, check = operations.last_due(now), partial(Check, f"schedule {name}")
-    days = (day + timedelta(days=1), day)
-    if latest := next((each for each in days if in_force(lake, filed_as(lake, name), each)), None):
+    days, filed = (day + timedelta(days=1), day), filed_as(lake, name)
+    if latest := next((each for each in days if in_force(lake, filed, each)), None):
         yield check("ok", f"{latest} is in force")
-    elif day < operations.day_after(now) and not has_begun(lake, filed_as(lake, name), day):
+    elif day < operations.day_after(now) and not has_begun(lake, filed, day):
         yield check("warn", f"it is new; {days[0]} is due at {in_utc(operations.due(days[0]))}")
     else:
         text = f"{day} has no schedule in force; it was due at {in_utc(operations.due(day))}"
