@@ -76,7 +76,10 @@ class Dataset(Generic[S]):
         name = table if isinstance(table, str) else table.name
         if name in self.frames:
             return self.frames[name]
-        return next(table for table in self.TABLES if table.name == name).typed()
+        return self.table(name).typed()
+
+    def table(self, name: str) -> Table:
+        return next(table for table in self.TABLES if table.name == name)
 
     def file_of(self, table: Table) -> str:
         return self.files.get(table.name, table.name)

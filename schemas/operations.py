@@ -18,6 +18,9 @@ TimedFeed = Literal[
     "reserve_requirements",
     "offers",
     "demand_bids",
+    "reserve_offers",
+    "limits",
+    "limit_terms",
 ]
 
 
@@ -39,6 +42,8 @@ class System(_Section):
     late_feeds: Literal["fail", "repeat"] = "fail"
     approval: Literal["doubtful", "always", "never"] = "doubtful"
     """Which of a daily system's schedules wait for a person."""
+    extend: str | None = Field(default=None, pattern=r"^.+:[^\W\d]\w*$")
+    """`FILE.py:function`, with rules in Pyomo. The path counts from this file's folder."""
 
 
 class Alerts(_Section):

@@ -101,6 +101,8 @@ def assign(
         # As in `outages 2026-01-15` and `Copy of outages`.
         within = [name for key, name in names.items() if key in squash(entry.title)]
         nearest = max(within, key=len) if within else meant(entry.title, names.values())
+        if nearest == "limits" and "limit_terms" not in assigned:  # as in `voltage limits`
+            nearest = None
         if nearest and nearest not in assigned:
             message = (
                 f"unknown table; did you mean {nearest!r}? If it is something else, "

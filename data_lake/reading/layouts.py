@@ -65,18 +65,19 @@ def arrange(body: Body, table: Table, owners: Owners, calendar: Calendar, log: L
         if field.name in table.names:
             _check_unit(field, field.name, body.header_row, log)
     columns = {field.name: field.cells for field in named if field.name}
-    value = series_value(table)
+    value, unstated = series_value(table), _unstated(table, owners, columns)
     if value and value not in columns and others:
         wide = _Wide(table, value, columns, body.header_row, log)
-        if columns.keys() & owners.keys() or _is_one_row_a_day(columns, calendar):
+        is_long = columns.keys() & owners.keys() and not _are_named(others, unstated)
+        if is_long or _is_one_row_a_day(columns, calendar):
             layout = wide.by_period(others, calendar)
         else:
-            layout = wide.by_owner(others, owners)
+            layout = wide.by_owner(others, unstated)
         if layout:
             return layout
     absent = [column for column in table.names if column not in columns]
     for field in others:
-        nearest = meant(str(field.header), absent) or _named_in(field, owners, columns)
+        nearest = meant(str(field.header), absent) or _named_in(field, unstated)
         _report_unknown(field, table, nearest, body.header_row, log)
     return Layout(columns)
 
@@ -227,10 +228,21 @@ def _check_unit(field: Field, column: str, row: int, log: Log) -> None:
         log.error(message, row + 1, column)
 
 
-def _named_in(field: Field, owners: Owners, columns: Mapping[str, pd.Series]) -> str | None:
+def _unstated(table: Table, owners: Owners, columns: Mapping[str, pd.Series]) -> Owners:
+    """The owners that a file may still name. Beside one, only those that are part of the key."""
+    if not columns.keys() & owners.keys():
+        return owners
+    optional = {column.name for column in table.columns if not column.required}
+    return {key: owners[key] for key in owners if key in optional and key not in columns}
+
+
+def _are_named(fields: list[Field], owners: Owners) -> bool:
+    """Zones may be numbered as hours are, so all of the headers must be names."""
+    return any(all(str(field.header) in names for field in fields) for names in owners.values())
+
+
+def _named_in(field: Field, owners: Owners) -> str | None:
     """The absent column whose names an unknown one holds, as `node` holds those of `bus`."""
-    if columns.keys() & owners.keys():
-        return None
     found = {str(cell).removesuffix(".0") for cell in field.cells.dropna().unique()}
     return next((key for key, names in owners.items() if found and found <= names), None)
 

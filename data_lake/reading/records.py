@@ -127,8 +127,14 @@ def _values(
     if set(parts) - {"year", "month"}:
         series = None
         if series_value(table):
-            owner = next((frame[key] for key in (table.key[1], "zone") if key in frame), None)
-            owners = np.zeros(len(frame)) if owner is None else owner.to_numpy()
+            keys = [key for key in table.key[1:] if key in frame] or frame.columns.intersection(
+                ["zone"]
+            ).tolist()
+            owners = (
+                frame.groupby(keys, dropna=False).ngroup().to_numpy()
+                if keys
+                else np.zeros(len(frame))
+            )
             series = times.Series(owners, frame[numeric or [SOURCE_ROW]].to_numpy())
         frame["time"] = reader.period_starts(series)
     return frame

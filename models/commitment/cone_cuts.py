@@ -14,6 +14,8 @@ from gridahead.models.networks.bound_tightening import PROGRAMS, most_burnt, tig
 from gridahead.models.networks.cliques import Clique, clique_seconds, cliques
 from gridahead.models.networks.cone import Cone, Finding
 from gridahead.models.networks.cone_opf import ConeOpf
+from gridahead.models.networks.cuts import injection_box
+from gridahead.models.problem import metering
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.workers import cores
@@ -33,7 +35,8 @@ class ConeSeparator:
         self._formulation, self._grid = formulation, formulation.grid
         self._numbers = [self._grid.topologies.index(each) for each in self._grid.topology_at]
         has_units = self._grid.buses.isin([unit.bus for unit in formulation.units])
-        self._stiffness = np.tile(np.where(has_units, 1.0, FIXED_BUS_STIFFNESS), 2)
+        at_buses = np.tile(np.where(has_units, 1.0, FIXED_BUS_STIFFNESS), 2)
+        self._stiffness = np.append(at_buses, np.ones(len(self._grid.meters)))
         self._seen: set[bytes] = set()
         self._clique_size, self.has_solved = 0, False
         self._burnt = np.zeros((len(self._numbers), len(self._grid.branches)))
@@ -82,9 +85,7 @@ class ConeSeparator:
         seconds = sum(PROGRAMS * len(own) * self.cones[t].seconds for t, own in chosen.items())
         if not chosen or seconds / min(cores(), len(chosen)) > min(3 * budget.left, LONGEST_PASS_S):
             return False
-        least, most = np.divide(self._formulation.extreme_range(objective), self._grid.base_mva)
-        (p_low, q_low, _), (p_high, _, q_high) = np.split(least, 3), np.split(most, 3)
-        boxes = np.array([np.vstack([p_low, q_low]), np.vstack([p_high, q_high])])
+        boxes = self._per_unit(self._formulation.extreme_range(objective))
 
         def tighten(t: int) -> Cone:
             return self.cones[t].within(tightened(self.cones[t], boxes[..., t], chosen[t], budget))
@@ -131,13 +132,25 @@ class ConeSeparator:
             key = np.round(extremes[:, t], 4).tobytes() + id(cone).to_bytes(8)
             if key not in self._seen:
                 new.setdefault(key, t)
-        rated, points = pool.is_rated.copy(), [(t, (extremes[:, t],) * 2) for t in new.values()]
-        planes = self.at_boxes(points, pool, budget)
+        rated, (low, high) = pool.is_rated.copy(), self._with_room_for_meters(extremes, x)
+        planes = self.at_boxes([(t, (low[:, t], high[:, t])) for t in new.values()], pool, budget)
         if (pool.is_rated != rated).any():
             return planes + self.at_nearest(x, pool, budget)
         if budget.left:
             self._seen.update(new)
         return planes
+
+    def _with_room_for_meters(self, extremes: np.ndarray, x: np.ndarray) -> Bounds:
+        """A reading that no limit presses on is arbitrary, and not worth a plane."""
+        metered, (low, high) = self._formulation.metered, (extremes.copy(), extremes.copy())
+        if len(metered):
+            down, up = metering.room(self._formulation.program, metered, x)
+            low[-len(metered) :] += down
+            high[-len(metered) :] += up
+        return low, high
+
+    def _per_unit(self, box: Bounds) -> np.ndarray:
+        return injection_box(*box, len(self._grid.buses)) / self._grid.base_mva
 
     def at_boxes(
         self, boxes: list[tuple[int, Bounds]], pool: CutPool, budget: Budget
@@ -148,10 +161,9 @@ class ConeSeparator:
         )
 
     def _project(self, t: int, box: Bounds, pool: CutPool, budget: Budget) -> Finding | None:
-        (p_low, q_low, _), (p_high, _, q_high) = (np.split(side, 3) for side in box)
-        least, most = np.divide([[p_low, q_low], [p_high, q_high]], self._grid.base_mva)
-        room = np.maximum(most - least, 0.0).ravel()
-        return self.cones[t].project(least.ravel(), room, self._stiffness, pool.is_rated, budget)
+        least, most = self._per_unit(box)
+        room = np.maximum(most - least, 0.0)
+        return self.cones[t].project(least, room, self._stiffness, pool.is_rated, budget)
 
     def _planes(
         self,
@@ -170,11 +182,9 @@ class ConeSeparator:
                 pool.impose_ratings(finding.is_full)
                 self._burnt[t] = np.maximum(self._burnt[t], finding.burnt)
             if finding and (support := finding.support):
-                level, only = (
-                    self._grid.base_mva * support.level,
-                    t if t in self._tightened else None,
-                )
-                planes.append((t, Plane.of(self._numbers[t], support.weights, level, only)))
+                level, is_local = self._grid.base_mva * support.level, t in self._tightened
+                plane = Plane.of(self._grid, t, support.weights, level, is_local=is_local)
+                planes.append((t, plane))
         return planes
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridahead.models.networks.cuts import Cut
+from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.limits import FlowLimits, Limit
 from gridahead.models.problem.formulation import Formulation
 
@@ -24,15 +25,15 @@ class Plane:
 
     @classmethod
     def of(
-        cls, topology: int, weights: np.ndarray, level: float, period: int | None = None
+        cls, grid: Grid, t: int, weights: np.ndarray, level: float, *, is_local: bool
     ) -> "Plane":
-        """From weights on real and reactive injections. A reactive one takes its best extreme."""
-        real, reactive = np.split(weights, 2)
+        """From weights on injections and readings. A reactive one takes its best extreme."""
+        real, reactive, metered = np.split(weights, [len(grid.buses), 2 * len(grid.buses)])
         return cls(
-            topology,
-            np.hstack([real, np.minimum(reactive, 0), np.maximum(reactive, 0)]),
+            grid.topologies.index(grid.topology_at[t]),
+            np.hstack([real, np.minimum(reactive, 0), np.maximum(reactive, 0), metered]),
             level,
-            period,
+            t if is_local else None,
         )
 
 

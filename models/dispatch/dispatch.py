@@ -10,9 +10,6 @@ from gridahead.models.networks.limits import Limit
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.part import Solution
 
-NOISE_MW = 1e-4
-"""A smaller shortfall is the solver's rounding."""
-
 
 @dataclass(frozen=True, eq=False)
 class NetworkSolution:
@@ -20,7 +17,7 @@ class NetworkSolution:
 
     state: np.ndarray
     bus_prices: np.ndarray
-    """Of the balances: real, then on AC reactive."""
+    """Of the balances: real, then on AC reactive; and then of the meters."""
     limit_duals: np.ndarray
     voltage_prices: np.ndarray
     security_prices: dict[Limit, float]

@@ -35,13 +35,17 @@ class Dispatcher:
         self, case: Case, grid: Grid, limits: Iterable[Limit] = (), like: Formulation | None = None
     ) -> None:
         network = case.settings.network
-        self.formulation = formulate(case, grid, network, elastic=True, exact=True, like=like)
+        self.formulation = formulate(
+            case, grid, network, elastic=True, exact=True, has_margin=True, like=like
+        )
         self.equations = Equations(grid, network)
         self.limits = FlowLimits(case, grid, intact=False)
         self.limits.state(limits)
         self.spans = SpanSolver(self.formulation, self.equations)
         self.periods = np.arange(len(case.times))
         self._joins_too_many = False
+        awards = (mw for unit in self.formulation.units for mw in unit.awards.values())
+        self._reserve_columns = np.concatenate([[], *(mw.columns.ravel() for mw in awards)])
 
     def solve(
         self, x: np.ndarray, budget: Budget, severity: float = 1.0, *, is_trial: bool = False
@@ -100,7 +104,7 @@ class Dispatcher:
     ) -> Dispatch | None:
         program, (first, last) = whole.program, self._reach(whole)
         if (first != last).any():
-            is_reserve = np.isin(np.arange(len(x)), self.formulation.reserve.matrix.indices)
+            is_reserve = np.isin(np.arange(len(x)), self._reserve_columns)
             cost = program.cost + SPARING * self.formulation.case.period_h * is_reserve
             whole = replace(whole, program=replace(program, cost=cost))
         anywhere, is_linking = (program.low, program.high), program.row_low == program.row_high

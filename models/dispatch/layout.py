@@ -8,11 +8,12 @@ Each column is measured in its own size and each rule in its largest entry, so a
 import numpy as np
 from scipy import sparse
 
-from gridahead.models.dispatch.dispatch import NOISE_MW, NetworkSolution, Piece
+from gridahead.models.dispatch.dispatch import NetworkSolution, Piece
 from gridahead.models.dispatch.span import Span
 from gridahead.models.networks.cuts import Cut, on_columns, penalty_columns
 from gridahead.models.networks.equations import Equations
 from gridahead.models.problem.formulation import Formulation
+from gridahead.models.problem.slack import NOISE_MW
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.ipopt import Optimum, Problem
 
@@ -102,7 +103,7 @@ class Layout:
             np.where(is_monitored, equations.limit_range(topology), [[-np.inf], [np.inf]])
             for topology in self._topologies
         )
-        ranges = np.hstack([np.pad(limit, ((0, 0), (equations.size, 0))) for limit in limits])
+        ranges = np.hstack([np.pad(limit, ((0, 0), (equations.tied, 0))) for limit in limits])
         fixed = place @ injection.at(self._fixed).ravel()
         return -place @ injection.matrix @ self._expand, ranges + fixed
 
@@ -122,8 +123,8 @@ class Layout:
         price = np.append(self._program.cost[span.is_slack], self._overload_cost)
         network = NetworkSolution(
             state=states,
-            bus_prices=duals[: equations.size] / self._base,
-            limit_duals=duals[equations.size :],
+            bus_prices=duals[: equations.tied] / self._base,
+            limit_duals=duals[equations.tied :],
             voltage_prices=self._money * self._split(optimum.column_prices)[2][equations.buses :],
             security_prices=dict(zip(span.limits, security_prices, strict=True)),
             penalties=np.bincount(at, mw * price, periods),

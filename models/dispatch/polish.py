@@ -5,10 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from gridahead.models.algebra.linear import stack
+from gridahead.models.algebra.subproblem import subproblem
 from gridahead.models.commitment.progress import gap_between
-from gridahead.models.dispatch.dispatch import NOISE_MW, Dispatch
+from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.dispatch.state import RefinementState
+from gridahead.models.problem.formulation import Formulation
+from gridahead.models.problem.products import UNNAMED
+from gridahead.models.problem.slack import NOISE_MW
 from gridahead.models.solvers.budget import Budget
+from gridahead.models.solvers.highs import Highs
 
 REWARDS = (30.0, 0.3)
 """For each unit of savings: enough for the solver to notice, and then less if that costs money."""
@@ -21,6 +26,25 @@ def polish(state: RefinementState, budget: Budget) -> None:
         state.best = found if found and _is_as_good(found, state.best) else state.best
     if state.best:
         state.best = _without_waste(state, state.best, budget)
+        state.best = _without_spare_awards(state.dispatcher.formulation, state.best, budget)
+
+
+def _without_spare_awards(formulation: Formulation, best: Dispatch, budget: Budget) -> Dispatch:
+    """Where a product is free, a solver may award any amount of it. Keep what is needed."""
+    program, x = formulation.program, best.solution.x.copy()
+    awards = [mw for unit in formulation.units for k, mw in unit.awards.items() if k is not UNNAMED]
+    if not awards:
+        return best
+    is_award = np.isin(np.arange(len(x)), np.concatenate([mw.columns.ravel() for mw in awards]))
+    lp, _ = subproblem(program, is_award, (x, x))
+    now = lp.matrix @ x[is_award]  # which keeps the rows only within the solver's tolerance
+    row_low, row_high = np.minimum(lp.row_low, now), np.maximum(lp.row_high, now)
+    lp = replace(lp, cost=1 + lp.cost, high=x[is_award], row_low=row_low, row_high=row_high)
+    if (fewer := Highs.of(lp).solve_lp(budget.at_least(2.0)).x) is None:
+        return best
+    saving = program.cost[is_award] @ (x[is_award] - fewer)
+    x[is_award] = np.maximum(fewer, 0.0)
+    return replace(best, solution=replace(best.solution, x=x), objective=best.objective - saving)
 
 
 def _without_waste(state: RefinementState, best: Dispatch, budget: Budget) -> Dispatch:

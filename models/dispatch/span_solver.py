@@ -28,7 +28,7 @@ class SpanSolver:
         self._solver = ipopt.Solver(equations)
         is_large = formulation.grid.load_mw.size >= WORTH_WORKERS
         self._workers = Workers(self._solver) if is_large else None
-        self._is_monitored = np.zeros(len(equations.names) - equations.size, dtype=bool)
+        self._is_monitored = np.zeros(len(equations.names) - equations.tied, dtype=bool)
         self._states: dict[int, np.ndarray] = {}
         """Each period's last exact state, from which its next solve starts."""
         self._known: dict[tuple[bytes, float], Piece] = {}

@@ -29,6 +29,9 @@ from gridahead.models.solvers.conic import (
     entries,
 )
 
+NOISE = 1e-6
+"""A smaller weight on a meter is dropped. Times a reading's wide range, it blunts the plane."""
+
 
 @dataclass(frozen=True, eq=False)
 class Support:
@@ -140,6 +143,8 @@ class Cone:
         support, largest = None, np.abs(weights).max()
         if largest > 1e-9:
             weights, rated = weights / largest, self._rated(monitored)
+            on_meters = weights[2 * len(self.lifted.grid.buses) :]
+            on_meters[np.abs(on_meters) < NOISE] = 0.0
             support = Support(
                 weights, self._prove(weights @ self.injection, duals / largest, rated)
             )

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gridahead.models.algebra.milp import Milp
 from gridahead.models.networks.cone import Cone, Finding
-from gridahead.models.networks.cuts import Nodal
+from gridahead.models.networks.cuts import Nodal, by_quantity
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.conic import NONNEGATIVE, ZERO, Conic, assembled, entries
 
@@ -31,8 +31,10 @@ class ConeOpf:
         low = np.concatenate([lp.row_low, lp.low, -extremes.constant])
         high = np.concatenate([lp.row_high, lp.high, -extremes.constant])
 
-        real, least, most = rules + np.arange(len(extremes.constant)).reshape(3, -1)
-        p, q = real - rules, least - rules
+        self._buses = buses = len(cone.lifted.grid.buses)
+        real, least, most, metered = by_quantity(rules + np.arange(len(extremes.constant)), buses)
+        p, q = np.append(real, metered - buses) - rules, least - rules
+        real = np.append(real, metered)
         is_varying = np.bincount(own.tocoo().row, own.data != 0, own.shape[0]) > 0
         self._is_pinned = pinned = (
             ~is_varying[least] & ~is_varying[most] & (low[least] == low[most])
@@ -77,5 +79,5 @@ class ConeOpf:
         of_real, of_pinned, _, of_most, of_least, *_, of_network = np.split(found[1], self._ends)
         of_reactive = np.zeros(len(self._is_pinned))
         of_reactive[self._is_pinned], of_reactive[~self._is_pinned] = of_pinned, of_most - of_least
-        weights = np.append(of_real, of_reactive)
+        weights = np.insert(of_real, self._buses, of_reactive)
         return self._cone.finding(found[0][self._width :], weights, of_network)

@@ -39,6 +39,21 @@ class Cut:
     name: str = "the network"
 
 
+def by_quantity(extremes: np.ndarray, buses: int) -> list[np.ndarray]:
+    """The rows of AC extremes: real, least reactive, greatest reactive, and all after those."""
+    return np.split(extremes, buses * np.arange(1, 4))
+
+
+def injection_box(low: np.ndarray, high: np.ndarray, buses: int) -> np.ndarray:
+    """The least and the greatest injections and readings that extremes between these allow."""
+    (p_low, q_low, _, f_low), (p_high, _, q_high, f_high) = (
+        by_quantity(side, buses) for side in (low, high)
+    )
+    return np.array(
+        [np.concatenate([p_low, q_low, f_low]), np.concatenate([p_high, q_high, f_high])]
+    )
+
+
 def on_columns(cuts: list[Cut], nodal: Nodal) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """The cuts as rows and bounds on the columns in which the injections are expressed."""
     matrix, constant, periods = nodal.matrix, nodal.constant, nodal.periods

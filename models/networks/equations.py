@@ -15,17 +15,21 @@ class Equations:
     """Functions of the state (angles, then on AC voltages) and of which branches are closed.
 
     Their rows are the power that the network draws from each bus (real, then on AC reactive),
-    the load on both ends of each rated branch, and the angle across each branch that limits it.
+    the meters' readings, the load on both ends of each rated branch, and the angle across each
+    branch that limits it.
     """
 
     def __init__(self, grid: Grid, network: Network) -> None:
         self._grid, self._is_ac = grid, network == "ac"
         self.buses = buses = len(grid.buses)
         self.size = 2 * buses if self._is_ac else buses
+        self.tied = self.size + len(grid.meters)
+        """So many rows equal what the resources say. The rest are the network's own limits."""
         self.rated = np.flatnonzero(np.isfinite(grid.by_period("rating")).any(axis=1))
         self.angled = np.flatnonzero(np.isfinite(grid.angle_min) | np.isfinite(grid.angle_max))
         self.names = [
             *[f"bus {bus}: balance" for bus in grid.buses] * (self.size // buses),
+            *["the flows in a limit"] * len(grid.meters),
             *[f"{branch}: rating" for branch in grid.branches[self.rated]] * 2,
             *[f"{branch}: angle limit" for branch in grid.branches[self.angled]],
         ]
@@ -44,6 +48,8 @@ class Equations:
         rows = [at_from @ p_from + at_to @ p_to + ca.DM(grid.shunt.real) * shunted]
         if self._is_ac:
             rows.append(at_from @ q_from + at_to @ q_to - ca.DM(grid.shunt.imag) * shunted)
+        if len(grid.meters):
+            rows.append(as_casadi(sparse.csr_array(grid.meters.weights)) @ p_from)
         for p, q in ((p_from, q_from), (p_to, q_to)):
             rows.append(_pick(p**2 + q**2 if self._is_ac else p, self.rated))
         values = ca.densify(ca.vertcat(*rows, _pick(across, self.angled)))
@@ -116,7 +122,7 @@ class Equations:
             self.switches_by_period[:, periods],
             self._limit_ranges[..., periods],
         )
-        values = self.values.map(len(periods))(states, switches).full()[self.size :]
+        values = self.values.map(len(periods))(states, switches).full()[self.tied :]
         is_beyond = (values < np.maximum(low, share * low)) | (
             values > np.minimum(high, share * high)
         )
@@ -127,7 +133,7 @@ class Equations:
         return np.stack([self.limit_range(at) for at in self._grid.topology_at], axis=-1)
 
     def limit_range(self, topology: Topology) -> np.ndarray:
-        """The least and the greatest value of the rows after the buses', as two rows."""
+        """The least and the greatest value of the rows after the tied ones, as two rows."""
         rating = np.tile(topology.rating[self.rated], 2)
         loads = [np.full_like(rating, -np.inf), rating**2] if self._is_ac else [-rating, rating]
         grid, free = self._grid, [[-np.inf], [np.inf]]

@@ -53,6 +53,13 @@ class Factors:
         factors[:, self._is_free] = self._lu.solve(self._flow[branches].T.toarray()).T
         return factors
 
+    def meter_factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same for each meter's reading, and its reading while no bus injects anything."""
+        weights = self._grid.meters.weights
+        used = np.flatnonzero(weights.any(axis=0))
+        factors = weights[:, used] @ self.shift_factors(used)
+        return np.where(np.abs(factors) < 1e-9, 0.0, factors), weights @ self.idle_flow
+
     def outage_factors(self, outages: np.ndarray) -> np.ndarray:
         """The share of a lost branch's flow that each branch takes over: a column an outage."""
         transfer = self._carry(self._incidence[outages].T.toarray())

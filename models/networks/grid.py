@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from gridahead.models.networks.meters import Meters
 from gridahead.models.networks.supply import most_supply
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import LOAD_FORECAST
@@ -51,6 +52,7 @@ class Grid:
     angle_min: np.ndarray
     angle_max: np.ndarray
     topologies: list[Topology]
+    meters: Meters
 
     @classmethod
     def of(cls, case: Case) -> Self:
@@ -80,6 +82,7 @@ class Grid:
             angle_min=np.radians(branches.angle_min_deg.to_numpy()),
             angle_max=np.radians(branches.angle_max_deg.to_numpy()),
             topologies=topologies,
+            meters=Meters.of(case, pd.Index(branches.branch)),
         )
 
     def by_period(self, field: str) -> np.ndarray:
@@ -114,6 +117,15 @@ class Grid:
         """Of the DC model. Only an AC case may lack a reactance; its resistance then stands in."""
         x = self.impedance.imag
         return 1 / (np.where(x == 0, self.impedance.real, x) * self.tap)
+
+    @cached_property
+    def most_metered_mw(self) -> np.ndarray:
+        """No AC flow gives a meter a larger reading, either way. A column a period."""
+        own, mutual, *_ = self.admittances
+        v_from, v_to = self.v_max[self.from_bus], self.v_max[self.to_bus]
+        physical = np.abs(own.real) * v_from**2 + np.abs(mutual) * v_from * v_to
+        most = np.minimum(self.by_period("rating"), physical[:, None])
+        return self.base_mva * np.abs(self.meters.weights) @ most
 
     @cached_property
     def conductance(self) -> np.ndarray:

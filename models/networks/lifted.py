@@ -46,7 +46,9 @@ class Lifted:
         )
         shunt = scaled(grid.shunt.conj() * topology.is_live, self.w)
         drawn = shunt + sparse.vstack(grid.ends).T @ self.power
-        self.injection = sparse.vstack([drawn.real, drawn.imag], format="csr")
+        metered = sparse.csr_array(grid.meters.weights) @ self.power[: len(closed)].real
+        self.injection = sparse.vstack([drawn.real, drawn.imag, metered], format="csr")
+        """Real, then reactive, and then the meters' readings."""
 
     def burnt(self, state: np.ndarray) -> np.ndarray:
         """By branch, the apparent power that it loses beyond what its flow and voltage explain."""

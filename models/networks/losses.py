@@ -17,7 +17,8 @@ WIDEST_ANGLE = 2 * np.pi
 """Stands in for δ's range on a branch of negative resistance, when its gain is estimated."""
 
 
-def add(model: Model, case: Case, grid: Grid, injection: list[Linear]) -> None:
+def add(model: Model, case: Case, grid: Grid, injection: list[Linear]) -> list[Linear]:
+    """Returns the MW into each branch at its from_bus."""
     base, is_closed, rating = grid.base_mva, grid.by_period("is_closed"), grid.by_period("rating")
     swing = np.full(grid.load_mw.shape, np.inf)
     for topology in grid.topologies:
@@ -28,7 +29,7 @@ def add(model: Model, case: Case, grid: Grid, injection: list[Linear]) -> None:
     ]
     drawn = [[Linear.of(mw)] for mw in base * grid.shunt.real[:, None] * grid.by_period("is_live")]
 
-    reach = _widest_angles(case, grid)
+    reach, flows = _widest_angles(case, grid), []
     for k, name in enumerate(grid.branches):
         origin, target, shift = grid.from_bus[k], grid.to_bus[k], grid.shift[k]
         susceptance = grid.susceptance[k]
@@ -42,6 +43,7 @@ def add(model: Model, case: Case, grid: Grid, injection: list[Linear]) -> None:
             )
         else:
             model.require(f"{name}: rating", Relation(delta, low, high))
+        flows.append(susceptance * delta + half_loss)
         for bus, flow in ((origin, susceptance * delta), (target, -susceptance * delta)):
             drawn[bus].append(flow + half_loss)
             limit = Relation(flow + half_loss, -base * rating[k], base * rating[k])
@@ -50,6 +52,7 @@ def add(model: Model, case: Case, grid: Grid, injection: list[Linear]) -> None:
             )
     for bus, net, terms in zip(grid.buses, injection, drawn, strict=True):
         model.require(f"bus {bus}: balance", net.equals(model.sum(terms)))
+    return flows
 
 
 def _widest_angles(case: Case, grid: Grid) -> np.ndarray:

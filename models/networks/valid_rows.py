@@ -22,13 +22,16 @@ class Ranges:
     """At the branches' ends."""
     q: np.ndarray
     injection: np.ndarray
-    """Real, then reactive."""
+    """As in `Lifted`."""
 
     @classmethod
     def of(cls, grid: Grid) -> Self:
         """What holds whatever the load."""
-        ends, buses = np.ones(2 * len(grid.branches)), np.ones(2 * len(grid.buses))
-        p, q, injection = (np.outer([-np.inf, np.inf], each) for each in (ends, ends, buses))
+        ends, tied = (
+            np.ones(2 * len(grid.branches)),
+            np.ones(2 * len(grid.buses) + len(grid.meters)),
+        )
+        p, q, injection = (np.outer([-np.inf, np.inf], each) for each in (ends, ends, tied))
         return cls(np.array([grid.v_min, grid.v_max]) ** 2, p, q, injection)
 
 

@@ -1,9 +1,10 @@
-"""Price blocks: the offers of units, and the bids of buyers."""
+"""Price blocks: the offers of energy and of reserve, and the bids of buyers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from gridahead.models.algebra.linear import Linear, Numbers
 from gridahead.models.algebra.program import Model
@@ -54,13 +55,22 @@ class Blocks:
         model.require(f"{name}: offers", p.equals(filled), self.is_given)
         return cost
 
+    def cost_of(self, model: Model, name: str, amount: Linear) -> Linear:
+        """The hourly cost of an amount that is at most the blocks' sum, which may be unlimited."""
+        if len(self.size) == 1:
+            return self.price[0] * amount
+        taken = [model.variable(f"{name} block {n}", 0.0, mw) for n, mw in enumerate(self.size)]
+        model.require(f"{name} offers", amount.equals(model.sum(taken)))
+        return model.sum(price * block for price, block in zip(self.price, taken, strict=True))
+
 
 class Book(dict[str, Blocks]):
     """A table's blocks by owner. Any other name has none."""
 
-    def __init__(self, case: Case, table: Table, owner: str) -> None:
+    def __init__(self, case: Case, table: Table | pd.DataFrame, owner: str) -> None:
         self._periods = len(case.times)
-        rows = case[table].sort_values("price_per_mwh", kind="stable")
+        rows = case[table] if isinstance(table, Table) else table
+        rows = rows.sort_values("price_per_mwh", kind="stable")
         period = np.where(rows.time.isna(), ALWAYS, case.times.get_indexer(rows.time))
         fields = np.array([period, rows.size_mw, rows.price_per_mwh], dtype=float)
         by_owner = rows.groupby(owner).indices.items()

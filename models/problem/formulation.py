@@ -1,7 +1,7 @@
-"""The whole problem but for the network's physics: resources, reserve and shortfalls.
+"""The whole problem but for the network's physics: resources, reserve, limits and shortfalls.
 
-The network sees nothing but each bus's net injection. That is why one statement of the resources
-serves all three stages.
+The network sees nothing but each bus's net injection and each meter's reading. That is why one
+statement of the resources serves all three stages.
 """
 
 from collections import defaultdict
@@ -18,17 +18,22 @@ from gridahead.models.algebra.subproblem import activity, implied_bounds
 from gridahead.models.networks import losses
 from gridahead.models.networks.cuts import Nodal
 from gridahead.models.networks.grid import Grid
-from gridahead.models.problem import pockets, reserve
+from gridahead.models.problem import limits, metering, pockets, reserve
 from gridahead.models.problem.part import Part, Separable, Unit
 from gridahead.models.problem.resources import RESOURCES
 from gridahead.models.problem.slack import Slack
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.settings import Network
 
+MARGIN_MW = 2e-5
+"""An interior-point method gets this much room in each limit. Without any, a limit that holds a
+unit at the end of its range could have any shadow price up to the penalty."""
+
 
 class Resources(NamedTuple):
     model: Model
     parts: list[Part]
+    bounds: list[limits.Bound]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,18 +47,20 @@ class Formulation:
     resources: Resources
     parts: list[Part]
     decisions: int
-    """So many columns, the resources' and their sums by bus, are the same on every network."""
+    """So many columns are the same on every network: the resources', their sums, the meters'."""
     requirements: list[reserve.Requirement]
-    reserve_surplus: list[Linear]
+    limits: list[limits.StatedLimit]
+    metered: np.ndarray
+    """The columns of the meters' readings: a row a meter, and a column a period."""
     reserve: Nodal
     real_room: Nodal
     """How far each bus's committed units could raise their output beside their reserve."""
     real_by_units: Nodal
     """Always 0. Adding it to a row swaps a bus's output for its units'."""
     injection: Nodal
-    """Net of load, in MW and, for the exact AC stage, in Mvar."""
+    """Net of load, in MW. For the exact stage, then on AC in Mvar, and then the readings."""
     extremes: Nodal
-    """The real injections and then, on AC, the least and the greatest reactive ones.
+    """The real injections and, on AC, the least and greatest reactive ones and the readings.
 
     Reactive power is free, so a cut may count on whichever suits it, and the MILP needs none.
     """
@@ -93,6 +100,7 @@ def formulate(
     *,
     elastic: bool = False,
     exact: bool = False,
+    has_margin: bool = False,
     relief: float = 0.0,
     like: Formulation | None = None,
 ) -> Formulation:
@@ -109,21 +117,24 @@ def formulate(
     transfers = [transfer for part in parts for transfer in part.transfers]
     by_units = _sum_by_bus(model, [*((unit.bus, unit.p) for unit in units), *transfers])
     real = _real_output(model, by_units)
+    metered = metering.readings(model, grid)
     decisions, unlimited = model.width, _unlimited_mvar(case, grid)
     p = [real.get(bus, model.zero) - grid.load_mw[i] for i, bus in enumerate(grid.buses)]
     q = [Linear.of(-load) for load in grid.load_mvar] if network == "ac" else []
 
     slack = Slack(model, case, elastic)
-    requirements = reserve.requirements(model, case, grid, units)
-    price = case.settings.penalties.reserve_per_mwh
-    surplus = [need.state(model, slack.priced("reserve", price)) for need in requirements]
+    requirements = reserve.require(model, case, grid, units, slack)
+    margin = MARGIN_MW * (has_margin and (network != "dc" or model.mark().squares > 0))
+    stated = limits.require(model, case, grid, parts, resources.bounds, metered, slack, margin)
     pooled = [model.variable("relief")] if relief else []
     for amount in pooled:
         model.pay(relief * case.period_h * case.settings.penalties.unserved_per_mwh * amount)
     if elastic and not relief:
         slack.relieve_buses(grid, p, q, grid.buses.isin(list(real)))
+    if network == "dc" and not exact:
+        metering.tie_to_injections(model, grid, metered, p)
     if network == "dc-losses" and not exact:
-        losses.add(model, case, grid, p)
+        metering.tie_to_flows(model, grid, metered, losses.add(model, case, grid, p))
     if not exact and not (elastic and relief):
         pockets.add(model, grid, parts, p, is_firm=not elastic)
 
@@ -141,22 +152,28 @@ def formulate(
 
     held = _sum_by_bus(model, ((unit.bus, unit.reserve) for unit in units if unit.reserve))
     reach = _sum_by_bus(model, [*((unit.bus, unit.most) for unit in units), *transfers])
+    program = model.compile()
+    readings = np.array([each.columns for each in metered], dtype=int).reshape(-1, model.periods)
+    if metered and network == "ac" and not exact:
+        program = metering.bounded(program, grid, readings)
+    on_ac = [*with_reactive(sides[0]), *with_reactive(sides[1]), *metered] if q else []
     return Formulation(
         case=case,
         grid=grid,
         network=network,
         is_elastic=elastic,
-        program=model.compile(),
+        program=program,
         resources=resources,
         parts=parts,
         decisions=decisions,
         requirements=requirements,
-        reserve_surplus=surplus,
+        limits=stated,
+        metered=readings,
         reserve=by_bus(held),
         real_room=by_bus({bus: reach[bus] - real[bus] for bus in real}),
         real_by_units=by_bus({bus: by_units[bus] - real[bus] for bus in real}),
-        injection=nodal(p + with_reactive(reactive) if exact else p),
-        extremes=nodal(p + with_reactive(sides[0]) + with_reactive(sides[1]) + pooled),
+        injection=nodal(p + with_reactive(reactive) + metered if exact else p),
+        extremes=nodal(p + on_ac + pooled),
         reactive_output=reactive,
         unlimited_mvar=unlimited,
         shortfalls=slack.at_buses,
@@ -170,7 +187,8 @@ def _resources(case: Case) -> Resources:
     parts = [add(model, case) for add in RESOURCES]
     for unit in (unit for part in parts for unit in part.units):
         model.pay(unit.cost)
-    return Resources(model, parts)
+    bounds = limits.bounds(case)
+    return Resources(model, limits.told_apart(parts, bounds), bounds)
 
 
 def _sum_by_bus(model: Model, terms: Iterable[tuple[str, Linear]]) -> dict[str, Linear]:

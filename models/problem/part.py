@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gridahead.models.algebra.linear import Linear
-from gridahead.models.algebra.program import Model
+from gridahead.models.problem.products import Holding, Product
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.table import Table
 
@@ -38,12 +39,28 @@ class Unit:
     """While it is on."""
     may_draw: bool = True
     """False if its output is never negative."""
-    reserve: Linear | None = None
+    start: Linear | None = None
+    holding: Holding | None = None
     capacity: Linear | None = None
     reach: Linear | None = None
     """A limit on output plus reserve that depends on binaries alone."""
     details: Reading = lambda _: {}
     """Its own columns of the dispatch table."""
+
+    @cached_property
+    def reserve(self) -> Linear | None:
+        """The upward reserve that its `reach` has to include."""
+        return self.holding.in_ramp(True) if self.holding else None
+
+    @cached_property
+    def awards(self) -> Mapping[Product, Linear]:
+        return self.holding.awards if self.holding else {}
+
+    def reserve_mw(self, case: Case) -> Linear:
+        """As the dispatch table has it. Under the `capacity` rule, that is all of its headroom."""
+        if case.settings.reserve.rule == "capacity" and self.capacity and self.kind != "renewable":
+            return self.capacity - self.p
+        return self.holding.up if self.holding else Linear.of(np.zeros(len(self.p)))
 
     @property
     def most(self) -> Linear:
@@ -57,6 +74,7 @@ class Unit:
 class Separable:
     """A unit that shares no rule with another, so that the search may price and count it alone."""
 
+    name: str
     bus: str
     columns: range
     decisions: np.ndarray
@@ -72,21 +90,14 @@ class Part:
     units: Sequence[Unit] = ()
     transfers: Sequence[tuple[str, Linear]] = ()
     """Real power that reaches a bus without being a unit's output."""
+    flows: Mapping[str, Linear] = field(default_factory=dict)
+    """By link, the MW into it at its from_bus."""
     separable: Sequence[Separable] = ()
     readings: Mapping[Table, Sequence[Reading]] = field(default_factory=dict)
     waste: Linear | None = None
     """What it throws away, though that costs nothing."""
     savings: Linear | None = None
     """What it keeps. Where there is waste, this decides among equally cheap dispatches."""
-
-
-def spinning_reserve(model: Model, case: Case, unit: str) -> Linear:
-    """A unit's reserve variable, or zero where no rule asks for spinning reserve."""
-    rule = case.settings.reserve
-    is_asked = rule.fraction_of_load or rule.cover_largest_unit or len(case["reserve_requirements"])
-    if rule.rule == "spinning" and is_asked:
-        return model.variable(f"{unit}: reserve")
-    return model.zero
 
 
 def periods_in(case: Case, hours: float) -> int:

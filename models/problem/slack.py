@@ -4,11 +4,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from gridahead.models.algebra.linear import Linear
+from gridahead.models.algebra.linear import Linear, Numbers
 from gridahead.models.algebra.program import Model
 from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.supply import most_supply
 from gridahead.schemas.case.case import Case
+
+NOISE_MW = 1e-4
+"""A smaller shortfall is the solver's rounding."""
 
 
 class Slack:
@@ -17,7 +20,7 @@ class Slack:
         self.columns: list[int] = []
         self.at_buses: dict[str, dict[int, Linear]] = defaultdict(dict)
 
-    def priced(self, name: str, price: float, high: float | np.ndarray = np.inf) -> Linear:
+    def priced(self, name: str, price: Numbers, high: Numbers = np.inf) -> Linear:
         if not self._is_allowed:
             return self._model.zero
         slack = self._model.variable(name, 0.0, high)

@@ -8,6 +8,7 @@ from gridahead.models.algebra.linear import Relation
 from gridahead.models.algebra.program import Model
 from gridahead.models.problem.blocks import Book
 from gridahead.models.problem.part import by_unit
+from gridahead.models.problem.products import Products
 from gridahead.models.problem.resources import hydro
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.envelope import Envelope
@@ -33,10 +34,10 @@ class WaterImbalance:
 def imbalances(case: Case) -> list[WaterImbalance]:
     """Solve for the least water that must be conjured up, a missed target counting least."""
     model, status = Model(len(case.times)), by_unit(case, RESERVOIR_STATUS)
-    offers, found = Book(case, OFFERS, "unit"), []
+    offers, products, found = Book(case, OFFERS, "unit"), Products(case), []
     for reservoir in hydro.reservoirs(model, case):
         name = reservoir.plant.unit
-        hydro.generate(model, case, reservoir, offers[name])
+        hydro.generate(model, case, reservoir, offers[name], products)
         below, above, lack, excess = (model.variable(f"{name}: {n}") for n in range(4))
         # Later is a little cheaper, so that the first period named is the first that fails.
         model.pay(below + above + np.linspace(101, 100, model.periods) * (lack + excess))

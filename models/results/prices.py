@@ -29,8 +29,8 @@ class Prices:
 def prices(dispatcher: Dispatcher, dispatch: Dispatch) -> Prices:
     """The balances' duals, plus what more load would do to the post-outage limits.
 
-    The optimum is stationary in the angles. Solving that condition with the branch limits' duals
-    alone gives the part of each price that is due to them.
+    The optimum is stationary in the angles. Solving that condition with the duals of the branch
+    limits and the meters alone gives the part of each price that is due to them.
     """
     formulation, equations = dispatcher.formulation, dispatcher.equations
     grid, hours = formulation.grid, formulation.case.period_h
@@ -60,13 +60,14 @@ def prices(dispatcher: Dispatcher, dispatch: Dispatch) -> Prices:
         energy[:, t] = lmp[topology.references[topology.island], t]
         duals = dispatch.network.limit_duals[:, t] / (grid.base_mva * hours)
         branch[:, t] = equations.branch_prices(duals, topology)
-        if (branch[:, t] > NOISE).any():
+        of_meters = dispatch.network.bus_prices[equations.size :, t] / hours
+        if (branch[:, t] > NOISE).any() or (np.abs(of_meters) > NOISE).any():
             free = np.setdiff1d(np.arange(buses), topology.references)
             jacobian = equations.jacobian(
                 dispatch.network.state[:, t], equations.switches(topology)
             )
             by_angle = jacobian.sparse().tocsr()[:, free]
-            push = duals @ by_angle[equations.size :]
+            push = np.append(of_meters, duals) @ by_angle[equations.size :]
             congestion[free, t] -= splu(by_angle[free].T.tocsc()).solve(push)
     if formulation.network == "dc":
         congestion = lmp - energy

@@ -55,8 +55,8 @@ def _flow(
     formulation, equations, x = dispatcher.formulation, dispatcher.equations, dispatch.solution.x
     grid = formulation.grid
     topology, base, buses = grid.topology_at[t], grid.base_mva, len(grid.buses)
-    injection = formulation.injection.at(x)[:, t] / base
-    reactive_range = formulation.extremes.at(x)[buses:, t].reshape(2, buses) / base
+    injection = formulation.injection.at(x)[: equations.size, t] / base
+    reactive_range = formulation.extremes.at(x)[buses : 3 * buses, t].reshape(2, buses) / base
     is_reference = np.isin(np.arange(buses), topology.references)
     is_held = np.append(
         is_reference, (np.diff(reactive_range, axis=0)[0] > 1e-6) | ~topology.is_live

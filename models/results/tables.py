@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridahead.models.dispatch.dispatch import NOISE_MW, Dispatch
+from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.dispatch.dispatcher import Dispatcher
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.part import Solution, Unit
+from gridahead.models.problem.products import UNNAMED, Product
 from gridahead.models.results.prices import NOISE, Prices, prices
 from gridahead.schemas.results import schedule as results
 from gridahead.schemas.table import Table
@@ -19,16 +20,13 @@ from gridahead.schemas.table import Table
 def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.DataFrame]:
     formulation, solution = dispatcher.formulation, dispatch.solution
     times, priced = formulation.case.times, prices(dispatcher, dispatch)
-    reserves = _by_time(
-        results.RESERVE_RESULTS, times, (r.read(solution) for r in formulation.requirements)
-    )
-    reserves.loc[reserves.missing_mw < NOISE_MW, "missing_mw"] = 0.0
     secure = _security(dispatcher, dispatch)
     tables = {
         results.DISPATCH: dispatch_table(formulation, solution),
         results.BUS_RESULTS: _buses(formulation, dispatch, priced),
         results.BRANCH_RESULTS: _branches(dispatcher, dispatch, priced, secure),
-        results.RESERVE_RESULTS: reserves,
+        **_reserves(formulation, solution),
+        results.LIMIT_RESULTS: _limits(formulation, solution),
         results.SECURITY_LIMITS: secure,
     }
     for part in formulation.parts:
@@ -39,26 +37,63 @@ def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.Dat
 
 def dispatch_table(formulation: Formulation, solution: Solution) -> pd.DataFrame:
     x, reactive = solution.x, _share_reactive(formulation, solution.x)
-    counts_capacity = formulation.case.settings.reserve.rule == "capacity"
 
     def columns(unit: Unit) -> dict[str, Any]:
-        p = unit.p.at(x)
-        reserve = 0.0 if unit.reserve is None else unit.reserve.at(x)
-        if counts_capacity and unit.reserve is not None and unit.capacity is not None:
-            reserve = np.maximum(unit.capacity.at(x) - p, 0.0)
         return {
             "unit": unit.name,
             "kind": unit.kind,
             "bus": unit.bus,
             "is_on": unit.is_on.at(x) > 0.5,
-            "p_mw": p,
+            "p_mw": unit.p.at(x),
             "q_mvar": reactive.get(unit.name, 0.0),
-            "reserve_mw": reserve,
+            "reserve_mw": np.maximum(unit.reserve_mw(formulation.case).at(x), 0.0),
             "cost": unit.cost.at(x),
             **unit.details(solution),
         }
 
     return _by_time(results.DISPATCH, formulation.case.times, map(columns, formulation.units))
+
+
+def _reserves(formulation: Formulation, solution: Solution) -> dict[Table, pd.DataFrame]:
+    """A MW of a product is worth the shadow prices of all the requirements that it meets."""
+    case, needs = formulation.case, formulation.requirements
+    rows = [need.read(case, solution) for need in needs]
+    for row in rows:
+        row["shadow_price"] = np.where(row["shadow_price"] > NOISE, row["shadow_price"], 0.0)
+
+    def price(product: Product, zone: str | None) -> np.ndarray:
+        met = (
+            row["shadow_price"]
+            for need, row in zip(needs, rows, strict=True)
+            if need.demand.product.name in product.towards and need.demand.zone in (None, zone)
+        )
+        return sum(met, np.zeros(len(case.times)))
+
+    for need, row in zip(needs, rows, strict=True):
+        row["price"] = price(need.demand.product, need.demand.zone)
+    zones = dict(zip(case["buses"].bus, case["buses"].zone.fillna(""), strict=True))
+    awards = (
+        {
+            "unit": unit.name,
+            "product": product.name or None,
+            "reserve_mw": np.maximum(mw.at(solution.x), 0.0),
+            "price": np.nan if product is UNNAMED else price(product, zones[unit.bus]),
+        }
+        for unit in formulation.units
+        for product, mw in unit.awards.items()
+    )
+    return {
+        results.RESERVE_RESULTS: _by_time(results.RESERVE_RESULTS, case.times, rows),
+        results.RESERVE_AWARDS: _by_time(results.RESERVE_AWARDS, case.times, awards),
+    }
+
+
+def _limits(formulation: Formulation, solution: Solution) -> pd.DataFrame:
+    """In the order of `formulation.limits`."""
+    rows = [limit.read(formulation.case, solution) for limit in formulation.limits]
+    for row, limit in zip(rows, formulation.limits, strict=True):
+        row["shadow_price"] *= row["shadow_price"] * limit.bound.scale > NOISE
+    return results.LIMIT_RESULTS.typed(pd.DataFrame(rows))
 
 
 def _share_reactive(formulation: Formulation, x: np.ndarray) -> dict[str, np.ndarray]:

@@ -7,9 +7,11 @@ from gridahead.schemas.case import (
     ccgt,
     feeds,
     hydro,
+    limits,
     market,
     network,
     renewables,
+    reserve,
     thermal,
 )
 from gridahead.schemas.case.horizon import TimedDataset
@@ -28,6 +30,7 @@ SYSTEM = (
     hydro.HYDRO_PLANTS,
     renewables.RENEWABLES,
     batteries.BATTERIES,
+    reserve.RESERVE_PRODUCTS,
 )
 FEEDS = (
     feeds.LOAD_FORECAST,
@@ -40,7 +43,10 @@ FEEDS = (
     feeds.OUTAGES,
     market.OFFERS,
     market.DEMAND_BIDS,
-    feeds.RESERVE_REQUIREMENTS,
+    reserve.RESERVE_REQUIREMENTS,
+    reserve.RESERVE_OFFERS,
+    limits.LIMITS,
+    limits.LIMIT_TERMS,
 )
 
 

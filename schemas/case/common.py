@@ -13,6 +13,9 @@ UNIT_TABLES = ("thermal_units", "ccgt_plants", "hydro_plants", "renewables", "ba
 TIME = Column("time", "time", "The period's start", required=True)
 UNIT = Column("unit", "text", "Its name, unique among units of every kind", required=True)
 BUS = Column("bus", "text", "Where it connects", required=True, refers_to=("buses.bus",))
+BLOCK_TIME = Column(
+    "time", "time", "Its period; absent: every period that has no blocks of its own"
+)
 P_MIN = Column("p_min_mw", "number", "Least output while running", required=True)
 P_MAX = Column("p_max_mw", "number", "Greatest output", required=True, at_least=0)
 REACTIVE_RANGE = (
@@ -69,6 +72,22 @@ def is_listed_in(table: str, feed: str, otherwise: str, severity: Severity = "er
     return Rule("unit", find, severity)
 
 
+def has_no_cycle(table: str, name: str, following: str, subject: str) -> Rule:
+    """Going from a row to the one that its column `following` names never leads back."""
+
+    def find(case: TimedDataset) -> Findings:
+        rows = case[table].dropna(subset=[name, following])
+        after = dict(zip(rows[name], rows[following], strict=True))
+        for index, first in rows[name].items():
+            path = [first]
+            while path[-1] in after and len(path) == len(set(path)):
+                path.append(after[path[-1]])
+            if path[-1] == first:
+                yield index, f"{subject} in a cycle: {' → '.join(path)}"
+
+    return Rule(following, find)
+
+
 def starts_a_period(table: str) -> Rule:
     def find(case: TimedDataset) -> Findings:
         if case.times.empty:
@@ -84,24 +103,30 @@ def starts_a_period(table: str) -> Rule:
     return Rule("time", find)
 
 
-def covers_horizon(table: str, owner: str) -> Rule:
+def covers_horizon(table: str, *owners: str) -> Rule:
     """Whatever a series lists at all, it lists in every period."""
 
     def find(case: TimedDataset) -> Findings:
-        for name, times in case[table].groupby(owner).time:
+        needed = [c.name for c in case.table(table).columns if c.required and c.name in owners]
+        rows = case[table].dropna(subset=needed)
+        for names, times in rows.groupby(list(owners), dropna=False).time:
             missing = case.times.difference(pd.DatetimeIndex(times.dropna()))
             if missing.empty:
                 continue
             listed = ", ".join(case.local(time) for time in missing[:3])
             more = f" and {len(missing) - 3} more" if len(missing) > 3 else ""
             before = times[times < missing[0]]
+            given = (
+                f"{k} {name!r}" for k, name in zip(owners, names, strict=True) if pd.notna(name)
+            )
+            owner = ", ".join(given) or "the system"
             yield (
                 times.index[0] if before.empty else before.idxmax(),
-                f"{owner} {name!r} is missing the period {listed}{more}; expected every period",
+                f"{owner} is missing the period {listed}{more}; expected every period",
             )
 
     return Rule("time", find)
 
 
-def series_rules(table: str, owner: str) -> tuple[Rule, ...]:
-    return starts_a_period(table), covers_horizon(table, owner)
+def series_rules(table: str, *owners: str) -> tuple[Rule, ...]:
+    return starts_a_period(table), covers_horizon(table, *owners)

@@ -98,15 +98,3 @@ OUTAGES = Table(
     ),
     rules=(Rule("asset", _ambiguous_asset), Rule("end", _empty_outage)),
 )
-
-RESERVE_REQUIREMENTS = Table(
-    "reserve_requirements",
-    "Reserve to hold inside a zone, beside the system's requirement in case.toml.",
-    (
-        TIME,
-        Column("zone", "text", "A zone of buses", required=True, refers_to=("buses.zone",)),
-        Column("reserve_mw", "number", "The requirement", required=True, at_least=0),
-    ),
-    key=("time", "zone"),
-    rules=series_rules("reserve_requirements", "zone"),
-)

@@ -67,6 +67,16 @@ class TimedDataset(Dataset[CaseSettings]):
         values[rows[is_used], columns[is_used]] = feed[value].to_numpy()[is_used]
         return values
 
+    def in_periods(self, table: Table, *key: str) -> pd.DataFrame:
+        """The rows in force in each `period`: a key's own for it, or else those without a time."""
+        rows = self[table].assign(_key=self[table].groupby(list(key), dropna=False).ngroup())
+        timed = rows.assign(period=self.times.get_indexer(rows.time)).query("period >= 0")
+        always = rows[rows.time.isna()]
+        always = always.merge(pd.DataFrame({"period": range(len(self.times))}), how="cross")
+        places = [part._key * len(self.times) + part.period for part in (always, timed)]
+        found = pd.concat([always[~places[0].isin(places[1])], timed], ignore_index=True)
+        return found.drop(columns="_key")
+
     def available_mw(self, asset: str, rating: float) -> np.ndarray:
         """What the outages leave of an asset's rating, by period."""
         available = np.full(len(self.times), float(rating))

@@ -7,17 +7,6 @@ from gridahead.schemas.case.horizon import TimedDataset
 from gridahead.schemas.table import Column, Findings, Rule, Table
 
 
-def _cycle(case: TimedDataset) -> Findings:
-    plants = case[HYDRO_PLANTS].dropna(subset=["unit", "downstream"])
-    below = dict(zip(plants.unit, plants.downstream, strict=True))
-    for index, unit in plants.unit.items():
-        path = [unit]
-        while path[-1] in below and len(path) == len(set(path)):
-            path.append(below[path[-1]])
-        if path[-1] == unit:
-            yield index, f"the cascade runs in a cycle: {' → '.join(path)}"
-
-
 def _outside_reservoir(case: TimedDataset) -> Findings:
     status = case[RESERVOIR_STATUS].reset_index()
     for row in status.merge(case[HYDRO_PLANTS], on="unit").itertuples():
@@ -71,7 +60,7 @@ HYDRO_PLANTS = Table(
         common.has_own_name("hydro_plants"),
         common.is_listed_in("hydro_plants", "reservoir_status", "expected its volume"),
         common.is_listed_in("hydro_plants", "inflows", "it gets no natural inflow", "warning"),
-        Rule("downstream", _cycle),
+        common.has_no_cycle("hydro_plants", "unit", "downstream", "the cascade runs"),
     ),
 )
 

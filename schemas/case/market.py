@@ -7,7 +7,7 @@ from gridahead.schemas.table import Column, Findings, Rule, Table
 _BLOCK = (
     Column("size_mw", "number", "The block's size", required=True, at_least=0),
     Column("price_per_mwh", "number", "Its price; may be negative", required=True),
-    Column("time", "time", "Its period; absent: every period that has no blocks of its own"),
+    common.BLOCK_TIME,
 )
 
 

@@ -40,6 +40,11 @@ class Penalties(Section):
     reactive_per_mvarh: float = Field(
         default=100_000.0, gt=0, description="Reactive power that nothing can give or take"
     )
+    limit_per_mwh: float = Field(
+        default=100_000.0,
+        gt=0,
+        description="Passing a limit that has no penalty, for each MW of its heaviest term",
+    )
 
 
 class CaseSettings(Settings):

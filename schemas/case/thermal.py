@@ -96,6 +96,7 @@ THERMAL_UNITS = Table(
         Column("startup_cost", "number", "Cost of a start; see startup_costs", at_least=0),
         amount("shutdown_cost", "Cost of a stop"),
         Column("must_run", "flag", "On whenever it can be", default=False),
+        Column("start_minutes", "number", "Time from idle to full output, for reserve", at_least=0),
     ),
     key=("unit",),
     ordered=(("p_min_mw", "p_max_mw"), common.REACTIVE_ORDER),

@@ -33,9 +33,11 @@ DISPATCH = Table(
         Column("mode", "text", "A combined-cycle plant's mode"),
         _value("p_mw", "Output; negative for a charging battery and an accepted bid"),
         Column("q_mvar", "number", "Reactive output; 0 on DC networks", default=0.0),
-        Column("reserve_mw", "number", "Reserve that it holds", default=0.0),
+        Column("reserve_mw", "number", "Upward reserve that it holds while running", default=0.0),
         Column("bus", "text", "Where it connects"),
-        Column("cost", "number", "Its cost in this period; for a bid, minus its value"),
+        Column(
+            "cost", "number", "In this period, reserve offers included; a bid's is minus its value"
+        ),
         Column("curtailed_mw", "number", "A renewable unit's unused forecast"),
     ),
     key=("time", "unit"),
@@ -53,7 +55,7 @@ BUS_RESULTS = Table(
         Column("unserved_mw", "number", "Load shed, at its own power factor", default=0.0),
         Column("lmp", "number", "The cost of one more MWh of load here"),
         Column("lmp_energy", "number", "The price at the island's reference"),
-        Column("lmp_congestion", "number", "The part due to branch limits"),
+        Column("lmp_congestion", "number", "The part due to limits on flows"),
         Column("lmp_loss", "number", "The rest: marginal losses and voltage support"),
         Column("surplus_mw", "number", "Power that nothing can take", default=0.0),
         Column("unmet_mvar", "number", "Reactive power lacking; negative: in excess", default=0.0),
@@ -125,17 +127,55 @@ LINK_RESULTS = Table(
     key=("time", "link"),
 )
 
+_PRODUCT = Column("product", "text", "The product; empty for the unnamed reserve")
+
 RESERVE_RESULTS = Table(
     "reserves",
     "Every reserve requirement in every period.",
     (
         TIME,
         Column("zone", "text", "The zone; empty for the whole system"),
-        _value("required_mw", "The requirement"),
+        _value("required_mw", "The requirement, with all steps of its demand curve"),
         _value("held_mw", "What counts towards it"),
         _value("missing_mw", "The shortfall"),
+        _PRODUCT,
+        Column(
+            "price", "number", "Worth of a MW here for an hour, to all requirements that it meets"
+        ),
+        Column("shadow_price", "number", "The part of that price that is this requirement's"),
+        Column("unmet_mw", "number", "Steps of the demand curve that are not bought"),
+        Column("unmet_cost", "number", "What those add to the objective"),
     ),
-    key=("time", "zone"),
+    key=("time", "zone", "product"),
+)
+
+RESERVE_AWARDS = Table(
+    "reserve_awards",
+    "Each reserve that each unit may give, in every period.",
+    (
+        TIME,
+        _name("unit", "The unit"),
+        _PRODUCT,
+        _value("reserve_mw", "What it holds"),
+        Column("price", "number", "What it is paid for each MW and hour; empty if unnamed"),
+    ),
+    key=("time", "unit", "product"),
+)
+
+LIMIT_RESULTS = Table(
+    "limits",
+    "Every limit in each period or day in which it applies, or once for the horizon.",
+    (
+        Column("time", "time", "The start of that span", required=True),
+        _name("limit", "The limit"),
+        _value("value", "The sum of its terms"),
+        Column("shadow_price", "number", "Saving from one more of room; over a period, an hour"),
+        Column("min", "number", "Its least value, if it has one"),
+        Column("max", "number", "Its greatest"),
+        Column("excess", "number", "How far it is passed"),
+        Column("excess_cost", "number", "What that adds to the objective, if it has a `penalty`"),
+    ),
+    key=("time", "limit"),
 )
 
 SHORTFALLS = Table(
@@ -143,13 +183,16 @@ SHORTFALLS = Table(
     "Everything that the schedule fails to give. Empty when the status is `ok`.",
     (
         TIME,
-        _name("kind", "`unserved`, `surplus`, `reactive`, `reserve` or `overload`"),
+        _name("kind", "`unserved`, `surplus`, `reactive`, `reserve`, `overload` or `limit`"),
         Column("bus", "text", "The bus"),
         Column("zone", "text", "The reserve zone; empty for the whole system"),
         Column("branch", "text", "The branch that an outage would overload"),
         Column("outage", "text", "That outage"),
-        _value("mw", "How much; Mvar for `reactive`"),
+        _value("mw", "How much; Mvar for `reactive`, and for `limit` in its own unit"),
         Column("cause", "text", "The limit behind it"),
+        Column("product", "text", "The reserve product that is missing"),
+        Column("limit", "text", "The limit that is passed"),
+        Column("penalty", "number", "What it adds to the objective"),
     ),
 )
 
@@ -187,9 +230,10 @@ SETTLEMENT = Table(
         _name("unit", "The unit or bid"),
         _name("kind", "As in dispatch"),
         _value("energy_mwh", "Net energy"),
-        _value("revenue", "At its bus's LMPs"),
+        _value("revenue", "At its bus's LMPs, and for reserve products"),
         _value("cost", "As in dispatch"),
         _value("make_whole", "What it needs beyond its revenue to cover its cost"),
+        Column("reserve_revenue", "number", "The part of its revenue that is for reserve"),
     ),
     key=("unit",),
 )
@@ -232,6 +276,8 @@ RESULTS = (
     BID_RESULTS,
     LINK_RESULTS,
     RESERVE_RESULTS,
+    RESERVE_AWARDS,
+    LIMIT_RESULTS,
     SHORTFALLS,
     SECURITY_LIMITS,
     SCREENING,
@@ -303,11 +349,13 @@ class Summary(Record):
         default=None, description="The run whose end state this one starts from"
     )
     cost: float | None = Field(
-        default=None, description="Of production, starts and stops, over the whole horizon"
+        default=None,
+        description="Of production, starts, stops and reserve offers, over the whole horizon",
     )
     day_cost: float | None = Field(default=None, description="The cost without the look-ahead")
     objective: float | None = Field(
-        default=None, description="The cost, plus penalties, less the value of accepted bids"
+        default=None,
+        description="The cost, plus penalties and unmet reserve steps, less accepted bids' value",
     )
     lower_bound: float | None = Field(
         default=None, description="No schedule has a smaller objective. Null if nothing is proven"

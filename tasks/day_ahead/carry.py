@@ -10,6 +10,7 @@ import pandas as pd
 from gridahead.data_lake.store.amendments import Amendments, numbered
 from gridahead.data_lake.store.lake import Place, Run, digest
 from gridahead.data_lake.store.standing import in_force
+from gridahead.models.problem.products import Products
 from gridahead.schemas.case.batteries import BATTERY_STATUS
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import UNIT_STATUS
@@ -18,6 +19,7 @@ from gridahead.schemas.problems import Problem
 from gridahead.schemas.results.schedule import (
     BATTERY_RESULTS,
     DISPATCH,
+    RESERVE_AWARDS,
     RESERVOIR_RESULTS,
     Schedule,
 )
@@ -79,7 +81,7 @@ def _afresh(case: Case, reason: str) -> Amendments:
 
 def _end_state(case: Case, schedule: Schedule) -> Iterator[tuple[Table, pd.DataFrame]]:
     last = case.day_end - case.period
-    yield UNIT_STATUS, _unit_states(case, schedule[DISPATCH])
+    yield UNIT_STATUS, _unit_states(case, _with_ramping_reserve(case, schedule))
     for table, results in (
         (RESERVOIR_STATUS, RESERVOIR_RESULTS),
         (BATTERY_STATUS, BATTERY_RESULTS),
@@ -89,11 +91,28 @@ def _end_state(case: Case, schedule: Schedule) -> Iterator[tuple[Table, pd.DataF
         yield table, rows.assign(**{column: rows[column].clip(lower=0.0)})  # a solver's −1e-12
 
 
+def _with_ramping_reserve(case: Case, schedule: Schedule) -> pd.DataFrame:
+    """The dispatch, with only that reserve which a shutdown limit has to include."""
+    dispatch, awards = schedule[DISPATCH], schedule[RESERVE_AWARDS]
+
+    def total(weights: dict[str, float]) -> np.ndarray:
+        mw = awards.reserve_mw * awards["product"].map(weights).astype(float)
+        sums = mw.groupby([awards.time, awards.unit]).sum()
+        return sums.reindex(
+            list(zip(dispatch.time, dispatch.unit, strict=True)), fill_value=0.0
+        ).to_numpy()
+
+    reserve = dispatch.reserve_mw * (case.settings.reserve.rule == "spinning")
+    if shares := {name: p.ramp_share for name, p in Products(case).named.items() if p.is_up}:
+        unnamed = (reserve - total(dict.fromkeys(shares, 1.0))).clip(lower=0.0)
+        reserve = unnamed + total(shares)
+    return dispatch.assign(reserve_mw=reserve)
+
+
 def _unit_states(case: Case, dispatch: pd.DataFrame) -> pd.DataFrame:
     """Whether a unit is on comes from its commitment, never from its output: that may be 0."""
     committed = dispatch[dispatch.kind.isin(["thermal", "ccgt"]) & (dispatch.time < case.day_end)]
     began = {row.unit: row for row in case[UNIT_STATUS].itertuples()}
-    is_spinning = case.settings.reserve.rule == "spinning"
     rows = []
     for unit, periods in committed.sort_values("time").groupby("unit", sort=False):
         states = [_state(row) for row in periods.itertuples()]
@@ -111,7 +130,7 @@ def _unit_states(case: Case, dispatch: pd.DataFrame) -> pd.DataFrame:
                 "is_on": end.is_on,
                 "hours_in_state": hours,
                 "p_mw": end.p_mw if end.is_on else 0.0,
-                "reserve_mw": max(end.reserve_mw, 0.0) if end.is_on and is_spinning else 0.0,
+                "reserve_mw": max(end.reserve_mw, 0.0) if end.is_on else 0.0,
                 "mode": states[-1][1],
             }
         )

@@ -11,9 +11,17 @@ from gridahead.data_lake.store.lake import Place, digest
 from gridahead.data_lake.store.results import SUMMARY, parse_results, result_files
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.case.hydro import PAST_RELEASES
+from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import InputError, Problem, errors
-from gridahead.schemas.results.schedule import DISPATCH, RESULTS, Schedule, Summary, Verdict
+from gridahead.schemas.results.schedule import (
+    DISPATCH,
+    RESULTS,
+    SHORTFALLS,
+    Schedule,
+    Summary,
+    Verdict,
+)
 from gridahead.tasks.audit.day_ahead import audit
 from gridahead.tasks.day_ahead.ingest import parse
 from gridahead.tasks.quality.check import problems_of
@@ -94,5 +102,9 @@ def joined(days: Sequence[Day]) -> Day:
         for table in FEEDS
         if "time" in table.names and table is not PAST_RELEASES
     }
+    # Limits hold within one run's horizon, so each day's own audit has judged them.
+    feeds |= {table.name: table.typed() for table in (LIMITS, LIMIT_TERMS)}
+    if SHORTFALLS.name in results:
+        results[SHORTFALLS.name] = results[SHORTFALLS.name].query("kind != 'limit'")
     settings = first.settings.model_copy(update={"day": None, "look_ahead_h": 0.0})
     return replace(first, settings=settings, frames={**first.frames, **feeds}), Schedule(results)

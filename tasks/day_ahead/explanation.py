@@ -18,12 +18,10 @@ def explain(
 ) -> dict[str, pd.DataFrame]:
     dispatcher, best = refinement.dispatcher, refinement.best
     assert best
-    case, grid = dispatcher.formulation.case, dispatcher.formulation.grid
+    formulation, is_proven = dispatcher.formulation, refinement.relaxed.is_shortfall_proven
     schedule = Schedule(exact_tables(dispatcher, best))
-    short = shortfalls(schedule)
-    short["cause"] = causes(
-        case, grid, best, schedule, short, refinement.relaxed.is_shortfall_proven
-    )
+    short = shortfalls(formulation, schedule)
+    short["cause"] = causes(formulation, best, schedule, short, is_proven)
     before = dc_dispatch[["time", "unit"]].assign(
         dc_is_on=dc_dispatch.is_on, dc_p_mw=dc_dispatch.p_mw
     )
@@ -31,6 +29,6 @@ def explain(
         **schedule.frames,
         results.SHORTFALLS.name: results.SHORTFALLS.typed(short),
         results.SCREENING.name: screen(dispatcher, best, budget),
-        results.SETTLEMENT.name: settlement(schedule, case.period_h),
+        results.SETTLEMENT.name: settlement(schedule, formulation.case.period_h),
         results.CHANGES.name: results.CHANGES.typed(schedule[results.DISPATCH].merge(before)),
     }

@@ -38,7 +38,8 @@ def schedule_of(run: Run) -> Schedule:
     """Stage 3's tables, with the rounds of all stages."""
     rounds = [run.artifact(stage).table(results.ROUNDS.name) for stage in STAGES]
     every = pd.concat([frame for frame in rounds if len(frame)], ignore_index=True)
-    return Schedule({**run.artifact("exact").tables(), results.ROUNDS.name: every})
+    stored = {**run.artifact("exact").tables(), results.ROUNDS.name: every}
+    return Schedule({t.name: t.typed(stored[t.name]) for t in results.RESULTS if t.name in stored})
 
 
 def failure(run: Run, case: Case, message: str) -> Summary:
@@ -48,7 +49,7 @@ def failure(run: Run, case: Case, message: str) -> Summary:
 def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
     dispatch, branches = schedule[results.DISPATCH], schedule[results.BRANCH_RESULTS]
     short, facts, hours = schedule[results.SHORTFALLS], run.artifact("exact").facts, case.period_h
-    objective = dispatch.cost.sum() + penalties(case, short)
+    objective = dispatch.cost.sum() + penalties(case, schedule)
     bound = gap = relaxation_gap = None
     if facts["bound"] is not None:
         # The solvers' tolerances can leave an exact bound a hair off. Far above, the audit refuses.

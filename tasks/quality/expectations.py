@@ -119,7 +119,7 @@ def _suite(table: Table, dataset: Dataset, filled: Dataset) -> tuple[pd.DataFram
     frame = dataset[table].copy()
     checks = [check for column in table.columns for check in _of_column(column, frame, filled)]
     if table.key:
-        checks.append(_unique(table.key, frame))
+        checks.append(_unique(table, frame))
     for low, high in table.ordered:
         checks.append(_ordered(low, high))
     for number, rule in enumerate(table.rules):
@@ -184,21 +184,26 @@ def _among(name: str, allowed: set[str], expected: str) -> Check:
     )
 
 
-def _unique(key: tuple[str, ...], frame: pd.DataFrame) -> Check:
+def _unique(table: Table, frame: pd.DataFrame) -> Check:
+    """An empty cell of an optional column is a value too, so `frame` gains a copy without any."""
+    optional = {column.name for column in table.columns if not column.required}
+    key = [f"key_{name}" if name in optional else name for name in table.key]
+    for name in optional.intersection(table.key):
+        frame[f"key_{name}"] = frame[name].astype("string").fillna("")
     expectation = (
         gxe.ExpectColumnValuesToBeUnique(column=key[0])
         if len(key) == 1
         else gxe.ExpectCompoundColumnsToBeUnique(
-            column_list=list(key), ignore_row_if="any_value_is_missing"
+            column_list=key, ignore_row_if="any_value_is_missing"
         )
     )
 
     def explain(row: pd.Series) -> str:
-        twins = (frame[list(key)] == row[list(key)]).all(axis="columns").sum()
-        what = ", ".join(f"{name} {_shown(row[name])}" for name in key)
+        twins = (frame[key] == row[key]).all(axis="columns").sum()
+        what = ", ".join(f"{name} {_shown(row[name])}" for name in table.key if pd.notna(row[name]))
         return f"{what} is listed {twins} times; expected once"
 
-    return Check(expectation, key[0], explain)
+    return Check(expectation, table.key[0], explain)
 
 
 def _shown(value: Any) -> str:

@@ -38,6 +38,7 @@ _LEVELS = {
     "inflows": {"inflow_m3s": WRONG_UNIT},
     "reserve_requirements": {"reserve_mw": WRONG_UNIT},
     "offers": {"size_mw": WRONG_UNIT, "price_per_mwh": WRONG_UNIT},
+    "reserve_offers": {"price_per_mwh": WRONG_UNIT},
     "demand_bids": {"size_mw": WRONG_UNIT, "price_per_mwh": WRONG_UNIT},
 }
 """By what factor the average of a column may lie outside the earlier days'."""

@@ -16,7 +16,9 @@ CASE = {
     "branches": [{"branch": "L", "from_bus": "1", "to_bus": "2", "x_pu": 0.1}],
     "contingencies": [{"branch": "L"}],
     "dc_links": [{"link": "DC", "from_bus": "1", "to_bus": "2", "p_max_mw": 10}],
-    "thermal_units": [{"unit": "G", "bus": "1", "p_min_mw": 50, "p_max_mw": 200}],
+    "thermal_units": [
+        {"unit": "G", "bus": "1", "p_min_mw": 50, "p_max_mw": 200, "start_minutes": 30}
+    ],
     "startup_costs": [
         {"unit": "G", "after_off_h": 2, "cost": 10},
         {"unit": "G", "after_off_h": 8, "cost": 20},
@@ -51,6 +53,16 @@ CASE = {
     "offers": [{"unit": "G", "size_mw": 200, "price_per_mwh": 20}],
     "demand_bids": [{"bid": "D", "bus": "2", "size_mw": 5, "price_per_mwh": p} for p in (30, 40)],
     "reserve_requirements": series([5, 5, 5], "reserve_mw", zone="z"),
+    "reserve_products": [
+        {"product": "slow", "direction": "up", "response_minutes": 30, "is_spinning": False},
+        {"product": "fast", "direction": "up", "response_minutes": 5, "counts_towards": "slow"},
+    ],
+    "reserve_offers": [{"unit": "W", "product": "fast", "max_mw": 5, "price_per_mwh": 2}],
+    "limits": [{"limit": "tie", "max": 80}, {"limit": "held", "min": 1}],
+    "limit_terms": [
+        {"limit": "tie", "asset": "L", "quantity": "flow"},
+        {"limit": "held", "asset": "G", "quantity": "reserve", "product": "slow"},
+    ],
 }
 FEEDER = {
     "buses": [

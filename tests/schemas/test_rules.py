@@ -11,6 +11,8 @@ OFF_THE_HOUR = {"time": at(0.5)}
 SOURCES = ("thermal_units", "ccgt_plants", "hydro_plants", "renewables", "batteries")
 SERIES = ("load_forecast", "inflows", "renewable_forecast", "reserve_requirements")
 G, CC, H = ("thermal_units", 0), ("unit_status", 1), ("hydro_plants", 0)
+SLOW, FAST = ("reserve_products", 0), ("reserve_products", 1)
+TIE, TERM = ("limits", 0), ("limit_terms", 0)
 
 CASE_EXAMPLES = [
     ({table: [] for table in SOURCES}, "error buses 2 bus: no bus has a source"),
@@ -33,6 +35,29 @@ CASE_EXAMPLES = [
         for table in SOURCES[1:]
     ),
     ({("demand_bids", 0): {"bid": "B"}}, "error demand_bids 2 bid: 'B' is also in batteries"),
+    ({SLOW: {"counts_towards": "fast"}}, "error reserve_products 2 counts_towards: the products"),
+    ({FAST: {"direction": "down"}}, "error reserve_products 3 counts_towards: 'fast' is down and"),
+    ({FAST: {"response_minutes": 60}}, "warning reserve_products 3 counts_towards: 'fast' may"),
+    ({"limit_terms": []}, "warning reserve_products 2 product: nothing requires 'slow'"),
+    ({G: {"start_minutes": None}}, "warning reserve_products 2 is_spinning: no unit has start_m"),
+    ({("renewables", 0): {"is_curtailable": False}}, "warning reserve_offers 2 unit: 'W' is not"),
+    ({"limit_terms": CASE["limit_terms"][:1]}, "error limits 3 limit: 'held' has no row in limit_"),
+    ({TIE: {"max": None}}, "warning limits 2 max: 'tie' has no min and no max"),
+    ({("limits", 1): {"limit": "tie", "over": "day"}}, "error limits 3 over: 'tie' is also over"),
+    ({TIE: {"over": "horizon", "time": at(1)}}, "error limits 2 time: a limit over the horizon"),
+    (
+        {"limits": [{"limit": "tie", "max": 9, "over": "day", "time": at(t)} for t in (0, 1)]},
+        "error limits 3 time: 'tie' has another row for 2026-01-15",
+    ),
+    ({TIE: {"over": "horizon"}}, "warning limits 2 over: 'tie' also counts the 6 h of look-ahead"),
+    ({TERM: {"quantity": "output"}}, "error limit_terms 2 quantity: 'L' has no output"),
+    ({TERM: {"asset": "W", "quantity": "start"}}, "error limit_terms 2 quantity: 'W' has no start"),
+    ({("dc_links", 0): {"link": "L"}}, "error limit_terms 2 asset: 'L' names both a branch and"),
+    ({TERM: {"product": "fast"}}, "error limit_terms 2 product: found 'fast' for flow"),
+    (
+        {("reserve_requirements", 1): {"zone": None, "product": "fast"}},
+        "error reserve_requirements 3 time: product 'fast' is missing the period",
+    ),
     ({"ccgt_modes": []}, "error ccgt_plants 2 unit: 'CC' has no row in ccgt_modes"),
     ({CC: {"is_on": True}}, "error ccgt_plants 2 unit: unit_status has 'CC' on with no mode"),
     ({CC: {"mode": "1"}}, "error ccgt_plants 2 unit: unit_status has 'CC' off with mode '1'"),
@@ -68,7 +93,7 @@ CASE_EXAMPLES = [
     ),
     *(
         ({(table, 0): OFF_THE_HOUR}, f"error {table} 2 time: 2026-01-15 00:30 UTC does not start")
-        for table in ("offers", "past_releases")
+        for table in ("offers", "past_releases", "reserve_offers", "limits", "limit_terms")
     ),
     *(
         ({table: CASE[table][::2]}, f"error {table} 2 time: {owner} is missing the period 2026")
@@ -97,6 +122,7 @@ FEEDER_EXAMPLES = [
     ),
     ({("generators", 1): {"v_set_pu": 1.02}}, "error generators 3 v_set_pu: found 1.02, but"),
 ]
+LOOK_AHEAD = {Case: {"look_ahead_h": 6}, Feeder: {}}
 EXAMPLES = [(Case, *example) for example in CASE_EXAMPLES]
 EXAMPLES += [(Feeder, *example) for example in FEEDER_EXAMPLES]
 
@@ -123,7 +149,7 @@ def test_valid_input_uses_every_table_and_breaks_no_rule(kind):
 def test_every_rule_names_the_row_that_breaks_it():
     untested = {(table, rule) for kind in VALID for table in kind.TABLES for rule in table.rules}
     for kind, changes, expected in EXAMPLES:
-        found = findings(kind, changes, only=expected.split()[1])
+        found = findings(kind, changes, only=expected.split()[1], **LOOK_AHEAD[kind])
         matches = [rule for text, rule in found.items() if text.startswith(expected)]
         assert matches, f"expected {expected!r} among {list(found)}"
         untested -= set(matches)

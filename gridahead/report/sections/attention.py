@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridahead.report.charts import usual_range
 from gridahead.report.page import Listing, Notice, Section, Tone
+from gridahead.report.sections import limits, reserve
 from gridahead.report.sections.security import FINDINGS, findings
 from gridahead.report.view import View
 from gridahead.report.words import amount, count, listing, number, some
@@ -20,11 +21,12 @@ SHORTFALL_KINDS = {
     "reactive": "Reactive power",
     "reserve": "Missing reserve",
     "overload": "Overload after an outage",
+    "limit": "Limits passed",
 }
 
 
 def attention(view: View) -> Section:
-    sources = (_failure, _shortfalls, _gap, _screening, _warnings, _spikes, _congestion)
+    sources = (_failure, _shortfalls, _gap, _screening, _warnings, _spikes, _congestion, _limits)
     notices = [notice for source in sources for notice in source(view)]
     if all(notice.tone == "note" for notice in notices):
         notices.append(Notice("good", "No shortfall and no warning"))
@@ -48,14 +50,16 @@ def _place(row: Any) -> str:
     if row.kind == "overload":
         return f"{row.branch} if {row.outage} is lost"
     if row.kind == "reserve":
-        return "The system" if pd.isna(row.zone) else f"Zone {row.zone}"
+        return reserve.place(row.product, row.zone)
+    if row.kind == "limit":
+        return row.limit
     if row.kind == "reactive":
         return f"Bus {row.bus} ({'lacking' if row.mw > 0 else 'in excess'})"
     return f"Bus {row.bus}"
 
 
 def _unit(kind: str) -> str:
-    return "Mvar" if kind == "reactive" else "MW"
+    return {"reactive": "Mvar", "limit": "in its own unit"}.get(kind, "MW")
 
 
 def _shortfalls(view: View) -> Iterator[Notice]:
@@ -76,6 +80,7 @@ def _shortfalls(view: View) -> Iterator[Notice]:
             lines.append(line if pd.isna(worst.cause) else f"{line} {worst.cause}")
         total = f"{amount(view.case.period_h * rows.mw.sum())} {_unit(kind)}h"
         title = f"{name}: {total} in {count(rows.time.nunique(), 'period')}"
+        title = f"{name}: {some(list(places))}" if kind == "limit" else title
         yield Notice("bad", title, _first([*lines, *places[MOST_LINES:]]))
 
 
@@ -128,6 +133,17 @@ def _spikes(view: View) -> Iterator[Notice]:
         price = number(lmp.loc[bus, time])
         title = f"A price spike: {price} per MWh at bus {bus} at {view.clock.name(time)}"
         yield Notice("note", title, link="prices")
+
+
+def _limits(view: View) -> Iterator[Notice]:
+    rows = limits.rows_of(view)
+    if len(passed := rows[rows.excess_cost > 0]):
+        names, cost = some(list(passed["limit"].unique())), number(passed.excess_cost.sum())
+        yield Notice("warning", f"Limits passed at a penalty of {cost}: {names}", link="limits")
+    if len(binding := rows[rows.binds & (rows.excess == 0)]):
+        yield Notice(
+            "note", f"Limits that bind: {some(list(binding['limit'].unique()))}", link="limits"
+        )
 
 
 def _congestion(view: View) -> Iterator[Notice]:

@@ -83,6 +83,8 @@ def _congestion(view: View) -> list[Block | None]:
     shadow = view.of(results.BRANCH_RESULTS, "shadow_price")
     binds = shadow > 0
     if not binds.any(axis=None):
+        if len(_binding_interfaces(view)):
+            return [Text("No branch's own rating binds, but a limit on flows does: see Limits.")]
         if len(view.schedule[results.SECURITY_LIMITS]):
             return [Text("Only limits after an outage bind: see Contingencies.")]
         return [Text("No branch's rating binds in any period.")] if len(shadow) else []
@@ -114,12 +116,19 @@ def _congestion(view: View) -> list[Block | None]:
     return [chart, listing(title, header, "lllrr", rows)]
 
 
+def _binding_interfaces(view: View) -> pd.DataFrame:
+    table, terms = view.schedule[results.LIMIT_RESULTS], view.case["limit_terms"]
+    is_of_flows = table["limit"].isin(terms["limit"][terms.quantity == "flow"])
+    return table[is_of_flows & (table.shadow_price > 0)].rename(columns={"limit": "branch"})
+
+
 def _by_period(view: View) -> Listing | None:
     flows, limits = view.schedule[results.BRANCH_RESULTS], view.schedule[results.SECURITY_LIMITS]
     binding = pd.concat(
         [
             flows[flows.shadow_price > 0],
             limits.assign(branch=limits.branch + " if " + limits.outage + " is lost"),
+            _binding_interfaces(view),
         ]
     )
     behind = binding.sort_values("shadow_price", ascending=False).groupby("time").branch.agg(list)
@@ -144,9 +153,14 @@ def settlement(view: View) -> Section:
         return Section("settlement", "Settlement", [])
     table = table.sort_values(["make_whole", "revenue"], ascending=False, kind="stable")
     supply, needy = table[table.kind != "bid"], table[table.make_whole >= 0.5]
+    for_reserve = float(results.SETTLEMENT.typed(table).reserve_revenue.sum())
     facts = [
         Fact("Paid by load", number(_paid_by_load(view)), "for what is served, at its LMPs"),
-        Fact("Units' revenue", number(supply.revenue.sum()), "at their LMPs"),
+        Fact(
+            "Units' revenue",
+            number(supply.revenue.sum()),
+            "at their LMPs" + f", and {number(for_reserve)} for reserve" * (for_reserve > 0),
+        ),
         Fact("Units' cost", number(supply.cost.sum())),
         Fact(
             "Make-whole payments", number(table.make_whole.sum()), f"to {count(len(needy), 'unit')}"
@@ -164,6 +178,8 @@ def settlement(view: View) -> Section:
     ]
     header = ("Unit", "Kind", "Energy (MWh)", "Revenue", "Cost", "Margin", "Make-whole")
     note = "A make-whole payment covers the cost that a unit's revenue over the horizon does not."
+    if for_reserve:
+        note += " Revenue includes reserve products, and cost their accepted offers."
     if len(supply) < len(table):
         note += " A bid's revenue is minus what it pays, and its cost is minus its value."
     if is_idle.any():

@@ -1,4 +1,4 @@
-"""What the schedule holds back for the unexpected, and what an outage would do to it."""
+"""What an outage would do to the schedule."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,23 +7,19 @@ import numpy as np
 import pandas as pd
 
 from gridahead.report import colours
-from gridahead.report.charts import Scale, bars, heat_map, line, over_time
+from gridahead.report.charts import Scale, heat_map
 from gridahead.report.page import Chart, Listing, Section, Text
-from gridahead.report.view import NOISE_MW, View, by_period
-from gridahead.report.words import MISSING, count, listing, number, percent
+from gridahead.report.view import View, by_period
+from gridahead.report.words import count, listing, number, percent
 from gridahead.schemas.results import schedule as results
 
-MOST_ZONES, MOST_OUTAGES = 4, 15
+MOST_OUTAGES = 15
 FINDINGS = {
     "no solution": "would leave no AC solution",
     "overload": "would overload a branch",
     "voltage": "would take a voltage out of its limits",
     "not screened": "went unscreened for lack of time",
     "splits": "would split the network",
-}
-RULES = {
-    "spinning": "Spinning reserve: what running units can add within their ramps.",
-    "capacity": "Capacity reserve: running capacity beyond the load.",
 }
 
 
@@ -39,52 +35,6 @@ class Finding:
     @property
     def sentence(self) -> str:
         return f"Without {self.outage}, {self.effect} ({self.when})"
-
-
-def reserve(view: View) -> Section:
-    table = view.schedule[results.RESERVE_RESULTS]
-    table = table.assign(name=("Zone " + table.zone).fillna("The system"))
-    required, held, missing = (
-        by_period(table, "name", column, view.case.times)
-        for column in ("required_mw", "held_mw", "missing_mw")
-    )
-    names = required.index[required.max(axis=1) > 0]
-    if names.empty:
-        return Section("reserve", "Reserve", [])
-    margin, settings = (held - required).loc[names], view.case.settings.reserve
-    text = RULES[settings.rule] + " It also covers the largest unit." * settings.cover_largest_unit
-    charts = []
-    for name in names[names.isin(margin.min(axis=1).nsmallest(MOST_ZONES).index)]:
-        traces = [bars("Held", held.loc[name], colours.SKY)]
-        if missing.loc[name].max() > NOISE_MW:
-            traces.append(bars("Missing", missing.loc[name], colours.VERMILION, hatch="x"))
-        traces.append(line("Required", required.loc[name], colours.INK))
-        charts.append(over_time(name, view.clock, "Reserve (MW)", traces, height=220))
-    rows = [
-        (
-            name,
-            number(required.loc[name].max(), 1),
-            number(margin.loc[name].min(), 1),
-            view.clock.spans(missing.columns[missing.loc[name] > NOISE_MW]) or MISSING,
-        )
-        for name in names
-    ]
-    header = ("Requirement", "Peak (MW)", "Least margin (MW)", "Short")
-    summary = (
-        listing("Every requirement", header, "lrrl", rows) if len(names) > len(charts) else None
-    )
-    return Section("reserve", "Reserve", [Text(text), *charts, _holders(view), summary])
-
-
-def _holders(view: View) -> Listing | None:
-    held = view.of(results.DISPATCH, "reserve_mw")
-    held = held[held.max(axis=1) >= 0.05]
-    figures = pd.DataFrame({"average": held.mean(axis=1), "most": held.max(axis=1)})
-    rows = [
-        (row.Index, number(row.average, 1), number(row.most, 1))
-        for row in figures.sort_values("average", ascending=False).itertuples()
-    ]
-    return listing("Who holds it", ("Unit", "Mean (MW)", "Most (MW)"), "lrr", rows, is_folded=True)
 
 
 def contingencies(view: View) -> Section:

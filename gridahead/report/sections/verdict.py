@@ -4,7 +4,7 @@ from gridahead.models.results.shortfalls import STANDING
 from gridahead.report.page import Fact, Headline
 from gridahead.report.view import NOISE_MW, View
 from gridahead.report.words import amount, count, number, percent
-from gridahead.schemas.results.schedule import SHORTFALLS
+from gridahead.schemas.results.schedule import LIMIT_RESULTS, SHORTFALLS
 
 NETWORKS = {"ac": "AC", "dc": "lossless DC", "dc-losses": "DC with losses"}
 SHORTFALL_KINDS = {
@@ -13,6 +13,7 @@ SHORTFALL_KINDS = {
     "reactive": "reactive power does not balance",
     "reserve": "reserve is missing",
     "overload": "an outage would overload a branch",
+    "limit": "a limit is passed",
 }
 
 
@@ -60,6 +61,8 @@ def _assurance(view: View) -> str:
     summary = view.summary
     flow = "the AC power flow" if summary.network == "ac" else "the DC power flow"
     text = f"the schedule obeys {flow}, every network limit and every unit's rules."
+    if view.schedule[LIMIT_RESULTS].excess_cost.any():
+        text += " Some of the operator's limits are passed at their penalties."
     if summary.network != "ac":
         text += " Voltages and reactive power were not modelled."
     if summary.security == "n-1":

@@ -13,6 +13,8 @@ from gridahead.models.algebra.linear import Linear, stack, total
 from gridahead.models.algebra.program import Program
 from gridahead.models.networks.cuts import Cut, on_columns
 from gridahead.models.problem.formulation import Formulation
+from gridahead.models.problem.products import UNNAMED, Product
+from gridahead.models.problem.reserve import Requirement
 
 
 def binding(formulation: Formulation, cuts: dict[int, Cut], prices: np.ndarray) -> list[list[Cut]]:
@@ -67,7 +69,7 @@ def reserve_covers(formulation: Formulation) -> tuple[sparse.csr_array, np.ndarr
     """The ranges of the units that are on must hold the reserve, however low the load."""
     buses, rows = formulation.grid.buses, []
     holders = [unit for unit in formulation.units if unit.reserve and unit.reserve.columns.size]
-    for is_inside, surplus in _disjoint(formulation):
+    for is_inside, surplus in _disjoint(formulation) + _together(formulation):
         inside = set(buses[is_inside])
         rows.append(total((unit.most - unit.p for unit in holders if unit.bus in inside), surplus))
     matrix, constant = stack(rows, len(formulation.program.cost))
@@ -86,10 +88,30 @@ def _knapsacks(
 
 
 def _disjoint(formulation: Formulation) -> list[tuple[np.ndarray, Linear]]:
-    """The spinning requirement of the system, or those of the zones if they ask for more."""
-    if formulation.case.settings.reserve.rule != "spinning":
+    """Requirements on running units that share no award, and ask for as much as can be."""
+    counts_capacity = formulation.case.settings.reserve.rule == "capacity"
+    by_product: dict[Product, tuple[list[Requirement], list[Requirement]]] = {}
+    for need in formulation.requirements:
+        product = need.demand.product
+        is_in_reach = product.is_up and product.is_spinning and product.ramp_share == 1
+        if is_in_reach and not (counts_capacity and product is UNNAMED):
+            by_product.setdefault(product, ([], []))[need.demand.zone is not None].append(need)
+
+    def size(needs: list[Requirement]) -> float:
+        return sum(need.demand.total.sum() for need in needs)
+
+    chosen: list[Requirement] = []
+    for product in sorted(by_product, key=lambda product: -len(product.towards)):
+        nested = [need for need in chosen if product.name in need.demand.product.towards]
+        chosen = [need for need in chosen if need not in nested]
+        chosen += max(*by_product[product], nested, key=size)
+    return [(need.is_inside, need.surplus) for need in chosen]
+
+
+def _together(formulation: Formulation) -> list[tuple[np.ndarray, Linear]]:
+    """All of those as one, if there are several products."""
+    found = _disjoint(formulation)
+    if len(found) < 2 or len({need.demand.product for need in formulation.requirements}) < 2:
         return []
-    pairs = list(zip(formulation.requirements, formulation.reserve_surplus, strict=True))
-    sides = [[pair for pair in pairs if (pair[0].zone is None) == whole] for whole in (True, False)]
-    chosen = max(sides, key=lambda side: sum(requirement.required.sum() for requirement, _ in side))
-    return [(requirement.is_inside, surplus) for requirement, surplus in chosen]
+    is_inside, surpluses = zip(*found, strict=True)
+    return [(np.any(is_inside, axis=0), total(surpluses[1:], surpluses[0]))]

@@ -24,6 +24,8 @@ class Probes:
         )
         differs = np.abs(np.subtract(self._up, self._down)).max(axis=0) > BROKEN_MW
         self._is_fractional = differs.reshape(3, *self._load.shape).any(axis=0)
+        program = formulation.program
+        self._readings = np.array([program.low, program.high])[:, formulation.metered]
 
     @property
     def buses(self) -> list[int]:
@@ -37,14 +39,16 @@ class Probes:
     def box(self, bus: int, t: int) -> Bounds:
         is_own = np.arange(len(self._up[0])) % len(self._load) == bus
         low, high = np.where(is_own, np.array(self._down)[..., t], np.array(self._up)[..., t])
-        return low, high
+        return np.append(low, self._readings[0, :, t]), np.append(high, self._readings[1, :, t])
 
     def refuted(self, pool: CutPool) -> dict[tuple[int, int], int]:
         """By bus and period, the number of the plane that its box is furthest from."""
         found = {}
         for t in np.flatnonzero(self._is_fractional.any(axis=0)).tolist():
             numbers, weights, levels = pool.holding_in(t)
-            weights = weights[:, : len(self._up[0])]  # without relief
+            at_buses, (least, most) = len(self._up[0]), self._readings[..., t]
+            weights, on_meters, _ = np.hsplit(weights, [at_buses, at_buses + len(least)])
+            levels = levels - np.maximum(on_meters * least, on_meters * most).sum(axis=1)
             down, up = (
                 np.maximum(weights * low[:, t], weights * high[:, t])
                 .reshape(len(numbers), 3, len(self._load))

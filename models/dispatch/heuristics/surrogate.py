@@ -15,6 +15,7 @@ from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.dispatch.linearisation import ExactPlane, flow_planes
 from gridahead.models.dispatch.state import HIGH_PENALTY, RefinementState
+from gridahead.models.networks.cuts import by_quantity
 from gridahead.models.problem.formulation import Formulation, formulate
 
 MARGIN_MW = 0.1
@@ -86,7 +87,9 @@ class Surrogate:
         """
         penalties = self.formulation.case.settings.penalties
         if price is None:
-            real, reactive = np.split(np.abs(plane.weights), [len(plane.weights) // 3])
-            by_real = real.max() / min(penalties.unserved_per_mwh, penalties.surplus_per_mwh)
-            price = 1 / max(by_real, reactive.max() / penalties.reactive_per_mvarh)
+            buses = len(self.formulation.grid.buses)
+            real, *reactive, metered = by_quantity(np.abs(plane.weights), buses)
+            cheapest = min(penalties.unserved_per_mwh, penalties.surplus_per_mwh)
+            by_real = metered.max(initial=real.max()) / cheapest
+            price = 1 / max(by_real, np.max(reactive) / penalties.reactive_per_mvarh)
         return replace(plane, weights=np.append(plane.weights, penalties.unserved_per_mwh / price))

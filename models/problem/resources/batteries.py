@@ -6,19 +6,25 @@ import numpy as np
 
 from gridahead.models.algebra.linear import Linear
 from gridahead.models.algebra.program import Model
-from gridahead.models.problem.part import Part, Reading, Unit, by_unit, spinning_reserve
+from gridahead.models.problem.part import Part, Reading, Unit, by_unit
+from gridahead.models.problem.products import Product, Products
 from gridahead.schemas.case.batteries import BATTERIES, BATTERY_STATUS
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import BATTERY_RESULTS
 
 
 def add(model: Model, case: Case) -> Part:
-    status = by_unit(case, BATTERY_STATUS)
-    built = [_battery(model, case, row, status[row.unit]) for row in case[BATTERIES].itertuples()]
+    status, products = by_unit(case, BATTERY_STATUS), Products(case)
+    built = [
+        _battery(model, case, row, status[row.unit], products)
+        for row in case[BATTERIES].itertuples()
+    ]
     return Part([unit for unit, _ in built], readings={BATTERY_RESULTS: [r for _, r in built]})
 
 
-def _battery(model: Model, case: Case, battery: Any, status: Any) -> tuple[Unit, Reading]:
+def _battery(
+    model: Model, case: Case, battery: Any, status: Any, products: Products
+) -> tuple[Unit, Reading]:
     name, hours = battery.unit, case.period_h
     left = case.available_mw(name, np.inf)
     most_in = np.minimum(left, battery.charge_max_mw)
@@ -36,18 +42,25 @@ def _battery(model: Model, case: Case, battery: Any, status: Any) -> tuple[Unit,
     target = status.energy_mwh if np.isnan(status.end_min_mwh) else status.end_min_mwh
     model.require(f"{name}: target", energy[-1:] >= target)
 
-    reserve = spinning_reserve(model, case, name)
-    model.require(f"{name}: headroom", discharge - charge + reserve <= most_out)
-    model.require(f"{name}: endurance", drain * reserve <= energy - battery.energy_min_mwh)
+    def lasts_h(product: Product) -> float:
+        return hours if product.duration_h is None else product.duration_h
+
+    holding = products.hold(model, name)
+    holding.fit(discharge - charge, Linear.of(-most_in), Linear.of(most_out))
+    needed = holding.total(True, lasts_h) * (1 / battery.discharge_efficiency)
+    model.require(f"{name}: endurance", needed <= energy - battery.energy_min_mwh)
+    if (taken := holding.total(False, lasts_h)) is not model.zero:
+        room = battery.energy_max_mwh - energy
+        model.require(f"{name}: endurance", battery.charge_efficiency * taken <= room)
     unit = Unit(
         name=name,
         kind="battery",
         bus=battery.bus,
         is_on=Linear.of(left > 0),
         p=discharge - charge,
-        cost=model.zero,
+        cost=hours * holding.cost,
         q_range=(battery.q_min_mvar, battery.q_max_mvar),
-        reserve=reserve,
+        holding=holding,
     )
     return unit, lambda solution: {
         "unit": name,

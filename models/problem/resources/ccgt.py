@@ -9,7 +9,8 @@ import numpy as np
 from gridahead.models.algebra.linear import Linear
 from gridahead.models.algebra.program import Model
 from gridahead.models.problem.blocks import Blocks, Book
-from gridahead.models.problem.part import Part, Unit, by_unit, falls, periods_in, spinning_reserve
+from gridahead.models.problem.part import Part, Unit, by_unit, falls, periods_in
+from gridahead.models.problem.products import Product, Products
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.ccgt import CCGT_MODES, CCGT_PLANTS, CCGT_TRANSITIONS, OFF
 from gridahead.schemas.case.feeds import UNIT_STATUS
@@ -34,15 +35,18 @@ class Arc:
 
 def add(model: Model, case: Case) -> Part:
     status, offers = by_unit(case, UNIT_STATUS), Book(case, OFFERS, "unit")
+    products = Products(case)
     return Part(
         [
-            _plant(model, case, plant, status.get(plant.unit), offers[plant.unit])
+            _plant(model, case, plant, status.get(plant.unit), offers[plant.unit], products)
             for plant in case[CCGT_PLANTS].itertuples()
         ]
     )
 
 
-def _plant(model: Model, case: Case, plant: Any, status: Any, offers: Blocks) -> Unit:
+def _plant(
+    model: Model, case: Case, plant: Any, status: Any, offers: Blocks, products: Products
+) -> Unit:
     name = plant.unit
     listed = case[CCGT_MODES][case[CCGT_MODES].unit == name]
     modes = {OFF: UNLISTED_OFF} | {mode.mode: mode for mode in listed.itertuples()}
@@ -62,14 +66,21 @@ def _plant(model: Model, case: Case, plant: Any, status: Any, offers: Blocks) ->
     arcs = _arcs(model, case, name, modes, may_trip, has_history=status is not None)
     _follow_graph(model, case, name, modes, is_in, arcs, status, may_trip)
 
-    reserve = spinning_reserve(model, case, name)
+    holding = products.hold(model, name)
     output = {key: model.variable(f"{name}: p in {key}", 0.0, caps[key]) for key in modes}
     for key, mode in modes.items():
         model.require(f"{name}: output", output[key] >= mode.p_min_mw * is_in[key])
         model.require(f"{name}: output", output[key] <= caps[key] * is_in[key])
     p = model.sum(output.values())
     capacity = model.sum(caps[key] * is_in[key] for key in modes)
-    model.require(f"{name}: output", p + reserve <= capacity)
+
+    def reach(product: Product) -> Linear:
+        rate = "ramp_up_mw_per_h" if product.is_up else "ramp_down_mw_per_h"
+        moves = {key: getattr(mode, rate) * product.response_h for key, mode in modes.items()}
+        return model.sum(np.minimum(moves[key], caps[key]) * is_in[key] for key in modes)
+
+    holding.fit(p, model.sum(mode.p_min_mw * is_in[key] for key, mode in modes.items()), capacity)
+    holding.respond(products, reach)
 
     p_before = np.nan if status is None else status.p_mw if status.is_on else 0.0
     is_known = (np.arange(model.periods) > 0) | ~np.isnan(p_before)
@@ -80,11 +91,12 @@ def _plant(model: Model, case: Case, plant: Any, status: Any, offers: Blocks) ->
         np.where(may_trip[arc.origin], widest, min(arc.fall_mw, widest)) * arc.is_taken
         for arc in arcs
     )
-    model.require(f"{name}: ramp_up", step + reserve <= rise, is_known)
-    model.require(f"{name}: ramp_down", -step <= fall, is_known)
+    model.require(f"{name}: ramp_up", step + holding.in_ramp(True) <= rise, is_known)
+    model.require(f"{name}: ramp_down", holding.in_ramp(False) - step <= fall, is_known)
 
     is_on = 1 - is_in[OFF]
-    hourly = offers.cost(model, name, p, is_on) + model.sum(
+    hourly = offers.cost(model, name, p, is_on) + holding.cost
+    hourly += model.sum(
         mode.no_load_cost_per_h * is_in[key] + ~offers.is_given * mode.cost_per_mwh * output[key]
         for key, mode in modes.items()
     )
@@ -98,7 +110,8 @@ def _plant(model: Model, case: Case, plant: Any, status: Any, offers: Blocks) ->
         cost=case.period_h * hourly + model.sum(arc.cost * arc.is_taken for arc in arcs),
         q_range=(plant.q_min_mvar, plant.q_max_mvar),
         may_draw=False,
-        reserve=reserve,
+        start=model.sum(arc.is_taken for arc in arcs if arc.origin == OFF != arc.target),
+        holding=holding,
         capacity=capacity,
         reach=capacity,
         details=lambda s: {"mode": keys[np.argmax([is_in[key].at(s.x) for key in modes], axis=0)]},

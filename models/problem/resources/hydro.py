@@ -10,7 +10,8 @@ import pandas as pd
 from gridahead.models.algebra.linear import Linear, Relation
 from gridahead.models.algebra.program import Model
 from gridahead.models.problem.blocks import Blocks, Book
-from gridahead.models.problem.part import Part, Reading, Unit, by_unit, spinning_reserve
+from gridahead.models.problem.part import Part, Reading, Unit, by_unit
+from gridahead.models.problem.products import Products
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.hydro import HYDRO_PLANTS, INFLOWS, PAST_RELEASES, RESERVOIR_STATUS
 from gridahead.schemas.case.market import OFFERS
@@ -32,13 +33,13 @@ class Reservoir:
 
 def add(model: Model, case: Case) -> Part:
     offers, status = Book(case, OFFERS, "unit"), by_unit(case, RESERVOIR_STATUS)
-    units, readings = [], []
+    units, readings, products = [], [], Products(case)
     for reservoir in (found := reservoirs(model, case)):
         name = reservoir.plant.unit
         target = Relation(reservoir.volume[-1:], status[name].end_min_hm3, status[name].end_max_hm3)
         model.require(f"{name}: target", target)
         rows = model.require(f"{name}: water", reservoir.gain.equals(0.0), priced=True)
-        units.append(generate(model, case, reservoir, offers[name]))
+        units.append(generate(model, case, reservoir, offers[name], products))
         readings.append(_reading(reservoir, rows))
     return Part(
         units,
@@ -101,25 +102,32 @@ def _delayed(case: Case, plant: Any, release: Linear) -> Linear:
     return (1 - part) * after(int(whole)) + part * after(int(whole) + 1)
 
 
-def generate(model: Model, case: Case, reservoir: Reservoir, offers: Blocks) -> Unit:
+def generate(
+    model: Model, case: Case, reservoir: Reservoir, offers: Blocks, products: Products
+) -> Unit:
     plant, runs, name = reservoir.plant, reservoir.runs, reservoir.plant.unit
     cap = np.minimum(case.available_mw(name, plant.p_max_mw), offers.cap)
-    cap = runs * np.minimum(cap, max(highest_output(plant), 0.0))
+    lowest, highest = output_range(plant)
+    cap = runs * np.minimum(cap, max(highest, 0.0))
     is_on = Linear.of(runs)
     p = model.variable(f"{name}: p", runs * plant.p_min_mw)
-    reserve = spinning_reserve(model, case, name)
+    holding = products.hold(model, name)
     model.require(f"{name}: curve", p.equals(_curve(model, reservoir)), runs)
-    model.require(f"{name}: headroom", p + reserve <= cap)
+    holding.fit(p, Linear.of(runs * max(plant.p_min_mw, lowest)), Linear.of(cap))
+    if (mwh := holding.total(True, lambda product: product.duration_h or 0.0)) is not model.zero:
+        mwh_per_hm3 = max(highest, 0.0) / (HM3_PER_M3S_HOUR * max(plant.discharge_max_m3s, 1e-9))
+        stored = mwh_per_hm3 * (reservoir.volume - plant.volume_min_hm3)
+        model.require(f"{name}: endurance", mwh <= stored)
     return Unit(
         name=name,
         kind="hydro",
         bus=plant.bus,
         is_on=is_on,
         p=p,
-        cost=case.period_h * offers.cost(model, name, p, is_on),
+        cost=case.period_h * (offers.cost(model, name, p, is_on) + holding.cost),
         q_range=(plant.q_min_mvar, plant.q_max_mvar),
         may_draw=plant.p_min_mw < 0,
-        reserve=reserve,
+        holding=holding,
         capacity=Linear.of(cap),
     )
 
@@ -145,17 +153,17 @@ def _curve(model: Model, reservoir: Reservoir) -> Linear:
     return power
 
 
-def highest_output(plant: Any) -> float:
-    """The curve's maximum over its box: at a corner, or stationary along an edge or inside."""
+def output_range(plant: Any) -> tuple[float, float]:
+    """The curve's extremes over its box: at a corner, or stationary along an edge or inside."""
     hessian, slope, low, high = _quadratic(plant)
-    best = -np.inf
+    outputs = []
     for choice in product(*((lo, hi, np.nan) for lo, hi in zip(low, high, strict=True))):
         free, point = np.isnan(choice), np.nan_to_num(choice)
         if free.any():
             gradient = (slope + 2 * hessian @ point)[free]
             point[free] = np.linalg.lstsq(-2 * hessian[np.ix_(free, free)], gradient)[0]
-        best = max(best, _output(plant, np.clip(point, low, high)))
-    return best
+        outputs.append(_output(plant, np.clip(point, low, high)))
+    return min(outputs), max(outputs)
 
 
 def _quadratic(plant: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

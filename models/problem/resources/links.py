@@ -9,13 +9,14 @@ from gridahead.schemas.results.schedule import LINK_RESULTS
 
 
 def add(model: Model, case: Case) -> Part:
-    transfers, readings = [], []
+    transfers, flows = [], {}
     for link in case[DC_LINKS].itertuples():
         limit = case.available_mw(link.link, link.p_max_mw)
         p = model.variable(f"{link.link}: p", -limit, limit)
         transfers += [(link.from_bus, -p), (link.to_bus, p)]
-        readings.append(_reading(link.link, p))
-    return Part(transfers=transfers, readings={LINK_RESULTS: readings})
+        flows[link.link] = p
+    readings = [_reading(name, p) for name, p in flows.items()]
+    return Part(transfers=transfers, flows=flows, readings={LINK_RESULTS: readings})
 
 
 def _reading(name: str, p: Linear) -> Reading:

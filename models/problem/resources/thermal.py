@@ -21,8 +21,8 @@ from gridahead.models.problem.part import (
     by_unit,
     falls,
     periods_in,
-    spinning_reserve,
 )
+from gridahead.models.problem.products import Holding, Product, Products
 from gridahead.models.problem.trajectories import Commitment, Trajectories
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import UNIT_STATUS
@@ -33,15 +33,30 @@ from gridahead.schemas.case.thermal import STARTUP_COSTS, THERMAL_UNITS
 def add(model: Model, case: Case) -> Part:
     status, offers = by_unit(case, UNIT_STATUS), Book(case, OFFERS, "unit")
     steps = dict(iter(case[STARTUP_COSTS].sort_values("after_off_h").groupby("unit")))
+    products = Products(case)
     added = [
-        _unit(model, case, unit, status.get(unit.unit), offers[unit.unit], steps.get(unit.unit))
+        _unit(
+            model,
+            case,
+            unit,
+            status.get(unit.unit),
+            offers[unit.unit],
+            steps.get(unit.unit),
+            products,
+        )
         for unit in case[THERMAL_UNITS].itertuples()
     ]
     return Part([unit for unit, _ in added], separable=[alone for _, alone in added])
 
 
 def _unit(
-    model: Model, case: Case, unit: Any, status: Any, offers: Blocks, steps: pd.DataFrame | None
+    model: Model,
+    case: Case,
+    unit: Any,
+    status: Any,
+    offers: Blocks,
+    steps: pd.DataFrame | None,
+    products: Products,
 ) -> tuple[Unit, Separable]:
     first = model.mark()
     left = case.available_mw(unit.unit, np.inf)
@@ -51,7 +66,7 @@ def _unit(
     trips = _trips(case, unit, status, np.minimum(left, unit.p_max_mw), is_out)
 
     state = _commitment(model, case, unit, status, is_out, trips)
-    reserve = spinning_reserve(model, case, unit.unit)
+    holding = products.hold(model, unit.unit, start_h=unit.start_minutes / 60)
     paths = Trajectories(
         state,
         at_start=unit.startup_limit_mw,
@@ -59,10 +74,11 @@ def _unit(
         at_stop=np.where(trips, np.inf, unit.shutdown_limit_mw),
         fall=np.where(trips, np.inf, case.period_h * unit.ramp_down_mw_per_h),
     )
-    p, reach = _output(model, unit, status, paths, reserve, cap)
+    p, reach = _output(model, unit, status, paths, holding, cap)
+    _hold_products(model, case, unit, status, state, p, cap * ~is_out, holding, products)
 
     own = ~offers.is_given
-    hourly = unit.no_load_cost_per_h * state.is_on + own * unit.cost_per_mwh * p
+    hourly = unit.no_load_cost_per_h * state.is_on + own * unit.cost_per_mwh * p + holding.cost
     ceilings = partial(paths.ceilings, with_reserve=False)
     hourly += offers.cost(model, unit.unit, p, state.is_on, unit.p_min_mw, ceilings)
     if unit.cost_per_mw2h:
@@ -78,16 +94,19 @@ def _unit(
         cost=case.period_h * hourly + switching + unit.shutdown_cost * state.stop,
         q_range=(unit.q_min_mvar, unit.q_max_mvar),
         may_draw=unit.p_min_mw < 0,
-        reserve=reserve,
+        start=state.start,
+        holding=holding,
         capacity=cap * state.is_on,
         reach=reach,
     )
-    seen = state.is_on, p, stated.cost, reserve, stated.capacity, reach
+    seen = state.is_on, p, stated.cost, stated.reserve, stated.capacity, reach
+    shape = model.shape_since(first, seen)
     return stated, Separable(
+        name=unit.unit,
         bus=unit.bus,
         columns=range(first.width, model.width),
         decisions=np.hstack([state.is_on.columns, state.start.columns, state.stop.columns]).T,
-        signature=(unit.bus, stated.q_range, model.shape_since(first, seen)),
+        signature=(unit.bus, stated.q_range, shape, tuple(holding.running), tuple(holding.standby)),
         family=(unit.p_min_mw, unit.p_max_mw, unit.min_up_h, unit.min_down_h),
     )
 
@@ -147,12 +166,12 @@ def _trips(
 
 
 def _output(
-    model: Model, unit: Any, status: Any, paths: Trajectories, reserve: Linear, cap: np.ndarray
+    model: Model, unit: Any, status: Any, paths: Trajectories, holding: Holding, cap: np.ndarray
 ) -> tuple[Linear, Linear]:
     """Output within limits and ramps, and its reach. The rules count from the minimum output."""
     name, p_min = unit.unit, unit.p_min_mw
     is_on, start, stop = paths.state.is_on, paths.state.start, paths.state.stop
-    span = cap - p_min
+    span, reserve = cap - p_min, holding.in_ramp(True)
     above = model.variable(f"{name}: above_minimum", 0.0, span)
     ramp_up, ramp_down = paths.rise, paths.fall
     at_start, at_stop = np.minimum(paths.at_start - p_min, span), paths.at_stop - p_min
@@ -182,10 +201,41 @@ def _output(
     fall, last = np.minimum(ramp_down, most_before), np.minimum(at_stop, most_before)
     binds = is_known & (ramp_down < most_before)
     binds[0] |= is_known[0] and at_stop[0] < was_above
-    model.require(
-        f"{name}: ramp_down", before - above <= fall * (is_on - start) + last * stop, binds
-    )
+    descent = before - above + holding.in_ramp(False)
+    model.require(f"{name}: ramp_down", descent <= fall * (is_on - start) + last * stop, binds)
     return above + p_min * is_on, reach + p_min * is_on
+
+
+def _hold_products(
+    model: Model,
+    case: Case,
+    unit: Any,
+    status: Any,
+    state: Commitment,
+    p: Linear,
+    cap: np.ndarray,
+    holding: Holding,
+    products: Products,
+) -> None:
+    def reach(product: Product) -> Linear | None:
+        rate = unit.ramp_up_mw_per_h if product.is_up else unit.ramp_down_mw_per_h
+        move = rate * product.response_h
+        return move * state.is_on if move < unit.p_max_mw - unit.p_min_mw else None
+
+    if not products.named:
+        return
+    holding.fit(p, unit.p_min_mw * state.is_on, cap * state.is_on, has_headroom=True)
+    holding.respond(products, reach)
+    name, is_idle = f"{unit.unit}: standby", 1 - state.is_on
+    rested = [award for product, award in holding.standby.items() if product.is_intertemporal]
+    if len(rested) < len(holding.standby):
+        model.require(name, model.sum(holding.standby.values()) <= cap * is_idle)
+    if rested:
+        has_rested = np.ones(model.periods, dtype=bool)
+        if status is not None and not status.is_on:
+            has_rested[: periods_in(case, unit.min_down_h - status.hours_in_state)] = False
+        may_start = is_idle - state.stop.window(periods_in(case, unit.min_down_h))
+        model.require(name, model.sum(rested) <= cap * has_rested * may_start)
 
 
 def _startup_cost(

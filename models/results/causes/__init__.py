@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.networks.grid import Grid
+from gridahead.models.problem.formulation import Formulation
 from gridahead.models.results.causes import network
+from gridahead.models.results.causes.limits import Limits
 from gridahead.models.results.causes.units import Fleet
-from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import (
     BRANCH_RESULTS,
     BUS_RESULTS,
     LINK_RESULTS,
+    RESERVE_AWARDS,
     SECURITY_LIMITS,
     Schedule,
 )
@@ -31,8 +32,7 @@ AT_MINIMUM = "Minimum output: the running units can go no lower"
 
 
 def causes(
-    case: Case,
-    grid: Grid,
+    formulation: Formulation,
     dispatch: Dispatch,
     schedule: Schedule,
     shortfalls: pd.DataFrame,
@@ -45,8 +45,10 @@ def causes(
     """
     if shortfalls.empty:
         return []
+    case, grid = formulation.case, formulation.grid
     periods, penalties = len(case.times), case.settings.penalties
     fleet = Fleet(case, schedule)
+    limits, awards = Limits(formulation, schedule, fleet), schedule[RESERVE_AWARDS]
     lmp = schedule[BUS_RESULTS].lmp.to_numpy().reshape(periods, -1)
     shadow = schedule[BRANCH_RESULTS].shadow_price.to_numpy().reshape(periods, len(grid.branches))
     has_units = grid.buses.isin(fleet.buses)
@@ -56,17 +58,28 @@ def causes(
         penalty = penalties.unserved_per_mwh if sign > 0 else penalties.surplus_per_mwh
         is_inside = grid.topology_at[t].island == island
         is_sharing = is_inside & (sign * lmp[t] >= SCARCE * penalty)
-        found = []
+        buses = set(grid.buses[is_sharing])
+        found, limited = limits.binding(t, penalty, buses, sign)
         if (is_inside & ~is_sharing & (has_units | (sign < 0))).any():
             found += network.binding_branches(case, grid, t, is_inside, shadow[t] / penalty)
             found += network.binding_security(schedule[SECURITY_LIMITS], case.times[t], penalty)
             found = found or network.binding_voltages(grid, dispatch, t, is_inside)
         found += network.open_branches(case, grid, t, is_inside, is_congested=bool(found))
-        buses = set(grid.buses[is_sharing])
         found += network.full_links(case, schedule[LINK_RESULTS], t, buses, sign)
         units = fleet.held_back if sign > 0 else fleet.held_up
-        found += units(t, buses)
+        found += units(t, buses, limited)
         return ". ".join(found or [AT_MAXIMUM if sign > 0 else AT_MINIMUM])
+
+    def of_reserve(t: int, row: Any) -> str:
+        buses = case["buses"]
+        inside = set(buses.bus if pd.isna(row.zone) else buses.bus[buses.zone.isin([row.zone])])
+        found, limited = limits.binding(t, penalties.reserve_per_mwh, inside, 1)
+        if pd.isna(row.product):
+            found += fleet.held_back(t, inside, limited, with_reserve=True)
+        else:
+            now = awards[awards.time == row.time]
+            found += fleet.without_product(t, inside, limited, row.product, now)
+        return ". ".join(found or [AT_MAXIMUM])
 
     def cause(row: Any) -> str:
         t = case.times.get_loc(row.time)
@@ -74,16 +87,17 @@ def causes(
             return ". ".join([NOT_CURED, *fleet.idle(t)])
         if row.kind == "overload":
             return f"Branch limit: no dispatch keeps {row.branch} within its emergency rating"
+        if row.kind == "limit":
+            return ". ".join(limits.passed(row.limit, t))
         if row.kind == "reserve":
-            buses = case["buses"]
-            inside = buses.bus if pd.isna(row.zone) else buses.bus[buses.zone.isin([row.zone])]
-            return ". ".join(fleet.held_back(t, set(inside), with_reserve=True) or [AT_MAXIMUM])
+            return of_reserve(t, row)
         bus, topology = grid.buses.get_loc(row.bus), grid.topology_at[t]
         if not topology.is_live[bus]:
             return network.cut_off(case, grid, t, bus)
         if row.kind == "reactive":
             is_inside = np.equal(topology.island, topology.island[bus])
             found = network.binding_voltages(grid, dispatch, t, is_inside)
+            found += limits.binding(t, np.inf, set(grid.buses[is_inside]), 1)[0]
             return ". ".join([*found, "Reactive limit: the running units can do no more"])
         return of_balance(t, topology.island[bus], 1 if row.kind == "unserved" else -1)
 

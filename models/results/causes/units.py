@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gridahead.models.problem.blocks import Book
 from gridahead.models.problem.part import by_unit
+from gridahead.models.problem.products import Product, Products
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.common import UNIT_TABLES
 from gridahead.schemas.case.feeds import UNIT_STATUS
@@ -45,6 +47,7 @@ class Record:
 class Fleet:
     def __init__(self, case: Case, schedule: Schedule) -> None:
         self._case, self._offers = case, Book(case, OFFERS, "unit")
+        self._products = Products(case)
         self._forecast = case["renewable_forecast"].set_index(["unit", "time"]).p_mw.to_dict()
         self._reservoirs = dict(iter(schedule[RESERVOIR_RESULTS].groupby("unit")))
         status, rows = by_unit(case, UNIT_STATUS), dict(iter(schedule[DISPATCH].groupby("unit")))
@@ -68,14 +71,16 @@ class Fleet:
         ]
         self.buses = {record.data.bus for record in self._records}
 
-    def held_back(self, t: int, buses: set[str], *, with_reserve: bool = False) -> list[str]:
-        """What keeps the units at these buses from giving more, the most MW first."""
+    def held_back(
+        self, t: int, buses: set[str], explained: set[str], *, with_reserve: bool = False
+    ) -> list[str]:
+        """What keeps the other units at these buses from giving more, the most MW first."""
         loads = self._case["load_forecast"]
         load = loads.p_mw[(loads.time == self._case.times[t]) & loads.bus.isin(buses)].sum()
         return _grouped(
             (reason, record.data.unit, mw)
             for record in self._records
-            if record.data.bus in buses
+            if record.data.bus in buses and record.data.unit not in explained
             for reason, mw in self._shy_of_rating(record, t, load, with_reserve)
         )
 
@@ -87,12 +92,61 @@ class Fleet:
             if not unit.is_on[t]
         )
 
-    def held_up(self, t: int, buses: set[str]) -> list[str]:
-        """What keeps the units at these buses from giving less."""
+    def switches(
+        self, t: int, buses: set[str], sign: int
+    ) -> Iterator[tuple[str, dict[str, float]]]:
+        """The least that starting each idle unit (or stopping each running one) would change."""
+        for unit in self._records:
+            is_committed = unit.kind in ("thermal", "ccgt") and unit.data.bus in buses
+            if is_committed and unit.is_on[t] == (sign < 0):
+                least = max(getattr(unit.data, "p_min_mw", 0.0), NEAR_MW)
+                output = least if sign > 0 else -unit.p[t]
+                yield unit.data.unit, {"is_on": sign, "start": sign > 0, "output": output}
+
+    def without_product(
+        self, t: int, buses: set[str], explained: set[str], name: str, awards: pd.DataFrame
+    ) -> list[str]:
+        """Why the other units at these buses give no more of a product than `awards`, by unit."""
+        products, product, found = self._products, self._products[name], []
+        counted = [each for each in products.named.values() if product.name in each.towards]
+        held = awards[awards["product"].isin([each.name for each in counted])]
+        held = held.groupby("unit").reserve_mw.sum()
+        for unit in self._records:
+            name, must_offer = unit.data.unit, unit.kind == "renewable"
+            if unit.data.bus not in buses or name in explained:
+                continue
+            sizes = [products.offered_mw(name, each, must_offer=must_offer) for each in counted]
+            offered, given = np.broadcast_to(sum(sizes), len(unit.p))[t], held.get(name, 0.0)
+            if offered > 0:
+                reason = self._why_no_more(unit, t, product, given)
+                found.append((reason, name, min(unit.rating, offered) - given))
+                found.append(
+                    ("Offer size", name, (given > offered - NEAR_MW) * (unit.rating - given))
+                )
+        return _grouped(found) or [f"Offers: no other unit here can give {product.name}"]
+
+    def _why_no_more(self, unit: Record, t: int, product: Product, given: float) -> str:
+        if not self._case.available_mw(unit.data.unit, np.inf)[t]:
+            return "Outage"
+        if not unit.is_on[t]:
+            return "Not running"
+        data = unit.data
+        if unit.kind == "ccgt":
+            data = self._case["ccgt_modes"].set_index(["unit", "mode"]).loc[data.unit, unit.mode[t]]
+        rate = getattr(data, f"ramp_{'up' if product.is_up else 'down'}_mw_per_h", np.inf)
+        if product.response_h < np.inf and given > rate * product.response_h - NEAR_MW:
+            return "Response time"
+        room = "Headroom" if product.is_up else "Footroom"
+        if unit.kind in ("battery", "hydro"):
+            return f"{room} and stored energy"
+        return room if unit.kind == "renewable" else f"{room} and ramps"
+
+    def held_up(self, t: int, buses: set[str], explained: set[str]) -> list[str]:
+        """What keeps the other units at these buses from giving less."""
         return _grouped(
             (self._why_not_lower(record, t), record.data.unit, record.p[t])
             for record in self._records
-            if record.data.bus in buses
+            if record.data.bus in buses and record.data.unit not in explained
         )
 
     def _shy_of_rating(

@@ -9,11 +9,13 @@ from gridahead.tasks.audit.day_ahead import batteries, bids, ccgt, hydro, renewa
 from gridahead.tasks.audit.day_ahead.completeness import check_completeness
 from gridahead.tasks.audit.day_ahead.evidence import Evidence
 from gridahead.tasks.audit.day_ahead.findings import Findings
+from gridahead.tasks.audit.day_ahead.limits import check_limits
 from gridahead.tasks.audit.day_ahead.money import check_costs, check_prices, check_summary
 from gridahead.tasks.audit.day_ahead.network import check_network
-from gridahead.tasks.audit.day_ahead.reserve import check_reserve
+from gridahead.tasks.audit.day_ahead.reserve import check_awards, check_reserve
+from gridahead.tasks.audit.day_ahead.resource import with_products
 from gridahead.tasks.audit.day_ahead.security import check_security
-from gridahead.tasks.audit.day_ahead.shortfalls import check_declared
+from gridahead.tasks.audit.day_ahead.shortfalls import Charges, check_declared
 from gridahead.tasks.audit.day_ahead.topology import Topology
 
 __all__ = ["audit"]
@@ -35,20 +37,23 @@ def audit(case: Case, schedule: Schedule, summary: Summary | None = None) -> Ver
     if not findings.passed:
         return findings.verdict()
 
-    fleets = [
-        resource.check(evidence, records, findings.about(resource.key, records[resource.key]))
-        for resource in RESOURCES
-        if not (records := resource.records(case)).empty
-    ]
+    fleets = []
+    for resource in RESOURCES:
+        if not (records := resource.records(case)).empty:
+            check = findings.about(resource.key, records[resource.key])
+            fleet = resource.check(evidence, records, check)
+            fleets.append(with_products(evidence, resource.kind, fleet, check))
     topology = Topology.of(evidence, fleets)
     injection_mw, at_buses = check_network(evidence, topology, fleets, findings)
-    found = at_buses | check_reserve(evidence, fleets, findings)
+    charges = Charges(at_buses) | check_reserve(evidence, fleets, findings)
+    charges |= check_limits(evidence, fleets, findings)
     if case.settings.security == "n-1":
-        found |= check_security(evidence, topology, injection_mw, findings)
-    declared = check_declared(evidence, found, findings)
+        charges |= Charges(check_security(evidence, topology, injection_mw, findings))
+    declared = check_declared(evidence, charges, findings)
 
     check_prices(evidence, findings)
+    check_awards(evidence, fleets, findings)
     check_costs(evidence, fleets, findings)
     if summary is not None:
-        check_summary(evidence, fleets, declared, summary, findings)
+        check_summary(evidence, fleets, declared, charges, summary, findings)
     return findings.verdict()

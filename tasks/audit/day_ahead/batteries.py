@@ -42,11 +42,14 @@ def check_batteries(evidence: Evidence, batteries: pd.DataFrame, check: Check) -
     check.within("battery_energy_mwh", "stored energy", energy, (empty, full))
     target = column(status.fillna({"end_min_mwh": status.energy_mwh}), "end_min_mwh")
     check.at_least("battery_target_mwh", "the final energy", energy, target, evidence.is_last)
-    needed, spare = period_h * output.r / out_of, np.maximum(energy - empty, 0.0)
+    minutes, spare = 60 * period_h, np.maximum(energy - empty, 0.0)
+    needed = (period_h * output.unnamed + output.awards.mwh("up", minutes)) / out_of
     check.at_most("battery_endurance_mwh", "the energy that its reserve needs", needed, spare)
+    taken, room = into * output.awards.mwh("down", minutes), np.maximum(full - energy, 0.0)
+    check.at_most("battery_endurance_mwh", "the energy that its reserve would store", taken, room)
 
     nothing = np.zeros(energy.shape)
-    return Fleet(units, batteries.bus, output, capacity=nothing, cost=nothing)
+    return Fleet(units, batteries.bus, output, capacity=nothing, cost=nothing, is_on=left > 0)
 
 
 RESOURCE = Resource("battery", "batteries", check_batteries, BATTERY_RESULTS)

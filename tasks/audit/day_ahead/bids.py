@@ -20,7 +20,8 @@ def check_bids(evidence: Evidence, bids: pd.DataFrame, check: Check) -> Fleet:
         given = evidence.result(BID_RESULTS, bids.bid, name)
         check.equal("bid_table_mw", f"{name} in bids", given, expected, ~np.isnan(given))
     value = evidence.case.period_h * blocks.per_hour(accepted)
-    return Fleet(bids.bid, bids.bus, output, np.zeros(value.shape), -value, is_demand=True)
+    nothing = np.zeros(value.shape)
+    return Fleet(bids.bid, bids.bus, output, nothing, -value, nothing == 0, is_demand=True)
 
 
 RESOURCE = Resource("bid", "demand_bids", check_bids, key="bid")

@@ -18,7 +18,11 @@ class Blocks:
 
     @classmethod
     def offered(cls, evidence: Evidence, units: pd.Series) -> Self:
-        offers = evidence.case["offers"].sort_values("price_per_mwh")
+        return cls.among(evidence, evidence.case["offers"], units)
+
+    @classmethod
+    def among(cls, evidence: Evidence, offers: pd.DataFrame, units: pd.Series) -> Self:
+        offers = offers.sort_values("price_per_mwh")
         return cls._stack(evidence, offers, positions(units, offers.unit), len(units))
 
     @classmethod

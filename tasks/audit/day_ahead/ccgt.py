@@ -58,7 +58,11 @@ def check_ccgt(evidence: Evidence, plants: pd.DataFrame, check: Check) -> Fleet:
     )
     rise, is_known = output.p + output.ramping_r - before, ~np.isnan(before)
     check.at_most("ccgt_ramp_up_mw", "the rise, reserve included,", rise, up, is_known)
-    check.at_most("ccgt_ramp_down_mw", "the fall", before - output.p, down, is_known & ~may_trip)
+    fall = before - output.p + output.awards.in_ramp("down")
+    check.at_most("ccgt_ramp_down_mw", "the fall", fall, down, is_known & ~may_trip)
+    if len(output.awards.products):
+        rates = (of_mode(f"ramp_{way}_mw_per_h", inf) for way in ("up", "down"))
+        output.awards.check_response(check, *rates)
 
     initial_h = status.hours_in_state.fillna(inf)
     stay, absence = _hours(case.period_h, mode, was, initial_h, falls, may_trip)
@@ -68,7 +72,7 @@ def check_ccgt(evidence: Evidence, plants: pd.DataFrame, check: Check) -> Fleet:
 
     energy = offers.per_hour(output.p, of_mode("cost_per_mwh", 0.0) * output.p)
     cost = case.period_h * (of_mode("no_load_cost_per_h", 0.0) + energy) + of_move("cost", 0.0)
-    return Fleet(units, plants.bus, output, capacity, cost)
+    return Fleet(units, plants.bus, output, capacity, cost, is_on, is_on & (was == OFF))
 
 
 def _look_up(

@@ -13,6 +13,7 @@ from gridahead.tasks.audit.day_ahead.resource import (
     Fleet,
     Output,
     Resource,
+    check_footroom,
     check_output,
     check_reactive,
 )
@@ -29,7 +30,8 @@ def check_hydro(evidence: Evidence, plants: pd.DataFrame, check: Check) -> Fleet
     )
     left, offers = evidence.left_by_outages(units), Blocks.offered(evidence, units)
     is_on = (left > 0) & (left >= column(plants, "p_min_mw"))
-    rating = np.minimum(column(plants, "p_max_mw"), _highest_output(plants))
+    lowest, highest = _output_range(plants)
+    rating = np.minimum(column(plants, "p_max_mw"), highest)
     capacity = np.minimum(np.minimum(left, offers.cap), rating) * is_on
 
     check.equal("hydro_curve_mw", "output", output.p, _curve(plants, volume, discharge) * is_on)
@@ -47,9 +49,14 @@ def check_hydro(evidence: Evidence, plants: pd.DataFrame, check: Check) -> Fleet
     check.within("hydro_volume_hm3", "the volume", volume, _limits(plants, "volume", "hm3"))
     target = _limits(status, "end", "hm3")
     check.within("hydro_target_hm3", "the final volume", volume, target, evidence.is_last)
-    return Fleet(
-        units, plants.bus, output, capacity, period_h * offers.per_hour(output.p), is_stored=True
-    )
+    if len(output.awards.products):
+        check_footroom(check, output, lowest * is_on)
+        usable = np.maximum(volume - column(plants, "volume_min_hm3"), 0.0)
+        stored = np.maximum(highest, 0.0) * usable / (HM3_PER_M3S_HOUR * np.maximum(most, 1e-9))
+        needed = output.awards.mwh("up", 0.0)
+        check.at_most("hydro_endurance_mwh", "the energy that its reserve needs", needed, stored)
+    cost = period_h * offers.per_hour(output.p)
+    return Fleet(units, plants.bus, output, capacity, cost, is_on, is_stored=True)
 
 
 def _limits(records: pd.DataFrame, name: str, unit: str) -> tuple[np.ndarray, np.ndarray]:
@@ -65,8 +72,8 @@ def _curve(plants: pd.DataFrame, volume: np.ndarray, discharge: np.ndarray) -> n
     return (vv * volume + vq * discharge + v) * volume + (qq * discharge + q) * discharge + constant
 
 
-def _highest_output(plants: pd.DataFrame) -> np.ndarray:
-    """A quadratic peaks over a box at a corner, or where it is flat along an edge or inside."""
+def _output_range(plants: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Over a box, a quadratic is extreme at a corner, or where it is flat on an edge or inside."""
     vv, qq, vq, v, q, _ = _terms(plants)
     volumes, discharges = _limits(plants, "volume", "hm3"), _limits(plants, "discharge", "m3s")
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -79,7 +86,7 @@ def _highest_output(plants: pd.DataFrame) -> np.ndarray:
         ]
     volume, discharge = (np.nan_to_num(np.hstack(axis)) for axis in zip(*points, strict=True))
     heights = _curve(plants, np.clip(volume, *volumes), np.clip(discharge, *discharges))
-    return heights.max(axis=1, keepdims=True)
+    return heights.min(axis=1, keepdims=True), heights.max(axis=1, keepdims=True)
 
 
 def _arrivals(evidence: Evidence, plants: pd.DataFrame, release: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from gridahead.schemas.results.schedule import BRANCH_RESULTS, BUS_RESULTS, DISP
 from gridahead.tasks.audit.day_ahead.evidence import Evidence
 from gridahead.tasks.audit.day_ahead.findings import Findings, quantity, tolerance
 from gridahead.tasks.audit.day_ahead.resource import Fleet
-from gridahead.tasks.audit.day_ahead.shortfalls import KINDS, Shortfalls
+from gridahead.tasks.audit.day_ahead.shortfalls import Charges, Shortfalls
 
 LEAST_SCALE = 1000.0
 """Relative errors in money are taken of at least this sum, so that a cost of 0 can be checked."""
@@ -38,6 +38,7 @@ def check_summary(
     evidence: Evidence,
     fleets: Sequence[Fleet],
     declared: Shortfalls,
+    charges: Charges,
     summary: Summary,
     findings: Findings,
 ) -> None:
@@ -48,10 +49,7 @@ def check_summary(
             sentence = f"{name} is {quantity(rule, given)}; the tables give {quantity(rule, true)}"
             findings.judge(rule, abs(given - true) / scale, sentence)
 
-    prices = case.settings.penalties.model_dump()
-    penalties = case.period_h * sum(
-        prices[KINDS[s.kind].penalty] * mw for s, mw in declared.items()
-    )
+    penalties = charges.total(case, declared)
     costs = np.vstack([fleet.cost for fleet in fleets if not fleet.is_demand])
     cost, day_cost = costs.sum(), costs[:, case.times < case.day_end].sum()
     objective = sum(fleet.cost.sum() for fleet in fleets) + penalties
@@ -76,7 +74,7 @@ def check_summary(
     compare("losses_mwh", "the summary's losses_mwh", summary.losses_mwh, losses)
     compare("unserved_total_mwh", "the summary's unserved_mwh", summary.unserved_mwh, unserved)
 
-    largest = max(declared.values(), default=0.0)
+    largest = max((mw / charges.scales.get(key, 1.0) for key, mw in declared.items()), default=0.0)
     is_true = {"ok": largest <= tolerance("mw"), "shortfall": largest > 0, "failed": False}
     sentence = (
         f"the summary's status is {summary.status!r}; "

@@ -1,8 +1,8 @@
 """What the audit knows of every kind of resource."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import DISPATCH
 from gridahead.schemas.table import Table
+from gridahead.tasks.audit.day_ahead.awards import Awards
 from gridahead.tasks.audit.day_ahead.evidence import Evidence, column
 from gridahead.tasks.audit.day_ahead.findings import Check
 
@@ -21,13 +22,33 @@ class Output:
     p: np.ndarray
     q: np.ndarray
     r: np.ndarray
+    """All upward reserve while running."""
+    awards: Awards
+    unnamed: np.ndarray
+    """The part of `r` that is no product."""
     ramping_r: np.ndarray
-    """The reserve that ramps must leave room for: none under the `capacity` rule."""
+    """What ramps must leave room for. Under the `capacity` rule, the unnamed part needs none."""
 
     @classmethod
     def of(cls, evidence: Evidence, names: pd.Series) -> Self:
         p, q, r = (evidence.result(DISPATCH, names, c) for c in ("p_mw", "q_mvar", "reserve_mw"))
-        return cls(p, q, r, r * (evidence.case.settings.reserve.rule == "spinning"))
+        awards = Awards.of(evidence, names)
+        unnamed, is_spinning = (
+            r - awards.total("up"),
+            evidence.case.settings.reserve.rule == "spinning",
+        )
+        return cls(p, q, r, awards, unnamed, unnamed * is_spinning + awards.in_ramp("up"))
+
+
+class Standby(NamedTuple):
+    """What units could give from idle."""
+
+    start_minutes: np.ndarray
+    most_mw: np.ndarray
+    has_rested: np.ndarray
+
+
+NO_STANDBY = Standby(np.array(np.nan), np.array(0.0), np.array(False))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +61,9 @@ class Fleet:
     capacity: np.ndarray
     """What counts under the `capacity` reserve rule."""
     cost: np.ndarray
+    is_on: np.ndarray
+    starts: np.ndarray | float = 0.0
+    standby: Standby = NO_STANDBY
     is_demand: bool = False
     """Demand energises no island, and its cost is minus its value."""
     is_stored: bool = False
@@ -65,7 +89,23 @@ def check_output(
 ) -> None:
     check.at_least(f"{kind}_output_mw", "output", output.p, least)
     check.at_most(f"{kind}_output_mw", "output plus reserve", output.p + output.r, most)
-    check.at_least(f"{kind}_reserve_mw", "reserve", output.r, 0.0)
+    check.at_least(f"{kind}_reserve_mw", "reserve beside its products", output.unnamed, 0.0)
+    check_footroom(check, output, least)
+
+
+def check_footroom(check: Check, output: Output, least: np.ndarray | float) -> None:
+    if len(output.awards.products):
+        down = output.awards.total("down")
+        what = "output less downward reserve"
+        check.at_least("reserve_footroom_mw", what, output.p - down, least, down > 0)
+
+
+def with_products(evidence: Evidence, kind: str, fleet: Fleet, check: Check) -> Fleet:
+    """The rules that are the same for every kind. The fleet's cost gains its accepted offers."""
+    if (awards := fleet.output.awards).products.empty:
+        return fleet
+    awards.check_idle(check, *fleet.standby)
+    return replace(fleet, cost=fleet.cost + awards.check_offers(evidence, fleet.names, check, kind))
 
 
 def check_reactive(

@@ -1,9 +1,11 @@
 """Every shortfall is declared, and none is invented."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
 
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import SHORTFALLS
 from gridahead.tasks.audit.day_ahead.evidence import Evidence
 from gridahead.tasks.audit.day_ahead.findings import Findings, quantity
@@ -16,9 +18,35 @@ class Shortfall(NamedTuple):
     zone: str = ""
     branch: str = ""
     outage: str = ""
+    product: str = ""
+    limit: str = ""
 
 
 Shortfalls = dict[Shortfall, float]
+
+
+@dataclass
+class Charges:
+    """What a schedule leaves unmet, and what the objective must charge for that."""
+
+    found: Shortfalls = field(default_factory=dict)
+    prices: Shortfalls = field(default_factory=dict)
+    """Of one unit of a shortfall, where that is not its kind's penalty for the period."""
+    scales: Shortfalls = field(default_factory=dict)
+    """How many of its units count as a MW, if not 1."""
+    cost: float = 0.0
+    """Of what is priced, and so is no shortfall."""
+
+    def __or__(self, other: "Charges") -> "Charges":
+        parts = self.found | other.found, self.prices | other.prices, self.scales | other.scales
+        return Charges(*parts, self.cost + other.cost)
+
+    def total(self, case: Case, declared: Shortfalls) -> float:
+        penalties = case.settings.penalties.model_dump()
+        return self.cost + sum(
+            mw * self.prices.get(key, case.period_h * penalties[KINDS[key.kind].penalty])
+            for key, mw in declared.items()
+        )
 
 
 class Kind(NamedTuple):
@@ -33,18 +61,20 @@ KINDS = {
     "unserved": Kind("unserved_mw", "the load shed", ("bus",), "unserved_per_mwh"),
     "surplus": Kind("surplus_mw", "the surplus", ("bus",), "surplus_per_mwh"),
     "reactive": Kind("unmet_mvar", "the unmet reactive power", ("bus",), "reactive_per_mvarh"),
-    "reserve": Kind("reserve_mw", "the missing reserve", ("zone",), "reserve_per_mwh"),
+    "reserve": Kind("reserve_mw", "the missing reserve", ("zone", "product"), "reserve_per_mwh"),
     "overload": Kind(
         "security_mw",
         "the flow above the emergency rating",
         ("branch", "outage"),
         "overload_per_mwh",
     ),
+    "limit": Kind("limit_mw", "the excess", ("limit",), "limit_per_mwh"),
 }
 
 
-def check_declared(evidence: Evidence, found: Shortfalls, findings: Findings) -> Shortfalls:
+def check_declared(evidence: Evidence, charges: Charges, findings: Findings) -> Shortfalls:
     """Returns the declared ones. Without a `shortfalls` table, `buses` declares what it can."""
+    found = charges.found
     if SHORTFALLS.name in evidence.schedule.frames:
         declared = _listed(evidence, findings)
     else:
@@ -53,16 +83,17 @@ def check_declared(evidence: Evidence, found: Shortfalls, findings: Findings) ->
     case = evidence.case
     errors = {key: abs(found.get(key, 0.0) - declared.get(key, 0.0)) for key in found | declared}
     for name, kind in KINDS.items():
-        if name != "overload" or case.settings.security == "n-1":
+        if name != "limit" and (name != "overload" or case.settings.security == "n-1"):
             findings.record(kind.rule, 0.0, 0, ())
     for key in sorted(errors, key=errors.__getitem__, reverse=True):
         rule, what, *_ = KINDS[key.kind]
-        said = quantity(rule, declared[key]) if key in declared else "none"
+        unit = "relative" if key.limit else rule  # a limit is in a unit of its own
+        said = quantity(unit, declared[key]) if key in declared else "none"
         sentence = (
-            f"{_place(key)} at {case.local(case.times[key.period])}: {what} is "
-            f"{quantity(rule, found.get(key, 0.0))}; shortfalls declares {said}"
+            f"{place_of(key)} at {case.local(case.times[key.period])}: {what} is "
+            f"{quantity(unit, found.get(key, 0.0))}; shortfalls declares {said}"
         )
-        findings.judge(rule, errors[key], sentence)
+        findings.judge(rule, errors[key] / charges.scales.get(key, 1.0), sentence)
     return declared
 
 
@@ -84,9 +115,12 @@ def _listed(evidence: Evidence, findings: Findings) -> Shortfalls:
     return declared
 
 
-def _place(shortfall: Shortfall) -> str:
+def place_of(shortfall: Shortfall) -> str:
     if shortfall.kind == "overload":
         return f"branch {shortfall.branch!r} without {shortfall.outage!r}"
     if shortfall.kind == "reserve":
-        return f"zone {shortfall.zone!r}" if shortfall.zone else "the system"
+        area = f"zone {shortfall.zone!r}" if shortfall.zone else "the system"
+        return f"{shortfall.product!r} in {area}" if shortfall.product else area
+    if shortfall.kind == "limit":
+        return f"limit {shortfall.limit!r}"
     return f"bus {shortfall.bus!r}"

@@ -14,6 +14,7 @@ from gridahead.tasks.audit.day_ahead.resource import (
     Fleet,
     Output,
     Resource,
+    Standby,
     check_output,
     check_reactive,
 )
@@ -72,7 +73,12 @@ def check_thermal(evidence: Evidence, units: pd.DataFrame, check: Check) -> Flee
         + _startup_cost(evidence, units, state.hours) * state.starts
         + column(units, "shutdown_cost") * state.stops
     )
-    return Fleet(units.unit, units.bus, output, capacity, cost)
+    rates = (column(units, f"ramp_{way}_mw_per_h") for way in ("up", "down"))
+    output.awards.check_response(check, *rates)
+    off_h = np.where(state.was_on, 0.0, state.hours)
+    has_rested = off_h >= column(units, "min_down_h") - tolerance("h")
+    standby = Standby(column(units, "start_minutes"), np.minimum(available, offers.cap), has_rested)
+    return Fleet(units.unit, units.bus, output, capacity, cost, state.is_on, state.starts, standby)
 
 
 def _trips(
@@ -105,7 +111,8 @@ def _check_ramps(
     up, down = (period_h * column(units, f"ramp_{way}_mw_per_h") for way in ("up", "down"))
     runs_on = is_known & state.was_on & state.is_on
     check.at_most("thermal_ramp_up_mw", "the rise, reserve included,", top - before, up, runs_on)
-    check.at_most("thermal_ramp_down_mw", "the fall", before - output.p, down, runs_on & ~trips)
+    fall = before - output.p + output.awards.in_ramp("down")
+    check.at_most("thermal_ramp_down_mw", "the fall", fall, down, runs_on & ~trips)
     check.at_most(
         "thermal_startup_limit_mw",
         "output plus reserve on starting",

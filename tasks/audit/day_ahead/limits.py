@@ -1,0 +1,118 @@
+"""The operator's own limits, added up again from the published flows and dispatch."""
+
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.results.schedule import BRANCH_RESULTS, LIMIT_RESULTS, LINK_RESULTS
+from gridahead.tasks.audit.day_ahead.evidence import Evidence
+from gridahead.tasks.audit.day_ahead.findings import Findings
+from gridahead.tasks.audit.day_ahead.resource import Fleet
+from gridahead.tasks.audit.day_ahead.shortfalls import Charges, Shortfall
+
+Series = dict[tuple[str, str, str], np.ndarray]
+"""By asset, quantity and product."""
+STATE_MW = 100.0
+NOISE = 1e-4
+"""In MW of its heaviest term. A limit that is passed by less is not charged for."""
+
+
+def check_limits(evidence: Evidence, fleets: Sequence[Fleet], findings: Findings) -> Charges:
+    case, charges = evidence.case, Charges()
+    if case["limits"].empty:
+        return charges
+    series, table = _series(evidence, fleets), evidence.schedule[LIMIT_RESULTS]
+    published = dict(zip(zip(table["limit"], table.time, strict=True), table.value, strict=True))
+    terms, rows = (_by_limit(case, case[name]) for name in ("limit_terms", "limits"))
+    findings.record("limit_mw", 0.0, 0, ())
+    for name, own in rows.items():
+        over = own[0].over
+        hours = 1.0 if over == "period" else case.period_h
+        value, has_terms, scale = _sum(terms.get(name, []), series, hours, evidence.periods)
+        for periods, share in _spans(case, over):
+            dated = [row for row in own if row.period in periods]
+            if not (given := dated or [row for row in own if pd.isna(row.time)]):
+                continue
+            if not has_terms[periods].any():
+                continue
+            row, total, start = given[0], value[periods].sum(), case.times[periods[0]]
+            excess = max(share * row.min - total, total - share * row.max, 0.0)
+            if pd.isna(row.penalty):
+                key = Shortfall("limit", int(periods[0]), limit=name)
+                charges.found[key], charges.scales[key] = excess, scale
+                price = case.settings.penalties.limit_per_mwh / scale
+                charges.prices[key] = price * case.period_h / hours
+            elif excess >= NOISE * scale:
+                charges.cost += row.penalty * excess * case.period_h / hours
+            if (said := published.get((name, start))) is not None:
+                where = f"{name!r} at {case.local(start)}"
+                sentence = f"limits has {said:,.9g} for {where}; expected {total:,.9g}"
+                findings.judge("limit_table_mw", abs(said - total) / scale, sentence)
+    return charges
+
+
+def _by_limit(case: Case, rows: pd.DataFrame) -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    for row in rows.assign(period=case.times.get_indexer(rows.time)).itertuples():
+        found.setdefault(row.limit, []).append(row)
+    return found
+
+
+def _series(evidence: Evidence, fleets: Sequence[Fleet]) -> Series:
+    case, series = evidence.case, {}
+
+    def note(
+        names: pd.Series, quantity: str, values: np.ndarray | float, product: str = ""
+    ) -> None:
+        rows = np.broadcast_to(values, (len(names), evidence.periods))
+        series.update({(n, quantity, product): row for n, row in zip(names, rows, strict=True)})
+
+    branches, links = case["branches"].branch, case["dc_links"].link
+    note(branches, "flow", evidence.result(BRANCH_RESULTS, branches, "p_from_mw"))
+    note(links, "flow", evidence.result(LINK_RESULTS, links, "p_mw"))
+    for fleet in fleets:
+        output = fleet.output
+        own = {"output": output.p, "reserve": output.r, "is_on": fleet.is_on, "start": fleet.starts}
+        for quantity, values in own.items():
+            note(fleet.names, quantity, values)
+        for product, mw in zip(output.awards.products["product"], output.awards.mw, strict=True):
+            note(fleet.names, "reserve", mw, product)
+    return series
+
+
+def _sum(
+    terms: list[Any], series: Series, hours: float, periods: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """By period, a limit's value and whether it has a term; and the weight of its heaviest."""
+    weights: dict[tuple[str, str, str], np.ndarray] = {}
+    for term in sorted(terms, key=lambda term: pd.notna(term.time)):
+        key = term.asset, term.quantity, "" if pd.isna(term.product) else term.product
+        own = weights.setdefault(key, np.full(periods, np.nan))
+        own[pd.isna(term.time) | (np.arange(periods) == term.period)] = term.weight
+    value, has_terms, heaviest = (
+        np.zeros(periods),
+        np.zeros(periods, dtype=bool),
+        {True: 0.0, False: 0.0},
+    )
+    for key, own in weights.items():
+        has_terms |= ~np.isnan(own)
+        value += np.nan_to_num(own) * series[key] * (1.0 if key[1] == "start" else hours)
+        is_power = key[1] not in ("is_on", "start")
+        heaviest[is_power] = max(heaviest[is_power], np.abs(np.nan_to_num(own)).max())
+    return value, has_terms, heaviest[True] or heaviest[False] / STATE_MW or 1.0
+
+
+def _spans(case: Case, over: str) -> Iterator[tuple[np.ndarray, float]]:
+    """The periods of each span, and the share of it that they cover."""
+    periods = np.arange(len(case.times))
+    if over != "day":
+        yield from ((span, 1.0) for span in (periods[:, None] if over == "period" else [periods]))
+        return
+    days = case.times.tz_convert(case.settings.timezone).date
+    for day in dict.fromkeys(days):
+        length = case.midnight(day + timedelta(days=1)) - case.midnight(day)
+        yield periods[days == day], min((days == day).sum() * case.period / length, 1.0)
