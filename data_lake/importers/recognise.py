@@ -1,9 +1,12 @@
 """Tell what a source is, and hand it to its importer."""
 
 import copy
+import gzip
+import io
 import json
 import os
 import re
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -17,6 +20,7 @@ from gridahead.data_lake.importers import (
     pandapower_feeder,
     pandapower_net,
 )
+from gridahead.data_lake.importers.egret import import_egret
 from gridahead.data_lake.importers.imported import Imported, Notes
 from gridahead.data_lake.importers.matpower import read_matpower
 from gridahead.data_lake.importers.pglib_uc import import_pglib_uc
@@ -28,9 +32,15 @@ from gridahead.data_lake.reading.text import Decoder
 from gridahead.schemas.problems import InputError, Problem
 
 _KNOWN = (
-    "a MATPOWER .m file, pandapower's JSON or pandapower:NAME, PGLib-UC's JSON, "
+    "a MATPOWER .m file, pandapower's JSON or pandapower:NAME, PGLib-UC's or Egret's JSON, "
     "or RTS-GMLC's folder"
 )
+_UNSUPPORTED_JSON = {
+    "UnitCommitment.jl's JSON": {"Parameters", "Buses"},
+    "the GO Competition's JSON (Challenge 3)": {"network", "time_series_input"},
+    "the GO Competition's JSON (Challenge 2)": {"systemparameters", "generators"},
+}
+"""Each format, and the keys by which it is known."""
 
 
 @dataclass(frozen=True)
@@ -39,11 +49,15 @@ class Choices:
     name: str | None = None
     day: date | None = None
     shape: Sequence[float] | None = None
+    reserve_products: bool = False
 
 
 def import_source(source: Any, choices: Choices) -> Imported:
     """`source` is a path, `pandapower:NAME`, or a pandapower network itself."""
-    if not isinstance(source, str | os.PathLike):
+    is_path = isinstance(source, str | os.PathLike)
+    if choices.reserve_products and not (is_path and find_source_data(Path(source))):
+        raise InputError([Problem("--reserve-products", "this is only for RTS-GMLC's folder")])
+    if not is_path:
         if type(source).__name__ != "pandapowerNet":
             raise TypeError(f"cannot import a {type(source).__name__}; expected {_KNOWN}")
         return _pandapower(source, "the network", source.name or "network", choices)
@@ -53,8 +67,11 @@ def import_source(source: Any, choices: Choices) -> Imported:
     path, file, notes = Path(source), str(source), Notes()
     if path.is_dir() and (folder := find_source_data(path)):
         _refuse(choices, file, "RTS-GMLC is a case with a year of its own load", "day", "shape")
-        case = import_rts_gmlc(SourceData(folder), choices.name or "rts_gmlc", notes)
+        name = choices.name or "rts_gmlc"
+        case = import_rts_gmlc(SourceData(folder), name, notes, choices.reserve_products)
         return Imported(case, "RTS-GMLC", notes)
+    if path.is_dir() and (path / "case.con").exists() and (path / "case.raw").exists():
+        raise _unsupported(file, "a scenario of the GO Competition (Challenge 1 or 2)")
     if not path.is_file():
         found = "this folder has no timeseries_pointers.csv" if path.is_dir() else "no such file"
         raise InputError([Problem(file, f"{found}; expected {_KNOWN}")])
@@ -75,6 +92,13 @@ def import_source(source: Any, choices: Choices) -> Imported:
         _refuse(choices, file, "PGLib-UC is a case with its own load", "shape")
         case = import_pglib_uc(document, path.name, choices.name or path.stem, choices.day, notes)
         return Imported(case, "PGLib-UC", notes)
+    if {"system", "elements"} <= document.keys():
+        _refuse(choices, file, "Egret's JSON is a case with its own load", "shape")
+        case = import_egret(document, file, choices.name or path.stem, choices.day, notes)
+        return Imported(case, "Egret", notes)
+    for what, keys in _UNSUPPORTED_JSON.items():
+        if keys <= document.keys():
+            raise _unsupported(file, what)
     if document.get("_class") == "pandapowerNet" or {"bus", "line"} <= document.keys():
         with pandapower_net.pandapower_at_work(file) as pandapower:
             net = pandapower.from_json_string(text, convert=True)
@@ -82,11 +106,19 @@ def import_source(source: Any, choices: Choices) -> Imported:
     raise InputError([Problem(file, f"this JSON is of no known kind; expected {_KNOWN}")])
 
 
+def _unsupported(file: str, what: str) -> InputError:
+    return InputError([Problem(file, f"this is {what}, which is not supported; expected {_KNOWN}")])
+
+
 def _text(path: Path) -> str:
     log = Log(str(path))
     limits.FILE_BYTES.enforce(path.stat().st_size, log.file)
     try:
         content = path.read_bytes()
+        if content.startswith(
+            b"\x1f\x8b"
+        ):  # as UnitCommitment.jl's instances come, and Egret's may
+            content = _unzipped(content, log.file)
         try:
             return Decoder([content]).decode(content, log)
         except Unreadable:  # only comments can be in a code page, so any will do
@@ -95,6 +127,15 @@ def _text(path: Path) -> str:
         raise InputError([Problem(log.file, f"this is no text file; expected {_KNOWN}")]) from None
     except OSError as error:
         raise InputError([Problem(log.file, f"cannot be read: {error.strerror}")]) from None
+
+
+def _unzipped(content: bytes, file: str) -> bytes:
+    try:
+        plain = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.FILE_BYTES.most + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError([Problem(file, f"cannot be unzipped: {error}")]) from None
+    limits.FILE_BYTES.enforce(len(plain), file)
+    return plain
 
 
 def _matpower(text: str, file: str, name: str, choices: Choices) -> Imported:

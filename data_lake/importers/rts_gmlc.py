@@ -1,6 +1,5 @@
 """RTS-GMLC's source folder, as a case with the year's day-ahead feeds."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from gridahead.data_lake.importers.cost_curves import curve_through
 from gridahead.data_lake.importers.imported import Notes, assemble
 from gridahead.data_lake.importers.rts_gmlc_files import SourceData
+from gridahead.data_lake.importers.rts_gmlc_reserve import all_products, spinning_reserve
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 
@@ -16,7 +16,7 @@ VOLTAGE_PU = (0.95, 1.05)
 _KINDS = {"ROR": "hydro", "PV": "solar", "RTPV": "rooftop solar", "CSP": "concentrating solar"}
 
 
-def import_rts_gmlc(source: SourceData, name: str, notes: Notes) -> Dataset:
+def import_rts_gmlc(source: SourceData, name: str, notes: Notes, has_products: bool) -> Dataset:
     notes.credit.extend(source.notices())
     notes.assume("The series have no time zone and no daylight saving, so they are read as UTC")
     gen = source.gen.set_index("GEN UID")
@@ -43,8 +43,12 @@ def import_rts_gmlc(source: SourceData, name: str, notes: Notes) -> Dataset:
         renewable_forecast=_long(forecast, "unit", "p_mw"),
         batteries=batteries,
         battery_status=batteries,
-        load_forecast=_load(source, notes),
-        reserve_requirements=_reserves(source, notes),
+        load_forecast=(load := _load(source, notes)),
+        **(
+            all_products(source, pd.DatetimeIndex(load.time.unique()), notes)
+            if has_products
+            else spinning_reserve(source, notes)
+        ),
     )
 
 
@@ -229,19 +233,3 @@ def _load(source: SourceData, notes: Notes) -> pd.DataFrame:
     scale /= bus.groupby("Area")["MW Load"].transform("sum")
     load = _long(scale * bus["MW Load"], "bus", "p_mw")
     return load.assign(q_mvar=(scale * bus["MVAR Load"]).stack().to_numpy())
-
-
-def _reserves(source: SourceData, notes: Notes) -> pd.DataFrame:
-    products = source.reserves.set_index("Reserve Product")
-    zones = products["Eligible Regions"].map(lambda regions: re.findall(r"\w+", regions))
-    is_kept = products.index.str.startswith("Spin_Up") & (zones.map(len) == 1)
-    notes.leave_out("Reserve products other than zonal spinning reserve", products.index[~is_kept])
-    if is_kept.any():
-        notes.assume(
-            "Spinning reserve is held by thermal units within an hour's ramp, and by storage; "
-            "the source allows ten minutes, and lists wind and solar but not storage or nuclear"
-        )
-    series = source.series("Reserve", "Requirement", products.index[is_kept])
-    notes.leave_out("Reserve without a series", products.index[is_kept].difference(list(series)))
-    by_zone = pd.DataFrame({zones[product][0]: values for product, values in series.items()})
-    return _long(by_zone, "zone", "reserve_mw")

@@ -8,6 +8,7 @@ import pandas as pd
 from gridahead.schemas.problems import InputError, Problem
 
 _STARTS = ("Hot", "Warm", "Cold")
+_ONLY = "the only series"
 
 
 def find_source_data(folder: Path) -> Path | None:
@@ -62,6 +63,19 @@ class SourceData:
         files = (file for folder in self._folder.parents[:2] for file in folder.glob("NOTICE*"))
         return [file.read_text("utf-8", "replace").strip() for file in files]
 
+    def reserve_products(self) -> pd.DataFrame:
+        texts = [
+            "Reserve Product",
+            "Eligible Regions",
+            "Eligible Device SubCategories",
+            "Direction",
+        ]
+        return self._table("reserves.csv", texts, ["Timeframe (sec)", "Requirement (MW)"])
+
+    def categories(self) -> pd.Series:
+        """By unit. Products name those that may give them."""
+        return self._table("gen.csv", ["GEN UID", "Category"]).set_index("GEN UID")["Category"]
+
     def series(
         self, category: str, parameter: str, objects: Collection[str] | None = None
     ) -> dict[str, pd.Series]:
@@ -73,7 +87,8 @@ class SourceData:
         for name, file in zip(chosen["Object"], chosen["Data File"], strict=True):
             if objects is None or name in objects:
                 table = self._series_file(file)
-                if (column := name if name in table else owner.get(name)) not in table:
+                column = next((c for c in (name, owner.get(name), _ONLY) if c in table), None)
+                if column is None:
                     raise InputError([Problem(file, "this column is missing", column=name)])
                 found[name] = table[column]
         return found
@@ -81,7 +96,12 @@ class SourceData:
     def _series_file(self, file: str) -> pd.DataFrame:
         if file not in self._files:
             clock = ["Year", "Month", "Day", "Period"]
-            table = self._table(file, [], clock, is_all_numbers=True)
+            table = self._table(file, [], clock[:3], is_all_numbers=True)
+            if "Period" not in table:  # a row a day, with a column an hour
+                if not set(hours := [str(hour) for hour in range(1, 25)]) <= set(table):
+                    raise InputError([Problem(file, "this column is missing", column="Period")])
+                table = table.melt(clock[:3], hours, "Period", _ONLY, ignore_index=False)
+                table = table.astype({"Period": int}).sort_index(kind="stable")
             days = pd.to_datetime(table[clock[:3]], utc=True, errors="coerce")
             for row in table.index[days.isna() | ~table["Period"].between(1, 24)][:1]:
                 raise InputError([Problem(file, "expected a date and an hour, 1 to 24", row + 2)])

@@ -35,11 +35,13 @@ def import_system(
     name: str | None = None,
     day: date | str | None = None,
     load_shape: str | Sequence[float] | None = None,
+    reserve_products: bool = False,
 ) -> ImportResult:
     """Write another tool's system as a case or a feeder, into a folder that is new or empty.
 
-    `source` is a MATPOWER file, PGLib-UC's or pandapower's JSON, RTS-GMLC's folder,
+    `source` is a MATPOWER file, PGLib-UC's, Egret's or pandapower's JSON, RTS-GMLC's folder,
     `pandapower:NAME`, or a pandapower network. Raises InputError if it cannot be used.
+    `reserve_products` takes all of RTS-GMLC's, in place of its spinning reserve alone.
     """
     from gridahead.data_lake.importers import load_shapes, recognise
 
@@ -51,7 +53,8 @@ def import_system(
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError([Problem(str(out), "this is in use; expected a new or empty folder")])
     shape = None if load_shape is None else load_shapes.load_shape(load_shape)
-    imported = recognise.import_source(source, recognise.Choices(kind, name, _day(day), shape))
+    choices = recognise.Choices(kind, name, _day(day), shape, reserve_products)
+    imported = recognise.import_source(source, choices)
     dataset, notes = imported.dataset, imported.notes
     result = ImportResult(
         folder,

@@ -17,8 +17,8 @@ def import_(
     source: Annotated[
         str,
         typer.Argument(
-            help="A MATPOWER .m file, pandapower's JSON or pandapower:NAME, PGLib-UC's JSON, "
-            "or RTS-GMLC's folder."
+            help="A MATPOWER .m file, pandapower's JSON or pandapower:NAME, PGLib-UC's or "
+            "Egret's JSON, or RTS-GMLC's folder."
         ),
     ],
     out: Annotated[Path, typer.Option(help="A new or empty folder to write.")],
@@ -37,13 +37,28 @@ def import_(
             "0.7,0.9,1,0.8, or a file with one a line."
         ),
     ] = None,
+    reserve_products: Annotated[
+        bool,
+        typer.Option(
+            "--reserve-products",
+            help="For RTS-GMLC: regulation, spinning and flexibility products.",
+        ),
+    ] = False,
 ) -> None:
     """Turn another tool's files into a case or a feeder, and say what did not carry over."""
     from gridahead.api.import_system import import_system
     from gridahead.data_lake.reading.import_notes import NOTES
 
     with bad_input_exits():
-        result = import_system(source, out, kind=kind, name=name, day=day, load_shape=load_shape)
+        result = import_system(
+            source,
+            out,
+            kind=kind,
+            name=name,
+            day=day,
+            load_shape=load_shape,
+            reserve_products=reserve_products,
+        )
     say(f"Wrote a {result.kind} from {result.source_format} to {out}.")
     say("Rows: " + ", ".join(f"{table} {count:,}" for table, count in result.rows.items()))
     for title, notes in (("Assumed", result.assumed), ("Left out", result.left_out)):
