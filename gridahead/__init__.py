@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gridahead.api.import_system import import_system
     from gridahead.api.restore import Restoration, restore
     from gridahead.api.run import Result, run
+    from gridahead.api.to_pyomo import to_pyomo
     from gridahead.report.comparison import Comparison
     from gridahead.schemas.problems import InputError, NoScheduleError, Problem
     from gridahead.schemas.results.plan import NoPlanError
@@ -36,6 +37,7 @@ __all__ = [
     "import_system",
     "restore",
     "run",
+    "to_pyomo",
 ]
 
 _HOMES = {
@@ -46,6 +48,7 @@ _HOMES = {
     "api.import_system": ("import_system",),
     "api.restore": ("Restoration", "restore"),
     "api.run": ("Result", "run"),
+    "api.to_pyomo": ("to_pyomo",),
     "report.comparison": ("Comparison",),
     "schemas.problems": ("InputError", "NoScheduleError", "Problem"),
     "schemas.results.plan": ("NoPlanError",),

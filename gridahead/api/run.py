@@ -19,6 +19,7 @@ from gridahead.schemas.choices import GAP, TIME_LIMIT, Network, Security
 from gridahead.schemas.problems import InputError, NoScheduleError
 from gridahead.schemas.results.schedule import RESULTS, Summary
 from gridahead.tasks.day_ahead import stages
+from gridahead.tasks.day_ahead.extension import Extension
 from gridahead.tasks.day_ahead.fallback import Failure, record_failure
 from gridahead.tasks.day_ahead.ingest import ingest
 from gridahead.tasks.day_ahead.inputs import options_of
@@ -56,10 +57,12 @@ def run(
     carry: bool = False,
     lake: Place | None = None,
     on_round: OnRound | None = None,
+    extend: Extension | None = None,
 ) -> Result:
     """Schedule a case: a folder, a workbook or a shipped name.
 
     With `carry`, the day starts where the day before ended, if that too was run with `carry`.
+    `extend` adds linear rules of your own to a Pyomo model: a function, or `FILE.py:function`.
     Raises InputError for bad input, and NoScheduleError if no schedule passes the audit.
     """
     began = monotonic()
@@ -73,7 +76,7 @@ def run(
         carry=carry,
     )
     folder = writable(out)
-    return finish(ingest(case, options, lake), began, folder, on_round)
+    return finish(ingest(case, options, lake, extend), began, folder, on_round)
 
 
 def finish(address: Run, began: float, folder: Path | None, on_round: OnRound | None) -> Result:

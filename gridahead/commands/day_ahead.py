@@ -31,6 +31,10 @@ Security = Annotated[choices.Security | None, typer.Option(help="Overrides case.
 Out = Annotated[Path | None, typer.Option(help="Copy the results to this folder.")]
 Gap = Annotated[float, typer.Option(help="Stop once this relative gap is proven.")]
 TimeLimit = Annotated[float, typer.Option(help="Seconds for the whole run.")]
+Extend = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:FUNCTION", help="Your own linear rules, written in Pyomo."),
+]
 
 
 @app.command()
@@ -55,6 +59,7 @@ def run(
         float | None,
         typer.Option(metavar="HOURS", help="Schedule past midnight too. Overrides case.toml."),
     ] = None,
+    extend: Extend = None,
     lake: Lake = None,
 ) -> None:
     """Schedule a case, audit the schedule and write its report."""
@@ -79,7 +84,7 @@ def run(
         folder = writable(out)
         for each in _days(options.day, until.date()) if until else [options.day]:
             own = writable(folder / str(each)) if folder and until else folder
-            address = ingest(case, options.model_copy(update={"day": each}), lake)
+            address = ingest(case, options.model_copy(update={"day": each}), lake, extend)
             with quick_imports():  # only now, so that a wrong path is refused at once
                 import_module("gridahead.tasks.quality.expectations")
             result = api.finish(address, began, own, show_round)

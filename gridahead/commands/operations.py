@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from gridahead.commands.day_ahead import CaseName, Day, Gap, Network, Out, Security, TimeLimit
+from gridahead.commands.day_ahead import (
+    CaseName,
+    Day,
+    Extend,
+    Gap,
+    Network,
+    Out,
+    Security,
+    TimeLimit,
+)
 from gridahead.commands.outcome import failure_exits, show_result, show_round
 from gridahead.commands.terminal import Exit, Lake, bad_input_exits, say
 from gridahead.schemas import choices
@@ -25,6 +34,7 @@ def dag(
     security: Security = None,
     gap: Gap = choices.GAP,
     time_limit: TimeLimit = choices.TIME_LIMIT,
+    extend: Extend = None,
     lake: Lake = None,
 ) -> None:
     """As `run`, but through the real Airflow DAG, once, on SQLite."""
@@ -45,7 +55,7 @@ def dag(
         )
         folder = writable(out)
         solving = max(time_limit - AIRFLOW_SECONDS, time_limit / 2)
-        address = run_dag(case, options.model_copy(update={"time_limit": solving}), lake)
+        address = run_dag(case, options.model_copy(update={"time_limit": solving}), lake, extend)
         say(f"Airflow's log: {log_file()}", err=True)
         if address and address.artifact("published").exists():
             raise typer.Exit(show_result(api.collect(address, folder), monotonic() - began))

@@ -55,6 +55,19 @@ def checked_operations() -> Operations:
     return operations
 
 
+def extension_of(system: str, lake: str) -> str | None:
+    """From the file itself, so that nothing that is sent to Airflow can name code to run."""
+    named = (each.extend for each in load_operations().systems if each.name == system)
+    if (extend := next(named, None)) is None:
+        return None
+    file, _, function = extend.rpartition(":")
+    path = (operations_file().parent / Path(file).expanduser()).resolve()
+    if path.is_relative_to(Path(lake).resolve()) and not is_foreground():
+        message = f"extend of {system!r} lies in the lake, where other systems write; move it out"
+        raise InputError([Problem(str(operations_file()), message)])
+    return f"{path}:{function}"
+
+
 def has_good_version() -> bool:
     return _last_good().exists()
 

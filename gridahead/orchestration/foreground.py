@@ -16,13 +16,14 @@ from gridahead.orchestration import config
 from gridahead.orchestration.local import DAGS, LocalAirflow, prepare_database
 from gridahead.orchestration.orders import OVERRIDES
 from gridahead.schemas.case.options import Options
+from gridahead.tasks.day_ahead.extension import address_of
 
 
 def log_file() -> Path:
     return home() / "airflow" / "dag.log"
 
 
-def run_dag(case: str, options: Options, lake: str | None) -> Run | None:
+def run_dag(case: str, options: Options, lake: str | None, extend: str | None = None) -> Run | None:
     """The run, published or failed. None if Airflow itself failed; `log_file()` then says why.
 
     The database is thrown away, so that the scheduler of `gridahead up` never meets this run.
@@ -33,7 +34,7 @@ def run_dag(case: str, options: Options, lake: str | None) -> Run | None:
         name = json.dumps(case, ensure_ascii=False)
         operations.write_text(
             "format_version = 1\nretries = 0\nniceness = 0\n"
-            f"[[systems]]\nname = {name}\nis_daily = false\n",
+            f"[[systems]]\nname = {name}\nis_daily = false\n" + _rules(extend),
             encoding="utf-8",
         )
         os.environ.update(LocalAirflow(Path(folder)).environment(lake))
@@ -43,6 +44,13 @@ def run_dag(case: str, options: Options, lake: str | None) -> Run | None:
             run = _test(form | {"system": case}, lambda line: print(line, file=terminal))
     gc.freeze()  # else the process would spend seconds on collecting Airflow's objects as it ends
     return run
+
+
+def _rules(extend: str | None) -> str:
+    if extend is None:
+        return ""
+    file, function = address_of(extend)
+    return f"extend = {json.dumps(f'{file.absolute()}:{function}', ensure_ascii=False)}\n"
 
 
 def _test(form: dict[str, object], show: Callable[[str], None]) -> Run | None:

@@ -19,7 +19,7 @@ from gridahead.data_lake.store.approvals import is_awaited
 from gridahead.data_lake.store.lake import Run
 from gridahead.data_lake.store.standing import filed_as, note_name
 from gridahead.orchestration import alerts, links
-from gridahead.orchestration.config import load_operations
+from gridahead.orchestration.config import extension_of, load_operations
 from gridahead.orchestration.failures import Reported, deliver
 from gridahead.orchestration.orders import OVERRIDES, Order, orders
 from gridahead.schemas.alerts import Alert
@@ -95,7 +95,8 @@ def ingest(given: Json) -> Json:
     chosen = order.system.model_dump(include=set(OVERRIDES))
     options = Options(day=order.day, carry=order.system.is_daily, repeat=order.late, **chosen)
     with explained():
-        run = ingest(order.source, options, order.lake)
+        extend = extension_of(order.system.name, order.lake)
+        run = ingest(order.source, options, order.lake, extend)
         if order.system.is_daily and not errors(load_problems(run.artifact("parsed"))):
             note_name(order.lake, order.system.name, run.system)
     log.info("This is run %s of %s, %s.", run.run, run.system, run.day)

@@ -9,14 +9,17 @@ import pandas as pd
 from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store import amendments
-from gridahead.data_lake.store.amendments import Amendments
+from gridahead.data_lake.store.amendments import Amendments, numbered
 from gridahead.data_lake.store.datasets import save_dataset
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.case.hydro import PAST_RELEASES
+from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.case.options import Options
-from gridahead.schemas.problems import Problem
+from gridahead.schemas.case.reserve import RESERVE_OFFERS
+from gridahead.schemas.problems import Problem, errors
 from gridahead.tasks.day_ahead.carry import STATE, carried, status_digests
+from gridahead.tasks.day_ahead.extension import Extension, extended
 from gridahead.tasks.day_ahead.inputs import options_of
 from gridahead.tasks.day_ahead.late_feeds import SERIES, late, repeated
 from gridahead.tasks.quality.history import against_own_feeds
@@ -30,7 +33,9 @@ def feeds_awaited(
     return late(case, expected)
 
 
-def ingest(source: Place, options: Options, lake: Place | None = None) -> Run:
+def ingest(
+    source: Place, options: Options, lake: Place | None = None, extend: Extension | None = None
+) -> Run:
     """Begin a run. Later steps read the lake alone, whatever then happens to the source."""
     files = fetch(locate(source, Case, lake))
     given, problems = read(files, Case, options.overrides())
@@ -38,8 +43,19 @@ def ingest(source: Place, options: Options, lake: Place | None = None) -> Run:
     if options.carry and not given.times.empty:
         amended |= carried(given, lake)
     facts = {"source": str(source), "status": status_digests(given)}
-    parsed = _for_the_day(given, problems, amended)
-    return _begin(lake, files | amended.files(), options, facts, *parsed)
+    amended, case, problems = with_rules(given, problems, amended, extend)
+    return _begin(lake, files | amended.files(), options, facts, case, problems)
+
+
+def with_rules(
+    given: Case, problems: list[Problem], amended: Amendments, extend: Extension | None
+) -> tuple[Amendments, Case, list[Problem]]:
+    """A rule sees the final horizon. It is not run on a case that the check is sure to refuse."""
+    case, found = _for_the_day(given, problems, amended)
+    if extend is None or errors(found) or case.times.empty:
+        return amended, case, found
+    amended |= extended(case, extend)
+    return amended, *_for_the_day(given, problems, amended)
 
 
 def ingest_again(earlier: Run) -> Run:
@@ -109,7 +125,23 @@ def _cut_to_horizon(case: Case) -> Case:
             time = frames[table.name].time
             is_kept = time.isna() | time.between(start, end, inclusive="left")
             frames[table.name] = frames[table.name][is_kept].reset_index(drop=True)
-    return replace(case, frames=frames)
+    return replace(case, frames=frames | _mended(case, replace(case, frames=frames)))
+
+
+def _mended(whole: Case, cut: Case) -> dict[str, pd.DataFrame]:
+    """What cutting to the horizon would otherwise change in meaning."""
+    frames = {}
+    # A product whose offers are all for other days is given by nobody, not by everybody.
+    offers = whole[RESERVE_OFFERS]
+    if len(lost := offers[~offers["product"].isin(cut[RESERVE_OFFERS]["product"])]):
+        nothing = lost.drop_duplicates("product").assign(max_mw=0.0).drop(columns="time")
+        frames[RESERVE_OFFERS.name] = numbered(RESERVE_OFFERS, [cut[RESERVE_OFFERS], nothing])
+    # A limit whose bounds or whose terms are all for other days does not apply.
+    gone = [set(whole[t]["limit"].dropna()) - set(cut[t]["limit"]) for t in (LIMITS, LIMIT_TERMS)]
+    for table in (LIMITS, LIMIT_TERMS):
+        if (is_gone := cut[table]["limit"].isin(set.union(*gone))).any():
+            frames[table.name] = cut[table][~is_gone].reset_index(drop=True)
+    return frames
 
 
 def _misdated(case: Case) -> list[Problem]:

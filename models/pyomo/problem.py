@@ -1,0 +1,69 @@
+"""The whole problem as one Pyomo model."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gridahead.models.networks.grid import Grid
+from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.problem.limits import quantities
+from gridahead.models.pyomo import networks, security
+from gridahead.models.pyomo.decisions import QUANTITIES, decisions
+from gridahead.models.pyomo.resources import Statement
+from gridahead.schemas.case.case import Case
+
+
+def pyomo_model(
+    case: Case, *, is_cone: bool = False, is_elastic: bool = False
+) -> pyo.ConcreteModel:
+    """On the case's network or, if that is AC, on its cone relaxation."""
+    grid, network, m = Grid.of(case), case.settings.network, decisions(case)
+    formulation = formulate(case, grid, network, elastic=is_elastic, exact=True)
+    statement = Statement(m, formulation.program, is_relaxed=is_cone)
+    m.buses = pyo.Set(initialize=list(grid.buses), dimen=1)
+    m.flow_to_mw = pyo.Var(list(grid.branches), m.periods, initialize=0.0)
+    _tie_decisions(m, formulation, statement)
+    _tie_network(m, formulation, statement)
+
+    if network != "ac":
+        networks.dc(m, grid, has_losses=network == "dc-losses")
+    else:
+        (networks.cone if is_cone else networks.ac)(m, grid)
+    cost = statement.cost
+    if case.settings.security == "n-1":
+        cost += security.add(m, case, grid, is_elastic=is_elastic)
+    m.objective = pyo.Objective(expr=cost)
+    return m
+
+
+def _define(m: pyo.ConcreteModel, variable: pyo.Var, values: dict[Any, Any]) -> None:
+    rules = {key: variable[key] == value for key, value in values.items()}
+    m.add_component(f"{variable.name}_definition", pyo.Constraint(list(rules), rule=rules))
+
+
+def _tie_decisions(m: pyo.ConcreteModel, formulation: Formulation, statement: Statement) -> None:
+    quantity = quantities(formulation.resources.model, formulation.case, formulation.parts)
+    for name, of in QUANTITIES.items():
+        variable, values = m.component(name), dict[tuple, Any]()
+        for key in dict.fromkeys(index[:-1] for index in variable):
+            if of != "flow" or key[0] not in formulation.grid.branches:
+                own = statement.by_period(quantity(key[0], of, "".join(key[1:])))
+                values |= {(*key, t): value for t, value in enumerate(own)}
+        _define(m, variable, values)
+
+
+def _tie_network(m: pyo.ConcreteModel, formulation: Formulation, statement: Statement) -> None:
+    """What the resources inject net of load, and the sums of flows that their limits name."""
+    grid, net = formulation.grid, formulation.injection
+    sums = iter(statement.sums(net.matrix, net.constant))
+    for name in ("injection_mw", "injection_mvar")[: 1 + (formulation.network == "ac")]:
+        m.add_component(name, variable := pyo.Var(m.buses, m.periods))
+        _define(m, variable, dict(zip(variable, sums, strict=False)))
+    readings = {
+        (number, t): next(sums)
+        == sum(float(row[k]) * m.flow_mw[grid.branches[k], t] for k in np.flatnonzero(row))
+        for number, row in enumerate(grid.meters.weights)
+        for t in m.periods
+    }
+    m.metered = pyo.Constraint(list(readings), rule=readings)
