@@ -9,11 +9,12 @@ from scipy.optimize import minimize
 BASE_MVA = 100
 
 
-def cheapest_hour(buses, branches, units, load, starts=(0.5,)):
+def cheapest_hour(buses, branches, units, load, starts=(0.5,), interface=None):
     """The least cost of an hour with `units` on; infinite if no dispatch is found.
 
     `load` is each bus's complex power in MVA. Branches have neither tap nor shift. Each start is a
-    place within the voltage limits, from 0 to 1.
+    place within the voltage limits, from 0 to 1. An `interface` is a weight a branch, and the most
+    MW either way.
     """
     size, place = len(buses), {bus["bus"]: i for i, bus in enumerate(buses)}
     near, far = (np.eye(size)[[place[b[end]] for b in branches]] for end in ("from_bus", "to_bus"))
@@ -41,7 +42,9 @@ def cheapest_hour(buses, branches, units, load, starts=(0.5,)):
     def room(x):
         v, _ = state(x)
         ends = (near @ v) * np.conj(y_near @ v), (far @ v) * np.conj(y_far @ v)
-        return np.concatenate([rating**2 - np.abs(power) ** 2 for power in ends])
+        weights, most = interface or (np.zeros(len(branches)), 1.0)
+        across = most / BASE_MVA + np.array([-1, 1]) * (weights @ ends[0].real)
+        return np.concatenate([across, *(rating**2 - np.abs(power) ** 2 for power in ends)])
 
     no_load, linear, square = figures("no_load_cost_per_h", "cost_per_mwh", "cost_per_mw2h")
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 import pytest
 
+from tests.cases import series
 from tests.solving import Solved, solve
 
 NETWORKS = ("dc", "dc-losses", "ac")
@@ -40,6 +41,22 @@ def branch(name, **more):
     return {"branch": name, "from_bus": name[0], "to_bus": name[1], "x_pu": 0.1, **more}
 
 
+def product(name="R", direction="up", **more):
+    return {"product": name, "direction": direction, **more}
+
+
+def required(values, name="R", minutes=60, **more):
+    return series(values, "reserve_mw", minutes, product=name, **more)
+
+
+def offer(unit_name, price=0, name="R", **more):
+    return {"unit": unit_name, "product": name, "price_per_mwh": price, **more}
+
+
+def term(asset, quantity="output", weight=1, limit="X", **more):
+    return {"limit": limit, "asset": asset, "quantity": quantity, "weight": weight, **more}
+
+
 def seeds(quick, slow, first=0):
     later = range(first + quick, first + quick + slow)
     return [*range(first, first + quick), *(pytest.param(s, marks=pytest.mark.slow) for s in later)]
@@ -52,6 +69,13 @@ class Result(Solved):
         frame = self[table]
         key = next(key for key in ("unit", "branch", "link", "bus") if key in frame)
         return frame.loc[frame[key] == name, column].tolist()
+
+    def awarded(self, name="R"):
+        """Each unit's award of a product in the first period, if it has any."""
+        rows = self["reserve_awards"].query("product == @name").drop_duplicates("unit")
+        return {
+            row.unit: round(row.reserve_mw, 3) for row in rows.itertuples() if row.reserve_mw > 1e-3
+        }
 
     def shortfalls(self):
         """Each one's kind, period, bus and size."""

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 import pytest
 
-from tests.models import enumeration
+from tests.models import enumeration, markets
 from tests.models.ac_optimum import cheapest_hour
 from tests.models.draws import Draw
 from tests.models.runs import seeds, solved
@@ -56,8 +56,15 @@ def test_a_battery_also_where_wasting_energy_would_pay(seed):
     compare(draw, [battery, *(enumeration.always_on(u, draw.periods) for u in (cheap, dear))])
 
 
+@pytest.mark.parametrize("seed", seeds(6, 24))
+def test_reserve_products_and_limits(seed):
+    draw = markets.small_market(Draw(seed, periods=3))
+    assert_optimal(solved(draw.settings, **draw.tables), markets.least_objective(draw))
+
+
+@pytest.mark.parametrize("has_interface", [False, True])
 @pytest.mark.parametrize("seed", seeds(2, 2))
-def test_three_buses_on_ac(seed):
+def test_three_buses_on_ac(seed, has_interface):
     draw = Draw(seed, periods=3)
     for bus, other in ("12", "23", "31"):
         draw.add("buses", bus=bus, v_min_pu=0.95, v_max_pu=1.05)
@@ -81,10 +88,19 @@ def test_three_buses_on_ac(seed):
     for row in draw.tables["load_forecast"]:
         row["q_mvar"] = 0.4 * row["p_mw"]
 
+    interface = (np.array([1, 0, -1]), draw.between(5, 25)) if has_interface else None
+    if interface:
+        draw.add("limits", limit="export", min=-interface[1], max=interface[1])
+        for name, weight in (("12", 1), ("31", -1)):
+            draw.add("limit_terms", limit="export", asset=name, quantity="flow", weight=weight)
+
     buses, branches, units = (draw.tables[t] for t in ("buses", "branches", "thermal_units"))
     states = list(product((0, 1), repeat=3))[1:]
     hourly = [
-        {on: cheapest_hour(buses, branches, list(compress(units, on)), load) for on in states}
+        {
+            on: cheapest_hour(buses, branches, list(compress(units, on)), load, interface=interface)
+            for on in states
+        }
         for load in loads * (1 + 0.4j)
     ]
     start = np.array([unit["startup_cost"] for unit in units])

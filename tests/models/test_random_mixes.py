@@ -3,6 +3,7 @@
 import pytest
 
 from tests.models.draws import everything
+from tests.models.markets import add_everything
 from tests.models.runs import NETWORKS, seeds, solved
 
 
@@ -13,10 +14,12 @@ def assert_bounds(bounding, other):
         assert bounding.summary.lower_bound <= other.summary.objective + slack
 
 
+@pytest.mark.parametrize("has_markets", [False, True])
 @pytest.mark.parametrize("seed", seeds(2, 4))
-def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed):
-    network = NETWORKS[seed % 3]
-    draw = everything(seed, network)
+def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed, has_markets):
+    draw = everything(seed, NETWORKS[seed % 3])
+    if has_markets:
+        add_everything(draw)
     first = solved(draw.settings, gap=5e-3, **draw.tables)
     reordered = {name: rows[::-1] for name, rows in draw.tables.items()}
     second = solved(draw.settings, gap=0.05, **reordered)

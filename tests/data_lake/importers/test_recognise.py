@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 from typer.testing import CliRunner
 
@@ -30,6 +32,10 @@ def test_the_command_says_what_it_did_and_overwrites_nothing(tmp_path):
         ("a.json", b'{"a": 1}', "this JSON is of no known kind"),
         ("a.json", b'{"a":\n', "row 2: this is not valid JSON"),
         ("a.json", b'{"bus": 1, "line": 2}', "pandapower cannot use this"),
+        ("a.json", b'{"Parameters": {}, "Buses": {}}', "this is UnitCommitment.jl's JSON, which"),
+        ("a.json.gz", gzip.compress(b'{"Parameters": {}, "Buses": {}}'), "Egret's JSON"),
+        ("a.json.gz", gzip.compress(b"{}" * 99)[:-9], "cannot be unzipped"),
+        ("a.json", b'{"network": {}, "time_series_input": {}}', "this is the GO Competition's"),
         ("a.p", b"", "a pickle can run any code"),
     ],
 )
@@ -48,6 +54,7 @@ def test_unknown_sources_are_bad_input(tmp_path, name, content, why):
         (MATPOWER / "case33bw.m", ["--as", "feeder", "--day", "2026-01-15"], "has no day"),
         (MATPOWER / "case14.m", ["--as", "feeder"], "has no BASE_KV"),
         (MATPOWER / "case9.m", ["--day", "15/01/2026"], "expected YYYY-MM-DD"),
+        (MATPOWER / "case9.m", ["--reserve-products"], "only for RTS-GMLC"),
         (MATPOWER / "case9.m", ["--name", ""], "expected a name"),
     ],
 )

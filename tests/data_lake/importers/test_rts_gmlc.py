@@ -85,3 +85,19 @@ def test_a_damaged_source_is_named(source, tmp_path, file, old, new, why):
     (copy / file).write_text((copy / file).read_text().replace(old, new))
     with pytest.raises(InputError, match=why):
         import_system(copy, tmp_path / "out")
+
+
+@pytest.mark.slow
+def test_all_reserve_products_are_taken_on_request(source, tmp_path):
+    case, _ = imported(source, tmp_path, reserve_products=True)
+    products = case["reserve_products"].set_index("product")
+    minutes = {"Spin_Up": 10, "Flex_Up": 20, "Flex_Down": 20, "Reg_Up": 5, "Reg_Down": 5}
+    assert products.response_minutes.to_dict() == minutes
+    assert list(products.index[products.direction == "down"]) == ["Flex_Down", "Reg_Down"]
+    needs = case["reserve_requirements"]
+    assert len(needs) == 7 * 8784
+    second_hour = needs[needs.time == "2020-01-01 01:00Z"].reserve_mw
+    assert list(second_hour) == [29.572, 32.488, 35.772, 60, 46, 50, 48]
+    offering = set(case["reserve_offers"].unit)
+    assert {"101_CT_1", "309_WIND_1"} <= offering
+    assert not offering & {"121_NUCLEAR_1", "313_STORAGE_1", "122_HYDRO_1"}

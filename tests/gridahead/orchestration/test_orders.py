@@ -59,7 +59,9 @@ def test_without_a_file_nothing_is_daily():
 def test_the_template_shows_the_defaults():
     shown = loaded(re.sub(r"^# (?=\[|\w+ = )", "", TEMPLATE.read_text(), flags=re.M))
     examples = {"alerts": shown.alerts, "retention": shown.retention}
-    assert shown == Operations(format_version=1, systems=[{"name": "north"}], **examples)
+    assert shown == Operations(
+        format_version=1, systems=[{"name": "north", "extend": "rules.py:rule"}], **examples
+    )
 
 
 def test_every_mistake_in_the_file_is_named_without_its_secrets():

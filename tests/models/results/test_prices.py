@@ -3,7 +3,7 @@ from pytest import approx
 
 from tests.cases import series
 from tests.models.pglib import pglib
-from tests.models.runs import branch, buses, solved, status, unit
+from tests.models.runs import branch, buses, offer, product, solved, status, term, unit
 
 
 def test_the_published_dc_prices_of_the_five_bus_case():
@@ -71,3 +71,45 @@ def test_a_ramp_makes_a_price_negative():
         load_forecast=series([30, 90], bus="1"),
     )
     assert run.of("1", "lmp", "buses") == approx([-30, 50], abs=1e-3)
+
+
+def with_markets(network, **steps):
+    """The five-bus case with a binding interface, output cap and two nested products."""
+    tables = pglib("5_pjm")
+    time, names = tables["load_forecast"].time.iloc[0], list(tables["thermal_units"].unit)
+    tables["load_forecast"].loc[tables["load_forecast"].index[2], "p_mw"] += steps.get("load", 0)
+    needs = {"fast": 60 + steps.get("fast", 0), "R": 200 + steps.get("R", 0)}
+    return solved(
+        {"network": network},
+        gap=0.2,
+        **tables,
+        limits=[
+            {"limit": "X", "min": -380 - steps.get("X", 0)},
+            {"limit": "cap", "max": 400 + steps.get("cap", 0), "over": "horizon"},
+        ],
+        limit_terms=[term("L3", "flow"), term("L6", "flow"), term(names[1], weight=3, limit="cap")],
+        reserve_products=[product("fast", counts_towards="R"), product()],
+        reserve_requirements=[
+            {"time": time, "product": k, "reserve_mw": v} for k, v in needs.items()
+        ],
+        reserve_offers=[
+            offer(names[0], 4, "fast"),
+            offer(names[2], 3, "fast"),
+            offer(names[4], 1.5),
+        ],
+    )
+
+
+@pytest.mark.parametrize("network", ["dc", "ac", pytest.param("dc-losses", marks=pytest.mark.slow)])
+def test_prices_of_reserve_and_limits_are_the_changes_in_cost_from_small_steps(network):
+    run = with_markets(network)
+    prices = {
+        **run["reserves"].set_index("product").shadow_price,
+        **-run["limits"].set_index("limit").shadow_price,
+        "load": run["buses"].lmp[2],
+    }
+    assert min(map(abs, prices.values())) > 0.1
+    for name, price in prices.items():
+        change = with_markets(network, **{name: 0.02}).summary.objective - run.summary.objective
+        assert price == approx(change / 0.02, rel=2e-3), name
+    assert run["buses"].lmp_loss.abs().max() < 0.1 * run["buses"].lmp_congestion.abs().max()
