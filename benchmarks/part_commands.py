@@ -37,10 +37,11 @@ class Day:
         return bench.measure(self.name, OURS, self.command, self.cap_s, self.gap)
 
 
-def rts_gmlc(bench: Bench) -> Path:
+def rts_gmlc(bench: Bench, *options: str) -> Path:
     if bench.data is None:
         raise Unavailable("give RTS-GMLC's folder with --data")
-    return instances.imported(bench.data, bench.ledger.folder / "inputs" / "rts_gmlc")
+    folder = bench.ledger.folder / "inputs" / "".join(["rts_gmlc", *options])
+    return instances.imported(bench.data, folder, *options)
 
 
 def day_ahead(bench: Bench) -> Iterator[str]:
@@ -52,6 +53,7 @@ def day_ahead(bench: Bench) -> Iterator[str]:
         Day("rts24-dag", "rts24", verb="dag"),
         Day("rts24-n-1", "rts24", options=secure),
         Day("showcase", "showcase"),
+        Day("showcase-reserve", "showcase-reserve"),
         Day("hydro4", "hydro4"),
         Day("rts73", "rts73", target_s=300),
         Day("ieee118", "ieee118", 0.015, target_s=300),

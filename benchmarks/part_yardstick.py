@@ -9,10 +9,11 @@ import instances
 from bench import Bench
 from measuring import Measurement
 from part_commands import OUTCOME, Day, outcome, rts_gmlc
-from verdicts import table
+from verdicts import MISSED, figure, table
 
 GMLC_DAYS = ("01-09", "02-20", "03-12", "04-23", "06-18", "08-06", "10-01", "11-12")
 """Two a season, of 2020."""
+PRODUCTS_TARGET, PRODUCTS_CAP_S = 2, 120
 FERC_DAYS = tuple(
     f"2015-{month:02}-{1 + (month == 11):02}_{wind}"
     for month in range(1, 13)
@@ -58,6 +59,30 @@ def gmlc(bench: Bench) -> Iterator[str]:
     ]
     yield "Two days a season of RTS-GMLC, in 60 s."
     yield from _measured(bench, days, SHARES)
+
+
+def products(bench: Bench) -> Iterator[str]:
+    """Each day without and with, one straight after the other."""
+    rows, cases = [], {"plain": (), "products": ("--reserve-products",)}
+    for day in GMLC_DAYS:
+        plain, full = (
+            Day(
+                f"{name}-2020-{day}",
+                partial(rts_gmlc, bench, *flags),
+                cap_s=PRODUCTS_CAP_S,
+                options=("--day", f"2020-{day}"),
+            ).measure(bench)
+            for name, flags in cases.items()
+        )
+        if plain and full:
+            ratio = full.usage.wall_s / plain.usage.wall_s
+            is_met = _is_within(0.01, full) and ratio <= PRODUCTS_TARGET
+            cells = (
+                f"{figure(run, 'gap', '.2%')} in {run.usage.wall_s:.0f} s" for run in (plain, full)
+            )
+            rows.append([f"2020-{day}", *cells, f"{ratio:.2f}", "met" if is_met else MISSED])
+    yield f"RTS-GMLC with reserve products: 1% within {PRODUCTS_TARGET} times the time without."
+    yield table(["Day", "Without", "With", "Ratio", "Target"], rows)
 
 
 def ferc(bench: Bench) -> Iterator[str]:

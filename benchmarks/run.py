@@ -43,6 +43,7 @@ def scripts(rows: dict[str, str], bench: Bench) -> Iterator[str]:
 PARTS: dict[str, Callable[[Bench], Iterator[str]]] = {
     "yardstick": part_yardstick.pglib,
     "gmlc": part_yardstick.gmlc,
+    "products": part_yardstick.products,
     "ferc": part_yardstick.ferc,
     "small-days": partial(scripts, {"small-days": "small_days.py"}),
     "day-ahead": part_commands.day_ahead,
