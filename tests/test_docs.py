@@ -1,6 +1,13 @@
 import re
 from pathlib import Path
 
+import pytest
+from pytest import approx
+
+import gridahead
+from tests.cases import write_case
+from tests.solving import solve_case
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -10,3 +17,46 @@ def test_the_docs_name_only_source_files_and_folders_that_exist():
     named = {path for p in pages for path in re.findall(rf"`((?:{top})/[\w/.]*)`", p.read_text())}
     assert len(named) > 30
     assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def saved_examples(page, folder):
+    """Each block of the page that stands under a file's name."""
+    text = (ROOT / "docs" / page).read_text()
+    for name, content in re.findall(r"^`([\w.]+)`\n\n```\w+\n(.*?)```", text, re.M | re.S):
+        (folder / name).write_text(content)
+    return folder
+
+
+def test_the_reserve_example_asks_for_what_the_page_says(tmp_path):
+    unit = {"unit": "G", "bus": "1", "p_min_mw": 0, "p_max_mw": 400, "cost_per_mwh": 10}
+    case = write_case(
+        tmp_path / "case",
+        buses=[{"bus": "1", "zone": "south"}],
+        thermal_units=[unit],
+        load_forecast=[{"time": "2026-01-15 18:00", "bus": "1", "p_mw": 100}],
+    )
+    awards = solve_case(saved_examples("reserve.md", case))["reserve_awards"]
+    held = awards.groupby("product").reserve_mw.sum()
+    assert held["Regulation"] >= 40 - 1e-6
+    assert held.sum() == approx(190)
+
+
+@pytest.mark.slow
+def test_each_example_of_a_limit_shapes_the_showcase_on_ac(tmp_path):
+    run = solve_case(saved_examples("limits.md", tmp_path))
+    limits = run["limits"].groupby("limit")
+    assert (run.summary.status, run.summary.gap <= 0.01) == ("ok", True)
+    assert limits.shadow_price.max()[["North to south", "Gas", "CO2"]].min() > 0
+    assert limits.value.min()["Inertia"] >= 7000
+
+
+@pytest.mark.slow
+def test_the_pyomo_examples_run(tmp_path, capsys):
+    rules = f"{saved_examples('pyomo.md', tmp_path) / 'rules.py'}:rules"
+    result = gridahead.run("showcase", extend=rules, network="dc")
+    limits = result.tables["limits"].set_index("limit")
+    assert (len(limits), limits.value["coal_pile"]) == (25, approx(6000))
+    names = {}
+    exec(re.findall(r"```python\n(.*?)```", (ROOT / "docs/pyomo.md").read_text(), re.S)[1], names)
+    assert names["m"].objective() == approx(solve_case("ccgt8", gap=1e-4).summary.cost, rel=3e-4)
+    assert "min_up" in capsys.readouterr().out

@@ -33,8 +33,8 @@ def _lesser_quality(case: TimedDataset) -> Findings:
         }
         if found := [fault for fault, is_so in faults.items() if is_so]:
             message = (
-                f"{row.product!r} {' and '.join(found)} than {row.counts_towards!r} allows, "
-                "and yet counts towards it; are they the wrong way round?"
+                f"{row.product!r} counts towards {row.counts_towards!r}, though it "
+                f"{' and '.join(found)}; are they the wrong way round?"
             )
             yield row.Index, message
 

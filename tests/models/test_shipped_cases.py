@@ -69,3 +69,13 @@ def test_the_other_24_bus_cases_shed_nothing(name):
 @pytest.mark.slow
 def test_the_showcases_feeds_cover_its_last_day():
     assert gridahead.check("showcase", day="2026-01-21") == []
+
+
+@pytest.mark.slow
+def test_the_showcase_with_products_pays_for_both_and_its_interface_binds():
+    run = solve_case("showcase-reserve")
+    assert (run.summary.status, gridahead.check("showcase-reserve", day="2026-01-21")) == ("ok", [])
+    assert run.summary.gap <= 0.01
+    assert (run["reserves"].groupby("product").price.max() > 1).tolist() == [True, True]
+    assert run["limits"].shadow_price.max() > 1
+    assert_power_flow_agrees(run)

@@ -67,6 +67,23 @@ def test_a_wide_feed_with_reactive_columns():
     assert problems == []
 
 
+@pytest.mark.parametrize(
+    ("text", "zone"),
+    [
+        (f"time,Spin,Fast\n{T0},30,10\n{T1},60,20\n", None),
+        (f"time,zone,Spin,Fast\n{T0},north,30,10\n{T1},north,60,20\n", "north"),
+        (f"time,product,north\n{T0},Spin,30\n{T0},Fast,10\n{T1},Spin,60\n{T1},Fast,20\n", "north"),
+        ("date,product,1,2\n2026-01-15,Spin,30,60\n2026-01-15,Fast,10,20\n", None),
+    ],
+)
+def test_wide_requirements_of_products(text, zone):
+    products = [{"product": name, "direction": "up"} for name in ("Spin", "Fast")]
+    rows, problems = read_table(text, "reserve_requirements", reserve_products=products)
+    assert (problems, set(rows.zone.fillna(""))) == ([], {zone or ""})
+    found = rows.sort_values("time").groupby("product").reserve_mw.agg(list)
+    assert found.to_dict() == {"Spin": [30, 60], "Fast": [10, 20]}
+
+
 def test_a_wide_feed_of_units():
     units = [{"unit": name, "bus": "7", "p_max_mw": 9} for name in ("Wind A", "Sun")]
     text = f"time,Wind A,Sun\n{T0},1,2\n"

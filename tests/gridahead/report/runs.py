@@ -84,6 +84,10 @@ def everything():
         ],
         battery_status=[{"unit": "battery", "energy_mwh": 5}],
         demand_bids=[{"bid": "mill", "bus": "2", "size_mw": 10, "price_per_mwh": 40}],
+        reserve_products=[{"product": IMAGE, "direction": "down"}],
+        reserve_requirements=feed([5] * 5, "reserve_mw", product=IMAGE, price_per_mwh=50),
+        limits=[{"limit": SCRIPT, "max": 40, "penalty": 1}],
+        limit_terms=[{"limit": SCRIPT, "asset": "north", "quantity": "flow"}],
         outages=[{"asset": "east 2", "start": times[1], "end": times[2]}],
         load_forecast=feed([30, 60, 100, 150, 160], bus="3")
         + feed([10, 10, 20, 25, 42], bus=IMAGE),

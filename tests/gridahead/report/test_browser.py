@@ -34,6 +34,8 @@ def test_names_are_text(page):
     assert f"{MARKUP} dam" in texts(page, "#reservoirs .legendtext")
     assert any(IMAGE in text for text in texts(page, "#network .textpoint"))
     assert IMAGE in texts(page, "#prices option")
+    assert IMAGE in texts(page, "#reserve td")
+    assert {SCRIPT} <= set(texts(page, "#limits td")) & set(texts(page, "#limits figcaption"))
     assert page.locator("img").count() == 0
 
 

@@ -57,11 +57,27 @@ def test_a_schedule_worked_by_hand(congested):
     assert "dear Thermal 20.0 600 700 -100 100" in words(html, "settlement")
 
 
+def test_a_product_and_an_interface_worked_by_hand():
+    html = report(
+        two_buses(
+            reserve_products=[{"product": "R", "direction": "up", "response_minutes": 10}],
+            reserve_requirements=series([10] * 3, "reserve_mw", product="R"),
+            reserve_offers=[{"unit": "cheap", "product": "R", "price_per_mwh": 2}],
+            limits=[{"limit": "cut", "max": 90}],
+            limit_terms=[{"limit": "cut", "asset": "tie", "quantity": "flow"}],
+        )
+    )
+    assert "R up, spinning 10 \N{EN DASH} \N{EN DASH} 60" in words(html, "reserve")
+    assert traces(html, "Reserve prices") == {"R in the system": [2, 2, 2]}
+    assert "50.0 to 90.0 90.0 01:00–02:00 20.00" in words(html, "limits")
+    assert traces(html, "cut") == {"Value": [50, 90, 80], "Maximum": [90, 90, 90]}
+
+
 def test_sections_that_do_not_apply_are_left_out(congested, full_page):
     always = ["attention", "commitment", "dispatch", "network", "loadings"]
     records = ["settlement", "search", "audit", "data", "provenance"]
     assert sections(report(congested)) == [*always, "prices", *records]
-    extra = ["reservoirs", "batteries", "reserve", "contingencies", "changes"]
+    extra = ["reservoirs", "batteries", "reserve", "limits", "contingencies", "changes"]
     assert sections(full_page) == [*always, "voltages", "prices", *extra, *records]
 
 

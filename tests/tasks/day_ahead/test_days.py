@@ -71,6 +71,14 @@ def test_a_minimum_up_time_of_48_hours_carries_over_and_a_unit_at_0_mw_stays_on(
         audit(case, days[::2])
 
 
+def test_each_day_has_its_own_budget(system):
+    limit = {"limit": "fuel", "max": 600, "over": "day"}
+    term = {"limit": "fuel", "asset": "cheap", "quantity": "output"}
+    days = run_days(case := system([50] * 48, limits=[limit], limit_terms=[term]), DAYS[:2])
+    assert [sum(of(day, "cheap", "p_mw")) for day in days] == pytest.approx([600, 600])
+    assert audit(case, days).passed
+
+
 def test_the_audit_finds_a_rule_broken_at_midnight_by_days_that_each_pass(system):
     load = [50] * 23 + [150] + [50] * 24
     case = system(load, thermal_units=[CHEAP, {**DEAR, "min_up_h": 4}], unit_status=[OFF])
@@ -99,10 +107,13 @@ def test_ramps_count_from_the_last_output_which_the_result_keeps_for_its_audit(s
         audit(case, [second])
 
 
-def test_a_unit_that_holds_reserve_at_midnight_cannot_stop_at_once(system):
-    units = [CHEAP, {**DEAR, "shutdown_limit_mw": 10}]
+@pytest.mark.parametrize("product", [None, "R"])
+def test_a_unit_that_holds_reserve_at_midnight_cannot_stop_at_once(system, product):
     case = system(
-        [90] * 24 + [20] * 24, {"reserve": {"fraction_of_load": 0.5}}, thermal_units=units
+        [90] * 24 + [20] * 24,
+        thermal_units=[CHEAP, {**DEAR, "shutdown_limit_mw": 10}],
+        reserve_products=[{"product": "R", "direction": "up"}] if product else [],
+        reserve_requirements=hourly([45] * 24 + [10] * 24, column="reserve_mw", product=product),
     )
     days = run_days(case, DAYS[:2])
     assert of(days[1], "dear")[:2] == [True, False]
