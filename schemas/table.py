@@ -47,6 +47,8 @@ class Column:
     choices: tuple[str, ...] = ()
     refers_to: tuple[str, ...] = ()
     """Each value must occur in one of these, written `table.column`."""
+    is_expected: bool = False
+    """Where it is absent, any unknown column may be meant for it, and is an error."""
 
 
 @dataclass(frozen=True)

@@ -115,9 +115,7 @@ def _text(path: Path) -> str:
     limits.FILE_BYTES.enforce(path.stat().st_size, log.file)
     try:
         content = path.read_bytes()
-        if content.startswith(
-            b"\x1f\x8b"
-        ):  # as UnitCommitment.jl's instances come, and Egret's may
+        if content.startswith(b"\x1f\x8b"):  # gzip, in which JSON instances often come
             content = _unzipped(content, log.file)
         try:
             return Decoder([content]).decode(content, log)

@@ -78,7 +78,7 @@ def arrange(body: Body, table: Table, owners: Owners, calendar: Calendar, log: L
     absent = [column for column in table.names if column not in columns]
     for field in others:
         nearest = meant(str(field.header), absent) or _named_in(field, unstated)
-        _report_unknown(field, table, nearest, body.header_row, log)
+        _report_unknown(field, table, nearest, absent, body.header_row, log)
     return Layout(columns)
 
 
@@ -247,12 +247,18 @@ def _named_in(field: Field, owners: Owners) -> str | None:
     return next((key for key, names in owners.items() if found and found <= names), None)
 
 
-def _report_unknown(field: Field, table: Table, nearest: str | None, row: int, log: Log) -> None:
+def _report_unknown(
+    field: Field, table: Table, nearest: str | None, absent: list[str], row: int, log: Log
+) -> None:
     header = str(field.header)
+    expected = [repr(c.name) for c in table.columns if c.is_expected and c.name in absent]
     if nearest:
         in_other_unit = stem(header) == stem(nearest) and unit_in(header)
         advice = " Its values must be in that unit." if in_other_unit else ""
         log.error(f"unknown column; did you mean {nearest!r}?{advice}", row, header)
+    elif expected:
+        advice = "If it is something else, begin its name with _"
+        log.error(f"unknown column; is it {' or '.join(expected)}? {advice}", row, header)
     else:
         log.warn(
             f"unknown column, which is not read{did_you_mean(header, table.names)}", row, header

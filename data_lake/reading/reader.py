@@ -26,6 +26,7 @@ from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.reading.times import Calendar
 from gridahead.data_lake.reading.workbook import Workbook
+from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.dataset import Dataset, Settings
 from gridahead.schemas.feeder.feeder import Feeder
@@ -74,6 +75,10 @@ def read(
             log = Log(entry.label)
             with suppress(Unreadable):
                 frames[table.name] = _table(entry, table, decoder, context, log)
+            if table is LIMITS and _is_unrelated(frames.get(table.name), assigned):
+                del assigned[table.name]
+                frames.pop(table.name, None)
+                (log := Log(entry.label)).warn("it is not read, since there is no limit_terms")
             problems += log.problems
     dataset = kind(chosen, frames, {name: entry.label for name, entry in assigned.items()})
     if isinstance(dataset, Feeder):
@@ -93,6 +98,13 @@ def _table(
         span = frame.time.max().timestamp() - frame.time.min().timestamp()
         limits.PERIODS.enforce(int(span // context.calendar.period_s) + 1, log.file)
     return frame
+
+
+def _is_unrelated(records: pd.DataFrame | None, assigned: Mapping[str, Entry]) -> bool:
+    """Cases from before there were limits may keep something else under so common a name."""
+    if LIMIT_TERMS.name in assigned:
+        return False
+    return records is None or records.dropna(subset="limit")[["min", "max"]].isna().all(axis=None)
 
 
 def _layers(files: Mapping[str, bytes]) -> list[dict[str, bytes]]:

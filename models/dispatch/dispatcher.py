@@ -35,9 +35,7 @@ class Dispatcher:
         self, case: Case, grid: Grid, limits: Iterable[Limit] = (), like: Formulation | None = None
     ) -> None:
         network = case.settings.network
-        self.formulation = formulate(
-            case, grid, network, elastic=True, exact=True, has_margin=True, like=like
-        )
+        self.formulation = formulate(case, grid, network, elastic=True, exact=True, like=like)
         self.equations = Equations(grid, network)
         self.limits = FlowLimits(case, grid, intact=False)
         self.limits.state(limits)

@@ -27,7 +27,8 @@ from gridahead.schemas.case.settings import Network
 
 MARGIN_MW = 2e-5
 """An interior-point method gets this much room in each limit. Without any, a limit that holds a
-unit at the end of its range could have any shadow price up to the penalty."""
+unit at the end of its range could have any shadow price up to the penalty. The stages that
+bound get it too, or their bound could be above the dispatch."""
 
 
 class Resources(NamedTuple):
@@ -100,7 +101,7 @@ def formulate(
     *,
     elastic: bool = False,
     exact: bool = False,
-    has_margin: bool = False,
+    has_margin: bool = True,
     relief: float = 0.0,
     like: Formulation | None = None,
 ) -> Formulation:
@@ -124,7 +125,8 @@ def formulate(
 
     slack = Slack(model, case, elastic)
     requirements = reserve.require(model, case, grid, units, slack)
-    margin = MARGIN_MW * (has_margin and (network != "dc" or model.mark().squares > 0))
+    is_nonlinear = case.settings.network != "dc" or model.mark().squares > 0
+    margin = MARGIN_MW * (has_margin and is_nonlinear)
     stated = limits.require(model, case, grid, parts, resources.bounds, metered, slack, margin)
     pooled = [model.variable("relief")] if relief else []
     for amount in pooled:

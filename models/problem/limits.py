@@ -94,17 +94,20 @@ def bounds(case: Case) -> list[Bound]:
 class _Spans(NamedTuple):
     number: np.ndarray
     """Of each period's span."""
-    share: np.ndarray
-    """How much of each span the horizon covers."""
+    is_begun: np.ndarray
+    """Whether a span is a day that the look-ahead only begins."""
 
 
 def _spans(case: Case) -> dict[str, _Spans]:
     number, days = pd.factorize(case.times.tz_convert(case.settings.timezone).date)
-    whole = [(case.midnight(day + timedelta(1)) - case.midnight(day)) / case.period for day in days]
+    end = case.times[-1] + case.period
+    is_begun = [
+        case.settings.look_ahead_h > 0 and end < case.midnight(d + timedelta(1)) for d in days
+    ]
     return {
-        "period": _Spans(np.arange(len(number)), np.ones(len(number))),
-        "day": _Spans(number, np.minimum(np.bincount(number) / whole, 1.0)),
-        "horizon": _Spans(0 * number, np.ones(1)),
+        "period": _Spans(np.arange(len(number)), np.zeros(len(number), dtype=bool)),
+        "day": _Spans(number, np.array(is_begun)),
+        "horizon": _Spans(0 * number, np.zeros(1, dtype=bool)),
     }
 
 
@@ -112,7 +115,7 @@ def _of(
     case: Case, rows: list[Any], terms: list[Term], spans: dict[str, _Spans]
 ) -> Iterator[Bound]:
     """One limit's bounds. It applies wherever it has both a row and a term."""
-    (number, share), is_summed = spans[rows[0].over], rows[0].over != "period"
+    (number, is_begun), is_summed = spans[rows[0].over], rows[0].over != "period"
     timed = {number[row.period]: row for row in rows if row.period >= 0}
     always = next((row for row in rows if pd.isna(row.time)), None)
     sizes = [
@@ -130,8 +133,8 @@ def _of(
                 name=row.limit,
                 periods=np.flatnonzero(number == span),
                 terms=own,
-                low=share[span] * row.min,
-                high=share[span] * row.max,
+                low=-np.inf if is_begun[span] and row.min > 0 else row.min,
+                high=np.inf if is_begun[span] and row.max < 0 else row.max,
                 penalty=None if np.isnan(row.penalty) else row.penalty,
                 hours=case.period_h / hours,
                 scale=scale,
@@ -184,7 +187,7 @@ def require(
     slack: Slack,
     margin_mw: float,
 ) -> list[StatedLimit]:
-    """Each bound is `margin_mw` wider than it is written."""
+    """Each bound is wider than it is written, by `margin_mw` of its lightest term."""
     quantity, stated, nothing = quantities(model, case, parts), [], Linear.of(np.zeros(1))
     for bound, gives in zip(found, _gives(model, case, found, slack), strict=True):
         terms = [t.weight * quantity(*t[:3])[t.period : t.period + 1] for t in bound.terms]
@@ -193,9 +196,10 @@ def require(
                 terms.append(bound.term_hours * meter[1] * readings[meter[0]][t : t + 1])
         value, row = total(terms, nothing), None
         if np.isfinite([bound.low, bound.high]).any():
-            is_priced = any(term.quantity in IN_MW for term in bound.terms)
+            weights = [abs(t.weight) for t in bound.terms if t.quantity in IN_MW and t.weight]
+            is_priced = bool(weights)
             low, high = bound.low / bound.scale, bound.high / bound.scale
-            margin = margin_mw * is_priced
+            margin = margin_mw * min(weights, default=0.0) / (bound.scale * bound.term_hours)
             rule = Relation(total(gives, value * (1 / bound.scale)), low - margin, high + margin)
             row = int(model.require(f"limit {bound.name}", rule, priced=is_priced)[0])
         stated.append(StatedLimit(bound, value, row))

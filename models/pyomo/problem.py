@@ -1,8 +1,10 @@
 """The whole problem as one Pyomo model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 
 from gridahead.models.networks.grid import Grid
@@ -12,6 +14,7 @@ from gridahead.models.pyomo import networks, security
 from gridahead.models.pyomo.decisions import QUANTITIES, decisions
 from gridahead.models.pyomo.resources import Statement
 from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.reserve import RESERVE_PRODUCTS, RESERVE_REQUIREMENTS
 
 
 def pyomo_model(
@@ -19,7 +22,8 @@ def pyomo_model(
 ) -> pyo.ConcreteModel:
     """On the case's network or, if that is AC, on its cone relaxation."""
     grid, network, m = Grid.of(case), case.settings.network, decisions(case)
-    formulation = formulate(case, grid, network, elastic=is_elastic, exact=True)
+    case = _with_all_reserve(case)
+    formulation = formulate(case, grid, network, elastic=is_elastic, exact=True, has_margin=False)
     statement = Statement(m, formulation.program, is_relaxed=is_cone)
     m.buses = pyo.Set(initialize=list(grid.buses), dimen=1)
     m.flow_to_mw = pyo.Var(list(grid.branches), m.periods, initialize=0.0)
@@ -35,6 +39,15 @@ def pyomo_model(
         cost += security.add(m, case, grid, is_elastic=is_elastic)
     m.objective = pyo.Objective(expr=cost)
     return m
+
+
+def _with_all_reserve(case: Case) -> Case:
+    """Units hold only reserve that a requirement names, and a user may yet add a rule on any."""
+    rows = case[RESERVE_REQUIREMENTS]
+    named = [None, *case[RESERVE_PRODUCTS]["product"]]
+    none = pd.DataFrame({"time": case.times[0], "product": named, "reserve_mw": 0.0})
+    rows = pd.concat([rows, RESERVE_REQUIREMENTS.typed(none)], ignore_index=True)
+    return replace(case, frames={**case.frames, RESERVE_REQUIREMENTS.name: rows})
 
 
 def _define(m: pyo.ConcreteModel, variable: pyo.Var, values: dict[Any, Any]) -> None:

@@ -65,8 +65,9 @@ def _foreign(
             kind = component.ctype.__name__
             yield f"{component.name} is a new {kind}; expected only linear constraints"
     for variable, domain, _ in before:
-        if variable.is_integer() and not domain.isdiscrete():
-            yield f"{variable.name} is made a whole number; expected only linear constraints"
+        is_range = variable.is_continuous() and not domain.isdiscrete()
+        if variable.domain is not domain and not is_range:
+            yield f"{variable.name} is given another domain; expected only linear constraints"
     is_attached = hasattr(returned, "model") and returned.model() is m
     if returned is not None and not is_attached:
         yield "it returns something that is not in the model; write m.name = Constraint(...)"
@@ -97,19 +98,14 @@ def _as_limit(case: Case, row: _Row, own: dict[int, str]) -> tuple[dict, list[di
     high = inf if row.high is None else row.high - linear.constant
     if low > high or not (linear.linear_vars or low <= 0 <= high):
         raise _Refusal("can never hold")
-
-    terms, times = (
-        [],
-        {
-            variable.index()[-1]
-            for variable in linear.linear_vars
-            if id(variable.parent_component()) in own
-        },
-    )
-    hours = case.period_h if len(times) > 1 else 1.0
-    for variable, weight in zip(linear.linear_vars, linear.linear_coefs, strict=True):
-        if (quantity := own.get(id(variable.parent_component()))) is None:
+    for variable in linear.linear_vars:
+        if id(variable.parent_component()) not in own:
             raise _Refusal(f"uses {variable.name}; expected only {', '.join(QUANTITIES)}")
+
+    times = {variable.index()[-1] for variable in linear.linear_vars}
+    terms, hours = [], case.period_h if len(times) > 1 else 1.0
+    for variable, weight in zip(linear.linear_vars, linear.linear_coefs, strict=True):
+        quantity = own[id(variable.parent_component())]
         asset, *product, t = variable.index()
         terms.append(
             {

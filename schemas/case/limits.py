@@ -98,8 +98,8 @@ LIMITS = Table(
     "Bounds on sums of limit_terms. A row with a time replaces the limit's row without.",
     (
         Column("limit", "text", "Its name", required=True),
-        Column("min", "number", "The sum's least value", default=-inf),
-        Column("max", "number", "Its greatest", default=inf),
+        Column("min", "number", "The sum's least value", default=-inf, is_expected=True),
+        Column("max", "number", "Its greatest", default=inf, is_expected=True),
         Column(
             "over",
             "text",
@@ -146,7 +146,7 @@ LIMIT_TERMS = Table(
             required=True,
             choices=tuple(ASSETS),
         ),
-        Column("weight", "number", "Its factor", default=1.0),
+        Column("weight", "number", "Its factor", default=1.0, is_expected=True),
         Column("time", "time", "Its period; absent: every period"),
         product("For `reserve`, that product's award; absent: `reserve_mw` of dispatch"),
     ),

@@ -112,7 +112,13 @@ RESERVE_REQUIREMENTS = Table(
     "Reserve to hold. Rows with a price are steps of a demand curve, on top of the row without.",
     (
         common.TIME,
-        Column("zone", "text", "A zone of buses; absent: the system", refers_to=("buses.zone",)),
+        Column(
+            "zone",
+            "text",
+            "A zone of buses; absent: the system",
+            refers_to=("buses.zone",),
+            is_expected=True,
+        ),
         Column("reserve_mw", "number", "The requirement, or the step", required=True, at_least=0),
         product("Absent: the unnamed reserve, by the rule of case.toml"),
         Column(

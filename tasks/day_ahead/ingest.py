@@ -9,17 +9,15 @@ import pandas as pd
 from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store import amendments
-from gridahead.data_lake.store.amendments import Amendments, numbered
+from gridahead.data_lake.store.amendments import Amendments
 from gridahead.data_lake.store.datasets import save_dataset
 from gridahead.data_lake.store.lake import Place, Run
-from gridahead.schemas.case.case import FEEDS, Case
-from gridahead.schemas.case.hydro import PAST_RELEASES
-from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
-from gridahead.schemas.case.reserve import RESERVE_OFFERS
 from gridahead.schemas.problems import Problem, errors
 from gridahead.tasks.day_ahead.carry import STATE, carried, status_digests
 from gridahead.tasks.day_ahead.extension import Extension, extended
+from gridahead.tasks.day_ahead.horizon import cut_to_horizon, severed_limits
 from gridahead.tasks.day_ahead.inputs import options_of
 from gridahead.tasks.day_ahead.late_feeds import SERIES, late, repeated
 from gridahead.tasks.quality.history import against_own_feeds
@@ -100,10 +98,10 @@ def _for_the_day(
     if covered < wanted:
         message = f"the feeds allow a look-ahead of {covered:g} h, not of {wanted:g} h"
         problems.append(Problem(Case.SETTINGS_FILE, message, severity="warning"))
-    one_day = _cut_to_horizon(_looking_ahead(case, min(wanted, covered)))
+    one_day = cut_to_horizon(_looking_ahead(case, min(wanted, covered)))
     if one_day["load_forecast"].empty and not case["load_forecast"].time.dropna().empty:
         return one_day, [*problems, _other_days(case, case.settings.day)]
-    return one_day, problems + against_own_feeds(one_day, case)
+    return one_day, problems + severed_limits(case, one_day) + against_own_feeds(one_day, case)
 
 
 def _looking_ahead(case: Case, hours: float) -> Case:
@@ -115,33 +113,6 @@ def _hours_covered(case: Case) -> float:
     lasts = (case[name].time.max() for name in SERIES)
     ends = [last + case.period for last in lasts if last >= case.times[0]]
     return max(0.0, (min(ends, default=case.day_end) - case.day_end) / pd.Timedelta(hours=1))
-
-
-def _cut_to_horizon(case: Case) -> Case:
-    start, end = case.times[0], case.times[-1] + case.period
-    frames = dict(case.frames)
-    for table in FEEDS:
-        if table.name in frames and "time" in table.names and table is not PAST_RELEASES:
-            time = frames[table.name].time
-            is_kept = time.isna() | time.between(start, end, inclusive="left")
-            frames[table.name] = frames[table.name][is_kept].reset_index(drop=True)
-    return replace(case, frames=frames | _mended(case, replace(case, frames=frames)))
-
-
-def _mended(whole: Case, cut: Case) -> dict[str, pd.DataFrame]:
-    """What cutting to the horizon would otherwise change in meaning."""
-    frames = {}
-    # A product whose offers are all for other days is given by nobody, not by everybody.
-    offers = whole[RESERVE_OFFERS]
-    if len(lost := offers[~offers["product"].isin(cut[RESERVE_OFFERS]["product"])]):
-        nothing = lost.drop_duplicates("product").assign(max_mw=0.0).drop(columns="time")
-        frames[RESERVE_OFFERS.name] = numbered(RESERVE_OFFERS, [cut[RESERVE_OFFERS], nothing])
-    # A limit whose bounds or whose terms are all for other days does not apply.
-    gone = [set(whole[t]["limit"].dropna()) - set(cut[t]["limit"]) for t in (LIMITS, LIMIT_TERMS)]
-    for table in (LIMITS, LIMIT_TERMS):
-        if (is_gone := cut[table]["limit"].isin(set.union(*gone))).any():
-            frames[table.name] = cut[table][~is_gone].reset_index(drop=True)
-    return frames
 
 
 def _misdated(case: Case) -> list[Problem]:

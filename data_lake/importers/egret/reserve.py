@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gridahead.data_lake.importers.egret.document import Document, Record
 from gridahead.data_lake.importers.egret.tables import Tables, Term, Values
@@ -13,6 +14,7 @@ from gridahead.data_lake.importers.imported import Notes
 HEADROOM = "headroom"
 ONLINE = "supplemental_spinning"
 """The part of supplemental reserve that running units give. The product itself is the rest."""
+LENDER = "reserve shortfall"
 
 
 class Service(NamedTuple):
@@ -67,10 +69,13 @@ def add_reserve(
         _offer(unit, products, tables)
         if shares_ramps:
             _share_ramps(unit, products, has_headroom, tables)
-    notes.assume(
-        "A service that falls short pays its penalty in each requirement that it counts towards, "
-        "where Egret charges it once"
-    )
+    if offers := [row for row in tables["reserve_offers"] if row["unit"] == LENDER]:
+        most = pd.DataFrame(offers).groupby("product").max_mw.max().sum()
+        _add_lender(units[0], most, tables)
+        notes.assume(
+            f"What a nested service lacks is bought at its penalty from {LENDER!r}, a battery "
+            "without energy, so that it is paid for once"
+        )
     notes.assume(
         "Requirements of a group of units, which are limits with a penalty",
         (region.name for region in regions if asked[region]),
@@ -131,6 +136,7 @@ def _require(
     tables: Tables,
 ) -> None:
     members = [unit for unit in units if unit.record.text(place.kind, "") == place.name]
+    lent: list[Term] = []
     for name in products:
         service = SERVICES[name]
         counted = NESTED[: NESTED.index(name) + 1] if name in NESTED else (name,)
@@ -142,6 +148,8 @@ def _require(
         required = np.where(amounts[-1] > 0, np.sum(amounts, axis=0), 0.0)
         if not required.any():
             continue
+        if name in NESTED and set(products) & set(NESTED[NESTED.index(name) + 1 :]):
+            lent.append(_lend(place, name, amounts[-1], price, tables))
         if place is system:
             tables.add_series(
                 "reserve_requirements", product=name, reserve_mw=required, price_per_mwh=price
@@ -151,7 +159,34 @@ def _require(
             place.refuse(f"{service.requirement}_requirement", "no thermal generator is in it")
         counted += (ONLINE,) * (name == "supplemental")
         terms = [Term(1.0, unit.name, "reserve", each) for unit in members for each in counted]
-        tables.limit(f"{place.name} {name}", terms, low=required, penalty=price)
+        tables.limit(
+            f"{place.name} {name}", terms + lent * (name in NESTED), low=required, penalty=price
+        )
+
+
+def _lend(place: Record, name: str, most: np.ndarray, price: float, tables: Tables) -> Term:
+    """In Egret, what a service lacks counts towards the slower ones of its place as if held."""
+    product = f"{place.name} {name} shortfall".lstrip()
+    tables.add(
+        "reserve_products",
+        product=product,
+        direction="up",
+        response_minutes=SERVICES[name].minutes,
+        duration_minutes=0,
+        counts_towards=None if place.name else name,
+    )
+    tables.add_timed(
+        "reserve_offers", unit=LENDER, product=product, max_mw=most, price_per_mwh=price
+    )
+    return Term(1.0, LENDER, "reserve", product)
+
+
+def _add_lender(beside: Thermal, mw: float, tables: Tables) -> None:
+    empty = dict.fromkeys(("charge_max_mw", "energy_min_mwh", "energy_max_mwh"), 0)
+    tables.add(
+        "batteries", unit=LENDER, bus=beside.record.text("bus"), discharge_max_mw=mw, **empty
+    )
+    tables.add("battery_status", unit=LENDER, energy_mwh=0)
 
 
 def _offer(unit: Thermal, products: list[str], tables: Tables) -> None:

@@ -62,6 +62,9 @@ def add_unit(record: Record, tables: Tables) -> Thermal:
         else None,
     )
     for hours, cost in colder:
+        if 0 < -unit.initial_h < hours and round(unit.initial_h / tables.period_h, 9) % 1:
+            why = "Egret rounds it for the start-up cost alone; expected a whole number of periods"
+            record.refuse("initial_status", why)
         tables.add("startup_costs", unit=name, after_off_h=hours, cost=cost)
     history = {"is_on": unit.initial_h > 0, "hours_in_state": abs(unit.initial_h)}
     tables.add("unit_status", unit=name, **history, p_mw=unit.initial_mw)

@@ -24,14 +24,16 @@ def place(product: str | None, zone: str | None) -> str:
 
 def reserve(view: View) -> Section:
     table = results.RESERVE_RESULTS.typed(view.schedule[results.RESERVE_RESULTS])
-    table = table.assign(name=list(map(place, table["product"], table.zone)))
+    kinds = table["product"]
+    kinds = kinds.fillna("Unnamed reserve") if kinds.notna().any() else kinds
+    table = table.assign(name=list(map(place, kinds, table.zone)))
     required, held, missing, unmet, price = (
         by_period(table, "name", column, view.case.times) for column in FIGURES
     )
     names = required.index[required.max(axis=1) > 0]
     if names.empty:
         return Section("reserve", "Reserve", [])
-    margin, settings = (held - required).loc[names], view.case.settings.reserve
+    margin, settings = (held + unmet - required).loc[names], view.case.settings.reserve
     text = RULES[settings.rule] + " It also covers the largest unit." * settings.cover_largest_unit
     urgency = pd.DataFrame(
         {

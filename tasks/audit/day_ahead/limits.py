@@ -33,14 +33,15 @@ def check_limits(evidence: Evidence, fleets: Sequence[Fleet], findings: Findings
         over = own[0].over
         hours = 1.0 if over == "period" else case.period_h
         value, has_terms, scale = _sum(terms.get(name, []), series, hours, evidence.periods)
-        for periods, share in _spans(case, over):
+        for periods, is_open in _spans(case, over):
             dated = [row for row in own if row.period in periods]
             if not (given := dated or [row for row in own if pd.isna(row.time)]):
                 continue
             if not has_terms[periods].any():
                 continue
             row, total, start = given[0], value[periods].sum(), case.times[periods[0]]
-            excess = max(share * row.min - total, total - share * row.max, 0.0)
+            lacking = 0.0 if is_open and row.min > 0 else row.min - total
+            excess = max(lacking, 0.0 if is_open and row.max < 0 else total - row.max, 0.0)
             if pd.isna(row.penalty):
                 key = Shortfall("limit", int(periods[0]), limit=name)
                 charges.found[key], charges.scales[key] = excess, scale
@@ -106,13 +107,16 @@ def _sum(
     return value, has_terms, heaviest[True] or heaviest[False] / STATE_MW or 1.0
 
 
-def _spans(case: Case, over: str) -> Iterator[tuple[np.ndarray, float]]:
-    """The periods of each span, and the share of it that they cover."""
+def _spans(case: Case, over: str) -> Iterator[tuple[np.ndarray, bool]]:
+    """The periods of each span, and whether the look-ahead ends before it does."""
     periods = np.arange(len(case.times))
     if over != "day":
-        yield from ((span, 1.0) for span in (periods[:, None] if over == "period" else [periods]))
+        yield from ((span, False) for span in (periods[:, None] if over == "period" else [periods]))
         return
     days = case.times.tz_convert(case.settings.timezone).date
     for day in dict.fromkeys(days):
         length = case.midnight(day + timedelta(days=1)) - case.midnight(day)
-        yield periods[days == day], min((days == day).sum() * case.period / length, 1.0)
+        yield (
+            periods[days == day],
+            (case.settings.look_ahead_h > 0 and (days == day).sum() * case.period < length),
+        )

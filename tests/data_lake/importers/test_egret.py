@@ -87,6 +87,8 @@ def instance(system=None, generator=None, **elements):
     }
 
 
+NO_REGULATION = {"regulation_up_requirement": 7, "spinning_reserve_requirement": 40}
+"""No unit regulates, and they can spin 40 MW. So only regulation falls short."""
 STORE = {"bus": "b", "energy_capacity": 40, "max_charge_rate": 20, "max_discharge_rate": 20}
 
 
@@ -101,6 +103,7 @@ STORE = {"bus": "b", "energy_capacity": 40, "max_charge_rate": 20, "max_discharg
         (instance({"reserve_requirement": 150, "reserve_shortfall_cost": 7}), 1200 + 2 * 10 * 7),
         (instance({"spinning_reserve_requirement": 30}, {"spinning_cost": 4}), 1200 + 2 * 10 * 4),
         (instance({"time_period_length_minutes": 30}), 600),
+        (instance(NO_REGULATION), 1200 + 2 * 7 * 900 / 4),
     ],
 )
 def test_small_instances_worked_by_hand(document, optimum, tmp_path):
@@ -117,6 +120,10 @@ def test_small_instances_worked_by_hand(document, optimum, tmp_path):
         (instance(generator={"ramp_up_60min": timed(1, 2)}), "ramp_up_60min: it changes with time"),
         (instance(generator={"p_max": timed(1)}), "p_max: expected a list of 2 values"),
         (instance(generator={"p_max": "many"}), "p_max: found 'many'; expected a finite number"),
+        (
+            instance(generator={"initial_status": -1.4, "startup_cost": [[1, 5], [2, 9]]}),
+            "initial_status: Egret rounds it",
+        ),
         (instance(generator={"bus": None}), "generator 'G', bus: this key is missing"),
         (instance(storage={"S": STORE | {"retention_rate_60min": 0.9}}), "self-discharge cannot"),
         (instance(pipeline={"P": {}}), "pipeline 'P', its kind: such elements cannot be stated"),

@@ -151,3 +151,23 @@ def test_parquet_long_or_wide():
     ):
         assert load(frame.to_parquet(), suffix=".parquet") == LOAD
     assert "damaged" in only_problem(long.to_parquet()[:-20], suffix=".parquet")
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "words"),
+    [
+        ("reserve_requirements", f"time,region,reserve_mw\n{T0},Nord,5\n", "is it 'zone'?"),
+        ("limit_terms", "limit,asset,quantity,coefficient\nX,G,output,2\n", "is it 'weight'?"),
+        ("limits", "limit,min,upper\nX,1,2\n", "is it 'max'?"),
+    ],
+)
+def test_an_unknown_column_that_could_change_a_rule_is_an_error(table, text, words):
+    problem = only_problem(text, table)
+    assert (problem.startswith("error"), words in problem) == (True, True)
+
+
+@pytest.mark.parametrize("text", ["branch,summer,winter\n12,5,6\n", "branch,limit\n12,5\n", ""])
+def test_something_else_that_is_called_limits_is_passed_over_with_a_warning(text):
+    rows, problems = read_table(text, "limits")
+    assert rows is None
+    assert problems == ["warning: limits.csv: it is not read, since there is no limit_terms"]

@@ -3,7 +3,9 @@
 import pytest
 from pytest import approx
 
-from tests.cases import at, series
+from gridahead.schemas.case.options import Options
+from gridahead.tasks.day_ahead.ingest import parse
+from tests.cases import at, case_files, series
 from tests.models.runs import NETWORKS, branch, buses, solved, status, term, unit
 
 DEAR = unit("D", p_max_mw=200, cost_per_mwh=30)
@@ -103,10 +105,52 @@ def test_a_budget_counts_hours_but_a_start_counts_once(network, minutes):
     assert (row.time, row.value, row.shadow_price) == (at(0), approx(1000), approx(2.5, abs=1e-3))
 
 
-def test_a_daily_budget_begins_again_at_midnight_and_is_in_proportion_for_the_look_ahead():
-    settings = {"day": "2026-01-15", "look_ahead_h": 6}
-    run = limited({"max": 480, "over": "day"}, term("G"), load=[100] * 48, settings=settings)
-    assert list(run["limits"].value) == approx([480, 120])
+AHEAD = {"day": "2026-01-15", "look_ahead_h": 6}
+
+
+@pytest.mark.parametrize(
+    ("rows", "unit", "values"),
+    [
+        ([{"max": 480}], "G", [480, 480]),
+        ([{"min": 1000}], "D", [1000, 0]),
+        ([{"max": 480, "time": at(12)}, {"max": 70, "time": at(36)}], "G", [480, 70]),
+    ],
+)
+def test_a_daily_limit_begins_again_at_midnight_and_only_caps_the_look_ahead(rows, unit, values):
+    rows = [row | {"over": "day"} for row in rows]
+    run = limited(rows, term(unit), load=[100] * 48, settings=AHEAD)
+    assert list(run["limits"].value) == approx(values)
+
+
+def test_a_unit_may_start_in_the_look_ahead_under_a_daily_cap_on_starts():
+    run = limited(
+        {"max": 2, "over": "day"},
+        term("D", "start"),
+        units=[unit(), DEAR | {"p_min_mw": 60}],
+        load=[50] * 26 + [150] * 22,
+        settings=AHEAD,
+    )
+    assert (run.summary.status, run.of("D", "is_on").index(True)) == ("ok", 26)
+
+
+def test_a_limit_that_the_day_cuts_in_two_is_warned_of():
+    files = case_files(
+        {"day": "2026-01-16"},
+        load_forecast=series([90] * 48, bus="1"),
+        limits=[{"limit": "X", "max": 5, "over": "horizon"}],
+        limit_terms=[term("G", time=at(24)), term("G", weight=-1, time=at(23))],
+    )
+    (problem,) = parse(files, Options())[1]
+    assert (problem.file, problem.row, problem.severity) == ("limit_terms.csv", 3, "warning")
+
+
+@pytest.mark.parametrize("network", ["dc-losses", "ac"])
+@pytest.mark.parametrize("heavy", [0, 1e4])
+def test_the_bound_and_the_dispatch_agree_on_a_limit_that_is_worth_much(network, heavy):
+    units = [unit(), DEAR | {"cost_per_mwh": 150}, unit("Z", cost_per_mwh=900)]
+    terms = term("G"), term("Z", weight=heavy)
+    run = limited({"max": 75}, *terms, units=units, load=[80] * 3, network=network)
+    assert (run.summary.cost, run.summary.lower_bound) == approx((4500, 4500), abs=0.1)
 
 
 def test_rows_with_a_time_replace_those_without():

@@ -97,7 +97,9 @@ def test_constraints_bounds_and_fixed_values_join_the_cases_own_limits(case):
             ),
             "no has a figure",
         ),
-        (lambda m: setattr(m.p_mw["G", 0], "domain", pyo.Integers), "is made a whole number"),
+        (lambda m: setattr(m.p_mw["G", 0], "domain", pyo.Integers), "another domain"),
+        (lambda m: setattr(m.p_mw["G", 0], "domain", pyo.RangeSet(0, 99, 9)), "another domain"),
+        (lambda m: setattr(m.is_on["G", 0], "domain", pyo.UnitInterval), "another domain"),
         (lambda m: m.p_mw["G", 0] <= 1, "returns something that is not in the model"),
         (lambda m: sys.exit(0), "SystemExit"),
         (7, "expected a function"),
@@ -167,3 +169,13 @@ def test_the_dag_obeys_the_rule(case, tmp_path):
     )
     dispatch = pd.read_parquet(tmp_path / "out" / "dispatch.parquet")
     assert outputs({"dispatch": dispatch}) == approx([85, 55, 85, 85])
+
+
+def test_a_rule_on_reserve_means_the_same_when_added_to_the_whole_model(case):
+    def rule(m):
+        m.spare = pyo.Constraint(expr=m.reserve_mw["G", 0] >= 40)
+
+    rule(m := gridahead.to_pyomo(case))
+    pyo.SolverFactory("highs").solve(m)
+    assert m.objective() == approx(gridahead.run(case, extend=rule, gap=0).summary.objective)
+    assert m.p_mw["G", 0].value == approx(60)
