@@ -24,6 +24,11 @@ def late(case: Case, expected: Iterable[str] | None = None) -> list[str]:
 
 def _is_complete(case: Case, name: str) -> bool:
     time = case[name].time
+    if name == "limits" and (is_daily := case[name].over.isin(["day"]) & time.notna()).any():
+        if time[is_daily].max() < case.times[0]:
+            return False
+        if (time := time[~is_daily].dropna()).empty:
+            return True
     is_unreadable = name in SERIES and time.isna().any()
     return is_unreadable or time.max() >= case.day_end - case.period
 

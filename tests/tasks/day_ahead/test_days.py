@@ -71,6 +71,13 @@ def test_a_minimum_up_time_of_48_hours_carries_over_and_a_unit_at_0_mw_stays_on(
         audit(case, days[::2])
 
 
+def test_a_daily_budget_has_come_once_the_day_has_its_row(system):
+    limit = {"limit": "fuel", "max": 600, "over": "day", "time": "2026-01-15 00:00"}
+    case = system([50] * 48, limits=[limit])
+    awaited = [feeds_awaited(case, date.fromisoformat(day), ["limits"]) for day in DAYS[:2]]
+    assert awaited == [[], ["limits"]]
+
+
 def test_each_day_has_its_own_budget(system):
     limit = {"limit": "fuel", "max": 600, "over": "day"}
     term = {"limit": "fuel", "asset": "cheap", "quantity": "output"}
