@@ -56,14 +56,14 @@ def test_a_battery_also_where_wasting_energy_would_pay(seed):
     compare(draw, [battery, *(enumeration.always_on(u, draw.periods) for u in (cheap, dear))])
 
 
-@pytest.mark.parametrize("seed", seeds(6, 24))
+@pytest.mark.parametrize("seed", seeds(4, 26))
 def test_reserve_products_and_limits(seed):
     draw = markets.small_market(Draw(seed, periods=3))
     assert_optimal(solved(draw.settings, **draw.tables), markets.least_objective(draw))
 
 
 @pytest.mark.parametrize("has_interface", [False, True])
-@pytest.mark.parametrize("seed", seeds(2, 2))
+@pytest.mark.parametrize("seed", seeds(1, 3))
 def test_three_buses_on_ac(seed, has_interface):
     draw = Draw(seed, periods=3)
     for bus, other in ("12", "23", "31"):

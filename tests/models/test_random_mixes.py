@@ -15,7 +15,7 @@ def assert_bounds(bounding, other):
 
 
 @pytest.mark.parametrize("has_markets", [False, True])
-@pytest.mark.parametrize("seed", seeds(2, 4))
+@pytest.mark.parametrize("seed", seeds(1, 5))
 def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed, has_markets):
     draw = everything(seed, NETWORKS[seed % 3])
     if has_markets:

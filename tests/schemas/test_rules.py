@@ -37,7 +37,7 @@ CASE_EXAMPLES = [
     ({("demand_bids", 0): {"bid": "B"}}, "error demand_bids 2 bid: 'B' is also in batteries"),
     ({SLOW: {"counts_towards": "fast"}}, "error reserve_products 2 counts_towards: the products"),
     ({FAST: {"direction": "down"}}, "error reserve_products 3 counts_towards: 'fast' is down and"),
-    ({FAST: {"response_minutes": 60}}, "warning reserve_products 3 counts_towards: 'fast' may"),
+    ({FAST: {"response_minutes": 60}}, "warning reserve_products 3 counts_towards: 'fast' counts"),
     ({"limit_terms": []}, "warning reserve_products 2 product: nothing requires 'slow'"),
     ({G: {"start_minutes": None}}, "warning reserve_products 2 is_spinning: no unit has start_m"),
     ({("renewables", 0): {"is_curtailable": False}}, "warning reserve_offers 2 unit: 'W' is not"),

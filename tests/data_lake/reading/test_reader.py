@@ -82,7 +82,10 @@ def saved(table, rows, rng):
 
 def read_alone(kind, table, suffix, content):
     toml = 'format_version = 1\nname = "n"\n' + (f'timezone = "{ZONE}"' if kind is Case else "")
-    return read({kind.SETTINGS_FILE: toml.encode(), table.name + suffix: content}, kind)
+    files = {kind.SETTINGS_FILE: toml.encode(), table.name + suffix: content}
+    if table.name == "limits":  # Alone, it may be something else of that name.
+        files["limit_terms.csv"] = b"limit,asset,quantity\nX,G,output\n"
+    return read(files, kind)
 
 
 @pytest.mark.parametrize(("kind", "table"), TABLES, ids=[table.name for _, table in TABLES])

@@ -29,7 +29,7 @@ def linear(draw):
     return draw
 
 
-@pytest.mark.parametrize("seed", seeds(3, 9))
+@pytest.mark.parametrize("seed", seeds(1, 11))
 def test_its_dc_optimum_is_ours(seed):
     draw = linear(add_everything(everything(seed, "dc", ("none", "n-1")[seed % 2])))
     run = solved(draw.settings, **draw.tables)

@@ -110,6 +110,7 @@ def test_what_is_no_linear_constraint_is_refused_by_name(case, rule, why):
         ingest(case, Options(), extend=rule)
 
 
+@pytest.mark.slow
 def test_the_command_runs_the_rule_once_and_then_needs_only_its_rows(case, tmp_path):
     def command(*words):
         return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
@@ -137,6 +138,7 @@ def test_the_command_runs_the_rule_once_and_then_needs_only_its_rows(case, tmp_p
     )
 
 
+@pytest.mark.slow
 def test_a_run_without_rules_imports_no_pyomo_and_no_code_from_its_case(case):
     (case / "rules.py").write_text("raise SystemExit(9)")
     script = "import sys, gridahead; gridahead.run(sys.argv[1]); assert 'pyomo' not in sys.modules"
