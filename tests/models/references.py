@@ -74,7 +74,9 @@ class PowerFlow:
 def assert_power_flow_agrees(run):
     """The published dispatch gives the published voltages and flows in every period."""
     case, flow = run.case, PowerFlow(run.case)
-    for time in case.times:
+    for t, time in enumerate(case.times):
+        for name, (kind, i) in zip(case["branches"].branch, flow.elements, strict=True):
+            flow.net[kind].loc[i, "in_service"] = case.available_mw(name, np.inf)[t] > 0
         dispatch, buses, branches = (
             frame[frame.time == time]
             for frame in map(run.schedule.frames.get, ("dispatch", "buses", "branches"))
@@ -83,6 +85,9 @@ def assert_power_flow_agrees(run):
         net = dispatch.groupby("bus")[["p_mw", "q_mvar"]].sum()
         net = net.sub(load.set_index("bus")[["p_mw", "q_mvar"]], fill_value=0)
         net = net.reindex(case["buses"].bus, fill_value=0)
+        for link in case["dc_links"].itertuples():
+            sent = run["links"].set_index(["link", "time"]).p_mw[link.link, time]
+            net.loc[[link.from_bus, link.to_bus], "p_mw"] += [-sent, sent]
         buses = buses.set_index("bus").loc[net.index]
         branches = branches.set_index("branch").loc[case["branches"].branch]
 
