@@ -127,14 +127,11 @@ def _values(
     if set(parts) - {"year", "month"}:
         series = None
         if series_value(table):
-            keys = [key for key in table.key[1:] if key in frame] or frame.columns.intersection(
-                ["zone"]
-            ).tolist()
-            owners = (
-                frame.groupby(keys, dropna=False).ngroup().to_numpy()
-                if keys
-                else np.zeros(len(frame))
-            )
+            keys = [key for key in table.key[1:] if key in frame]
+            keys = keys or (["zone"] if "zone" in frame else [])
+            owners = np.zeros(len(frame))
+            if keys:
+                owners = frame.groupby(keys, dropna=False).ngroup().to_numpy()
             series = times.Series(owners, frame[numeric or [SOURCE_ROW]].to_numpy())
         frame["time"] = reader.period_starts(series)
     return frame

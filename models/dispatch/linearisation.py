@@ -51,7 +51,7 @@ def flow_planes(dispatcher: Dispatcher, found: Dispatch) -> Iterator[Plane]:
     formulation, equations = dispatcher.formulation, dispatcher.equations
     grid, buses = formulation.grid, len(formulation.grid.buses)
     tied = formulation.injection.at(found.solution.x)
-    injection, readings = tied[:buses], tied[2 * buses :]
+    injection = tied[:buses]
     for t, topology in enumerate(grid.topology_at):
         flows = equations.flows(found.network.state[:, t], equations.switches(topology))
         p, q = np.array([flow.full().ravel() for flow in flows]).reshape(2, 2, -1).swapaxes(0, 1)
@@ -65,8 +65,8 @@ def flow_planes(dispatcher: Dispatcher, found: Dispatch) -> Iterator[Plane]:
                 level = weights @ injection[:, t] - room - 1e-3
                 padded = np.pad(weights, (0, len(tied) - buses))
                 yield Plane.of(grid, t, padded, level, is_local=True)
-        for meter in range(len(readings)):
-            shares = Factors.of(grid, topology).meter_factors()[0][meter]
+        metered = Factors.of(grid, topology).meter_factors()[0] if len(grid.meters) else ()
+        for meter, shares in enumerate(metered):
             weights = np.pad(-_sparse(shares, topology), (0, len(tied) - buses))
             weights[2 * buses + meter] = 1.0
             for side in (weights, -weights):

@@ -63,7 +63,7 @@ def severed_limits(whole: Case, cut: Case) -> list[Problem]:
     ]
     return [
         Problem(
-            whole.files.get(LIMIT_TERMS.name, LIMIT_TERMS.name),
+            whole.file_of(LIMIT_TERMS),
             f"{row.limit!r} has terms outside the horizon; its bounds apply to the others alone",
             row.source_row,
             "time",

@@ -69,7 +69,7 @@ def reserve_covers(formulation: Formulation) -> tuple[sparse.csr_array, np.ndarr
     """The ranges of the units that are on must hold the reserve, however low the load."""
     buses, rows = formulation.grid.buses, []
     holders = [unit for unit in formulation.units if unit.reserve and unit.reserve.columns.size]
-    for is_inside, surplus in _disjoint(formulation) + _together(formulation):
+    for is_inside, surplus in _apart_and_together(formulation):
         inside = set(buses[is_inside])
         rows.append(total((unit.most - unit.p for unit in holders if unit.bus in inside), surplus))
     matrix, constant = stack(rows, len(formulation.program.cost))
@@ -108,10 +108,10 @@ def _disjoint(formulation: Formulation) -> list[tuple[np.ndarray, Linear]]:
     return [(need.is_inside, need.surplus) for need in chosen]
 
 
-def _together(formulation: Formulation) -> list[tuple[np.ndarray, Linear]]:
-    """All of those as one, if there are several products."""
+def _apart_and_together(formulation: Formulation) -> list[tuple[np.ndarray, Linear]]:
+    """Each of those and, if there are several products, their sum."""
     found = _disjoint(formulation)
     if len(found) < 2 or len({need.demand.product for need in formulation.requirements}) < 2:
-        return []
+        return found
     is_inside, surpluses = zip(*found, strict=True)
-    return [(np.any(is_inside, axis=0), total(surpluses[1:], surpluses[0]))]
+    return [*found, (np.any(is_inside, axis=0), total(surpluses[1:], surpluses[0]))]
