@@ -9,7 +9,7 @@ from gridahead.models.networks.cuts import Cut
 from gridahead.models.networks.factors import Factors
 from gridahead.models.networks.grid import Grid, Topology
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.case.network import CONTINGENCIES
+from gridahead.schemas.case.security import CONTINGENCIES
 
 INTACT = -1
 TOLERANCE_MW = 1e-5

@@ -122,6 +122,9 @@ def formulate(
     decisions, unlimited = model.width, _unlimited_mvar(case, grid)
     p = [real.get(bus, model.zero) - grid.load_mw[i] for i, bus in enumerate(grid.buses)]
     q = [Linear.of(-load) for load in grid.load_mvar] if network == "ac" else []
+    for unit in units:
+        if q and unit.q is not None:
+            q[grid.buses.get_loc(unit.bus)] += unit.q
 
     slack = Slack(model, case, elastic)
     requirements = reserve.require(model, case, grid, units, slack)

@@ -37,6 +37,8 @@ class Unit:
     cost: Linear
     q_range: tuple[float, float] = (0.0, 0.0)
     """While it is on."""
+    q: Linear | None = None
+    """Reactive output beside that, which follows from its real power."""
     may_draw: bool = True
     """False if its output is never negative."""
     start: Linear | None = None

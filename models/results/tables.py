@@ -39,13 +39,14 @@ def dispatch_table(formulation: Formulation, solution: Solution) -> pd.DataFrame
     x, reactive = solution.x, _share_reactive(formulation, solution.x)
 
     def columns(unit: Unit) -> dict[str, Any]:
+        tied = unit.q.at(x) if unit.q is not None and formulation.network == "ac" else 0.0
         return {
             "unit": unit.name,
             "kind": unit.kind,
             "bus": unit.bus,
             "is_on": unit.is_on.at(x) > 0.5,
             "p_mw": unit.p.at(x),
-            "q_mvar": reactive.get(unit.name, 0.0),
+            "q_mvar": reactive.get(unit.name, 0.0) + tied,
             "reserve_mw": np.maximum(unit.reserve_mw(formulation.case).at(x), 0.0),
             "cost": unit.cost.at(x),
             **unit.details(solution),

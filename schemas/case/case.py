@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from gridahead.schemas.case import (
     batteries,
     ccgt,
+    controls,
     feeds,
     hydro,
     limits,
+    links,
     market,
     network,
     renewables,
     reserve,
+    security,
     thermal,
 )
 from gridahead.schemas.case.horizon import TimedDataset
@@ -20,8 +23,11 @@ from gridahead.schemas.case.settings import CaseSettings
 SYSTEM = (
     network.BUSES,
     network.BRANCHES,
-    network.CONTINGENCIES,
-    network.DC_LINKS,
+    controls.TAP_STEPS,
+    controls.SHUNTS,
+    security.CONTINGENCIES,
+    security.UNGUARDED_OUTAGES,
+    links.DC_LINKS,
     thermal.THERMAL_UNITS,
     thermal.STARTUP_COSTS,
     ccgt.CCGT_PLANTS,

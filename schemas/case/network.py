@@ -4,6 +4,7 @@ from math import inf
 
 import pandas as pd
 
+from gridahead.schemas.case import controls
 from gridahead.schemas.case.common import UNIT_TABLES
 from gridahead.schemas.case.horizon import TimedDataset
 from gridahead.schemas.table import Column, Findings, Rule, Table
@@ -32,7 +33,7 @@ def _open_voltage(case: TimedDataset) -> Findings:
 
 def _unconnected(case: TimedDataset) -> Findings:
     buses = case[BUSES].bus.dropna()
-    ends = [case[table][end] for table in (BRANCHES, DC_LINKS) for end in ("from_bus", "to_bus")]
+    ends = [case[table][end] for table in (BRANCHES, "dc_links") for end in ("from_bus", "to_bus")]
     if len(buses) > 1:
         alone = buses[~buses.isin(pd.concat(ends))]
         for index, bus in alone.items():
@@ -50,7 +51,7 @@ def _no_impedance(case: TimedDataset) -> Findings:
             yield row.Index, message
 
 
-def _joins_two_buses(table: str, name: str) -> Rule:
+def joins_two_buses(table: str, name: str) -> Rule:
     def find(case: TimedDataset) -> Findings:
         rows = case[table]
         for index, row in rows[rows.from_bus == rows.to_bus].iterrows():
@@ -72,9 +73,11 @@ BUSES = Table(
         Column("zone", "text", "Its zone, for reserve and for load totals"),
         Column("load_share", "number", "Its weight in a system or zone total of load", at_least=0),
         Column("is_reference", "flag", "Sets its island's angle and energy price", default=False),
+        Column("emergency_v_min_pu", "number", "After an outage; absent: v_min_pu", at_least=0),
+        Column("emergency_v_max_pu", "number", "After an outage; absent: v_max_pu", at_least=0.5),
     ),
     key=("bus",),
-    ordered=(("v_min_pu", "v_max_pu"),),
+    ordered=(("v_min_pu", "v_max_pu"), ("emergency_v_min_pu", "emergency_v_max_pu")),
     rules=(
         Rule("bus", _no_source),
         Rule("v_max_pu", _open_voltage, "warning"),
@@ -99,28 +102,13 @@ BRANCHES = Table(
         Column("shift_deg", "number", "Phase shift", default=0.0),
         Column("angle_min_deg", "number", "Least angle of from_bus over to_bus", default=-inf),
         Column("angle_max_deg", "number", "Greatest angle of from_bus over to_bus", default=inf),
+        *controls.BRANCH_COLUMNS,
     ),
     key=("branch",),
-    ordered=(("angle_min_deg", "angle_max_deg"),),
-    rules=(Rule("x_pu", _no_impedance), _joins_two_buses("branches", "branch")),
-)
-
-CONTINGENCIES = Table(
-    "contingencies",
-    "The outages that `n-1` security guards against. Without this table, every branch's.",
-    (Column("branch", "text", "The branch lost", required=True, refers_to=("branches.branch",)),),
-    key=("branch",),
-)
-
-DC_LINKS = Table(
-    "dc_links",
-    "Lossless links whose real power is chosen, in either direction.",
-    (
-        Column("link", "text", "Its name", required=True),
-        Column("from_bus", "text", "One end", required=True, refers_to=("buses.bus",)),
-        Column("to_bus", "text", "The other end", required=True, refers_to=("buses.bus",)),
-        Column("p_max_mw", "number", "Greatest transfer", required=True, at_least=0),
+    ordered=(("angle_min_deg", "angle_max_deg"), *controls.BRANCH_ORDER),
+    rules=(
+        Rule("x_pu", _no_impedance),
+        joins_two_buses("branches", "branch"),
+        *controls.BRANCH_RULES,
     ),
-    key=("link",),
-    rules=(_joins_two_buses("dc_links", "link"),),
 )

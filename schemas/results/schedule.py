@@ -123,7 +123,12 @@ BID_RESULTS = Table(
 LINK_RESULTS = Table(
     "links",
     "Every DC link in every period.",
-    (TIME, _name("link", "The link"), _value("p_mw", "Transfer from from_bus to to_bus")),
+    (
+        TIME,
+        _name("link", "The link"),
+        _value("p_mw", "Transfer from from_bus to to_bus, at the end that sends"),
+        Column("loss_mw", "number", "What does not arrive", default=0.0),
+    ),
     key=("time", "link"),
 )
 

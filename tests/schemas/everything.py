@@ -14,7 +14,10 @@ LIMITS = {"v_min_pu": 0.9, "v_max_pu": 1.1}
 CASE = {
     "buses": [{"bus": "1", "zone": "z", **LIMITS}, {"bus": "2", **LIMITS}],
     "branches": [{"branch": "L", "from_bus": "1", "to_bus": "2", "x_pu": 0.1}],
-    "contingencies": [{"branch": "L"}],
+    "tap_steps": [{"branch": "L", "tap_ratio": 1.0}, {"branch": "L", "tap_ratio": 1.02}],
+    "shunts": [{"shunt": "C", "bus": "2", "step_mvar": 5, "steps_min": 0, "steps_max": 3}],
+    "contingencies": [{"branch": "L"}, {"branch": "L", "contingency": "tower"}],
+    "unguarded_outages": [{"contingency": "G out", "description": "the unit G"}],
     "dc_links": [{"link": "DC", "from_bus": "1", "to_bus": "2", "p_max_mw": 10}],
     "thermal_units": [
         {"unit": "G", "bus": "1", "p_min_mw": 50, "p_max_mw": 200, "start_minutes": 30}

@@ -4,7 +4,7 @@ from gridahead.models.algebra.linear import Linear
 from gridahead.models.algebra.program import Model
 from gridahead.models.problem.part import Part, Reading
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.case.network import DC_LINKS
+from gridahead.schemas.case.links import DC_LINKS
 from gridahead.schemas.results.schedule import LINK_RESULTS
 
 

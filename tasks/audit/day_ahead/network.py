@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridahead.schemas.case.network import WIDEST_VOLTAGE_PU
-from gridahead.schemas.results.schedule import BRANCH_RESULTS, BUS_RESULTS, LINK_RESULTS
+from gridahead.schemas.results.schedule import BRANCH_RESULTS, BUS_RESULTS
 from gridahead.tasks.audit.day_ahead.evidence import Evidence, column, positions
 from gridahead.tasks.audit.day_ahead.findings import Findings
 from gridahead.tasks.audit.day_ahead.flows import FLOWS, Ends
+from gridahead.tasks.audit.day_ahead.links import check_links
 from gridahead.tasks.audit.day_ahead.resource import Fleet
 from gridahead.tasks.audit.day_ahead.shortfalls import Shortfall, Shortfalls
 from gridahead.tasks.audit.day_ahead.topology import Topology
@@ -36,7 +37,7 @@ def check_network(
     check.at_least("shedding_mw", "the surplus", surplus, 0.0)
     shed = np.divide(unserved, p_load, out=np.zeros(v.shape), where=p_load > 0)
     injection = unserved - p_load - surplus + 1j * (unmet - q_load * (1 - shed))
-    injection += _check_links(evidence, findings)
+    injection += check_links(evidence, findings)
     for fleet in fleets:
         np.add.at(
             injection, positions(buses.bus, fleet.buses), fleet.output.p + 1j * fleet.output.q
@@ -67,19 +68,6 @@ def _unfed_shunts(evidence: Evidence, topology: Topology, fleets: Sequence[Fleet
     for fleet in (fleet for fleet in fleets if not fleet.is_stored):
         np.subtract.at(lacking, positions(buses.bus, fleet.buses), fleet.capacity)
     return drawn * (topology.total(lacking) > 0)
-
-
-def _check_links(evidence: Evidence, findings: Findings) -> np.ndarray:
-    """Returns what the DC links bring to each bus."""
-    buses, links = evidence.case["buses"].bus, evidence.case["dc_links"]
-    brought = np.zeros((len(buses), evidence.periods))
-    if not links.empty:
-        p = evidence.result(LINK_RESULTS, links.link, "p_mw")
-        most = np.minimum(column(links, "p_max_mw"), evidence.left_by_outages(links.link))
-        findings.about("link", links.link).at_most("link_transfer_mw", "the transfer", abs(p), most)
-        np.add.at(brought, positions(buses, links.to_bus), p)
-        np.add.at(brought, positions(buses, links.from_bus), -p)
-    return brought
 
 
 def _check_branches(
