@@ -18,6 +18,7 @@ from gridahead.schemas.results.schedule import Schedule
 from gridahead.schemas.table import Table
 
 _FLOWS = {"PF": "p_from_mw", "QF": "q_from_mvar", "PT": "p_to_mw", "QT": "q_to_mvar"}
+_NOT_A_LOAD_MW = 1e-9
 
 
 def matpower_files(case: Case, schedule: Schedule) -> dict[str, bytes]:
@@ -63,6 +64,7 @@ class _System:
         yield f"mpc.version = '2';\nmpc.baseMVA = {self.case.settings.base_mva!r};\n"
         for field, frame in (("bus", bus), ("gen", gen), ("branch", branch)):
             yield from _matrix(field, frame.to_numpy(float), frame.columns)
+        costs += self._reactive_costs(gen.index)
         width = max(map(len, costs))
         padded = np.array([np.pad(cost, (0, width - len(cost))) for cost in costs])
         yield from _matrix("gencost", padded, ("MODEL", "STARTUP", "SHUTDOWN", "NCOST", "COST"))
@@ -129,21 +131,34 @@ class _System:
             if name in blocks:
                 own = blocks[name].dropna(subset="time")
                 own = own if len(own) else blocks[name]
-                high = min(high, own.size_mw.sum())
+                start = _figure(unit, "offers_from_mw")
+                low, high = max(low, start), min(high, start + own.size_mw.sum())
             costs.append(_cost(unit, own if name in blocks else None))
-            limits = unit.q_max_mvar, unit.q_min_mvar, given.is_on, high, low
-            rows[name] = (unit.bus, given.p_mw, given.q_mvar, *limits)
-        transfers = self._at(results.LINK_RESULTS, time).p_mw
-        for link in self.case["dc_links"].itertuples():
-            for end, bus, sign in (("from", link.from_bus, -1), ("to", link.to_bus, 1)):
-                mw = sign * transfers[link.link]
-                rows[f"{link.link} ({end})"] = (bus, mw, 0.0, 0.0, 0.0, True, mw, mw)
-                costs.append(_cost(pd.Series(), None))
-        names = ["GEN_BUS", "PG", "QG", "QMAX", "QMIN", "GEN_STATUS", "PMAX", "PMIN"]
+            limits = _limits(unit, given.p_mw, low, high)
+            rows[name] = (unit.bus, given.is_on, given.p_mw, given.q_mvar, *limits)
+        for name, bus, mw in self._link_ends(time):
+            rows[name] = (bus, True, mw, 0.0, mw, mw, 0.0, 0.0)
+            costs.append(_cost(pd.Series(), None))
+        names = ["GEN_BUS", "GEN_STATUS", "PG", "QG", "PMIN", "PMAX", "QMIN", "QMAX"]
         gen = pd.DataFrame.from_dict(rows, orient="index", columns=names)
         gen["VG"] = gen.GEN_BUS.map(state.v_pu).replace(0.0, 1.0)
         gen["GEN_BUS"], gen["MBASE"] = gen.GEN_BUS.map(self.number), self.case.settings.base_mva
         return gen.reindex(columns=columns.GEN, fill_value=0.0), costs
+
+    def _link_ends(self, time: pd.Timestamp) -> Iterator[tuple[str, str, float]]:
+        """What each end of each DC link gives to its bus."""
+        transfers = self._at(results.LINK_RESULTS, time)
+        for link in self.case["dc_links"].itertuples():
+            p_mw, loss_mw = transfers.loc[link.link, ["p_mw", "loss_mw"]]
+            taken = p_mw if p_mw > 0 else (1 - link.loss_share) * p_mw
+            yield f"{link.link} (from)", link.from_bus, -taken
+            yield f"{link.link} (to)", link.to_bus, taken - loss_mw
+
+    def _reactive_costs(self, names: pd.Index) -> list[np.ndarray]:
+        """The second half of gencost, if there is any such cost."""
+        terms = self.units.reindex(names, columns=["cost_per_mvar2h", "cost_per_mvarh"]).fillna(0.0)
+        rows = [np.array([columns.POLYNOMIAL, 0, 0, 3, *own, 0]) for own in terms.to_numpy()]
+        return rows if terms.any(axis=None) else []
 
     def _bus(
         self,
@@ -159,14 +174,15 @@ class _System:
         load = load[load.time == time].set_index("bus")[["p_mw", "q_mvar"]]
         load = load.reindex(buses.index, fill_value=0.0)
         bid_bus = self.case["demand_bids"].groupby("bid").bus.first()
-        bids = -dispatch.p_mw.reindex(bid_bus.index).groupby(bid_bus).sum()
+        bids = -dispatch[["p_mw", "q_mvar"]].reindex(bid_bus.index).groupby(bid_bus).sum()
+        bids = bids.reindex(buses.index, fill_value=0.0)
         shed = (state.unserved_mw / load.p_mw.where(load.p_mw > 0)).fillna(0.0)
         low, high = WIDEST_VOLTAGE_PU
         matrix = {
             "BUS_I": self.number,
             "BUS_TYPE": self.number.map(self._types(gen, branch)),
-            "PD": (load.p_mw - state.unserved_mw + state.surplus_mw).add(bids, fill_value=0.0),
-            "QD": load.q_mvar * (1 - shed) - state.unmet_mvar,
+            "PD": load.p_mw - state.unserved_mw + state.surplus_mw + bids.p_mw,
+            "QD": load.q_mvar * (1 - shed) - state.unmet_mvar + bids.q_mvar,
             "GS": buses.shunt_mw,
             "BS": buses.shunt_mvar,
             "BUS_AREA": pd.Series(np.maximum(pd.factorize(buses.zone)[0], 0) + 1, buses.index),
@@ -197,14 +213,34 @@ class _System:
         return types
 
 
+def _figure(unit: pd.Series, name: str) -> float:
+    """From a column that only some kinds of unit have."""
+    return float(np.nan_to_num(unit.get(name, 0.0)))
+
+
+def _limits(unit: pd.Series, p_mw: float, low: float, high: float) -> tuple[float, ...]:
+    """PMIN, PMAX, QMIN and QMAX.
+
+    To MATPOWER, a range that ends at 0 MW is a load whose reactive limit gives its power factor.
+    Any other unit's reactive range is the one at its scheduled output.
+    """
+    ratio = _figure(unit, "mvar_per_mw")
+    if low < high == 0:
+        if unit.q_min_mvar == unit.q_max_mvar == 0:
+            return low, high, *sorted([ratio * low, 0.0])
+        high = _NOT_A_LOAD_MW
+    return low, high, unit.q_min_mvar + ratio * p_mw, unit.q_max_mvar + ratio * p_mw
+
+
 def _cost(unit: pd.Series, blocks: pd.DataFrame | None) -> np.ndarray:
     names = ["startup_cost", "shutdown_cost", "cost_per_mw2h", "cost_per_mwh", "no_load_cost_per_h"]
     start, stop, *terms = unit.reindex(names).astype(float).fillna(0.0)
     if blocks is None or not blocks.size_mw.any():
         return np.array([columns.POLYNOMIAL, start, stop, 3, *terms])
     blocks = blocks[blocks.size_mw > 0].sort_values("price_per_mwh")
-    mw = np.cumsum([0.0, *blocks.size_mw])
-    cost = terms[-1] + np.cumsum([0.0, *(blocks.size_mw * blocks.price_per_mwh)])
+    mw = np.cumsum([_figure(unit, "offers_from_mw"), *blocks.size_mw])
+    cost = np.cumsum([0.0, *(blocks.size_mw * blocks.price_per_mwh)])
+    cost += terms[-1] - np.interp(0.0, mw, cost)
     return np.array([columns.PIECEWISE, start, stop, len(mw), *np.column_stack([mw, cost]).ravel()])
 
 

@@ -1,7 +1,7 @@
 """The most real power that each bus could give, from the case's tables alone."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,13 @@ def most_supply(case: Case, buses: pd.Index) -> Supply:
     return Supply(has_source, most, firm)
 
 
+def transfer_range(case: Case, link: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A DC link's least and greatest transfer by period, as far as outages leave them."""
+    left = case.available_mw(link.link, np.inf)
+    least = -link.p_max_mw if np.isnan(link.p_min_mw) else link.p_min_mw
+    return np.clip(least, -left, left), np.minimum(link.p_max_mw, left)
+
+
 def _sources(case: Case) -> Iterator[tuple[str, str, np.ndarray | float, bool]]:
     hours = case.period_h * np.arange(len(case.times))
     off_h = {
@@ -54,5 +61,6 @@ def _sources(case: Case) -> Iterator[tuple[str, str, np.ndarray | float, bool]]:
     for battery in case["batteries"].itertuples():
         yield battery.unit, battery.bus, battery.discharge_max_mw, False
     for link in case["dc_links"].itertuples():
-        for bus in (link.from_bus, link.to_bus):
-            yield link.link, bus, link.p_max_mw, False
+        low, high = transfer_range(case, link)
+        for bus, sent in ((link.from_bus, -low), (link.to_bus, high)):
+            yield link.link, bus, (1 - link.loss_share) * sent, False

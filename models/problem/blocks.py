@@ -1,7 +1,7 @@
 """Price blocks: the offers of energy and of reserve, and the bids of buyers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from gridahead.models.algebra.linear import Linear, Numbers
 from gridahead.models.algebra.program import Model
 from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.market import OFFERS, offer_starts
 from gridahead.schemas.table import Table
 
 ALWAYS = -2
@@ -23,10 +24,12 @@ class Blocks:
     price: np.ndarray
     is_given: np.ndarray
     """The periods that have blocks."""
+    start: float = 0.0
+    """The output from which they stack. Their cost is 0 at 0 MW all the same."""
 
     @property
     def cap(self) -> np.ndarray:
-        return np.where(self.is_given, self.size.sum(axis=0), np.inf)
+        return np.where(self.is_given, self.start + self.size.sum(axis=0), np.inf)
 
     def cost(
         self,
@@ -42,10 +45,10 @@ class Blocks:
         What lies below `p_min` is taken whenever the unit is on, so it needs no variable.
         `ceilings` may limit the output between two levels more tightly than `is_on` does.
         """
-        tops = self.size.cumsum(axis=0)
-        taken = np.clip(p_min - (tops - self.size), 0, self.size)
-        cost = (taken * self.price).sum(axis=0) * is_on
-        filled = taken.sum(axis=0) * is_on
+        tops = self.start + self.size.cumsum(axis=0)
+        taken, at_zero = (np.clip(mw - (tops - self.size), 0, self.size) for mw in (p_min, 0.0))
+        cost = ((taken - at_zero) * self.price).sum(axis=0) * is_on
+        filled = (self.start + taken.sum(axis=0)) * is_on
         for number, room in enumerate(self.size - taken):
             if room.any():
                 block, top = model.variable(f"{name}: block {number}", 0.0, room), tops[number]
@@ -75,6 +78,9 @@ class Book(dict[str, Blocks]):
         fields = np.array([period, rows.size_mw, rows.price_per_mwh], dtype=float)
         by_owner = rows.groupby(owner).indices.items()
         super().__init__({name: self._arrange(*fields[:, own]) for name, own in by_owner})
+        if table is OFFERS:
+            for name, start in offer_starts(case).items():
+                self[name] = replace(self[name], start=start)
 
     def __missing__(self, name: str) -> Blocks:
         none = np.zeros((0, self._periods))

@@ -11,19 +11,28 @@ _BLOCK = (
 )
 
 
+def offer_starts(case: TimedDataset) -> dict[str, float]:
+    """The units whose offers stack from below 0 MW, and from where."""
+    units = case["thermal_units"]
+    units = units[units.offers_from_mw < 0]
+    return dict(zip(units.unit, units.offers_from_mw, strict=True))
+
+
 def _below_minimum(case: TimedDataset) -> Findings:
     least = {
         unit: p_min
         for table in ("thermal_units", "hydro_plants")
         for unit, p_min in zip(case[table].unit, case[table].p_min_mw, strict=True)
     }
-    offers = case[OFFERS].dropna(subset="unit")
+    offers, starts = case[OFFERS].dropna(subset="unit"), offer_starts(case)
     offered = offers.groupby(["unit", "time"], dropna=False).size_mw.transform("sum")
     for index, unit in offers.drop_duplicates(["unit", "time"]).unit.items():
-        if offered[index] < least.get(unit, 0.0) - 1e-6:
+        start, p_min = starts.get(unit, 0.0), least.get(unit, 0.0)
+        if start + offered[index] < max(p_min, 0.0) - 1e-6:
+            goal = f"at least its minimum output, {p_min:g} MW" if p_min > 0 else "them to reach 0"
             message = (
-                f"{unit!r} offers {offered[index]:g} MW in all; blocks stack from 0 MW, so "
-                f"expected at least its minimum output, {least[unit]:g} MW"
+                f"{unit!r} offers {offered[index]:g} MW in all; blocks stack from {start:g} MW, "
+                f"so expected {goal}"
             )
             yield index, message
 
@@ -35,10 +44,21 @@ def _at_two_buses(case: TimedDataset) -> Findings:
         yield bid.Index, f"bid {bid.bid!r} is also at bus {first[bid.Index]!r}; expected one bus"
 
 
+def _two_power_factors(case: TimedDataset) -> Findings:
+    bids = case[DEMAND_BIDS].dropna(subset="bid")
+    first = bids.groupby("bid").mvar_per_mw.transform("first")
+    for bid in bids[bids.mvar_per_mw != first].itertuples():
+        message = (
+            f"found {bid.mvar_per_mw:g}, and {first[bid.Index]:g} in the first row of bid "
+            f"{bid.bid!r}; expected the same in all its rows"
+        )
+        yield bid.Index, message
+
+
 OFFERS = Table(
     "offers",
-    "Blocks that stack from 0 MW, cheapest first. They replace the unit's energy cost, "
-    "and their sum caps its output.",
+    "Blocks that stack from 0 MW, or a thermal unit's `offers_from_mw`, cheapest first. "
+    "They replace the unit's energy cost, and their top caps its output.",
     (common.unit_of("thermal_units", "ccgt_plants", "hydro_plants", "renewables"), *_BLOCK),
     rules=(common.starts_a_period("offers"), Rule("size_mw", _below_minimum)),
 )
@@ -46,10 +66,16 @@ OFFERS = Table(
 DEMAND_BIDS = Table(
     "demand_bids",
     "Load beside the forecast, served only where it is worth its price. A row is one block.",
-    (Column("bid", "text", "Its name", required=True), common.BUS, *_BLOCK),
+    (
+        Column("bid", "text", "Its name", required=True),
+        common.BUS,
+        *_BLOCK,
+        Column("mvar_per_mw", "number", "Mvar drawn with each MW; negative: leading", default=0.0),
+    ),
     rules=(
         common.starts_a_period("demand_bids"),
         common.has_own_name("demand_bids", "bid"),
         Rule("bus", _at_two_buses),
+        Rule("mvar_per_mw", _two_power_factors),
     ),
 )

@@ -1,5 +1,6 @@
 """Thermal units and their start-up costs."""
 
+import numpy as np
 import pandas as pd
 
 from gridahead.schemas.case import common
@@ -66,6 +67,14 @@ def _stranded(case: TimedDataset) -> Findings:
             yield unit.Index, message
 
 
+def _priced_without_range(case: TimedDataset) -> Findings:
+    units = case[THERMAL_UNITS]
+    is_priced = (units.cost_per_mvarh != 0) | (units.cost_per_mvar2h != 0)
+    is_open = np.isinf(units.q_min_mvar) | np.isinf(units.q_max_mvar)
+    for index, unit in units.unit[is_priced & is_open].items():
+        yield index, f"{unit!r} has a cost of reactive power; expected q_min_mvar and q_max_mvar"
+
+
 def _cheaper_when_colder(case: TimedDataset) -> Findings:
     hottest = dict(zip(case[THERMAL_UNITS].unit, case[THERMAL_UNITS].startup_cost, strict=True))
     for unit, steps in case[STARTUP_COSTS].sort_values("after_off_h").groupby("unit"):
@@ -82,7 +91,8 @@ def _cheaper_when_colder(case: TimedDataset) -> Findings:
 
 THERMAL_UNITS = Table(
     "thermal_units",
-    "Units that are switched on and off. One of 0 MW is a synchronous condenser.",
+    "Units that are switched on and off. One of 0 MW is a synchronous condenser, and one with a "
+    "negative `p_min_mw` can also take power.",
     (
         common.UNIT,
         common.BUS,
@@ -97,6 +107,10 @@ THERMAL_UNITS = Table(
         amount("shutdown_cost", "Cost of a stop"),
         Column("must_run", "flag", "On whenever it can be", default=False),
         Column("start_minutes", "number", "Time from idle to full output, for reserve", at_least=0),
+        Column("offers_from_mw", "number", "Where its offers begin", default=0.0, at_most=0),
+        Column("mvar_per_mw", "number", "Mvar given with each MW, beside its range", default=0.0),
+        Column("cost_per_mvarh", "number", "Cost of reactive output", default=0.0),
+        amount("cost_per_mvar2h", "Cost of the square of reactive output"),
     ),
     key=("unit",),
     ordered=(("p_min_mw", "p_max_mw"), common.REACTIVE_ORDER),
@@ -105,6 +119,7 @@ THERMAL_UNITS = Table(
         Rule("shutdown_limit_mw", _cannot_stop, "warning"),
         Rule("p_min_mw", _starts_outside_limits, "warning"),
         Rule("unit", _stranded),
+        Rule("q_max_mvar", _priced_without_range),
     ),
 )
 

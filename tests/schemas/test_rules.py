@@ -14,7 +14,27 @@ G, CC, H = ("thermal_units", 0), ("unit_status", 1), ("hydro_plants", 0)
 SLOW, FAST = ("reserve_products", 0), ("reserve_products", 1)
 TIE, TERM = ("limits", 0), ("limit_terms", 0)
 
+L, C = ("branches", 0), ("shunts", 0)
+TAPS, SHIFTS = {"tap_min": 0.9, "tap_max": 1.1}, {"shift_min_deg": -10, "shift_max_deg": 10}
+
 CASE_EXAMPLES = [
+    ({L: {"tap_max": 1.1}}, "error branches 2 tap_min: found nothing; a range needs both"),
+    ({L: {"tap_step": 0.01}}, "error branches 2 tap_max: found nothing"),
+    ({L: TAPS | {"tap_step": 1e-6}}, "error branches 2 tap_step: this makes 200,000 steps"),
+    ({L: TAPS | {"tap_step": 1.25}}, "error branches 2 tap_step: found 1.25; expected at most"),
+    ({L: TAPS | {"tap_ratio": 1.2}}, "warning branches 2 tap_ratio: 1.2 is outside"),
+    ({L: {"shift_max_deg": 5}}, "error branches 2 shift_min_deg: found nothing"),
+    ({L: {"shift_min_deg": 5}}, "error branches 2 shift_max_deg: found nothing"),
+    ({L: SHIFTS | {"shift_step_deg": 1e-4}}, "error branches 2 shift_step_deg: this makes"),
+    ({L: SHIFTS | {"shift_step_deg": 30}}, "error branches 2 shift_step_deg: found 30"),
+    ({L: SHIFTS | {"shift_deg": 30}}, "warning branches 2 shift_deg: 30 is outside"),
+    ({("tap_steps", 0): {"shift_deg": 3}}, "error tap_steps 2 tap_ratio: expected either"),
+    ({L: TAPS}, "error tap_steps 2 branch: 'L' also has a tap_min"),
+    ({C: {"steps_min": 0.5}}, "error shunts 2 steps_min: found 0.5; expected a whole"),
+    ({C: {"steps_max": 2.5}}, "error shunts 2 steps_max: found 2.5; expected a whole"),
+    ({C: {"steps": 4}}, "warning shunts 2 steps: 4 is outside"),
+    ({("contingencies", 1): {"contingency": "L"}}, "error contingencies 3 contingency: 'L' also"),
+    ({}, "warning unguarded_outages 2 contingency: no schedule is secured against G out"),
     ({table: [] for table in SOURCES}, "error buses 2 bus: no bus has a source"),
     ({("buses", 1): {"v_max_pu": None}}, "warning buses 3 v_max_pu: 1 buses lack a voltage"),
     ({"buses": [*CASE["buses"], {"bus": "3"}]}, "warning buses 4 bus: no branch reaches bus '3'"),
@@ -35,6 +55,9 @@ CASE_EXAMPLES = [
         for table in SOURCES[1:]
     ),
     ({("demand_bids", 0): {"bid": "B"}}, "error demand_bids 2 bid: 'B' is also in batteries"),
+    ({("demand_bids", 1): {"mvar_per_mw": 0.3}}, "error demand_bids 3 mvar_per_mw: found 0.3, and"),
+    ({G: {"cost_per_mvarh": 1}}, "error thermal_units 2 q_max_mvar: 'G' has a cost of reactive"),
+    ({G: {"offers_from_mw": -160}}, "error offers 2 size_mw: 'G' offers 200 MW in all; blocks"),
     ({SLOW: {"counts_towards": "fast"}}, "error reserve_products 2 counts_towards: the products"),
     ({FAST: {"direction": "down"}}, "error reserve_products 3 counts_towards: 'fast' is down and"),
     ({FAST: {"response_minutes": 60}}, "warning reserve_products 3 counts_towards: 'fast' counts"),
@@ -122,7 +145,7 @@ FEEDER_EXAMPLES = [
     ),
     ({("generators", 1): {"v_set_pu": 1.02}}, "error generators 3 v_set_pu: found 1.02, but"),
 ]
-LOOK_AHEAD = {Case: {"look_ahead_h": 6}, Feeder: {}}
+LOOK_AHEAD = {Case: {"look_ahead_h": 6, "security": "n-1"}, Feeder: {}}
 EXAMPLES = [(Case, *example) for example in CASE_EXAMPLES]
 EXAMPLES += [(Feeder, *example) for example in FEEDER_EXAMPLES]
 

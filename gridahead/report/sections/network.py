@@ -19,7 +19,6 @@ def loadings(view: View) -> Section:
     peak = loading.max(axis=1)
     order = pd.DataFrame({"peak": peak.round(3), "mean": loading.mean(axis=1)})[peak > 0]
     fullest = list(order.sort_values(["peak", "mean"], ascending=False, kind="stable").index)
-    transfers = view.of(results.LINK_RESULTS, "p_mw")
     blocks: list = []
     if shown := fullest[:MOST_BRANCHES]:
         is_out = view.is_out(shown)
@@ -46,13 +45,24 @@ def loadings(view: View) -> Section:
         blocks.append(
             listing("Each branch's peak", header, "llrrr", rows, is_folded=True, most=200)
         )
-    if len(transfers):
-        links = view.case["dc_links"].set_index("link").loc[transfers.index]
-        transfers.index = [f"{k.Index} ({k.from_bus} → {k.to_bus})" for k in links.itertuples()]
-        blocks.append(
-            over_time("DC links", view.clock, "Transfer (MW)", lines(transfers), height=220)
-        )
-    return Section("loadings", "Loadings", blocks)
+    return Section("loadings", "Loadings", blocks + _links(view))
+
+
+def _links(view: View) -> list:
+    transfers, losses = (view.of(results.LINK_RESULTS, name) for name in ("p_mw", "loss_mw"))
+    if transfers.empty:
+        return []
+    links = view.case["dc_links"].set_index("link").loc[transfers.index]
+    names = [f"{k.Index} ({k.from_bus} → {k.to_bus})" for k in links.itertuples()]
+    traces = lines(transfers.set_axis(names))
+    blocks: list = [over_time("DC links", view.clock, "Transfer (MW)", traces, height=220)]
+    if (losses > 0).any(axis=None):
+        parts = transfers.clip(lower=0), (-transfers).clip(lower=0), losses
+        energies = (map(number, view.case.period_h * mw.sum(axis=1)) for mw in parts)
+        header = ("Link", "Sent (MWh)", "Sent back (MWh)", "Lost (MWh)")
+        rows = list(zip(names, *energies, strict=True))
+        blocks.append(listing("Losses of DC links", header, "lrrr", rows))
+    return blocks
 
 
 def voltages(view: View) -> Section:

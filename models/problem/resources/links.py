@@ -1,7 +1,12 @@
-"""DC links: real power moved between two buses at will."""
+"""DC links. A binary keeps a lossy one from burning power by sending both ways at once."""
+
+from typing import Any
+
+import numpy as np
 
 from gridahead.models.algebra.linear import Linear
 from gridahead.models.algebra.program import Model
+from gridahead.models.networks.supply import transfer_range
 from gridahead.models.problem.part import Part, Reading
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.links import DC_LINKS
@@ -9,15 +14,32 @@ from gridahead.schemas.results.schedule import LINK_RESULTS
 
 
 def add(model: Model, case: Case) -> Part:
-    transfers, flows = [], {}
+    transfers, flows, readings = [], {}, []
     for link in case[DC_LINKS].itertuples():
-        limit = case.available_mw(link.link, link.p_max_mw)
-        p = model.variable(f"{link.link}: p", -limit, limit)
-        transfers += [(link.from_bus, -p), (link.to_bus, p)]
-        flows[link.link] = p
-    readings = [_reading(name, p) for name, p in flows.items()]
+        forward, backward = _sent(model, link, *transfer_range(case, link))
+        fixed = link.fixed_loss_mw * (case.available_mw(link.link, np.inf) > 0)
+        taken = forward - (1 - link.loss_share) * backward
+        given = (1 - link.loss_share) * forward - backward - fixed
+        transfers += [(link.from_bus, -taken), (link.to_bus, given)]
+        flows[link.link] = taken
+        readings.append(_reading(link.link, forward - backward, taken - given))
     return Part(transfers=transfers, flows=flows, readings={LINK_RESULTS: readings})
 
 
-def _reading(name: str, p: Linear) -> Reading:
-    return lambda solution: {"link": name, "p_mw": p.at(solution.x)}
+def _sent(model: Model, link: Any, low: np.ndarray, high: np.ndarray) -> tuple[Linear, Linear]:
+    """What is sent from each end. Without losses, one variable of either sign serves for both."""
+    name = link.link
+    if not link.loss_share or (low >= 0).all():
+        return model.variable(f"{name}: p", low, high), model.zero
+    backward = model.variable(f"{name}: backward", 0.0, -low)
+    if not high.any():
+        return model.zero, backward
+    forward = model.variable(f"{name}: forward", 0.0, high)
+    is_forward = model.binary(f"{name}: is_forward")
+    model.require(f"{name}: one_way", forward <= high * is_forward)
+    model.require(f"{name}: one_way", backward <= -low * (1 - is_forward))
+    return forward, backward
+
+
+def _reading(name: str, p: Linear, loss: Linear) -> Reading:
+    return lambda solution: {"link": name, "p_mw": p.at(solution.x), "loss_mw": loss.at(solution.x)}

@@ -23,6 +23,7 @@ from gridahead.models.problem.part import (
     periods_in,
 )
 from gridahead.models.problem.products import Holding, Product, Products
+from gridahead.models.problem.reactive_output import reactive_output
 from gridahead.models.problem.trajectories import Commitment, Trajectories
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import UNIT_STATUS
@@ -84,6 +85,8 @@ def _unit(
     if unit.cost_per_mw2h:
         p_squared = model.square(f"{unit.unit}: p²", p, unit.p_min_mw, cap, state.is_on)
         hourly += own * unit.cost_per_mw2h * p_squared
+    reactive = reactive_output(model, case, unit, state.is_on, p)
+    hourly += reactive.hourly_cost
     switching = _startup_cost(model, case, unit, status, state, steps)
     stated = Unit(
         name=unit.unit,
@@ -92,14 +95,15 @@ def _unit(
         is_on=state.is_on,
         p=p,
         cost=case.period_h * hourly + switching + unit.shutdown_cost * state.stop,
-        q_range=(unit.q_min_mvar, unit.q_max_mvar),
+        q_range=reactive.free_range,
+        q=reactive.own,
         may_draw=unit.p_min_mw < 0,
         start=state.start,
         holding=holding,
         capacity=cap * state.is_on,
         reach=reach,
     )
-    seen = state.is_on, p, stated.cost, stated.reserve, stated.capacity, reach
+    seen = state.is_on, p, stated.cost, stated.reserve, stated.capacity, reach, stated.q
     shape = model.shape_since(first, seen)
     return stated, Separable(
         name=unit.unit,

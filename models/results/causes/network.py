@@ -5,6 +5,7 @@ import pandas as pd
 
 from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.networks.grid import Grid, islands
+from gridahead.models.networks.supply import transfer_range
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.common import UNIT_TABLES
 
@@ -33,12 +34,19 @@ def full_links(case: Case, flows: pd.DataFrame, t: int, buses: set[str], sign: i
     p_mw, found = flows[flows.time == case.times[t]].set_index("link").p_mw, []
     for link in case["dc_links"].itertuples():
         inward = (link.to_bus in buses) - (link.from_bus in buses)
-        limit = case.available_mw(link.link, link.p_max_mw)[t]
-        if inward and limit == 0:
+        way, (low, high) = sign * inward, transfer_range(case, link)
+        limit = high[t] if way > 0 else -low[t]
+        if way and case.available_mw(link.link, np.inf)[t] == 0:
             found.append(f"Outage: {link.link} out of service")
-        elif inward and sign * inward * p_mw[link.link] > limit - 1e-2:
-            found.append(f"Link limit: {link.link} is at its limit of {limit:g} MW")
+        elif way and way * p_mw[link.link] > limit - 1e-2:
+            found.append(f"Link limit: {link.link} {_held_at(limit)}")
     return found
+
+
+def _held_at(limit: float) -> str:
+    if limit < 0:
+        return f"must carry at least {-limit:g} MW the other way"
+    return f"is at its limit of {limit:g} MW" if limit else "carries nothing in this direction"
 
 
 def binding_security(limits: pd.DataFrame, time: pd.Timestamp, penalty: float) -> list[str]:

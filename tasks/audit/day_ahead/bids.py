@@ -5,7 +5,7 @@ import pandas as pd
 
 from gridahead.schemas.results.schedule import BID_RESULTS
 from gridahead.tasks.audit.day_ahead.blocks import Blocks
-from gridahead.tasks.audit.day_ahead.evidence import Evidence
+from gridahead.tasks.audit.day_ahead.evidence import Evidence, column
 from gridahead.tasks.audit.day_ahead.findings import Check
 from gridahead.tasks.audit.day_ahead.resource import Fleet, Output, Resource
 
@@ -14,7 +14,8 @@ def check_bids(evidence: Evidence, bids: pd.DataFrame, check: Check) -> Fleet:
     output, blocks = Output.of(evidence, bids.bid), Blocks.bid(evidence, bids.bid)
     accepted = -output.p
     check.within("bid_accepted_mw", "accepted demand", accepted, (0.0, blocks.total))
-    check.equal("bid_reactive_mvar", "reactive output", output.q, 0.0)
+    tied = column(bids, "mvar_per_mw") * output.p * (evidence.case.settings.network == "ac")
+    check.equal("bid_reactive_mvar", "reactive output", output.q, tied)
     check.equal("bid_reserve_mw", "reserve", output.r, 0.0)
     for name, expected in (("accepted_mw", accepted), ("size_mw", blocks.total)):
         given = evidence.result(BID_RESULTS, bids.bid, name)

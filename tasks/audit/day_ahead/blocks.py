@@ -1,12 +1,12 @@
 """The stacked blocks of offers and bids."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from gridahead.tasks.audit.day_ahead.evidence import Evidence, positions
+from gridahead.tasks.audit.day_ahead.evidence import Evidence, column, positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,10 +15,14 @@ class Blocks:
     """By owner, period and block, best block first. Unused places are 0."""
     price: np.ndarray
     has_any: np.ndarray
+    start: np.ndarray | float = 0.0
+    """Where each owner's blocks begin."""
 
     @classmethod
     def offered(cls, evidence: Evidence, units: pd.Series) -> Self:
-        return cls.among(evidence, evidence.case["offers"], units)
+        starts = evidence.case["thermal_units"].set_index("unit").reindex(units)
+        blocks = cls.among(evidence, evidence.case["offers"], units)
+        return replace(blocks, start=np.nan_to_num(column(starts, "offers_from_mw")))
 
     @classmethod
     def among(cls, evidence: Evidence, offers: pd.DataFrame, units: pd.Series) -> Self:
@@ -49,10 +53,10 @@ class Blocks:
 
     @property
     def cap(self) -> np.ndarray:
-        return np.where(self.has_any, self.total, np.inf)
+        return np.where(self.has_any, self.start + self.total, np.inf)
 
     def per_hour(self, mw: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
-        """The money for `mw` from the best blocks, or `otherwise` where there are none."""
-        below = self.size.cumsum(axis=2) - self.size
-        taken = np.clip(mw[..., None] - below, 0.0, self.size)
+        """The money for the blocks between 0 and `mw`, or `otherwise` where there are none."""
+        below = np.expand_dims(self.start, -1) + self.size.cumsum(axis=2) - self.size
+        taken = np.clip(mw[..., None] - below, 0.0, self.size) - np.clip(-below, 0.0, self.size)
         return np.where(self.has_any, (taken * self.price).sum(axis=2), otherwise)

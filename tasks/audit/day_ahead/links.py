@@ -1,4 +1,4 @@
-"""DC links: their transfers, and what they bring to each bus."""
+"""DC links: their transfers and losses, and what they bring to each bus."""
 
 import numpy as np
 
@@ -11,10 +11,23 @@ def check_links(evidence: Evidence, findings: Findings) -> np.ndarray:
     """Returns what the DC links bring to each bus."""
     buses, links = evidence.case["buses"].bus, evidence.case["dc_links"]
     brought = np.zeros((len(buses), evidence.periods))
-    if not links.empty:
-        p = evidence.result(LINK_RESULTS, links.link, "p_mw")
-        most = np.minimum(column(links, "p_max_mw"), evidence.left_by_outages(links.link))
-        findings.about("link", links.link).at_most("link_transfer_mw", "the transfer", abs(p), most)
-        np.add.at(brought, positions(buses, links.to_bus), p)
-        np.add.at(brought, positions(buses, links.from_bus), -p)
+    if links.empty:
+        return brought
+    check, left = findings.about("link", links.link), evidence.left_by_outages(links.link)
+    p, loss = (evidence.result(LINK_RESULTS, links.link, name) for name in ("p_mw", "loss_mw"))
+    least, most = column(links, "p_min_mw"), column(links, "p_max_mw")
+    least = np.clip(np.where(np.isnan(least), -most, least), -left, left)
+    check.within("link_transfer_mw", "the transfer", p, (least, np.minimum(most, left)))
+    lost = column(links, "loss_share") * abs(p) + column(links, "fixed_loss_mw") * (left > 0)
+    check.equal("link_loss_mw", "loss_mw", loss, lost)
+    taken = taken_at_from_bus(evidence)
+    np.add.at(brought, positions(buses, links.from_bus), -taken)
+    np.add.at(brought, positions(buses, links.to_bus), taken - lost)
     return brought
+
+
+def taken_at_from_bus(evidence: Evidence) -> np.ndarray:
+    """The power into each link there. Of a transfer the other way, only a part arrives."""
+    links = evidence.case["dc_links"]
+    p = evidence.result(LINK_RESULTS, links.link, "p_mw")
+    return np.where(p > 0, p, (1 - column(links, "loss_share")) * p)

@@ -112,5 +112,8 @@ def check_reactive(
     check: Check, kind: str, units: pd.DataFrame, output: Output, is_running: np.ndarray
 ) -> None:
     is_able = is_running & (check.findings.case.settings.network == "ac")
-    least, most = (np.where(is_able, column(units, c), 0.0) for c in ("q_min_mvar", "q_max_mvar"))
+    tied = column(units, "mvar_per_mw") * output.p if "mvar_per_mw" in units else 0.0
+    least, most = (
+        np.where(is_able, column(units, end) + tied, 0.0) for end in ("q_min_mvar", "q_max_mvar")
+    )
     check.within(f"{kind}_reactive_mvar", "reactive output", output.q, (least, most))

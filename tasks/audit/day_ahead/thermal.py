@@ -60,7 +60,8 @@ def check_thermal(evidence: Evidence, units: pd.DataFrame, check: Check) -> Flee
     capacity = np.minimum(available, offers.cap) * state.is_on
 
     check.never("thermal_outage_count", state.is_on & is_out, "it is on during its outage")
-    check_output(check, "thermal", output, column(units, "p_min_mw") * state.is_on, capacity)
+    least = np.maximum(column(units, "p_min_mw"), np.where(offers.has_any, offers.start, -np.inf))
+    check_output(check, "thermal", output, least * state.is_on, capacity)
     check_reactive(check, "thermal", units, output, state.is_on)
     trips = _trips(evidence, units, state, available, is_out)
     _check_ramps(evidence, units, state, output, trips, is_out, check)
@@ -68,6 +69,9 @@ def check_thermal(evidence: Evidence, units: pd.DataFrame, check: Check) -> Flee
 
     energy = (column(units, "cost_per_mwh") + column(units, "cost_per_mw2h") * output.p) * output.p
     hourly = column(units, "no_load_cost_per_h") * state.is_on + offers.per_hour(output.p, energy)
+    hourly += (
+        column(units, "cost_per_mvarh") + column(units, "cost_per_mvar2h") * output.q
+    ) * output.q
     cost = (
         evidence.case.period_h * hourly
         + _startup_cost(evidence, units, state.hours) * state.starts

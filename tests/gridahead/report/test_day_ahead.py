@@ -111,6 +111,13 @@ def test_no_load_and_only_a_dc_link():
     link = {"link": "cable", "from_bus": "1", "to_bus": "2", "p_max_mw": 10}
     html = report(two_buses([0, 0], branches=[], dc_links=[link]))
     assert traces(html, "DC links") == {"cable (1 → 2)": [0, 0]}
+    assert "Lost" not in words(html, "loadings")
+
+
+def test_what_a_dc_link_loses():
+    link = {"link": "cable", "from_bus": "2", "to_bus": "1", "p_max_mw": 90, "loss_share": 0.1}
+    html = report(two_buses([45, 72], branches=[], dc_links=[link]))
+    assert "Lost (MWh) cable (2 → 1) 0 130 13" in words(html, "loadings")
     assert figure(html, "Flows, prices and voltages")["data"]["branches"]["names"] == ["cable"]
 
 

@@ -1,0 +1,37 @@
+"""A thermal unit's reactive power, where it follows the real power or has a cost."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridahead.models.algebra.linear import Linear
+from gridahead.models.algebra.program import Model
+from gridahead.schemas.case.case import Case
+
+
+class ReactiveOutput(NamedTuple):
+    free_range: tuple[float, float]
+    """What it adds to the range that all units of its bus share."""
+    own: Linear | None
+    hourly_cost: Linear
+
+
+def reactive_output(
+    model: Model, case: Case, unit: Any, is_on: Linear, p: Linear
+) -> ReactiveOutput:
+    """Only reactive power with a cost needs a variable of its own."""
+    low, high = unit.q_min_mvar, unit.q_max_mvar
+    tied = unit.mvar_per_mw * p if unit.mvar_per_mw else None
+    if case.settings.network != "ac" or not (unit.cost_per_mvarh or unit.cost_per_mvar2h):
+        return ReactiveOutput((low, high), tied, model.zero)
+    name = f"{unit.unit}: q"
+    chosen = model.variable(name, min(low, 0.0), max(high, 0.0))
+    model.require(name, chosen >= low * is_on)
+    model.require(name, chosen <= high * is_on)
+    q = chosen if tied is None else chosen + tied
+    cost = unit.cost_per_mvarh * q
+    if unit.cost_per_mvar2h:
+        ends = unit.mvar_per_mw * np.array([unit.p_min_mw, unit.p_max_mw])
+        squared = model.square(f"{name}²", q, low + ends.min(), high + ends.max(), is_on)
+        cost += unit.cost_per_mvar2h * squared
+    return ReactiveOutput((0.0, 0.0), q, cost)
