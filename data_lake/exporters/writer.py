@@ -1,7 +1,7 @@
 """Write a dataset as the files that the reader reads."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -15,14 +15,19 @@ MOST_CSV_ROWS = 100_000
 """A longer table is written as Parquet, which reads several times faster."""
 
 
-def dataset_files(dataset: Dataset) -> dict[str, bytes]:
+def dataset_files(
+    dataset: Dataset, to_fill: Mapping[str, Sequence[str]] | None = None
+) -> dict[str, bytes]:
+    """With columns `to_fill`, even empty ones, the tables are for editing, and so all CSV."""
     settings = dataset.settings.model_dump(exclude_unset=True, exclude_none=True)
     files = {dataset.SETTINGS_FILE: _toml(settings).encode()}
     for table in dataset.TABLES:
         if dataset[table].empty:
             continue
         frame = _stated(table, dataset[table])
-        if len(frame) > MOST_CSV_ROWS:
+        if blank := (to_fill or {}).get(table.name):
+            frame = frame.reindex(columns=[*(c for c in frame if c not in blank), *blank])
+        if len(frame) > MOST_CSV_ROWS and to_fill is None:
             files[f"{table.name}.parquet"] = frame.to_parquet(index=False, compression="zstd")
         else:
             files[f"{table.name}.csv"] = frame.to_csv(

@@ -1,6 +1,6 @@
 """What every importer gives: a dataset, and an account of how it differs from its source."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -31,10 +31,25 @@ class Notes:
 
 
 @dataclass(frozen=True)
+class Renewal:
+    """What it takes to import a later version of a source into the same folder."""
+
+    to_fill: Mapping[str, Sequence[str]]
+    """By table, the columns that the source lacks and the user fills in."""
+    files: Mapping[str, bytes]
+    """Those that are no tables."""
+    names: Mapping[str, str]
+    """What each identifier of the source is called."""
+    unstated: Sequence[str]
+    """The tables on which this source is silent, so that an earlier one's still hold."""
+
+
+@dataclass(frozen=True)
 class Imported:
     dataset: Dataset
     source_format: str
     notes: Notes
+    renewal: Renewal | None = None
 
 
 def assemble(kind: type[Dataset], settings: Mapping[str, Any], **tables: Any) -> Dataset:

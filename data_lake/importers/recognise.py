@@ -1,14 +1,11 @@
 """Tell what a source is, and hand it to its importer."""
 
 import copy
-import gzip
-import io
 import json
 import os
 import re
-import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
@@ -21,6 +18,8 @@ from gridahead.data_lake.importers import (
     pandapower_net,
 )
 from gridahead.data_lake.importers.egret import import_egret
+from gridahead.data_lake.importers.grids.archives import GZIP, gunzipped
+from gridahead.data_lake.importers.grids.source import find_grid, import_grid
 from gridahead.data_lake.importers.imported import Imported, Notes
 from gridahead.data_lake.importers.matpower import read_matpower
 from gridahead.data_lake.importers.pglib_uc import import_pglib_uc
@@ -32,8 +31,8 @@ from gridahead.data_lake.reading.text import Decoder
 from gridahead.schemas.problems import InputError, Problem
 
 _KNOWN = (
-    "a MATPOWER .m file, pandapower's JSON or pandapower:NAME, PGLib-UC's or Egret's JSON, "
-    "or RTS-GMLC's folder"
+    "PSS/E RAW, CGMES, UCTE, a MATPOWER .m file, pandapower's JSON or pandapower:NAME, "
+    "PGLib-UC's or Egret's JSON, or RTS-GMLC's folder"
 )
 _UNSUPPORTED_JSON = {
     "UnitCommitment.jl's JSON": {"Parameters", "Buses"},
@@ -50,6 +49,8 @@ class Choices:
     day: date | None = None
     shape: Sequence[float] | None = None
     reserve_products: bool = False
+    contingencies: Path | None = None
+    earlier_names: Mapping[str, str] = field(default_factory=dict)
 
 
 def import_source(source: Any, choices: Choices) -> Imported:
@@ -57,6 +58,12 @@ def import_source(source: Any, choices: Choices) -> Imported:
     is_path = isinstance(source, str | os.PathLike)
     if choices.reserve_products and not (is_path and find_source_data(Path(source))):
         raise InputError([Problem("--reserve-products", "this is only for RTS-GMLC's folder")])
+    if is_path and not find_source_data(Path(source)) and (grid := find_grid(Path(source))):
+        _refuse(choices, str(source), "a transmission grid is a case")
+        options = choices.name, choices.day, choices.shape, choices.contingencies
+        return import_grid(grid, *options, choices.earlier_names)
+    if choices.contingencies:
+        raise InputError([Problem("--contingencies", "this is only for PSS/E RAW")])
     if not is_path:
         if type(source).__name__ != "pandapowerNet":
             raise TypeError(f"cannot import a {type(source).__name__}; expected {_KNOWN}")
@@ -70,8 +77,6 @@ def import_source(source: Any, choices: Choices) -> Imported:
         name = choices.name or "rts_gmlc"
         case = import_rts_gmlc(SourceData(folder), name, notes, choices.reserve_products)
         return Imported(case, "RTS-GMLC", notes)
-    if path.is_dir() and (path / "case.con").exists() and (path / "case.raw").exists():
-        raise _unsupported(file, "a scenario of the GO Competition (Challenge 1 or 2)")
     if not path.is_file():
         found = "this folder has no timeseries_pointers.csv" if path.is_dir() else "no such file"
         raise InputError([Problem(file, f"{found}; expected {_KNOWN}")])
@@ -115,8 +120,9 @@ def _text(path: Path) -> str:
     limits.FILE_BYTES.enforce(path.stat().st_size, log.file)
     try:
         content = path.read_bytes()
-        if content.startswith(b"\x1f\x8b"):  # gzip, in which JSON instances often come
-            content = _unzipped(content, log.file)
+        if content.startswith(GZIP):  # in which JSON instances often come
+            content = gunzipped(content, log.file, limits.FILE_BYTES.most + 1)
+            limits.FILE_BYTES.enforce(len(content), log.file)
         try:
             return Decoder([content]).decode(content, log)
         except Unreadable:  # only comments can be in a code page, so any will do
@@ -125,15 +131,6 @@ def _text(path: Path) -> str:
         raise InputError([Problem(log.file, f"this is no text file; expected {_KNOWN}")]) from None
     except OSError as error:
         raise InputError([Problem(log.file, f"cannot be read: {error.strerror}")]) from None
-
-
-def _unzipped(content: bytes, file: str) -> bytes:
-    try:
-        plain = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.FILE_BYTES.most + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError([Problem(file, f"cannot be unzipped: {error}")]) from None
-    limits.FILE_BYTES.enforce(len(plain), file)
-    return plain
 
 
 def _matpower(text: str, file: str, name: str, choices: Choices) -> Imported:

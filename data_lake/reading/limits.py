@@ -27,6 +27,11 @@ ROWS = Limit(10_000_000, "rows", _FEWER_DAYS)
 COLUMNS = Limit(20_000, "columns")
 CELLS = Limit(60_000_000, "cells", _FEWER_DAYS)
 BUSES = Limit(100_000, "buses")
+GRID_BYTES = Limit(500_000_000, "bytes in a grid's files, packed and unpacked")
+GRID_FILES = Limit(1_000, "files")
+PACKING = Limit(200, "bytes unpacked for each one packed", ". If it is sound, unpack it first")
+ARCHIVE_DEPTH = Limit(3, "archives, one inside the other")
+XML_DEPTH = Limit(20, "elements, one inside the other")
 PERIODS = Limit(
     10_000,
     "periods from the first time to the last",

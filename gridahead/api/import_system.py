@@ -1,18 +1,22 @@
 """`gridahead.import_system`: another tool's system as a case or a feeder."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
 from gridahead.data_lake.exporters.writer import dataset_files
 from gridahead.data_lake.reading.import_notes import NOTES
-from gridahead.data_lake.store.lake import (
-    Place,
-)
+from gridahead.data_lake.store.lake import Place
 from gridahead.data_lake.store.out_folder import write_files
 from gridahead.schemas.problems import InputError, Problem
+
+_IN_USE = (
+    "this is in use; expected a new or empty folder. Only PSS/E RAW, CGMES and UCTE can be "
+    "imported over an earlier import of theirs"
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class ImportResult:
     """Of each table written."""
     assumed: tuple[str, ...]
     left_out: tuple[str, ...]
+    merged: tuple[str, ...] = ()
+    """What an import over an earlier one found new, gone and in conflict."""
 
 
 def import_system(
@@ -36,26 +42,44 @@ def import_system(
     day: date | str | None = None,
     load_shape: str | Sequence[float] | None = None,
     reserve_products: bool = False,
+    contingencies: Place | None = None,
 ) -> ImportResult:
     """Write another tool's system as a case or a feeder, into a folder that is new or empty.
 
-    `source` is a MATPOWER file, PGLib-UC's, Egret's or pandapower's JSON, RTS-GMLC's folder,
-    `pandapower:NAME`, or a pandapower network. Raises InputError if it cannot be used.
-    `reserve_products` takes all of RTS-GMLC's, in place of its spinning reserve alone.
+    `source` is PSS/E RAW, CGMES, UCTE, a MATPOWER file, PGLib-UC's, Egret's or pandapower's JSON,
+    RTS-GMLC's folder, `pandapower:NAME`, or a pandapower network. Raises InputError if it cannot
+    be used. `reserve_products` takes all of RTS-GMLC's, in place of its spinning reserve alone.
+    `contingencies` is a RAW file's `.con` list, if that does not lie beside it.
+
+    The first three formats may also go into the folder of an earlier import of theirs. That
+    refreshes the network and keeps the user's work, and options not given stay as they were.
     """
     from gridahead.data_lake.importers import load_shapes, recognise
+    from gridahead.data_lake.importers.reimport.folder import write_import
+    from gridahead.data_lake.importers.reimport.record import Record, last_record
 
     folder = Path(out)
     if kind not in (None, "case", "feeder"):
         raise InputError([Problem("kind", f"found {kind!r}; expected 'case' or 'feeder'")])
     if name is not None and not name.strip():
         raise InputError([Problem("--name", f"found {name!r}; expected a name")])
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError([Problem(str(out), "this is in use; expected a new or empty folder")])
-    shape = None if load_shape is None else load_shapes.load_shape(load_shape)
-    choices = recognise.Choices(kind, name, _day(day), shape, reserve_products)
+    in_use = InputError([Problem(str(out), _IN_USE)])
+    earlier = last_record(folder)
+    if earlier is None and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise in_use
+    last = earlier or Record()
+    shape = last.load_shape if load_shape is None else list(load_shapes.load_shape(load_shape))
+    choices = recognise.Choices(
+        kind,
+        name or last.name,
+        _day(day) or last.day,
+        shape,
+        reserve_products,
+        None if contingencies is None else Path(contingencies),
+        last.names,
+    )
     imported = recognise.import_source(source, choices)
-    dataset, notes = imported.dataset, imported.notes
+    dataset, notes, renewal = imported.dataset, imported.notes, imported.renewal
     result = ImportResult(
         folder,
         type(dataset).__name__.lower(),
@@ -64,7 +88,18 @@ def import_system(
         tuple(notes.assumed),
         tuple(notes.left_out),
     )
-    files = dataset_files(dataset) | {NOTES: _notes_page(result, notes.credit).encode()}
+
+    def page(merged: Sequence[str] = ()) -> str:
+        return _notes_page(replace(result, merged=tuple(merged)), notes.credit)
+
+    if renewal is not None:
+        record = Record(name=dataset.settings.name, day=choices.day, load_shape=shape)
+        files = dataset_files(dataset, renewal.to_fill)
+        merged = write_import(folder, files, renewal, earlier, record, page)
+        return replace(result, merged=tuple(merged))
+    if earlier is not None:
+        raise in_use
+    files = dataset_files(dataset) | {NOTES: page().encode()}
     settings = files.pop(dataset.SETTINGS_FILE)  # last, so that half an import is no case
     write_files(folder, files | {dataset.SETTINGS_FILE: settings})
     return result
@@ -79,8 +114,11 @@ def _day(day: date | str | None) -> date | None:
 
 def _notes_page(result: ImportResult, credit: Sequence[str]) -> str:
     page = [f"# Imported from {result.source_format}\n"]
-    for title, notes in (("Assumed", result.assumed), ("Left out", result.left_out)):
-        page += [f"## {title}\n", "".join(f"- {note}\n" for note in notes) or "Nothing.\n"]
+    merged = [("Merged with the earlier import", result.merged)] if result.merged else []
+    for title, notes in (*merged, ("Assumed", result.assumed), ("Left out", result.left_out)):
+        # Names come from the source, and must not become markup.
+        lines = (re.sub(r"[<\[]", r"\\\g<0>", f"- {note}\n") for note in notes)
+        page += [f"## {title}\n", "".join(lines) or "Nothing.\n"]
     for text in credit:
         page += ["## The source's own notice\n", "".join(f"    {x}\n" for x in text.splitlines())]
     return "\n".join(page)

@@ -17,11 +17,17 @@ def import_(
     source: Annotated[
         str,
         typer.Argument(
-            help="A MATPOWER .m file, pandapower's JSON or pandapower:NAME, PGLib-UC's or "
-            "Egret's JSON, or RTS-GMLC's folder."
+            help="PSS/E RAW, CGMES, UCTE, a MATPOWER .m file, pandapower's JSON or "
+            "pandapower:NAME, PGLib-UC's or Egret's JSON, or RTS-GMLC's folder."
         ),
     ],
-    out: Annotated[Path, typer.Option(help="A new or empty folder to write.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            help="A new or empty folder to write. For RAW, CGMES and UCTE also an earlier "
+            "import, whose network is refreshed."
+        ),
+    ],
     kind: Annotated[
         Literal["case", "feeder"] | None,
         typer.Option("--as", help="By default, a radial distribution network is a feeder."),
@@ -44,6 +50,10 @@ def import_(
             help="For RTS-GMLC: regulation, spinning and flexibility products.",
         ),
     ] = False,
+    contingencies: Annotated[
+        Path | None,
+        typer.Option(help="For PSS/E RAW: its .con file. By default the one of the same name."),
+    ] = None,
 ) -> None:
     """Turn another tool's files into a case or a feeder, and say what did not carry over."""
     from gridahead.api.import_system import import_system
@@ -58,10 +68,12 @@ def import_(
             day=day,
             load_shape=load_shape,
             reserve_products=reserve_products,
+            contingencies=contingencies,
         )
     say(f"Wrote a {result.kind} from {result.source_format} to {out}.")
     say("Rows: " + ", ".join(f"{table} {count:,}" for table, count in result.rows.items()))
-    for title, notes in (("Assumed", result.assumed), ("Left out", result.left_out)):
+    sections = {"Assumed": result.assumed, "Left out": result.left_out}
+    for title, notes in (sections | {"Merged with the earlier import": result.merged}).items():
         if notes:
             say(f"{title}:")
         for note in notes:

@@ -1,0 +1,171 @@
+"""A transmission grid as any of the formats states it, in per unit and ready for the tables."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import inf, nan
+
+from gridahead.data_lake.reading import cells
+from gridahead.data_lake.reading.grid import tidy
+from gridahead.data_lake.reading.header import is_total
+from gridahead.schemas.case.network import WIDEST_VOLTAGE_PU
+
+BUS, BRANCH, UNIT, SHUNT, LINK = "bus", "branch", "unit", "shunt", "link"
+"""The kinds of thing that have names."""
+NO_LIMIT_MW = 9999.0
+"""PSS/E's default for a limit that is not given. `gridahead check` names it."""
+
+
+@dataclass
+class Bus:
+    name: str
+    base_kv: float
+    zone: str | None = None
+    v_min_pu: float = nan
+    v_max_pu: float = nan
+    emergency_v_min_pu: float = nan
+    emergency_v_max_pu: float = nan
+    is_reference: bool = False
+    v_pu: float = nan
+    angle_deg: float = nan
+    shunt_mva: complex = 0j
+    """The admittance to ground at 1 pu: MW drawn, and Mvar given."""
+    load_mva: complex = 0j
+    """Follows the load shape."""
+    constant_mva: complex = 0j
+    """Drawn in every period, as an exchange at a boundary is."""
+
+
+@dataclass
+class Branch:
+    """MATPOWER's π model, with an admittance to ground at each bus. An open end has no bus."""
+
+    name: str
+    from_bus: str | None
+    to_bus: str | None
+    z_pu: complex
+    b_pu: float = 0.0
+    y_from_pu: complex = 0j
+    y_to_pu: complex = 0j
+    tap_ratio: float = 1.0
+    shift_deg: float = 0.0
+    rating_mva: float = 0.0
+    emergency_rating_mva: float = nan
+    taps: Sequence[float] = ()
+    """The ratios that the schedule may choose from; none if it is fixed."""
+    shifts: Sequence[float] = ()
+
+    def set_charging(self, y_from: complex, y_to: complex) -> None:
+        """As much as can goes into `b_pu`, which is lost with the branch in an outage."""
+        self.b_pu = (y_from + y_to).imag
+        self.y_from_pu, self.y_to_pu = (y - 0.5j * self.b_pu for y in (y_from, y_to))
+
+
+@dataclass
+class Unit:
+    name: str
+    bus: str
+    p_min_mw: float
+    p_max_mw: float
+    q_min_mvar: float = -inf
+    q_max_mvar: float = inf
+    output_mva: complex = 0j
+    v_set_pu: float = nan
+    regulated_bus: str | None = None
+
+
+@dataclass
+class Battery:
+    unit: Unit
+    energy_max_mwh: float
+    energy_mwh: float
+
+
+@dataclass
+class Bank:
+    """Equal steps of a switched shunt."""
+
+    name: str
+    bus: str
+    step_mvar: float
+    steps_min: float
+    steps_max: float
+    steps: float
+    is_continuous: bool = False
+
+
+@dataclass
+class Link:
+    name: str
+    from_bus: str
+    to_bus: str
+    sent_mw: float
+    loss_share: float
+    fixed_loss_mw: float = 0.0
+    rating_mw: float | None = None
+    """Without one it is held at `sent_mw`."""
+
+
+@dataclass
+class Outage:
+    name: str
+    description: str
+    branches: list[str]
+    """None if it cannot be guarded against."""
+
+
+@dataclass
+class Grid:
+    base_mva: float
+    earlier_names: Mapping[str, str] = field(default_factory=dict)
+    """What the last import called each thing, by its identifier in the source."""
+    buses: dict[str, Bus] = field(default_factory=dict)
+    branches: list[Branch] = field(default_factory=list)
+    units: list[Unit] = field(default_factory=list)
+    batteries: list[Battery] = field(default_factory=list)
+    banks: list[Bank] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
+    sources: dict[tuple[str, str], str] = field(default_factory=dict)
+    """What the source calls each kind and name that has been given out."""
+    assumed: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    """Each note, with the names that it is about."""
+
+    def name(self, kind: str, wanted: str, source: str = "") -> str:
+        """A name that nothing else of its kind has."""
+        name = plain = as_name(wanted)
+        count = 1
+        while (kind, name) in self.sources:
+            count += 1
+            name = f"{plain} ({count})"
+        self.sources[kind, name] = source
+        return name
+
+    def add_bus(self, bus: Bus, source: str = "") -> Bus:
+        bus.name = self.name(BUS, bus.name, source)
+        self.buses[bus.name] = bus
+        return bus
+
+    def add_star(self, transformer: str, winding: str, base_kv: float) -> str:
+        """The point at which three windings meet. It is nowhere, so its voltage has no limit."""
+        star = Bus(f"{transformer} star", base_kv, self.buses[winding].zone, *WIDEST_VOLTAGE_PU)
+        self.assumed["Three-winding transformers, as three branches and a star bus"] += [
+            transformer
+        ]
+        return self.add_bus(star).name
+
+    def add_compensator(
+        self, name: str, bus: str, least_mvar: float, most_mvar: float, now_mvar: float
+    ) -> None:
+        """An SVC or a STATCOM: a susceptance that may take any value in its range."""
+        least, most = max(least_mvar, -NO_LIMIT_MW), min(most_mvar, NO_LIMIT_MW)
+        now = min(max(now_mvar, least), most)
+        self.banks.append(Bank(name, bus, 1.0, least, most, now, is_continuous=True))
+
+
+def as_name(text: str) -> str:
+    """Text on one line, which the case's reader and a spreadsheet both take for a name."""
+    text = " ".join("".join(c if c.isprintable() else " " for c in tidy(text) or "").split())
+    if text.startswith(("=", "+", "-", "@", "#", "//", "```")) or is_total(text):
+        return f"'{text}"
+    return cells.name(text) or "unnamed"

@@ -1,0 +1,56 @@
+"""Load a network with pypowsybl, which sees only what it is handed in memory."""
+
+import io
+import logging
+import re
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from gridahead.schemas.problems import InputError, Problem
+
+MOST_REASON_CHARS = 300
+
+
+@contextmanager
+def loaded(files: Mapping[str, bytes], place: str, hint: str = "") -> Iterator[Any]:
+    """The network in `files`. Whatever pypowsybl then objects to is bad input at `place`."""
+    with _imported(place) as pypowsybl, TemporaryDirectory() as nothing:
+        archive = io.BytesIO()
+        with zipfile.ZipFile(archive, "w") as packed:
+            for name, content in files.items():
+                packed.writestr(name, content)
+        # Left alone, it would complete a CGMES model from a folder in the user's home.
+        parameters = {"iidm.import.cgmes.boundary-location": nothing}
+        try:
+            yield pypowsybl.network.load_from_binary_buffer(archive, parameters)
+        except pypowsybl.PyPowsyblError as error:
+            message = f"pypowsybl cannot use this: {_reason(error)}{hint}"
+            raise InputError([Problem(place, message)]) from None
+
+
+@contextmanager
+def _imported(place: str) -> Iterator[Any]:
+    logger = logging.getLogger("powsybl")
+    was_disabled, logger.disabled = logger.disabled, True  # it advertises its own extras
+    try:
+        try:
+            import pypowsybl
+        except ImportError:
+            message = (
+                "this needs pypowsybl, from the extra `grids`: in GridAhead's folder, "
+                "pip install '.[grids]'"
+            )
+            raise InputError([Problem(place, message)]) from None
+        yield pypowsybl
+    finally:
+        logger.disabled = was_disabled
+
+
+def _reason(error: Exception) -> str:
+    """Its message, without what only a Java programmer could use."""
+    line = re.sub(r"([a-z]\w*\.)+\w+(Exception|Error):? ?", "", str(error).partition("\n")[0])
+    is_internal = re.search(r"Stack trace|Cannot invoke|\bjava\.|\bcom\.", line)
+    return "its data are incomplete" if is_internal or not line else line[:MOST_REASON_CHARS]

@@ -1,0 +1,106 @@
+"""One table's three-way merge. Where both changed a cell, the user's value stays."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from math import isclose
+
+from gridahead.data_lake.importers.reimport.record import Aside, Row
+from gridahead.schemas.table import Column, Table
+
+RESAVED = 1e-8
+"""A spreadsheet that saves a number again may round it by this share, and that is no edit."""
+
+Key = tuple[str, ...]
+
+
+@dataclass
+class Merged:
+    rows: list[Row] = field(default_factory=list)
+    aside: list[Aside] = field(default_factory=list)
+    new: list[str] = field(default_factory=list)
+    gone: list[str] = field(default_factory=list)
+    back: list[str] = field(default_factory=list)
+    """Rows that were set aside, and have their equipment again."""
+    orphans: list[str] = field(default_factory=list)
+    """Rows that are set aside now, since they refer to what is gone."""
+    conflicts: list[str] = field(default_factory=list)
+
+
+def merge(
+    table: Table,
+    earlier: Sequence[Row],
+    own: Sequence[Row],
+    fresh: Sequence[Row],
+    aside: Sequence[Aside],
+    is_orphan: Callable[[Row, bool], bool],
+) -> Merged:
+    """`is_orphan` is asked of each row, and told whether that row is already set aside."""
+
+    def key_of(row: Row) -> Key:
+        return tuple(row.get(column, "") for column in table.key or table.names)
+
+    merged, columns = Merged(), {column.name: column for column in table.columns}
+    before = {key_of(row): row for row in (*(a.imported for a in aside), *earlier) if row}
+    after = {key_of(row): row for row in fresh}
+    present = set(map(key_of, own))
+    waiting = [a.own for a in aside if a.own and key_of(a.own) not in present]
+    known = present | set(map(key_of, waiting))
+    added = [row for key, row in after.items() if key not in known and key not in before]
+    merged.new = [_label(key_of(row)) for row in added]
+    merged.gone = [_label(key) for key in map(key_of, earlier) if key not in after]
+    deleted = (row for key, row in before.items() if key not in known and key not in after)
+    merged.aside = [Aside(own=None, imported=row) for row in deleted]
+    for rows, is_aside in ((own, False), (waiting, True), (added, False)):
+        for row in rows:
+            key = key_of(row)
+            if key in before and key not in after:
+                if not is_same_row(row, before[key], columns):
+                    merged.aside.append(Aside(own=row, imported=before[key]))
+                continue
+            if key in after:
+                row = _cells(before.get(key, {}), row, after[key], columns, key, merged.conflicts)
+            if is_orphan(row, is_aside):
+                merged.aside.append(Aside(own=row, imported=after.get(key)))
+                merged.orphans += [_label(key)] * (not is_aside)
+            else:
+                merged.rows.append(row)
+                merged.back += [_label(key)] * is_aside
+    return merged
+
+
+def is_same_row(one: Row, other: Row, columns: dict[str, Column]) -> bool:
+    return one == other or all(
+        _is_same(one.get(name), other.get(name), columns.get(name), RESAVED) for name in one | other
+    )
+
+
+def _cells(
+    before: Row, own: Row, after: Row, columns: dict[str, Column], key: Key, conflicts: list[str]
+) -> Row:
+    row = dict(own)
+    for name in before | after:
+        was, mine, now = before.get(name), own.get(name), after.get(name)
+        column = columns.get(name)
+        if _is_same(was, now, column, 0.0) or _is_same(mine, now, column, 0.0):
+            continue
+        if _is_same(mine, was, column, RESAVED):
+            row[name] = now or ""
+        else:
+            conflicts.append(
+                f"{_label(key)} {name} stays {mine or 'empty'} where the source has {now or 'none'}"
+            )
+    return {name: cell for name, cell in row.items() if cell}
+
+
+def _is_same(one: str | None, other: str | None, column: Column | None, share: float) -> bool:
+    if one == other or column is None:
+        return one == other
+    default = None if column.default is None else str(column.default)
+    one, other = one or default, other or default
+    if column.kind == "number" and one and other:
+        return isclose(float(one), float(other), rel_tol=share)
+    return one == other
+
+
+def _label(key: Key) -> str:
+    return " ".join(filter(None, key))
