@@ -118,7 +118,7 @@ class _System:
         forecast = forecast[forecast.time == time].set_index("unit").p_mw
         offers = offers[(offers.time == time) | offers.time.isna()]
         blocks = dict(iter(offers.groupby("unit")))
-        rows, costs = {}, []
+        rows, costs, curves = {}, [], {}
         for name, unit in self.units.iterrows():
             given = dispatch.loc[name]
             low = high = given.p_mw
@@ -136,11 +136,18 @@ class _System:
             costs.append(_cost(unit, own if name in blocks else None))
             limits = _limits(unit, given.p_mw, low, high)
             rows[name] = (unit.bus, given.is_on, given.p_mw, given.q_mvar, *limits)
+            if (
+                given.kind == "thermal"
+                and np.isfinite([unit.q_lower_mvar, unit.q_upper_mvar]).any()
+            ):
+                curves[name] = _capability(unit, *limits[2:])
         for name, bus, mw in self._link_ends(time):
             rows[name] = (bus, True, mw, 0.0, mw, mw, 0.0, 0.0)
             costs.append(_cost(pd.Series(), None))
         names = ["GEN_BUS", "GEN_STATUS", "PG", "QG", "PMIN", "PMAX", "QMIN", "QMAX"]
         gen = pd.DataFrame.from_dict(rows, orient="index", columns=names)
+        names = ["PC1", "QC1MIN", "QC1MAX", "PC2", "QC2MIN", "QC2MAX"]
+        gen[names] = [curves.get(name, [0.0] * len(names)) for name in gen.index]
         gen["VG"] = gen.GEN_BUS.map(state.v_pu).replace(0.0, 1.0)
         gen["GEN_BUS"], gen["MBASE"] = gen.GEN_BUS.map(self.number), self.case.settings.base_mva
         return gen.reindex(columns=columns.GEN, fill_value=0.0), costs
@@ -230,6 +237,14 @@ def _limits(unit: pd.Series, p_mw: float, low: float, high: float) -> tuple[floa
             return low, high, *sorted([ratio * low, 0.0])
         high = _NOT_A_LOAD_MW
     return low, high, unit.q_min_mvar + ratio * p_mw, unit.q_max_mvar + ratio * p_mw
+
+
+def _capability(unit: pd.Series, q_min: float, q_max: float) -> list[float]:
+    """An output and both lines' values there, and then the same at a higher one."""
+    mw = np.array([unit.p_min_mw, max(unit.p_max_mw, unit.p_min_mw + 1)])
+    lower = np.nan_to_num(unit.q_lower_mvar + unit.q_lower_mvar_per_mw * mw, neginf=q_min)
+    upper = np.nan_to_num(unit.q_upper_mvar + unit.q_upper_mvar_per_mw * mw, posinf=q_max)
+    return list(np.column_stack([mw, lower, upper]).ravel())
 
 
 def _cost(unit: pd.Series, blocks: pd.DataFrame | None) -> np.ndarray:

@@ -13,7 +13,7 @@ Point = tuple[float, float]
 class Curve:
     no_load_cost_per_h: float
     blocks: tuple[tuple[float, float], ...]
-    """Size and price, from 0 MW up to the unit's rating."""
+    """Size and price, from where its offers begin up to the unit's rating."""
     is_exact: bool
     """False if the points were not convex, so that the curve passes below some of them."""
 
@@ -27,11 +27,11 @@ class Curve:
         return [{"unit": unit, "size_mw": size, "price_per_mwh": price} for size, price in blocks]
 
 
-def curve_through(points: Iterable[Point], p_max: float) -> Curve:
-    """The lower convex hull of the points, with its end segments drawn on to 0 MW and `p_max`.
+def curve_through(points: Iterable[Point], p_max: float, start: float = 0.0) -> Curve:
+    """The lower convex hull of the points, with its end segments drawn on to `start` and `p_max`.
 
-    Offers stack from 0 MW, so the first segment is extended down to there, and the no-load cost
-    is where it meets the axis. Between the points, the cost is then unchanged.
+    Offers stack from `start`, which is at most 0 MW, and the no-load cost is where the curve meets
+    the axis. Between the points, the cost is then unchanged.
     """
     hull: list[Point] = []
     is_exact = True
@@ -45,7 +45,7 @@ def curve_through(points: Iterable[Point], p_max: float) -> Curve:
     if len(hull) == 1:
         return Curve(hull[0][1], (), is_exact)
     prices = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(hull)]
-    edges = [0.0, *(min(max(mw, 0.0), p_max) for mw, _ in hull[1:-1]), p_max]
+    edges = [start, *(min(max(mw, start), p_max) for mw, _ in hull[1:-1]), p_max]
     sizes = (high - low for low, high in pairwise(edges))
     blocks = tuple((size, price) for size, price in zip(sizes, prices, strict=True) if size > 0)
     at_zero = max(cost - price * mw for (mw, cost), price in zip(hull, prices, strict=False))

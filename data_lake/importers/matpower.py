@@ -1,10 +1,11 @@
 """A MATPOWER case, as named tables."""
 
+import dataclasses
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -13,10 +14,16 @@ from gridahead.data_lake.importers.imported import Notes
 from gridahead.data_lake.importers.matlab import evaluate
 from gridahead.schemas.problems import InputError, Problem
 
-_READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+_READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+_USER_FIELDS = ("A", "N", "H", "Cw", "user_constraints")
+"""Constraints and costs that MATPOWER's optimal power flow takes up without being asked."""
 
 
-@dataclass(frozen=True, eq=False)
+def refusal(file: str, element: str, column: str, what: str) -> InputError:
+    return InputError([Problem(file, f"{element} {what}", column=column)])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class Matpower:
     """Rows are named by their place in the file: G1 is the first generator, L1 the first branch."""
 
@@ -26,6 +33,17 @@ class Matpower:
     branch: pd.DataFrame
     dcline: pd.DataFrame
     gencost: Mapping[str, np.ndarray]
+    file: str = "the source"
+    reactive_cost: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    dclinecost: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    mvar_per_mw: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    """Of the dispatchable loads that keep a power factor."""
+    user_fields: tuple[str, ...] = ()
+    column_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """What a source of another format calls MATPOWER's columns."""
+
+    def refusal(self, element: str, column: str, what: str) -> InputError:
+        return refusal(self.file, element, self.column_names.get(column, column), what)
 
 
 def read_matpower(text: str, file: str, notes: Notes) -> Matpower:
@@ -67,7 +85,6 @@ def _from_fields(fields: Mapping[str, Any], file: str, notes: Notes) -> Matpower
     gen = table("gen", columns.GEN, 10, "G")
     branch = table("branch", columns.BRANCH, 11, "L")
     dcline = table("dcline", columns.DCLINE, 17, "DC")
-    costs = _costs(_matrix(fields, "gencost", 5, file), gen.index, file, notes)
 
     def connected(frame: pd.DataFrame, *ends: str) -> pd.DataFrame:
         for end in ends:
@@ -86,7 +103,16 @@ def _from_fields(fields: Mapping[str, Any], file: str, notes: Notes) -> Matpower
         connected(gen, "GEN_BUS"),
         connected(branch, "F_BUS", "T_BUS"),
         connected(dcline, "F_BUS", "T_BUS"),
-        costs,
+        _costs(fields, "gencost", gen.index, file),
+        file,
+        reactive_cost=_costs(fields, "gencost", gen.index, file, half=1),
+        dclinecost=_costs(fields, "dclinecost", dcline.index, file),
+        mvar_per_mw=_power_factors(gen),
+        user_fields=tuple(
+            name
+            for name, value in fields.items()
+            if name.partition(".")[0] in _USER_FIELDS and np.size(value)
+        ),
     )
 
 
@@ -99,19 +125,42 @@ def _matrix(fields: Mapping[str, Any], field: str, least: int, file: str) -> np.
     return matrix
 
 
-def _costs(gencost: np.ndarray, units: pd.Index, file: str, notes: Notes) -> dict[str, np.ndarray]:
-    """Each unit's row of mpc.gencost, without its padding."""
-    if len(gencost) not in (0, len(units), 2 * len(units)):
-        message = f"mpc.gencost has {len(gencost)} rows; expected one a generator, {len(units)}"
+def _costs(
+    fields: Mapping[str, Any], field: str, owners: pd.Index, file: str, half: int = 0
+) -> dict[str, np.ndarray]:
+    """Each owner's row, without its padding. The second half of gencost is for reactive power."""
+    matrix = _matrix(fields, field, 5, file)
+    if len(matrix) not in (0, len(owners), len(owners) * (1 + (field == "gencost"))):
+        each = "a generator" if field == "gencost" else "a DC line"
+        message = f"mpc.{field} has {len(matrix)} rows; expected one {each}, {len(owners)}"
         raise InputError([Problem(file, message)])
-    if len(gencost) > len(units):
-        notes.leave_out("Costs of reactive power, the second half of mpc.gencost")
     costs = {}
-    for unit, row in zip(units, gencost, strict=False):
+    for owner, row in zip(owners, matrix[half * len(owners) :], strict=False):
         end = 4 + row[3] * (2 if row[0] == columns.PIECEWISE else 1)
         is_known = row[0] in (columns.PIECEWISE, columns.POLYNOMIAL) and 4 < end <= len(row)
-        if not is_known or not np.isfinite(row).all():
-            message = f"the cost of {unit} is not model 1 or 2 with NCOST points or coefficients"
+        if not is_known or not np.isfinite(row).all() or row[3] % 1:
+            message = f"the cost of {owner} is not model 1 or 2 with NCOST points or coefficients"
             raise InputError([Problem(file, message)])
-        costs[unit] = row[: int(end)]
+        costs[owner] = row[: int(end)]
+        if row[0] == columns.PIECEWISE:
+            points = np.unique(costs[owner][4:].reshape(-1, 2), axis=0)
+            if (np.diff(points[:, 0]) == 0).any():
+                raise refusal(file, owner, field, "has two costs at one power; expected a curve")
+            costs[owner] = np.append([*row[:3], len(points)], points)
     return costs
+
+
+def _power_factors(gen: pd.DataFrame) -> dict[str, float]:
+    """A generator that only draws is a load, whose one reactive limit goes with its full power."""
+    is_load = (gen.PMIN < 0) & (gen.PMAX == 0) & ((gen.QMIN == 0) != (gen.QMAX == 0))
+    ratios = ((gen.QMIN + gen.QMAX) / gen.PMIN)[is_load]
+    return ratios[np.isfinite(ratios)].to_dict()
+
+
+def further_references(bus: pd.DataFrame, branch: pd.DataFrame) -> list[str]:
+    """The reference buses after the first of their island."""
+    islands = nx.utils.UnionFind(bus.index)
+    for ends in zip(branch.F_BUS, branch.T_BUS, strict=True):
+        islands.union(*ends)
+    references = bus.index[bus.BUS_TYPE == columns.REFERENCE]
+    return list(references[references.map(islands.__getitem__).duplicated()])

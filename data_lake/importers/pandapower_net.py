@@ -73,6 +73,10 @@ def given(rows: pd.DataFrame, column: str, otherwise: Any) -> pd.Series:
     return values.where(values.notna(), otherwise)
 
 
+def is_set(rows: pd.DataFrame, column: str, otherwise: bool) -> pd.Series:
+    return given(rows, column, otherwise).astype(bool)
+
+
 def names(net: Any, table: str) -> pd.Series:
     """Such as `line 12`. pandapower's own names may be absent or repeated; its index is neither."""
     return pd.Series([f"{table} {number}" for number in net[table].index], net[table].index, object)

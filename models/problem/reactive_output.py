@@ -1,4 +1,4 @@
-"""A thermal unit's reactive power, where it follows the real power or has a cost."""
+"""A thermal unit's reactive power, where it depends on the real power or has a cost."""
 
 from typing import Any, NamedTuple
 
@@ -19,16 +19,23 @@ class ReactiveOutput(NamedTuple):
 def reactive_output(
     model: Model, case: Case, unit: Any, is_on: Linear, p: Linear
 ) -> ReactiveOutput:
-    """Only reactive power with a cost needs a variable of its own."""
+    """Only reactive power with a cost or a capability line needs a variable of its own."""
     low, high = unit.q_min_mvar, unit.q_max_mvar
     tied = unit.mvar_per_mw * p if unit.mvar_per_mw else None
-    if case.settings.network != "ac" or not (unit.cost_per_mvarh or unit.cost_per_mvar2h):
+    has_upper, has_lower = np.isfinite([unit.q_upper_mvar, unit.q_lower_mvar])
+    is_own = has_upper or has_lower or unit.cost_per_mvarh or unit.cost_per_mvar2h
+    if case.settings.network != "ac" or not is_own:
         return ReactiveOutput((low, high), tied, model.zero)
     name = f"{unit.unit}: q"
     chosen = model.variable(name, min(low, 0.0), max(high, 0.0))
     model.require(name, chosen >= low * is_on)
     model.require(name, chosen <= high * is_on)
     q = chosen if tied is None else chosen + tied
+    curve = f"{unit.unit}: capability"
+    if has_upper:
+        model.require(curve, q <= unit.q_upper_mvar * is_on + unit.q_upper_mvar_per_mw * p)
+    if has_lower:
+        model.require(curve, q >= unit.q_lower_mvar * is_on + unit.q_lower_mvar_per_mw * p)
     cost = unit.cost_per_mvarh * q
     if unit.cost_per_mvar2h:
         ends = unit.mvar_per_mw * np.array([unit.p_min_mw, unit.p_max_mw])

@@ -1,5 +1,7 @@
 """Thermal units and their start-up costs."""
 
+from math import inf
+
 import numpy as np
 import pandas as pd
 
@@ -67,12 +69,27 @@ def _stranded(case: TimedDataset) -> Findings:
             yield unit.Index, message
 
 
-def _priced_without_range(case: TimedDataset) -> Findings:
+def _without_reactive_range(case: TimedDataset) -> Findings:
     units = case[THERMAL_UNITS]
     is_priced = (units.cost_per_mvarh != 0) | (units.cost_per_mvar2h != 0)
+    is_curved = np.isfinite(units.q_upper_mvar) | np.isfinite(units.q_lower_mvar)
     is_open = np.isinf(units.q_min_mvar) | np.isinf(units.q_max_mvar)
-    for index, unit in units.unit[is_priced & is_open].items():
-        yield index, f"{unit!r} has a cost of reactive power; expected q_min_mvar and q_max_mvar"
+    for index, unit in units.unit[(is_priced | is_curved) & is_open].items():
+        what = "a cost of reactive power" if is_priced[index] else "a capability line"
+        yield index, f"{unit!r} has {what}; expected q_min_mvar and q_max_mvar too"
+
+
+def _no_capability(case: TimedDataset) -> Findings:
+    units = case[THERMAL_UNITS]
+    mw, tied = units.p_min_mw, units.mvar_per_mw * units.p_min_mw
+    low = np.maximum(units.q_min_mvar + tied, units.q_lower_mvar + units.q_lower_mvar_per_mw * mw)
+    high = np.minimum(units.q_max_mvar + tied, units.q_upper_mvar + units.q_upper_mvar_per_mw * mw)
+    for index in units.index[(low > high + 1e-9) & (units.q_min_mvar <= units.q_max_mvar)]:
+        message = (
+            f"at its minimum output, {units.unit[index]!r} must give at least {low[index]:g} Mvar "
+            f"and at most {high[index]:g}; expected capability lines that leave it a range"
+        )
+        yield index, message
 
 
 def _cheaper_when_colder(case: TimedDataset) -> Findings:
@@ -111,6 +128,10 @@ THERMAL_UNITS = Table(
         Column("mvar_per_mw", "number", "Mvar given with each MW, beside its range", default=0.0),
         Column("cost_per_mvarh", "number", "Cost of reactive output", default=0.0),
         amount("cost_per_mvar2h", "Cost of the square of reactive output"),
+        Column("q_upper_mvar", "number", "Its capability's upper line, at 0 MW", default=inf),
+        Column("q_upper_mvar_per_mw", "number", "That line's slope", default=0.0),
+        Column("q_lower_mvar", "number", "Its capability's lower line, at 0 MW", default=-inf),
+        Column("q_lower_mvar_per_mw", "number", "That line's slope", default=0.0),
     ),
     key=("unit",),
     ordered=(("p_min_mw", "p_max_mw"), common.REACTIVE_ORDER),
@@ -119,7 +140,8 @@ THERMAL_UNITS = Table(
         Rule("shutdown_limit_mw", _cannot_stop, "warning"),
         Rule("p_min_mw", _starts_outside_limits, "warning"),
         Rule("unit", _stranded),
-        Rule("q_max_mvar", _priced_without_range),
+        Rule("q_max_mvar", _without_reactive_range),
+        Rule("q_upper_mvar", _no_capability),
     ),
 )
 

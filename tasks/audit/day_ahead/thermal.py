@@ -63,6 +63,12 @@ def check_thermal(evidence: Evidence, units: pd.DataFrame, check: Check) -> Flee
     least = np.maximum(column(units, "p_min_mw"), np.where(offers.has_any, offers.start, -np.inf))
     check_output(check, "thermal", output, least * state.is_on, capacity)
     check_reactive(check, "thermal", units, output, state.is_on)
+    lower, upper = (
+        column(units, f"q_{side}_mvar") + column(units, f"q_{side}_mvar_per_mw") * output.p
+        for side in ("lower", "upper")
+    )
+    is_able = state.is_on & (evidence.case.settings.network == "ac")
+    check.within("thermal_capability_mvar", "reactive output", output.q, (lower, upper), is_able)
     trips = _trips(evidence, units, state, available, is_out)
     _check_ramps(evidence, units, state, output, trips, is_out, check)
     _check_times(units, state, is_out, check)

@@ -57,9 +57,8 @@ def test_nothing_is_dropped_silently(small, tmp_path):
         "Branches out of service (1): L3",
         "Isolated buses, with their load (1): 9",
         "connects to isolated buses (1): G6",
-        "20 straight pieces (1): G5",
-        "constant load that they offset (1): G4",
-        "without losses or reactive power (1): DC1",
+        "1e-05 of their rise (1): G5",
+        "where the source's formula gains (1): DC1",
         "mpc.reserves.req",
         "RATE_B",
     ):
@@ -82,13 +81,10 @@ def test_values_carry_over(small, tmp_path):
     assert units.must_run.all()
     offers = case["offers"].query("unit == 'G3'")[["size_mw", "price_per_mwh"]]
     assert (offers.to_numpy().tolist(), units.no_load_cost_per_h.G3) == ([[50, 10], [30, 20]], 300)
-    # The dispatchable load draws 30 MW, and is paid 30 for each MW that it gives up.
-    assert list(units.loc["G4", ["p_max_mw", "cost_per_mwh", "no_load_cost_per_h"]]) == [
-        30,
-        30,
-        -900,
-    ]
-    assert list(case["load_forecast"].p_mw) == [130]
+    assert list(units.loc["G4", ["p_min_mw", "p_max_mw", "cost_per_mwh"]]) == [-30, 0, 30]
+    assert list(case["load_forecast"].p_mw) == [100]
+    link = case["dc_links"][["p_min_mw", "p_max_mw", "loss_share", "fixed_loss_mw"]]
+    assert link.to_numpy().tolist() == [[-9, 40, 0.01, 1]]
 
 
 @pytest.mark.parametrize(
@@ -100,7 +96,7 @@ def test_a_load_shape_makes_a_day_to_commit(small, tmp_path, shape):
         shape = str(tmp_path / "shape.csv")
     case, _ = imported(small, tmp_path / "out", load_shape=shape, day="2027-03-01")
     assert (str(case.day), case.period_h) == ("2027-03-01", 8)
-    assert list(case["load_forecast"].p_mw) == [80, 130, 105]
+    assert list(case["load_forecast"].p_mw) == [50, 100, 75]
     assert list(case["load_forecast"].q_mvar) == [10, 20, 15]
     assert list(case["thermal_units"].query("must_run").unit) == ["G4"]
 
@@ -123,6 +119,16 @@ def test_bad_shapes(small, tmp_path, shape, why):
         ("2 1 100 20", "2 1 NaN 20", "row 2 of mpc.bus has NaN as PD"),
         ("2 70 7 3", "2 70 7 9", "the cost of G1"),
         ("baseMVA = 100", "baseMVA = 0", "above 0"),
+        ("50 800 80", "50 1300 80", "a.m, column gencost: G3 has a cost that is not convex"),
+        ("7 3 0.1", "7 3 -0.1", "column gencost: G1 has a cost that is not convex"),
+        ("50 800 80", "20 800 80", "column gencost: G3 has two costs at one power"),
+        ("1  80  20", "1  10  20", "column PMIN: G3 has a least output above"),
+        ("0 1 0.01]", "0 1 5]", "column LOSS1: DC1 loses 500.0%"),
+        ("0 1 0.01]", "0 -1 0]", "column LOSS0: DC1 loses -1 MW"),
+        ("-10 40 0", "50 40 0", "column PMIN: DC1 has a least transfer above"),
+        ("mpc.reserves.req = 5", "mpc.dclinecost = [2 0 0 3 -1 0 0]", "column dclinecost: DC1"),
+        ("2 1 100 20", "2 3 100 20", "column BUS_TYPE: bus 2 is a second reference"),
+        ("mpc.reserves.req = 5", "mpc.A = [0 0 1 0]", "mpc.A extends the optimal power flow"),
     ],
 )
 def test_a_broken_case_is_refused_and_writes_nothing(tmp_path, old, new, why):

@@ -90,7 +90,6 @@ def test_without_switches_a_line_out_of_service_is_a_tie(tmp_path):
 def test_a_meshed_network_is_a_case_with_its_admittances(tmp_path, name):
     """pandapower's voltages must balance every bus of ours that has no unit."""
     net = getattr(pandapower.networks, name)()
-    net.xward = net.xward.iloc[:0]
     case, _ = imported(net, tmp_path)
     pp.runpp(net, numba=False, calculate_voltage_angles=True)
     buses = case["buses"].set_index("bus")

@@ -80,9 +80,28 @@ def test_reactive_power_is_shared_by_its_cost(network):
     assert run.summary.cost == approx(500 + (72 + 54 + 81) * is_ac)
 
 
+@pytest.mark.parametrize(
+    ("q_mvar", "line"),
+    [
+        (20, {"q_upper_mvar": 50, "q_upper_mvar_per_mw": -0.5}),
+        (-20, {"q_lower_mvar": -50, "q_lower_mvar_per_mw": 0.5}),
+    ],
+)
+def test_a_unit_gives_up_real_power_along_its_capability_line(q_mvar, line):
+    run = solved(
+        {"network": "ac"},
+        thermal_units=[
+            unit(q_min_mvar=-40, q_max_mvar=40, **line),
+            unit("dear", cost_per_mwh=30, **NO_MVAR),
+        ],
+        load_forecast=[row | {"q_mvar": q_mvar} for row in series([90], bus="1")],
+    )
+    assert run.of("G") == approx([60], abs=1e-3)
+
+
 @pytest.mark.slow
 def test_the_cone_bounds_a_day_with_all_of_them_as_pyomo_does():
-    """The network is radial, so the relaxation is exact. The twins A and B may be counted as one."""
+    """It is radial, so the relaxation is exact. The twins A and B may be counted as one."""
     twin = {"bus": "3", "p_min_mw": 10, "p_max_mw": 40, "no_load_cost_per_h": 150}
     twin |= {"cost_per_mwh": 25, "cost_per_mw2h": 0.02, "q_min_mvar": -15, "q_max_mvar": 15}
     twin |= {"cost_per_mvar2h": 0.3, "cost_per_mvarh": 1, "mvar_per_mw": 0.1}

@@ -56,6 +56,7 @@ def test_a_bid_keeps_its_power_factor(q_mvar, rules):
         ("", -20, -10, -100 + 30),
         ("", 10, 6, 90 + 1.2),
         ("thermal_reactive", -20, 0, -100),
+        ("thermal_capability", 20, 10, 180 + 10),
         ("unit_cost", -20, -10, -100),
         ("thermal_output", -40, -20, -150 + 100),
     ],
@@ -63,6 +64,7 @@ def test_a_bid_keeps_its_power_factor(q_mvar, rules):
 def test_a_unit_that_takes_power_and_pays_for_mvar(rules, p_mw, q_mvar, cost):
     own = {"p_min_mw": -50, "offers_from_mw": -30, "q_min_mvar": -1, "q_max_mvar": 1}
     own |= {"mvar_per_mw": 0.5, "cost_per_mvarh": -1, "cost_per_mvar2h": 0.2}
+    own |= {"q_upper_mvar": 8, "q_upper_mvar_per_mw": -0.1}
     judged = at_one_bus(
         rows(unit="G", kind="thermal", is_on=True, p_mw=[p_mw], q_mvar=q_mvar, cost=cost),
         {"network": "ac"},
