@@ -8,6 +8,7 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.tasks.quality import history
+from gridahead.tasks.quality.placeholders import placeholders
 from gridahead.tasks.quality.plausibility import wrong_units
 
 
@@ -42,7 +43,7 @@ def problems_of(dataset: Dataset, known: list[Problem]) -> list[Problem]:
     # Great Expectations and the solver take seconds to import, so they wait until they are needed.
     from gridahead.tasks.quality.expectations import validate
 
-    problems = validate(dataset, known + wrong_units(dataset))
+    problems = validate(dataset, known + wrong_units(dataset) + placeholders(dataset))
     if isinstance(dataset, Case) and not errors(problems) and len(dataset["hydro_plants"]):
         from gridahead.tasks.quality.water import water_problems
 
