@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from math import inf
+from pathlib import PurePath
 from typing import Any
 
 from gridahead.data_lake.importers.grids import cim
@@ -32,14 +33,15 @@ Resources = Mapping[str, Resource]
 
 
 def read_cgmes(members: list[Member], place: str, earlier_names: Mapping[str, str]) -> Grid:
-    scanner, files = cim.Scanner(), {}
+    scanner, files = cim.Scanner(), dict[str, bytes]()
     for member in members:
         text = cim.xml_text(member)
         scanner.scan(text.encode(), member.label)
         if cim.NAMESPACE in text:
             # pypowsybl passes over an inverter. As a source it shows at which bus that is.
             text = re.sub(rf"(</?\w+:){INVERTER}(?=[\s/>])", r"\1EnergySource", text)
-            files[f"grid_{len(files)}.xml"] = text.encode()
+            stem = re.sub(r"\W", "_", PurePath(member.label).stem, flags=re.ASCII)
+            files[f"{len(files)}_{stem}.xml"] = text.encode()
     if not files:
         raise InputError([Problem(place, "this XML is not CGMES, the only kind that is read")])
     resources = scanner.resources
@@ -47,20 +49,18 @@ def read_cgmes(members: list[Member], place: str, earlier_names: Mapping[str, st
     _refuse(
         resources[key].problem("has no power; is the SSH file missing?", "p")
         for key in equipment
-        if resources[key].kind in _HAS_POWER and "p" not in resources[key].facts
+        if resources[key].kind in _HAS_POWER and resources[key].facts.get("p", "NaN") == "NaN"
     )
+    inverters = _inverters(resources)
+    ratings = {
+        key: r.number("maxP", 0.0) for key, r in resources.items() if r.kind == "VsConverter"
+    }
     with loaded(files, place, _HINT) as network:
         _refuse(_passed_over(network, equipment, resources))
-        ratings = {
-            k: r.number("maxP")
-            for k, r in resources.items()
-            if r.kind == "VsConverter" and "maxP" in r.facts
-        }
-        inverters = {key for key, resource in resources.items() if resource.kind == INVERTER}
         places = read_network(network, place, earlier_names, ratings, inverters)
         for load in network.get_loads().itertuples():
             if load.Index in inverters:
-                _add_inverter(load.Index, load, resources, places)
+                _add_inverter(load, resources[load.Index], inverters[load.Index], places)
     places.grid.assumed["Loads with a response to voltage, taken at their stated power"] += [
         resources[key].facts.get("name", key)
         for key in equipment
@@ -106,18 +106,25 @@ def _passed_over(
                 yield resource.problem(f"is at a node that no file defines{_HINT}")
 
 
-def _add_inverter(key: str, load: Any, resources: Resources, places: Places) -> None:
-    grid, inverter = places.grid, resources[key]
+def _inverters(resources: Resources) -> dict[str, list[Resource]]:
+    """What stands behind each. Either of the two may be the one to name the other."""
+    behind = {key: list[Resource]() for key, found in resources.items() if found.kind == INVERTER}
+    for resource in resources.values():
+        if resource.facts.get(INVERTER) in behind:
+            behind[resource.facts[INVERTER]].append(resource)
+    for key, sources in behind.items():
+        named = resources[key].facts.get("PowerElectronicsUnit", "")
+        if not sources and named in resources:
+            sources.append(resources[named])
+    return behind
+
+
+def _add_inverter(load: Any, inverter: Resource, sources: list[Resource], places: Places) -> None:
+    grid = places.grid
     name = places.name(UNIT, load)
     if not (bus := places.bus(load.bus_id)):
         grid.left_out["Generators out of service"] += [name]
         return
-    sources = [
-        resource
-        for other, resource in resources.items()
-        if resource.facts.get(INVERTER) == key
-        or inverter.facts.get("PowerElectronicsUnit") == other
-    ]
     batteries = [source for source in sources if source.kind == "BatteryUnit"]
     if not sources or 0 < len(batteries) < len(sources):
         raise InputError([inverter.problem("needs either batteries or generating units")])

@@ -28,6 +28,13 @@ _KEPT = _STATE | {
     *("PowerElectronicsConnection", "PowerElectronicsUnit", "minP", "maxP", "minQ", "maxQ"),
     *("ratedE", "storedE"),
 }
+_NUMBERS = {
+    *("p", "q", "r", "x", "g", "b", "gch", "bch", "ratedU", "nominalVoltage", "step", "sections"),
+    *("gPerSection", "bPerSection", "minOperatingP", "maxOperatingP", "minQ", "maxQ"),
+    *("normalValue", "targetValue", "stepVoltageIncrement", "ratio"),
+}
+"""pypowsybl would take a default in place of one that it cannot read."""
+_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|NaN|INF|Infinity)")
 
 
 @dataclass
@@ -100,8 +107,10 @@ class Scanner:
             raise InputError([Problem(file, message, error.lineno)]) from None
 
     def _refuse_doctype(self, *_: object) -> NoReturn:
-        message = "found a DOCTYPE, whose entities could read other files; CGMES has none"
-        raise InputError([Problem(self._file, message, self._parser.CurrentLineNumber)])
+        self._refuse("found a DOCTYPE, whose entities could read other files; CGMES has none")
+
+    def _refuse(self, message: str, fact: str | None = None) -> NoReturn:
+        raise InputError([Problem(self._file, message, self._parser.CurrentLineNumber, fact)])
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self._depth += 1
@@ -120,12 +129,15 @@ class Scanner:
 
     def _end(self, tag: str) -> None:
         self._depth -= 1
-        if self._depth != 2 or (fact := tag.rpartition(".")[2]) not in _KEPT:
+        if self._depth != 2:
             return
-        value, facts = "".join(self._text).strip(), self._resource.facts
-        if facts.setdefault(fact, value) != value and fact in _STATE:
+        fact, value = tag.rpartition(".")[2], "".join(self._text).strip()
+        facts = self._resource.facts
+        if fact in _NUMBERS and not _NUMBER.fullmatch(value):
+            self._refuse(f"found {quoted(value)}; expected a number", fact)
+        if fact in _KEPT and facts.setdefault(fact, value) != value and fact in _STATE:
             message = (
                 f"found {quoted(value)}, and {quoted(facts[fact])} before for the same "
                 f"{self._resource.kind}; expected the files of one moment"
             )
-            raise InputError([Problem(self._file, message, self._parser.CurrentLineNumber, fact)])
+            self._refuse(message, fact)

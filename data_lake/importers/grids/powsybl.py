@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from tempfile import TemporaryDirectory
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 from gridahead.schemas.problems import InputError, Problem
 
@@ -16,8 +17,13 @@ MOST_REASON_CHARS = 300
 
 @contextmanager
 def loaded(files: Mapping[str, bytes], place: str, hint: str = "") -> Iterator[Any]:
-    """The network in `files`. Whatever pypowsybl then objects to is bad input at `place`."""
-    with _imported(place) as pypowsybl, TemporaryDirectory() as nothing:
+    """The network in `files`. Whatever pypowsybl then objects to is bad input at `place`.
+
+    `hint` is added where that is something missing.
+    """
+    with _imported(place) as pypowsybl, TemporaryDirectory() as nothing, catch_warnings():
+        # Its tables come with columns that it has deprecated, though none of them is used.
+        filterwarnings("ignore", category=DeprecationWarning, module="pypowsybl")
         archive = io.BytesIO()
         with zipfile.ZipFile(archive, "w") as packed:
             for name, content in files.items():
@@ -27,7 +33,9 @@ def loaded(files: Mapping[str, bytes], place: str, hint: str = "") -> Iterator[A
         try:
             yield pypowsybl.network.load_from_binary_buffer(archive, parameters)
         except pypowsybl.PyPowsyblError as error:
-            message = f"pypowsybl cannot use this: {_reason(error)}{hint}"
+            reason = _reason(error)
+            is_lacking = re.search("not found|not contain|incomplete|missing", reason)
+            message = f"pypowsybl cannot use this: {reason}{hint if is_lacking else ''}"
             raise InputError([Problem(place, message)]) from None
 
 

@@ -79,9 +79,10 @@ def import_grid(
         notes.assume("Limits of current hold as MVA at the nominal voltage")
     if not grid.buses:
         raise InputError([Problem(place, "found neither a unit nor a load in service")])
-    if source.path.is_dir() and (source.path / "case.con").exists():
-        notes.leave_out("The GO Competition's other files, with its costs and its droops")
-    name = name or source.path.resolve().stem
+    if source.path.is_dir() and kind == "PSS/E RAW":
+        others = (p.name for p in source.path.iterdir() if p.suffix in (".rop", ".inl", ".json"))
+        notes.leave_out("The GO Competition's files of costs and droops", sorted(others))
+    name = name or source.path.stem or source.path.resolve().name
     case = tables.to_case(grid, outages or [], name, day, shape, notes)
     names = {key: name for (what, name), key in grid.sources.items() if key and what != BUS}
     renewal = Renewal(

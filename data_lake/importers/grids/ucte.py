@@ -40,6 +40,12 @@ _NUMBERS = {
 }
 """The columns of each block's numbers, counted from 0."""
 _NEEDED = {"N": ("status", "node type"), "L": ("status", "X"), "T": ("status", "U1", "U2", "X")}
+_CODES = {
+    ("N", "status"): "01",
+    ("N", "node type"): "0123",
+    ("L", "status"): "012789",
+    ("T", "status"): "0189",
+}
 
 
 def is_ucte(start: str) -> bool:
@@ -90,6 +96,8 @@ def _faults(line: str, block: str) -> Iterator[tuple[str, str]]:
         is_shifted = block != "R" and line[start - 1 : start].strip()
         if is_shifted or ((cell or column in _NEEDED.get(block, ())) and not _is_number(cell)):
             yield column, f"a number in characters {start + 1} to {end}"
+        elif cell not in (codes := _CODES.get((block, column), cell)):
+            yield column, f"one of {', '.join(codes)}"
 
 
 def _is_number(cell: str) -> bool:

@@ -7,7 +7,7 @@ from math import isclose
 from gridahead.data_lake.importers.reimport.record import Aside, Row
 from gridahead.schemas.table import Column, Table
 
-RESAVED = 1e-8
+RESAVED = 1e-6
 """A spreadsheet that saves a number again may round it by this share, and that is no edit."""
 
 Key = tuple[str, ...]
@@ -40,9 +40,11 @@ def merge(
         return tuple(row.get(column, "") for column in table.key or table.names)
 
     merged, columns = Merged(), {column.name: column for column in table.columns}
-    before = {key_of(row): row for row in (*(a.imported for a in aside), *earlier) if row}
     after = {key_of(row): row for row in fresh}
     present = set(map(key_of, own))
+    restored = present - after.keys()  # what the user puts back by hand is the user's own
+    older = [a.imported for a in aside if a.imported and key_of(a.imported) not in restored]
+    before = {key_of(row): row for row in (*older, *earlier)}
     waiting = [a.own for a in aside if a.own and key_of(a.own) not in present]
     known = present | set(map(key_of, waiting))
     added = [row for key, row in after.items() if key not in known and key not in before]

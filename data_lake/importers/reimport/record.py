@@ -62,7 +62,8 @@ def last_record(folder: Path) -> Record | None:
     """None unless the folder holds an import that can be renewed."""
     record, pending = (_read(folder / FOLDER / place / RECORD) for place in ("", PENDING))
     if pending is None:
-        return record
+        is_begun = (folder / FOLDER / PENDING).is_dir() and len(list(folder.iterdir())) == 1
+        return Record() if record is None and is_begun else record
     # An import was cut short. Each file that it did not move in is still the earlier one's.
     for waiting in (folder / FOLDER / PENDING).iterdir():
         if waiting.name != RECORD:

@@ -1,9 +1,11 @@
 """What has to be written so that a case has the source's news, and still the user's work."""
 
 import json
+import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from upath import UPath
@@ -75,33 +77,30 @@ class _Work:
         Notes(self.result.notes).assume(what, names)
 
     def table(self, table: Table, text: str) -> None:
-        file = f"{table.name}.csv"
+        file, own_file = f"{table.name}.csv", self.case.files.get(table.name)
         entry = self.earlier.entry(file)
-        before, after = Sheet.of(entry.text), Sheet.of(text)
         self.result.entries[file] = Entry(text=text, aside=entry.aside)
-        own_file = self.case.files.get(table.name)
         if own_file is None and table is BUSES:
             raise InputError([Problem(file, "this file is missing; import into a new folder")])
         if own_file is None and entry.text and not table.required:
             self.note(f"{file} was deleted, and stays so")
             return
-        stranded = self._naming_the_gone(table)
-        if (text != entry.text or entry.aside or stranded) or (table.required and not own_file):
-            own = self._own_sheet(table, before) if own_file else Sheet(before.columns)
-            earlier = before.rows if own_file else []
-            if table is LOAD_FORECAST and own_file and _is_own_forecast(before, own, after):
-                self.keeps_load = True
-                self.note(f"{own_file} is your own, and stays; delete it to get the source's")
-            elif own.is_plain:
-                merged = merge(
-                    table, earlier, own.rows, after.rows, entry.aside,
-                    lambda row, is_aside: self._is_orphan(table, row, is_aside),
-                )  # fmt: skip
-                self._apply(table, merged, own, after)
-                return
-            elif text != entry.text:
-                self._refuse(table, "expected one row a record, in the table's own columns")
-            self.note(f"Conflicts: {own_file} names what the source no longer has", stranded)
+        stranded, is_news = self._naming_the_gone(table), text != entry.text
+        if not (is_news or entry.aside or stranded or (table.required and own_file is None)):
+            return
+        before, after = Sheet.of(entry.text if own_file else ""), Sheet.of(text)
+        own = self._own_sheet(table, before) if own_file else Sheet()
+        if table is LOAD_FORECAST and own_file and _is_own_forecast(before, own, after):
+            self.keeps_load = True
+            self.note(f"{own_file} is your own, and stays; delete it to get the source's")
+        elif own.is_plain:
+            is_orphan = partial(self._is_orphan, table)
+            merged = merge(table, before.rows, own.rows, after.rows, entry.aside, is_orphan)
+            self._apply(table, merged, own, after)
+            return
+        elif is_news:
+            self._refuse(table, "expected one row a record, in the table's own columns")
+        self.note(f"Conflicts: {own_file} names what the source no longer has", stranded)
 
     def _own_sheet(self, table: Table, before: Sheet) -> Sheet:
         file = self.case.file_of(table)
@@ -122,9 +121,10 @@ class _Work:
         return [
             name
             for column in table.columns
+            if column.refers_to
             for name in self.case[table][column.name].dropna().unique()
             if self._is_missing(name, column.refers_to, was_missing=False)
-        ] if any(self.gone.values()) else []  # fmt: skip
+        ]
 
     def _is_missing(self, name: str, targets: tuple[str, ...], was_missing: bool) -> bool:
         if not was_missing and not any(name in self.gone.get(target, ()) for target in targets):
@@ -178,9 +178,11 @@ class _Work:
         own = Decoder([content], settings.stated_code_page(content)).decode(content, log)
         rows, lines = settings.from_toml(own, log)[1], own.split("\n")
         before, above = tomllib.loads(self.earlier.entry(file).text), []
+        if self.keeps_load:  # and so its periods
+            text = re.sub(r"(?<=\nperiod_minutes = )\d+", str(before["period_minutes"]), text)
         for key, now in tomllib.loads(text).items():
             mine = getattr(self.case.settings, key)
-            if now in (before.get(key), mine) or (key == "period_minutes" and self.keeps_load):
+            if now in (before.get(key), mine):
                 continue
             line = f"{key} = {json.dumps(now, ensure_ascii=False)}"
             if mine != before.get(key):

@@ -74,16 +74,19 @@ def add_branches(network: Any, places: Places) -> dict[str, str]:
 
 
 def _add_boundary_lines(network: Any, places: Places, ratings: Ratings) -> dict[str, str]:
-    """Each ends at a bus on the boundary, which the two halves of a tie line share."""
+    """Each ends at a bus on the boundary, which all lines that meet there share.
+
+    pypowsybl joins two as a tie line only if they are in different regions.
+    """
     grid, boundaries, unpaired = places.grid, dict[str, str](), {}
     halves = {places.name(BRANCH, row): row for row in network.get_boundary_lines().itertuples()}
     for name, row in halves.items():
-        if (bus := places.bus(row.bus_id)) and (row.tie_line_id or row.Index) not in boundaries:
+        if (bus := places.bus(row.bus_id)) and (row.pairing_key or row.Index) not in boundaries:
             label = row.pairing_key or f"{name} boundary"
             far = replace(grid.buses[bus], name=label, v_pu=nan, angle_deg=nan)
-            boundaries[row.tie_line_id or row.Index] = grid.add_bus(far).name
+            boundaries[row.pairing_key or row.Index] = grid.add_bus(far).name
     for name, row in halves.items():
-        bus, far_bus = places.bus(row.bus_id), boundaries.get(row.tie_line_id or row.Index)
+        bus, far_bus = places.bus(row.bus_id), boundaries.get(row.pairing_key or row.Index)
         near_kv = places.kv[row.voltage_level_id]
         kv = near_kv, grid.buses[far_bus].base_kv if far_bus else near_kv
         shunts = complex(row.g, row.b), 0j
@@ -91,6 +94,6 @@ def _add_boundary_lines(network: Any, places: Places, ratings: Ratings) -> dict[
             name, (bus, far_bus), kv, grid.base_mva, complex(row.r, row.x), shunts
         )
         grid.branches.append(ratings.give(line, row.Index, {"NONE": near_kv}))
-        if far_bus and not row.tie_line_id:
+        if bus and far_bus and not row.tie_line_id:
             unpaired[row.Index] = far_bus
     return unpaired

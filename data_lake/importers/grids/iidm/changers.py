@@ -44,7 +44,8 @@ def read_changers(network: Any) -> dict[tuple[str, int], list[Positions]]:
             positions = Positions(
                 (now.rho / table.rho).to_numpy(),
                 -alpha.to_numpy(),
-                *(((100 + table[part]) / (100 + now[part] or 1)).to_numpy() for part in "rx"),
+                ((100 + table.r) / (100 + now.r or 1)).to_numpy(),
+                ((100 + table.x) / (100 + now.x or 1)).to_numpy(),
                 is_on_load=changer.oltc or changer.regulating,
             )
             if np.ptp(positions.ratio) > SAME or np.ptp(positions.shift_deg) > SAME:
@@ -61,7 +62,7 @@ def free_changers(branch: Branch, changers: list[Positions], grid: Grid) -> None
     movable = []
     for changer in changers:
         if not changer.is_on_load:
-            hold("cannot move under load")
+            hold("the source does not move under load")
         elif np.ptp(changer.ratio) > SAME and np.ptp(changer.shift_deg) > SAME:
             hold("move both ratio and angle")
         else:

@@ -78,14 +78,15 @@ def _bus_labels(network: Any, levels: Any, substations: Any) -> dict[str, str]:
         for column in frame.filter(regex=r"^bus\d?_id$"):
             for element in frame.itertuples():
                 attached[getattr(element, column)].append(_label(element))
-    buses, labels = network.get_buses().voltage_level_id, {}
-    count = Counter(buses)
-    for bus, key in buses.items():
-        level = levels.loc[key]
+    buses, labels, seen = network.get_buses().voltage_level_id, {}, set()
+    # The main bus of a level comes first, and keeps its name when a part splits off.
+    for bus in sorted(buses.index, key=lambda bus: (not own[bus], -len(attached[bus]))):
+        level = levels.loc[key := buses[bus]]
         site = substations.name.get(level.substation_id) or level.substation_id or level["name"]
         place = f"{site or key} {level.nominal_v:g} kV"
         if label := min(own[bus], default=""):
             labels[bus] = label if uses[label] == 1 else f"{place} {label}"
         else:
-            labels[bus] = f"{place} {min(attached[bus], default='')}" if count[key] > 1 else place
+            labels[bus] = f"{place} {min(attached[bus], default='')}" if key in seen else place
+        seen.add(key)
     return labels

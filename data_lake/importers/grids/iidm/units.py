@@ -20,10 +20,10 @@ def add_units(
     curves = dict(iter(network.get_reactive_capability_curve_points().groupby(level="id")))
     for row in network.get_generators(all_attributes=True).itertuples():
         name, bus = places.name(UNIT, row), places.bus(row.bus_id)
-        output = complex(_known(row.target_p), _known(row.target_q))
+        output = complex(_known(row.target_p), _set_mvar(row))
         if not bus:
             grid.left_out["Generators out of service"] += [name]
-        elif row.max_p > NO_LIMIT and not row.voltage_regulator_on:
+        elif row.max_p > NO_LIMIT and not _holds_voltage(row):
             grid.buses[bus].constant_mva -= output
             grid.assumed["Injections with neither limits nor a control, as constant load"] += [name]
         else:
@@ -38,6 +38,15 @@ def _known(value: float) -> float:
     return 0.0 if isnan(value) else value
 
 
+def _holds_voltage(row: Any) -> bool:
+    return bool(row.regulating and row.regulation_mode == "VOLTAGE")
+
+
+def _set_mvar(row: Any) -> float:
+    is_controlled = row.regulating and row.regulation_mode == "REACTIVE_POWER"
+    return _known(row.regulation_value if is_controlled else row.local_target_q)
+
+
 def _finite(mw: float) -> float:
     return mw if abs(mw) < NO_LIMIT else float(np.sign(mw) * NO_LIMIT_MW)
 
@@ -45,9 +54,10 @@ def _finite(mw: float) -> float:
 def _add_unit(unit: Unit, row: Any, curve: Any, mw: tuple[float, float], places: Places) -> None:
     """With its set point, and the reactive range that it has at every output in `mw`."""
     grid, least, most = places.grid, row.min_q, row.max_q
-    if row.voltage_regulator_on:
+    if _holds_voltage(row):
         unit.regulated_bus = places.bus(row.regulated_bus_id) or unit.bus
-        unit.v_set_pu = row.target_v / grid.buses[unit.regulated_bus].base_kv
+        kv = row.local_target_v if isnan(row.regulation_value) else row.regulation_value
+        unit.v_set_pu = kv / grid.buses[unit.regulated_bus].base_kv
         unit.output_mva = complex(unit.output_mva.real, _known(-row.q))
     if curve is not None:
         curve = curve.sort_values("p")
@@ -60,6 +70,11 @@ def _add_unit(unit: Unit, row: Any, curve: Any, mw: tuple[float, float], places:
             note = "Capability curves, as the reactive range at the present output"
         if np.ptp(curve.min_q) or np.ptp(curve.max_q):
             grid.assumed[note] += [unit.name]
+    if most > NO_LIMIT and not _holds_voltage(row):
+        least = most = unit.output_mva.imag
+        grid.assumed["Reactive power with neither limits nor a control, held as it is"] += [
+            unit.name
+        ]
     unit.q_min_mvar = least if least > -NO_LIMIT else -inf
     unit.q_max_mvar = most if most < NO_LIMIT else inf
     grid.units.append(unit)
@@ -81,7 +96,8 @@ def _add_exchanges(network: Any, places: Places, boundaries: Mapping[str, str]) 
                 grid.assumed[note] += [unit.name]
             else:
                 bus.constant_mva -= 1j * _known(source.target_q)
-        grid.assumed["Exchanges at the boundary, as constant load"] += [name]
+        if bus.constant_mva:
+            grid.assumed["Exchanges at the boundary, as constant load"] += [name]
 
 
 def _add_dc_lines(
@@ -112,7 +128,7 @@ def _add_dc_lines(
         for station in pair:  # a converter whose partner is off still holds its voltage
             if station.Index not in commutated and (bus := places.bus(station.bus_id)):
                 unit = Unit(places.name(UNIT, station), bus, 0.0, 0.0)
-                unit.output_mva = 1j * _known(station.target_q)
+                unit.output_mva = 1j * _set_mvar(station)
                 most = rating or line.target_p
                 _add_unit(unit, station, curves.get(station.Index), (-most, most), places)
                 grid.assumed["Converters' reactive ranges, as units of 0 MW"] += [unit.name]

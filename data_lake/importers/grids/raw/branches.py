@@ -1,6 +1,7 @@
 """A RAW file's lines and transformers."""
 
 from collections import defaultdict
+from itertools import pairwise
 from math import nan
 from typing import Any
 
@@ -49,16 +50,21 @@ def add_branches(raw: Raw, buses: Buses, converted: Converted, grid: Grid) -> Ci
                 _free_changer(leg, winding, winding_voltage(record, winding, kv), grid)
             grid.branches.append(leg)
             circuits[frozenset(numbers), circuit.upper()].append((number, leg.name))
+    return circuits | _multi_section_lines(raw, circuits)
+
+
+def _multi_section_lines(raw: Raw, circuits: Circuits) -> Circuits:
+    """Each is the circuits between its dummy buses, which go out together."""
+    between: dict[frozenset[int], list[tuple[int, str]]] = defaultdict(list)
+    for (ends, _), branches in circuits.items():
+        between[ends] += branches
+    lines = {}
     for record in raw["multi-section line"]:
         dummies = [f"DUM{n}" for n in range(1, 10) if record.whole(f"DUM{n}", 0)]
         path = [abs(record.whole(field)) for field in ("I", *dummies, "J")]
-        circuits[frozenset((path[0], path[-1])), record.text("ID", "&1").upper()] = [
-            section
-            for (ends, _), sections in circuits.items()
-            if len(ends) == 2 and ends <= set(path) and ends & set(path[1:-1])
-            for section in sections
-        ]
-    return dict(circuits)
+        sections = [section for ends in pairwise(path) for section in between[frozenset(ends)]]
+        lines[frozenset((path[0], path[-1])), record.text("ID", "&1").upper()] = sections
+    return lines
 
 
 def _name(record: Record, letter: str, numbers: list[int], grid: Grid) -> str:

@@ -99,10 +99,13 @@ def _listed(text: str, file: str) -> Iterator[_Listed]:
             if line.words[0] == "END":
                 return
             yield line
-            if line.words[-1] == "DISPATCH":  # who makes up for it follows, with its own END
+            if line.words[-1] == "DISPATCH" and first.words[0] == "CONTINGENCY":
+                # Who makes up for it follows, with an END of its own.
                 yield from block(line)
         refuse(first, "expected its END; is the file cut short?")
 
+    if not text.strip():
+        raise InputError([Problem(file, "this is empty, as after a failed export")])
     lines = _lines(text)
     for line in lines:
         word, _, label = line.text.partition(" ")

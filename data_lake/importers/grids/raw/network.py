@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridahead.data_lake.importers.grids.grid import Grid
 from gridahead.data_lake.importers.grids.raw.branches import Circuits, add_branches
-from gridahead.data_lake.importers.grids.raw.buses import Buses
+from gridahead.data_lake.importers.grids.raw.buses import SWING, Buses
 from gridahead.data_lake.importers.grids.raw.converted import convert
 from gridahead.data_lake.importers.grids.raw.dc_lines import add_dc_lines
 from gridahead.data_lake.importers.grids.raw.injections import add_injections
@@ -29,6 +29,10 @@ def read_network(raw: Raw) -> Network:
         more = Problem(raw.header.file, f"and {len(problems) - MOST_PER_CHECK} more like these")
         raise InputError(problems[:MOST_PER_CHECK] + [more] * (len(problems) > MOST_PER_CHECK))
     add_injections(raw, buses, grid)
+    if not any(bus.is_reference for bus in grid.buses.values()):  # its unit is out of service
+        for number in buses.records:
+            if buses.kind(number) == SWING:
+                grid.buses[str(number)].is_reference = True
     converted = convert(raw, buses, grid.base_mva)
     circuits = add_branches(raw, buses, converted, grid)
     add_dc_lines(raw, buses, converted, grid)

@@ -15,7 +15,7 @@ from gridahead.schemas.problems import InputError, Problem
 
 LARGEST = 1e30
 """A number beyond it would overflow when squared."""
-_TOKEN = re.compile(r"""(['"]).*?\1(?=[\s,/]|$)|[^\s,/]+|[,/]""")
+_TOKEN = re.compile(r"""(['"]).{0,200}?\1(?=[\s,/]|$)|[^\s,/]+|[,/]""")
 _HEADER = re.compile(
     r"""(\s*@!.*\n)*\s*[01][ \t,]+[\d.]+([eE]\+?\d+)?([ \t,]+\d\d\b|.*\n.*\n.*\n\s*\d)"""
 )
