@@ -73,6 +73,7 @@ def test_the_same_source_again_changes_nothing(case):
     assert contents(case) == before
 
 
+@pytest.mark.slow
 def test_a_unit_that_returns_has_its_costs_and_its_rows_again(case):
     (case / "startup_costs.csv").write_text("unit,after_off_h,cost\nG1-1,2,50\nG2-1,4,70\n")
     assert "Set aside from startup_costs.csv" in again(case, generator=[FIRST])
@@ -86,6 +87,7 @@ def test_a_unit_that_returns_has_its_costs_and_its_rows_again(case):
     assert table(case, "startup_costs").cost.to_dict() == {"G1-1": 50, "G2-1": 70}
 
 
+@pytest.mark.slow
 def test_a_unit_that_the_user_puts_back_stays(case):
     units = (case / "thermal_units.csv").read_bytes()
     again(case, generator=[FIRST])
@@ -94,6 +96,7 @@ def test_a_unit_that_the_user_puts_back_stays(case):
     assert list(table(case, "thermal_units").cost_per_mwh) == [10, 30]
 
 
+@pytest.mark.slow
 def test_what_the_user_deleted_stays_deleted(case):
     table(case, "thermal_units").drop("G2-1").to_csv(case / "thermal_units.csv")
     (case / "unit_status.csv").unlink()
@@ -104,6 +107,7 @@ def test_what_the_user_deleted_stays_deleted(case):
 
 
 @pytest.mark.parametrize("file", ["thermal_units.csv", "Thermal Units.xlsx"])
+@pytest.mark.slow
 def test_a_table_that_a_spreadsheet_saved_is_merged(case, file):
     units = table(case, "thermal_units").assign(cost_per_mwh=[10.5, 30.25])
     units = units.rename(columns={"p_max_mw": "P max (MW)"})
@@ -121,6 +125,7 @@ def test_a_table_that_a_spreadsheet_saved_is_merged(case, file):
     assert (case / "_import/replaced/1" / file).exists()
 
 
+@pytest.mark.slow
 def test_a_forecast_of_the_users_own_stays_whole(case):
     (case / "load_forecast.csv").write_text(own := "time,p_mw\n2026-02-01 00:00,100\n")
     assert "load_forecast.csv is your own" in again(case, {"load_shape": "flat"}, **NEXT_WEEK)
@@ -132,6 +137,7 @@ def test_a_forecast_of_the_users_own_stays_whole(case):
     assert merged.settings.period_minutes == 60
 
 
+@pytest.mark.slow
 def test_a_source_without_a_list_keeps_the_earlier_outages(case):
     listed = (f"CONTINGENCY {bus}\nOPEN LINE FROM BUS {bus} TO BUS 3\nEND\n" for bus in (1, 2))
     (case.parent / "list.con").write_text("".join(listed))
@@ -142,6 +148,7 @@ def test_a_source_without_a_list_keeps_the_earlier_outages(case):
     assert list(table(case, "contingencies").index) == ["L1-3-1", "L2-3-1"]
 
 
+@pytest.mark.slow
 def test_rows_at_a_bus_that_is_gone_are_named(case):
     with (case / "thermal_units.csv").open("a") as file:
         file.write("mine,4,0,5,-1,1" + "," * 13 + "\n")

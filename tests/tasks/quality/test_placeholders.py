@@ -33,6 +33,7 @@ def test_each_column_is_named_once_with_its_first_row(tmp_path):
     assert {(p.severity, p.is_doubtful) for p in problems} == {("warning", False)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped(Case))
 def test_the_shipped_cases_have_none(name):
     assert found(name) == []
