@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 Action = Literal["fault", "clear", "opened", "closed"]
 Network = Literal["ac", "dc", "dc-losses"]
-Security = Literal["none", "n-1"]
+Security = Literal["none", "n-1", "n-1-ac"]
 GAP = 0.01
 TIME_LIMIT = 1800.0
 

@@ -100,8 +100,8 @@ class _System:
             "RATE_A": normal,
             "RATE_B": emergency,
             "RATE_C": emergency,
-            "TAP": branches.tap_ratio.replace(1.0, 0.0),
-            "SHIFT": branches.shift_deg,
+            "TAP": flows.tap_ratio.fillna(branches.tap_ratio).replace(1.0, 0.0),
+            "SHIFT": flows.shift_deg.fillna(branches.shift_deg),
             "BR_STATUS": left > 0,
             "ANGMIN": branches.angle_min_deg.clip(lower=-360),
             "ANGMAX": branches.angle_max_deg.clip(upper=360),
@@ -184,6 +184,9 @@ class _System:
         bids = -dispatch[["p_mw", "q_mvar"]].reindex(bid_bus.index).groupby(bid_bus).sum()
         bids = bids.reindex(buses.index, fill_value=0.0)
         shed = (state.unserved_mw / load.p_mw.where(load.p_mw > 0)).fillna(0.0)
+        shunts = self.case["shunts"].set_index("shunt")
+        steps = self._at(results.SHUNT_RESULTS, time).steps
+        switched = (steps * shunts.step_mvar).reindex(shunts.index).groupby(shunts.bus).sum()
         low, high = WIDEST_VOLTAGE_PU
         matrix = {
             "BUS_I": self.number,
@@ -191,7 +194,7 @@ class _System:
             "PD": load.p_mw - state.unserved_mw + state.surplus_mw + bids.p_mw,
             "QD": load.q_mvar * (1 - shed) - state.unmet_mvar + bids.q_mvar,
             "GS": buses.shunt_mw,
-            "BS": buses.shunt_mvar,
+            "BS": buses.shunt_mvar + switched.reindex(buses.index, fill_value=0.0),
             "BUS_AREA": pd.Series(np.maximum(pd.factorize(buses.zone)[0], 0) + 1, buses.index),
             "VM": state.v_pu,
             "VA": state.angle_deg,

@@ -12,12 +12,16 @@ import pandas as pd
 
 from gridahead.data_lake.store.lake import FORMAT_VERSION, from_parquet, parquet
 from gridahead.schemas.case.case import FEEDS, Case
+from gridahead.schemas.case.controls import SHUNTS
+from gridahead.schemas.case.network import BRANCHES
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.table import SOURCE_ROW, Table
 
 FOLDER = "amended/"
 NOTES = f"{FOLDER}notes.json"
-FILES = (*(f"{FOLDER}{table.name}.parquet" for table in FEEDS), NOTES)
+TABLES = (*FEEDS, BRANCHES, SHUNTS)
+"""The last two hold the controls' settings before the horizon."""
+FILES = (*(f"{FOLDER}{table.name}.parquet" for table in TABLES), NOTES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ class Amendments:
         )
 
     def applied_to(self, case: Case) -> Case:
-        frames = {t.name: t.typed(self.frames[t.name]) for t in FEEDS if t.name in self.frames}
+        frames = {t.name: t.typed(self.frames[t.name]) for t in TABLES if t.name in self.frames}
         labels = {name: f"{case.files.get(name, name)} (amended)" for name in frames}
         return replace(case, frames={**case.frames, **frames}, files={**case.files, **labels})
 
@@ -56,7 +60,7 @@ class Amendments:
         notes = json.loads(files[NOTES])
         frames = {
             table.name: from_parquet(files[name])
-            for table in FEEDS
+            for table in TABLES
             if (name := f"{FOLDER}{table.name}.parquet") in files
         }
         return cls(frames, tuple(Problem(**w) for w in notes["warnings"]), notes["previous_run"])

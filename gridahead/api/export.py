@@ -121,6 +121,7 @@ def _case_of(
         ("buses", set(case["buses"].bus), set(schedule[BUS_RESULTS].bus)),
         ("branches", set(case["branches"].branch), set(schedule.frames["branches"].branch)),
         ("DC links", set(case["dc_links"].link), set(schedule.frames["links"].link)),
+        ("shunts", set(case["shunts"].shunt), set(schedule.frames["shunts"].shunt)),
         ("units", units | set(case["demand_bids"].bid), set(schedule[DISPATCH].unit)),
     ):
         if own != scheduled:

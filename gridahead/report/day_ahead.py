@@ -4,6 +4,7 @@ from gridahead.report.page import render_page
 from gridahead.report.sections import (
     attention,
     changes,
+    controls,
     diagram,
     limits,
     money,
@@ -26,6 +27,7 @@ SECTIONS = (
     diagram.diagram,
     network.loadings,
     network.voltages,
+    controls.controls,
     money.prices,
     storage.reservoirs,
     storage.batteries,

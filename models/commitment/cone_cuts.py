@@ -15,6 +15,7 @@ from gridahead.models.networks.cliques import Clique, clique_seconds, cliques
 from gridahead.models.networks.cone import Cone, Finding
 from gridahead.models.networks.cone_opf import ConeOpf
 from gridahead.models.networks.cuts import injection_box
+from gridahead.models.networks.lifted import Nodes
 from gridahead.models.problem import metering
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.solvers.budget import Budget
@@ -36,7 +37,7 @@ class ConeSeparator:
         self._numbers = [self._grid.topologies.index(each) for each in self._grid.topology_at]
         has_units = self._grid.buses.isin([unit.bus for unit in formulation.units])
         at_buses = np.tile(np.where(has_units, 1.0, FIXED_BUS_STIFFNESS), 2)
-        self._stiffness = np.append(at_buses, np.ones(len(self._grid.meters)))
+        self._stiffness = np.append(at_buses, np.ones(self._grid.readings))
         self._seen: set[bytes] = set()
         self._clique_size, self.has_solved = 0, False
         self._burnt = np.zeros((len(self._numbers), len(self._grid.branches)))
@@ -52,8 +53,8 @@ class ConeSeparator:
 
     @cached_property
     def _cliques(self) -> list[list[Clique]]:
-        ends = np.array([self._grid.from_bus, self._grid.to_bus]).T
-        return [cliques(ends[topology.is_closed]) for topology in self._grid.topologies]
+        nodes = Nodes.of(self._grid)
+        return [cliques(nodes.edges(self._grid, topology)) for topology in self._grid.topologies]
 
     def largest_clique(self, seconds: float) -> int:
         """The size up to which a round is estimated to take no longer. The least is 3."""

@@ -61,8 +61,8 @@ class CutPool:
 
     def __init__(self, formulation: Formulation, saved: SavedCuts) -> None:
         self._grid = grid = formulation.grid
-        is_ac = formulation.network == "ac"
-        self.limits = FlowLimits(formulation.case, grid, intact=formulation.network == "dc")
+        network, is_ac = formulation.network, formulation.network == "ac"
+        self.limits = FlowLimits(formulation.case, grid, network, intact=network == "dc")
         self.planes = list(saved.planes) if is_ac else []
         self.is_rated = np.isin(np.arange(len(grid.branches)), saved.monitored) & is_ac
         """The branches whose ratings the cone programs impose."""

@@ -164,16 +164,20 @@ class Master:
         return limits, tangents + self._add_planes(planes)
 
     def _add(self, cuts: list[Cut]) -> int:
+        self._cuts.update(enumerate(cuts, start=self.highs.height))
+        self.add_soft_cuts(cuts, 1.0 if self.formulation.is_elastic else np.inf)
+        return len(cuts)
+
+    def add_soft_cuts(self, cuts: list[Cut], severity: float) -> None:
+        """Those with a penalty may be broken at this multiple of it, unless that is infinite."""
         matrix, low, high = self._sparsified(*on_columns(cuts, self.formulation.extremes))
         matrix.resize(len(cuts), self.highs.width)
-        if self.formulation.is_elastic:
+        if severity < np.inf:
             give, price = penalty_columns(cuts)
             zeros = np.zeros(len(price))
-            self.highs.add_columns(price, zeros, zeros + np.inf, zeros.astype(bool))
+            self.highs.add_columns(severity * price, zeros, zeros + np.inf, zeros.astype(bool))
             matrix = sparse.hstack([matrix, give], format="csr")
-        self._cuts.update(enumerate(cuts, start=self.highs.height))
         self.highs.add_rows(matrix, low, high)
-        return len(cuts)
 
     def _sparsified(
         self, matrix: sparse.csr_array, low: np.ndarray, high: np.ndarray

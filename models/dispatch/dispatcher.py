@@ -7,27 +7,35 @@ horizon, at a fraction of the cost, and a new commitment needs only the periods 
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from gridahead.models.algebra.milp import Bounds
 from gridahead.models.algebra.subproblem import extent
+from gridahead.models.dispatch.conditions import NONE, Conditions
 from gridahead.models.dispatch.dispatch import Dispatch, Piece
 from gridahead.models.dispatch.presolve import Reduction, reduce
 from gridahead.models.dispatch.span import Span
 from gridahead.models.dispatch.span_solver import SpanSolver
+from gridahead.models.networks.after_outages import ContingencyAnalysis
+from gridahead.models.networks.cuts import by_quantity
 from gridahead.models.networks.equations import Equations
 from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.limits import FlowLimits, Limit
+from gridahead.models.networks.power_flow import OperatingPoints
 from gridahead.models.problem.formulation import Formulation, formulate
 from gridahead.models.solvers.budget import Budget
 from gridahead.schemas.case.case import Case
 
 LONGEST_SPAN = 3000
 """Buses times periods. A longer span is too slow for a search, and is left to `polish`."""
+BUSES_A_CUT = 5
 SPARING = 5e-5
 """A token price of reserve, lest a period hold more than it needs and so break a ramp."""
 BROKEN_MW = 1e-6
+HIGH_PENALTY = 100.0
+"""Times the case's own: at this, a shortfall remains only where it has no cure."""
 
 
 class Dispatcher:
@@ -37,7 +45,7 @@ class Dispatcher:
         network = case.settings.network
         self.formulation = formulate(case, grid, network, elastic=True, exact=True, like=like)
         self.equations = Equations(grid, network)
-        self.limits = FlowLimits(case, grid, intact=False)
+        self.limits = FlowLimits(case, grid, network, intact=False)
         self.limits.state(limits)
         self.spans = SpanSolver(self.formulation, self.equations)
         self.periods = np.arange(len(case.times))
@@ -46,46 +54,74 @@ class Dispatcher:
         self._reserve_columns = np.concatenate([[], *(mw.columns.ravel() for mw in awards)])
 
     def solve(
-        self, x: np.ndarray, budget: Budget, severity: float = 1.0, *, is_trial: bool = False
+        self,
+        x: np.ndarray,
+        budget: Budget,
+        severity: float = 1.0,
+        conditions: Conditions = NONE,
+        *,
+        is_trial: bool = False,
     ) -> Dispatch | None:
         """Dispatch the commitment in `x`, whose outputs keep the rules that link periods.
 
         Shortfalls cost `severity` times their penalties; infinity forbids them. A trial whose
         periods fall short even on their own ends there, since it will be changed anyway.
         """
-        if (fixed := self._fix(x, severity)) is None:
+        if (fixed := self.fix(x, severity, conditions)) is None:
             return None
-        whole, x = fixed
+        given, found = (*fixed, budget, severity), None
         if self.formulation.network == "dc":
-            return self._at_once(whole, x, budget, severity)
-        found = (
-            None if self._joins_too_many else self._by_joining(whole, x, budget, severity, is_trial)
-        )
-        return found or self._in_windows(whole, x, budget, severity)
+            found = self._at_once(*given)
+        else:
+            found = None if self._joins_too_many else self._by_joining(*given, is_trial)
+            found = found or self._in_windows(*given)
+        return found and replace(found, conditions=conditions)
 
     def polish(
         self, found: Dispatch, budget: Budget, reward: np.ndarray | float = 0.0
     ) -> Dispatch | None:
         """The same commitment over the whole horizon at once, with a `reward` on each column."""
-        if (fixed := self._fix(found.solution.x, severity := found.severity)) is None:
+        if (fixed := self.fix(found.solution.x, found.severity, found.conditions)) is None:
+            return None
+        if _burden(fixed[0], self.periods) > LONGEST_SPAN:
             return None
         whole = replace(
             fixed[0], program=replace(fixed[0].program, cost=fixed[0].program.cost - reward)
         )
-        return self._at_once(whole, found.solution.x, budget, severity)
+        polished = self._at_once(whole, found.solution.x, budget, found.severity)
+        return polished and replace(polished, conditions=found.conditions)
+
+    def operating_points(self, found: Dispatch) -> OperatingPoints:
+        """On AC, with a column a period."""
+        grid = self.formulation.grid
+        extremes = self.formulation.extremes.at(found.solution.x) / grid.base_mva
+        real, least, most, _ = by_quantity(extremes, len(grid.buses))
+        is_reference = [np.isin(range(len(real)), each.references) for each in grid.topology_at]
+        return OperatingPoints(found.network.state, real, least, most, np.transpose(is_reference))
+
+    @cached_property
+    def analysis(self) -> ContingencyAnalysis:
+        return ContingencyAnalysis(self.formulation.grid, self.equations)
 
     def adopt(self, x: np.ndarray) -> np.ndarray:
         """The decisions of a solution that may come from another formulation, in this one."""
         count, width = self.formulation.decisions, len(self.formulation.program.cost)
         return np.pad(x[:count], (0, width - count))
 
-    def _fix(self, given: np.ndarray, severity: float) -> tuple[Reduction, np.ndarray] | None:
+    def fix(
+        self, given: np.ndarray, severity: float, conditions: Conditions
+    ) -> tuple[Reduction, np.ndarray] | None:
         """The program with this commitment, and a start within its bounds."""
         formulation, program, x = self.formulation, self.formulation.program, self.adopt(given)
+        # The master's settings are arbitrary wherever no limit on a DC flow depends on them.
+        grid = formulation.grid
+        x[formulation.setting_columns[0]] = grid.base_mva * grid.controls.before[:, None]
+        if conditions.anchoring:
+            program = conditions.anchoring.applied_to(program, formulation)
         low = np.where(program.is_integer, x.round(), program.low)
         high = np.where(program.is_integer, low, program.high)
-        high[formulation.is_slack & (severity == np.inf)] = 0.0
-        whole = reduce(program, low, high)
+        high[formulation.is_slack & (severity == np.inf or conditions.is_firm)] = 0.0
+        whole = replace(reduce(program, low, high), cuts=conditions.cuts)
         if whole.broken_rule:
             self.spans.obstacle = whole.broken_rule
             return None
@@ -108,9 +144,10 @@ class Dispatcher:
         anywhere, is_linking = (program.low, program.high), program.row_low == program.row_high
         while True:
             spans = _joined(self.periods, first[is_linking], last[is_linking])
-            longest = max(map(len, spans))
-            if longest > 1 and longest * len(self.formulation.grid.buses) > LONGEST_SPAN:
-                self._joins_too_many = True
+            longest = len(widest := max(spans, key=len))
+            size = longest * len(self.formulation.grid.buses)
+            if longest > 1 and size + _burden(whole, widest) > LONGEST_SPAN:
+                self._joins_too_many = size > LONGEST_SPAN
                 return None
             share = budget.at_most(0.6) if longest > 1 else budget
             pieces = self.solve_spans(whole, spans, anywhere, x, share, severity)
@@ -181,9 +218,14 @@ class Dispatcher:
             x, own = x.copy(), {t for piece in pieces for t in piece.periods}
             for piece in pieces:
                 x[piece.columns] = piece.x
-            broken = self.limits.broken(formulation.injection.at(x))
+            broken = self.limits.broken(formulation.extremes.at(x))
             if not self.limits.state(limit for limit in broken if limit.period in own):
                 return pieces
+
+
+def _burden(whole: Reduction, periods: np.ndarray) -> int:
+    """The planes of AC security in a span, as so many buses. They are dense rows."""
+    return BUSES_A_CUT * sum(periods[0] <= cut.period <= periods[-1] for cut in whole.cuts)
 
 
 def _joined(periods: np.ndarray, first: np.ndarray, last: np.ndarray) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from gridahead.models.dispatch.dispatch import NetworkSolution, Piece
 from gridahead.models.dispatch.span import Span
-from gridahead.models.networks.cuts import Cut, on_columns, penalty_columns
+from gridahead.models.networks.cuts import on_columns
 from gridahead.models.networks.equations import Equations
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.slack import NOISE_MW
@@ -40,7 +40,8 @@ class Layout:
         self._topologies = [formulation.grid.topology_at[t] for t in span.periods]
         self._money = TYPICAL_PRICE * self._base * formulation.case.period_h
         self._program = program = span.reduction.program
-        is_elastic, start, cuts = severity < np.inf, x[span.columns], list(span.limits.values())
+        is_elastic, start = severity < np.inf, x[span.columns]
+        self._cuts = [*span.limits.values(), *span.cuts]
 
         is_free, squares = program.low < program.high, program.squares
         self._fixed = np.where(is_free, 0.0, program.low)
@@ -49,16 +50,18 @@ class Layout:
         self._expand = sparse.diags_array(size, format="csc")[:, is_free]
         place, is_open = is_free.cumsum() - 1, is_free[squares.root]
         tied = sparse.eye_array(is_free.sum(), format="csr")[place[squares.square[is_open]]]
-        give, self._overload_cost = penalty_columns(cuts if is_elastic else [])
-        give.resize(len(cuts), give.shape[1])
+        give, self._overload_cost = self._overloads()
+        if not is_elastic:
+            give, self._overload_cost = give[:, :0], self._overload_cost[:0]
 
-        rules, rule_range = self._rules(cuts, give)
+        rules, rule_range = self._rules(give)
         network, network_range = self._network(is_monitored)
         state_range = np.hstack([equations.state_range(each) for each in self._topologies])
         near = states[:, span.periods].T.ravel()
         for rows in (rules, tied, network):
             rows.resize(rows.shape[0], is_free.sum() + give.shape[1] + len(near))
-        cost = program.cost * np.where(span.is_slack & is_elastic, severity, 1.0)
+        self._severity = severity if is_elastic else 1.0
+        cost = program.cost * np.where(span.is_slack, self._severity, 1.0)
         overloads = np.zeros(give.shape[1])
         own_range = np.array([program.low, program.high])[:, is_free] / size[is_free]
         costs = [cost @ self._expand, severity * self._base * self._overload_cost, 0 * near]
@@ -74,17 +77,37 @@ class Layout:
             is_thorough=severity == 1,
         )
 
-    def _rules(
-        self, cuts: list[Cut], give: sparse.csr_array
-    ) -> tuple[sparse.csr_array, np.ndarray]:
+    def _overloads(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """Columns by which a limit after an outage gives way, up or down, and their prices.
+
+        All rows of one limit share them, so it is paid for once.
+        """
+        limits = [*self._span.limits, *(cut.limit for cut in self._span.cuts)]
+        prices = {limit: cut.penalty for limit, cut in zip(limits, self._cuts, strict=True)}
+        numbers = {limit: number for number, limit in enumerate(prices)}
+        own = sparse.eye_array(len(prices), format="csr")[[numbers[limit] for limit in limits]]
+        has_low = np.arange(len(limits)) < len(self._span.limits)
+        give = sparse.hstack([sparse.diags_array(2.0 * has_low - 1) @ own, -own], format="csr")
+        return give, np.tile(np.array(list(prices.values()), dtype=float), 2)
+
+    def _on_voltages(self, height: int) -> sparse.csr_array:
+        """The last of so many rows are the planes of AC security, here on the network's states."""
+        cuts, size, buses = self._span.cuts, self._equations.size, self._equations.buses
+        weights = sparse.coo_array(np.reshape([cut.on_voltages for cut in cuts], (-1, buses)))
+        first = buses + size * np.array([cut.period for cut in cuts], dtype=int)
+        places = height - len(cuts) + weights.row, first[weights.row] + weights.col
+        return sparse.csr_array((weights.data, places), (height, size * len(self._span.periods)))
+
+    def _rules(self, give: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
         program = self._program
-        secure, *secure_range = on_columns(cuts, self._span.injection)
+        secure, *secure_range = self._secure = on_columns(self._cuts, self._span.extremes)
         rules = sparse.vstack([program.matrix, secure], format="csr")
         ranges = np.hstack([[program.row_low, program.row_high], secure_range])
         give = sparse.vstack(
             [sparse.csr_array((len(program.row_low), give.shape[1])), self._base * give]
         )
-        entries = sparse.hstack([rules @ self._expand, give], format="coo")
+        on_states = self._base * self._on_voltages(rules.shape[0])
+        entries = sparse.hstack([rules @ self._expand, give, on_states], format="coo")
         self._largest = np.ones(entries.shape[0])
         np.maximum.at(self._largest, entries.row, np.abs(entries.data))
         scaled = sparse.diags_array(1 / self._largest) @ entries.tocsr()
@@ -113,24 +136,37 @@ class Layout:
         x, overloads = self._columns(own), self._base * overloads
         prices = self._money * optimum.row_prices
         rules = prices[: len(self._largest)] / self._largest
-        row_prices, security_prices = np.split(rules, [len(self._program.row_low)])
+        counts = len(self._program.row_low), len(span.limits)
+        row_prices, security_prices, cut_prices = np.split(rules, np.cumsum(counts))
         duals = -prices[-periods * len(equations.names) :].reshape(periods, -1).T
 
-        # Each shortfall's period, size and price. A post-outage limit can give either way.
-        either_way = np.tile([cut.period for cut in span.limits.values()], 2)[: len(overloads)]
-        at = np.append(np.flatnonzero(span.is_slack) % periods, either_way).astype(int)
-        mw = np.append(x[span.is_slack], overloads * (overloads >= NOISE_MW))
-        price = np.append(self._program.cost[span.is_slack], self._overload_cost)
+        # Each shortfall's period, size and price. AC security's are judged by power flows.
+        limits, (matrix, low, high) = span.limits.values(), self._secure
+        beyond = np.maximum(low - matrix @ x, matrix @ x - high)[: len(limits)]
+        at = np.append(np.flatnonzero(span.is_slack) % periods, [c.period for c in limits]).astype(
+            int
+        )
+        mw = np.append(x[span.is_slack], np.where(beyond >= NOISE_MW, beyond, 0.0))
+        price = np.append(self._program.cost[span.is_slack], [cut.penalty for cut in limits])
+        of_voltages = self._split(optimum.column_prices)[2][equations.buses : equations.balances]
         network = NetworkSolution(
             state=states,
             bus_prices=duals[: equations.tied] / self._base,
             limit_duals=duals[equations.tied :],
-            voltage_prices=self._money * self._split(optimum.column_prices)[2][equations.buses :],
+            voltage_prices=self._money * of_voltages,
             security_prices=dict(zip(span.limits, security_prices, strict=True)),
+            cut_prices=dict(zip(span.cuts, cut_prices, strict=True)),
             penalties=np.bincount(at, mw * price, periods),
             is_short=np.bincount(at, mw, periods) > 0,
         )
-        return Piece(span.periods, span.columns, x, span.reduction.rows, row_prices, network)
+        paid = self._program.cost * x
+        penalty = paid[span.is_slack].sum() + self._overload_cost @ (
+            overloads * (overloads >= NOISE_MW)
+        )
+        totals = paid[~span.is_slack].sum() + self._severity * penalty, self._severity * penalty
+        return Piece(
+            span.periods, span.columns, x, span.reduction.rows, row_prices, network, *totals
+        )
 
     def _columns(self, own: np.ndarray) -> np.ndarray:
         program = self._program

@@ -35,7 +35,12 @@ def exact_planes(
     """`network` has a column for each of the `periods`."""
     grid, injection = formulation.grid, formulation.injection.at(x)
     is_on = np.array([unit.is_on.at(x) for unit in formulation.units])
-    for t, prices, is_short in zip(periods, network.bus_prices.T, network.is_short, strict=True):
+    # The controls have done what they can, and a plane must not promise more of them.
+    of_all = (
+        network.bus_prices
+        * (np.arange(len(injection)) < len(injection) - len(grid.controls))[:, None]
+    )
+    for t, prices, is_short in zip(periods, of_all.T, network.is_short, strict=True):
         if (largest := np.abs(prices).max()) > 1e-5:
             weights = prices / largest
             plane = Plane.of(grid, int(t), weights, weights @ injection[:, t], is_local=True)

@@ -22,7 +22,7 @@ NO_DEARER = 1e-7
 
 def polish(state: RefinementState, budget: Budget) -> None:
     if state.best and not state.best.is_optimised_whole:
-        found = state.dispatcher.polish(state.best, budget)
+        found = state.polished(budget)
         state.best = found if found and _is_as_good(found, state.best) else state.best
     if state.best:
         state.best = _without_waste(state, state.best, budget)
@@ -53,7 +53,7 @@ def _without_waste(state: RefinementState, best: Dispatch, budget: Budget) -> Di
     savings = [p.savings for p in parts if p.savings and p.waste and p.waste.at(x).max() > NOISE_MW]
     for reward in REWARDS if savings else ():
         weights = np.ravel(stack(savings, len(x))[0].sum(axis=0))
-        found = state.dispatcher.polish(best, budget, reward * weights)
+        found = state.polished(budget, reward * weights)
         if found and _is_as_good(found, best):
             flows = replace(
                 best.network,
@@ -62,7 +62,9 @@ def _without_waste(state: RefinementState, best: Dispatch, budget: Budget) -> Di
                 is_short=found.network.is_short,
             )
             solution = replace(best.solution, x=found.solution.x)
-            return replace(best, solution=solution, network=flows, objective=found.objective)
+            return replace(
+                found, solution=solution, network=flows, is_optimised_whole=best.is_optimised_whole
+            )
     return best
 
 

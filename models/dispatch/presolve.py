@@ -10,6 +10,7 @@ import numpy as np
 
 from gridahead.models.algebra.program import Program
 from gridahead.models.algebra.subproblem import activity
+from gridahead.models.dispatch.conditions import OutageCut
 
 TOUCHING = 1e-7
 BROKEN = 1e-4
@@ -24,6 +25,8 @@ class Reduction:
     """Where those rows stood."""
     broken_rule: str | None
     """A rule that these bounds cannot meet."""
+    cuts: tuple[OutageCut, ...] = ()
+    """Further rows, which weigh the network's voltages too."""
 
 
 def reduce(program: Program, low: np.ndarray, high: np.ndarray) -> Reduction:

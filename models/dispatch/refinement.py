@@ -5,12 +5,17 @@ relaxation misses; that closes with a tighter relaxation, or a commitment that s
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from gridahead.models.commitment.progress import gap_between
 from gridahead.models.dispatch import bounding
 from gridahead.models.dispatch.both_ends import recommit_once_if_large, recommit_while_searching
+from gridahead.models.dispatch.completion import needs_completion
+from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.dispatch.heuristics.enumeration import enumerate_commitments
+from gridahead.models.dispatch.heuristics.recommit import recommit_for_security
 from gridahead.models.dispatch.heuristics.repair import repair
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
@@ -27,6 +32,9 @@ IMPROVEMENTS: Sequence[tuple[Callable[[RefinementState, Budget], None], float]] 
     (bounding.continue_search, 1.0),
 )
 """In order, each with its share of the time left. One that is of no use returns at once."""
+MATERIAL, WITHIN_REACH = 0.1, 0.5
+"""What steps and AC security add to the cost, as shares of the requested gap. From the first on,
+another commitment is sought. Up to the second the bound, which knows of neither, may follow."""
 
 
 def refine(state: RefinementState, x: np.ndarray | None, budget: Budget, last: Budget) -> None:
@@ -34,6 +42,13 @@ def refine(state: RefinementState, x: np.ndarray | None, budget: Budget, last: B
 
     Work without which there would be no schedule may go on into the `last` budget.
     """
+    is_first = needs_completion(state.dispatcher.formulation)
+    _search(state, x, *((budget.at_most(0.55), last.at_most(0.7)) if is_first else (budget, last)))
+    if is_first:
+        _complete(state, budget, last)
+
+
+def _search(state: RefinementState, x: np.ndarray | None, budget: Budget, last: Budget) -> None:
     reason = "the exact dispatch found no solution for any commitment tried"
     try:
         _find_whole(state, x, budget, last)
@@ -46,6 +61,33 @@ def refine(state: RefinementState, x: np.ndarray | None, budget: Budget, last: B
     state.is_out_of_time |= not budget.left
     if state.best is None:
         raise NoScheduleError(_why_none(state, reason, last))
+
+
+def _complete(state: RefinementState, budget: Budget, last: Budget) -> None:
+    """Put the best on its controls' steps and secure it. If that costs much, search again."""
+    before, was_proven = state.best, state.is_proven
+    assert before
+    state.complete_from_now_on(last)
+    with suppress(NoScheduleError):
+        if not before.network.is_short.any():
+            repair(state, before.solution.x, budget.share(0.4))
+            state.try_high_penalties(budget.share(0.2))
+        if state.best and _has_lost(state, before, MATERIAL):
+            recommit_for_security(state, budget.share(0.7))
+            enumerate_commitments(state, budget.share(0.5))
+        if state.best and state.needs_repair:
+            bounding.allow_shortfalls(state, last.share(0.5))
+        elif was_proven and not _has_lost(state, before, WITHIN_REACH):
+            improve(state, budget)
+    state.is_out_of_time |= not budget.left
+    if state.best is None:
+        reason = "no dispatch was found with the controls on their steps"
+        raise NoScheduleError(_why_none(state, reason, last))
+
+
+def _has_lost(state: RefinementState, before: Dispatch, share: float) -> bool:
+    is_dearer = gap_between(state.objective, before.objective) > share * state.requested_gap
+    return not state.is_proven and (is_dearer or state.rank[0] > before.is_short)
 
 
 def _find_whole(state: RefinementState, x: np.ndarray | None, budget: Budget, last: Budget) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from gridahead.models.algebra.milp import Bounds
 from gridahead.models.algebra.program import Program, Squares
 from gridahead.models.algebra.subproblem import subproblem
+from gridahead.models.dispatch.conditions import OutageCut
 from gridahead.models.dispatch.presolve import Reduction, reduce
 from gridahead.models.networks.cuts import Cut, Nodal
 from gridahead.models.networks.limits import FlowLimits, Limit
@@ -22,9 +23,12 @@ class Span:
     """Where its own stand in the whole program."""
     reduction: Reduction
     injection: Nodal
+    extremes: Nodal
     is_slack: np.ndarray
     limits: dict[Limit, Cut]
     """After outages, with the periods counted from its first."""
+    cuts: list[OutageCut]
+    """Likewise."""
 
     @classmethod
     def of(
@@ -52,19 +56,29 @@ class Span:
             np.flatnonzero(is_inside),
             replace(reduction, rows=whole.rows[rows[reduction.rows]]),
             formulation.injection.within(periods, is_inside),
+            formulation.extremes.within(periods, is_inside),
             formulation.is_slack[is_inside],
             {
                 limit: replace(cut, period=cut.period - periods[0])
                 for limit, cut in limits.stated.items()
                 if periods[0] <= limit.period <= periods[-1]
             },
+            [
+                replace(cut, period=cut.period - periods[0])
+                for cut in whole.cuts
+                if periods[0] <= cut.period <= periods[-1]
+            ],
         )
 
     @property
     def digest(self) -> bytes:
         """Equal for spans that pose the same problem."""
         own = self.reduction.program
-        places = self.periods, self.reduction.rows, np.array(len(self.limits))
+        places = (
+            self.periods,
+            self.reduction.rows,
+            [len(self.limits), *(cut.high for cut in self.cuts)],
+        )
         numbers = *places, own.cost, own.low, own.high, own.row_low, own.row_high
         return blake2b(b"|".join(np.add(n, 0.0).tobytes() for n in numbers)).digest()
 

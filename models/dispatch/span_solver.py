@@ -41,7 +41,7 @@ class SpanSolver:
         """Each span's optimum, from near `x`. Shortfalls cost `severity` times their penalty."""
         keys = [span.digest for span in spans]
         for key in keys:
-            if (piece := self._known.get((key, 1.0))) and not piece.network.is_short.any():
+            if (piece := self._known.get((key, 1.0))) and not piece.penalty:
                 self._known[key, severity] = piece
         new = {k: s for k, s in zip(keys, spans, strict=True) if (k, severity) not in self._known}
         pieces = self._from_several_starts(list(new.values()), x, budget, severity) if new else []

@@ -1,18 +1,19 @@
 """What the steps of stage 3 share: the exact dispatches so far, and the best of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridahead.models.commitment.progress import SMALLEST_GAP, Listener, Progress, Step, gap_between
 from gridahead.models.commitment.state import SearchState
+from gridahead.models.dispatch.completion import Completion
 from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.dispatcher import Dispatcher
+from gridahead.models.dispatch.dispatcher import HIGH_PENALTY, Dispatcher
 from gridahead.models.dispatch.linearisation import ExactPlane, exact_planes
 from gridahead.models.solvers.budget import Budget
 
 MOST_FRUITLESS = 2
 """A way of improving the schedule is given up after so many rounds without progress."""
-HIGH_PENALTY = 100.0
-"""Times the case's own: at this, a shortfall remains only where it has no cure."""
 
 
 class RefinementState:
@@ -38,6 +39,8 @@ class RefinementState:
         self._firm_bound = -np.inf
         self.planes: list[ExactPlane] = []
         """From every exact solution so far."""
+        self.completion: Completion | None = None
+        """Once it is set, only dispatches with controls on steps and AC security count."""
         self._promising: tuple[Dispatch, np.ndarray] | None = None
         self._tried: dict[bytes, Dispatch | None] = {}
 
@@ -64,7 +67,7 @@ class RefinementState:
 
     @property
     def rank(self) -> tuple[bool, float]:
-        return _rank(self.best) if self.best else (True, np.inf)
+        return self.best.rank if self.best else (True, np.inf)
 
     @property
     def is_proven(self) -> bool:
@@ -126,19 +129,19 @@ class RefinementState:
             if found and self.is_ac:
                 self._add_planes(found)
                 found = (self._may_be_cured(found) and self._cured(x, budget)) or found
-            if found and not found.keeps_all_rules and _rank(found) < self.rank:
+            if found and not found.keeps_all_rules and found.rank < self.rank:
                 self._promising = min(
-                    self._promising or (found, x), (found, x), key=lambda each: _rank(each[0])
+                    self._promising or (found, x), (found, x), key=lambda each: each[0].rank
                 )
-            self._tried[self._key(x)] = found
-            self.offer(found)
+            self._tried[self._key(x)] = self.offer(found, budget)
             self._listen(Progress(step, self.objective, self.bound))
         return self._tried[self._key(x)]
 
     def finish_trial(self, budget: Budget) -> None:
         """Dispatch in full the best commitment that fell short, if it may be the best of all."""
-        if self._promising and _rank(self._promising[0]) < self.rank:
-            self.offer(self.dispatcher.solve(self._promising[1], budget.to_finish()))
+        if self._promising and self._promising[0].rank < self.rank:
+            budget = budget.to_finish()
+            self.offer(self.dispatcher.solve(self._promising[1], budget), budget)
             self._listen(Progress("dispatch", self.objective, self.bound))
         self._promising = None
 
@@ -151,8 +154,8 @@ class RefinementState:
         ]
 
     def try_high_penalties(self, budget: Budget) -> None:
-        if self.best and self.needs_repair:
-            self.offer(self._cured(self.best.solution.x, budget))
+        if self.best and self.needs_repair and self.best.network.is_short.any():
+            self.offer(self._cured(self.best.solution.x, budget), budget)
 
     def _may_be_cured(self, found: Dispatch) -> bool:
         """A cure costs more than the penalty, so no period's may exceed all that could be spent."""
@@ -173,16 +176,38 @@ class RefinementState:
         cured = self.dispatcher.solve(x, budget, HIGH_PENALTY, is_trial=True)
         return cured if cured and not cured.is_short else None
 
-    def offer(self, found: Dispatch | None) -> None:
-        """Any dispatch without a shortfall is better than any with one."""
+    def offer(self, found: Dispatch | None, budget: Budget) -> Dispatch | None:
+        """Keep it if it is the best. Returns it as it was judged."""
+        if self.completion and found and found.keeps_all_rules:
+            found = self._completed(self.completion, found, budget)
         candidates = (each for each in (self.best, found) if each and each.keeps_all_rules)
-        self.best = min(candidates, key=_rank, default=None)
+        self.best = min(candidates, key=lambda each: each.rank, default=None)
+        return found
+
+    def _completed(
+        self, completion: Completion, found: Dispatch, budget: Budget
+    ) -> Dispatch | None:
+        if found.is_short and found.rank >= self.rank:
+            return replace(found, keeps_all_rules=False)
+        completed = completion.of(found, self.best, budget)
+        if completed and self.is_ac and completed.network.is_short.any():
+            self._add_planes(completed)
+        return completed
+
+    def complete_from_now_on(self, budget: Budget) -> None:
+        """Beginning with the best so far."""
+        assert self.best
+        found, self.best, self._promising = self.best, None, None
+        self.completion = Completion(self.dispatcher, self.requested_gap)
+        self._tried = {self._key(found.solution.x): self.offer(found, budget)}
+        self._listen(Progress("dispatch", self.objective, self.bound))
+
+    def polished(self, budget: Budget, reward: np.ndarray | float = 0.0) -> Dispatch | None:
+        """The best over the whole horizon at once, with a `reward` on each column."""
+        found = self.best and self.dispatcher.polish(self.best, budget, reward)
+        return self.completion.judged(found) if self.completion and found else found
 
     def _key(self, x: np.ndarray) -> bytes:
         formulation = self.dispatcher.formulation
         is_integer = formulation.program.is_integer[: formulation.decisions]
         return (x[: formulation.decisions][is_integer] > 0.5).tobytes()
-
-
-def _rank(found: Dispatch) -> tuple[bool, float]:
-    return found.is_short, found.objective

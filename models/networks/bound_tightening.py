@@ -37,7 +37,7 @@ def tightened(cone: Cone, injection: np.ndarray, branches: np.ndarray, budget: B
     for quantity, (low, high), rows in (
         (lifted.power.real, new.p, ends),
         (lifted.power.imag, new.q, ends),
-        (lifted.w, new.w, np.unique(lifted.bus_at[ends])),
+        (lifted.w, new.w, np.unique(lifted.node_at[ends])),
     ):
         for row in rows:
             objective = quantity[[row]].toarray()[0]

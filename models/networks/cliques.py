@@ -27,7 +27,7 @@ def cliques(pairs: np.ndarray) -> list[Clique]:
 
 
 def semidefinite_rows(
-    clique: Clique, place: dict[tuple[int, int], int], buses: int
+    clique: Clique, place: dict[tuple[int, int], int], nodes: int, width: int
 ) -> sparse.csr_array:
     """The real matrix `[[C, −S], [S, C]]` on the cone's variables, packed as Clarabel takes it."""
     size, pairs = len(clique), len(place)
@@ -40,10 +40,10 @@ def semidefinite_rows(
             columns.append(i)
             weights.append(0.0 if is_imaginary else 1.0)
         else:
-            columns.append(buses + pairs * is_imaginary + place[min(i, j), max(i, j)])
+            columns.append(nodes + pairs * is_imaginary + place[min(i, j), max(i, j)])
             weights.append(np.sqrt(2) * (-1 if is_imaginary and i < j else 1))
     entries = weights, columns, np.arange(len(columns) + 1)
-    return sparse.csr_array(entries, shape=(len(columns), buses + 2 * pairs))
+    return sparse.csr_array(entries, shape=(len(columns), width))
 
 
 def lift_to_semidefinite(packed: np.ndarray, size: int) -> None:

@@ -30,7 +30,7 @@ from gridahead.models.solvers.conic import (
 )
 
 NOISE = 1e-6
-"""A smaller weight on a meter is dropped. Times a reading's wide range, it blunts the plane."""
+"""A smaller weight on a reading is dropped. Times a reading's wide range, it blunts the plane."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,8 @@ class Cone:
         alone = [k for pair, k in place.items() if pair not in inner]
         sides = w_i + w_j, 2 * lifted.c, 2 * lifted.s, w_i - w_j
         self._voltage_cones = _interleave([side[alone] for side in sides])
-        self._blocks = [semidefinite_rows(clique, place, n) for clique in cliques]
-        reach = np.tile(grid.v_max[lifted.pairs].prod(axis=1), 2)
-        self._box = np.append(grid.v_min**2, -reach), np.append(grid.v_max**2, reach)
+        self._blocks = [semidefinite_rows(clique, place, *lifted.w.shape) for clique in cliques]
+        self._box = lifted.box
         self._limit_to(Ranges.of(grid))
 
     def _limit_to(self, ranges: Ranges) -> None:
@@ -143,8 +142,8 @@ class Cone:
         support, largest = None, np.abs(weights).max()
         if largest > 1e-9:
             weights, rated = weights / largest, self._rated(monitored)
-            on_meters = weights[2 * len(self.lifted.grid.buses) :]
-            on_meters[np.abs(on_meters) < NOISE] = 0.0
+            on_readings = weights[2 * len(self.lifted.grid.buses) :]
+            on_readings[np.abs(on_readings) < NOISE] = 0.0
             support = Support(
                 weights, self._prove(weights @ self.injection, duals / largest, rated)
             )

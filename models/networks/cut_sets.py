@@ -28,7 +28,8 @@ def pockets(grid: Grid, has_units: np.ndarray) -> Iterator[Pocket]:
     if not np.isfinite(carried).any():
         return
     # Generous enough for the AC current and for the DC model's losses alike.
-    tap = np.maximum(grid.tap, 1 / grid.tap)[:, None]
+    taps = np.vstack([grid.tap, grid.tap_range])
+    tap = np.maximum(taps, 1 / taps).max(axis=0)[:, None]
     current = tap * (
         carried / min(grid.v_min.min(), 1.0) + abs(grid.charging[:, None]) * grid.v_max.max()
     )

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from gridahead.models.networks.grid import Grid
+from gridahead.schemas.case.settings import Network
+
 
 @dataclass(frozen=True, eq=False)
 class Nodal:
@@ -42,6 +45,11 @@ class Cut:
 def by_quantity(extremes: np.ndarray, buses: int) -> list[np.ndarray]:
     """The rows of AC extremes: real, least reactive, greatest reactive, and all after those."""
     return np.split(extremes, buses * np.arange(1, 4))
+
+
+def first_setting(grid: Grid, network: Network) -> int:
+    """The row of the extremes at which the controls' settings begin."""
+    return len(grid.buses) * (3 if network == "ac" else 1) + len(grid.meters)
 
 
 def injection_box(low: np.ndarray, high: np.ndarray, buses: int) -> np.ndarray:

@@ -12,24 +12,26 @@ from gridahead.schemas.case.settings import Network
 
 
 class Equations:
-    """Functions of the state (angles, then on AC voltages) and of which branches are closed.
+    """Functions of the state (angles, on AC voltages, then settings) and of what is closed.
 
     Their rows are the power that the network draws from each bus (real, then on AC reactive),
-    the meters' readings, the load on both ends of each rated branch, and the angle across each
-    branch that limits it.
+    the meters' readings, the controls' settings, the load on both ends of each rated branch, and
+    the angle across each branch that limits it.
     """
 
     def __init__(self, grid: Grid, network: Network) -> None:
         self._grid, self._is_ac = grid, network == "ac"
         self.buses = buses = len(grid.buses)
-        self.size = 2 * buses if self._is_ac else buses
-        self.tied = self.size + len(grid.meters)
+        self.balances = 2 * buses if self._is_ac else buses
+        self.size = self.balances + len(grid.controls)
+        self.tied = self.balances + grid.readings
         """So many rows equal what the resources say. The rest are the network's own limits."""
         self.rated = np.flatnonzero(np.isfinite(grid.by_period("rating")).any(axis=1))
         self.angled = np.flatnonzero(np.isfinite(grid.angle_min) | np.isfinite(grid.angle_max))
         self.names = [
-            *[f"bus {bus}: balance" for bus in grid.buses] * (self.size // buses),
+            *[f"bus {bus}: balance" for bus in grid.buses] * (self.balances // buses),
             *["the flows in a limit"] * len(grid.meters),
+            *[f"{control.name}: its range" for control in grid.controls],
             *[f"{branch}: rating" for branch in grid.branches[self.rated]] * 2,
             *[f"{branch}: angle limit" for branch in grid.branches[self.angled]],
         ]
@@ -38,18 +40,23 @@ class Equations:
         switches = ca.SX.sym("switches", len(grid.branches) + buses)
         is_closed, is_live = ca.vertsplit(switches, [0, len(grid.branches), switches.numel()])
         angle = state[:buses]
-        voltage = state[buses:] if self._is_ac else ca.SX.ones(buses)
+        voltage = state[buses : self.balances] if self._is_ac else ca.SX.ones(buses)
+        settings = _pick(state, np.arange(self.balances, self.size))
+        tap, shift, switched = self._set_by(settings)
         across = _pick(angle, grid.from_bus) - _pick(angle, grid.to_bus)
-        flows = self._ac(voltage, across) if self._is_ac else self._dc(across, network)
+        behind = across - shift
+        flows = self._ac(voltage, tap, behind) if self._is_ac else self._dc(behind, network)
         p_from, q_from, p_to, q_to = (is_closed * flow for flow in flows)
 
         at_from, at_to = (as_casadi(end.T) for end in grid.ends)
         shunted = is_live * voltage**2
         rows = [at_from @ p_from + at_to @ p_to + ca.DM(grid.shunt.real) * shunted]
         if self._is_ac:
-            rows.append(at_from @ q_from + at_to @ q_to - ca.DM(grid.shunt.imag) * shunted)
+            given = (ca.DM(grid.shunt.imag) + switched) * shunted
+            rows.append(at_from @ q_from + at_to @ q_to - given)
         if len(grid.meters):
             rows.append(as_casadi(sparse.csr_array(grid.meters.weights)) @ p_from)
+        rows.append(settings)
         for p, q in ((p_from, q_from), (p_to, q_to)):
             rows.append(_pick(p**2 + q**2 if self._is_ac else p, self.rated))
         values = ca.densify(ca.vertcat(*rows, _pick(across, self.angled)))
@@ -59,10 +66,30 @@ class Equations:
         self.values = ca.Function("values", [state, switches], [values])
         self.jacobian = ca.Function("jacobian", [state, switches], [ca.jacobian(values, state)])
         self.hessian = ca.Function("hessian", [state, switches, duals], [curvature])
-        self.flows = ca.Function("flows", [state, switches], [p_from, q_from, p_to, q_to])
+        self.flows = ca.Function(
+            "flows", [state, switches], [ca.densify(f) for f in (p_from, q_from, p_to, q_to)]
+        )
 
-    def _ac(self, voltage: ca.SX, across: ca.SX) -> list[ca.SX]:
-        v_from, v_to = _pick(voltage, self._grid.from_bus), _pick(voltage, self._grid.to_bus)
+    @cached_property
+    def flow_slopes(self) -> ca.Function:
+        """The Jacobian of `flows`, one below the other."""
+        state, switches = self.flows.sx_in()
+        flows = ca.vertcat(*self.flows(state, switches))
+        return ca.Function("flow_slopes", [state, switches], [ca.jacobian(flows, state)])
+
+    def _set_by(self, settings: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+        """The ratio and the shift before each branch, and the susceptance at each bus."""
+        controls, branches = self._grid.controls, len(self._grid.branches)
+        tap, shift, switched = ca.SX.ones(branches), ca.SX.zeros(branches), ca.SX.zeros(self.buses)
+        for number, control in enumerate(controls):
+            if control.kind == "shunt":
+                switched[control.place] += settings[number]
+            else:
+                (tap if control.kind == "tap" else shift)[control.place] = settings[number]
+        return tap, shift, switched
+
+    def _ac(self, voltage: ca.SX, tap: ca.SX, across: ca.SX) -> list[ca.SX]:
+        v_from, v_to = _pick(voltage, self._grid.from_bus) / tap, _pick(voltage, self._grid.to_bus)
         c, s = v_from * v_to * ca.cos(across), v_from * v_to * ca.sin(across)
         y_ff, y_ft, y_tf, y_tt = self._grid.admittances
         flows = []
@@ -91,12 +118,16 @@ class Equations:
         swing = np.full(len(self._grid.buses), np.inf)
         swing[topology.references] = 0.0
         voltages = np.where(topology.is_live, [self._grid.v_min, self._grid.v_max], 1.0)
-        return np.hstack([[-swing, swing], voltages])[:, : self.size]
+        # The MILP's columns keep the settings in range. This only keeps a ratio off 0.
+        settings = self._grid.controls.range + np.array([[-0.1], [0.1]])
+        return np.hstack([np.hstack([[-swing, swing], voltages])[:, : self.balances], settings])
 
     def estimate(self, injection: np.ndarray) -> np.ndarray:
-        """States near those of these real injections in MW, with a column a period."""
+        """States near those of these injections and readings, with a column a period."""
         grid = self._grid
         states = np.ones((self.size, injection.shape[1]))
+        settings = injection[len(injection) - len(grid.controls) :]
+        states[self.balances :] = settings / grid.base_mva
         buses, load = len(grid.buses), np.maximum(grid.load_mw, 0.0)
         for topology in grid.topologies:
             factors, periods = Factors.of(grid, topology), topology.periods
@@ -105,7 +136,8 @@ class Equations:
             members = sparse.csr_array((np.ones(buses), (topology.island, np.arange(buses))))
             losses = members @ (net - factors.shunt_mw[:, None])
             shares = losses / np.maximum(members @ own_load, 1.0)
-            states[:buses, periods] = factors.angles(net - own_load * shares[topology.island])
+            net = net - own_load * shares[topology.island]
+            states[:buses, periods] = factors.angles(net, settings[:, periods])
         return states
 
     def scattered(self, seed: int) -> np.ndarray:
@@ -114,7 +146,8 @@ class Equations:
         shape = grid.load_mw.shape
         share = np.full(shape, seed) if seed < 2 else rng.integers(2, size=shape)
         voltages = grid.v_min[:, None] + share * (grid.v_max - grid.v_min)[:, None]
-        return np.vstack([np.zeros(shape), np.clip(voltages, 0.8, 1.2)])
+        settings = np.tile(grid.controls.before[:, None], shape[1])
+        return np.vstack([np.zeros(shape), np.clip(voltages, 0.8, 1.2), settings])
 
     def beyond(self, states: np.ndarray, periods: np.ndarray, share: float = 1.0) -> np.ndarray:
         """Which limits any of these periods' states breaks, or fills by more than a share."""

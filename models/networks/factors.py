@@ -24,7 +24,11 @@ class Factors:
         self.shunt_mw = grid.base_mva * grid.shunt.real * topology.is_live
         self._idle_draw = self._incidence.T @ shifted + self.shunt_mw
         self.idle_flow = shifted - self._carry(self._idle_draw)
-        """What shunts and phase shifters cause while no bus injects anything."""
+        """What shunts and fixed phase shifts cause while no bus injects anything."""
+        pushed = -susceptance[:, None] * grid.controls.placed("shift", len(susceptance)).toarray()
+        self._control_draw = self._incidence.T @ pushed
+        self.control_factors = pushed - self._carry(self._control_draw)
+        """Each branch's flow for one of each control's setting, as the MILP measures it."""
 
     @classmethod
     def of(cls, grid: Grid, topology: Topology) -> "Factors":
@@ -36,14 +40,15 @@ class Factors:
     def _carry(self, injection: np.ndarray) -> np.ndarray:
         return self._flow @ self._lu.solve(injection[self._is_free])
 
-    def flows(self, injection: np.ndarray) -> np.ndarray:
-        """A row a branch, for a row a bus."""
-        return self._carry(injection) + self.idle_flow[:, None]
+    def flows(self, injection: np.ndarray, settings: np.ndarray) -> np.ndarray:
+        """A row a branch, for a row a bus and a row a control."""
+        return self._carry(injection) + self.idle_flow[:, None] + self.control_factors @ settings
 
-    def angles(self, injection: np.ndarray) -> np.ndarray:
+    def angles(self, injection: np.ndarray, settings: np.ndarray) -> np.ndarray:
         """In radians, with a row a bus like the injections."""
         angles = np.zeros(injection.shape)
-        net = (injection - self._idle_draw[:, None]) / self._grid.base_mva
+        drawn = self._idle_draw[:, None] + self._control_draw @ settings
+        net = (injection - drawn) / self._grid.base_mva
         angles[self._is_free] = self._lu.solve(net[self._is_free])
         return angles
 

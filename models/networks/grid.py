@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from gridahead.models.networks.controls import Controls, locked_mvar
 from gridahead.models.networks.meters import Meters
 from gridahead.models.networks.supply import most_supply
 from gridahead.schemas.case.case import Case
@@ -38,6 +39,8 @@ class Grid:
     buses: pd.Index
     v_min: np.ndarray
     v_max: np.ndarray
+    emergency_voltages: np.ndarray
+    """The least and the greatest after an outage, as two rows."""
     shunt: np.ndarray
     load_mw: np.ndarray
     """A row a bus, and a column a period."""
@@ -48,11 +51,14 @@ class Grid:
     impedance: np.ndarray
     charging: np.ndarray
     tap: np.ndarray
+    """As it was before the horizon. The DC network keeps it so."""
     shift: np.ndarray
+    """0 where a control sets it."""
     angle_min: np.ndarray
     angle_max: np.ndarray
     topologies: list[Topology]
     meters: Meters
+    controls: Controls
 
     @classmethod
     def of(cls, case: Case) -> Self:
@@ -63,13 +69,18 @@ class Grid:
         load_mvar = case.by_period(LOAD_FORECAST, "bus", "q_mvar", names)
         for topology in topologies:
             load_mvar[np.ix_(~topology.is_live, topology.periods)] = 0.0
-        lowest, highest = WIDEST_VOLTAGE_PU
+        (lowest, highest), controls = WIDEST_VOLTAGE_PU, Controls.of(case, names)
+        v_min, v_max = buses.v_min_pu.replace(0.0, lowest), buses.v_max_pu.replace(np.inf, highest)
+        emergency = buses.emergency_v_min_pu.fillna(v_min), buses.emergency_v_max_pu.fillna(v_max)
+        is_shifter = controls.is_at("shift", len(branches))
         return cls(
             base_mva=base,
             buses=names,
-            v_min=buses.v_min_pu.replace(0.0, lowest).to_numpy(),
-            v_max=buses.v_max_pu.replace(np.inf, highest).to_numpy(),
-            shunt=(buses.shunt_mw + 1j * buses.shunt_mvar).to_numpy() / base,
+            v_min=v_min.to_numpy(),
+            v_max=v_max.to_numpy(),
+            emergency_voltages=np.array(emergency),
+            shunt=(buses.shunt_mw + 1j * (buses.shunt_mvar + locked_mvar(case, names))).to_numpy()
+            / base,
             load_mw=case.by_period(LOAD_FORECAST, "bus", "p_mw", names),
             load_mvar=load_mvar,
             branches=pd.Index(branches.branch),
@@ -78,12 +89,18 @@ class Grid:
             impedance=(branches.r_pu + 1j * branches.x_pu).to_numpy(),
             charging=branches.b_pu.to_numpy(),
             tap=branches.tap_ratio.replace(0.0, 1.0).to_numpy(),
-            shift=np.radians(branches.shift_deg.to_numpy()),
+            shift=np.where(is_shifter, 0.0, np.radians(branches.shift_deg.to_numpy())),
             angle_min=np.radians(branches.angle_min_deg.to_numpy()),
             angle_max=np.radians(branches.angle_max_deg.to_numpy()),
             topologies=topologies,
             meters=Meters.of(case, pd.Index(branches.branch)),
+            controls=controls,
         )
+
+    @property
+    def readings(self) -> int:
+        """So many quantities beside the injections join the network to the MILP."""
+        return len(self.meters) + len(self.controls)
 
     def by_period(self, field: str) -> np.ndarray:
         """A field of the topologies, with a column for each period."""
@@ -107,10 +124,25 @@ class Grid:
 
     @cached_property
     def admittances(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """`y_ff, y_ft, y_tf, y_tt` of the π model, in which `I_from = y_ff·V_from + y_ft·V_to`."""
-        series, ratio = 1 / self.impedance, self.tap * np.exp(1j * self.shift)
+        """`y_ff, y_ft, y_tf, y_tt` of the π model, in which `I_from = y_ff·V_from + y_ft·V_to`.
+
+        Where a control sets the ratio or the shift, `V_from` is the voltage behind it.
+        """
+        tap = np.where(self.controls.is_at("tap", len(self.branches)), 1.0, self.tap)
+        series, ratio = 1 / self.impedance, tap * np.exp(1j * self.shift)
         own = series + 0.5j * self.charging
-        return own / self.tap**2, -series / ratio.conj(), -series / ratio, own
+        return own / tap**2, -series / ratio.conj(), -series / ratio, own
+
+    @cached_property
+    def tap_range(self) -> np.ndarray:
+        """The least and the greatest ratio that a control puts before each branch, as two rows."""
+        taps = self.controls.placed("tap", len(self.branches))
+        return np.where(taps.sum(axis=1) > 0, self.controls.range @ taps.T, 1.0)
+
+    @cached_property
+    def shift_range(self) -> np.ndarray:
+        """The same of the shift."""
+        return self.controls.range @ self.controls.placed("shift", len(self.branches)).T
 
     @cached_property
     def susceptance(self) -> np.ndarray:
@@ -122,7 +154,7 @@ class Grid:
     def most_metered_mw(self) -> np.ndarray:
         """No AC flow gives a meter a larger reading, either way. A column a period."""
         own, mutual, *_ = self.admittances
-        v_from, v_to = self.v_max[self.from_bus], self.v_max[self.to_bus]
+        v_from, v_to = self.v_max[self.from_bus] / self.tap_range[0], self.v_max[self.to_bus]
         physical = np.abs(own.real) * v_from**2 + np.abs(mutual) * v_from * v_to
         most = np.minimum(self.by_period("rating"), physical[:, None])
         return self.base_mva * np.abs(self.meters.weights) @ most

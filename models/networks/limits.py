@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridahead.models.networks.cuts import Cut
+from gridahead.models.networks.cuts import Cut, first_setting
 from gridahead.models.networks.factors import Factors
 from gridahead.models.networks.grid import Grid, Topology
+from gridahead.models.networks.outages import Outage, Outages
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.case.security import CONTINGENCIES
+from gridahead.schemas.case.settings import Network
 
-INTACT = -1
+INTACT = NOWHERE = -1
 TOLERANCE_MW = 1e-5
 NEARLY = 0.9
 """A limit that breaks in one period is also stated wherever it is this full."""
@@ -20,15 +21,22 @@ NEARLY = 0.9
 class Limit(NamedTuple):
     period: int
     outage: int
-    branch: int
+    branch: int = NOWHERE
+    bus: int = NOWHERE
+    """In place of a branch, where the limit is on a voltage."""
 
 
 class FlowLimits:
     """Finds broken limits, and remembers those that it has stated."""
 
-    def __init__(self, case: Case, grid: Grid, *, intact: bool) -> None:
-        """Outages are monitored if the case asks for security, the `intact` network on request."""
+    def __init__(self, case: Case, grid: Grid, network: Network, *, intact: bool) -> None:
+        """Outages are monitored if the case asks for security, the `intact` network on request.
+
+        The rows are on the extremes of a formulation for this `network`.
+        """
         self._case, self._grid, self._intact = case, grid, intact
+        self._settings = first_setting(grid, network) + np.arange(len(grid.controls))
+        self.outages = Outages(case, grid)
         self._flows: dict[Topology, _Flows] = {}
         self.stated: dict[Limit, Cut] = {}
 
@@ -55,96 +63,115 @@ class FlowLimits:
         ]
         price = self._case.period_h * self._case.settings.penalties.overload_per_mwh
         for limit in new:
-            row = self._of(self._grid.topology_at[limit.period]).row(limit.outage, limit.branch)
+            flows = self._of(self._grid.topology_at[limit.period])
+            weights, on_settings, low, high = flows.row(limit.outage, limit.branch)
+            if on_settings.any():
+                weights = np.append(
+                    np.pad(weights, (0, self._settings[0] - len(weights))), on_settings
+                )
             name = f"{self._grid.branches[limit.branch]}: rating"
             self.stated[limit] = Cut(
-                limit.period, *row, None if limit.outage == INTACT else price, name
+                limit.period, weights, low, high, None if limit.outage == INTACT else price, name
             )
         return [self.stated[limit] for limit in new]
 
-    def broken(self, injection: np.ndarray) -> list[Limit]:
+    def broken(self, extremes: np.ndarray) -> list[Limit]:
         """For each period and branch, the worst limit that is broken and not yet stated."""
         if not self._intact and self._case.settings.security == "none":
             return []
         found = []
         for topology in self._grid.topologies:
             flows = self._of(topology)
-            intact = flows.factors.flows(injection[: len(self._grid.buses), topology.periods])
+            own = extremes[:, topology.periods]
+            every = flows.at(own[: len(self._grid.buses)], own[self._settings])
             pairs: set[tuple[int, int]] = set()
-            for t, flow in zip(topology.periods, intact.T, strict=True):
+            for t, flow in zip(topology.periods, every.T, strict=True):
                 known = [(s.outage, s.branch) for s in self.stated if s.period == t]
                 pairs.update(flows.worst(flow, known))
             for outage, branch in sorted(pairs):
-                is_near = flows.fullness(outage, branch, intact) > NEARLY
+                is_near = flows.fullness(outage, branch, every) > NEARLY
                 found += [Limit(int(t), outage, branch) for t in topology.periods[is_near]]
         return found
 
-    def flow_mw(self, limit: Limit, injection: np.ndarray) -> tuple[float, float]:
+    def flow_mw(self, limit: Limit, extremes: np.ndarray) -> tuple[float, float]:
         """A stated post-outage limit's flow, and its rating."""
         cut = self.stated[limit]
-        flow = cut.weights @ injection[: len(cut.weights), limit.period]
+        flow = cut.weights @ extremes[: len(cut.weights), limit.period]
         return flow - (cut.low + cut.high) / 2, (cut.high - cut.low) / 2
 
     def _of(self, topology: Topology) -> "_Flows":
         if topology not in self._flows:
-            listed = contingencies(self._case, self._grid)
-            self._flows[topology] = _Flows(self._grid, topology, listed, self._intact)
+            guarded = self.outages.of[topology].guarded
+            self._flows[topology] = _Flows(self._grid, topology, guarded, self._intact)
         return self._flows[topology]
 
 
-def contingencies(case: Case, grid: Grid) -> np.ndarray:
-    """Which branches' outages the case asks to survive."""
-    listed = case[CONTINGENCIES].branch
-    asked = grid.branches.isin(listed) if len(listed) else np.ones(len(grid.branches), dtype=bool)
-    return asked & (case.settings.security == "n-1")
-
-
 class _Flows:
-    """One topology's flows and their ranges. Column 0 is the intact network, then the outages."""
+    """One topology's flows and their ranges, intact and after each outage.
 
-    def __init__(self, grid: Grid, topology: Topology, listed: np.ndarray, intact: bool) -> None:
+    The loss of one branch moves the intact flows by outage factors. The loss of several has a
+    network of its own.
+    """
+
+    def __init__(self, grid: Grid, topology: Topology, outages: list[Outage], intact: bool) -> None:
         self.factors = Factors.of(grid, topology)
-        if listed.any():
-            listed = listed & topology.is_closed & ~self.factors.is_bridge
-        self._outages = np.append(INTACT, np.flatnonzero(listed))
-        self._column = {int(outage): column for column, outage in enumerate(self._outages)}
+        single, joint = ([o for o in outages if (len(o.lost) > 1) == is_so] for is_so in (0, 1))
+        self._outages = [INTACT, *(outage.number for outage in single + joint)]
+        self._column = {outage: column for column, outage in enumerate(self._outages)}
+        self._lost = np.array([0, *(outage.lost[0] for outage in single)])
         unmoved = np.zeros((len(grid.branches), 1))
-        self._moved = np.hstack([unmoved, self.factors.outage_factors(self._outages[1:])])
+        self._moved = np.hstack([unmoved, self.factors.outage_factors(self._lost[1:])])
+        self._joint = [Factors(grid, outage.applied_to(grid, topology)) for outage in joint]
 
         is_monitored = topology.is_closed & intact
-        by_angle = grid.susceptance * (np.array([grid.angle_min, grid.angle_max]) - grid.shift)
+        # Across a shifter, these are the flows that any of its settings would allow.
+        angles = np.array([grid.angle_min, grid.angle_max]) - grid.shift - grid.shift_range[::-1]
+        by_angle = grid.susceptance * angles
         low = np.where(is_monitored, np.maximum(-topology.rating, by_angle.min(axis=0)), -np.inf)
         high = np.where(is_monitored, np.minimum(topology.rating, by_angle.max(axis=0)), np.inf)
         self._intact_range = grid.base_mva * np.array([low, high])
         self._emergency = grid.base_mva * topology.emergency_rating
+
+    def at(self, injection: np.ndarray, settings: np.ndarray) -> np.ndarray:
+        """By branch, by network (the intact one, then those of joint outages), and by period."""
+        return np.stack([f.flows(injection, settings) for f in (self.factors, *self._joint)], 1)
 
     def _range(self, outage: int, branch: int) -> tuple[float, float]:
         if outage == INTACT:
             return self._intact_range[0, branch], self._intact_range[1, branch]
         return -self._emergency[branch], self._emergency[branch]
 
-    def worst(self, flow: np.ndarray, known: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
-        excess = np.abs(flow[:, None] + self._moved * np.append(0.0, flow[self._outages[1:]]))
-        excess -= self._emergency[:, None]
-        excess[:, :1] = np.maximum(self._intact_range[0] - flow, flow - self._intact_range[1])[
-            :, None
-        ]
+    def _terms(self, outage: int, branch: int) -> tuple[int, np.ndarray, np.ndarray]:
+        """The flow after an outage, as a network, some of its branches, and their shares."""
+        if (column := self._column[outage]) >= len(self._lost):
+            return 1 + column - len(self._lost), np.array([branch]), np.ones(1)
+        return 0, np.array([branch, self._lost[column]]), np.array([1, self._moved[branch, column]])
+
+    def worst(self, flows: np.ndarray, known: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+        """`flows` has a row a network."""
+        if not len(flow := flows[0]):
+            return
+        after = np.hstack([flow[:, None] + self._moved * flow[self._lost], flows[1:].T])
+        excess = np.abs(after) - self._emergency[:, None]
+        excess[:, 0] = np.maximum(self._intact_range[0] - flow, flow - self._intact_range[1])
         for outage, branch in known:
             excess[branch, self._column[outage]] = 0.0
         for branch in np.flatnonzero((excess > TOLERANCE_MW).any(axis=1)).tolist():
-            yield int(self._outages[excess[branch].argmax()]), branch
+            yield self._outages[excess[branch].argmax()], branch
 
     def fullness(self, outage: int, branch: int, flows: np.ndarray) -> np.ndarray:
         """1 at either end of the range, by period."""
-        flow = flows[branch] + self._moved[branch, self._column[outage]] * flows[outage]
-        low, high = self._range(outage, branch)
+        network, branches, shares = self._terms(outage, branch)
+        flow, (low, high) = shares @ flows[branches, network], self._range(outage, branch)
         return 1 - np.minimum(high - flow, flow - low) / np.maximum(np.abs(flow), TOLERANCE_MW)
 
-    def row(self, outage: int, branch: int) -> tuple[np.ndarray, float, float]:
-        both = np.array([branch, outage])
-        shares = np.array([1.0, self._moved[branch, self._column[outage]]])
-        weights = shares @ self.factors.shift_factors(both)
-        weights[np.abs(weights) < 1e-9] = 0.0
-        idle = shares @ self.factors.idle_flow[both]
-        low, high = self._range(outage, branch)
-        return weights, low - idle, high - idle
+    def row(self, outage: int, branch: int) -> tuple[np.ndarray, np.ndarray, float, float]:
+        """Weights on the injections and on the settings, and the range of their sum."""
+        network, branches, shares = self._terms(outage, branch)
+        factors, (low, high) = (self.factors, *self._joint)[network], self._range(outage, branch)
+        on_buses, on_settings = (
+            np.where(np.abs(weights := shares @ each) < 1e-9, 0.0, weights)
+            for each in (factors.shift_factors(branches), factors.control_factors[branches])
+        )
+        idle = shares @ factors.idle_flow[branches]
+        return on_buses, on_settings, low - idle, high - idle

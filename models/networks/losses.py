@@ -17,7 +17,9 @@ WIDEST_ANGLE = 2 * np.pi
 """Stands in for δ's range on a branch of negative resistance, when its gain is estimated."""
 
 
-def add(model: Model, case: Case, grid: Grid, injection: list[Linear]) -> list[Linear]:
+def add(
+    model: Model, case: Case, grid: Grid, injection: list[Linear], settings: list[Linear]
+) -> list[Linear]:
     """Returns the MW into each branch at its from_bus."""
     base, is_closed, rating = grid.base_mva, grid.by_period("is_closed"), grid.by_period("rating")
     swing = np.full(grid.load_mw.shape, np.inf)
@@ -30,12 +32,17 @@ def add(model: Model, case: Case, grid: Grid, injection: list[Linear]) -> list[L
     drawn = [[Linear.of(mw)] for mw in base * grid.shunt.real[:, None] * grid.by_period("is_live")]
 
     reach, flows = _widest_angles(case, grid), []
+    shifters = {c.place: own for c, own in zip(grid.controls, settings, strict=True)}
     for k, name in enumerate(grid.branches):
         origin, target, shift = grid.from_bus[k], grid.to_bus[k], grid.shift[k]
-        susceptance = grid.susceptance[k]
-        delta = is_closed[k] * (angles[origin] - angles[target] - base * shift)
-        low = base * np.where(is_closed[k], np.maximum(-reach[k], grid.angle_min[k] - shift), 0.0)
-        high = base * np.where(is_closed[k], np.minimum(reach[k], grid.angle_max[k] - shift), 0.0)
+        susceptance, across = grid.susceptance[k], angles[origin] - angles[target]
+        delta = is_closed[k] * (across - shifters.get(k, base * shift))
+        least, most = (grid.angle_min[k], grid.angle_max[k]) - grid.shift_range[::-1, k] - shift
+        low = base * np.where(is_closed[k], np.maximum(-reach[k], least), 0.0)
+        high = base * np.where(is_closed[k], np.minimum(reach[k], most), 0.0)
+        if k in shifters and np.isfinite([grid.angle_min[k], grid.angle_max[k]]).any():
+            limit = Relation(across, base * grid.angle_min[k], base * grid.angle_max[k])
+            model.require(f"{name}: angle limit", limit, is_closed[k])
         half_loss = model.zero
         if grid.conductance[k]:
             half_loss = (
@@ -65,8 +72,8 @@ def _widest_angles(case: Case, grid: Grid) -> np.ndarray:
     for topology in grid.topologies:
         unrated, factors = np.flatnonzero(np.isinf(topology.rating)), Factors.of(grid, topology)
         shares = np.ptp(factors.shift_factors(unrated), axis=1)
-        flow = (
-            np.outer(shares, given[topology.periods]) + abs(factors.idle_flow[unrated, None]) / base
-        )
+        shifted = abs(factors.control_factors) @ abs(grid.controls.range).max(axis=0)
+        idle = abs(factors.idle_flow) / base + shifted
+        flow = np.outer(shares, given[topology.periods]) + idle[unrated, None]
         reach[np.ix_(unrated, topology.periods)] = flow / susceptance[unrated]
     return np.minimum(reach, np.sqrt(given / np.maximum(conductance, 1e-12)))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gridahead.models.networks.grid import Grid
-from gridahead.models.networks.lifted import Lifted, scaled
+from gridahead.models.networks.lifted import Lifted, Nodes, scaled
 
 Rows = tuple[sparse.csr_array, np.ndarray]
 
@@ -29,10 +29,10 @@ class Ranges:
         """What holds whatever the load."""
         ends, tied = (
             np.ones(2 * len(grid.branches)),
-            np.ones(2 * len(grid.buses) + len(grid.meters)),
+            np.ones(2 * len(grid.buses) + grid.readings),
         )
         p, q, injection = (np.outer([-np.inf, np.inf], each) for each in (ends, ends, tied))
-        return cls(np.array([grid.v_min, grid.v_max]) ** 2, p, q, injection)
+        return cls(Nodes.of(grid).voltages ** 2, p, q, injection)
 
 
 def valid_rows(lifted: Lifted, ranges: Ranges) -> Rows:
@@ -40,6 +40,8 @@ def valid_rows(lifted: Lifted, ranges: Ranges) -> Rows:
         *_within(lifted.w, ranges.w),
         *_within(lifted.injection, ranges.injection),
         *_angles(lifted, np.sqrt(ranges.w)),
+        *_taps(lifted),
+        *_shunts(lifted),
         *_rated_currents(lifted, ranges),
         *_ranged_currents(lifted, ranges),
         strict=True,
@@ -55,9 +57,11 @@ def _within(quantity: sparse.csr_array, ends: np.ndarray) -> Iterator[Rows]:
 def _angles(lifted: Lifted, voltages: np.ndarray) -> Iterator[Rows]:
     grid, closed, count = lifted.grid, lifted.topology.is_closed, len(lifted.pairs)
     low, high = np.full(count, -np.inf), np.full(count, np.inf)
-    forward = grid.from_bus < grid.to_bus
-    np.maximum.at(low, lifted.pair_of, np.where(forward, grid.angle_min, -grid.angle_max)[closed])
-    np.minimum.at(high, lifted.pair_of, np.where(forward, grid.angle_max, -grid.angle_min)[closed])
+    sections = np.array([grid.angle_min, grid.angle_max]) - grid.shift_range[::-1]
+    least, most = np.hstack([sections[:, closed], grid.shift_range[:, lifted.nodes.changers]])
+    forward = lifted.edges[:, 0] < lifted.edges[:, 1]
+    np.maximum.at(low, lifted.pair_of, np.where(forward, least, -most))
+    np.minimum.at(high, lifted.pair_of, np.where(forward, most, -least))
     held = np.flatnonzero((low > -np.pi / 2) & (high < np.pi / 2))
     low, high, c, s = low[held], high[held], lifted.c[held], lifted.s[held]
     yield scaled(np.cos(low), s) - scaled(np.sin(low), c), np.zeros(len(held))
@@ -76,13 +80,39 @@ def _angles(lifted: Lifted, voltages: np.ndarray) -> Iterator[Rows]:
         )
 
 
+def _taps(lifted: Lifted) -> Iterator[Rows]:
+    """`V_from = τ·V_behind` for any `τ` in the range, and so `(τ − least)(most − τ) ≥ 0`."""
+    grid, changers = lifted.grid, lifted.nodes.changers
+    before, behind = lifted.w[grid.from_bus[changers]], lifted.w[lifted.nodes.near[changers]]
+    (least, most), zeros = grid.tap_range[:, changers], np.zeros(len(changers))
+    yield before - scaled(least**2, behind), zeros
+    yield scaled(most**2, behind) - before, zeros
+    pairs, shifts = (
+        lifted.pair_of[len(lifted.edges) - len(changers) :],
+        grid.shift_range[:, changers],
+    )
+    middle, cosine = shifts.mean(axis=0), np.cos(np.minimum(np.ptp(shifts, axis=0), np.pi) / 2)
+    along = scaled(np.cos(middle), lifted.c[pairs]) + scaled(np.sin(middle), lifted.s[pairs])
+    secant = scaled(least + most, along) - scaled(cosine, before + scaled(least * most, behind))
+    is_narrow = np.ptp(shifts, axis=0) < np.pi
+    yield secant[is_narrow], zeros[is_narrow]
+
+
+def _shunts(lifted: Lifted) -> Iterator[Rows]:
+    """A switched shunt gives `b·w`, for any `b` in its range."""
+    controls = lifted.grid.controls
+    w = lifted.w[np.array([controls.each[number].place for number in lifted.shunts], dtype=int)]
+    for sign, end in zip((1, -1), controls.range[:, lifted.shunts], strict=True):
+        yield sign * (lifted.switched - scaled(end, w)), np.zeros(len(end))
+
+
 def _rated_currents(lifted: Lifted, ranges: Ranges) -> Iterator[Rows]:
     """`|I|² ≤ rating² / w`, under its secant. A cone that has too much current burns power."""
     rating, size = (
         np.tile(each, 2) for each in (lifted.topology.rating, abs(lifted.grid.impedance))
     )
     ends = np.flatnonzero(np.isfinite(rating))
-    bus = lifted.bus_at[ends]
+    bus = lifted.node_at[ends]
     low, high = ranges.w[:, bus]
     slope = rating[ends] ** 2 / (low * high)
     row = lifted.current_squared[ends] + scaled(slope, lifted.w[bus])
@@ -92,7 +122,7 @@ def _rated_currents(lifted: Lifted, ranges: Ranges) -> Iterator[Rows]:
 def _ranged_currents(lifted: Lifted, ranges: Ranges) -> Iterator[Rows]:
     """`|I|²·w = P² + Q²`, with secants over the squares and McCormick under the product."""
     ends = np.flatnonzero(np.isfinite([ranges.p, ranges.q]).all(axis=(0, 1)))
-    bus, size = lifted.bus_at[ends], np.tile(abs(lifted.grid.impedance), 2)[ends]
+    bus, size = lifted.node_at[ends], np.tile(abs(lifted.grid.impedance), 2)[ends]
     p, q, w, power = ranges.p[:, ends], ranges.q[:, ends], ranges.w[:, bus], lifted.power[ends]
     secants = scaled(p.sum(axis=0), power.real) + scaled(q.sum(axis=0), power.imag)
     squares = (

@@ -1,7 +1,7 @@
 """The whole problem but for the network's physics: resources, reserve, limits and shortfalls.
 
-The network sees nothing but each bus's net injection and each meter's reading. That is why one
-statement of the resources serves all three stages.
+The network sees nothing but net injections, meters' readings and controls' settings. That is why
+one statement of the resources serves all three stages.
 """
 
 from collections import defaultdict
@@ -16,7 +16,7 @@ from gridahead.models.algebra.milp import Bounds
 from gridahead.models.algebra.program import Model, Program
 from gridahead.models.algebra.subproblem import activity, implied_bounds
 from gridahead.models.networks import losses
-from gridahead.models.networks.cuts import Nodal
+from gridahead.models.networks.cuts import Nodal, first_setting
 from gridahead.models.networks.grid import Grid
 from gridahead.models.problem import limits, metering, pockets, reserve
 from gridahead.models.problem.part import Part, Separable, Unit
@@ -48,11 +48,13 @@ class Formulation:
     resources: Resources
     parts: list[Part]
     decisions: int
-    """So many columns are the same on every network: the resources', their sums, the meters'."""
+    """So many columns are the same on every network: the resources', their sums, the readings."""
     requirements: list[reserve.Requirement]
     limits: list[limits.StatedLimit]
     metered: np.ndarray
-    """The columns of the meters' readings: a row a meter, and a column a period."""
+    """The columns of the readings: a row a meter and then a control, and a column a period."""
+    setting_columns: np.ndarray
+    """Those of the controls alone, and then in the exact stage their `departures` either way."""
     reserve: Nodal
     real_room: Nodal
     """How far each bus's committed units could raise their output beside their reserve."""
@@ -61,7 +63,7 @@ class Formulation:
     injection: Nodal
     """Net of load, in MW. For the exact stage, then on AC in Mvar, and then the readings."""
     extremes: Nodal
-    """The real injections and, on AC, the least and greatest reactive ones and the readings.
+    """The real injections, on AC the least and greatest reactive ones, and the readings.
 
     Reactive power is free, so a cut may count on whichever suits it, and the MILP needs none.
     """
@@ -80,6 +82,11 @@ class Formulation:
         ends = activity(self.extremes.matrix, *implied_bounds(replace(program, high=high)))
         least, most = np.add(ends, self.extremes.constant).reshape(2, -1, self.extremes.periods)
         return least, most
+
+    def settings(self, x: np.ndarray) -> np.ndarray:
+        """Of the controls, in per unit, with a column a period."""
+        first = first_setting(self.grid, self.network)
+        return self.extremes.at(x)[first : first + len(self.grid.controls)] / self.grid.base_mva
 
     @property
     def units(self) -> list[Unit]:
@@ -118,7 +125,7 @@ def formulate(
     transfers = [transfer for part in parts for transfer in part.transfers]
     by_units = _sum_by_bus(model, [*((unit.bus, unit.p) for unit in units), *transfers])
     real = _real_output(model, by_units)
-    metered = metering.readings(model, grid)
+    metered, controls = metering.readings(model, grid), metering.settings(model, grid)
     decisions, unlimited = model.width, _unlimited_mvar(case, grid)
     p = [real.get(bus, model.zero) - grid.load_mw[i] for i, bus in enumerate(grid.buses)]
     q = [Linear.of(-load) for load in grid.load_mvar] if network == "ac" else []
@@ -137,9 +144,10 @@ def formulate(
     if elastic and not relief:
         slack.relieve_buses(grid, p, q, grid.buses.isin(list(real)))
     if network == "dc" and not exact:
-        metering.tie_to_injections(model, grid, metered, p)
+        metering.tie_to_injections(model, grid, metered, p, controls)
+        metering.limit_angles_of_shifters(model, grid, p, controls)
     if network == "dc-losses" and not exact:
-        metering.tie_to_flows(model, grid, metered, losses.add(model, case, grid, p))
+        metering.tie_to_flows(model, grid, metered, losses.add(model, case, grid, p, controls))
     if not exact and not (elastic and relief):
         pockets.add(model, grid, parts, p, is_firm=not elastic)
 
@@ -152,16 +160,24 @@ def formulate(
     def nodal(expressions: list[Linear]) -> Nodal:
         return Nodal(*stack(expressions, model.width), model.periods)
 
+    def columns(variables: list[Linear]) -> np.ndarray:
+        return np.array([each.columns for each in variables], dtype=int).reshape(-1, model.periods)
+
     def by_bus(values: dict[str, Linear]) -> Nodal:
         return nodal([values.get(bus, model.zero) for bus in grid.buses])
 
     held = _sum_by_bus(model, ((unit.bus, unit.reserve) for unit in units if unit.reserve))
     reach = _sum_by_bus(model, [*((unit.bus, unit.most) for unit in units), *transfers])
+    moves = metering.departures(model, grid) if exact else []
+    settings = (
+        [own + up - down for own, up, down in zip(controls, *moves, strict=True)]
+        if exact
+        else controls
+    )
     program = model.compile()
-    readings = np.array([each.columns for each in metered], dtype=int).reshape(-1, model.periods)
     if metered and network == "ac" and not exact:
-        program = metering.bounded(program, grid, readings)
-    on_ac = [*with_reactive(sides[0]), *with_reactive(sides[1]), *metered] if q else []
+        program = metering.bounded(program, grid, columns(metered))
+    on_ac = [*with_reactive(sides[0]), *with_reactive(sides[1])] if q else []
     return Formulation(
         case=case,
         grid=grid,
@@ -173,12 +189,13 @@ def formulate(
         decisions=decisions,
         requirements=requirements,
         limits=stated,
-        metered=readings,
+        metered=columns(metered + controls),
+        setting_columns=np.array([columns(each) for each in (controls, *moves)]),
         reserve=by_bus(held),
         real_room=by_bus({bus: reach[bus] - real[bus] for bus in real}),
         real_by_units=by_bus({bus: by_units[bus] - real[bus] for bus in real}),
-        injection=nodal(p + with_reactive(reactive) + metered if exact else p),
-        extremes=nodal(p + on_ac + pooled),
+        injection=nodal(p + with_reactive(reactive) + metered + settings if exact else p),
+        extremes=nodal(p + on_ac + metered + settings + pooled),
         reactive_output=reactive,
         unlimited_mvar=unlimited,
         shortfalls=slack.at_buses,
@@ -232,5 +249,6 @@ def _reactive_output(
 def _unlimited_mvar(case: Case, grid: Grid) -> float:
     """Stands in for an absent reactive limit: ten times all that the system could ask for."""
     load = np.hypot(grid.load_mw, grid.load_mvar).sum(axis=0).max()
-    passive = grid.base_mva * (np.abs(grid.shunt).sum() + np.abs(grid.charging).sum())
+    switched = grid.controls.placed("shunt", len(grid.buses)) @ abs(grid.controls.range).max(axis=0)
+    passive = grid.base_mva * (abs(grid.shunt).sum() + switched.sum() + abs(grid.charging).sum())
     return float(10 * max(load + passive + case["demand_bids"].size_mw.sum(), grid.base_mva))

@@ -1,10 +1,10 @@
-"""The meters' readings as variables, and what the MILP of each network knows about them."""
+"""Meters' readings and controls' settings as variables, and what each MILP knows about them."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from gridahead.models.algebra.linear import Linear
+from gridahead.models.algebra.linear import Linear, Relation
 from gridahead.models.algebra.milp import Bounds
 from gridahead.models.algebra.program import Model, Program
 from gridahead.models.algebra.subproblem import implied_bounds
@@ -16,15 +16,56 @@ def readings(model: Model, grid: Grid) -> list[Linear]:
     return [model.variable(f"meter {n}: flow", -np.inf) for n in range(len(grid.meters))]
 
 
-def tie_to_injections(model: Model, grid: Grid, metered: list[Linear], p: list[Linear]) -> None:
+def settings(model: Model, grid: Grid) -> list[Linear]:
+    """Times base MVA, like all else that the network must agree with."""
+    ranges = grid.base_mva * grid.controls.range.T
+    return [
+        model.variable(f"{control.name}: {control.kind}", *ends)
+        for control, ends in zip(grid.controls, ranges, strict=True)
+    ]
+
+
+def departures(model: Model, grid: Grid) -> list[list[Linear]]:
+    """How far each control stands above its setting, and below. Both are 0 until given room."""
+    return [
+        [model.variable(f"{control.name}: {side}", 0.0, 0.0) for control in grid.controls]
+        for side in ("above", "below")
+    ]
+
+
+def tie_to_injections(
+    model: Model, grid: Grid, metered: list[Linear], p: list[Linear], controls: list[Linear]
+) -> None:
     """On the lossless network, by shift factors."""
     for topology in grid.topologies if metered else ():
-        is_now = np.isin(np.arange(model.periods), topology.periods)
-        for n, (shares, idle) in enumerate(
-            zip(*Factors.of(grid, topology).meter_factors(), strict=True)
-        ):
+        is_now, factors = (
+            np.isin(np.arange(model.periods), topology.periods),
+            Factors.of(grid, topology),
+        )
+        on_buses, idle = factors.meter_factors()
+        shares = np.hstack([on_buses, grid.meters.weights @ factors.control_factors])
+        for n, reading in enumerate(metered):
+            flow = _dot(model, shares[n], p + controls) + idle[n]
+            model.require(f"meter {n}: flow", reading.equals(flow), is_now)
+
+
+def limit_angles_of_shifters(
+    model: Model, grid: Grid, p: list[Linear], controls: list[Linear]
+) -> None:
+    """On the lossless network. Any other branch's angle limit is simply one on its flow."""
+    for control, setting in zip(grid.controls, controls, strict=True):
+        k = control.place
+        if control.kind != "shift" or np.isinf([grid.angle_min[k], grid.angle_max[k]]).all():
+            continue
+        for topology in (topology for topology in grid.topologies if topology.is_closed[k]):
+            factors = Factors.of(grid, topology)
+            shares = np.append(factors.shift_factors(np.array([k])), factors.control_factors[k])
+            flow = _dot(model, shares, p + controls) + factors.idle_flow[k]
+            across = (setting + 1 / grid.susceptance[k] * flow) * (1 / grid.base_mva)
             model.require(
-                f"meter {n}: flow", metered[n].equals(_dot(model, shares, p) + idle), is_now
+                f"{control.name}: angle limit",
+                Relation(across, grid.angle_min[k], grid.angle_max[k]),
+                np.isin(np.arange(model.periods), topology.periods),
             )
 
 

@@ -10,7 +10,7 @@ from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.supply import most_supply
 from gridahead.schemas.case.case import Case
 
-NOISE_MW = 1e-4
+NOISE_MW, NOISE_PU = 1e-4, 1e-6
 """A smaller shortfall is the solver's rounding."""
 
 

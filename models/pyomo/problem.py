@@ -10,17 +10,21 @@ import pyomo.environ as pyo
 from gridahead.models.networks.grid import Grid
 from gridahead.models.problem.formulation import Formulation, formulate
 from gridahead.models.problem.limits import quantities
-from gridahead.models.pyomo import networks, security
+from gridahead.models.pyomo import controls, networks, security
 from gridahead.models.pyomo.decisions import QUANTITIES, decisions
 from gridahead.models.pyomo.resources import Statement
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.reserve import RESERVE_PRODUCTS, RESERVE_REQUIREMENTS
+from gridahead.schemas.problems import InputError, Problem
 
 
 def pyomo_model(
     case: Case, *, is_cone: bool = False, is_elastic: bool = False
 ) -> pyo.ConcreteModel:
     """On the case's network or, if that is AC, on its cone relaxation."""
+    if (case.settings.network, case.settings.security) == ("ac", "n-1-ac"):
+        message = "to_pyomo does not state the power flows of n-1-ac; ask for security='n-1'"
+        raise InputError([Problem("security", message)])
     grid, network, m = Grid.of(case), case.settings.network, decisions(case)
     case = _with_all_reserve(case)
     formulation = formulate(case, grid, network, elastic=is_elastic, exact=True, has_margin=False)
@@ -28,14 +32,15 @@ def pyomo_model(
     m.buses = pyo.Set(initialize=list(grid.buses), dimen=1)
     m.flow_to_mw = pyo.Var(list(grid.branches), m.periods, initialize=0.0)
     _tie_decisions(m, formulation, statement)
-    _tie_network(m, formulation, statement)
+    settings = _tie_network(m, formulation, statement)
+    controls.add(m, grid, settings, has_steps=not is_cone)
 
     if network != "ac":
         networks.dc(m, grid, has_losses=network == "dc-losses")
     else:
         (networks.cone if is_cone else networks.ac)(m, grid)
     cost = statement.cost
-    if case.settings.security == "n-1":
+    if case.settings.security != "none":
         cost += security.add(m, case, grid, is_elastic=is_elastic)
     m.objective = pyo.Objective(expr=cost)
     return m
@@ -66,8 +71,8 @@ def _tie_decisions(m: pyo.ConcreteModel, formulation: Formulation, statement: St
         _define(m, variable, values)
 
 
-def _tie_network(m: pyo.ConcreteModel, formulation: Formulation, statement: Statement) -> None:
-    """What the resources inject net of load, and the sums of flows that their limits name."""
+def _tie_network(m: pyo.ConcreteModel, formulation: Formulation, statement: Statement) -> list[Any]:
+    """Net injections, and the sums of flows that limits name. Returns the controls' settings."""
     grid, net = formulation.grid, formulation.injection
     sums = iter(statement.sums(net.matrix, net.constant))
     for name in ("injection_mw", "injection_mvar")[: 1 + (formulation.network == "ac")]:
@@ -80,3 +85,4 @@ def _tie_network(m: pyo.ConcreteModel, formulation: Formulation, statement: Stat
         for t in m.periods
     }
     m.metered = pyo.Constraint(list(readings), rule=readings)
+    return list(sums)

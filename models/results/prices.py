@@ -37,7 +37,11 @@ def prices(dispatcher: Dispatcher, dispatch: Dispatch) -> Prices:
     buses = len(grid.buses)
     congestion = np.zeros(grid.load_mw.shape)
     for limit, price in dispatch.network.security_prices.items():
-        congestion[:, limit.period] += price * dispatcher.limits.stated[limit].weights / hours
+        congestion[:, limit.period] += (
+            price * dispatcher.limits.stated[limit].weights[:buses] / hours
+        )
+    for cut, price in dispatch.network.cut_prices.items():
+        congestion[:, cut.limit.period] += price * cut.weights[:buses] / hours
     lmp = dispatch.network.bus_prices[:buses] / hours + congestion
     # Where all load is shed, the dual may be anything above the price at which more would be.
     penalty = formulation.case.settings.penalties.unserved_per_mwh
@@ -60,14 +64,15 @@ def prices(dispatcher: Dispatcher, dispatch: Dispatch) -> Prices:
         energy[:, t] = lmp[topology.references[topology.island], t]
         duals = dispatch.network.limit_duals[:, t] / (grid.base_mva * hours)
         branch[:, t] = equations.branch_prices(duals, topology)
-        of_meters = dispatch.network.bus_prices[equations.size :, t] / hours
+        of_meters = dispatch.network.bus_prices[equations.balances :, t] / hours
+        of_meters[len(grid.meters) :] = 0.0  # no setting depends on an angle
         if (branch[:, t] > NOISE).any() or (np.abs(of_meters) > NOISE).any():
             free = np.setdiff1d(np.arange(buses), topology.references)
             jacobian = equations.jacobian(
                 dispatch.network.state[:, t], equations.switches(topology)
             )
             by_angle = jacobian.sparse().tocsr()[:, free]
-            push = np.append(of_meters, duals) @ by_angle[equations.size :]
+            push = np.append(of_meters, duals) @ by_angle[equations.balances :]
             congestion[free, t] -= splu(by_angle[free].T.tocsc()).solve(push)
     if formulation.network == "dc":
         congestion = lmp - energy

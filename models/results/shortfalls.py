@@ -15,27 +15,41 @@ STANDING = {
     None: "",
 }
 """By `is_shortfall_proven`."""
+OVERLOAD = ["time", "outage", "branch"]
 
 
 def shortfalls(formulation: Formulation, schedule: Schedule) -> pd.DataFrame:
     case, prices = formulation.case, _prices(formulation.case)
     buses, secure = schedule[results.BUS_RESULTS], schedule[results.SECURITY_LIMITS]
     reserves, limits = schedule[results.RESERVE_RESULTS], schedule[results.LIMIT_RESULTS]
-    overload = (secure.flow_mw.abs() - secure.limit_mw).clip(lower=0)
+    found = schedule[results.SCREENING]
+    found = found[: len(found) * (case.settings.security == "n-1-ac")]
+    found = found.assign(mw=(found.value - found.limit).abs(), limit=None)
+    on_ac = found[found.finding == "overload"].rename(columns={"asset": "branch"})
+    on_dc = secure.assign(mw=secure.flow_mw.abs() - secure.limit_mw)
+    overloads = pd.concat([each[[*OVERLOAD, "mw"]] for each in (on_dc, on_ac)])
+    overloads = overloads.groupby(OVERLOAD, sort=False).mw.max().clip(lower=0).reset_index()
+    voltages = found[found.finding == "voltage"].rename(columns={"asset": "bus"})
     kinds = [
         buses.assign(kind="unserved", mw=buses.unserved_mw, price=prices["unserved"]),
         buses.assign(kind="surplus", mw=buses.surplus_mw, price=prices["surplus"]),
         buses.assign(kind="reactive", mw=buses.unmet_mvar, price=prices["reactive"]),
         reserves.assign(kind="reserve", mw=reserves.missing_mw, price=reserves.shadow_price),
-        secure.assign(kind="overload", mw=overload, price=prices["overload"]),
+        overloads.assign(kind="overload", price=prices["overload"]),
     ]
     kinds = [kind[kind.mw.abs() >= NOISE_MW] for kind in kinds]
+    kinds += [
+        voltages.assign(kind="voltage", price=prices["voltage"]),
+        found[found.finding == "no solution"].assign(
+            kind="collapse", mw=1.0, price=prices["voltage"]
+        ),
+    ]
     kinds = [kind.assign(penalty=case.period_h * kind.price * kind.mw.abs()) for kind in kinds]
     bounds = [limit.bound for limit in formulation.limits]
     price = np.array([b.hours * b.price(case) * (b.penalty is None) for b in bounds])
     passed = limits.assign(kind="limit", mw=limits.excess, penalty=price * limits.excess)
-    found = map(results.SHORTFALLS.typed, [*kinds, passed[passed.penalty > 0]])
-    return pd.concat(found).sort_values("time", kind="stable", ignore_index=True)
+    every = map(results.SHORTFALLS.typed, [*kinds, passed[passed.penalty > 0]])
+    return pd.concat(every).sort_values("time", kind="stable", ignore_index=True)
 
 
 def _prices(case: Case) -> dict[str, float]:
@@ -46,6 +60,7 @@ def _prices(case: Case) -> dict[str, float]:
         "reactive": prices.reactive_per_mvarh,
         "reserve": prices.reserve_per_mwh,
         "overload": prices.overload_per_mwh,
+        "voltage": prices.voltage_per_pu_h,
     }
 
 
@@ -67,15 +82,18 @@ def describe(found: pd.DataFrame, timezone: str) -> list[str]:
     for row in found.itertuples():
         zone = "the system" if pd.isna(row.zone) else f"zone {row.zone}"
         reserve = "reserve" if pd.isna(row.product) else f"{row.product} reserve"
+        size, lost = f"{abs(row.mw):,.2f}", f"if {row.outage} is lost"
         what = {
-            "unserved": f"MW unserved at bus {row.bus}",
-            "surplus": f"MW of surplus at bus {row.bus}",
-            "reactive": f"Mvar {'lacking' if row.mw > 0 else 'in excess'} at bus {row.bus}",
-            "reserve": f"MW of {reserve} missing in {zone}",
-            "overload": f"MW of overload on {row.branch} if {row.outage} is lost",
-            "limit": f"beyond the limit {row.limit}",
+            "unserved": f"{size} MW unserved at bus {row.bus}",
+            "surplus": f"{size} MW of surplus at bus {row.bus}",
+            "reactive": f"{size} Mvar {'lacking' if row.mw > 0 else 'in excess'} at bus {row.bus}",
+            "reserve": f"{size} MW of {reserve} missing in {zone}",
+            "overload": f"{size} MW of overload on {row.branch} {lost}",
+            "voltage": f"{row.mw:.4f} pu beyond the voltage limit at bus {row.bus} {lost}",
+            "collapse": f"no power flow {lost}",
+            "limit": f"{size} beyond the limit {row.limit}",
         }[row.kind]
         when = row.time.tz_convert(timezone).strftime("%Y-%m-%d %H:%M %Z")
         cause = "" if pd.isna(row.cause) else f". {row.cause}"
-        lines.append(f"{when}: {abs(row.mw):,.2f} {what}{cause}")
+        lines.append(f"{when}: {what}{cause}")
     return lines

@@ -9,22 +9,29 @@ import pandas as pd
 
 from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.dispatch.dispatcher import Dispatcher
+from gridahead.models.networks.controls import Kind
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.part import Solution, Unit
 from gridahead.models.problem.products import UNNAMED, Product
 from gridahead.models.results.prices import NOISE, Prices, prices
+from gridahead.models.results.security import binding_limits
+from gridahead.schemas.case.controls import SHUNTS
 from gridahead.schemas.results import schedule as results
 from gridahead.schemas.table import Table
+
+DIGITS = 12
+"""Of a setting, so that a step reads as it was given."""
 
 
 def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.DataFrame]:
     formulation, solution = dispatcher.formulation, dispatch.solution
     times, priced = formulation.case.times, prices(dispatcher, dispatch)
-    secure = _security(dispatcher, dispatch)
+    secure = binding_limits(dispatcher, dispatch)
     tables = {
         results.DISPATCH: dispatch_table(formulation, solution),
         results.BUS_RESULTS: _buses(formulation, dispatch, priced),
         results.BRANCH_RESULTS: _branches(dispatcher, dispatch, priced, secure),
+        results.SHUNT_RESULTS: _shunts(formulation, dispatch),
         **_reserves(formulation, solution),
         results.LIMIT_RESULTS: _limits(formulation, solution),
         results.SECURITY_LIMITS: secure,
@@ -117,7 +124,8 @@ def _share_reactive(formulation: Formulation, x: np.ndarray) -> dict[str, np.nda
 
 def _buses(formulation: Formulation, dispatch: Dispatch, priced: Prices) -> pd.DataFrame:
     grid = formulation.grid
-    angle, voltage = np.split(dispatch.network.state, [len(grid.buses)])
+    state = dispatch.network.state
+    angle, voltage = np.split(state[: len(state) - len(grid.controls)], [len(grid.buses)])
     shortfalls: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(angle))
     for kind, at_buses in formulation.shortfalls.items():
         for bus, amount in at_buses.items():
@@ -140,7 +148,8 @@ def _buses(formulation: Formulation, dispatch: Dispatch, priced: Prices) -> pd.D
 def _branches(
     dispatcher: Dispatcher, dispatch: Dispatch, priced: Prices, secure: pd.DataFrame
 ) -> pd.DataFrame:
-    grid, case = dispatcher.formulation.grid, dispatcher.formulation.case
+    formulation = dispatcher.formulation
+    grid, case = formulation.grid, formulation.case
     if grid.branches.empty:
         return results.BRANCH_RESULTS.typed()
     switches = dispatcher.equations.switches_by_period
@@ -148,6 +157,7 @@ def _branches(
     p_from, q_from, p_to, q_to = (grid.base_mva * flow.full() for flow in flows)
     apparent = np.maximum(np.hypot(p_from, q_from), np.hypot(p_to, q_to))
     rent = case.period_h * priced.branch * apparent
+    secure = secure.dropna(subset="branch")
     places = grid.branches.get_indexer(secure.branch), case.times.get_indexer(secure.time)
     np.add.at(rent, places, (case.period_h * secure.shadow_price * secure.flow_mw.abs()).to_numpy())
     columns = {
@@ -159,20 +169,48 @@ def _branches(
         "loading": apparent / (grid.base_mva * grid.by_period("rating")),
         "shadow_price": priced.branch,
         "congestion_rent": rent,
+        "tap_ratio": _settings(formulation, dispatch, "tap", grid.branches, grid.tap),
+        "shift_deg": np.degrees(
+            _settings(formulation, dispatch, "shift", grid.branches, grid.shift)
+        ),
     }
+    for name in ("tap_ratio", "shift_deg"):
+        columns[name] = columns[name].round(DIGITS)
     return _from_arrays(results.BRANCH_RESULTS, case.times, columns)
 
 
-def _security(dispatcher: Dispatcher, dispatch: Dispatch) -> pd.DataFrame:
-    formulation, rows = dispatcher.formulation, []
-    names, case = formulation.grid.branches, formulation.case
-    injection = formulation.injection.at(dispatch.solution.x)
-    for limit, price in sorted(dispatch.network.security_prices.items()):
-        flow, rating = dispatcher.limits.flow_mw(limit, injection)
-        if abs(price) > NOISE * case.period_h:
-            place = case.times[limit.period], names[limit.outage], names[limit.branch]
-            rows.append((*place, flow, rating, abs(price) / case.period_h))
-    return results.SECURITY_LIMITS.typed(pd.DataFrame(rows, columns=results.SECURITY_LIMITS.names))
+def _shunts(formulation: Formulation, dispatch: Dispatch) -> pd.DataFrame:
+    """One that is no control, being locked or on a DC network, stays as it was."""
+    case, grid = formulation.case, formulation.grid
+    if (shunts := case[SHUNTS]).empty:
+        return results.SHUNT_RESULTS.typed()
+    before = shunts.steps.fillna(0.0).clip(shunts.steps_min, shunts.steps_max)
+    before = before.where(shunts.is_continuous, before.round()).to_numpy()[:, None]
+    size, names = shunts.step_mvar.to_numpy()[:, None], pd.Index(shunts.shunt)
+    mvar = grid.base_mva * _settings(formulation, dispatch, "shunt", names, np.nan + size[:, 0])
+    steps = np.where(np.isnan(mvar), before, (mvar / np.where(size, size, 1)).round(DIGITS) + 0.0)
+    voltage = np.zeros(steps.shape)
+    if formulation.network == "ac":
+        at = grid.buses.get_indexer(shunts.bus)
+        voltage = dispatch.network.state[len(grid.buses) + at] * grid.by_period("is_live")[at]
+    columns = {
+        "shunt": names.to_numpy()[:, None],
+        "steps": steps,
+        "q_mvar": steps * size * voltage**2,
+    }
+    return _from_arrays(results.SHUNT_RESULTS, case.times, columns)
+
+
+def _settings(
+    formulation: Formulation, dispatch: Dispatch, kind: Kind, names: pd.Index, fixed: np.ndarray
+) -> np.ndarray:
+    """By name and period: the settings of one kind of control, or else these."""
+    found = np.tile(fixed[:, None], len(formulation.case.times))
+    settings = formulation.settings(dispatch.solution.x)
+    for control, own in zip(formulation.grid.controls, settings, strict=True):
+        if control.kind == kind:
+            found[names.get_loc(control.name)] = own
+    return found
 
 
 def _by_time(

@@ -24,6 +24,12 @@ TAP = Changer("tap_ratio", "tap_min", "tap_max", "tap_step")
 SHIFT = Changer("shift_deg", "shift_min_deg", "shift_max_deg", "shift_step_deg")
 
 
+def is_controlled(case: TimedDataset, changer: Changer) -> pd.Series:
+    """By branch: whether it has a range, or a list of steps."""
+    branches, listed = case["branches"], case[TAP_STEPS].dropna(subset=changer.value)
+    return branches[changer.least].notna() | branches.branch.isin(listed.branch)
+
+
 def _changer_rules(changer: Changer) -> tuple[Rule, ...]:
     value, least, most, step = changer
 

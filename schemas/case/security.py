@@ -1,5 +1,6 @@
 """The outages that a secure schedule must survive."""
 
+from gridahead.schemas.case.common import UNIT_TABLES
 from gridahead.schemas.case.horizon import TimedDataset
 from gridahead.schemas.table import Column, Findings, Rule, Table
 
@@ -12,6 +13,14 @@ def listed_outages(case: TimedDataset) -> dict[str, list[str]]:
     for name, branch in zip(rows.contingency.fillna(rows.branch), rows.branch, strict=True):
         outages.setdefault(name, []).append(branch)
     return outages
+
+
+def occupied_buses(case: TimedDataset) -> set[str]:
+    """Those with any load, unit, bid or DC link."""
+    load, links = case["load_forecast"], case["dc_links"]
+    loaded = load.bus[(load.p_mw != 0) | (load.q_mvar != 0)]
+    others = (case[table].bus for table in (*UNIT_TABLES, "demand_bids"))
+    return set(loaded).union(links.from_bus, links.to_bus, *others)
 
 
 def _named_like_another(case: TimedDataset) -> Findings:

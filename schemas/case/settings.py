@@ -45,6 +45,18 @@ class Penalties(Section):
         gt=0,
         description="Passing a limit that has no penalty, for each MW of its heaviest term",
     )
+    voltage_per_pu_h: float = Field(
+        default=100_000.0, gt=0, description="A voltage beyond its limit after an outage"
+    )
+
+
+class Controls(Section):
+    cost_per_step: float | None = Field(
+        default=None,
+        ge=0,
+        description="What a tap, shifter or shunt must save to move by a step. "
+        "Absent: a millionth of the objective",
+    )
 
 
 class CaseSettings(Settings):
@@ -73,5 +85,6 @@ class CaseSettings(Settings):
     )
     reserve: Reserve = Reserve()
     penalties: Penalties = Penalties()
+    controls: Controls = Controls()
 
     _is_known_zone = field_validator("timezone")(known_zone)

@@ -77,8 +77,22 @@ BRANCH_RESULTS = Table(
         Column("loading", "number", "The fuller end, as a share of the rating; 0 if unrated"),
         Column("shadow_price", "number", "Saving an hour per MVA more rating; 0 unless it binds"),
         Column("congestion_rent", "number", "Flow times shadow price, also after outages"),
+        Column("tap_ratio", "number", "As scheduled, or as given"),
+        Column("shift_deg", "number", "Likewise"),
     ),
     key=("time", "branch"),
+)
+
+SHUNT_RESULTS = Table(
+    "shunts",
+    "Every switched shunt in every period.",
+    (
+        TIME,
+        _name("shunt", "The shunt"),
+        _value("steps", "In service"),
+        Column("q_mvar", "number", "What they give at the bus's voltage; 0 on DC networks"),
+    ),
+    key=("time", "shunt"),
 )
 
 RESERVOIR_RESULTS = Table(
@@ -188,12 +202,20 @@ SHORTFALLS = Table(
     "Everything that the schedule fails to give. Empty when the status is `ok`.",
     (
         TIME,
-        _name("kind", "`unserved`, `surplus`, `reactive`, `reserve`, `overload` or `limit`"),
+        _name(
+            "kind",
+            "`unserved`, `surplus`, `reactive`, `reserve`, `overload`, `voltage`, `collapse` "
+            "or `limit`",
+        ),
         Column("bus", "text", "The bus"),
         Column("zone", "text", "The reserve zone; empty for the whole system"),
         Column("branch", "text", "The branch that an outage would overload"),
-        Column("outage", "text", "That outage"),
-        _value("mw", "How much; Mvar for `reactive`, and for `limit` in its own unit"),
+        Column("outage", "text", "That outage, or the one behind a `voltage` or `collapse`"),
+        _value(
+            "mw",
+            "How much; Mvar for `reactive`, pu for `voltage`, 1 for `collapse`, "
+            "and for `limit` in its own unit",
+        ),
         Column("cause", "text", "The limit behind it"),
         Column("product", "text", "The reserve product that is missing"),
         Column("limit", "text", "The limit that is passed"),
@@ -203,25 +225,30 @@ SHORTFALLS = Table(
 
 SECURITY_LIMITS = Table(
     "security",
-    "The post-outage limits that bind or are exceeded, by DC outage factors.",
+    "The post-outage limits that bind or are exceeded.",
     (
         TIME,
-        _name("outage", "The branch lost"),
-        _name("branch", "The branch watched"),
-        _value("flow_mw", "Its flow after the outage"),
-        _value("limit_mw", "Its emergency rating"),
-        _value("shadow_price", "Saving an hour per MW more rating"),
+        _name("outage", "The contingency"),
+        Column("branch", "text", "The branch watched"),
+        Column(
+            "flow_mw", "number", "Its DC flow after the outage, or under `n-1-ac` perhaps its MVA"
+        ),
+        Column("limit_mw", "number", "Its emergency rating"),
+        _value("shadow_price", "Saving an hour per MW more rating, or per pu more room"),
+        Column("bus", "text", "Under `n-1-ac`, in place of a branch: the bus watched"),
+        Column("v_pu", "number", "Its voltage after the outage"),
     ),
-    key=("time", "outage", "branch"),
+    key=("time", "outage", "branch", "bus"),
 )
 
 SCREENING = Table(
     "contingencies",
-    "What AC power flows of the outages find in the final schedule. It is advice, not a shortfall.",
+    "What AC power flows of the outages find in the final schedule. Under `n-1` it is advice; "
+    "under `n-1-ac`, each `overload`, `voltage` and `no solution` is a shortfall too.",
     (
         TIME,
-        _name("outage", "The branch lost"),
-        _name("finding", "`splits`, `overload`, `voltage`, `no solution` or `not screened`"),
+        _name("outage", "The contingency"),
+        _name("finding", "One of those, or `splits`, `not guarded` or `not screened`"),
         Column("asset", "text", "The branch or bus concerned; for `splits`, the buses cut off"),
         Column("value", "number", "Its MVA or pu"),
         Column("limit", "number", "The limit that it passes"),
@@ -276,6 +303,7 @@ RESULTS = (
     DISPATCH,
     BUS_RESULTS,
     BRANCH_RESULTS,
+    SHUNT_RESULTS,
     RESERVOIR_RESULTS,
     BATTERY_RESULTS,
     BID_RESULTS,

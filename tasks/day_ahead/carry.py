@@ -24,6 +24,7 @@ from gridahead.schemas.results.schedule import (
     Schedule,
 )
 from gridahead.schemas.table import SOURCE_ROW, Table
+from gridahead.tasks.day_ahead.carry_controls import carried_settings
 from gridahead.tasks.day_ahead.inputs import case_of
 
 STATE = {
@@ -61,6 +62,8 @@ def carried(case: Case, lake: Place | None) -> Amendments:
             warnings.append(Problem(case.file_of(table), message, severity="warning"))
     if len(releases := _water_on_its_way(case, before, schedule)):
         frames[PAST_RELEASES.name] = releases
+    given = previous.artifact("raw").facts.get("settings", {})
+    frames |= carried_settings(case, given, schedule, before.day_end - before.period)
     return Amendments(frames, tuple(warnings), previous.run)
 
 

@@ -19,7 +19,9 @@ def explain(
     dispatcher, best = refinement.dispatcher, refinement.best
     assert best
     formulation, is_proven = dispatcher.formulation, refinement.relaxed.is_shortfall_proven
-    schedule = Schedule(exact_tables(dispatcher, best))
+    schedule = Schedule(
+        exact_tables(dispatcher, best) | {results.SCREENING.name: screen(dispatcher, best, budget)}
+    )
     short = shortfalls(formulation, schedule)
     short["cause"] = causes(formulation, best, schedule, short, is_proven)
     before = dc_dispatch[["time", "unit"]].assign(
@@ -28,7 +30,6 @@ def explain(
     return {
         **schedule.frames,
         results.SHORTFALLS.name: results.SHORTFALLS.typed(short),
-        results.SCREENING.name: screen(dispatcher, best, budget),
         results.SETTLEMENT.name: settlement(schedule, formulation.case.period_h),
         results.CHANGES.name: results.CHANGES.typed(schedule[results.DISPATCH].merge(before)),
     }

@@ -16,6 +16,7 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import Problem, errors
 from gridahead.tasks.day_ahead.carry import STATE, carried, status_digests
+from gridahead.tasks.day_ahead.carry_controls import given_settings
 from gridahead.tasks.day_ahead.extension import Extension, extended
 from gridahead.tasks.day_ahead.horizon import cut_to_horizon, severed_limits
 from gridahead.tasks.day_ahead.inputs import options_of
@@ -40,7 +41,11 @@ def ingest(
     amended = repeated(given, options.repeat)
     if options.carry and not given.times.empty:
         amended |= carried(given, lake)
-    facts = {"source": str(source), "status": status_digests(given)}
+    facts = {
+        "source": str(source),
+        "status": status_digests(given),
+        "settings": given_settings(given),
+    }
     amended, case, problems = with_rules(given, problems, amended, extend)
     return _begin(lake, files | amended.files(), options, facts, case, problems)
 

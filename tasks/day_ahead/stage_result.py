@@ -15,9 +15,11 @@ from gridahead.models.commitment.progress import Progress
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.limits import INTACT, Limit
+from gridahead.models.networks.outages import Outages
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.part import Solution
 from gridahead.models.results.tables import dispatch_table
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import DISPATCH, ROUNDS
 
 Observer = Callable[[str, int, Progress], None]
@@ -82,10 +84,11 @@ class StageResult:
 
     def save(self, artifact: Artifact, formulation: Formulation, log: Log) -> None:
         names, cuts = formulation.grid.branches, self.cuts
+        outages = Outages(formulation.case, formulation.grid).names
         limits = [
             (
                 limit.period,
-                None if limit.outage == INTACT else names[limit.outage],
+                None if limit.outage == INTACT else outages[limit.outage],
                 names[limit.branch],
             )
             for limit in cuts.limits
@@ -125,15 +128,19 @@ class StageResult:
         }
 
     @classmethod
-    def load(cls, artifact: Artifact, grid: Grid) -> Self:
-        facts, place = artifact.facts, grid.branches.get_loc
+    def load(cls, artifact: Artifact, case: Case, grid: Grid) -> Self:
+        facts, place, number = (
+            artifact.facts,
+            grid.branches.get_loc,
+            Outages(case, grid).names.get_loc,
+        )
 
         def rows(name: str) -> list[tuple]:
             return list(artifact.table(name).itertuples(index=False, name=None))
 
         cuts = SavedCuts(
             limits=tuple(
-                Limit(period, INTACT if outage is None else place(outage), place(branch))
+                Limit(period, INTACT if outage is None else number(outage), place(branch))
                 for period, outage, branch in rows("limits")
             ),
             monitored=tuple(place(branch) for (branch,) in rows("congested")),

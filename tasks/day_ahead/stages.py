@@ -65,7 +65,7 @@ def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> No
         )
         artifact.write(files, before.facts | {"seconds": log.seconds})
         return
-    dc = StageResult.load(run.artifact("dc"), grid)
+    dc = StageResult.load(run.artifact("dc"), case, grid)
     state = SearchState(formulate(case, grid, network), dc.cuts, gap, log)
     budget = budget.at_most(0.35)
     goal = Goal(CONE_SHARE * gap, budget.share(0.4), budget.share(0.6), start=dc.decisions)
@@ -81,7 +81,7 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
         return
     log, case, gap = Log("exact", observe), case_of(run), options_of(run).gap
     budget, grid = budget or _budget(run), Grid.of(case)
-    dc, cone = (StageResult.load(run.artifact(stage), grid) for stage in STAGES[:2])
+    dc, cone = (StageResult.load(run.artifact(stage), case, grid) for stage in STAGES[:2])
     formulation = formulate(case, grid, case.settings.network, elastic=cone.is_elastic)
     relaxed = SearchState(formulation, cone.cuts, gap, log)
     relaxed.bound.raise_to(cone.bound)

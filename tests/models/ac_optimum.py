@@ -12,15 +12,16 @@ BASE_MVA = 100
 def cheapest_hour(buses, branches, units, load, starts=(0.5,), interface=None):
     """The least cost of an hour with `units` on; infinite if no dispatch is found.
 
-    `load` is each bus's complex power in MVA. Branches have neither tap nor shift. Each start is a
-    place within the voltage limits, from 0 to 1. An `interface` is a weight a branch, and the most
-    MW either way.
+    `load` is each bus's complex power in MVA. Each start is a place within the voltage limits,
+    from 0 to 1. An `interface` is a weight a branch, and the most MW either way.
     """
     size, place = len(buses), {bus["bus"]: i for i, bus in enumerate(buses)}
     near, far = (np.eye(size)[[place[b[end]] for b in branches]] for end in ("from_bus", "to_bus"))
     series = np.array([1 / complex(b["r_pu"], b["x_pu"]) for b in branches])[:, None]
     own = series + 0.5j * np.array([[b["b_pu"]] for b in branches])
-    y_near, y_far = own * near - series * far, own * far - series * near
+    n = np.array([[b.get("tap_ratio", 1) * 1j ** (b.get("shift_deg", 0) / 90)] for b in branches])
+    y_near = own / abs(n) ** 2 * near - series / n.conj() * far
+    y_far = own * far - series / n * near
     y_bus = near.T @ y_near + far.T @ y_far
     y_bus += np.diag([1j * bus.get("shunt_mvar", 0) / BASE_MVA for bus in buses])
     rating = np.array([b["rating_mva"] or 1e3 for b in branches]) / BASE_MVA

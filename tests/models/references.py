@@ -1,5 +1,7 @@
 """Power flows by pandapower, which shares nothing with the models or the audit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -49,13 +51,13 @@ class PowerFlow:
         )
         return "trafo", trafo
 
-    def solve(self, injection, v_reference=1.0):
+    def solve(self, injection, v_reference=1.0, **options):
         """The bus and branch results for complex injections in MVA, and the reference's extra."""
         net = self.net
         net.sgen["p_mw"], net.sgen["q_mvar"] = injection.real, injection.imag
         net.ext_grid["vm_pu"] = v_reference
         if self.case.settings.network == "ac":
-            pp.runpp(net, init="dc", tolerance_mva=1e-10, numba=False)
+            pp.runpp(net, init="dc", tolerance_mva=1e-10, numba=False, **options)
         else:
             pp.rundcpp(net, numba=False)
         buses = pd.DataFrame(
@@ -71,10 +73,48 @@ class PowerFlow:
         return buses, branches, complex(*net.res_ext_grid.iloc[0])
 
 
+def as_set(run, time):
+    """The case with its taps, shifts and shunts as they are published for a period."""
+    case, flows = run.case, run["branches"].query("time == @time").reset_index(drop=True)
+    shunts = case["shunts"].set_index("shunt")
+    mvar = run["shunts"].query("time == @time").set_index("shunt").steps * shunts.step_mvar
+    switched = case["buses"].bus.map(mvar.groupby(shunts.bus).sum()).astype(float).fillna(0.0)
+    frames = {
+        "branches": case["branches"].assign(tap_ratio=flows.tap_ratio, shift_deg=flows.shift_deg),
+        "buses": case["buses"].assign(shunt_mvar=case["buses"].shunt_mvar + switched),
+    }
+    return replace(case, frames={**case.frames, **frames})
+
+
+def after_outage(run, t, lost):
+    """Voltages by bus and MVA by branch. Units hold their voltage within their reactive limits."""
+    case, time = run.case, run.case.times[t]
+    flow, buses = PowerFlow(as_set(run, time)), case["buses"].bus
+    for name, (kind, i) in zip(case["branches"].branch, flow.elements, strict=True):
+        flow.net[kind].loc[i, "in_service"] = name not in lost
+    v = run["buses"].query("time == @time").set_index("bus").v_pu
+    running = run["dispatch"].query("time == @time and is_on")[["unit", "p_mw"]]
+    units = running.merge(case["thermal_units"]).groupby("bus").sum(numeric_only=True)
+    for bus, own in units.drop(buses[flow.reference], errors="ignore").iterrows():
+        limits = {"min_q_mvar": own.q_min_mvar, "max_q_mvar": own.q_max_mvar + 1e-9}
+        pp.create_gen(flow.net, flow.node[bus], own.p_mw, v[bus], **limits)
+    load = case["load_forecast"].query("time == @time").set_index("bus")
+    load = (load.p_mw + 1j * load.q_mvar).reindex(buses, fill_value=0).to_numpy()
+    voltages, ends, _ = flow.solve(-load, v.iloc[flow.reference], enforce_q_lims=True)
+    powers = ends.set_index("branch").to_numpy(float).reshape(-1, 2, 2)
+    mva = pd.Series(np.linalg.norm(powers, axis=2).max(axis=1), ends.branch)
+    return voltages.set_index("bus").v_pu, mva
+
+
 def assert_power_flow_agrees(run):
     """The published dispatch gives the published voltages and flows in every period."""
-    case, flow = run.case, PowerFlow(run.case)
+    case, flow = run.case, None
+    has_controls = len(case["shunts"]) or len(case["tap_steps"])
+    has_controls = has_controls or case["branches"][["tap_min", "shift_min_deg"]].notna().any(
+        axis=None
+    )
     for t, time in enumerate(case.times):
+        flow = PowerFlow(as_set(run, time)) if has_controls else flow or PowerFlow(case)
         for name, (kind, i) in zip(case["branches"].branch, flow.elements, strict=True):
             flow.net[kind].loc[i, "in_service"] = case.available_mw(name, np.inf)[t] > 0
         dispatch, buses, branches = (

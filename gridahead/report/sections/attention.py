@@ -8,19 +8,22 @@ import pandas as pd
 from gridahead.report.charts import usual_range
 from gridahead.report.page import Listing, Notice, Section, Tone
 from gridahead.report.sections import limits, reserve
-from gridahead.report.sections.security import FINDINGS, findings
+from gridahead.report.sections.security import FINDINGS, UNGUARDED, findings
 from gridahead.report.view import View
 from gridahead.report.words import amount, count, listing, number, some
 from gridahead.schemas.results import schedule as results
 
 MOST_LINES = 5
 URGENCY = ("bad", "warning", "good", "note")
+UNITS = {"reactive": "Mvar", "limit": "in its own unit"}
 SHORTFALL_KINDS = {
     "unserved": "Unserved load",
     "surplus": "Surplus power",
     "reactive": "Reactive power",
     "reserve": "Missing reserve",
     "overload": "Overload after an outage",
+    "voltage": "Voltage after an outage",
+    "collapse": "No power flow after an outage",
     "limit": "Limits passed",
 }
 
@@ -49,6 +52,10 @@ def _failure(view: View) -> Iterator[Notice]:
 def _place(row: Any) -> str:
     if row.kind == "overload":
         return f"{row.branch} if {row.outage} is lost"
+    if row.kind == "voltage":
+        return f"Bus {row.bus} if {row.outage} is lost"
+    if row.kind == "collapse":
+        return f"If {row.outage} is lost"
     if row.kind == "reserve":
         return reserve.place(row.product, row.zone)
     if row.kind == "limit":
@@ -58,8 +65,10 @@ def _place(row: Any) -> str:
     return f"Bus {row.bus}"
 
 
-def _unit(kind: str) -> str:
-    return {"reactive": "Mvar", "limit": "in its own unit"}.get(kind, "MW")
+def _size(kind: str, mw: float) -> str:
+    if kind in ("voltage", "collapse"):
+        return f"{mw:.4f} pu beyond its limit" if kind == "voltage" else "no solution"
+    return f"{amount(mw)} {UNITS.get(kind, 'MW')}"
 
 
 def _shortfalls(view: View) -> Iterator[Notice]:
@@ -75,10 +84,12 @@ def _shortfalls(view: View) -> Iterator[Notice]:
         for place in places[:MOST_LINES]:
             here = rows[rows.place == place]
             worst = here.loc[here.mw.idxmax()]
-            line = f"{place}, {view.clock.spans(here.time)}: {amount(worst.mw)} {_unit(kind)}"
-            line += f" at worst, at {view.clock.name(worst.time)}." if len(here) > 1 else "."
+            line = f"{place}, {view.clock.spans(here.time)}: {_size(kind, worst.mw)}"
+            varies = len(here) > 1 and kind != "collapse"
+            line += f" at worst, at {view.clock.name(worst.time)}." if varies else "."
             lines.append(line if pd.isna(worst.cause) else f"{line} {worst.cause}")
-        total = f"{amount(view.case.period_h * rows.mw.sum())} {_unit(kind)}h"
+        total = f"{_size(kind, view.case.period_h * rows.mw.sum())}h"
+        total = count(rows.outage.nunique(), "outage") if kind in ("voltage", "collapse") else total
         title = f"{name}: {total} in {count(rows.time.nunique(), 'period')}"
         title = f"{name}: {some(list(places))}" if kind == "limit" else title
         yield Notice("bad", title, _first([*lines, *places[MOST_LINES:]]))
@@ -90,7 +101,7 @@ def _every_shortfall(view: View) -> Listing | None:
             view.clock.name(row.time),
             SHORTFALL_KINDS[row.kind],
             _place(row),
-            f"{amount(abs(row.mw))} {_unit(row.kind)}",
+            _size(row.kind, abs(row.mw)),
             "" if pd.isna(row.cause) else row.cause,
         )
         for row in view.schedule[results.SHORTFALLS].itertuples()
@@ -106,12 +117,13 @@ def _gap(view: View) -> Iterator[Notice]:
 
 
 def _screening(view: View) -> Iterator[Notice]:
-    found = findings(view)
+    """Under n-1-ac, what the power flows find has a notice as a shortfall already."""
+    found = [f for f in findings(view) if f.kind in UNGUARDED or view.summary.security == "n-1"]
     for kind, title in FINDINGS.items():
         if of_kind := [finding for finding in found if finding.kind == kind]:
             outages = count(len({finding.outage for finding in of_kind}), "outage")
             lines = _first([finding.sentence for finding in of_kind], 3)
-            if kind in ("splits", "not screened"):
+            if kind in UNGUARDED:
                 names = some(list(dict.fromkeys(finding.outage for finding in of_kind)))
                 tone: Tone = "note" if kind == "splits" else "warning"
                 yield Notice(tone, f"{outages} {title}: {names}", link="contingencies")

@@ -19,8 +19,10 @@ FINDINGS = {
     "overload": "would overload a branch",
     "voltage": "would take a voltage out of its limits",
     "not screened": "went unscreened for lack of time",
+    "not guarded": "cannot be guarded against",
     "splits": "would split the network",
 }
+UNGUARDED = ("not screened", "not guarded", "splits")
 
 
 @dataclass(frozen=True)
@@ -37,20 +39,26 @@ class Finding:
         return f"Without {self.outage}, {self.effect} ({self.when})"
 
 
+def held_to(view: View) -> str:
+    if (view.summary.network, view.summary.security) == ("ac", "n-1-ac"):
+        return "the emergency ratings and voltages after each listed outage, by AC power flow"
+    return "the emergency ratings after each listed outage, by DC power flow"
+
+
 def contingencies(view: View) -> Section:
     if view.summary.security == "none" or not view.is_verified:
         return Section("contingencies", "Contingencies", [])
     limits, found = _binding_limits(view), findings(view)
-    text = (
-        "The schedule was held to the emergency ratings after each listed branch outage, by DC"
-        " power flow. An outage that splits the network cannot be guarded against."
-    )
-    if not limits:
+    text = f"The schedule was held to {held_to(view)}."
+    text += " An outage that splits the network cannot be guarded against."
+    if not (voltages := _binding_voltages(view)) and not limits:
         text += " None of those limits binds."
-    if view.summary.network == "ac" and all(finding.kind == "splits" for finding in found):
+    if view.summary.network == "ac" and {f.kind for f in found} <= {"splits", "not guarded"}:
         text += " AC power flows of the outages found no overload and no voltage violation."
     rows = [(finding.outage, finding.effect, finding.when) for finding in found]
-    note = "Each finding at its worst. It is advice: the schedule was not changed for it."
+    note = "Each finding at its worst."
+    if view.summary.security == "n-1":
+        note += " It is advice: the schedule was not changed for it."
     screening = listing(
         "What the screening found",
         ("Outage", "Effect", "When"),
@@ -59,7 +67,7 @@ def contingencies(view: View) -> Section:
         note,
         is_folded=len(rows) > 24,
     )
-    blocks = [Text(text), limits, _overloads(view), screening]
+    blocks = [Text(text), limits, voltages, _overloads(view), screening]
     return Section("contingencies", "Contingencies", blocks)
 
 
@@ -81,7 +89,9 @@ def findings(view: View) -> list[Finding]:
     for kind in FINDINGS:
         for row in worst[worst.finding == kind].itertuples():
             times = periods[kind, row.outage, row.asset]
-            if kind == "splits":
+            if kind == "not guarded":
+                times = list(view.case.times)
+            elif kind == "splits":
                 # A split is listed once, and lasts for as long as the same branches are open.
                 times = list(topology.index[topology.isin(topology[times])])
             found.append(Finding(kind, row.outage, _effect(row), view.clock.spans(times, 2)))
@@ -96,6 +106,8 @@ def _effect(row: Any) -> str:
         return f"bus {row.asset} is at {row.value:.3f} pu, against a limit of {row.limit:.3f}"
     if row.finding == "splits":
         return f"cut off: bus {row.asset}"
+    if row.finding == "not guarded":
+        return f"not guarded against: {row.asset}"
     if row.finding == "no solution":
         return "the AC power flow does not converge, which may mean voltage collapse"
     return row.finding
@@ -115,7 +127,7 @@ def _overloads(view: View) -> Chart | None:
         "% of emergency<br>rating", colours.HEAT, 90, max(120, np.ceil(table.share.max()))
     )
     title, shown = "Overloads after an outage", worst.head(MOST_OUTAGES)
-    return heat_map(title, view.clock, "Branch lost", shown, scale, note, hover="%{z}%")
+    return heat_map(title, view.clock, "Outage", shown, scale, note, hover="%{z}%")
 
 
 def _binding_limits(view: View) -> Listing | None:
@@ -133,3 +145,20 @@ def _binding_limits(view: View) -> Listing | None:
     ]
     header = ("Outage", "Branch", "When", "Flow (MW)", "Limit (MW)", "Highest shadow price")
     return listing("Limits after an outage that shape the schedule", header, "lllrrr", rows)
+
+
+def _binding_voltages(view: View) -> Listing | None:
+    table = view.schedule[results.SECURITY_LIMITS].sort_values("shadow_price", ascending=False)
+    rows = [
+        (
+            outage,
+            bus,
+            view.clock.spans(pair.time.sort_values()),
+            number(pair.v_pu.iloc[0], 3),
+            number(pair.shadow_price.iloc[0] / 100),
+        )
+        for (outage, bus), pair in table.groupby(["outage", "bus"], sort=False)
+    ]
+    header = ("Outage", "Bus", "When", "Voltage (pu)", "Highest saving an hour per 0.01 pu")
+    title = "Voltages after an outage that shape the schedule"
+    return listing(title, header, "lllrr", rows, is_folded=len(rows) > 24)

@@ -2,9 +2,10 @@
 
 from gridahead.models.results.shortfalls import STANDING
 from gridahead.report.page import Fact, Headline
+from gridahead.report.sections.security import held_to
 from gridahead.report.view import NOISE_MW, View
 from gridahead.report.words import amount, count, number, percent
-from gridahead.schemas.results.schedule import LIMIT_RESULTS, SHORTFALLS
+from gridahead.schemas.results.schedule import LIMIT_RESULTS, SCREENING, SHORTFALLS
 
 NETWORKS = {"ac": "AC", "dc": "lossless DC", "dc-losses": "DC with losses"}
 SHORTFALL_KINDS = {
@@ -13,6 +14,8 @@ SHORTFALL_KINDS = {
     "reactive": "reactive power does not balance",
     "reserve": "reserve is missing",
     "overload": "an outage would overload a branch",
+    "voltage": "an outage would take a voltage out of its limits",
+    "collapse": "an outage may collapse the voltage",
     "limit": "a limit is passed",
 }
 
@@ -29,7 +32,7 @@ def subtitle(view: View) -> str:
         f"{count(len(times), 'period')} of {view.case.settings.period_minutes} min"
         f" from {view.case.local(times[0])}",
         f"network: {NETWORKS[summary.network]}",
-        f"security: {summary.security.replace('n-1', 'N-1')}",
+        f"security: {summary.security.replace('n-1', 'N-1').replace('-ac', ' on AC')}",
         f"run {summary.run}",
     )
     return " · ".join(parts)
@@ -65,8 +68,10 @@ def _assurance(view: View) -> str:
         text += " Some of the operator's limits are passed at their penalties."
     if summary.network != "ac":
         text += " Voltages and reactive power were not modelled."
-    if summary.security == "n-1":
-        text += " It was held to the emergency ratings after single outages, by DC power flow."
+    if summary.security != "none":
+        text += f" It was held to {held_to(view)}."
+        if (view.schedule[SCREENING].finding == "not guarded").any():
+            text += " Some listed outages are not guarded against."
     if summary.gap is not None:
         text += f" No schedule is better by more than {percent(summary.gap, 2)}."
     if summary.look_ahead_h:

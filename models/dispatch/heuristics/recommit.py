@@ -9,13 +9,18 @@ from gridahead.models.commitment.heuristics.rins import rins, wide_rins
 from gridahead.models.commitment.progress import gap_between
 from gridahead.models.commitment.search import solve_root
 from gridahead.models.commitment.state import SearchState
+from gridahead.models.dispatch.dispatcher import HIGH_PENALTY
 from gridahead.models.dispatch.heuristics.repair import repair
 from gridahead.models.dispatch.heuristics.surrogate import Surrogate
-from gridahead.models.dispatch.state import RefinementState
+from gridahead.models.dispatch.state import MOST_FRUITLESS, RefinementState
 from gridahead.models.solvers.budget import Budget
 
 ENOUGH = 0.9
 """Of the gap. The rest is for what the exact dispatch costs more than the surrogate thinks."""
+MOST_SECURITY_ROUNDS = 4
+WORTH_A_ROUND = 0.1
+"""Of the objective, while breaches remain. No bound says how many of them could be cured."""
+KEPT_MW = 0.05
 
 
 def recommit(state: RefinementState, surrogate: Surrogate, budget: Budget) -> bool:
@@ -35,6 +40,32 @@ def recommit(state: RefinementState, surrogate: Surrogate, budget: Budget) -> bo
     if (x := _new(state, copy)) is not None:
         repair(state, x, budget, surrogate)
     return x is not None
+
+
+def recommit_for_security(state: RefinementState, budget: Budget) -> None:
+    """With the planes of AC security that have bound, for as long as that gains."""
+    fruitless = 0
+    for _ in range(MOST_SECURITY_ROUNDS if state.completion and state.completion.cuts else 0):
+        if state.is_proven or not budget.left or fruitless >= MOST_FRUITLESS:
+            return
+        before, severity = state.rank, HIGH_PENALTY if _seems_curable(state, budget) else 1.0
+        if not recommit(state, Surrogate(state, severity), budget):
+            return
+        if before[0] and state.rank[0] and gap_between(before[1], state.objective) < WORTH_A_ROUND:
+            return
+        fruitless += not state.has_gained_on(before)
+
+
+def _seems_curable(state: RefinementState, budget: Budget) -> bool:
+    """If not, breaches cost their own penalties. Dearer ones would start every unit in vain."""
+    assert state.best and state.completion
+    if state.is_whole or state.best.network.is_short.any():
+        return state.is_whole
+    copy = Surrogate(state).around(state.best)
+    if (x := copy.master.highs.solve_lp(budget.share(0.3)).x) is None:
+        return False
+    extremes, cuts = copy.formulation.extremes.at(x), state.completion.cuts.values()
+    return all(c.weights @ extremes[: len(c.weights), c.period] < c.high + KEPT_MW for c in cuts)
 
 
 def _new(state: RefinementState, copy: SearchState) -> np.ndarray | None:

@@ -13,8 +13,9 @@ from gridahead.models.algebra.milp import Bounds
 from gridahead.models.commitment.cut_pool import Plane, SavedCuts
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.dispatch import Dispatch
+from gridahead.models.dispatch.dispatcher import HIGH_PENALTY
 from gridahead.models.dispatch.linearisation import ExactPlane, flow_planes
-from gridahead.models.dispatch.state import HIGH_PENALTY, RefinementState
+from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.cuts import by_quantity
 from gridahead.models.problem.formulation import Formulation, formulate
 
@@ -25,8 +26,10 @@ NEAR = 0.003
 
 
 class Surrogate:
-    def __init__(self, exact: RefinementState) -> None:
+    def __init__(self, exact: RefinementState, outage_severity: float = HIGH_PENALTY) -> None:
+        """Planes of AC security may be broken at `outage_severity` times their penalties."""
         self._exact, self._is_firm = exact, exact.forbids_shortfalls
+        self._outage_severity = outage_severity
         self._proven = exact.relaxed.cuts
         self.bound = exact.relaxed.bound.value
         """Like the planes it is read once, since another thread may move it."""
@@ -43,7 +46,10 @@ class Surrogate:
         planes = self.proven_planes + [self.plane_of(each) for each in self._exact.planes]
         if found:
             planes += map(self._relieved, flow_planes(self._exact.dispatcher, found))
-        return self.holding(planes, found, bounds)
+        copy, completion = self.holding(planes, found, bounds), self._exact.completion
+        if completion and completion.cuts:
+            copy.master.add_soft_cuts(list(completion.cuts.values()), self._outage_severity)
+        return copy
 
     def holding(
         self, planes: list[Plane], found: Dispatch | None, bounds: Bounds | None = None

@@ -49,6 +49,7 @@ def causes(
     periods, penalties = len(case.times), case.settings.penalties
     fleet = Fleet(case, schedule)
     limits, awards = Limits(formulation, schedule, fleet), schedule[RESERVE_AWARDS]
+    ratings = schedule[SECURITY_LIMITS].dropna(subset="branch")
     lmp = schedule[BUS_RESULTS].lmp.to_numpy().reshape(periods, -1)
     shadow = schedule[BRANCH_RESULTS].shadow_price.to_numpy().reshape(periods, len(grid.branches))
     has_units = grid.buses.isin(fleet.buses)
@@ -62,7 +63,7 @@ def causes(
         found, limited = limits.binding(t, penalty, buses, sign)
         if (is_inside & ~is_sharing & (has_units | (sign < 0))).any():
             found += network.binding_branches(case, grid, t, is_inside, shadow[t] / penalty)
-            found += network.binding_security(schedule[SECURITY_LIMITS], case.times[t], penalty)
+            found += network.binding_security(ratings, case.times[t], penalty)
             found = found or network.binding_voltages(grid, dispatch, t, is_inside)
         found += network.open_branches(case, grid, t, is_inside, is_congested=bool(found))
         found += network.full_links(case, schedule[LINK_RESULTS], t, buses, sign)
@@ -87,6 +88,8 @@ def causes(
             return ". ".join([NOT_CURED, *fleet.idle(t)])
         if row.kind == "overload":
             return f"Branch limit: no dispatch keeps {row.branch} within its emergency rating"
+        if row.kind in ("voltage", "collapse"):
+            return f"Voltage: no dispatch was found that supports it without {row.outage}"
         if row.kind == "limit":
             return ". ".join(limits.passed(row.limit, t))
         if row.kind == "reserve":

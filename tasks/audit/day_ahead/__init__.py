@@ -7,14 +7,16 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import Schedule, Summary, Verdict
 from gridahead.tasks.audit.day_ahead import batteries, bids, ccgt, hydro, renewables, thermal
 from gridahead.tasks.audit.day_ahead.completeness import check_completeness
+from gridahead.tasks.audit.day_ahead.controls import check_controls
 from gridahead.tasks.audit.day_ahead.evidence import Evidence
 from gridahead.tasks.audit.day_ahead.findings import Findings
 from gridahead.tasks.audit.day_ahead.limits import check_limits
 from gridahead.tasks.audit.day_ahead.money import check_costs, check_prices, check_summary
 from gridahead.tasks.audit.day_ahead.network import check_network
+from gridahead.tasks.audit.day_ahead.outages import studies
 from gridahead.tasks.audit.day_ahead.reserve import check_awards, check_reserve
 from gridahead.tasks.audit.day_ahead.resource import with_products
-from gridahead.tasks.audit.day_ahead.security import check_security
+from gridahead.tasks.audit.day_ahead.security import check_reported, check_security
 from gridahead.tasks.audit.day_ahead.shortfalls import Charges, check_declared
 from gridahead.tasks.audit.day_ahead.topology import Topology
 
@@ -44,11 +46,15 @@ def audit(case: Case, schedule: Schedule, summary: Summary | None = None) -> Ver
             fleet = resource.check(evidence, records, check)
             fleets.append(with_products(evidence, resource.kind, fleet, check))
     topology = Topology.of(evidence, fleets)
-    injection_mw, at_buses = check_network(evidence, topology, fleets, findings)
+    settings = check_controls(evidence, findings)
+    injection, at_buses = check_network(evidence, topology, settings, fleets, findings)
     charges = Charges(at_buses) | check_reserve(evidence, fleets, findings)
     charges |= check_limits(evidence, fleets, findings)
-    if case.settings.security == "n-1":
-        charges |= Charges(check_security(evidence, topology, injection_mw, findings))
+    if case.settings.security != "none":
+        every = list(studies(evidence, topology))
+        charges |= Charges(check_security(evidence, topology, settings, injection, every, findings))
+        if summary is not None and summary.security != "none":
+            check_reported(evidence, every, findings)
     declared = check_declared(evidence, charges, findings)
 
     check_prices(evidence, findings)

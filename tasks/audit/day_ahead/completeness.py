@@ -30,6 +30,7 @@ def check_completeness(
         results.DISPATCH: everyone.unit,
         results.BUS_RESULTS: case["buses"].bus,
         results.BRANCH_RESULTS: case["branches"].branch,
+        results.SHUNT_RESULTS: case["shunts"].shunt,
         results.LINK_RESULTS: case["dc_links"].link,
         **{r.results: r.records(case)[r.key] for r in resources if r.results},
     }

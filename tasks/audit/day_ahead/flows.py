@@ -18,6 +18,8 @@ class Ends:
     v_to: np.ndarray
     angle_deg: np.ndarray
     """Of from_bus over to_bus."""
+    tap: np.ndarray
+    shift_deg: np.ndarray
 
 
 def tap(branches: pd.DataFrame) -> np.ndarray:
@@ -25,8 +27,8 @@ def tap(branches: pd.DataFrame) -> np.ndarray:
     return np.where(ratio == 0, 1.0, ratio)
 
 
-def _delta(branches: pd.DataFrame, ends: Ends) -> np.ndarray:
-    return np.radians(ends.angle_deg - column(branches, "shift_deg"))
+def _delta(ends: Ends) -> np.ndarray:
+    return np.radians(ends.angle_deg - ends.shift_deg)
 
 
 def _admittance(branches: pd.DataFrame) -> np.ndarray:
@@ -35,18 +37,18 @@ def _admittance(branches: pd.DataFrame) -> np.ndarray:
 
 def _ac(branches: pd.DataFrame, ends: Ends) -> Flows:
     """A π section behind an ideal transformer, which passes power unchanged."""
-    near, far = ends.v_from / tap(branches) * np.exp(1j * _delta(branches, ends)), ends.v_to
+    near, far = ends.v_from / ends.tap * np.exp(1j * _delta(ends)), ends.v_to
     current, charging = _admittance(branches) * (near - far), 0.5j * column(branches, "b_pu")
     return near * np.conj(charging * near + current), far * np.conj(charging * far - current)
 
 
 def _dc(branches: pd.DataFrame, ends: Ends) -> Flows:
-    flow = _delta(branches, ends) / (column(branches, "x_pu") * tap(branches))
+    flow = _delta(ends) / (column(branches, "x_pu") * ends.tap)
     return flow, -flow
 
 
 def _dc_losses(branches: pd.DataFrame, ends: Ends) -> Flows:
-    half_loss = _admittance(branches).real * _delta(branches, ends) ** 2 / 2
+    half_loss = _admittance(branches).real * _delta(ends) ** 2 / 2
     at_from, at_to = _dc(branches, ends)
     return at_from + half_loss, at_to + half_loss
 

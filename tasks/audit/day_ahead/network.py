@@ -6,6 +6,7 @@ import numpy as np
 
 from gridahead.schemas.case.network import WIDEST_VOLTAGE_PU
 from gridahead.schemas.results.schedule import BRANCH_RESULTS, BUS_RESULTS
+from gridahead.tasks.audit.day_ahead.controls import Settings
 from gridahead.tasks.audit.day_ahead.evidence import Evidence, column, positions
 from gridahead.tasks.audit.day_ahead.findings import Findings
 from gridahead.tasks.audit.day_ahead.flows import FLOWS, Ends
@@ -16,9 +17,13 @@ from gridahead.tasks.audit.day_ahead.topology import Topology
 
 
 def check_network(
-    evidence: Evidence, topology: Topology, fleets: Sequence[Fleet], findings: Findings
+    evidence: Evidence,
+    topology: Topology,
+    settings: Settings,
+    fleets: Sequence[Fleet],
+    findings: Findings,
 ) -> tuple[np.ndarray, Shortfalls]:
-    """Returns each bus's net real injection before its shunt, and the shortfalls at buses."""
+    """Returns each bus's net injection before its shunt, and the shortfalls at buses."""
     buses, is_ac = evidence.case["buses"], evidence.case.settings.network == "ac"
     check = findings.about("bus", buses.bus)
     v, unserved, surplus, unmet = (
@@ -43,15 +48,15 @@ def check_network(
             injection, positions(buses.bus, fleet.buses), fleet.output.p + 1j * fleet.output.q
         )
 
-    shunt = (column(buses, "shunt_mw") - 1j * column(buses, "shunt_mvar")) * v**2
-    outflow = shunt + _check_branches(evidence, topology, v, findings)
+    shunt = (column(buses, "shunt_mw") - 1j * settings.shunt_mvar) * v**2
+    outflow = shunt + _check_branches(evidence, topology, settings, v, findings)
     what = "what units and load leave for its branches and shunt"
     check.equal("real_balance_mw", what, injection.real, outflow.real)
     if is_ac:  # A dead bus draws no reactive power, even where it has no real load to shed.
         check.equal("reactive_balance_mvar", what, injection.imag, outflow.imag, topology.is_live)
 
     amounts = {"unserved": unserved, "surplus": surplus, "reactive": np.abs(unmet)}
-    return injection.real, {
+    return injection, {
         Shortfall(kind, t, bus=buses.bus.iloc[row]): mw[row, t]
         for kind, mw in amounts.items()
         for row, t in np.argwhere(mw > 0)
@@ -71,7 +76,7 @@ def _unfed_shunts(evidence: Evidence, topology: Topology, fleets: Sequence[Fleet
 
 
 def _check_branches(
-    evidence: Evidence, topology: Topology, v: np.ndarray, findings: Findings
+    evidence: Evidence, topology: Topology, settings: Settings, v: np.ndarray, findings: Findings
 ) -> np.ndarray:
     """Returns the power that flows from each bus into its branches."""
     case, branches = evidence.case, evidence.case["branches"]
@@ -83,7 +88,7 @@ def _check_branches(
     band = column(branches, "angle_min_deg"), column(branches, "angle_max_deg")
     check.within("branch_angle_deg", "the angle across it", across, band, carries)
 
-    ends = Ends(v[topology.from_bus], v[topology.to_bus], across)
+    ends = Ends(v[topology.from_bus], v[topology.to_bus], across, settings.tap, settings.shift_deg)
     flows = (
         case.settings.base_mva * carries * np.array(FLOWS[case.settings.network](branches, ends))
     )

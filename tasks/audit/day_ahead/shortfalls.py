@@ -68,8 +68,19 @@ KINDS = {
         ("branch", "outage"),
         "overload_per_mwh",
     ),
+    "voltage": Kind(
+        "security_pu", "the voltage beyond its limit", ("bus", "outage"), "voltage_per_pu_h"
+    ),
+    "collapse": Kind(
+        "collapse_count",
+        "the number of outages with no power flow",
+        ("outage",),
+        "voltage_per_pu_h",
+    ),
     "limit": Kind("limit_mw", "the excess", ("limit",), "limit_per_mwh"),
 }
+SECURITY = {"overload": ["n-1", "n-1-ac"], "voltage": ["n-1-ac"], "collapse": ["n-1-ac"]}
+"""The settings under which these kinds are checked."""
 
 
 def check_declared(evidence: Evidence, charges: Charges, findings: Findings) -> Shortfalls:
@@ -78,12 +89,18 @@ def check_declared(evidence: Evidence, charges: Charges, findings: Findings) -> 
     if SHORTFALLS.name in evidence.schedule.frames:
         declared = _listed(evidence, findings)
     else:
-        declared = {shortfall: mw for shortfall, mw in found.items() if shortfall.bus}
+        declared = {
+            shortfall: mw
+            for shortfall, mw in found.items()
+            if shortfall.bus and not shortfall.outage
+        }
 
     case = evidence.case
     errors = {key: abs(found.get(key, 0.0) - declared.get(key, 0.0)) for key in found | declared}
     for name, kind in KINDS.items():
-        if name != "limit" and (name != "overload" or case.settings.security == "n-1"):
+        if name != "limit" and case.settings.security in SECURITY.get(
+            name, [case.settings.security]
+        ):
             findings.record(kind.rule, 0.0, 0, ())
     for key in sorted(errors, key=errors.__getitem__, reverse=True):
         rule, what, *_ = KINDS[key.kind]
@@ -118,6 +135,10 @@ def _listed(evidence: Evidence, findings: Findings) -> Shortfalls:
 def place_of(shortfall: Shortfall) -> str:
     if shortfall.kind == "overload":
         return f"branch {shortfall.branch!r} without {shortfall.outage!r}"
+    if shortfall.kind == "voltage":
+        return f"bus {shortfall.bus!r} without {shortfall.outage!r}"
+    if shortfall.kind == "collapse":
+        return f"the network without {shortfall.outage!r}"
     if shortfall.kind == "reserve":
         area = f"zone {shortfall.zone!r}" if shortfall.zone else "the system"
         return f"{shortfall.product!r} in {area}" if shortfall.product else area

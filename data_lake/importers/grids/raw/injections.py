@@ -94,8 +94,10 @@ def _add_switched_shunt(record: Record, name: str, bus: str, grid: Grid) -> None
     mode, now = record.whole("MODSW", 1, among=range(7)), record.number("BINIT", 0)
     blocks = _blocks(record)
     if mode == LOCKED or not blocks:
-        grid.buses[bus].shunt_mva += 1j * now
-        grid.assumed["Switched shunts that are locked, and so part of their bus's shunt"] += [name]
+        grid.banks.append(Bank(name, bus, now, 1, 1, 1))
+        grid.assumed["Switched shunts that are locked, and so have BINIT as their one step"] += [
+            name
+        ]
         return
     sizes = list(blocks.values())
     positions = _in_order(sizes, now)
