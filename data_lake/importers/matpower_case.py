@@ -42,12 +42,9 @@ def to_case(
     mpc = with_finite_limits(with_converters(mpc, notes), factors.max(), notes)
     tables: Rows = defaultdict(list)
     converter_costs = add_links(mpc, tables, notes)
-    add_units(
-        replace(mpc, gencost={**mpc.gencost, **converter_costs}), shape is None, tables, notes
-    )
-    notes.leave_out(
-        "The solved state: voltages, outputs and the set points that the optimum may change"
-    )
+    mpc = replace(mpc, gencost={**mpc.gencost, **converter_costs})
+    add_units(mpc, shape is None, tables, notes)
+    notes.leave_out("The solved state: voltages, outputs and the set points that are free to move")
     return assemble(
         Case,
         {"name": name, "base_mva": mpc.base_mva, "period_minutes": minutes},
@@ -76,7 +73,7 @@ def _refuse_unfit(mpc: Matpower) -> None:
         what = "extends the optimal power flow, which a case cannot follow; remove it"
         raise InputError(Problem(mpc.file, f"mpc.{name} {what}") for name in mpc.user_fields)
     for bus in further_references(mpc.bus, mpc.branch):
-        what = "is a second reference in its island, whose angle MATPOWER would fix; expected 2"
+        what = "is a second reference in its island, whose angle MATPOWER would fix; expected type 1 or 2"
         raise mpc.refusal(f"bus {bus}", "BUS_TYPE", what)
 
 

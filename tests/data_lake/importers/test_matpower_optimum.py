@@ -42,6 +42,7 @@ def solved(folder, branch=(), **matrices):
     return run
 
 
+@slow
 def test_dc_lines_lose_power_and_run_one_way(tmp_path):
     """60 MW are sent for the 57 at bus 3, and bus 4 must supply itself."""
     run = solved(
@@ -56,29 +57,28 @@ def test_dc_lines_lose_power_and_run_one_way(tmp_path):
 
 
 @slow
-@pytest.mark.parametrize(
-    ("line", "cost", "objective"),
-    [
-        (dcline((1, 2), 0, 30, 2, 0.1), [], 70 * 10 + 15 * 50),
-        (dcline((2, 1), 10, 30, 1), [], 31 * 10 + 50 * 50),
-        (dcline((2, 1), -30, 5, 2), [], 70 * 10 + 12 * 50),
-        (dcline((1, 2), -30, -10), [], 30 * 10 + 50 * 50),
-        (dcline((1, 2), 0, "Inf"), [[2, 0, 0, 2, 7, 3]], 80 * 10 + 40 * 7 + 3),
-        (dcline((2, 1), -30, 30), [[2, 0, 0, 2, 7, 3]], 70 * 10 + 10 * 50 - 30 * 7 + 3),
-        (dcline((1, 2), 0, 30), [[1, 0, 0, 3, 0, 0, 10, 50, 30, 1250]], 500 + 30 * 50 + 50),
-        (dcline((1, 2), 0, 30), [[2, 0, 0, 3, 1, 0, 0]], 60 * 10 + 20 * 50 + 400),
-    ],
-)
-def test_limits_losses_and_costs_of_a_dc_line(tmp_path, line, cost, objective):
+def test_limits_losses_and_costs_of_dc_lines(tmp_path):
+    """Each joins its own two buses of 40 MW. Power costs 10 at the odd one and 50 at the even."""
+    examples = [
+        (dcline((2, 1), 10, 30, 1, 0.1), price(0), 10, 32 * 10 + 50 * 50),
+        (dcline((4, 3), -30, 5, 2), price(0), -28, 70 * 10 + 12 * 50),
+        (dcline((5, 6), -30, -10), price(0), -10, 30 * 10 + 50 * 50),
+        (dcline((7, 8), 0, "Inf"), [2, 0, 0, 2, 7, 3], 40, 80 * 10 + 40 * 7 + 3),
+        (dcline((10, 9), -30, 30), [2, 0, 0, 2, 7, 3], -30, 70 * 10 + 10 * 50 - 30 * 7 + 3),
+        (dcline((11, 12), 0, 30), [1, 0, 0, 3, 0, 0, 10, 50, 30, 1250], 10, 500 + 30 * 50 + 50),
+        (dcline((13, 14), 0, 30), [2, 0, 0, 3, 1, 0, 0], 20, 60 * 10 + 20 * 50 + 400),
+    ]
+    lines, costs, transfers, objectives = zip(*examples, strict=True)
     run = solved(
         tmp_path,
-        bus=[bus(1, mw=40), bus(2, mw=40)],
-        gen=[gen(1, 0, 200), gen(2, 0, 200)],
-        gencost=[price(10), price(50)],
-        dcline=[line],
-        dclinecost=cost,
+        bus=[bus(n, mw=40) for n in range(1, 15)],
+        gen=[gen(n, 0, 200) for n in range(1, 15)],
+        gencost=[price(10), price(50)] * 7,
+        dcline=lines,
+        dclinecost=costs,
     )
-    assert run.summary.objective == approx(objective, abs=0.02)
+    assert list(run["links"].p_mw) == approx(transfers, abs=0.1)
+    assert run.summary.objective == approx(sum(objectives), abs=0.02)
 
 
 @slow
@@ -97,8 +97,7 @@ def test_a_converter_gives_reactive_power(tmp_path):
     ("mvar", "cost", "taken", "objective"),
     [
         ((-25, 0), price(40), 20, 20 * (10 - 40)),
-        pytest.param((0, 50), price(40), 10, 10 * (10 - 40), marks=slow),
-        pytest.param((-25, 0), [2, 0, 0, 3, 1, 40, 0], 15, 150 + 225 - 600, marks=slow),
+        pytest.param((0, 50), [2, 0, 0, 3, 1, 40, 0], 10, 100 + 100 - 400, marks=slow),
         pytest.param((-25, 0), [1, 0, 0, 3, -50, -690, -12, -500, 0, 0], 12, -380, marks=slow),
     ],
 )

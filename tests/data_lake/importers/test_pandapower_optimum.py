@@ -13,7 +13,6 @@ from gridahead.api.import_system import import_system
 from gridahead.schemas.problems import InputError
 from tests.data_lake.importers.random_networks import least_cost, random_network, replayed
 from tests.data_lake.importers.systems import imported
-from tests.models.runs import seeds
 from tests.solving import solve_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")
@@ -111,7 +110,10 @@ def test_small_networks_with_one_oddity(tmp_path, make, by_runopp, grid_mw):
     assert run["dispatch"].query("bus == '0'").p_mw.sum() == approx(grid_mw, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 5, first=4))
+@pytest.mark.parametrize(
+    "seed",
+    [pytest.param(n, marks=pytest.mark.slow if n < 6 else pytest.mark.soak) for n in range(4, 11)],
+)
 def test_random_networks_against_runopp_and_runpp(tmp_path, seed):
     net = random_network(seed)
     run = solved(net, tmp_path)

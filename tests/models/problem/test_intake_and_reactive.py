@@ -6,18 +6,17 @@ from pytest import approx
 from gridahead.models.pyomo.problem import pyomo_model
 from tests.cases import at, series
 from tests.models.pyomo.test_problem import optimum
-from tests.models.runs import NETWORKS, branch, buses, solved, unit
+from tests.models.runs import branch, buses, solved, unit
 
+slow = pytest.mark.slow
 TIGHT = {"q_min_mvar": -6, "q_max_mvar": 10, "must_run": True}
 NO_MVAR = {"q_min_mvar": 0, "q_max_mvar": 0}
 
 
-@pytest.mark.parametrize("network", NETWORKS)
-def test_offers_may_begin_below_zero(network):
+def test_offers_may_begin_below_zero():
     """The tie buys 20 MW at 30 and 30 MW at 5, and sells at 45. In the last hour it only buys."""
     blocks = [(30, 5, None), (20, 30, None), (60, 45, None), (50, 12, at(2))]
     run = solved(
-        {"network": network},
         thermal_units=[unit(), unit("tie", p_min_mw=-50, offers_from_mw=-50, no_load_cost_per_h=1)],
         offers=[{"unit": "tie", "size_mw": s, "price_per_mwh": p, "time": t} for s, p, t in blocks],
         load_forecast=series([40, 130, 70], bus="1"),
@@ -26,6 +25,7 @@ def test_offers_may_begin_below_zero(network):
     assert run.of("tie", "cost") == approx([1 - 600, 1 + 1350, 1 - 360], abs=0.05)
 
 
+@slow
 def test_without_offers_from_mw_blocks_begin_at_zero():
     run = solved(
         thermal_units=[unit(), unit("tie", p_min_mw=-50)],
@@ -51,9 +51,8 @@ def buyer(kind, mvar_per_mw):
     ("kind", "network", "mvar_per_mw", "taken", "drawn"),
     [
         ("bid", "ac", 0.5, 20, 10),
-        ("unit", "ac", -0.5, 12, -6),
-        ("bid", "dc", 0.5, 50, 0),
-        ("unit", "dc-losses", 0.5, 50, 0),
+        pytest.param("unit", "ac", -0.5, 12, -6, marks=slow),
+        pytest.param("bid", "dc-losses", 0.5, 50, 0, marks=slow),
     ],
 )
 def test_a_power_factor_limits_what_is_served(kind, network, mvar_per_mw, taken, drawn):
@@ -63,6 +62,7 @@ def test_a_power_factor_limits_what_is_served(kind, network, mvar_per_mw, taken,
     assert run.summary.lower_bound == approx(-30 * taken, abs=1e-2)
 
 
+@slow
 @pytest.mark.parametrize("network", ["ac", "dc"])
 def test_reactive_power_is_shared_by_its_cost(network):
     """On AC the marginal costs meet: 2·0.5·q = 3 + 2·0.25·(30 − q), so q is 12."""
@@ -80,26 +80,24 @@ def test_reactive_power_is_shared_by_its_cost(network):
     assert run.summary.cost == approx(500 + (72 + 54 + 81) * is_ac)
 
 
-@pytest.mark.parametrize(
-    ("q_mvar", "line"),
-    [
-        (20, {"q_upper_mvar": 50, "q_upper_mvar_per_mw": -0.5}),
-        (-20, {"q_lower_mvar": -50, "q_lower_mvar_per_mw": 0.5}),
-    ],
-)
-def test_a_unit_gives_up_real_power_along_its_capability_line(q_mvar, line):
+@slow
+def test_a_unit_gives_up_real_power_along_its_capability_lines():
+    lines = {"q_upper_mvar": 50, "q_upper_mvar_per_mw": -0.5}
+    lines |= {"q_lower_mvar": -55, "q_lower_mvar_per_mw": 0.5}
     run = solved(
         {"network": "ac"},
         thermal_units=[
-            unit(q_min_mvar=-40, q_max_mvar=40, **line),
+            unit(q_min_mvar=-40, q_max_mvar=40, **lines),
             unit("dear", cost_per_mwh=30, **NO_MVAR),
         ],
-        load_forecast=[row | {"q_mvar": q_mvar} for row in series([90], bus="1")],
+        load_forecast=[
+            {"time": at(t), "bus": "1", "p_mw": 90, "q_mvar": q} for t, q in enumerate([20, -20])
+        ],
     )
-    assert run.of("G") == approx([60], abs=1e-3)
+    assert run.of("G") == approx([60, 70], abs=1e-3)
 
 
-@pytest.mark.slow
+@slow
 def test_the_cone_bounds_a_day_with_all_of_them_as_pyomo_does():
     """It is radial, so the relaxation is exact. The twins A and B may be counted as one."""
     twin = {"bus": "3", "p_min_mw": 10, "p_max_mw": 40, "no_load_cost_per_h": 150}

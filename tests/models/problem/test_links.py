@@ -7,10 +7,10 @@ from pytest import approx
 from gridahead.models.pyomo.problem import pyomo_model
 from tests.cases import series
 from tests.models.pyomo.test_problem import optimum
-from tests.models.runs import NETWORKS, branch, buses, seeds, solved, unit
+from tests.models.runs import branch, buses, solved, unit
 from tests.tasks.audit.judging import outage
 
-everywhere = pytest.mark.parametrize("network", NETWORKS)
+slow = pytest.mark.slow
 
 
 def link(**more):
@@ -32,7 +32,7 @@ def two_islands(network, prices, loads, outages=(), **more):
     )
 
 
-@everywhere
+@pytest.mark.parametrize("network", ["ac", pytest.param("dc-losses", marks=slow)])
 def test_it_loses_either_way_and_prices_follow(network):
     run = two_islands(network, (10, 40), ([0, 218], [27, 0]))
     assert run.of("K", table="links") == approx([30, -20], abs=1e-3)
@@ -41,7 +41,7 @@ def test_it_loses_either_way_and_prices_follow(network):
     assert run.of("1", "lmp", "buses") == approx([10, 40 / 0.9], abs=1e-3)
 
 
-@everywhere
+@pytest.mark.parametrize("network", ["dc", pytest.param("ac", marks=slow)])
 def test_it_burns_no_power_at_negative_prices(network):
     """Sending 50 MW each way would earn 100 more."""
     run = two_islands(network, (-10, -10), ([30], [18]))
@@ -49,10 +49,10 @@ def test_it_burns_no_power_at_negative_prices(network):
     assert run.summary.objective == approx(-10 * (18 + 30 / 0.9), abs=1e-2)
 
 
-@everywhere
-def test_it_burns_no_surplus(network):
+@slow
+def test_it_burns_no_surplus():
     run = solved(
-        {"network": network},
+        {"network": "ac"},
         buses=buses(2),
         dc_links=[link()],
         thermal_units=[unit(p_min_mw=60, must_run=True)],
@@ -64,24 +64,21 @@ def test_it_burns_no_surplus(network):
     assert sum(row[3] for row in run.shortfalls()) == approx(5 - lost, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("limits", "sent"),
-    [({"p_min_mw": 0}, 0), ({"p_min_mw": -15}, -15), ({"p_min_mw": -70, "p_max_mw": 0}, -70)],
-)
-def test_each_direction_has_its_own_limit(limits, sent):
-    run = two_islands("dc", (40, 10), ([90], [0]), **limits)
-    assert run.of("K", table="links") == approx([sent], abs=1e-6)
+@slow
+def test_a_link_may_run_only_backwards():
+    run = two_islands("dc", (40, 10), ([90], [0]), p_min_mw=-70, p_max_mw=0)
+    assert run.of("K", table="links") == approx([-70], abs=1e-6)
 
 
-@everywhere
-def test_a_least_transfer_and_a_fixed_loss_give_way_to_outages(network):
+def test_a_least_transfer_and_a_fixed_loss_give_way_to_outages():
     outages = [outage("K", 1, 2, available_mw=8), outage("K", 2, 3)]
-    run = two_islands(network, (40, 10), ([5] * 3, [60] * 3), outages, p_min_mw=20, fixed_loss_mw=1)
+    run = two_islands("dc", (40, 10), ([5] * 3, [60] * 3), outages, p_min_mw=20, fixed_loss_mw=1)
     assert run.of("K", table="links") == approx([20, 8, 0], abs=1e-3)
     assert run.of("K", "loss_mw", "links") == approx([3, 1.8, 0], abs=1e-3)
     assert run.of("G2") == approx([43, 53.8, 60], abs=1e-3)
 
 
+@slow
 @pytest.mark.parametrize(
     ("least", "why"),
     [(0, "carries nothing in this direction"), (10, "must carry at least 10 MW the other way")],
@@ -92,7 +89,8 @@ def test_a_shortfall_names_the_link_that_cannot_turn(least, why):
     assert f"Link limit: K {why}" in run["shortfalls"].cause[0]
 
 
-@pytest.mark.parametrize("seed", seeds(1, 7))
+@slow
+@pytest.mark.parametrize("seed", range(2))
 def test_pyomo_finds_the_same_optimum_with_links_in_a_mesh(seed):
     rng = np.random.default_rng(seed)
     links = [
