@@ -67,6 +67,15 @@ def write_case(folder: Path, tables: Tables, settings: str) -> Path:
     return folder
 
 
+def with_free_taps(name: str, folder: Path) -> Path:
+    """Each transformer that is off its nominal ratio gets 32 steps within ±10%."""
+    tables, settings = read_case(name)
+    taps = {"tap_min": "0.9", "tap_max": "1.1", "tap_step": "0.00625"}
+    for row in tables["branches"]:
+        row |= dict.fromkeys(taps, "") if float(row["tap_ratio"]) in (0, 1) else taps
+    return write_case(folder, tables, settings)
+
+
 def cut_down(day: Row) -> Row:
     """Only features that PyPSA has too: no reserve, linear costs, and one cost of a start."""
     units = {}

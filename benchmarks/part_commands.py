@@ -15,6 +15,7 @@ LITERAL = "Literal"
 LITERAL_TARGET = 20
 SCALING_GAP = 0.02
 MOST_MB = 8000
+SECURE_DAYS = "2020-07-15", "2020-01-15", "2020-10-15"
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,30 @@ def day_ahead(bench: Bench) -> Iterator[str]:
     rows.append(["import-great-expectations", "", *outcome(run), ""])
     yield "The whole command: checks, three stages, audit and report."
     yield table(["Row", "Asked", *OUTCOME, "Target"], rows)
+
+
+def controls(bench: Bench) -> Iterator[str]:
+    gmlc, inputs = partial(rts_gmlc, bench), bench.ledger.folder / "inputs"
+
+    def secure(name: str, case: str | Callable[[], Path], *options: str) -> list[Day]:
+        levels = "n-1", "n-1-ac"
+        return [Day(f"{name}-{s}", case, options=(*options, "--security", s)) for s in levels]
+
+    taps = Day("ieee118-taps", partial(instances.with_free_taps, "ieee118", inputs / "taps"))
+    pairs = [
+        (secure("rts24", "rts24"), 5),
+        *((secure(f"gmlc-{day}", gmlc, "--day", day), 5) for day in SECURE_DAYS),
+        ([Day("ieee118", "ieee118"), taps], 2),
+    ]
+    rows = []
+    for days, most in pairs:
+        plain, more = runs = [day.measure(bench) for day in days]
+        times = plain and more and more.usage.wall_s / plain.usage.wall_s
+        verdict = f"{times:.1f}× of {most}×: {'met' if times <= most else MISSED}" if times else ""
+        for day, run, said in zip(days, runs, ("", verdict), strict=True):
+            rows.append([day.name, *outcome(run), said])
+    yield "The whole command, asked for 1%. Each second row is held against the one above it."
+    yield table(["Row", *OUTCOME, "Target"], rows)
 
 
 def large(bench: Bench) -> Iterator[str]:

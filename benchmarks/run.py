@@ -47,6 +47,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[str]]] = {
     "ferc": part_yardstick.ferc,
     "small-days": partial(scripts, {"small-days": "small_days.py"}),
     "day-ahead": part_commands.day_ahead,
+    "controls": part_commands.controls,
     "large": part_commands.large,
     "egret": partial(part_peers.compare, part_peers.EGRET),
     "pypsa": partial(part_peers.compare, part_peers.PYPSA),

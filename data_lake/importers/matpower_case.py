@@ -73,7 +73,7 @@ def _refuse_unfit(mpc: Matpower) -> None:
         what = "extends the optimal power flow, which a case cannot follow; remove it"
         raise InputError(Problem(mpc.file, f"mpc.{name} {what}") for name in mpc.user_fields)
     for bus in further_references(mpc.bus, mpc.branch):
-        what = "is a second reference in its island, whose angle MATPOWER would fix; expected type 1 or 2"
+        what = "is its island's second reference, whose angle MATPOWER fixes; expected type 1 or 2"
         raise mpc.refusal(f"bus {bus}", "BUS_TYPE", what)
 
 
@@ -104,6 +104,7 @@ def _branches(branch: pd.DataFrame, notes: Notes) -> dict[str, Any]:
         "b_pu": branch.BR_B,
         "rating_mva": branch.RATE_A.replace(np.inf, 0.0),
         "emergency_rating_mva": branch.RATE_C.where(branch.RATE_C > 0).replace(np.inf, 0.0),
+        "limits_current": branch.get(columns.LIMITS_CURRENT),
         "tap_ratio": branch.TAP.replace(0.0, 1.0),
         "shift_deg": branch.SHIFT,
         "angle_min_deg": branch.ANGMIN.where(is_limited & (branch.ANGMIN > -360)),

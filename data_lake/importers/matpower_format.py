@@ -37,3 +37,6 @@ INDEX_FUNCTIONS = {
     "idx_cost": _from(1, "PW_LINEAR POLYNOMIAL") | _from(1, "MODEL STARTUP SHUTDOWN NCOST COST"),
 }
 """The constants that each of MATPOWER's index functions returns, in its order."""
+
+LIMITS_CURRENT = "LIMITS_CURRENT"
+"""No column of MATPOWER's own. Another importer adds it to branches that are rated in amperes."""

@@ -158,8 +158,7 @@ def _branches(
         bus["BS"] += np.imag(mva)
     notes.assume("Branches that closed switches bypass, which become shunts", branch.index[is_loop])
     rating = branch.RATE_A.where(branch.RATE_A < 1e10, 0.0)
-    if rating.any():
-        notes.assume("Current limits become MVA limits at nominal voltage")
+    branch[columns.LIMITS_CURRENT] = rating > 0
     if (rating == 0).any():
         notes.assume("A branch without max_loading_percent has no rating, as in runopp")
     return branch.assign(RATE_A=rating, RATE_B=0.0, RATE_C=0.0)[~is_loop]

@@ -12,6 +12,7 @@ from gridahead.data_lake.reading.spelling import is_set_aside, meant, squash
 from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.reading.workbook import Workbook
 from gridahead.schemas.problems import Problem
+from gridahead.schemas.table import Table
 
 BASE = "base"
 """The folder under which a scenario's files include those of its base."""
@@ -61,7 +62,7 @@ class Entry:
         titles = named or [title for title in book.titles if not is_set_aside(title)]
         grids = {title: book.grid(title, log) for title in titles}
         filled = [title for title, grid in grids.items() if not grid.cells.empty] or titles[:1]
-        headed = [title for title in filled if _has_header(grids[title], is_column)] or filled
+        headed = [title for title in filled if has_header(grids[title], is_column)] or filled
         if len(headed) != 1:
             found = ", ".join(map(repr, book.titles))
             log.give_up(f"found the sheets {found}; expected one, or one named {self.title!r}")
@@ -70,8 +71,8 @@ class Entry:
         return grids[headed[0]]
 
 
-def _has_header(grid: Grid, is_column: Callable[[str], bool]) -> bool:
-    top = grid.cells.head(MOST_TITLE_ROWS).to_numpy().ravel()
+def has_header(grid: Grid, is_column: Callable[[str], bool]) -> bool:
+    top = [*(grid.header or ()), *grid.cells.head(MOST_TITLE_ROWS).to_numpy().ravel()]
     return any(isinstance(cell, str) and is_column(cell) for cell in top)
 
 
@@ -80,10 +81,11 @@ def sheets_of(file: str, book: Workbook) -> list[Entry]:
 
 
 def assign(
-    entries: Iterable[Entry], tables: Iterable[str]
+    entries: Iterable[Entry], tables: Iterable[Table]
 ) -> tuple[Mapping[str, Entry], list[Problem]]:
     """Each table's entry. Any other is an error if it looks meant for a table that is absent."""
-    names = {squash(name): name for name in tables}
+    declared = {table.name: table for table in tables}
+    names = {squash(name): name for name in declared}
     assigned: dict[str, Entry] = {}
     problems, others = [], []
     for entry in sorted(entries, key=lambda entry: suffix_of(entry.label) in UNREADABLE):
@@ -103,7 +105,10 @@ def assign(
         nearest = max(within, key=len) if within else meant(entry.title, names.values())
         if nearest == "limits" and "limit_terms" not in assigned:  # as in `voltage limits`
             nearest = None
-        if nearest and nearest not in assigned:
+        if nearest and nearest not in assigned and declared[nearest].known_by:
+            message = f"no table has this name, so it is not read; did you mean {nearest!r}?"
+            problems.append(Problem(entry.label, message, severity="warning"))
+        elif nearest and nearest not in assigned:
             message = (
                 f"unknown table; did you mean {nearest!r}? If it is something else, "
                 "begin its name with _"

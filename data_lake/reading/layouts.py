@@ -76,8 +76,9 @@ def arrange(body: Body, table: Table, owners: Owners, calendar: Calendar, log: L
         if layout:
             return layout
     absent = [column for column in table.names if column not in columns]
+    original = [c.name for c in table.columns if c.name in absent and not c.is_addition]
     for field in others:
-        nearest = meant(str(field.header), absent) or _named_in(field, unstated)
+        nearest = meant(str(field.header), original) or _named_in(field, unstated)
         _report_unknown(field, table, nearest, absent, body.header_row, log)
     return Layout(columns)
 

@@ -61,7 +61,7 @@ def read(
             given = settings.merged(given, own) | dict(overrides or {})
             chosen = settings.validated(given, lines, kind.SETTINGS, log)
             candidates = (entry for entry in entries if not _holds_settings(entry, kind))
-            tables, misnamed = catalogue.assign(candidates, (t.name for t in kind.TABLES))
+            tables, misnamed = catalogue.assign(candidates, kind.TABLES)
             assigned |= tables
             problems += misnamed
     except Unreadable:
@@ -91,6 +91,13 @@ def _table(
 ) -> pd.DataFrame:
     names = vocabulary(table)
     grid = entry.grid(decoder, lambda header: bool(names.name_of(header.strip(' "'))), log)
+    if (
+        table.known_by
+        and not grid.cells.empty
+        and not catalogue.has_header(grid, lambda header: names.name_of(header) in table.known_by)
+    ):
+        log.warn(f"it is not read, since it has none of the columns {', '.join(table.known_by)}")
+        raise Unreadable
     frame = read_records(grid, table, context, log)
     if table.name == "buses":
         limits.BUSES.enforce(len(frame), log.file)

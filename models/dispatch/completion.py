@@ -1,5 +1,7 @@
 """From a dispatch with smooth controls and DC security to one that keeps every rule."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridahead.models.dispatch.dispatch import Dispatch
@@ -35,13 +37,25 @@ class Completion:
         self.cuts: dict[Limit, Cut] = {}
         """For the search: the last plane that bound of each AC limit, with the voltages held."""
 
-    def of(self, found: Dispatch, best: Dispatch | None, budget: Budget) -> Dispatch | None:
-        """It starts from the planes of the `best` so far, which hold wherever it is the same."""
+    def of(
+        self, found: Dispatch, best: Dispatch | None, budget: Budget, *, is_trial: bool
+    ) -> Dispatch | None:
+        """It starts from the planes of the `best` so far, which hold wherever it is the same.
+
+        A trial ends once it cannot beat that.
+        """
         if self._securing and best and best.conditions.cuts:
             found = self._securing.under(best.conditions.cuts, found, budget) or found
         self._rival = best.objective if best else np.inf
         smooth = self._secured(found, budget.share(0.5))
-        completed = self._on_steps(smooth, budget) if self._grid.controls else smooth
+        completed: Dispatch | None = smooth
+        if self._grid.controls:
+            is_beaten = best and smooth.rank >= best.rank and (is_trial or smooth.is_short)
+            completed = (
+                replace(smooth, keeps_all_rules=False)
+                if is_beaten
+                else self._on_steps(smooth, budget)
+            )
         if completed:
             self._learn(completed)
         return completed

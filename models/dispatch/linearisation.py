@@ -58,7 +58,7 @@ def flow_planes(dispatcher: Dispatcher, found: Dispatch) -> Iterator[Plane]:
     tied = formulation.injection.at(found.solution.x)
     injection = tied[:buses]
     for t, topology in enumerate(grid.topology_at):
-        flows = equations.flows(found.network.state[:, t], equations.switches(topology))
+        flows = equations.loads(found.network.state[:, t], equations.switches(topology))
         p, q = np.array([flow.full().ravel() for flow in flows]).reshape(2, 2, -1).swapaxes(0, 1)
         full = np.flatnonzero(np.hypot(p, q).max(axis=0) > FULL * topology.rating)
         most = np.sqrt(np.maximum(topology.rating[full] ** 2 - q[:, full] ** 2, 0.0))

@@ -12,14 +12,14 @@ from gridahead.models.networks.limits import NOWHERE, Limit
 from gridahead.models.problem.slack import NOISE_MW, NOISE_PU
 from gridahead.schemas.case.case import Case
 
-MARGIN, LEAST_MARGIN = 0.03, 2e-6
+MARGIN, LEAST_MARGIN, MOST_MARGIN = 0.03, 2e-6, 0.005
 """A plane aims inside its limit by this share of the requested gap, relative to the limit."""
 NEAR_RATING, NEAR_VOLTAGE = 0.03, 0.003
 """From here on, a branch's or a bus's worst outage gets a plane."""
 WORST_OUTAGES = 3
 """So many of the outages that break one branch's or bus's limit get planes in a round."""
-MOST_PLANES = 2
-"""Of one limit."""
+FEW_PLANES, MOST_PLANES = 40, 2
+"""A period with few keeps them all. Otherwise a limit keeps its last ones, while they are near."""
 PRICED = 1e-4
 
 
@@ -40,13 +40,14 @@ class OutagePlanes:
         before: tuple[np.ndarray, np.ndarray],
         cuts: list[OutageCut],
         gap: float,
+        caution: float,
     ) -> None:
-        """`before` holds the extremes and the voltages of the dispatch."""
+        """`before` holds the dispatch's extremes and voltages. `caution` widens margins."""
         self._case, self._after, self._before, self._cuts = case, after, before, cuts
         self._base, branches = after.grid.base_mva, len(after.grid.branches)
         self._is_flow = is_flow = np.arange(len(after.values)) < branches
         size = self._base * np.where(is_flow, np.nan_to_num(after.ranges[1], posinf=0.0), 1.0)
-        self._margin = max(MARGIN * gap, LEAST_MARGIN) * size
+        self._margin = min(caution * max(MARGIN * gap, LEAST_MARGIN), MOST_MARGIN) * size
         self._negligible = np.clip(gap, 1e-6, 0.01)
         """Of a plane's largest weight. Dense rows are slow, and the next round corrects."""
         self._near = np.where(is_flow, NEAR_RATING, NEAR_VOLTAGE) * size
@@ -86,10 +87,10 @@ class OutagePlanes:
     def renewed(self, prices: Mapping[Limit, float]) -> list[OutageCut]:
         """An old plane stays, moved back as far as it now overstates. So they cannot cycle."""
         after, kept = self._after, defaultdict[Limit, list[OutageCut]](list)
-        is_wanted = self._worst()
+        is_wanted, has_room = self._worst(), len(self._cuts) < FEW_PLANES
         for cut in self._cuts:
             foreseen, at = cut.excess(*self._before), after.place_of(cut.limit)
-            if foreseen < -self._near[at[0]]:
+            if foreseen < -self._near[at[0]] and not has_room:
                 continue
             if np.isfinite(true := self._excess[at]):
                 cut = replace(cut, high=cut.high + max(foreseen - true - self._margin[at[0]], 0.0))
@@ -100,7 +101,7 @@ class OutagePlanes:
         for row, column, slopes in zip(rows, columns, every, strict=True):
             cut = self._plane(int(row), int(column), *slopes)
             kept[cut.limit].append(cut)
-        return [cut for cuts in kept.values() for cut in cuts[-MOST_PLANES:]]
+        return [cut for own in kept.values() for cut in (own if has_room else own[-MOST_PLANES:])]
 
     def _worst(self) -> np.ndarray:
         """A voltage that its units hold is within its limits already."""

@@ -19,7 +19,9 @@ from gridahead.models.networks.power_flow import OperatingPoints
 from gridahead.models.problem.slack import NOISE_MW, NOISE_PU
 from gridahead.models.solvers.budget import Budget
 
-MOST_ROUNDS, MOST_FRUITLESS = 15, 2
+MOST_ROUNDS, MOST_FRUITLESS = 20, 2
+BOLD_ROUNDS = 5
+"""Tangents may near a limit from outside for ever. After these, each round doubles the margin."""
 GOOD_ENOUGH = 0.05
 """The share of the requested gap that the planes' errors may cost."""
 WORTH_A_ROUND = 0.03
@@ -48,8 +50,9 @@ class Securing:
         """
         best = found = self.judged(found)
         fruitless = int(rival < np.inf)
-        for _ in range(MOST_ROUNDS):
-            if not budget.left or (cuts := self._next_cuts(found)) is None:
+        for number in range(MOST_ROUNDS):
+            caution = 2.0 ** max(number - BOLD_ROUNDS, 0)
+            if not budget.left or (cuts := self._next_cuts(found, caution)) is None:
                 break
             if (again := self.under(cuts, found, budget)) is None:
                 break
@@ -128,7 +131,7 @@ class Securing:
             )
         return found
 
-    def _next_cuts(self, found: Dispatch) -> tuple[OutageCut, ...] | None:
+    def _next_cuts(self, found: Dispatch, caution: float) -> tuple[OutageCut, ...] | None:
         """None if the planes already agree with the power flows."""
         formulation, cuts, has_changed = self._dispatcher.formulation, [], False
         extremes, buses = formulation.extremes.at(found.solution.x), len(formulation.grid.buses)
@@ -139,7 +142,7 @@ class Securing:
             own = [cut for cut in found.conditions.cuts if cut.period == t]
             if own or period.breaches:
                 before = extremes[:, t], voltages[:, t]
-                planes = OutagePlanes(self._case, period.after, before, own, self._gap)
+                planes = OutagePlanes(self._case, period.after, before, own, self._gap, caution)
                 if planes.error(prices) > tolerance:
                     own, has_changed = planes.renewed(prices), True
             cuts += own

@@ -133,7 +133,7 @@ class RefinementState:
                 self._promising = min(
                     self._promising or (found, x), (found, x), key=lambda each: each[0].rank
                 )
-            self._tried[self._key(x)] = self.offer(found, budget)
+            self._tried[self._key(x)] = self.offer(found, budget, is_trial=step == "repair")
             self._listen(Progress(step, self.objective, self.bound))
         return self._tried[self._key(x)]
 
@@ -176,23 +176,19 @@ class RefinementState:
         cured = self.dispatcher.solve(x, budget, HIGH_PENALTY, is_trial=True)
         return cured if cured and not cured.is_short else None
 
-    def offer(self, found: Dispatch | None, budget: Budget) -> Dispatch | None:
+    def offer(
+        self, found: Dispatch | None, budget: Budget, *, is_trial: bool = True
+    ) -> Dispatch | None:
         """Keep it if it is the best. Returns it as it was judged."""
         if self.completion and found and found.keeps_all_rules:
-            found = self._completed(self.completion, found, budget)
+            if found.is_short and found.rank >= self.rank:
+                return replace(found, keeps_all_rules=False)
+            found = self.completion.of(found, self.best, budget, is_trial=is_trial)
+            if found and self.is_ac and found.network.is_short.any():
+                self._add_planes(found)
         candidates = (each for each in (self.best, found) if each and each.keeps_all_rules)
         self.best = min(candidates, key=lambda each: each.rank, default=None)
         return found
-
-    def _completed(
-        self, completion: Completion, found: Dispatch, budget: Budget
-    ) -> Dispatch | None:
-        if found.is_short and found.rank >= self.rank:
-            return replace(found, keeps_all_rules=False)
-        completed = completion.of(found, self.best, budget)
-        if completed and self.is_ac and completed.network.is_short.any():
-            self._add_planes(completed)
-        return completed
 
     def complete_from_now_on(self, budget: Budget) -> None:
         """Beginning with the best so far."""

@@ -17,9 +17,9 @@ STEP_COST_SHARE = 1e-6
 """Of the objective, unless the case states a cost."""
 GOOD_ENOUGH = 0.05
 """The share of the requested gap that rounding may cost."""
-FEWEST_SOLVES, MOST_SOLVES, EFFORT = 4, 400, 40_000
-"""For each period. Between the two, it gets the effort over the buses times periods."""
-SOLVES_FOR_A_CURE = 60
+FEWEST_SOLVES, MOST_SOLVES, EFFORT = 4, 60, 40_000
+"""For each period. Between the two, it gets the effort over the buses times periods, or the most
+while its rounding has a shortfall."""
 AT_ANCHOR, ON_STEP = 0.02, 1e-4
 """In steps."""
 MATERIAL = 0.2
@@ -79,7 +79,7 @@ class _Stepping:
         nodes = {t: next(search) for t, search in searches.items()}
         size = self._dispatcher.formulation.grid.load_mw.size
         most = int(np.clip(EFFORT / size, FEWEST_SOLVES, MOST_SOLVES))
-        for number in range(max(most, SOLVES_FOR_A_CURE)):
+        for number in range(MOST_SOLVES):
             nodes = {t: node for t, node in nodes.items() if number < most or t in self._is_short}
             if not nodes or not self._budget.left:
                 return

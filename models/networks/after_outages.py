@@ -54,12 +54,12 @@ class AfterOutages:
     @cached_property
     def _powers(self) -> np.ndarray:
         """By end, real and reactive, branch and outage."""
-        powers = nonzeros(self.newton.equations.flows, self.flows.states, self.switches)
+        powers = nonzeros(self.newton.equations.loads, self.flows.states, self.switches)
         return np.reshape(powers, (2, 2, *powers[0].shape))
 
     @cached_property
     def values(self) -> np.ndarray:
-        """The fuller end's apparent power, and the voltage."""
+        """The fuller end's load, and the voltage."""
         buses = len(self.grid.buses)
         voltage = np.where(self.switches[-buses:] > 0, self.flows.states[buses : 2 * buses], np.nan)
         return np.vstack([np.linalg.norm(self._powers, axis=1).max(axis=0), voltage])
@@ -140,7 +140,7 @@ class AfterOutages:
             end = (sizes := np.linalg.norm(powers, axis=1)).argmax()
             on_flows[end, :, rows[number], number] = powers[end] / max(sizes[end], 1e-12)
         at = self.flows.states[:, columns], self.switches[:, columns]
-        found = _weighed_rows(equations.flow_slopes, at, on_flows.reshape(-1, len(rows)))
+        found = _weighed_rows(equations.load_slopes, at, on_flows.reshape(-1, len(rows)))
         own = np.flatnonzero(rows >= branches)
         found[equations.buses + rows[own] - branches, own] = 1.0
         return found

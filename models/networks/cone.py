@@ -60,7 +60,7 @@ class Cone:
         """About how long one of its programs takes."""
         inner = {pair for clique in cliques for pair in combinations(clique, 2)}
         self.lifted = lifted = Lifted(grid, topology, inner)
-        self.injection = lifted.injection
+        self.injection, self._most_mva = lifted.injection, topology.rating * grid.mva_per_rating
 
         w_i, w_j = (lifted.w[end] for end in lifted.pairs.T)
         place = {(i, j): k for k, (i, j) in enumerate(lifted.pairs.tolist())}
@@ -147,7 +147,7 @@ class Cone:
             support = Support(
                 weights, self._prove(weights @ self.injection, duals / largest, rated)
             )
-        is_full = apparent > self._topology.rating * (1 - 1e-4)
+        is_full = apparent > self._most_mva * (1 - 1e-4)
         return Finding(support, is_full, self.lifted.burnt(state))
 
     def _rated(self, monitored: np.ndarray | bool) -> tuple[int, ...]:
@@ -163,7 +163,7 @@ class Cone:
         )
         limits = [_interleave([blank, end.real, end.imag]) for end in ends]
         ratings = np.zeros((len(rated), 3))
-        ratings[:, 0] = self._topology.rating[rated]
+        ratings[:, 0] = self._most_mva[rated]
         rows = [self._linear, *limits, self._voltage_cones, *self._blocks]
         matrix = sparse.vstack(rows, format="csr")
         offset = np.concatenate([-self._level, ratings.ravel(), ratings.ravel()])

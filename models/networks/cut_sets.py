@@ -25,6 +25,7 @@ class Pocket(NamedTuple):
 def pockets(grid: Grid, has_units: np.ndarray) -> Iterator[Pocket]:
     """Each bus with units, and each small part with units that hangs on one pair of buses."""
     carried = np.where(grid.by_period("is_closed"), grid.by_period("rating"), 0.0)
+    carried *= grid.mva_per_rating[:, None]
     if not np.isfinite(carried).any():
         return
     # Generous enough for the AC current and for the DC model's losses alike.

@@ -57,7 +57,9 @@ class Equations:
         if len(grid.meters):
             rows.append(as_casadi(sparse.csr_array(grid.meters.weights)) @ p_from)
         rows.append(settings)
-        for p, q in ((p_from, q_from), (p_to, q_to)):
+        v_from, v_to = (self._rated_at(voltage, end) for end in (grid.from_bus, grid.to_bus))
+        loads = [p_from / v_from, q_from / v_from, p_to / v_to, q_to / v_to]
+        for p, q in (loads[:2], loads[2:]):
             rows.append(_pick(p**2 + q**2 if self._is_ac else p, self.rated))
         values = ca.densify(ca.vertcat(*rows, _pick(across, self.angled)))
 
@@ -66,16 +68,20 @@ class Equations:
         self.values = ca.Function("values", [state, switches], [values])
         self.jacobian = ca.Function("jacobian", [state, switches], [ca.jacobian(values, state)])
         self.hessian = ca.Function("hessian", [state, switches, duals], [curvature])
-        self.flows = ca.Function(
-            "flows", [state, switches], [ca.densify(f) for f in (p_from, q_from, p_to, q_to)]
-        )
+        self.flows = ca.Function("flows", [state, switches], [p_from, q_from, p_to, q_to])
+        self.loads = ca.Function("loads", [state, switches], [ca.densify(f) for f in loads])
+        """The flows as their ratings count them."""
 
     @cached_property
-    def flow_slopes(self) -> ca.Function:
-        """The Jacobian of `flows`, one below the other."""
-        state, switches = self.flows.sx_in()
-        flows = ca.vertcat(*self.flows(state, switches))
-        return ca.Function("flow_slopes", [state, switches], [ca.jacobian(flows, state)])
+    def load_slopes(self) -> ca.Function:
+        """The Jacobian of `loads`, one below the other."""
+        state, switches = self.loads.sx_in()
+        loads = ca.vertcat(*self.loads(state, switches))
+        return ca.Function("load_slopes", [state, switches], [ca.jacobian(loads, state)])
+
+    def _rated_at(self, voltage: ca.SX, buses: np.ndarray) -> ca.SX:
+        """What divides each branch's power at one end: the voltage if it limits current, or 1."""
+        return _pick(ca.vertcat(voltage, 1), np.where(self._grid.limits_current, buses, self.buses))
 
     def _set_by(self, settings: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
         """The ratio and the shift before each branch, and the susceptance at each bus."""

@@ -50,6 +50,8 @@ class Grid:
     to_bus: np.ndarray
     impedance: np.ndarray
     charging: np.ndarray
+    limits_current: np.ndarray
+    """Whether its ratings are of current, and not of apparent power. On DC they are the same."""
     tap: np.ndarray
     """As it was before the horizon. The DC network keeps it so."""
     shift: np.ndarray
@@ -88,6 +90,7 @@ class Grid:
             to_bus=ends[1],
             impedance=(branches.r_pu + 1j * branches.x_pu).to_numpy(),
             charging=branches.b_pu.to_numpy(),
+            limits_current=branches.limits_current.to_numpy(dtype=bool),
             tap=branches.tap_ratio.replace(0.0, 1.0).to_numpy(),
             shift=np.where(is_shifter, 0.0, np.radians(branches.shift_deg.to_numpy())),
             angle_min=np.radians(branches.angle_min_deg.to_numpy()),
@@ -151,12 +154,20 @@ class Grid:
         return 1 / (np.where(x == 0, self.impedance.real, x) * self.tap)
 
     @cached_property
+    def mva_per_rating(self) -> np.ndarray:
+        """By branch, the most at any voltage, and at least 1."""
+        highest = np.maximum(self.v_max[self.from_bus], self.v_max[self.to_bus])
+        return np.where(self.limits_current, np.maximum(highest, 1.0), 1.0)
+
+    @cached_property
     def most_metered_mw(self) -> np.ndarray:
         """No AC flow gives a meter a larger reading, either way. A column a period."""
         own, mutual, *_ = self.admittances
         v_from, v_to = self.v_max[self.from_bus] / self.tap_range[0], self.v_max[self.to_bus]
         physical = np.abs(own.real) * v_from**2 + np.abs(mutual) * v_from * v_to
-        most = np.minimum(self.by_period("rating"), physical[:, None])
+        most = np.minimum(
+            self.by_period("rating") * self.mva_per_rating[:, None], physical[:, None]
+        )
         return self.base_mva * np.abs(self.meters.weights) @ most
 
     @cached_property

@@ -40,6 +40,16 @@ def transfer_range(case: Case, link: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.clip(least, -left, left), np.minimum(link.p_max_mw, left)
 
 
+def least_link_intake(case: Case, buses: pd.Index) -> np.ndarray:
+    """What DC links must draw at each bus: their least transfers and their fixed losses."""
+    drawn = np.zeros((len(buses), len(case.times)))
+    for link in case["dc_links"].itertuples():
+        is_in_service = case.available_mw(link.link, np.inf) > 0
+        drawn[buses.get_loc(link.from_bus)] += np.maximum(transfer_range(case, link)[0], 0.0)
+        drawn[buses.get_loc(link.to_bus)] += link.fixed_loss_mw * is_in_service
+    return drawn
+
+
 def _sources(case: Case) -> Iterator[tuple[str, str, np.ndarray | float, bool]]:
     hours = case.period_h * np.arange(len(case.times))
     off_h = {

@@ -108,10 +108,17 @@ def _shunts(lifted: Lifted) -> Iterator[Rows]:
 
 def _rated_currents(lifted: Lifted, ranges: Ranges) -> Iterator[Rows]:
     """`|I|² ≤ rating² / w`, under its secant. A cone that has too much current burns power."""
-    rating, size = (
-        np.tile(each, 2) for each in (lifted.topology.rating, abs(lifted.grid.impedance))
+    grid = lifted.grid
+    rating, size, is_current = (
+        np.tile(each, 2)
+        for each in (lifted.topology.rating, abs(grid.impedance), grid.limits_current)
     )
-    ends = np.flatnonzero(np.isfinite(rating))
+    # Where the rating is of current, that is the limit itself. A tap passes it on times its ratio.
+    ends = np.flatnonzero(np.isfinite(rating) & is_current)
+    most = rating * np.append(grid.tap_range[1], np.ones(len(grid.branches)))
+    yield scaled(-size[ends], lifted.current_squared[ends]), -size[ends] * most[ends] ** 2
+
+    ends = np.flatnonzero(np.isfinite(rating) & ~is_current)
     bus = lifted.node_at[ends]
     low, high = ranges.w[:, bus]
     slope = rating[ends] ** 2 / (low * high)

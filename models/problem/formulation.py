@@ -251,4 +251,6 @@ def _unlimited_mvar(case: Case, grid: Grid) -> float:
     load = np.hypot(grid.load_mw, grid.load_mvar).sum(axis=0).max()
     switched = grid.controls.placed("shunt", len(grid.buses)) @ abs(grid.controls.range).max(axis=0)
     passive = grid.base_mva * (abs(grid.shunt).sum() + switched.sum() + abs(grid.charging).sum())
-    return float(10 * max(load + passive + case["demand_bids"].size_mw.sum(), grid.base_mva))
+    intake = -case["thermal_units"].p_min_mw.clip(upper=0).sum()
+    traded = max(intake, case["dc_links"].p_max_mw.sum(), grid.base_mva)
+    return float(10 * max(load + passive + case["demand_bids"].size_mw.sum(), traded))

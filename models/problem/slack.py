@@ -7,7 +7,7 @@ import numpy as np
 from gridahead.models.algebra.linear import Linear, Numbers
 from gridahead.models.algebra.program import Model
 from gridahead.models.networks.grid import Grid
-from gridahead.models.networks.supply import most_supply
+from gridahead.models.networks.supply import least_link_intake, most_supply
 from gridahead.schemas.case.case import Case
 
 NOISE_MW, NOISE_PU = 1e-4, 1e-6
@@ -54,10 +54,10 @@ class Slack:
 
 
 def _unfed_shunts(case: Case, grid: Grid) -> np.ndarray:
-    """What shunts draw in an island that only stored energy could feed. It may go unserved too."""
+    """What shunts and links draw in an island without firm supply. It may go unserved too."""
     voltage = grid.v_max if case.settings.network == "ac" else 1.0
     drawn = (grid.base_mva * np.maximum(grid.shunt.real, 0) * voltage**2)[:, None]
-    drawn = drawn * grid.by_period("is_live")
+    drawn = drawn * grid.by_period("is_live") + least_link_intake(case, grid.buses)
     if drawn.any():
         firm = most_supply(case, grid.buses).firm_mw
         for t, topology in enumerate(grid.topology_at):

@@ -177,7 +177,8 @@ def _pi_model(
             real[key] = p[key] == y.real * near + z.real * c + z.imag * sign * s
             reactive[key] = q[key] == -y.imag * near - z.imag * c + z.real * sign * s
             if b.rating_mva < np.inf:
-                rating[key] = p[key] ** 2 + q[key] ** 2 <= b.rating_mva**2
+                at = w[getattr(b, f"{end}_bus"), b.t] if grid.limits_current[b.k] else 1.0
+                rating[key] = p[key] ** 2 + q[key] ** 2 <= b.rating_mva**2 * at
         for name, rules in (("flow", real), ("reactive_flow", reactive), ("rating", rating)):
             m.add_component(f"{name}_{end}", pyo.Constraint(list(rules), rule=rules))
     m.balance_mw = _balance(m, grid, m.injection_mw, (m.flow_mw, m.flow_to_mw), grid.shunt.real, w)

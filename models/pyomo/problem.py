@@ -22,7 +22,7 @@ def pyomo_model(
     case: Case, *, is_cone: bool = False, is_elastic: bool = False
 ) -> pyo.ConcreteModel:
     """On the case's network or, if that is AC, on its cone relaxation."""
-    if (case.settings.network, case.settings.security) == ("ac", "n-1-ac"):
+    if case.settings.security == "n-1-ac":
         message = "to_pyomo does not state the power flows of n-1-ac; ask for security='n-1'"
         raise InputError([Problem("security", message)])
     grid, network, m = Grid.of(case), case.settings.network, decisions(case)

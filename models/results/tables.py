@@ -153,9 +153,14 @@ def _branches(
     if grid.branches.empty:
         return results.BRANCH_RESULTS.typed()
     switches = dispatcher.equations.switches_by_period
-    flows = dispatcher.equations.flows.map(len(case.times))(dispatch.network.state, switches)
-    p_from, q_from, p_to, q_to = (grid.base_mva * flow.full() for flow in flows)
-    apparent = np.maximum(np.hypot(p_from, q_from), np.hypot(p_to, q_to))
+    (p_from, q_from, p_to, q_to), loads = (
+        [
+            grid.base_mva * own.full()
+            for own in each.map(len(case.times))(dispatch.network.state, switches)
+        ]
+        for each in (dispatcher.equations.flows, dispatcher.equations.loads)
+    )
+    apparent = np.maximum(np.hypot(*loads[:2]), np.hypot(*loads[2:]))
     rent = case.period_h * priced.branch * apparent
     secure = secure.dropna(subset="branch")
     places = grid.branches.get_indexer(secure.branch), case.times.get_indexer(secure.time)

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from gridahead.schemas.choices import Network, Security, known_zone
 from gridahead.schemas.dataset import Section, Settings
@@ -88,3 +88,10 @@ class CaseSettings(Settings):
     controls: Controls = Controls()
 
     _is_known_zone = field_validator("timezone")(known_zone)
+
+    @field_validator("security")
+    @classmethod
+    def _suits_the_network(cls, security: Security, info: ValidationInfo) -> Security:
+        if security == "n-1-ac" and (network := info.data.get("network", "ac")) != "ac":
+            raise ValueError(f"the network {network!r} has no AC power flow; expected 'n-1' on it")
+        return security

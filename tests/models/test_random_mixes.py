@@ -4,6 +4,7 @@ import pytest
 
 from tests.models.draws import everything
 from tests.models.markets import add_everything
+from tests.models.networks.controlled import add_controls, add_joint_outages
 from tests.models.runs import NETWORKS, seeds, solved
 
 
@@ -33,3 +34,16 @@ def test_a_secure_schedule_passes_and_is_no_cheaper_than_the_plain_bound(seed):
     network = NETWORKS[seed % 3]
     plain, secure = (everything(seed, network, security) for security in ("none", "n-1"))
     assert_bounds(*(solved(draw.settings, gap=0.01, **draw.tables) for draw in (plain, secure)))
+
+
+@pytest.mark.parametrize("seed", seeds(0, 4, first=201))
+def test_controls_cost_nothing_and_their_bound_covers_the_day_without_them(seed):
+    network, security = ("ac", "n-1-ac") if seed % 2 else (NETWORKS[seed % 3], "n-1")
+    fixed, free = (add_joint_outages(everything(seed, network, security)) for _ in range(2))
+    fixed, free = (solved(d.settings, gap=0.01, **d.tables) for d in (fixed, add_controls(free)))
+    assert_bounds(free, fixed)
+    if fixed.summary.status == "ok":
+        assert free.summary.status == "ok"
+        assert free.summary.objective <= fixed.summary.objective + 0.011 * abs(
+            free.summary.objective
+        )

@@ -51,6 +51,7 @@ class Branch:
     shift_deg: float = 0.0
     rating_mva: float = 0.0
     emergency_rating_mva: float = nan
+    limits_current: bool = False
     taps: Sequence[float] = ()
     """The ratios that the schedule may choose from; none if it is fixed."""
     shifts: Sequence[float] = ()

@@ -40,7 +40,7 @@ class Finding:
 
 
 def held_to(view: View) -> str:
-    if (view.summary.network, view.summary.security) == ("ac", "n-1-ac"):
+    if view.summary.security == "n-1-ac":
         return "the emergency ratings and voltages after each listed outage, by AC power flow"
     return "the emergency ratings after each listed outage, by DC power flow"
 

@@ -20,13 +20,16 @@ from gridahead.models.solvers.budget import Budget
 
 PATIENCE = 40_000
 """Over the square of the number of decisions: how many rounds in a row may find nothing better."""
+COMPLETION_EFFORT = 8
+"""Steps and AC security make a dispatch take so many times as long."""
 MOST_ROUNDS = 300
 
 
 def enumerate_commitments(state: RefinementState, budget: Budget) -> None:
     exact = state.dispatcher.formulation
     decisions = sum(len(unit.is_on) for unit in exact.units if unit.is_on.columns.size)
-    patience = PATIENCE // decisions**2 if decisions else 0
+    effort = decisions**2 * (COMPLETION_EFFORT if state.completion else 1)
+    patience = PATIENCE // effort if decisions else 0
     if not state.is_ac or not patience or state.is_proven:
         return
     surrogate, gap = Surrogate(state), state.requested_gap

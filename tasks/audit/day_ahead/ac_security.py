@@ -37,6 +37,7 @@ def check_ac_security(
             was_closed=topology.carries[:, t],
             series=1 / (branches.r_pu + 1j * branches.x_pu).to_numpy(),
             charging=branches.b_pu.to_numpy(),
+            limits_current=branches.limits_current.to_numpy(dtype=bool),
             ratio=settings.tap[:, t] * np.exp(1j * np.radians(settings.shift_deg[:, t])),
             shunt=(buses.shunt_mw.to_numpy() + 1j * settings.shunt_mvar[:, t]) / base,
             references=study.references,

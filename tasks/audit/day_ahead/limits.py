@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.results.schedule import BRANCH_RESULTS, LIMIT_RESULTS, LINK_RESULTS
+from gridahead.schemas.results.schedule import BRANCH_RESULTS, LIMIT_RESULTS
 from gridahead.tasks.audit.day_ahead.evidence import Evidence
 from gridahead.tasks.audit.day_ahead.findings import Findings
+from gridahead.tasks.audit.day_ahead.links import taken_at_from_bus
 from gridahead.tasks.audit.day_ahead.resource import Fleet
 from gridahead.tasks.audit.day_ahead.shortfalls import Charges, Shortfall
 
@@ -74,7 +75,7 @@ def _series(evidence: Evidence, fleets: Sequence[Fleet]) -> Series:
 
     branches, links = case["branches"].branch, case["dc_links"].link
     note(branches, "flow", evidence.result(BRANCH_RESULTS, branches, "p_from_mw"))
-    note(links, "flow", evidence.result(LINK_RESULTS, links, "p_mw"))
+    note(links, "flow", taken_at_from_bus(evidence))
     for fleet in fleets:
         output = fleet.output
         own = {"output": output.p, "reserve": output.r, "is_on": fleet.is_on, "start": fleet.starts}

@@ -26,6 +26,16 @@ def check_links(evidence: Evidence, findings: Findings) -> np.ndarray:
     return brought
 
 
+def least_intake(evidence: Evidence) -> np.ndarray:
+    """What each bus must give to links: their least transfers and their fixed losses."""
+    buses, links = evidence.case["buses"].bus, evidence.case["dc_links"]
+    drawn, left = np.zeros((len(buses), evidence.periods)), evidence.left_by_outages(links.link)
+    least = np.minimum(np.fmax(column(links, "p_min_mw"), 0.0), left)
+    np.add.at(drawn, positions(buses, links.from_bus), least)
+    np.add.at(drawn, positions(buses, links.to_bus), column(links, "fixed_loss_mw") * (left > 0))
+    return drawn
+
+
 def taken_at_from_bus(evidence: Evidence) -> np.ndarray:
     """The power into each link there. Of a transfer the other way, only a part arrives."""
     links = evidence.case["dc_links"]

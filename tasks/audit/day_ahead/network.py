@@ -10,7 +10,7 @@ from gridahead.tasks.audit.day_ahead.controls import Settings
 from gridahead.tasks.audit.day_ahead.evidence import Evidence, column, positions
 from gridahead.tasks.audit.day_ahead.findings import Findings
 from gridahead.tasks.audit.day_ahead.flows import FLOWS, Ends
-from gridahead.tasks.audit.day_ahead.links import check_links
+from gridahead.tasks.audit.day_ahead.links import check_links, least_intake
 from gridahead.tasks.audit.day_ahead.resource import Fleet
 from gridahead.tasks.audit.day_ahead.shortfalls import Shortfall, Shortfalls
 from gridahead.tasks.audit.day_ahead.topology import Topology
@@ -64,11 +64,12 @@ def check_network(
 
 
 def _unfed_shunts(evidence: Evidence, topology: Topology, fleets: Sequence[Fleet]) -> np.ndarray:
-    """The most that shunts could draw, in islands where only stored energy could feed them."""
+    """What shunts and links may draw, in islands where only stored energy could feed them."""
     buses = evidence.case["buses"]
     highest = np.minimum(column(buses, "v_max_pu"), WIDEST_VOLTAGE_PU[1])
     voltage = highest if evidence.case.settings.network == "ac" else 1.0
     drawn = np.maximum(column(buses, "shunt_mw"), 0.0) * voltage**2 * topology.is_live
+    drawn += least_intake(evidence)
     lacking = drawn.copy()
     for fleet in (fleet for fleet in fleets if not fleet.is_stored):
         np.subtract.at(lacking, positions(buses.bus, fleet.buses), fleet.capacity)
@@ -105,7 +106,9 @@ def _check_branches(
                 rule, name, evidence.result(BRANCH_RESULTS, branches.branch, name), expected
             )
 
-    fuller, rating = np.abs(flows).max(axis=0), topology.limit(column(branches, "rating_mva"))
+    is_current = (column(branches, "limits_current") > 0) & carries
+    fuller = np.abs(flows / np.where(is_current, [ends.v_from, ends.v_to], 1.0)).max(axis=0)
+    rating = topology.limit(column(branches, "rating_mva"))
     check.at_most("branch_rating_mva", "the flow", fuller, rating)
     loading = evidence.result(BRANCH_RESULTS, branches.branch, "loading")
     is_rated = np.isfinite(rating) & ~np.isnan(loading)

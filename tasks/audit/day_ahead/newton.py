@@ -27,6 +27,7 @@ class Network:
     was_closed: np.ndarray
     series: np.ndarray
     charging: np.ndarray
+    limits_current: np.ndarray
     ratio: np.ndarray
     shunt: np.ndarray
     references: np.ndarray
@@ -65,7 +66,9 @@ def solve(
         failed = failed[~np.isnan(voltage[failed]).any(axis=1)]
     at_ends = np.array([voltage[:, network.from_bus], voltage[:, network.to_bus]])
     currents = (network.admittances(is_closed) * at_ends).sum(axis=1)
-    return np.abs(voltage), np.abs(at_ends * currents).max(axis=0)
+    return np.abs(voltage), np.abs(currents * np.where(network.limits_current, 1, at_ends)).max(
+        axis=0
+    )
 
 
 def _newton(

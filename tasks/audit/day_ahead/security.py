@@ -32,7 +32,7 @@ def check_security(
     case, found = evidence.case, Shortfalls()
     for study in every:
         found |= _dc_overloads(evidence, topology, settings, injection.real, study, findings)
-        if (case.settings.network, case.settings.security) == ("ac", "n-1-ac"):
+        if case.settings.security == "n-1-ac":
             for key, amount in check_ac_security(evidence, topology, settings, injection, study):
                 found[key] = max(amount, found.get(key, 0.0))
     return found

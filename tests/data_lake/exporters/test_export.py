@@ -29,7 +29,7 @@ def command(*words):
 
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
-    """An AC schedule with every kind of unit, a bid, a DC link, and a line that goes out."""
+    """An AC schedule with every kind of unit, a bid, a DC link, controls, and a line out."""
     folder = tmp_path_factory.mktemp("solved")
     unit = {"bus": "1", "p_min_mw": 0, "p_max_mw": 9, "cost_per_mwh": 5, "cost_per_mw2h": 0.1}
     line = CASE["branches"][0] | {"r_pu": 0.01, "rating_mva": 300}
@@ -39,6 +39,8 @@ def solved(tmp_path_factory):
             line | {"b_pu": 0.02},
             line | {"branch": "T", "tap_ratio": 0.98, "shift_deg": 1},
         ],
+        "tap_steps": [{"branch": "T", "tap_ratio": ratio} for ratio in (0.97, 1.03)],
+        "shunts": [CASE["shunts"][0] | {"steps_min": 1}],
         "thermal_units": CASE["thermal_units"] + [unit | {"unit": name} for name in RISKY],
         "outages": [{"asset": "L", "start": at(1), "end": at(2)}],
     }

@@ -1,13 +1,10 @@
 """Seeded pandapower networks with every kind of element and limit, and pandapower's verdicts."""
 
 import copy
-from contextlib import contextmanager
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
-import pytest
-from scipy import sparse
 
 
 class Draw:
@@ -183,22 +180,12 @@ def random_network(seed):
     return Draw(seed).net
 
 
-@contextmanager
-def conjugate_transpose():
-    """SciPy has dropped `.H`, which runopp still uses for limits on apparent power."""
-    with pytest.MonkeyPatch.context() as patch:
-        for kind in (sparse.csr_matrix, sparse.csc_matrix):
-            patch.setattr(kind, "H", property(lambda matrix: matrix.conj().T), raising=False)
-        yield
-
-
 def least_cost(net):
-    """By runopp with limits on apparent power; None if it finds no optimum from either start."""
+    """By runopp; None if it finds no optimum from either start."""
     for start in ("flat", "pf"):
         own = copy.deepcopy(net)
         try:
-            with conjugate_transpose():
-                pp.runopp(own, numba=False, init=start, OPF_FLOW_LIM=0, PDIPM_COSTTOL=1e-8)
+            pp.runopp(own, numba=False, init=start, PDIPM_COSTTOL=1e-8)
         except (pp.OPFNotConverged, UserWarning):
             continue
         return own.res_cost

@@ -67,6 +67,12 @@ def export_cap():
     return net
 
 
+def export_without_load():
+    net = triangle((50, 10), load_mw=0)
+    net.ext_grid[P_LIMITS], net.gen[Q_LIMITS] = np.nan, -20.0
+    return net
+
+
 def controllable_load():
     net = triangle(load_mw=20)
     limits = dict(zip(P_LIMITS + Q_LIMITS, (0, 30, 0, 0), strict=True))
@@ -100,6 +106,7 @@ def solved(net, folder):
         (one_sided_limit, 1613.29, 35.68),
         (one_sided_gen, 608.61, 0),
         (export_cap, -3031.76, -76.64),
+        (export_without_load, -3125.68, -78.51),
         (controllable_load, -394.34, 50.57),
         (shifted_output, 50.06, 5.01),
     ],

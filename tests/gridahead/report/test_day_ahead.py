@@ -22,6 +22,8 @@ from tests.gridahead.report.runs import (
     two_buses,
     words,
 )
+from tests.models.networks.controlled import GRID, TAPS, load, shunt
+from tests.models.runs import branch, buses
 from tests.solving import solve
 
 
@@ -248,3 +250,24 @@ def test_a_large_diagram_keeps_the_periods_of_highest_load(congested, monkeypatc
 def test_the_same_results_give_the_same_page(everything, full_page):
     assert report(everything) == full_page
     assert full_page.count("* plotly.js v") == 1
+
+
+def test_controls_and_ac_breaches_are_shown():
+    run = solve(
+        {"network": "ac", "security": "n-1-ac"},
+        0.01,
+        buses=buses(2),
+        branches=[branch("12", x_pu=0.2, **TAPS), branch("12b", x_pu=0.2)],
+        shunts=[shunt(shunt=MARKUP, step_mvar=20, most=1)],
+        contingencies=[{"branch": "12"}],
+        unguarded_outages=[{"contingency": IMAGE, "description": "the unit G"}],
+        thermal_units=[GRID],
+        load_forecast=load("2", [20, 60], [5, 70]),
+    )
+    html = report(run)
+    assert f"{MARKUP} Switched shunt 0 1 01:00 → 1" in words(html, "controls")
+    assert "12 Tap changer 1 0" in words(html, "controls")
+    assert "Bus 2 if 12 is lost, 01:00" in words(html, "attention")
+    assert f"1 outage cannot be guarded against: {IMAGE}" in words(html, "attention")
+    assert "by AC power flow" in words(html, "header")
+    assert IMAGE not in html

@@ -52,3 +52,30 @@ def ring(seed, shape=(1.0,)):
             row for bus, size in sizes.items() for row in load(bus, *np.outer(size, shape))
         ],
     }
+
+
+def add_controls(draw):
+    """To any draw, with every setting on a step. So the day without them stays possible."""
+    lines, nodes = draw.tables["branches"], [row["bus"] for row in draw.tables["buses"]]
+    for row in lines:
+        tap, shift = row.get("tap_ratio") or 1, row.get("shift_deg") or 0
+        if draw.one_of(True, False, False):
+            step = draw.one_of(None, 0.0125, 0.05)
+            row |= {"tap_min": tap - 0.1, "tap_max": tap + 0.1, "tap_step": step}
+        if draw.one_of(True, False, False, False):
+            row |= {"shift_min_deg": shift - 6, "shift_max_deg": shift + 6}
+            row["shift_step_deg"] = draw.one_of(None, 1, 6)
+    for name in "CR"[: draw.one_of(0, 1, 2)]:
+        size, is_smooth = draw.between(3, 30) * (-1 if name == "R" else 1), draw.one_of(0, 0, 1)
+        bank = shunt(draw.one_of(*nodes), size, shunt=name, is_continuous=bool(is_smooth))
+        draw.add("shunts", **bank)
+    return draw
+
+
+def add_joint_outages(draw):
+    names = [row["branch"] for row in draw.tables["branches"]]
+    for name in names[: draw.one_of(0, 2, 9)]:
+        draw.add("contingencies", branch=name)
+    for name in draw.rng.choice(names, 2, replace=False):
+        draw.add("contingencies", branch=str(name), contingency="pair")
+    return draw

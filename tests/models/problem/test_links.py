@@ -7,7 +7,7 @@ from pytest import approx
 from gridahead.models.pyomo.problem import pyomo_model
 from tests.cases import series
 from tests.models.pyomo.test_problem import optimum
-from tests.models.runs import branch, buses, solved, unit
+from tests.models.runs import branch, buses, solved, term, unit
 from tests.tasks.audit.judging import outage
 
 slow = pytest.mark.slow
@@ -87,6 +87,31 @@ def test_a_shortfall_names_the_link_that_cannot_turn(least, why):
     run = two_islands("dc", (10, 10), ([230], [40]), p_min_mw=least)
     assert run.shortfalls() == [("unserved", 0, "1", approx(30 + least))]
     assert f"Link limit: K {why}" in run["shortfalls"].cause[0]
+
+
+@slow
+def test_a_limit_counts_what_arrives_at_from_bus():
+    run = solved(
+        buses=buses(2),
+        dc_links=[link()],
+        thermal_units=[unit(cost_per_mwh=40), unit("far", bus="2")],
+        load_forecast=series([60], bus="1"),
+        limits=[{"limit": "X", "min": -18}],
+        limit_terms=[term("K", "flow")],
+    )
+    assert run.of("K", table="links") == approx([-20])
+
+
+@slow
+def test_a_least_transfer_that_nothing_can_feed_is_a_shortfall():
+    run = solved(
+        {"network": "ac"},
+        buses=buses(2),
+        dc_links=[link(p_min_mw=20)],
+        thermal_units=[unit(p_max_mw=15), unit("far", bus="2")],
+        load_forecast=series([60], bus="2"),
+    )
+    assert run.shortfalls() == [("unserved", 0, "1", approx(5, abs=1e-3))]
 
 
 @slow

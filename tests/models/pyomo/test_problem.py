@@ -13,6 +13,7 @@ from gridahead.models.pyomo.problem import pyomo_model
 from tests.cases import series, write_case
 from tests.models.draws import everything
 from tests.models.markets import add_everything
+from tests.models.networks.controlled import TAPS, add_controls, add_joint_outages, shunt
 from tests.models.runs import branch, buses, seeds, solved, term, unit
 
 
@@ -35,6 +36,26 @@ def test_its_dc_optimum_is_ours(seed):
     run = solved(draw.settings, **draw.tables)
     m = pyomo_model(run.case, is_elastic=run.summary.status == "shortfall")
     assert optimum(m, "highs") == approx(run.summary.objective, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_its_dc_optimum_with_phase_shifters_and_joint_outages_is_ours(seed):
+    draw = add_controls(add_joint_outages(linear(everything(seed, "dc", "n-1"))))
+    for row in draw.tables["branches"]:
+        row["shift_step_deg"] = None
+    run = solved(draw.settings | {"controls": {"cost_per_step": 0}}, **draw.tables)
+    m = pyomo_model(run.case, is_elastic=run.summary.status == "shortfall")
+    assert optimum(m, "highs") == approx(run.summary.objective, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_its_cone_optimum_with_controls_is_our_bound(tmp_path):
+    tables = radial("ac") | {"shunts": [shunt()]}
+    tables["branches"][0] |= TAPS
+    tables["load_forecast"] = tables["load_forecast"][1:]
+    m = gridahead.to_pyomo(write_case(tmp_path, **tables), "cone")
+    assert optimum(m) == approx(solved(gap=1e-6, **tables).summary.lower_bound, rel=2e-5)
 
 
 def radial(network):
@@ -70,6 +91,8 @@ def test_its_optimum_on_a_small_case_is_our_bound(network, tmp_path):
 def test_our_schedule_satisfies_its_ac_form(seed):
     """The network's rows are evaluated. A solver then finds the units' inner variables."""
     draw = linear(add_everything(everything(seed, "ac")))
+    if seed % 2:
+        add_controls(draw).tables["branches"][1]["limits_current"] = True
     run = solved(draw.settings, gap=0.05, **draw.tables)
     m, times = pyomo_model(run.case, is_elastic=True), run.case.times
 
@@ -91,6 +114,11 @@ def test_our_schedule_satisfies_its_ac_form(seed):
     )
     ends = {"flow_mvar": "q_from_mvar", "flow_to_mw": "p_to_mw", "flow_to_mvar": "q_to_mvar"}
     fix("branches", ["branch"], flow_mw="p_from_mw", **ends)
+    fix(
+        "branches", ["branch"], tap_ratio="tap_ratio", shift_rad=lambda r: r["shift_deg"] * pi / 180
+    )
+    step_pu = run.case["shunts"].set_index("shunt").step_mvar / 100
+    fix("shunts", ["shunt"], shunt_pu=lambda row: row["steps"] * step_pu[row["shunt"]])
     fix("dispatch", ["unit"], is_on="is_on", p_mw="p_mw")
     fix("reserve_awards", ["unit", "product"], award_mw="reserve_mw")
     m.loose = pyo.ConstraintList()

@@ -14,7 +14,7 @@ from gridahead.tasks.day_ahead.ingest import feeds_awaited, ingest
 from gridahead.tasks.day_ahead.inputs import case_of
 from gridahead.tasks.quality.expectations import validate
 from tests.cases import write_case
-from tests.tasks.day_ahead.systems import hourly
+from tests.tasks.day_ahead.systems import hourly, two_buses
 
 VALIDATE = "gridahead.tasks.quality.expectations.validate"
 DAYS = ("2026-01-15", "2026-01-16", "2026-01-17")
@@ -258,3 +258,16 @@ def test_a_late_feed_repeats_its_last_day_by_the_local_clock(system, last, day, 
     parsed = ingest(case, Options(day=day, repeat=["load_forecast"])).artifact("parsed")
     assert load_dataset(parsed, Case)["load_forecast"].p_mw.tolist() == expected
     assert any("this feed was late" in problem.message for problem in load_problems(parsed))
+
+
+@pytest.mark.slow
+def test_a_control_starts_where_it_was_left_unless_the_files_say_otherwise(tmp_path):
+    def start_of_second_day(steps):
+        for day, given in zip(DAYS, (0, steps), strict=False):
+            bank = {"shunt": "C", "bus": "2", "step_mvar": 2, "steps_min": 0, "steps_max": 2}
+            case = two_buses(tmp_path / f"s{steps}", [50] * 48, shunts=[bank | {"steps": given}])
+            (result,) = run_days(case, [day])
+        (run,) = (run for run in runs_in(None, "curated") if run.run == result.summary.run)
+        return case_of(run)["shunts"].steps[0]
+
+    assert (start_of_second_day(0), start_of_second_day(1)) == (2, 1)

@@ -31,7 +31,8 @@ class Ratings:
         for side, nominal in kv.items():
             for kind, by_duration in self.limits[element, side].items():
                 mva = sqrt(3) * nominal / 1000 if kind == "CURRENT" else 1.0
-                normal = min(normal, mva * by_duration.get(-1, inf))
+                if (permanent := mva * by_duration.get(-1, inf)) < normal:
+                    normal, branch.limits_current = permanent, kind == "CURRENT"
                 emergency = min(emergency, mva * by_duration[max(by_duration)])
         branch.rating_mva = normal if normal < inf else 0.0
         branch.emergency_rating_mva = emergency if normal < emergency < inf else nan
