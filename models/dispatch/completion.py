@@ -64,6 +64,12 @@ class Completion:
         """For a dispatch that has been changed since it was completed."""
         return self._securing.judged(found) if self._securing else found
 
+    def may_be_cured(self, found: Dispatch) -> bool:
+        """Whether it has breaches alone, and few enough to look for a cure at a high penalty."""
+        cost = self._dispatcher.formulation.program.objective(found.solution.x)
+        is_hopeful = found.objective - cost < CHEAP * abs(cost) or self._grid.load_mw.size < TINY
+        return bool(found.breaches) and is_hopeful and not found.network.is_short.any()
+
     def _on_steps(self, smooth: Dispatch, budget: Budget) -> Dispatch | None:
         """Steps are chosen by planes, so they are chosen again if the power flows object."""
         found, last = [], smooth
@@ -80,10 +86,7 @@ class Completion:
         if not self._securing:
             return found
         found = self._securing.secured(found, budget, self._rival)
-        cost = self._dispatcher.formulation.program.objective(found.solution.x)
-        is_hopeful = found.objective - cost < CHEAP * abs(cost) or self._grid.load_mw.size < TINY
-        is_hopeful &= found.severity < HIGH_PENALTY and not found.network.is_short.any()
-        if found.breaches and is_hopeful:
+        if found.severity < HIGH_PENALTY and self.may_be_cured(found):
             cured = self._securing.under(found.conditions.cuts, found, budget, HIGH_PENALTY)
             if cured and not (cured.is_short or self._securing.foresees_a_breach(cured)):
                 cured = self._securing.secured(cured, budget)

@@ -13,7 +13,7 @@ from gridahead.models.dispatch.dispatch import Dispatch, Piece
 from gridahead.models.dispatch.dispatcher import HIGH_PENALTY, Dispatcher
 from gridahead.models.solvers.budget import Budget
 
-STEP_COST_SHARE = 1e-6
+STEP_COST_SHARE = 5e-6
 """Of the objective, unless the case states a cost."""
 GOOD_ENOUGH = 0.05
 """The share of the requested gap that rounding may cost."""

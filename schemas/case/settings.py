@@ -55,7 +55,7 @@ class Controls(Section):
         default=None,
         ge=0,
         description="What a tap, shifter or shunt must save to move by a step. "
-        "Absent: a millionth of the objective",
+        "Absent: five millionths of the objective",
     )
 
 

@@ -90,6 +90,8 @@ def _about_gap(summary: Summary, is_out_of_time: bool) -> str:
     message = f"The requested gap of {summary.requested_gap:.2%} was not proven: {reason}."
     if summary.relaxation_gap is not None:
         message += f" Of the {summary.gap:.2%}, {summary.relaxation_gap:.2%} is the relaxation's."
+    if summary.security == "n-1-ac":
+        message += " The bound leaves out all that AC security costs, its penalties too."
     return message
 
 

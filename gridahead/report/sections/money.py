@@ -124,10 +124,11 @@ def _binding_interfaces(view: View) -> pd.DataFrame:
 
 def _by_period(view: View) -> Listing | None:
     flows, limits = view.schedule[results.BRANCH_RESULTS], view.schedule[results.SECURITY_LIMITS]
+    watched = limits.branch.fillna("the voltage at bus " + limits.bus)
     binding = pd.concat(
         [
             flows[flows.shadow_price > 0],
-            limits.assign(branch=limits.branch + " if " + limits.outage + " is lost"),
+            limits.assign(branch=watched + " if " + limits.outage + " is lost"),
             _binding_interfaces(view),
         ]
     )

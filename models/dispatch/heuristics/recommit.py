@@ -18,15 +18,17 @@ from gridahead.models.solvers.budget import Budget
 ENOUGH = 0.9
 """Of the gap. The rest is for what the exact dispatch costs more than the surrogate thinks."""
 MOST_SECURITY_ROUNDS = 4
-WORTH_A_ROUND = 0.1
+WORTH_A_ROUND = 0.15
 """Of the objective, while breaches remain. No bound says how many of them could be cured."""
 KEPT_MW = 0.05
 
 
-def recommit(state: RefinementState, surrogate: Surrogate, budget: Budget) -> bool:
+def recommit(
+    state: RefinementState, surrogate: Surrogate, budget: Budget, least_gap: float = 0.0
+) -> bool:
     """Search near the surrogate's LP, or else between it and the best. False if nothing is new."""
     assert state.best
-    gap, copy = state.requested_gap, surrogate.around(state.best)
+    gap, copy = max(state.requested_gap, least_gap), surrogate.around(state.best)
     enough = surrogate.bound + ENOUGH * gap * abs(surrogate.bound)
     overtime = budget.to_finish().share(0.6) if copy.master.has_slow_lps else None
     solve_root(copy, goal := Goal(gap / 3, budget.share(0.35), overtime, objective=enough))
@@ -48,10 +50,14 @@ def recommit_for_security(state: RefinementState, budget: Budget) -> None:
     for _ in range(MOST_SECURITY_ROUNDS if state.completion and state.completion.cuts else 0):
         if state.is_proven or not budget.left or fruitless >= MOST_FRUITLESS:
             return
-        before, severity = state.rank, HIGH_PENALTY if _seems_curable(state, budget) else 1.0
-        if not recommit(state, Surrogate(state, severity), budget):
+        before, is_curable = state.rank, _seems_curable(state, budget)
+        surrogate = Surrogate(state, HIGH_PENALTY if is_curable else 1.0)
+        if not recommit(state, surrogate, budget, 0.0 if is_curable else WORTH_A_ROUND):
             return
-        if before[0] and state.rank[0] and gap_between(before[1], state.objective) < WORTH_A_ROUND:
+        if (
+            not (is_curable or state.is_whole)
+            and gap_between(before[1], state.objective) < WORTH_A_ROUND
+        ):
             return
         fruitless += not state.has_gained_on(before)
 
@@ -59,7 +65,7 @@ def recommit_for_security(state: RefinementState, budget: Budget) -> None:
 def _seems_curable(state: RefinementState, budget: Budget) -> bool:
     """If not, breaches cost their own penalties. Dearer ones would start every unit in vain."""
     assert state.best and state.completion
-    if state.is_whole or state.best.network.is_short.any():
+    if state.is_whole or not state.completion.may_be_cured(state.best):
         return state.is_whole
     copy = Surrogate(state).around(state.best)
     if (x := copy.master.highs.solve_lp(budget.share(0.3)).x) is None:

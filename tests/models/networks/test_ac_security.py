@@ -46,6 +46,7 @@ def test_the_rating_holds_for_the_apparent_power_after_the_outage():
     assert run["security"].flow_mw.tolist() == pytest.approx([100, 100], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_unit_is_started_for_the_voltage_after_an_outage():
     assert voltage_at_the_end(60, 50, 0.2) < 0.95 < voltage_at_the_end(60, 50, 0.1)
     run = twins(60, 50, [SUPPORT])
@@ -53,17 +54,20 @@ def test_a_unit_is_started_for_the_voltage_after_an_outage():
     assert after_outage(run, 0, ["12"])[0].min() >= 0.95
 
 
+@pytest.mark.slow
 def test_a_shunt_is_switched_for_it_instead():
     run = twins(60, 50, [SUPPORT], shunts=[shunt()])
     assert run.summary.objective == pytest.approx(60 * 10, rel=1e-5)
     assert after_outage(run, 0, ["12"])[0].min() >= 0.95
 
 
+@pytest.mark.slow
 def test_a_breach_is_cured_even_where_its_penalty_is_cheaper():
     run = twins(60, 50, [SUPPORT], {"penalties": {"voltage_per_pu_h": 1000}})
     assert run.summary.status == "ok"
 
 
+@pytest.mark.slow
 def test_emergency_voltages_replace_the_normal_ones():
     run = twins(60, 50, [SUPPORT], buses=[bus | {"emergency_v_min_pu": 0.9} for bus in buses(2)])
     assert run.summary.objective == pytest.approx(60 * 10, rel=1e-5)
@@ -80,6 +84,7 @@ def test_a_voltage_that_nothing_can_hold_is_a_named_shortfall_and_sheds_no_load(
     assert run.summary.lower_bound <= 600.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [[], [LOCAL]])
 def test_a_collapse_is_cured_or_named(units):
     wide = [bus | {"v_min_pu": 0.85, "emergency_v_min_pu": 0.5} for bus in buses(2)]
@@ -89,6 +94,7 @@ def test_a_collapse_is_cured_or_named(units):
     assert not units or run.of("grid")[0] <= 100 * 1.05**2 / (2 * 0.35)
 
 
+@pytest.mark.slow
 def test_an_overload_of_both_flows_is_charged_once():
     run = twins(120, 0, [], line={"x_pu": 0.1, "rating_mva": 100}, contingencies=[{"branch": "12"}])
     assert run["shortfalls"].mw.tolist() == pytest.approx(
@@ -126,6 +132,7 @@ def joint(name, *branches):
     return [{"contingency": name, "branch": each} for each in branches]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["dc", "dc-losses", "ac"])
 def test_branches_of_one_contingency_go_out_together(network):
     lines = [branch(name, rating_mva=50) for name in ("12", "12b", "12c")]
@@ -138,6 +145,7 @@ def test_branches_of_one_contingency_go_out_together(network):
     assert run["contingencies"].query("finding == 'splits'").outage.tolist() == ["all"]
 
 
+@pytest.mark.slow
 def test_the_legs_of_a_three_winding_transformer_cut_off_only_its_star_point():
     lines = [branch("12", rating_mva=50), branch("13"), branch("32"), branch("34")]
     nodes = [bus | {"shunt_mw": 0.5 * (bus["bus"] == "3")} for bus in buses(4)]
@@ -164,6 +172,7 @@ def test_every_breach_on_rts24_is_a_named_shortfall():
     assert run.summary.unserved_mwh == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("security", ["none", "n-1-ac"])
 def test_a_rating_of_current_carries_more_at_a_high_voltage(security):
     """After an outage the DC flows hold the MW to the rating, so the load draws Mvar too."""

@@ -88,6 +88,7 @@ def test_a_tap_gives_the_voltage_for_which_a_dear_unit_would_run():
     assert_power_flow_agrees(free)
 
 
+@pytest.mark.slow
 def test_uneven_steps_are_kept():
     steps = [{"branch": "12", "tap_ratio": ratio} for ratio in (1.0, 0.99, 0.937, 0.7)]
     run = sagging([50], [55], tap_steps=steps)
@@ -101,6 +102,7 @@ def test_a_shunt_moves_only_when_the_load_needs_it():
     assert_power_flow_agrees(run)
 
 
+@pytest.mark.slow
 def test_a_step_too_coarse_to_help_leaves_the_work_to_a_unit():
     held = [{"bus": "1", "v_min_pu": 1, "v_max_pu": 1}, buses(2)[1]]
     run = sagging([20], [40], buses=held, shunts=[shunt(step_mvar=100, most=1)])
@@ -109,6 +111,7 @@ def test_a_step_too_coarse_to_help_leaves_the_work_to_a_unit():
     assert run.summary.lower_bound == pytest.approx(20 * 10, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_continuous_shunt_stands_between_its_steps():
     held = [{"bus": "1", "v_min_pu": 1, "v_max_pu": 1}, buses(2)[1]]
     run = sagging([20], [40], buses=held, shunts=[shunt(step_mvar=100, most=1, is_continuous=True)])
@@ -116,6 +119,7 @@ def test_a_continuous_shunt_stands_between_its_steps():
     assert 0.1 < run["shunts"].steps[0] < 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cost", "steps"), [(None, [3, 3]), (50, [0, 0])])
 def test_a_step_is_moved_only_if_it_saves_its_cost(cost, steps):
     """Each step saves a little in losses."""
@@ -124,12 +128,14 @@ def test_a_step_is_moved_only_if_it_saves_its_cost(cost, steps):
     assert run["shunts"].steps.tolist() == steps
 
 
+@pytest.mark.slow
 def test_a_setting_between_steps_moves_to_one_and_stays():
     run = sagging([50] * 3, [5, 9, 2], None, TAPS | {"tap_ratio": 1.01}, shunts=[shunt(steps=0.6)])
     assert run.of("12", "tap_ratio", "branches") == [1.0] * 3
     assert run["shunts"].steps.tolist() == [1] * 3
 
 
+@pytest.mark.slow
 def test_controls_of_an_open_branch_and_a_dead_bus_stay():
     tables = {"thermal_units": [GRID], "outages": [outage("12", 1, 2)], "shunts": [shunt(steps=2)]}
     run = sagging([10, 0], [15, 0], None, TAPS | SHIFTS, **tables)
@@ -149,6 +155,7 @@ def parallel(shifter, settings=None, **tables):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["dc", "dc-losses"])
 @pytest.mark.parametrize(
     ("shifter", "shift_deg"),
@@ -167,6 +174,7 @@ def test_a_phase_shifter_moves_flow_on_dc_networks(network, shifter, shift_deg):
     assert run.of("2", "lmp", "buses") == pytest.approx([50, 10], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["dc", "dc-losses", "ac"])
 def test_a_limit_on_a_flow_sees_the_shifter(network):
     tables = {"limits": [{"limit": "X", "max": 10}], "limit_terms": [term("12", "flow")]}
@@ -175,6 +183,7 @@ def test_a_limit_on_a_flow_sees_the_shifter(network):
     assert run.summary.gap < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["dc", "ac"])
 def test_limits_after_an_outage_see_the_shifter(network):
     lines = [branch("12", rating_mva=40), branch("12s", rating_mva=80, **SHIFTS), branch("12t")]

@@ -270,4 +270,4 @@ def test_a_control_starts_where_it_was_left_unless_the_files_say_otherwise(tmp_p
         (run,) = (run for run in runs_in(None, "curated") if run.run == result.summary.run)
         return case_of(run)["shunts"].steps[0]
 
-    assert (start_of_second_day(0), start_of_second_day(1)) == (2, 1)
+    assert (start_of_second_day(0), start_of_second_day(2)) == (1, 2)
