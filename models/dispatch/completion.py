@@ -56,6 +56,13 @@ class Completion:
                 if is_beaten
                 else self._on_steps(smooth, budget)
             )
+        if (
+            completed
+            and completed.keeps_all_rules
+            and completed.is_short
+            and completed.severity > 1
+        ):
+            completed = self._at_own_penalties(completed, budget)
         if completed:
             self._learn(completed)
         return completed
@@ -63,6 +70,13 @@ class Completion:
     def judged(self, found: Dispatch) -> Dispatch:
         """For a dispatch that has been changed since it was completed."""
         return self._securing.judged(found) if self._securing else found
+
+    def _at_own_penalties(self, found: Dispatch, budget: Budget) -> Dispatch | None:
+        """High ones have cured only a part, and would be in its prices."""
+        again = self._dispatcher.solve(found.solution.x, budget, 1.0, found.conditions)
+        if again and self._securing:
+            return self._securing.secured(again, budget, self._rival)
+        return again
 
     def may_be_cured(self, found: Dispatch) -> bool:
         """Whether it has breaches alone, and few enough to look for a cure at a high penalty."""

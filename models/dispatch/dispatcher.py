@@ -96,6 +96,11 @@ class Dispatcher:
         grid = self.formulation.grid
         extremes = self.formulation.extremes.at(found.solution.x) / grid.base_mva
         real, least, most, _ = by_quantity(extremes, len(grid.buses))
+        for unit in self.formulation.units:
+            if unit.q_room:
+                down, up = unit.q_room(found.solution.x) / grid.base_mva
+                least[at := grid.buses.get_loc(unit.bus)] += down
+                most[at] += up
         is_reference = [np.isin(range(len(real)), each.references) for each in grid.topology_at]
         return OperatingPoints(found.network.state, real, least, most, np.transpose(is_reference))
 

@@ -32,6 +32,8 @@ IMPROVEMENTS: Sequence[tuple[Callable[[RefinementState, Budget], None], float]] 
     (bounding.continue_search, 1.0),
 )
 """In order, each with its share of the time left. One that is of no use returns at once."""
+SMOOTH_SHARE = 0.55
+"""Of the time, where steps or AC security are still to come."""
 MATERIAL, WITHIN_REACH = 0.1, 0.5
 """What steps and AC security add to the cost, as shares of the requested gap. From the first on,
 another commitment is sought. Up to the second the bound, which knows of neither, may follow."""
@@ -43,7 +45,7 @@ def refine(state: RefinementState, x: np.ndarray | None, budget: Budget, last: B
     Work without which there would be no schedule may go on into the `last` budget.
     """
     is_first = needs_completion(state.dispatcher.formulation)
-    _search(state, x, *((budget.at_most(0.55), last.at_most(0.7)) if is_first else (budget, last)))
+    _search(state, x, budget.at_most(SMOOTH_SHARE) if is_first else budget, last)
     if is_first:
         _complete(state, budget, last)
 

@@ -5,6 +5,7 @@ such a charge most controls stay exactly at their anchors, and branch and bound 
 """
 
 from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,8 @@ GOOD_ENOUGH = 0.05
 FEWEST_SOLVES, MOST_SOLVES, EFFORT = 4, 60, 40_000
 """For each period. Between the two, it gets the effort over the buses times periods, or the most
 while its rounding has a shortfall."""
+LAST_DISPATCH_S = 0.002
+"""For each bus and period. It gets this long however late it is, lest there be no schedule."""
 AT_ANCHOR, ON_STEP = 0.02, 1e-4
 """In steps."""
 MATERIAL = 0.2
@@ -35,10 +38,11 @@ def on_steps(
 ) -> Dispatch | None:
     """The same commitment under the same planes of AC security."""
     anchoring = _Stepping(dispatcher, found, gap, budget.share(0.6)).anchoring()
-    conditions = Conditions(anchoring, found.conditions.cuts)
-    severities = dict.fromkeys([found.severity, 1.0])
-    solved = (dispatcher.solve(found.solution.x, budget, each, conditions) for each in severities)
-    return next(filter(None, solved), None)
+    budget = budget.at_least(2 + LAST_DISPATCH_S * dispatcher.formulation.grid.load_mw.size)
+    x, conditions = found.solution.x, replace(found.conditions, anchoring=anchoring)
+    if stepped := dispatcher.solve(x, budget, found.severity, conditions):
+        return stepped
+    return dispatcher.solve(x, budget, 1.0, Conditions(anchoring))  # the steps leave a shortfall
 
 
 class _Stepping:
@@ -106,6 +110,8 @@ class _Stepping:
                 best, self._chosen[t] = _weighed(rounded, weight), leaf
                 self._is_short.discard(t)
                 self._is_short.update([t] if rounded.penalty > 1.01 * relaxed.penalty else [])
+            elif best == np.inf:
+                self._is_short.add(t)
             stack += [(bound, child) for child in self._children(node, settings, leaf, rounded)]
 
     def _children(
@@ -153,7 +159,7 @@ class _Stepping:
     def _solve(self, nodes: dict[int, Node], price: np.ndarray) -> dict[int, Piece]:
         """Each period within the room that its neighbours leave it."""
         dispatcher, found = self._dispatcher, self._found
-        conditions = Conditions(self._anchoring(nodes, price), found.conditions.cuts)
+        conditions = replace(found.conditions, anchoring=self._anchoring(nodes, price))
         severity = found.severity if found.severity < np.inf else HIGH_PENALTY
         if (fixed := dispatcher.fix(found.solution.x, severity, conditions)) is None:
             return {}

@@ -38,7 +38,9 @@ class Unit:
     q_range: tuple[float, float] = (0.0, 0.0)
     """While it is on."""
     q: Linear | None = None
-    """Reactive output beside that, which follows from its real power."""
+    """Reactive output beside that, which follows from its real power or is chosen apart."""
+    q_room: Callable[[np.ndarray], np.ndarray] | None = None
+    """If it is chosen, how far it could fall and rise from a solution, as two rows."""
     may_draw: bool = True
     """False if its output is never negative."""
     start: Linear | None = None

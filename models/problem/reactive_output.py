@@ -1,5 +1,6 @@
 """A thermal unit's reactive power, where it depends on the real power or has a cost."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ class ReactiveOutput(NamedTuple):
     """What it adds to the range that all units of its bus share."""
     own: Linear | None
     hourly_cost: Linear
+    room: Callable[[np.ndarray], np.ndarray] | None = None
+    """How far `own` could fall and rise from a solution, as two rows, if it is chosen."""
 
 
 def reactive_output(
@@ -41,4 +44,15 @@ def reactive_output(
         ends = unit.mvar_per_mw * np.array([unit.p_min_mw, unit.p_max_mw])
         squared = model.square(f"{name}²", q, low + ends.min(), high + ends.max(), is_on)
         cost += unit.cost_per_mvar2h * squared
-    return ReactiveOutput((0.0, 0.0), q, cost)
+
+    def room(x: np.ndarray) -> np.ndarray:
+        mw = p.at(x)
+        least = np.maximum(
+            low + unit.mvar_per_mw * mw, unit.q_lower_mvar + unit.q_lower_mvar_per_mw * mw
+        )
+        most = np.minimum(
+            high + unit.mvar_per_mw * mw, unit.q_upper_mvar + unit.q_upper_mvar_per_mw * mw
+        )
+        return np.where(is_on.at(x) > 0.5, np.array([least, most]) - q.at(x), 0.0)
+
+    return ReactiveOutput((0.0, 0.0), q, cost, room)

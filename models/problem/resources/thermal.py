@@ -97,6 +97,7 @@ def _unit(
         cost=case.period_h * hourly + switching + unit.shutdown_cost * state.stop,
         q_range=reactive.free_range,
         q=reactive.own,
+        q_room=reactive.room,
         may_draw=unit.p_min_mw < 0,
         start=state.start,
         holding=holding,

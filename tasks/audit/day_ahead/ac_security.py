@@ -76,19 +76,18 @@ def _voltage_limits(buses: pd.DataFrame) -> list[np.ndarray]:
 
 
 def _reactive_room(evidence: Evidence) -> np.ndarray:
-    """How far each bus's running units could lower their reactive power, and raise it.
-
-    Reactive power with a cost or a capability line is scheduled, and holds no voltage.
-    """
-    buses, thermal, room = evidence.case["buses"].bus, evidence.case["thermal_units"], []
-    is_scheduled = (thermal.cost_per_mvarh != 0) | (thermal.cost_per_mvar2h != 0)
-    is_scheduled |= np.isfinite(thermal.q_upper_mvar) | np.isfinite(thermal.q_lower_mvar)
+    """How far each bus's running units could lower their reactive power, and raise it."""
+    buses, room = evidence.case["buses"].bus, []
     units = pd.concat([own for table in UNIT_TABLES if len(own := evidence.case[table])])
-    units = units[~units.unit.isin(thermal.unit[is_scheduled])]
+    units = units.reindex(columns=evidence.case.table("thermal_units").names)
     is_on, p, q = (evidence.result(DISPATCH, units.unit, c) for c in ("is_on", "p_mw", "q_mvar"))
-    tied = p * np.nan_to_num(column(units.reindex(columns=["mvar_per_mw"]), "mvar_per_mw"))
-    for limit in ("q_min_mvar", "q_max_mvar"):
-        own = np.where(is_on > 0, column(units, limit) + tied - q, 0.0)
+    tied = p * np.nan_to_num(column(units, "mvar_per_mw"))
+    for limit, side, tighter in (
+        ("q_min_mvar", "lower", np.fmax),
+        ("q_max_mvar", "upper", np.fmin),
+    ):
+        line = column(units, f"q_{side}_mvar") + p * column(units, f"q_{side}_mvar_per_mw")
+        own = np.where(is_on > 0, tighter(column(units, limit) + tied, line) - q, 0.0)
         room.append(total := np.zeros((len(buses), evidence.periods)))
         np.add.at(total, positions(buses, units.bus), own)
     return np.array(room)

@@ -123,6 +123,37 @@ def test_pandapower_finds_what_is_published_after_every_outage(seed):
             )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("more", [{"q_upper_mvar": 60}, {"cost_per_mvarh": 0.001}])
+def test_a_unit_whose_reactive_power_is_scheduled_still_holds_its_voltage(more):
+    run = twins(60, 50, [SUPPORT | more])
+    assert run.summary.status == "ok"
+    assert run.summary.objective == pytest.approx(50 * 10 + 10 * 50, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_control_is_no_reason_to_shed_load_against_an_outage():
+    lines = [branch(f"12{n}", rating_mva=80, emergency_rating_mva=30) for n in "abcd"]
+    cheap = {"penalties": {"unserved_per_mwh": 3000}}
+    run = twins(85, 30, [], cheap, branches=lines, shunts=[shunt(step_mvar=0.1)])
+    assert set(run["shortfalls"].kind) == {"overload"}
+
+
+@pytest.mark.slow
+def test_a_cure_at_high_penalties_leaves_none_in_the_prices_of_a_breach():
+    lines = [branch(name, rating_mva=50) for name in ("12", "12b")]
+    lines += [branch(name, x_pu=0.2) for name in ("13", "13b")]
+    run = solved(
+        SECURE | {"penalties": {"overload_per_mwh": 10}},
+        1e-3,
+        buses=buses(3),
+        branches=lines,
+        thermal_units=[GRID, LOCAL | {"must_run": True}],
+        load_forecast=load("2", [60], [0]) + load("3", [60], [50]),
+    )
+    assert run["security"].shadow_price.max() == pytest.approx(1e5, rel=1e-3)
+
+
 def test_ac_security_is_refused_on_a_dc_network():
     with pytest.raises(InputError, match="'dc' has no AC power flow"):
         twins(60, 50, [], {"network": "dc"})
