@@ -50,18 +50,11 @@ class Completion:
         smooth = self._secured(found, budget.share(0.5))
         completed: Dispatch | None = smooth
         if self._grid.controls:
-            is_beaten = best and smooth.rank >= best.rank and (is_trial or smooth.is_short)
-            completed = (
-                replace(smooth, keeps_all_rules=False)
-                if is_beaten
-                else self._on_steps(smooth, budget)
-            )
-        if (
-            completed
-            and completed.keeps_all_rules
-            and completed.is_short
-            and completed.severity > 1
-        ):
+            if best and smooth.rank >= best.rank and (is_trial or smooth.is_short):
+                self._learn(smooth)
+                return replace(smooth, keeps_all_rules=False)
+            completed = self._on_steps(smooth, budget)
+        if completed and completed.is_short and completed.severity > 1:
             completed = self._at_own_penalties(completed, budget)
         if completed:
             self._learn(completed)

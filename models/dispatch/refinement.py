@@ -44,10 +44,11 @@ def refine(state: RefinementState, x: np.ndarray | None, budget: Budget, last: B
 
     Work without which there would be no schedule may go on into the `last` budget.
     """
-    is_first = needs_completion(state.dispatcher.formulation)
-    _search(state, x, budget.at_most(SMOOTH_SHARE) if is_first else budget, last)
-    if is_first:
+    if needs_completion(state.dispatcher.formulation):
+        _search(state, x, budget.at_most(SMOOTH_SHARE), last)
         _complete(state, budget, last)
+    else:
+        _search(state, x, budget, last)
 
 
 def _search(state: RefinementState, x: np.ndarray | None, budget: Budget, last: Budget) -> None:
