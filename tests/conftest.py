@@ -1,3 +1,4 @@
+import locale
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,12 @@ def own_home(tmp_path, monkeypatch):
     """No test touches the user's lake or Airflow."""
     monkeypatch.setenv("GRIDAHEAD_HOME", str(tmp_path / "home"))
     monkeypatch.delenv("GRIDAHEAD_LAKE", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def plain_numbers():
+    """Tests that import pypowsybl themselves change the locale, which SCIP cannot then restore."""
+    locale.setlocale(locale.LC_NUMERIC, "C")
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """Load a network with pypowsybl, which sees only what it is handed in memory."""
 
 import io
+import locale
 import logging
 import re
 import zipfile
@@ -44,6 +45,7 @@ def _imported(place: str) -> Iterator[Any]:
     logger = logging.getLogger("powsybl")
     was_disabled, logger.disabled = logger.disabled, True  # it advertises its own extras
     try:
+        own_locale = locale.setlocale(locale.LC_ALL)
         try:
             import pypowsybl
         except ImportError:
@@ -52,6 +54,8 @@ def _imported(place: str) -> Iterator[Any]:
                 "pip install '.[grids]'"
             )
             raise InputError([Problem(place, message)]) from None
+        # Its import adopts the user's locale, in which a solver might read 1,5 for 1.5.
+        locale.setlocale(locale.LC_ALL, own_locale)
         yield pypowsybl
     finally:
         logger.disabled = was_disabled

@@ -76,7 +76,7 @@ def import_grid(
         else:
             grid = read_cgmes(members, place, earlier_names)
         reduce(grid)
-        notes.assume("Limits of current hold as MVA at the nominal voltage")
+        notes.assume("Limits in amperes are stated as MVA at nominal voltage, with limits_current")
     if not grid.buses:
         raise InputError([Problem(place, "found neither a unit nor a load in service")])
     if source.path.is_dir() and kind == "PSS/E RAW":
@@ -151,9 +151,6 @@ def _raw(member: Member, con: Member | None, notes: Notes) -> tuple[Grid, list[O
     network = read_network(read_raw(_text(member), member.label))
     reduce(network.grid)
     notes.credit.extend(filter(None, [network.raw.title]))
-    header = network.raw.header
-    if header.number("XFRRAT", 0) > 0 or header.number("NXFRAT", 0) > 0:
-        notes.assume("Limits of current hold as MVA at the nominal voltage")
     if con is None:
         return network.grid, None
     outages = read_outages(_text(con), con.label, network)

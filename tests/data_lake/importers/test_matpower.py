@@ -127,7 +127,7 @@ def test_bad_shapes(small, tmp_path, shape, why):
         ("0 1 0.01]", "0 -1 0]", "column LOSS0: DC1 loses -1 MW"),
         ("-10 40 0", "50 40 0", "column PMIN: DC1 has a least transfer above"),
         ("mpc.reserves.req = 5", "mpc.dclinecost = [2 0 0 3 -1 0 0]", "column dclinecost: DC1"),
-        ("2 1 100 20", "2 3 100 20", "column BUS_TYPE: bus 2 is a second reference"),
+        ("2 1 100 20", "2 3 100 20", "column BUS_TYPE: bus 2 is its island's second"),
         ("mpc.reserves.req = 5", "mpc.A = [0 0 1 0]", "mpc.A extends the optimal power flow"),
     ],
 )

@@ -262,10 +262,10 @@ def test_controls_and_ac_breaches_are_shown():
         contingencies=[{"branch": "12"}],
         unguarded_outages=[{"contingency": IMAGE, "description": "the unit G"}],
         thermal_units=[GRID],
-        load_forecast=load("2", [20, 60], [5, 70]),
+        load_forecast=load("2", [20, 60, 20], [5, 70, 5]),
     )
     html = report(run)
-    assert f"{MARKUP} Switched shunt 0 1 01:00 → 1" in words(html, "controls")
+    assert f"{MARKUP} Switched shunt 0 2 01:00 → 1, 02:00 → 0" in words(html, "controls")
     assert "12 Tap changer 1 0" in words(html, "controls")
     assert "Bus 2 if 12 is lost, 01:00" in words(html, "attention")
     assert f"1 outage cannot be guarded against: {IMAGE}" in words(html, "attention")

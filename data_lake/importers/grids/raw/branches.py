@@ -37,6 +37,7 @@ def add_branches(raw: Raw, buses: Buses, converted: Converted, grid: Grid) -> Ci
     for record in (*raw["branch"], *raw["switching device"]):
         numbers, circuit = [buses.number(record, end) for end in "IJ"], record.text("CKT", "1")
         grid.branches.append(_line(record, numbers, buses))
+        grid.branches[-1].limits_current = raw.header.number("NXFRAT", 0) > 0
         circuits[frozenset(numbers), circuit.upper()].append((numbers[0], grid.branches[-1].name))
     tables = {table.whole("I"): table for table in raw["impedance correction"]}
     for record in raw["transformer"]:
@@ -44,6 +45,7 @@ def add_branches(raw: Raw, buses: Buses, converted: Converted, grid: Grid) -> Ci
         legs = _legs(record, numbers, converted.transformers[record.row], buses)
         for leg, winding, number in zip(legs, record.lines[1:], numbers, strict=False):
             leg.rating_mva, leg.emergency_rating_mva = _ratings(winding)
+            leg.limits_current = raw.header.number("XFRRAT", 0) > 0
             kv = nominal_kv(buses, number)
             leg.z_pu *= _correction(record, winding, kv, tables)
             if leg.from_bus and leg.to_bus:

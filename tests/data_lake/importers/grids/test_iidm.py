@@ -113,6 +113,7 @@ def test_limits_and_switched_shunts(tmp_path):
     case, _ = agrees(exported(network), tmp_path)
     line = case["branches"].set_index("branch").loc["NHV1_NHV2_1"]
     assert [line.rating_mva, line.emergency_rating_mva] == approx([658.18, 789.82], abs=0.01)
+    assert line.limits_current
     assert case["shunts"][["step_mvar", "steps_max", "steps"]].values.tolist() == [
         [10, 2, 1],
         [25, 1, 0],

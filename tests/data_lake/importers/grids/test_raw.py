@@ -123,7 +123,7 @@ def test_loads_that_are_not_plain(tmp_path):
         ("1,0,1,1,1,0,100,'',-4, 1,-10, 2,5", [0.4, 0], 0),
         ("2,0,1,1,1,0,100,'',12, 1,10, 1,20", [1, 0.1], 0),
         ("1,0,1,1,1,0,100,'',30, 2,10", [3], 0),
-        ("0,0,1,1,1,0,100,'',30, 1,50", [], 30),
+        ("0,0,1,1,1,0,100,'',30, 1,50", [1], 0),
         ("1,0,0,1,1,0,100,'',30, 1,50", [], 0),
     ],
 )
@@ -272,3 +272,10 @@ def test_without_pypowsybl_the_extra_is_named(tmp_path):
     words = ["import", raw_file(tmp_path), "--out", tmp_path / "case"]
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
     assert (done.returncode, "pip install '.[grids]'" in done.stderr) == (2, True)
+
+
+def test_the_header_says_which_ratings_are_currents(tmp_path):
+    file = raw_file(tmp_path)
+    file.write_text(file.read_text().replace("33, 0, 0,", "33, 0, 1,"))
+    branches = imported(file, tmp_path / "case")[0]["branches"]
+    assert list(branches.limits_current) == [name[0] == "L" for name in branches.branch]
