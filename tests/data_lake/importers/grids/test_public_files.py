@@ -103,7 +103,10 @@ def test_the_admittances_are_matpowers(grids, file, matpower, share, tmp_path):
     theirs = admittances(mpc.branch[["F_BUS", "T_BUS", "BR_R", "BR_X", "BR_B", "TAP"]])
     assert list(ours.index) == list(theirs.index)
     np.testing.assert_allclose(ours, theirs, rtol=share)
-    assert list(case["buses"].shunt_mvar) == approx(list(mpc.bus.BS))
+    shunts = case["shunts"]
+    switched = (shunts.steps * shunts.step_mvar).groupby(shunts.bus).sum()
+    switched = switched.reindex(case["buses"].bus, fill_value=0.0).to_numpy()
+    assert list(case["buses"].shunt_mvar + switched) == approx(list(mpc.bus.BS))
     assert list(case["buses"].is_reference) == list(mpc.bus.BUS_TYPE == 3)
 
 
