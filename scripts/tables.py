@@ -12,7 +12,8 @@ from pydantic.fields import FieldInfo
 from gridahead.schemas.case.case import FEEDS, SYSTEM, Case
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.results.plan import PLAN, PlanSummary
-from gridahead.schemas.results.schedule import RESULTS, Summary
+from gridahead.schemas.results.schedule import RESULTS
+from gridahead.schemas.results.summary import Summary
 from gridahead.schemas.table import Column, Table
 
 INTRODUCTION = """# Settings and tables

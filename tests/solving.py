@@ -9,7 +9,8 @@ from gridahead.data_lake.store.results import SUMMARY
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import InputError, errors
-from gridahead.schemas.results.schedule import Schedule, Summary
+from gridahead.schemas.results.schedule import Schedule
+from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead import stages
 from gridahead.tasks.day_ahead.ingest import ingest
 from gridahead.tasks.day_ahead.inputs import case_of

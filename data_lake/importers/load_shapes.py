@@ -3,8 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
+import pandas as pd
+
+from gridahead.data_lake.importers.imported import UNDATED
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.text import Decoder
@@ -71,3 +75,12 @@ def _factor(cell: str, place: str, row: int | None) -> float:
         return float(cell)
     except ValueError:
         raise InputError([Problem(place, f"found {cell!r}; expected a number", row)]) from None
+
+
+def periods(
+    day: date | None, shape: Sequence[float] | None
+) -> tuple[int, pd.DatetimeIndex, Sequence[float]]:
+    """Their length in minutes, their starts and their factors. Without a shape, one hour."""
+    minutes, factors = (60, [1.0]) if shape is None else (1440 // len(shape), shape)
+    times = pd.date_range(day or UNDATED, periods=len(factors), freq=f"{minutes}min", tz="UTC")
+    return minutes, times, factors

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridahead.data_lake.importers import matpower_format as columns
 from gridahead.data_lake.importers.imported import UNDATED, Notes, assemble
+from gridahead.data_lake.importers.load_shapes import periods
 from gridahead.data_lake.importers.matpower import Matpower, further_references
 from gridahead.data_lake.importers.matpower_links import add_links, with_converters
 from gridahead.data_lake.importers.matpower_open_limits import with_finite_limits
@@ -34,12 +35,10 @@ def to_case(
             "units may be switched. The source has no minimum up or down times, start-up limits "
             "or initial states, so there are none"
         )
-    minutes = 60 if shape is None else 1440 // len(shape)
-    factors = np.array([1.0] if shape is None else shape)
-    times = pd.date_range(day or UNDATED, periods=len(factors), freq=f"{minutes}min", tz="UTC")
+    minutes, times, factors = periods(day, shape)
     mpc = _in_service(mpc, notes)
     _refuse_unfit(mpc)
-    mpc = with_finite_limits(with_converters(mpc, notes), factors.max(), notes)
+    mpc = with_finite_limits(with_converters(mpc, notes), max(factors), notes)
     tables: Rows = defaultdict(list)
     converter_costs = add_links(mpc, tables, notes)
     mpc = replace(mpc, gencost={**mpc.gencost, **converter_costs})
@@ -50,7 +49,7 @@ def to_case(
         {"name": name, "base_mva": mpc.base_mva, "period_minutes": minutes},
         buses=_buses(mpc.bus),
         branches=_branches(mpc.branch, notes),
-        load_forecast=_load(mpc.bus, times, factors),
+        load_forecast=_load(mpc.bus, times, np.array(factors)),
         **tables,
     )
 

@@ -10,7 +10,8 @@ from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.lake import MANIFEST, Artifact, LakeError, Place, from_parquet
 from gridahead.data_lake.store.outages import is_outage
 from gridahead.schemas.problems import InputError, Problem
-from gridahead.schemas.results.schedule import RESULTS, Schedule, Summary
+from gridahead.schemas.results.schedule import RESULTS, Schedule
+from gridahead.schemas.results.summary import Summary
 from gridahead.schemas.table import Table
 
 SUMMARY, REPORT = "summary.json", "report.html"

@@ -7,7 +7,7 @@ from gridahead.data_lake.store.lake import Place
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import checked_options
 from gridahead.schemas.choices import Network, Security
-from gridahead.schemas.results.schedule import Verdict
+from gridahead.schemas.results.summary import Verdict
 from gridahead.tasks.day_ahead.days import audit_folders
 
 

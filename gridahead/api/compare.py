@@ -9,7 +9,7 @@ from gridahead.report.comparison import Comparison
 from gridahead.report.side import COMMITTED, MINUTE, Side, read_side
 from gridahead.report.words import count, some
 from gridahead.schemas.problems import InputError, Problem
-from gridahead.schemas.results.schedule import Summary
+from gridahead.schemas.results.summary import Summary
 
 
 def compare(a: Place, b: Place) -> Comparison:

@@ -17,7 +17,8 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import checked_options
 from gridahead.schemas.choices import GAP, TIME_LIMIT, Network, Security
 from gridahead.schemas.problems import InputError, NoScheduleError
-from gridahead.schemas.results.schedule import RESULTS, Summary
+from gridahead.schemas.results.schedule import RESULTS
+from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead import stages
 from gridahead.tasks.day_ahead.extension import Extension
 from gridahead.tasks.day_ahead.fallback import Failure, record_failure

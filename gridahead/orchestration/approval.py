@@ -22,7 +22,7 @@ from gridahead.schemas.alerts import Alert
 from gridahead.schemas.problems import NoScheduleError
 
 if TYPE_CHECKING:
-    from gridahead.schemas.results.schedule import Summary
+    from gridahead.schemas.results.summary import Summary
 
 LEAST_TIME = timedelta(minutes=15)
 """To answer, even if the run was late. A shorter deadline takes its place."""

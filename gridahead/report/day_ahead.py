@@ -18,7 +18,8 @@ from gridahead.report.sections import (
 )
 from gridahead.report.view import View
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.results.schedule import Schedule, Summary
+from gridahead.schemas.results.schedule import Schedule
+from gridahead.schemas.results.summary import Summary
 
 SECTIONS = (
     attention.attention,

@@ -16,7 +16,8 @@ from gridahead.report.view import by_period
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results import schedule as results
 from gridahead.schemas.results.plan import SWITCHING
-from gridahead.schemas.results.schedule import Schedule, Summary
+from gridahead.schemas.results.schedule import Schedule
+from gridahead.schemas.results.summary import Summary
 from gridahead.schemas.table import Table
 
 COMMITTED = ("thermal", "ccgt")

@@ -9,7 +9,8 @@ import pandas as pd
 from gridahead.report.clock import Clock
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.results import schedule as results
-from gridahead.schemas.results.schedule import Schedule, Summary
+from gridahead.schemas.results.schedule import Schedule
+from gridahead.schemas.results.summary import Summary
 from gridahead.schemas.table import Table
 
 NOISE_MW = 1e-3

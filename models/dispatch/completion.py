@@ -6,6 +6,7 @@ import numpy as np
 
 from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.dispatch.dispatcher import HIGH_PENALTY, Dispatcher
+from gridahead.models.dispatch.outage_planes import PRICED
 from gridahead.models.dispatch.securing import Securing
 from gridahead.models.dispatch.stepping import on_steps
 from gridahead.models.networks.cuts import Cut
@@ -14,7 +15,6 @@ from gridahead.models.problem.formulation import Formulation
 from gridahead.models.solvers.budget import Budget
 
 MOST_ROUNDINGS = 3
-PRICED = 1e-4
 CHEAP = 0.5
 """Of the cost. A cure is dearer than the penalties, so beyond this there can hardly be one."""
 TINY = 300

@@ -22,8 +22,8 @@ def shortfalls(formulation: Formulation, schedule: Schedule) -> pd.DataFrame:
     case, prices = formulation.case, _prices(formulation.case)
     buses, secure = schedule[results.BUS_RESULTS], schedule[results.SECURITY_LIMITS]
     reserves, limits = schedule[results.RESERVE_RESULTS], schedule[results.LIMIT_RESULTS]
-    found = schedule[results.SCREENING]
-    found = found[: len(found) * (case.settings.security == "n-1-ac")]
+    is_enforced = case.settings.security == "n-1-ac"  # else the power flows are only advice
+    found = schedule[results.SCREENING] if is_enforced else results.SCREENING.typed()
     found = found.assign(mw=(found.value - found.limit).abs(), limit=None)
     on_ac = found[found.finding == "overload"].rename(columns={"asset": "branch"})
     on_dc = secure.assign(mw=secure.flow_mw.abs() - secure.limit_mw)

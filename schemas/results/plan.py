@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from gridahead.schemas.problems import Problem
-from gridahead.schemas.results.schedule import Verdict
+from gridahead.schemas.results.summary import Verdict
 from gridahead.schemas.table import Column, Kind, Table
 
 TIME_LIMIT = 20.0

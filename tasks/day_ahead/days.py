@@ -14,14 +14,8 @@ from gridahead.schemas.case.hydro import PAST_RELEASES
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import InputError, Problem, errors
-from gridahead.schemas.results.schedule import (
-    DISPATCH,
-    RESULTS,
-    SHORTFALLS,
-    Schedule,
-    Summary,
-    Verdict,
-)
+from gridahead.schemas.results.schedule import DISPATCH, RESULTS, SHORTFALLS, Schedule
+from gridahead.schemas.results.summary import Summary, Verdict
 from gridahead.tasks.audit.day_ahead import audit
 from gridahead.tasks.day_ahead.ingest import parse
 from gridahead.tasks.quality.check import problems_of

@@ -10,7 +10,8 @@ from gridahead.data_lake.store.lake import Place, Run, parquet
 from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import InputError, NoScheduleError, Problem, errors
-from gridahead.schemas.results.schedule import DISPATCH, ROUNDS, Schedule, Summary
+from gridahead.schemas.results.schedule import DISPATCH, ROUNDS, Schedule
+from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead.inputs import case_of
 from gridahead.tasks.day_ahead.summary import failure
 

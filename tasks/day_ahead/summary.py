@@ -14,7 +14,8 @@ from gridahead.models.commitment.progress import ROUNDING, gap_between
 from gridahead.models.results.shortfalls import penalties
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.results import schedule as results
-from gridahead.schemas.results.schedule import DcComparison, Schedule, Stage, Summary
+from gridahead.schemas.results.schedule import Schedule
+from gridahead.schemas.results.summary import DcComparison, Stage, Summary
 from gridahead.tasks.day_ahead.inputs import STAGES, options_of
 
 PACKAGES = (

@@ -3,7 +3,7 @@
 from gridahead.data_lake.store.lake import Run
 from gridahead.data_lake.store.results import SUMMARY
 from gridahead.schemas.problems import NoScheduleError
-from gridahead.schemas.results.schedule import Summary
+from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.audit.day_ahead import audit
 from gridahead.tasks.day_ahead.inputs import case_of
 from gridahead.tasks.day_ahead.summary import schedule_of, summarise

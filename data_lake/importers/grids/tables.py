@@ -11,6 +11,7 @@ import pandas as pd
 from gridahead.data_lake.importers.grids import grid as kinds
 from gridahead.data_lake.importers.grids.grid import Branch, Bus, Grid, Link, Outage, Unit, as_name
 from gridahead.data_lake.importers.imported import UNDATED, Notes, assemble
+from gridahead.data_lake.importers.load_shapes import periods
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.controls import SHIFT, TAP, Changer
 from gridahead.schemas.dataset import Dataset
@@ -41,9 +42,7 @@ def to_case(
     notes: Notes,
 ) -> Dataset:
     """Without a `shape`, one hour with every unit on."""
-    minutes = 60 if shape is None else 1440 // len(shape)
-    factors = shape or [1.0]
-    times = pd.date_range(day or UNDATED, periods=len(factors), freq=f"{minutes}min", tz="UTC")
+    minutes, times, factors = periods(day, shape)
     is_dispatched = any(unit.output_mva.real for unit in grid.units)
     is_shared = all(bus.load_mva.real >= 0 for bus in grid.buses.values())
     tables = {

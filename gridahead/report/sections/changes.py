@@ -4,7 +4,8 @@ from gridahead.report.charts import shift_map
 from gridahead.report.page import Block, Fact, Facts, Section, Text
 from gridahead.report.view import View
 from gridahead.report.words import MISSING, listing, number, percent
-from gridahead.schemas.results.schedule import CHANGES, DcComparison
+from gridahead.schemas.results.schedule import CHANGES
+from gridahead.schemas.results.summary import DcComparison
 
 
 def changes(view: View) -> Section:

@@ -4,7 +4,8 @@ It follows docs/model.md and imports only `schemas`, since it is the models' che
 """
 
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.results.schedule import Schedule, Summary, Verdict
+from gridahead.schemas.results.schedule import Schedule
+from gridahead.schemas.results.summary import Summary, Verdict
 from gridahead.tasks.audit.day_ahead import batteries, bids, ccgt, hydro, renewables, thermal
 from gridahead.tasks.audit.day_ahead.completeness import check_completeness
 from gridahead.tasks.audit.day_ahead.controls import check_controls

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.results.schedule import Verdict
+from gridahead.schemas.results.summary import Verdict
 
 SENTENCES_PER_RULE = 5
 

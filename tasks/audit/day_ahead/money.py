@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridahead.schemas.results.schedule import BRANCH_RESULTS, BUS_RESULTS, DISPATCH, Summary
+from gridahead.schemas.results.schedule import BRANCH_RESULTS, BUS_RESULTS, DISPATCH
+from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.audit.day_ahead.evidence import Evidence
 from gridahead.tasks.audit.day_ahead.findings import Findings, quantity, tolerance
 from gridahead.tasks.audit.day_ahead.resource import Fleet

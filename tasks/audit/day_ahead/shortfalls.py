@@ -79,8 +79,12 @@ KINDS = {
     ),
     "limit": Kind("limit_mw", "the excess", ("limit",), "limit_per_mwh"),
 }
-SECURITY = {"overload": ["n-1", "n-1-ac"], "voltage": ["n-1-ac"], "collapse": ["n-1-ac"]}
-"""The settings under which these kinds are checked."""
+UNCHECKED = {
+    "none": {"overload", "voltage", "collapse"},
+    "n-1": {"voltage", "collapse"},
+    "n-1-ac": set(),
+}
+"""The kinds that each setting of security leaves out."""
 
 
 def check_declared(evidence: Evidence, charges: Charges, findings: Findings) -> Shortfalls:
@@ -98,9 +102,7 @@ def check_declared(evidence: Evidence, charges: Charges, findings: Findings) -> 
     case = evidence.case
     errors = {key: abs(found.get(key, 0.0) - declared.get(key, 0.0)) for key in found | declared}
     for name, kind in KINDS.items():
-        if name != "limit" and case.settings.security in SECURITY.get(
-            name, [case.settings.security]
-        ):
+        if name != "limit" and name not in UNCHECKED[case.settings.security]:
             findings.record(kind.rule, 0.0, 0, ())
     for key in sorted(errors, key=errors.__getitem__, reverse=True):
         rule, what, *_ = KINDS[key.kind]

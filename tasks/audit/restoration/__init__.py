@@ -6,7 +6,7 @@ takes them through the steps. They import only `schemas`, since they are the sol
 
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.results.plan import Plan, PlanSummary, Position
-from gridahead.schemas.results.schedule import Verdict
+from gridahead.schemas.results.summary import Verdict
 from gridahead.tasks.audit.restoration.findings import TOLERANCES, Broken, keep
 from gridahead.tasks.audit.restoration.replay import Replay
 

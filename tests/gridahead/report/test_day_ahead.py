@@ -10,7 +10,8 @@ from gridahead.report.day_ahead import render
 from gridahead.report.sections import diagram
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.results import schedule as results
-from gridahead.schemas.results.schedule import Schedule, Verdict
+from gridahead.schemas.results.schedule import Schedule
+from gridahead.schemas.results.summary import Summary, Verdict
 from tests.cases import at, series
 from tests.gridahead.report.runs import (
     IMAGE,
@@ -216,7 +217,7 @@ def test_a_failed_audit_is_never_shown_as_good(congested):
 def test_an_earlier_stage_is_marked_as_not_verified(everything):
     schedule = Schedule({name: everything[name] for name in ("dispatch", "rounds")})
     given = everything.summary.model_dump(include={"system", "day", "run", "network", "security"})
-    summary = results.Summary(status="failed", message="Ipopt gave up", requested_gap=0.01, **given)
+    summary = Summary(status="failed", message="Ipopt gave up", requested_gap=0.01, **given)
     html = render(everything.case, schedule, summary, unverified=True)
     assert "<title>NOT VERIFIED" in html
     assert "Not AC-verified" in words(html, "header")

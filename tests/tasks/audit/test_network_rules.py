@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridahead.schemas.results.schedule import Schedule, Summary
+from gridahead.schemas.results.schedule import Schedule
+from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.audit.day_ahead import audit
 from tests.cases import at, series
 from tests.models.references import PowerFlow
