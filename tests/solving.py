@@ -4,7 +4,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridahead.data_lake.store.datasets import load_dataset, load_problems, save_dataset
+from gridahead.data_lake.store.datasets import load_case, load_problems, save_dataset
 from gridahead.data_lake.store.results import SUMMARY
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
@@ -16,6 +16,7 @@ from gridahead.tasks.day_ahead.ingest import ingest
 from gridahead.tasks.day_ahead.inputs import case_of
 from gridahead.tasks.day_ahead.summary import schedule_of
 from gridahead.tasks.day_ahead.verify import audit_run
+from gridahead.tasks.quality.overrides import override_problems
 from gridahead.tasks.quality.water import water_problems
 from tests.cases import write_case
 
@@ -43,9 +44,9 @@ def solve(settings=None, gap=0.0, **tables):
 def solve_case(source, observe=lambda *_: None, **options):
     with tempfile.TemporaryDirectory() as lake:
         run = ingest(source, Options(**options), lake)
-        parsed = run.artifact("parsed")
-        case = load_dataset(parsed, Case)
-        if problems := errors(load_problems(parsed)) or water_problems(case):
+        parsed, case = run.artifact("parsed"), load_case(run, "parsed")
+        problems = errors(load_problems(parsed)) or water_problems(case) or override_problems(case)
+        if problems:
             raise InputError(problems)
         save_dataset(run.artifact("curated"), case, [])
         for stage in (stages.commit_dc, stages.commit_cone, stages.dispatch_exact):

@@ -1,27 +1,39 @@
-"""Tables that stand in for a case's own: a carried state, or a late feed's substitute.
+"""What a run adds to a case's own files: a carried state, a late feed's substitute, or the
+schedule that it revises.
 
 They are kept with a run's input files and with its results, so that each is whole in itself.
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
-from gridahead.data_lake.store.lake import FORMAT_VERSION, from_parquet, parquet
+from gridahead.data_lake.store.lake import FORMAT_VERSION, Artifact, from_parquet, parquet
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.case.controls import SHUNTS
 from gridahead.schemas.case.network import BRANCHES
+from gridahead.schemas.case.revision import SERIES, STATUS, Revision
 from gridahead.schemas.problems import Problem
+from gridahead.schemas.results.schedule import RESULTS
 from gridahead.schemas.table import SOURCE_ROW, Table
 
 FOLDER = "amended/"
 NOTES = f"{FOLDER}notes.json"
 TABLES = (*FEEDS, BRANCHES, SHUNTS)
 """The last two hold the controls' settings before the horizon."""
-FILES = (*(f"{FOLDER}{table.name}.parquet" for table in TABLES), NOTES)
+IN_FORCE = f"{FOLDER}in_force/"
+_KEPT_RESULTS = tuple(table for table in RESULTS if "time" in table.names)
+_KEPT_INPUTS = tuple(table for table in FEEDS if table.name in (*SERIES, *STATUS))
+FILES = (
+    *(f"{FOLDER}{table.name}.parquet" for table in TABLES),
+    *(f"{IN_FORCE}{table.name}.parquet" for table in (*_KEPT_RESULTS, *_KEPT_INPUTS)),
+    NOTES,
+)
+WARM_START = "warm_start/"
+"""In `raw` alone: what an earlier run's search hands on. It is no part of the problem."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +41,14 @@ class Amendments:
     frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     warnings: tuple[Problem, ...] = ()
     previous_run: str | None = None
+    revision: Revision | None = None
 
     def __or__(self, other: "Amendments") -> "Amendments":
         return Amendments(
             {**self.frames, **other.frames},
             self.warnings + other.warnings,
             self.previous_run or other.previous_run,
+            self.revision or other.revision,
         )
 
     def applied_to(self, case: Case) -> Case:
@@ -43,14 +57,19 @@ class Amendments:
         return replace(case, frames={**case.frames, **frames}, files={**case.files, **labels})
 
     def files(self) -> dict[str, bytes]:
-        if not self.frames and not self.warnings:
+        if not self.frames and not self.warnings and not self.revision:
             return {}
-        notes = {
+        notes: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "previous_run": self.previous_run,
             "warnings": [asdict(warning) for warning in self.warnings],
         }
         tables = parquet({FOLDER + name: frame for name, frame in self.frames.items()})
+        if revision := self.revision:
+            times = {"asked": revision.asked.isoformat(), "start": revision.start.isoformat()}
+            notes["revision"] = {"run": revision.run, **times}
+            kept = {t.name: revision.results[t.name] for t in _KEPT_RESULTS} | {**revision.inputs}
+            tables |= parquet({IN_FORCE + name: frame for name, frame in kept.items()})
         return tables | {NOTES: json.dumps(notes, indent=2).encode()}
 
     @classmethod
@@ -63,7 +82,32 @@ class Amendments:
             for table in TABLES
             if (name := f"{FOLDER}{table.name}.parquet") in files
         }
-        return cls(frames, tuple(Problem(**w) for w in notes["warnings"]), notes["previous_run"])
+        warnings = tuple(Problem(**warning) for warning in notes["warnings"])
+        return cls(frames, warnings, notes["previous_run"], _revision(notes, files.get))
+
+
+def own_files(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Of a run's input, those that are the case's."""
+    return {n: c for n, c in files.items() if n not in FILES and not n.startswith(WARM_START)}
+
+
+def notes_of(raw: Artifact) -> dict[str, Any]:
+    return json.loads(raw.read(NOTES)) if raw.exists() and NOTES in raw.digests else {}
+
+
+def revision_of(raw: Artifact) -> Revision | None:
+    return _revision(notes_of(raw), lambda name: raw.read(name) if name in raw.digests else None)
+
+
+def _revision(notes: dict[str, Any], read: Callable[[str], bytes | None]) -> Revision | None:
+    def frames(tables: Iterable[Table]) -> dict[str, pd.DataFrame]:
+        stored = {table: read(f"{IN_FORCE}{table.name}.parquet") for table in tables}
+        return {t.name: t.typed(from_parquet(own) if own else None) for t, own in stored.items()}
+
+    if (own := notes.get("revision")) is None:
+        return None
+    asked, start = (pd.Timestamp(own[name]).tz_convert("UTC") for name in ("asked", "start"))
+    return Revision(asked, start, own["run"], frames(_KEPT_RESULTS), frames(_KEPT_INPUTS))
 
 
 def numbered(table: Table, parts: Iterable[pd.DataFrame]) -> pd.DataFrame:

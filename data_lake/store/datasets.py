@@ -1,10 +1,12 @@
 """Keep a dataset and the problems found in it as an artifact."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
-from gridahead.data_lake.store.lake import Artifact, digest, parquet
+from gridahead.data_lake.store.amendments import revision_of
+from gridahead.data_lake.store.lake import Artifact, Run, digest, parquet
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.problems import Problem
 
@@ -29,6 +31,12 @@ def load_dataset(artifact: Artifact, kind: type[D]) -> D:
     frames = {t.name: t.typed(stored[t.name]) for t in kind.TABLES if t.name in stored}
     settings = kind.SETTINGS.model_validate(artifact.facts["settings"])
     return kind(settings, frames, artifact.facts["sources"])
+
+
+def load_case(run: Run, layer: str) -> Case:
+    """With the schedule that it revises, if it does."""
+    case = load_dataset(run.artifact(layer), Case)
+    return replace(case, revision=revision_of(run.artifact("raw")))
 
 
 def inputs_digest(digests: Mapping[str, str]) -> str:

@@ -47,7 +47,7 @@ def write_results(folder: Path, files: Mapping[str, bytes]) -> None:
     """Replace a folder's results. The summary goes first and comes last: it marks a whole set."""
     for name in reversed(FILES):
         (folder / name).unlink(missing_ok=True)
-    for name in (amendments.FOLDER, results.UNVERIFIED):
+    for name in (amendments.IN_FORCE, amendments.FOLDER, results.UNVERIFIED):
         with suppress(OSError):  # it is absent, or holds the user's own files
             (folder / name).rmdir()
     for name in FILES:

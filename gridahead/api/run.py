@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, time
 from pathlib import Path
 from time import monotonic
 
@@ -59,11 +59,13 @@ def run(
     lake: Place | None = None,
     on_round: OnRound | None = None,
     extend: Extension | None = None,
+    from_time: time | datetime | str | None = None,
 ) -> Result:
     """Schedule a case: a folder, a workbook or a shipped name.
 
     With `carry`, the day starts where the day before ended, if that too was run with `carry`.
     `extend` adds linear rules of your own to a Pyomo model: a function, or `FILE.py:function`.
+    `from_time`, such as "12:00", revises the day's schedule in force from then on.
     Raises InputError for bad input, and NoScheduleError if no schedule passes the audit.
     """
     began = monotonic()
@@ -74,7 +76,8 @@ def run(
         gap=gap,
         time_limit=time_limit,
         look_ahead_h=look_ahead_h,
-        carry=carry,
+        carry=carry or from_time is not None,
+        from_time=from_time,
     )
     folder = writable(out)
     return finish(ingest(case, options, lake, extend), began, folder, on_round)

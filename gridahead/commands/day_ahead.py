@@ -35,6 +35,14 @@ Extend = Annotated[
     str | None,
     typer.Option(metavar="FILE.py:FUNCTION", help="Your own linear rules, written in Pyomo."),
 ]
+FromTime = Annotated[
+    str | None,
+    typer.Option(
+        "--from",
+        metavar="HH:MM",
+        help="Revise the day's schedule in force from this local time on.",
+    ),
+]
 
 
 @app.command()
@@ -60,6 +68,7 @@ def run(
         typer.Option(metavar="HOURS", help="Schedule past midnight too. Overrides case.toml."),
     ] = None,
     extend: Extend = None,
+    from_time: FromTime = None,
     lake: Lake = None,
 ) -> None:
     """Schedule a case, audit the schedule and write its report."""
@@ -79,12 +88,14 @@ def run(
             gap=gap,
             time_limit=time_limit,
             look_ahead_h=look_ahead,
-            carry=until is not None,
+            carry=until is not None or from_time is not None,
+            from_time=from_time,
         )
         folder = writable(out)
         for each in _days(options.day, until.date()) if until else [options.day]:
             own = writable(folder / str(each)) if folder and until else folder
             address = ingest(case, options.model_copy(update={"day": each}), lake, extend)
+            options = options.model_copy(update={"from_time": None})
             with quick_imports():  # only now, so that a wrong path is refused at once
                 import_module("gridahead.tasks.quality.expectations")
             result = api.finish(address, began, own, show_round)

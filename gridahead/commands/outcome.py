@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -39,7 +40,7 @@ def show_round(now: Round) -> None:
 def show_result(result: Result, seconds: float) -> Exit:
     from gridahead.models.results.shortfalls import STANDING, describe
 
-    summary = result.summary
+    summary, told = result.summary, []
     verdict = "SHORTFALL" if summary.status == "shortfall" else "ok"
     say(f"\n{summary.system}, {summary.day}, {summary.network}: {verdict}, audit passed")
     say(f"  cost         {figure(summary.cost, ',.2f')}")
@@ -53,10 +54,21 @@ def show_result(result: Result, seconds: float) -> Exit:
     say(f"  time         {seconds:.1f} s")
     for sentence in filter(None, (STANDING[summary.is_shortfall_proven], summary.message)):
         say(sentence)
+    if summary.revised_from:
+        from gridahead.report.sections.instructions import lines as instructions
+
+        times = result.tables["dispatch"].time.drop_duplicates()
+        told = instructions(result.tables["instructions"], summary.timezone, times.diff().min())
+        start = summary.revised_from.astimezone(ZoneInfo(summary.timezone))
+        say(f"Revised from {start:%H:%M}. {'Tell:' if told else 'Nothing changes.'}")
     lines = [
         f"shortfall: {line}" for line in describe(result.tables["shortfalls"], summary.timezone)
     ]
-    for listed in (lines, [f"warning: {problem}" for problem in summary.warnings]):
+    for listed in (
+        [f"  {line}" for line in told],
+        lines,
+        [f"warning: {problem}" for problem in summary.warnings],
+    ):
         for line in listed[:MOST_LISTED]:
             say(line)
         if len(listed) > MOST_LISTED:

@@ -6,9 +6,11 @@ from gridahead.report.sections import (
     changes,
     controls,
     diagram,
+    instructions,
     limits,
     money,
     network,
+    overrides,
     records,
     reserve,
     security,
@@ -22,7 +24,9 @@ from gridahead.schemas.results.schedule import Schedule
 from gridahead.schemas.results.summary import Summary
 
 SECTIONS = (
+    instructions.instructions,
     attention.attention,
+    overrides.overrides,
     units.commitment,
     units.dispatch,
     diagram.diagram,
@@ -49,7 +53,12 @@ def render(case: Case, schedule: Schedule, summary: Summary, *, unverified: bool
 
     `unverified` marks an earlier stage's schedule, which needs only its dispatch table.
     """
-    view = View(case.with_defaults(), schedule, summary, is_verified=not unverified)
+    view = View(
+        (case if unverified else case.whole_day).with_defaults(),
+        schedule,
+        summary,
+        is_verified=not unverified,
+    )
     return render_page(
         verdict.title(view),
         verdict.subtitle(view),

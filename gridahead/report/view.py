@@ -65,6 +65,12 @@ class View:
         units = dispatch.drop_duplicates("unit")[["kind", "bus"]].set_axis(self.output_mw.index)
         return units.assign(rating_mw=[rating_mw.get(unit, np.nan) for unit in units.index])
 
+    @cached_property
+    def committed(self) -> list[str]:
+        """The units that are started and stopped."""
+        plants = self.case["hydro_plants"]
+        return [*self.named("thermal", "ccgt"), *plants.unit[plants.can_stop]]
+
     def named(self, *kinds: str) -> list[str]:
         return list(self.units.index[self.units.kind.isin(kinds)])
 

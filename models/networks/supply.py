@@ -1,5 +1,6 @@
 """The most real power that each bus could give, from the case's tables alone."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import LOAD_FORECAST
+from gridahead.schemas.case.overrides import overrides_of
 from gridahead.schemas.case.renewables import RENEWABLE_FORECAST
 
 
@@ -25,9 +27,13 @@ def most_supply(case: Case, buses: pd.Index) -> Supply:
     most = np.maximum(-case.by_period(LOAD_FORECAST, "bus", "p_mw", buses), 0.0)
     most += np.maximum(-case["buses"].shunt_mw.to_numpy(), 0.0)[:, None]
     has_source, firm = np.zeros(most.shape, dtype=bool), most.copy()
+    allowed = defaultdict[str, np.ndarray](lambda: np.full(len(case.times), np.inf))
+    for order in (order for order in overrides_of(case) if not np.isnan(order.p_mw)):
+        allowed[order.row.unit][order.during] = max(order.p_mw, 0.0)
     for name, bus, mw, is_firm in _sources(case):
         row, left = buses.get_loc(bus), case.available_mw(name, np.inf)
         has_source[row] |= left > 0
+        left = np.minimum(left, allowed.get(name, np.inf))
         most[row] += np.clip(mw, 0.0, left)
         firm[row] += np.clip(mw, 0.0, left) * is_firm
     return Supply(has_source, most, firm)

@@ -18,11 +18,12 @@ from gridahead.models.algebra.subproblem import activity, implied_bounds
 from gridahead.models.networks import losses
 from gridahead.models.networks.cuts import Nodal, first_setting
 from gridahead.models.networks.grid import Grid
-from gridahead.models.problem import limits, metering, pockets, reserve
-from gridahead.models.problem.part import Part, Separable, Unit
+from gridahead.models.problem import limits, metering, overrides, pockets, reserve
+from gridahead.models.problem.part import Part, Separable, Unit, told_apart
 from gridahead.models.problem.resources import RESOURCES
 from gridahead.models.problem.slack import Slack
 from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.overrides import overrides_of
 from gridahead.schemas.case.settings import Network
 
 MARGIN_MW = 2e-5
@@ -51,6 +52,7 @@ class Formulation:
     """So many columns are the same on every network: the resources', their sums, the readings."""
     requirements: list[reserve.Requirement]
     limits: list[limits.StatedLimit]
+    overridden: dict[str, overrides.Fixed]
     metered: np.ndarray
     """The columns of the readings: a row a meter and then a control, and a column a period."""
     setting_columns: np.ndarray
@@ -119,7 +121,7 @@ def formulate(
 
     `like` is another formulation of the case, whose resources need not be stated again.
     """
-    resources = like.resources if like else _resources(case)
+    resources = like.resources if like else state_resources(case)
     model, parts = resources.model.copy(), resources.parts
     units = [unit for part in parts for unit in part.units]
     transfers = [transfer for part in parts for transfer in part.transfers]
@@ -138,6 +140,7 @@ def formulate(
     is_nonlinear = case.settings.network != "dc" or model.mark().squares > 0
     margin = MARGIN_MW * (has_margin and is_nonlinear)
     stated = limits.require(model, case, grid, parts, resources.bounds, metered, slack, margin)
+    overridden = overrides.require(model, units, overrides_of(case), margin)
     pooled = [model.variable("relief")] if relief else []
     for amount in pooled:
         model.pay(relief * case.period_h * case.settings.penalties.unserved_per_mwh * amount)
@@ -189,6 +192,7 @@ def formulate(
         decisions=decisions,
         requirements=requirements,
         limits=stated,
+        overridden=overridden,
         metered=columns(metered + controls),
         setting_columns=np.array([columns(each) for each in (controls, *moves)]),
         reserve=by_bus(held),
@@ -204,13 +208,18 @@ def formulate(
     )
 
 
-def _resources(case: Case) -> Resources:
+def state_resources(case: Case) -> Resources:
     model = Model(len(case.times))
     parts = [add(model, case) for add in RESOURCES]
     for unit in (unit for part in parts for unit in part.units):
         model.pay(unit.cost)
+    if case.revision:  # so that the gap is the whole day's
+        model.pay(Linear.of(np.array([case.revision.spent])))
     bounds = limits.bounds(case)
-    return Resources(model, limits.told_apart(parts, bounds), bounds)
+    roles = limits.roles(bounds)
+    for override in overrides_of(case):
+        roles[override.row.unit].add((override.row.unit,))
+    return Resources(model, told_apart(parts, roles), bounds)
 
 
 def _sum_by_bus(model: Model, terms: Iterable[tuple[str, Linear]]) -> dict[str, Linear]:

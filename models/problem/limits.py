@@ -15,6 +15,7 @@ from gridahead.models.algebra.program import Model
 from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.meters import terms_in_force
 from gridahead.models.problem.part import Part, Solution
+from gridahead.models.problem.past import past_quantities
 from gridahead.models.problem.slack import NOISE_MW, Slack
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.limits import LIMITS
@@ -49,6 +50,8 @@ class Bound:
     """The weight of its heaviest term in MW. Divided by this, every limit is of a like size."""
     term_hours: float
     """The factor on the weights of all but starts."""
+    used: float = 0.0
+    """What the periods before a revision add to its value."""
 
     def price(self, case: Case) -> float:
         """Of passing it by one."""
@@ -82,6 +85,8 @@ class StatedLimit:
 def bounds(case: Case) -> list[Bound]:
     if case[LIMITS].empty:
         return []
+    if case.revision:
+        return _what_is_left(case)
     terms, rows = defaultdict[str, list[Term]](list), defaultdict[str, list[Any]](list)
     for term in terms_in_force(case).fillna({"product": ""})[["limit", *Term._fields]].to_numpy():
         terms[term[0]].append(Term(*term[1:]))
@@ -89,6 +94,18 @@ def bounds(case: Case) -> list[Bound]:
         rows[row.limit].append(row)
     spans = _spans(case)
     return [bound for name, own in rows.items() for bound in _of(case, own, terms[name], spans)]
+
+
+def _what_is_left(case: Case) -> list[Bound]:
+    """The whole day's bounds that reach into a revision."""
+    past, found = len(case.whole_day.times) - len(case.times), []
+    value_of = past_quantities(case)
+    for bound in bounds(case.whole_day):
+        if terms := [t._replace(period=t.period - past) for t in bound.terms if t.period >= past]:
+            used = sum(t.weight * value_of(*t[:4]) for t in bound.terms if t.period < past)
+            periods = bound.periods[bound.periods >= past] - past
+            found.append(replace(bound, periods=periods, terms=terms, used=used))
+    return found
 
 
 class _Spans(NamedTuple):
@@ -142,21 +159,14 @@ def _of(
             )
 
 
-def told_apart(parts: list[Part], found: Sequence[Bound]) -> list[Part]:
-    """Units are identical only if every limit treats them alike."""
-    roles = defaultdict(set)
+def roles(found: Sequence[Bound]) -> defaultdict[str, set[tuple]]:
+    """By unit, all that limits ask of it."""
+    by_unit = defaultdict(set)
     for bound in found:
         for term in bound.terms:
             if term.quantity != "flow":
-                roles[term.asset].add((bound.name, *term[1:]))
-
-    def marked(part: Part) -> Part:
-        units = [
-            replace(u, signature=(u.signature, frozenset(roles[u.name]))) for u in part.separable
-        ]
-        return replace(part, separable=units)
-
-    return list(map(marked, parts)) if roles else parts
+                by_unit[term.asset].add((bound.name, *term[1:]))
+    return by_unit
 
 
 def quantities(model: Model, case: Case, parts: list[Part]) -> Callable[[str, str, str], Linear]:
@@ -188,13 +198,13 @@ def require(
     margin_mw: float,
 ) -> list[StatedLimit]:
     """Each bound is wider than it is written, by `margin_mw` of its lightest term."""
-    quantity, stated, nothing = quantities(model, case, parts), [], Linear.of(np.zeros(1))
+    quantity, stated = quantities(model, case, parts), []
     for bound, gives in zip(found, _gives(model, case, found, slack), strict=True):
         terms = [t.weight * quantity(*t[:3])[t.period : t.period + 1] for t in bound.terms]
         for t in bound.periods.tolist():
             if meter := grid.meters.of_limits.get((bound.name, t)):
                 terms.append(bound.term_hours * meter[1] * readings[meter[0]][t : t + 1])
-        value, row = total(terms, nothing), None
+        value, row = total(terms, Linear.of(np.array([bound.used]))), None
         if np.isfinite([bound.low, bound.high]).any():
             weights = [abs(t.weight) for t in bound.terms if t.quantity in IN_MW and t.weight]
             is_priced = bool(weights)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +48,8 @@ class Unit:
     capacity: Linear | None = None
     reach: Linear | None = None
     """A limit on output plus reserve that depends on binaries alone."""
+    modes: Mapping[str, Linear] = field(default_factory=dict)
+    """Whether it is in each of them."""
     details: Reading = lambda _: {}
     """Its own columns of the dispatch table."""
 
@@ -55,6 +57,12 @@ class Unit:
     def reserve(self) -> Linear | None:
         """The upward reserve that its `reach` has to include."""
         return self.holding.in_ramp(True) if self.holding else None
+
+    def mode_at(self, x: np.ndarray) -> np.ndarray:
+        mode = np.full(len(self.p), None)
+        for name, is_in in self.modes.items():
+            mode[is_in.at(x) > 0.5] = name
+        return mode
 
     @cached_property
     def awards(self) -> Mapping[Product, Linear]:
@@ -102,6 +110,15 @@ class Part:
     """What it throws away, though that costs nothing."""
     savings: Linear | None = None
     """What it keeps. Where there is waste, this decides among equally cheap dispatches."""
+
+
+def told_apart(parts: list[Part], roles: Mapping[str, set[tuple]]) -> list[Part]:
+    """Units are identical only if the rules that are stated outside them treat them alike."""
+
+    def marked(unit: Separable) -> Separable:
+        return replace(unit, signature=(unit.signature, frozenset(roles.get(unit.name, ()))))
+
+    return [replace(p, separable=list(map(marked, p.separable))) for p in parts] if roles else parts
 
 
 def periods_in(case: Case, hours: float) -> int:

@@ -31,6 +31,10 @@ class Product:
     ramp_share: float = 1.0
     """What a period's ramp must leave room for: the part that is due within one period."""
 
+    def lasts_h(self, period_h: float) -> float:
+        """For how long stored energy or water must keep it up."""
+        return period_h if self.duration_h is None else self.duration_h
+
 
 UNNAMED = Product("")
 """The reserve of case.toml, and of requirements without a product."""

@@ -7,6 +7,7 @@ import numpy as np
 from gridahead.models.algebra.linear import Relation
 from gridahead.models.algebra.program import Model
 from gridahead.models.problem.blocks import Book
+from gridahead.models.problem.cascade import reservoirs
 from gridahead.models.problem.part import by_unit
 from gridahead.models.problem.products import Products
 from gridahead.models.problem.resources import hydro
@@ -35,7 +36,7 @@ def imbalances(case: Case) -> list[WaterImbalance]:
     """Solve for the least water that must be conjured up, a missed target counting least."""
     model, status = Model(len(case.times)), by_unit(case, RESERVOIR_STATUS)
     offers, products, found = Book(case, OFFERS, "unit"), Products(case), []
-    for reservoir in hydro.reservoirs(model, case):
+    for reservoir in reservoirs(model, case):
         name = reservoir.plant.unit
         hydro.generate(model, case, reservoir, offers[name], products)
         below, above, lack, excess = (model.variable(f"{name}: {n}") for n in range(4))

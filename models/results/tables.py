@@ -13,6 +13,7 @@ from gridahead.models.networks.controls import Kind
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.part import Solution, Unit
 from gridahead.models.problem.products import UNNAMED, Product
+from gridahead.models.results.overrides import override_table
 from gridahead.models.results.prices import NOISE, Prices, prices
 from gridahead.models.results.security import binding_limits
 from gridahead.schemas.case.controls import SHUNTS
@@ -35,6 +36,7 @@ def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.Dat
         **_reserves(formulation, solution),
         results.LIMIT_RESULTS: _limits(formulation, solution),
         results.SECURITY_LIMITS: secure,
+        results.OVERRIDE_RESULTS: override_table(formulation, solution, priced.lmp),
     }
     for part in formulation.parts:
         for table, readings in part.readings.items():
@@ -52,6 +54,7 @@ def dispatch_table(formulation: Formulation, solution: Solution) -> pd.DataFrame
             "kind": unit.kind,
             "bus": unit.bus,
             "is_on": unit.is_on.at(x) > 0.5,
+            "mode": unit.mode_at(x),
             "p_mw": unit.p.at(x),
             "q_mvar": reactive.get(unit.name, 0.0) + tied,
             "reserve_mw": np.maximum(unit.reserve_mw(formulation.case).at(x), 0.0),

@@ -53,7 +53,9 @@ class Envelope:
         """Add secants, and binaries to choose between them, wherever `x` has a square too high."""
         squares = self._squares
         excess = x[squares.square] - x[squares.root] ** 2
-        loose = np.flatnonzero((excess > LOOSE * self._span**2 + 1e-6) & (squares.switch < 0))
+        # Switched off, a root is 0. The secants hold there too if that lies within its range.
+        is_plain = (squares.switch < 0) | ((squares.low < 0) & (squares.high > 0))
+        loose = np.flatnonzero((excess > LOOSE * self._span**2 + 1e-6) & is_plain)
         for k in map(int, loose):
             knots = self._knots.setdefault(k, [squares.low[k], squares.high[k]])
             at = x[squares.root[k]]

@@ -29,10 +29,6 @@ def _unreachable_target(case: TimedDataset) -> Findings:
             yield row.index, message
 
 
-def _quantity(name: str, meaning: str) -> Column:
-    return Column(name, "number", meaning, required=True, at_least=0)
-
-
 def _efficiency(name: str, meaning: str) -> Column:
     return Column(name, "number", meaning, default=1.0, above=0, at_most=1)
 
@@ -43,10 +39,10 @@ BATTERIES = Table(
     (
         common.UNIT,
         common.BUS,
-        _quantity("charge_max_mw", "Greatest power drawn"),
-        _quantity("discharge_max_mw", "Greatest power given"),
-        _quantity("energy_min_mwh", "Least stored energy"),
-        _quantity("energy_max_mwh", "Greatest stored energy"),
+        common.quantity("charge_max_mw", "Greatest power drawn"),
+        common.quantity("discharge_max_mw", "Greatest power given"),
+        common.quantity("energy_min_mwh", "Least stored energy"),
+        common.quantity("energy_max_mwh", "Greatest stored energy"),
         _efficiency("charge_efficiency", "Energy stored per energy drawn"),
         _efficiency("discharge_efficiency", "Energy given per energy taken from store"),
         *common.REACTIVE_RANGE,
@@ -64,9 +60,9 @@ BATTERY_STATUS = Table(
     "Each battery's energy at the start, and its target for the end.",
     (
         common.unit_of("batteries"),
-        _quantity("energy_mwh", "Energy at the start"),
+        common.quantity("energy_mwh", "Energy at the start"),
         Column("end_min_mwh", "number", "Least at the end; absent: as at the start", at_least=0),
-        Column("as_of", "time", "The start of the day that this row is for; see operations.md"),
+        common.AS_OF,
     ),
     key=("unit",),
     rules=(Rule("energy_mwh", _outside_capacity), Rule("end_min_mwh", _unreachable_target)),

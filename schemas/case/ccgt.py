@@ -14,9 +14,9 @@ def _modes(case: TimedDataset, unit: str) -> set[str]:
     return {OFF, *modes.loc[modes.unit == unit, "mode"].dropna()}
 
 
-def _known_mode(column: str) -> Rule:
+def _known_mode(table: str, column: str) -> Rule:
     def find(case: TimedDataset) -> Findings:
-        for index, unit, mode in case[CCGT_TRANSITIONS][["unit", column]].dropna().itertuples():
+        for index, unit, mode in case[table][["unit", column]].dropna().itertuples():
             if mode not in (modes := _modes(case, unit)):
                 yield index, f"{unit!r} has no mode {mode!r}; expected one of {sorted(modes)}"
 
@@ -98,5 +98,22 @@ CCGT_TRANSITIONS = Table(
         common.limit("ramp_mw", "Greatest change of output across it"),
     ),
     key=("unit", "from_mode", "to_mode"),
-    rules=(_known_mode("from_mode"), _known_mode("to_mode"), Rule("to_mode", _to_itself)),
+    rules=(
+        _known_mode("ccgt_transitions", "from_mode"),
+        _known_mode("ccgt_transitions", "to_mode"),
+        Rule("to_mode", _to_itself),
+    ),
+)
+
+PAST_MODES = Table(
+    "past_modes",
+    "When a plant last left each mode before the horizon, for that mode's minimum down time.",
+    (
+        common.unit_of("ccgt_plants"),
+        Column("mode", "text", "The mode", required=True),
+        Column("left_at", "time", "When it was left", required=True),
+    ),
+    key=("unit", "mode"),
+    rules=(_known_mode("past_modes", "mode"),),
+    known_by=("left_at",),
 )

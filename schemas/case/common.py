@@ -16,6 +16,7 @@ BUS = Column("bus", "text", "Where it connects", required=True, refers_to=("buse
 BLOCK_TIME = Column(
     "time", "time", "Its period; absent: every period that has no blocks of its own"
 )
+AS_OF = Column("as_of", "time", "The moment that this row describes; see operations.md")
 P_MIN = Column("p_min_mw", "number", "Least output while running", required=True)
 P_MAX = Column("p_max_mw", "number", "Greatest output", required=True, at_least=0)
 REACTIVE_RANGE = (
@@ -33,6 +34,11 @@ def limit(name: str, meaning: str) -> Column:
 def amount(name: str, meaning: str) -> Column:
     """An optional cost or duration that cannot be negative; absent, it is zero."""
     return Column(name, "number", meaning, default=0.0, at_least=0)
+
+
+def quantity(name: str, meaning: str) -> Column:
+    """A figure that must be given, and cannot be negative."""
+    return Column(name, "number", meaning, required=True, at_least=0)
 
 
 def unit_of(*tables: str) -> Column:
@@ -86,6 +92,15 @@ def has_no_cycle(table: str, name: str, following: str, subject: str) -> Rule:
                 yield index, f"{subject} in a cycle: {' → '.join(path)}"
 
     return Rule(following, find)
+
+
+def ends_after_start(table: str) -> Rule:
+    def find(case: TimedDataset) -> Findings:
+        rows = case[table]
+        for row in rows[rows.end <= rows.start].itertuples():
+            yield row.Index, f"found {case.local(row.end)}; expected after {case.local(row.start)}"
+
+    return Rule("end", find)
 
 
 def starts_a_period(table: str) -> Rule:

@@ -1,6 +1,14 @@
 """The daily feeds that belong to no single kind of unit."""
 
-from gridahead.schemas.case.common import BUS, TIME, UNIT_TABLES, series_rules, unit_of
+from gridahead.schemas.case.common import (
+    AS_OF,
+    BUS,
+    TIME,
+    UNIT_TABLES,
+    ends_after_start,
+    series_rules,
+    unit_of,
+)
 from gridahead.schemas.case.horizon import TimedDataset
 from gridahead.schemas.table import Column, Findings, Rule, Table
 
@@ -34,12 +42,6 @@ def _no_reactive_load(case: TimedDataset) -> Findings:
         yield load.index[0], message
 
 
-def _empty_outage(case: TimedDataset) -> Findings:
-    outages = case[OUTAGES]
-    for row in outages[outages.end <= outages.start].itertuples():
-        yield row.Index, f"found {case.local(row.end)}; expected after {case.local(row.start)}"
-
-
 LOAD_FORECAST = Table(
     "load_forecast",
     "Load by bus and period. It sets the horizon; a bus without rows has no load. "
@@ -59,11 +61,11 @@ UNIT_STATUS = Table(
     "unit_status",
     "Each unit's state just before the horizon. A unit without a row starts free of history.",
     (
-        unit_of("thermal_units", "ccgt_plants"),
+        unit_of("thermal_units", "ccgt_plants", "hydro_plants"),
         Column("is_on", "flag", "Whether it runs", required=True),
         Column("hours_in_state", "number", "For how long", required=True, at_least=0),
         Column("p_mw", "number", "Its output; absent: no ramp limit into the first period"),
-        Column("mode", "text", "A running combined-cycle plant's mode"),
+        Column("mode", "text", "A running combined-cycle plant's mode; for hydro, `pumping`"),
         Column(
             "reserve_mw",
             "number",
@@ -71,7 +73,7 @@ UNIT_STATUS = Table(
             default=0.0,
             at_least=0,
         ),
-        Column("as_of", "time", "The start of the day that this row is for; see operations.md"),
+        AS_OF,
     ),
     key=("unit",),
     rules=(Rule("p_mw", _output_while_off),),
@@ -96,5 +98,5 @@ OUTAGES = Table(
         Column("end", "time", "When the asset is back", required=True),
         Column("available_mw", "number", "What remains (MVA of a branch)", default=0.0, at_least=0),
     ),
-    rules=(Rule("asset", _ambiguous_asset), Rule("end", _empty_outage)),
+    rules=(Rule("asset", _ambiguous_asset), ends_after_start("outages")),
 )

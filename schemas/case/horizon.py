@@ -1,12 +1,14 @@
 """A case's periods. The tables' rules need them, so they come before `Case`, which lists those."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from gridahead.schemas.case.revision import STATUS, Revision
 from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.table import Table
@@ -15,6 +17,9 @@ from gridahead.schemas.table import Table
 @dataclass(frozen=True, eq=False)
 class TimedDataset(Dataset[CaseSettings]):
     """Tables over a horizon of periods."""
+
+    revision: Revision | None = None
+    """With one, the horizon begins within the day, and the status tables are of that moment."""
 
     @property
     def period(self) -> pd.Timedelta:
@@ -25,8 +30,19 @@ class TimedDataset(Dataset[CaseSettings]):
         return self.settings.period_minutes / 60
 
     @cached_property
+    def whole_day(self) -> Self:
+        """With the periods before a revision too."""
+        if self.revision is None:
+            return self
+        has_past = len(self.revision.past("dispatch")) > 0
+        began = {name: self.revision.inputs[name] for name in STATUS if has_past}
+        return replace(self, frames={**self.frames, **began}, revision=None)
+
+    @cached_property
     def times(self) -> pd.DatetimeIndex:
         """The periods' starts, in UTC: the day and its look-ahead, or else all of the forecast."""
+        if self.revision:
+            return self.whole_day.times[self.whole_day.times >= self.revision.start]
         if day := self.settings.day:
             end = self.midnight(day + timedelta(days=1))
             end += pd.Timedelta(hours=self.settings.look_ahead_h).round("s")
@@ -77,11 +93,15 @@ class TimedDataset(Dataset[CaseSettings]):
         found = pd.concat([always[~places[0].isin(places[1])], timed], ignore_index=True)
         return found.drop(columns="_key")
 
+    def overlaps(self, start: pd.Timestamp, end: pd.Timestamp) -> np.ndarray:
+        """Whether each period has any part between these times."""
+        return (self.times < end) & (self.times + self.period > start)
+
     def available_mw(self, asset: str, rating: float) -> np.ndarray:
         """What the outages leave of an asset's rating, by period."""
         available = np.full(len(self.times), float(rating))
         for outage in self._outages.get(asset, ()):
-            overlaps = (self.times < outage.end) & (self.times + self.period > outage.start)
+            overlaps = self.overlaps(outage.start, outage.end)
             available[overlaps] = np.minimum(available[overlaps], outage.available_mw)
         return available
 

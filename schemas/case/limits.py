@@ -14,7 +14,7 @@ ASSETS = {
     "flow": ("branches.branch", "dc_links.link"),
     "output": (*_UNITS, "demand_bids.bid"),
     "is_on": _UNITS,
-    "start": ("thermal_units.unit", "ccgt_plants.unit"),
+    "start": ("thermal_units.unit", "ccgt_plants.unit", "hydro_plants.unit"),
     "reserve": _UNITS,
 }
 """Each quantity, and the columns that name the assets that have it."""

@@ -125,6 +125,7 @@ THERMAL_UNITS = Table(
         Column("must_run", "flag", "On whenever it can be", default=False),
         Column("start_minutes", "number", "Time from idle to full output, for reserve", at_least=0),
         *additions(
+            amount("notice_h", "In a revision, the least warning of a start that is new"),
             Column("offers_from_mw", "number", "Where its offers begin", default=0.0, at_most=0),
             Column(
                 "mvar_per_mw", "number", "Mvar given with each MW, beside its range", default=0.0

@@ -24,9 +24,9 @@ DISPATCH = Table(
         TIME,
         _name("unit", "The unit or bid"),
         _name("kind", "`thermal`, `ccgt`, `hydro`, `renewable`, `battery` or `bid`"),
-        Column("is_on", "flag", "Committed; for other kinds, in service", required=True),
-        Column("mode", "text", "A combined-cycle plant's mode"),
-        _value("p_mw", "Output; negative for a charging battery and an accepted bid"),
+        Column("is_on", "flag", "Committed; for what is never switched, in service", required=True),
+        Column("mode", "text", "A combined-cycle plant's mode; for hydro, `pumping`"),
+        _value("p_mw", "Output; negative for charging, pumping and an accepted bid"),
         Column("q_mvar", "number", "Reactive output; 0 on DC networks", default=0.0),
         Column("reserve_mw", "number", "Upward reserve that it holds while running", default=0.0),
         Column("bus", "text", "Where it connects"),
@@ -100,6 +100,8 @@ RESERVOIR_RESULTS = Table(
         _value("discharge_m3s", "Flow through the turbines"),
         _value("spill_m3s", "Flow past them"),
         Column("water_value_per_hm3", "number", "Saving from one more hm³ of inflow"),
+        Column("pumped_m3s", "number", "Flow from the reservoir below", default=0.0),
+        Column("water_cost", "number", "`value_per_hm3` times this period's fall in volume"),
     ),
     key=("time", "unit"),
 )
@@ -180,7 +182,7 @@ LIMIT_RESULTS = Table(
     "limits",
     "Every limit in each period or day in which it applies, or once for the horizon.",
     (
-        Column("time", "time", "The start of that span", required=True),
+        Column("time", "time", "The start of that span, or of a revision within it", required=True),
         _name("limit", "The limit"),
         _value("value", "The sum of its terms"),
         Column("shadow_price", "number", "Saving from one more of room; over a period, an hour"),
@@ -279,6 +281,42 @@ CHANGES = Table(
     key=("time", "unit"),
 )
 
+OVERRIDE_RESULTS = Table(
+    "overrides",
+    "Every override in each of its periods.",
+    (
+        TIME,
+        _name("unit", "The unit"),
+        Column("is_on", "flag", "The state that is fixed"),
+        Column("p_mw", "number", "The output that is fixed"),
+        Column("reason", "text", "As given"),
+        Column("lmp", "number", "At the unit's bus"),
+        Column("shadow_price", "number", "Saving an hour from one more MW of a fixed output"),
+        Column(
+            "opportunity_cost",
+            "number",
+            "What the unit would gain at these LMPs without it, shared evenly by its periods",
+        ),
+    ),
+)
+
+INSTRUCTIONS = Table(
+    "instructions",
+    "Where a revision differs from the schedule that it replaces.",
+    (
+        TIME,
+        _name("unit", "The unit or bid"),
+        _name("action", "`start`, `stop`, `stay on`, `stay off`, `change mode` or `move`"),
+        Column("was_on", "flag", "In the schedule replaced", required=True),
+        Column("is_on", "flag", "In this one", required=True),
+        _value("was_mw", "Output in the schedule replaced"),
+        _value("p_mw", "Output in this one"),
+        Column("was_mode", "text", "Mode in the schedule replaced"),
+        Column("mode", "text", "Mode in this one"),
+    ),
+    key=("time", "unit"),
+)
+
 ROUNDS = Table(
     "rounds",
     "The search, round by round.",
@@ -311,6 +349,8 @@ RESULTS = (
     SCREENING,
     SETTLEMENT,
     CHANGES,
+    OVERRIDE_RESULTS,
+    INSTRUCTIONS,
     ROUNDS,
 )
 

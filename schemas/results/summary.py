@@ -1,6 +1,6 @@
 """A day-ahead run's summary.json."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -62,6 +62,13 @@ class Summary(Record):
     previous_run: str | None = Field(
         default=None, description="The run whose end state this one starts from"
     )
+    revised_from: datetime | None = Field(
+        default=None, description="Of a revision, the first period that it could change"
+    )
+    revised_run: str | None = Field(
+        default=None,
+        description="The run that a revision replaces, and has its earlier periods from",
+    )
     cost: float | None = Field(
         default=None,
         description="Of production, starts, stops and reserve offers, over the whole horizon",
@@ -69,7 +76,11 @@ class Summary(Record):
     day_cost: float | None = Field(default=None, description="The cost without the look-ahead")
     objective: float | None = Field(
         default=None,
-        description="The cost, plus penalties and unmet reserve steps, less accepted bids' value",
+        description="The cost, plus penalties, unmet reserve steps and the value of water used, "
+        "less accepted bids' value",
+    )
+    water_cost: float | None = Field(
+        default=None, description="The value of water used. Null if no reservoir has a value"
     )
     lower_bound: float | None = Field(
         default=None, description="No schedule has a smaller objective. Null if nothing is proven"

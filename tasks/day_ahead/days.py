@@ -36,15 +36,22 @@ def audit_folders(case_files: Files, folders: Sequence[Place], options: Options)
     if len(days) > 1 and all(verdict.passed for verdict in verdicts):
         days.sort(key=lambda day: day[0].day)
         for (case, _), (following, _) in pairwise(days):
-            if case.day_end != following.times[0]:
+            if case.day_end != following.whole_day.times[0]:
                 message = f"found {following.day} after {case.day}; expected consecutive days"
                 raise InputError([Problem("results", message)])
-        verdicts.append(audit(*joined(days)))
+        # A revision's own audit ties it to its past, which is not of today's feeds.
+        cuts = [n for n, (case, _) in enumerate(days) if n and _has_past(case)]
+        chains = (days[first:last] for first, last in pairwise([0, *cuts, len(days)]))
+        verdicts += [audit(*joined(chain)) for chain in chains if len(chain) > 1]
     return Verdict(
         passed=all(verdict.passed for verdict in verdicts),
         residuals=pd.DataFrame([verdict.residuals for verdict in verdicts]).max().to_dict(),
         violations=[line for verdict in verdicts for line in verdict.violations],
     )
+
+
+def _has_past(case: Case) -> bool:
+    return case.times[0] > case.whole_day.times[0]
 
 
 def _amended(files: Files, summary: Summary | None) -> dict[str, bytes]:
@@ -63,7 +70,7 @@ def _case_for(
         options = options.model_copy(update=stated | options.overrides())
     case, problems = parse(files, options)
     times = schedule[DISPATCH].time
-    if options.day is None and (summary or is_one_day) and set(case.times) != set(times):
+    if options.day is None and (summary or is_one_day) and set(case.whole_day.times) != set(times):
         day = summary.day if summary else times.min().tz_convert(case.settings.timezone).date()
         case, problems = parse(files, options.model_copy(update={"day": day}))
     if errors(problems := problems_of(case, problems)):
@@ -80,7 +87,9 @@ def joined(days: Sequence[Day]) -> Day:
     first, last = days[0][0], days[-1][0]
 
     def binding(case: Case, rows: pd.DataFrame) -> pd.DataFrame:
-        return rows if case is last else rows[rows.time < case.day_end]
+        if case is last:
+            return rows
+        return rows[rows.time.between(case.times[0], case.day_end, inclusive="left")]
 
     results = {
         table.name: pd.concat(
@@ -101,4 +110,5 @@ def joined(days: Sequence[Day]) -> Day:
     if SHORTFALLS.name in results:
         results[SHORTFALLS.name] = results[SHORTFALLS.name].query("kind != 'limit'")
     settings = first.settings.model_copy(update={"day": None, "look_ahead_h": 0.0})
-    return replace(first, settings=settings, frames={**first.frames, **feeds}), Schedule(results)
+    frames = {**first.frames, **feeds}
+    return replace(first, settings=settings, frames=frames, revision=None), Schedule(results)

@@ -8,19 +8,20 @@ import pandas as pd
 
 from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch, locate
-from gridahead.data_lake.store import amendments
-from gridahead.data_lake.store.amendments import Amendments
+from gridahead.data_lake.store.amendments import Amendments, own_files
 from gridahead.data_lake.store.datasets import save_dataset
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import Problem, errors
-from gridahead.tasks.day_ahead.carry import STATE, carried, status_digests
+from gridahead.tasks.day_ahead.carry import carried, status_digests
 from gridahead.tasks.day_ahead.carry_controls import given_settings
 from gridahead.tasks.day_ahead.extension import Extension, extended
 from gridahead.tasks.day_ahead.horizon import cut_to_horizon, severed_limits
 from gridahead.tasks.day_ahead.inputs import options_of
 from gridahead.tasks.day_ahead.late_feeds import SERIES, late, repeated
+from gridahead.tasks.day_ahead.revising import inherited, revised, run_to_revise, with_past_feeds
+from gridahead.tasks.day_ahead.state_at import STATE
 from gridahead.tasks.quality.history import against_own_feeds
 
 
@@ -38,13 +39,23 @@ def ingest(
     """Begin a run. Later steps read the lake alone, whatever then happens to the source."""
     files = fetch(locate(source, Case, lake))
     given, problems = read(files, Case, options.overrides())
-    amended = repeated(given, options.repeat)
-    if options.carry and not given.times.empty:
-        amended |= carried(given, lake)
+    state = Amendments()
+    if options.from_time:
+        replaced = run_to_revise(given, lake)
+        if (chosen := inherited(options, replaced)) != options:
+            options, (given, problems) = chosen, read(files, Case, chosen.overrides())
+        state = revised(given, replaced, str(options.from_time))
+        if extend is None and replaced.artifact("raw").facts.get("is_extended"):
+            message = "the schedule in force was made with rules of --extend, and this one is not"
+            state |= Amendments(warnings=(Problem("--extend", message, severity="warning"),))
+    elif options.carry and not given.times.empty:
+        state = carried(given, lake)
+    amended = repeated(given, options.repeat) | state
     facts = {
         "source": str(source),
         "status": status_digests(given),
         "settings": given_settings(given),
+        "is_extended": extend is not None,
     }
     amended, case, problems = with_rules(given, problems, amended, extend)
     return _begin(lake, files | amended.files(), options, facts, case, problems)
@@ -57,7 +68,7 @@ def with_rules(
     case, found = _for_the_day(given, problems, amended)
     if extend is None or errors(found) or case.times.empty:
         return amended, case, found
-    amended |= extended(case, extend)
+    amended |= extended(case.whole_day, extend)
     return amended, *_for_the_day(given, problems, amended)
 
 
@@ -70,8 +81,7 @@ def ingest_again(earlier: Run) -> Run:
 
 def parse(files: Mapping[str, bytes], options: Options) -> tuple[Case, list[Problem]]:
     """The case with its feeds cut to the horizon, and the problems met in reading it."""
-    own = {name: content for name, content in files.items() if name not in amendments.FILES}
-    return _for_the_day(*read(own, Case, options.overrides()), Amendments.among(files))
+    return _for_the_day(*read(own_files(files), Case, options.overrides()), Amendments.among(files))
 
 
 def _begin(
@@ -92,8 +102,14 @@ def _begin(
 def _for_the_day(
     given: Case, problems: list[Problem], amended: Amendments
 ) -> tuple[Case, list[Problem]]:
-    case = amended.applied_to(given)
-    problems = [*problems, *amended.warnings, *_misdated(case)]
+    case, revision = amended.applied_to(given), amended.revision
+    case, found = _cut(with_past_feeds(case, revision) if revision else case)
+    case = replace(case, revision=revision)
+    return case, [*problems, *amended.warnings, *_misdated(case), *found]
+
+
+def _cut(case: Case) -> tuple[Case, list[Problem]]:
+    problems = []
     if case.settings.day is None:
         if case.settings.look_ahead_h:
             message = "the look-ahead is ignored, since it needs an operating day; give --day"

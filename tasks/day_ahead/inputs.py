@@ -1,6 +1,6 @@
 """A run's checked case and options, as the lake holds them."""
 
-from gridahead.data_lake.store.datasets import load_dataset
+from gridahead.data_lake.store.datasets import load_case
 from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
@@ -10,7 +10,7 @@ STAGES = ("dc", "cone", "exact")
 
 
 def case_of(run: Run) -> Case:
-    return load_dataset(run.artifact("curated"), Case).with_defaults()
+    return load_case(run, "curated").with_defaults()
 
 
 def options_of(run: Run) -> Options:

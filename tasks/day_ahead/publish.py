@@ -3,6 +3,8 @@
 from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.lake import Run, parquet
 from gridahead.data_lake.store.results import REPORT, SUMMARY
+from gridahead.data_lake.store.standing import in_force
+from gridahead.schemas.problems import NoScheduleError
 from gridahead.schemas.results.schedule import RESULTS
 from gridahead.tasks.day_ahead.approval import require_approval
 from gridahead.tasks.day_ahead.fallback import Renderer
@@ -15,10 +17,20 @@ def publish(run: Run, render: Renderer) -> None:
     if (artifact := run.artifact("published")).exists():
         return
     require_approval(run)
-    summary, schedule = passed_summary(run), schedule_of(run)
+    summary, schedule, is_trial = passed_summary(run), schedule_of(run), not options_of(run).carry
     files = parquet({table.name: schedule[table] for table in RESULTS})
     files[REPORT] = render(case_of(run), schedule, summary).encode()
     raw = run.artifact("raw")
     files |= {name: raw.read(name) for name in amendments.FILES if name in raw.digests}
     files[SUMMARY] = run.artifact("audit").read(SUMMARY)
-    artifact.write(files, {"is_trial": not options_of(run).carry})
+    if summary.revised_run and not is_trial:
+        _require_in_force(run, summary.revised_run)
+    artifact.write(files, {"is_trial": is_trial})
+
+
+def _require_in_force(run: Run, replaced: str) -> None:
+    """A revision's past and its instructions hold only against the schedule that it began from."""
+    if (now := in_force(run.lake, run.system, run.day)) and now.run not in (replaced, run.run):
+        raise NoScheduleError(
+            f"run {now.run} has come into force since this revision began; revise that one"
+        )

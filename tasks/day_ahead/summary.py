@@ -1,13 +1,12 @@
 """A run's summary, from what its stages left in the lake."""
 
-import json
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import pandas as pd
 
-from gridahead.data_lake.store import amendments
+from gridahead.data_lake.store.amendments import notes_of
 from gridahead.data_lake.store.datasets import load_problems
 from gridahead.data_lake.store.lake import Run
 from gridahead.models.commitment.progress import ROUNDING, gap_between
@@ -16,7 +15,8 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.results import schedule as results
 from gridahead.schemas.results.schedule import Schedule
 from gridahead.schemas.results.summary import DcComparison, Stage, Summary
-from gridahead.tasks.day_ahead.inputs import STAGES, options_of
+from gridahead.tasks.day_ahead.inputs import STAGES, case_of, options_of
+from gridahead.tasks.day_ahead.splice import spliced, what_stays
 
 PACKAGES = (
     "gridahead",
@@ -36,11 +36,13 @@ SOLVER_PACKAGES = {"gurobi": ("gurobipy",), "cplex": ("cplex",)}
 
 
 def schedule_of(run: Run) -> Schedule:
-    """Stage 3's tables, with the rounds of all stages."""
+    """Stage 3's tables, with the rounds of all stages and the periods before a revision."""
     rounds = [run.artifact(stage).table(results.ROUNDS.name) for stage in STAGES]
     every = pd.concat([frame for frame in rounds if len(frame)], ignore_index=True)
     stored = {**run.artifact("exact").tables(), results.ROUNDS.name: every}
-    return Schedule({t.name: t.typed(stored[t.name]) for t in results.RESULTS if t.name in stored})
+    own = {t.name: t.typed(stored[t.name]) for t in results.RESULTS if t.name in stored}
+    is_revision = "revision" in notes_of(run.artifact("raw"))
+    return spliced(case_of(run), Schedule(own)) if is_revision else Schedule(own)
 
 
 def failure(run: Run, case: Case, message: str) -> Summary:
@@ -50,7 +52,12 @@ def failure(run: Run, case: Case, message: str) -> Summary:
 def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
     dispatch, branches = schedule[results.DISPATCH], schedule[results.BRANCH_RESULTS]
     short, facts, hours = schedule[results.SHORTFALLS], run.artifact("exact").facts, case.period_h
-    objective = dispatch.cost.sum() + penalties(case, schedule)
+    water, past = schedule[results.RESERVOIR_RESULTS].water_cost, what_stays(case, schedule)
+    objective = dispatch.cost.sum() + water.sum() + penalties(case, schedule)
+    # The stages count the past's costs, but not its penalties, which would blunt their gap.
+    incurred = penalties(case, past)
+    facts = facts | {name: _plus(facts[name], incurred) for name in ("bound", "relaxed_objective")}
+    is_proven = facts.get("is_shortfall_proven", False) or len(past[results.SHORTFALLS]) > 0
     bound = gap = relaxation_gap = None
     if facts["bound"] is not None:
         # The solvers' tolerances can leave an exact bound a hair off. Far above, the audit refuses.
@@ -65,14 +72,15 @@ def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
         cost=production.cost.sum(),
         day_cost=production.cost[production.time < case.day_end].sum(),
         objective=objective,
+        water_cost=water.sum() if water.notna().any() else None,
         lower_bound=bound,
         gap=gap,
         relaxation_gap=relaxation_gap,
         unserved_mwh=hours * schedule[results.BUS_RESULTS].unserved_mw.sum(),
         losses_mwh=hours * (branches.p_from_mw + branches.p_to_mw).sum(),
         curtailed_mwh=hours * dispatch.curtailed_mw.sum(),
-        dc_comparison=_against_dc(run, case, schedule, objective),
-        is_shortfall_proven=facts.get("is_shortfall_proven", False) if len(short) else None,
+        dc_comparison=_against_dc(run, case, schedule, objective, incurred),
+        is_shortfall_proven=is_proven if len(short) else None,
         **_provenance(run, case),
     )
     notes = (
@@ -80,6 +88,10 @@ def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
         IN_WINDOWS * (not facts.get("is_optimised_whole", True)),
     )
     return summary.model_copy(update={"message": " ".join(filter(None, notes))})
+
+
+def _plus(value: float | None, amount: float) -> float | None:
+    return None if value is None else value + amount
 
 
 def _about_gap(summary: Summary, is_out_of_time: bool) -> str:
@@ -96,9 +108,11 @@ def _about_gap(summary: Summary, is_out_of_time: bool) -> str:
     return message
 
 
-def _against_dc(run: Run, case: Case, schedule: Schedule, objective: float) -> DcComparison | None:
+def _against_dc(
+    run: Run, case: Case, schedule: Schedule, objective: float, incurred: float
+) -> DcComparison | None:
     changes, exact = schedule[results.CHANGES], run.artifact("exact").facts["dc_commitment"]
-    dc_objective = run.artifact("dc").facts["objective"]
+    dc_objective = _plus(run.artifact("dc").facts["objective"], incurred)
     if case.settings.network == "dc" or dc_objective is None:
         return None
     return DcComparison(
@@ -106,19 +120,20 @@ def _against_dc(run: Run, case: Case, schedule: Schedule, objective: float) -> D
         extra_cost=objective - dc_objective,
         changed_unit_periods=(changes.is_on != changes.dc_is_on).sum(),
         is_dc_commitment_feasible=exact and not exact["is_short"],
-        dc_commitment_objective=exact and exact["objective"],
+        dc_commitment_objective=exact and _plus(exact["objective"], incurred),
     )
 
 
 def _provenance(run: Run, case: Case) -> dict[str, Any]:
     done = {stage: a.facts for stage in STAGES if (a := run.artifact(stage)).exists()}
     raw = run.artifact("raw")
-    notes = json.loads(raw.read(amendments.NOTES)) if amendments.NOTES in raw.digests else {}
     return {
         "system": case.settings.name,
         "day": case.day,
         "run": run.run,
-        "previous_run": notes.get("previous_run"),
+        "previous_run": notes_of(raw).get("previous_run"),
+        "revised_from": case.revision and case.revision.start,
+        "revised_run": case.revision and case.revision.run,
         "look_ahead_h": case.settings.look_ahead_h,
         "timezone": case.settings.timezone,
         "network": case.settings.network,

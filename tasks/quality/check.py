@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gridahead.data_lake.store.datasets import load_dataset, load_problems, save_dataset
+from gridahead.data_lake.store.datasets import load_case, load_dataset, load_problems, save_dataset
 from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
@@ -15,9 +15,10 @@ from gridahead.tasks.quality.plausibility import wrong_units
 def check(run: Run, kind: type[Dataset]) -> None:
     """Raises InputError with every problem found if any of them is an error."""
     parsed = run.artifact("parsed")
-    dataset, known = load_dataset(parsed, kind), load_problems(parsed)
+    dataset = load_case(run, "parsed") if kind is Case else load_dataset(parsed, kind)
+    known = load_problems(parsed)
     if isinstance(dataset, Case):
-        known = _with_history(dataset, run, known)
+        known = _with_history(dataset.whole_day, run, known)
     problems = problems_of(dataset, known)
     if errors(problems):
         raise InputError(problems)
@@ -44,8 +45,11 @@ def problems_of(dataset: Dataset, known: list[Problem]) -> list[Problem]:
     from gridahead.tasks.quality.expectations import validate
 
     problems = validate(dataset, known + wrong_units(dataset) + placeholders(dataset))
-    if isinstance(dataset, Case) and not errors(problems) and len(dataset["hydro_plants"]):
+    if not isinstance(dataset, Case) or errors(problems):
+        return problems
+    if len(dataset["hydro_plants"]) or len(dataset["overrides"]):
+        from gridahead.tasks.quality.overrides import override_problems
         from gridahead.tasks.quality.water import water_problems
 
-        return [*water_problems(dataset), *problems]
+        return [*(water_problems(dataset) or override_problems(dataset)), *problems]
     return problems

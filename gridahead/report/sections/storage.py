@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from gridahead.report.charts import lines, over_time
-from gridahead.report.page import Chart, Section
-from gridahead.report.view import View
-from gridahead.report.words import MISSING, listing, number
+from gridahead.report.page import Chart, Listing, Section
+from gridahead.report.view import NOISE_MW, View
+from gridahead.report.words import MISSING, listing, number, percent
+from gridahead.schemas.case.hydro import has_history
+from gridahead.schemas.case.hydro_curves import TERMS, fits
 from gridahead.schemas.results import schedule as results
 
 MOST_LINES = 12
@@ -68,8 +70,61 @@ def reservoirs(view: View) -> Section:
         if value.notna().any(axis=None)
         else None,
         listing("By plant", header, "lrrrrrrrr", rows, "Volumes are in hm³, and values per hm³."),
+        _operation(view, plants, status),
+        _curves(view),
     ]
     return Section("reservoirs", "Reservoirs", blocks)
+
+
+def _operation(view: View, plants: pd.DataFrame, status: pd.DataFrame) -> Listing | None:
+    """For the plants that stop, pump, feed a river or have a value on their water."""
+    discharge, spill, pumped, cost = (
+        view.of(results.RESERVOIR_RESULTS, column)
+        for column in ("discharge_m3s", "spill_m3s", "pumped_m3s", "water_cost")
+    )
+    is_on, times = view.of(results.DISPATCH, "is_on"), view.case.times
+    is_special = has_history(plants) | (plants.release_min_m3s > 0) | (status.value_per_hm3 != 0)
+    rows = [
+        (
+            plant,
+            view.clock.spans(times[is_on.loc[plant] == 0]) or MISSING,
+            view.clock.spans(times[pumped.loc[plant] > NOISE_MW]) or MISSING,
+            number(HM3_PER_M3S_HOUR * view.case.period_h * pumped.loc[plant].sum(), 2),
+            number(plants.release_min_m3s[plant], 1),
+            number((discharge.loc[plant] + spill.loc[plant]).min(), 1),
+            number(status.value_per_hm3[plant]),
+            number(cost.loc[plant].sum()),
+        )
+        for plant in plants.index[is_special]
+    ]
+    header = (
+        "Plant",
+        "Stands",
+        "Pumps",
+        "Pumped (hm³)",
+        "River needs (m³/s)",
+        "Least release (m³/s)",
+        "Value per hm³",
+        "Water's cost",
+    )
+    note = "The water's cost is its value times the fall in volume. It is part of the objective."
+    return listing("Stops, pumping and the river", header, "lllrrrrr", rows, note)
+
+
+def _curves(view: View) -> Listing | None:
+    rows = [
+        (
+            plant,
+            number(len(fit.points)),
+            number(fit.worst_mw, 3),
+            percent(fit.worst_share, 2),
+            *(f"{(fit.coefficients or {}).get(name, 0.0) + 0.0:.6g}" for name in TERMS),
+        )
+        for plant, fit in fits(view.case).items()
+    ]
+    header = ("Plant", "Points", "Worst error (MW)", "Of largest output", *TERMS)
+    note = "The schedule follows the fitted curve, so real output may differ by about this error."
+    return listing("Curves fitted to measured points", header, "l" + "r" * 9, rows, note)
 
 
 def batteries(view: View) -> Section:

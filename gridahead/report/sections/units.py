@@ -26,7 +26,7 @@ SHARE = Scale("% of rating", colours.LEVEL, 0, 100)
 
 
 def commitment(view: View) -> Section:
-    names = view.named("thermal", "ccgt")
+    names = view.committed
     if not names:
         return Section("commitment", "Commitment", [])
     is_on = view.of(results.DISPATCH, "is_on").loc[names] == 1
@@ -44,8 +44,8 @@ def commitment(view: View) -> Section:
 
 
 def dispatch(view: View) -> Section:
-    others = view.output_mw.loc[view.named("hydro", "renewable", "battery", "bid")]
-    note = "Output in MW. Charging and accepted bids are negative."
+    others = view.output_mw.drop(index=view.committed)
+    note = "Output in MW. Charging, pumping and accepted bids are negative."
     stack_note = "Cycling units are off for part of the time. Supply above all demand is losses."
     blocks = [
         over_time(
@@ -149,7 +149,9 @@ def _layers(view: View) -> pd.Series:
 def _stack(view: View) -> Iterator[Json]:
     output, load, layer = view.output_mw, view.load_mw.sum(), _layers(view)
     storage, bids = output.loc[view.named("battery")], output.loc[view.named("bid")].sum()
-    charging = storage.clip(upper=0).sum()
+    charging, pumping = storage.clip(upper=0).sum(), output[layer == "Hydro"].clip(upper=0)
+    output = output.sub(pumping, fill_value=0.0).loc[layer.index]
+    taken = bids + charging + pumping.sum()
     layers = [
         *((name, output[layer == name].sum(), colour, "") for name, colour in SOURCES.items()),
         ("Discharging", storage.clip(lower=0).sum(), colours.PINK, ""),
@@ -157,14 +159,15 @@ def _stack(view: View) -> Iterator[Json]:
         ("Curtailed", view.of(results.DISPATCH, "curtailed_mw").sum(), colours.GREEN, "/"),
         ("Accepted bids", bids, colours.SKY, ""),
         ("Charging", charging, colours.PINK, "\\"),
+        ("Pumping", pumping.sum(), colours.BLUE, "\\"),
         ("Surplus", -view.of(results.BUS_RESULTS, "surplus_mw").sum(), colours.VERMILION, "+"),
     ]
     for name, mw, colour, hatch in layers:
         if mw.abs().max() > NOISE_MW:
             yield bars(name, mw, colour, hatch=hatch)
     yield line("Load", load, colours.INK)
-    if (bids + charging).min() < -NOISE_MW:
-        yield line("All demand", load - bids - charging, colours.INK, "dot")
+    if taken.min() < -NOISE_MW:
+        yield line("All demand", load - taken, colours.INK, "dot")
 
 
 def _curtailment(view: View) -> Listing | None:

@@ -1,5 +1,7 @@
 """The top of the page: whether the schedule can be used, and its headline figures."""
 
+import pandas as pd
+
 from gridahead.models.results.shortfalls import STANDING
 from gridahead.report.page import Fact, Headline
 from gridahead.report.sections.security import held_to
@@ -28,7 +30,9 @@ def title(view: View) -> str:
 def subtitle(view: View) -> str:
     summary, times = view.summary, view.case.times
     parts = (
-        "Day-ahead schedule",
+        f"Revision from {view.case.local(pd.Timestamp(summary.revised_from))}"
+        if summary.revised_from
+        else "Day-ahead schedule",
         f"{count(len(times), 'period')} of {view.case.settings.period_minutes} min"
         f" from {view.case.local(times[0])}",
         f"network: {NETWORKS[summary.network]}",
@@ -73,7 +77,8 @@ def _assurance(view: View) -> str:
         if (view.schedule[SCREENING].finding == "not guarded").any():
             text += " Some listed outages are not guarded against."
     if summary.gap is not None:
-        text += f" No schedule is better by more than {percent(summary.gap, 2)}."
+        rival = "schedule with the same past" if summary.revised_from else "schedule"
+        text += f" No {rival} is better by more than {percent(summary.gap, 2)}."
     if summary.look_ahead_h:
         text += (
             f" The last {summary.look_ahead_h:g} h lie past the operating day and are only advice;"
@@ -90,6 +95,8 @@ def _facts(view: View) -> list[Fact]:
         differs = summary.objective is not None and abs(summary.objective - summary.cost) > 0.5
         note = f"objective {number(summary.objective)}" if differs else "in the case's currency"
         facts.append(Fact("Production cost", number(summary.cost), note))
+    if summary.water_cost is not None:
+        facts.append(Fact("Water used", number(summary.water_cost), "at its value, net of inflow"))
     if summary.look_ahead_h and summary.day_cost is not None:
         facts.append(Fact("The day's cost", number(summary.day_cost), "without the look-ahead"))
     if view.is_verified:

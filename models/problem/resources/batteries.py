@@ -43,7 +43,7 @@ def _battery(
     model.require(f"{name}: target", energy[-1:] >= target)
 
     def lasts_h(product: Product) -> float:
-        return hours if product.duration_h is None else product.duration_h
+        return product.lasts_h(hours)
 
     holding = products.hold(model, name)
     holding.fit(discharge - charge, Linear.of(-most_in), Linear.of(most_out))

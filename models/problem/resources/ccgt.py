@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gridahead.models.algebra.linear import Linear
 from gridahead.models.algebra.program import Model
@@ -12,10 +13,11 @@ from gridahead.models.problem.blocks import Blocks, Book
 from gridahead.models.problem.part import Part, Unit, by_unit, falls, periods_in
 from gridahead.models.problem.products import Product, Products
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.case.ccgt import CCGT_MODES, CCGT_PLANTS, CCGT_TRANSITIONS, OFF
+from gridahead.schemas.case.ccgt import CCGT_MODES, CCGT_PLANTS, CCGT_TRANSITIONS, OFF, PAST_MODES
 from gridahead.schemas.case.feeds import UNIT_STATUS
 from gridahead.schemas.case.market import OFFERS
 
+HOUR = pd.Timedelta(hours=1)
 UNLISTED_OFF = SimpleNamespace(
     **{column.name: column.default or 0.0 for column in CCGT_MODES.columns}
 )
@@ -100,7 +102,6 @@ def _plant(
         mode.no_load_cost_per_h * is_in[key] + ~offers.is_given * mode.cost_per_mwh * output[key]
         for key, mode in modes.items()
     )
-    keys = np.array(list(modes))
     return Unit(
         name=name,
         kind="ccgt",
@@ -114,7 +115,7 @@ def _plant(
         holding=holding,
         capacity=capacity,
         reach=capacity,
-        details=lambda s: {"mode": keys[np.argmax([is_in[key].at(s.x) for key in modes], axis=0)]},
+        modes=is_in,
     )
 
 
@@ -166,6 +167,8 @@ def _follow_graph(
         k: np.maximum.accumulate(np.where(when, period, 0)) for k, when in may_trip.items()
     }
     any_trip = np.max(list(last_trip.values()), axis=0)
+    past = case[PAST_MODES][case[PAST_MODES].unit == name]
+    away_h = dict(zip(past["mode"], (case.times[0] - past.left_at) / HOUR, strict=True))
     for key, mode in modes.items():
         arriving = [arc for arc in arcs if arc.target == key]
         leaving = [arc for arc in arcs if arc.origin == key]
@@ -184,3 +187,8 @@ def _follow_graph(
             is_held = period < periods_in(case, mode.min_up_h - status.hours_in_state)
             is_held &= may_trip[key].cumsum() == 0
             model.require(f"{name}: min_up", is_in[key] >= 1.0, is_held)
+        elif key in away_h:
+            is_barred = period < periods_in(case, mode.min_down_h - max(away_h[key], 0.0))
+            if key == OFF:
+                is_barred &= np.any(list(may_trip.values()), axis=0).cumsum() == 0
+            model.require(f"{name}: min_down", is_in[key] <= 0.0, is_barred)

@@ -132,23 +132,37 @@ def _commitment(
         is_held_on &= is_out.cumsum() == 0
     elif status is not None:
         is_held_off |= period < periods_in(case, unit.min_down_h - status.hours_in_state)
+    has_past = (period > 0) | (status is not None)
+    may_start = _has_notice(case, unit, has_past)
+    is_held_off |= ~may_start & ~has_past
     if unit.must_run:
         was_on = status is not None and status.is_on
         for t in period:
             if was_on and is_held_off[t]:
                 is_held_off[t : t + min_down] = True
+            is_held_off[t] |= not (was_on or may_start[t])
             was_on = not is_held_off[t]
         is_held_on = ~is_held_off
 
-    has_past = (period > 0) | (status is not None)
     is_on = model.binary(f"{name}: is_on", is_held_on, ~is_held_off)
-    start = model.binary(f"{name}: start", 0.0, has_past)
+    start = model.binary(f"{name}: start", 0.0, has_past & may_start)
     stop = model.binary(f"{name}: stop", 0.0, has_past)
     was = is_on.lag(outside=float(status is not None and status.is_on))
     model.require(f"{name}: switching", (is_on - was).equals(start - stop), has_past)
     model.require(f"{name}: min_up", start.window(min_up) <= is_on)
     model.require(f"{name}: min_down", stop.window(min_down) <= 1 - is_on)
     return Commitment(is_on, start, stop, min_up)
+
+
+def _has_notice(case: Case, unit: Any, has_past: np.ndarray) -> np.ndarray:
+    """Where a revision may start it: late enough, or where the schedule in force does."""
+    if case.revision is None or not unit.notice_h:
+        return np.ones(len(case.times), dtype=bool)
+    rows = case.revision.dispatch[case.revision.dispatch.unit == unit.unit]
+    rows = rows.set_index("time").reindex(case.times)
+    is_on, was_on = (rows[c].to_numpy(dtype=bool, na_value=False) for c in ("is_on", "was_before"))
+    waited_h = (case.times - case.revision.asked) / pd.Timedelta(hours=1)
+    return (waited_h >= unit.notice_h - 1e-9) | (is_on & ~(was_on & has_past))
 
 
 def _trips(

@@ -15,8 +15,10 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.common import UNIT_TABLES
 from gridahead.schemas.case.feeds import UNIT_STATUS
 from gridahead.schemas.case.market import OFFERS
+from gridahead.schemas.case.overrides import overrides_of
 from gridahead.schemas.results.schedule import DISPATCH, RESERVOIR_RESULTS, Schedule
 
+HOUR = pd.Timedelta(hours=1)
 NEAR_MW = 1e-2
 MOST_NAMED = 4
 
@@ -48,6 +50,9 @@ class Fleet:
     def __init__(self, case: Case, schedule: Schedule) -> None:
         self._case, self._offers = case, Book(case, OFFERS, "unit")
         self._products = Products(case)
+        cells = [(o, (o.row.unit, t)) for o in overrides_of(case) for t in np.flatnonzero(o.during)]
+        self._fixed = {cell for order, cell in cells if not np.isnan(order.p_mw)}
+        self._held_on = {cell for order, cell in cells if order.is_on == 1}
         self._forecast = case["renewable_forecast"].set_index(["unit", "time"]).p_mw.to_dict()
         self._reservoirs = dict(iter(schedule[RESERVOIR_RESULTS].groupby("unit")))
         status, rows = by_unit(case, UNIT_STATUS), dict(iter(schedule[DISPATCH].groupby("unit")))
@@ -97,7 +102,8 @@ class Fleet:
     ) -> Iterator[tuple[str, dict[str, float]]]:
         """The least that starting each idle unit (or stopping each running one) would change."""
         for unit in self._records:
-            is_committed = unit.kind in ("thermal", "ccgt") and unit.data.bus in buses
+            is_committed = unit.kind in ("thermal", "ccgt") or getattr(unit.data, "can_stop", False)
+            is_committed &= unit.data.bus in buses
             if is_committed and unit.is_on[t] == (sign < 0):
                 least = max(getattr(unit.data, "p_min_mw", 0.0), NEAR_MW)
                 output = least if sign > 0 else -unit.p[t]
@@ -164,12 +170,14 @@ class Fleet:
         offered = min(available, self._offers[unit.data.unit].cap[t])
         yield "Outage", rating - available
         yield "Offer size", available - offered
-        if unit.kind != "renewable":
+        if unit.kind != "renewable" or (unit.data.unit, t) in self._fixed:
             given = unit.p[t] + unit.reserve[t] * with_reserve
             yield self._why_not_higher(unit, t, given, load), offered - given
 
     def _why_not_higher(self, unit: Record, t: int, given: float, load: float) -> str:
         data, hours = unit.data, self._case.period_h
+        if (data.unit, t) in self._fixed:
+            return "Override"
         if unit.kind == "battery":
             return "Stored energy"
         if unit.kind == "hydro":
@@ -194,6 +202,10 @@ class Fleet:
         data, hours = unit.data, self._case.period_h
         if spent < data.min_down_h and (spent > 0 or (t == 0 and not unit.status.is_on)):
             return "Minimum down time"
+        if (revision := self._case.revision) and data.notice_h * HOUR > self._case.times[
+            t
+        ] - revision.asked:
+            return "Notice"
         if data.p_min_mw > load:
             return "Minimum output"
         if spent == 0:  # it has just stopped
@@ -204,6 +216,10 @@ class Fleet:
         return "Not committed"
 
     def _why_not_lower(self, unit: Record, t: int) -> str:
+        name = unit.data.unit
+        is_lowest = unit.p[t] <= getattr(unit.data, "p_min_mw", 0.0) + NEAR_MW
+        if (name, t) in self._fixed or ((name, t) in self._held_on and is_lowest):
+            return "Override"
         if unit.kind != "thermal":
             return {
                 "renewable": "Not curtailable",

@@ -15,8 +15,10 @@ from gridahead.tasks.audit.day_ahead.limits import check_limits
 from gridahead.tasks.audit.day_ahead.money import check_costs, check_prices, check_summary
 from gridahead.tasks.audit.day_ahead.network import check_network
 from gridahead.tasks.audit.day_ahead.outages import studies
+from gridahead.tasks.audit.day_ahead.overrides import check_overrides
 from gridahead.tasks.audit.day_ahead.reserve import check_awards, check_reserve
 from gridahead.tasks.audit.day_ahead.resource import with_products
+from gridahead.tasks.audit.day_ahead.revision import check_revision
 from gridahead.tasks.audit.day_ahead.security import check_reported, check_security
 from gridahead.tasks.audit.day_ahead.shortfalls import Charges, check_declared
 from gridahead.tasks.audit.day_ahead.topology import Topology
@@ -35,7 +37,7 @@ RESOURCES = (
 
 def audit(case: Case, schedule: Schedule, summary: Summary | None = None) -> Verdict:
     """Judge a schedule, and its summary if there is one. `case` has its defaults filled in."""
-    evidence, findings = Evidence(case, schedule), Findings(case)
+    evidence, findings = Evidence.of(case, schedule), Findings(case)
     check_completeness(evidence, RESOURCES, findings)
     if not findings.passed:
         return findings.verdict()
@@ -46,6 +48,8 @@ def audit(case: Case, schedule: Schedule, summary: Summary | None = None) -> Ver
             check = findings.about(resource.key, records[resource.key])
             fleet = resource.check(evidence, records, check)
             fleets.append(with_products(evidence, resource.kind, fleet, check))
+    check_overrides(evidence, fleets, findings)
+    check_revision(evidence, findings)
     topology = Topology.of(evidence, fleets)
     settings = check_controls(evidence, findings)
     injection, at_buses = check_network(evidence, topology, settings, fleets, findings)

@@ -65,7 +65,12 @@ def check_ccgt(evidence: Evidence, plants: pd.DataFrame, check: Check) -> Fleet:
         output.awards.check_response(check, *rates)
 
     initial_h = status.hours_in_state.fillna(inf)
-    stay, absence = _hours(case.period_h, mode, was, initial_h, falls, may_trip)
+    past = case["past_modes"]
+    left_h = ((past.left_at - case.times[0]) / pd.Timedelta(hours=1)).clip(upper=0.0)
+    left_before = [
+        dict(zip(past["mode"][past.unit == u], left_h[past.unit == u], strict=True)) for u in units
+    ]
+    stay, absence = _hours(case.period_h, mode, was, initial_h, left_before, falls, may_trip)
     min_up, min_down = of_mode("min_up_h", 0.0, was), of_mode("min_down_h", 0.0)
     check.at_least("ccgt_min_up_h", "the time in the mode that it leaves", stay, min_up)
     check.at_least("ccgt_min_down_h", "the time since it left this mode", absence, min_down)
@@ -93,6 +98,7 @@ def _hours(
     mode: np.ndarray,
     was: np.ndarray,
     initial_h: pd.Series,
+    left_before: list[dict[str, float]],
     falls: np.ndarray,
     may_trip: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -102,8 +108,7 @@ def _hours(
     """
     stay, absence = np.full((2, *mode.shape), inf)
     for plant, hours in enumerate(initial_h):
-        entered_at = -hours
-        left_at: dict[str, float] = {}
+        entered_at, left_at = -hours, dict(left_before[plant])
         for t, (old, new) in enumerate(zip(was[plant], mode[plant], strict=True)):
             now = t * period_h
             if falls[plant, t]:

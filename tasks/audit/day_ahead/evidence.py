@@ -1,7 +1,8 @@
 """The inputs and the results as arrays, with one row an asset and one column a period."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,19 @@ def positions(names: Iterable[str], wanted: pd.Series) -> np.ndarray:
 class Evidence:
     case: Case
     schedule: Schedule
+    past: Schedule = field(default_factory=lambda: Schedule({}))
+    """The rows before a revision, which `schedule` is then without."""
+
+    @classmethod
+    def of(cls, case: Case, whole: Schedule) -> Self:
+        if case.revision is None:
+            return cls(case, whole)
+        new, past = dict(whole.frames), {}
+        for name, rows in whole.frames.items():
+            if "time" in rows:
+                is_past = rows.time < case.revision.start
+                new[name], past[name] = rows[~is_past].reset_index(drop=True), rows[is_past]
+        return cls(case, Schedule(new), Schedule(past))
 
     @property
     def periods(self) -> int:

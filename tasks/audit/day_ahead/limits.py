@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.results.schedule import BRANCH_RESULTS, LIMIT_RESULTS
-from gridahead.tasks.audit.day_ahead.evidence import Evidence
+from gridahead.schemas.results.schedule import BRANCH_RESULTS, DISPATCH, LIMIT_RESULTS
+from gridahead.tasks.audit.day_ahead.evidence import Evidence, column, positions, previous
 from gridahead.tasks.audit.day_ahead.findings import Findings
+from gridahead.tasks.audit.day_ahead.hydro import pumps, turbine_starts
 from gridahead.tasks.audit.day_ahead.links import taken_at_from_bus
-from gridahead.tasks.audit.day_ahead.resource import Fleet
+from gridahead.tasks.audit.day_ahead.resource import Fleet, Output
 from gridahead.tasks.audit.day_ahead.shortfalls import Charges, Shortfall
 
 Series = dict[tuple[str, str, str], np.ndarray]
@@ -23,28 +24,31 @@ NOISE = 1e-4
 
 
 def check_limits(evidence: Evidence, fleets: Sequence[Fleet], findings: Findings) -> Charges:
-    case, charges = evidence.case, Charges()
+    case, charges = evidence.case.whole_day, Charges()
     if case["limits"].empty:
         return charges
     series, table = _series(evidence, fleets), evidence.schedule[LIMIT_RESULTS]
+    if past := len(case.times) - evidence.periods:
+        series = _with_past(evidence, series, past)
     published = dict(zip(zip(table["limit"], table.time, strict=True), table.value, strict=True))
     terms, rows = (_by_limit(case, case[name]) for name in ("limit_terms", "limits"))
     findings.record("limit_mw", 0.0, 0, ())
     for name, own in rows.items():
         over = own[0].over
         hours = 1.0 if over == "period" else case.period_h
-        value, has_terms, scale = _sum(terms.get(name, []), series, hours, evidence.periods)
+        value, has_terms, scale = _sum(terms.get(name, []), series, hours, len(case.times))
         for periods, is_open in _spans(case, over):
             dated = [row for row in own if row.period in periods]
             if not (given := dated or [row for row in own if pd.isna(row.time)]):
                 continue
-            if not has_terms[periods].any():
+            if not has_terms[periods[periods >= past]].any():
                 continue
-            row, total, start = given[0], value[periods].sum(), case.times[periods[0]]
+            row, total, first = given[0], value[periods].sum(), max(int(periods[0]), past)
+            start = case.times[first]
             lacking = 0.0 if is_open and row.min > 0 else row.min - total
             excess = max(lacking, 0.0 if is_open and row.max < 0 else total - row.max, 0.0)
             if pd.isna(row.penalty):
-                key = Shortfall("limit", int(periods[0]), limit=name)
+                key = Shortfall("limit", first - past, limit=name)
                 charges.found[key], charges.scales[key] = excess, scale
                 price = case.settings.penalties.limit_per_mwh / scale
                 charges.prices[key] = price * case.period_h / hours
@@ -65,25 +69,44 @@ def _by_limit(case: Case, rows: pd.DataFrame) -> dict[str, list[Any]]:
 
 
 def _series(evidence: Evidence, fleets: Sequence[Fleet]) -> Series:
-    case, series = evidence.case, {}
-
-    def note(
-        names: pd.Series, quantity: str, values: np.ndarray | float, product: str = ""
-    ) -> None:
-        rows = np.broadcast_to(values, (len(names), evidence.periods))
-        series.update({(n, quantity, product): row for n, row in zip(names, rows, strict=True)})
-
-    branches, links = case["branches"].branch, case["dc_links"].link
-    note(branches, "flow", evidence.result(BRANCH_RESULTS, branches, "p_from_mw"))
-    note(links, "flow", taken_at_from_bus(evidence))
+    series = _of_network(evidence)
     for fleet in fleets:
-        output = fleet.output
-        own = {"output": output.p, "reserve": output.r, "is_on": fleet.is_on, "start": fleet.starts}
-        for quantity, values in own.items():
-            note(fleet.names, quantity, values)
-        for product, mw in zip(output.awards.products["product"], output.awards.mw, strict=True):
-            note(fleet.names, "reserve", mw, product)
+        series |= _of_units(fleet.names, fleet.output, fleet.is_on, fleet.starts)
     return series
+
+
+def _of_network(evidence: Evidence) -> Series:
+    branches, links = evidence.case["branches"].branch, evidence.case["dc_links"].link
+    flows = *evidence.result(BRANCH_RESULTS, branches, "p_from_mw"), *taken_at_from_bus(evidence)
+    return {(name, "flow", ""): mw for name, mw in zip([*branches, *links], flows, strict=True)}
+
+
+def _of_units(
+    names: pd.Series, output: Output, is_on: np.ndarray, starts: np.ndarray | float
+) -> Series:
+    own = {"output": output.p, "reserve": output.r, "is_on": is_on, "start": starts}
+    arrays = {(quantity, ""): values for quantity, values in own.items()}
+    for product, mw in zip(output.awards.products["product"], output.awards.mw, strict=True):
+        arrays["reserve", product] = mw
+    return {
+        (name, *key): row
+        for key, values in arrays.items()
+        for name, row in zip(names, np.broadcast_to(values, output.p.shape), strict=True)
+    }
+
+
+def _with_past(evidence: Evidence, series: Series, periods: int) -> Series:
+    """With so many periods before a revision, as they are published."""
+    case = evidence.case.whole_day
+    past = Evidence(case, evidence.past)
+    units = pd.Series(list(dict.fromkeys(name for name, kind, _ in series if kind == "output")))
+    output, is_on = Output.of(past, units), past.result(DISPATCH, units, "is_on") > 0
+    began = np.nan_to_num(column(past.status("unit_status", units), "is_on"), nan=1.0) > 0
+    starts, plants = is_on & ~previous(is_on, began), case["hydro_plants"]
+    at = positions(units, plants.unit)
+    starts[at] = turbine_starts(past, plants, is_on[at] & ~pumps(past, plants.unit))
+    found = _of_network(past) | _of_units(units, output, is_on, starts)
+    return {key: np.append(np.nan_to_num(found[key][:periods]), now) for key, now in series.items()}
 
 
 def _sum(

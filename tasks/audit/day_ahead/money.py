@@ -4,7 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridahead.schemas.results.schedule import BRANCH_RESULTS, BUS_RESULTS, DISPATCH
+from gridahead.schemas.results.schedule import (
+    BRANCH_RESULTS,
+    BUS_RESULTS,
+    DISPATCH,
+    LIMIT_RESULTS,
+    RESERVE_RESULTS,
+    RESERVOIR_RESULTS,
+    SHORTFALLS,
+)
 from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.audit.day_ahead.evidence import Evidence
 from gridahead.tasks.audit.day_ahead.findings import Findings, quantity, tolerance
@@ -33,6 +41,16 @@ def check_costs(evidence: Evidence, fleets: Sequence[Fleet], findings: Findings)
         findings.about("unit", fleet.names).equal(
             "unit_cost_relative", "the cost", given, fleet.cost, ~np.isnan(given), _turnover(fleets)
         )
+        if fleet.is_stored:
+            given = evidence.result(RESERVOIR_RESULTS, fleet.names, "water_cost")
+            findings.about("unit", fleet.names).equal(
+                "water_cost_relative",
+                "the water's cost",
+                given,
+                fleet.water_cost,
+                ~np.isnan(given),
+                _turnover(fleets),
+            )
 
 
 def check_summary(
@@ -43,22 +61,25 @@ def check_summary(
     summary: Summary,
     findings: Findings,
 ) -> None:
-    case, schedule = evidence.case, evidence.schedule
+    case, schedule, past = evidence.case, evidence.schedule, evidence.past
 
     def compare(rule: str, name: str, given: float | None, true: float, scale: float = 1) -> None:
         if given is not None:
             sentence = f"{name} is {quantity(rule, given)}; the tables give {quantity(rule, true)}"
             findings.judge(rule, abs(given - true) / scale, sentence)
 
-    penalties = charges.total(case, declared)
+    penalties = charges.total(case, declared) + past[SHORTFALLS].penalty.sum()
+    penalties += past[RESERVE_RESULTS].unmet_cost.sum() + past[LIMIT_RESULTS].excess_cost.sum()
+    spent = past[DISPATCH].cost[past[DISPATCH].kind != "bid"].sum()
+    water = sum(np.sum(f.water_cost) for f in fleets) + past[RESERVOIR_RESULTS].water_cost.sum()
     costs = np.vstack([fleet.cost for fleet in fleets if not fleet.is_demand])
-    cost, day_cost = costs.sum(), costs[:, case.times < case.day_end].sum()
-    objective = sum(fleet.cost.sum() for fleet in fleets) + penalties
-    scale = _turnover(fleets) + penalties
-    compare("cost_relative", "the summary's cost", summary.cost, cost, _turnover(fleets))
-    compare(
-        "cost_relative", "the summary's day_cost", summary.day_cost, day_cost, _turnover(fleets)
-    )
+    cost, day_cost = spent + costs.sum(), spent + costs[:, case.times < case.day_end].sum()
+    objective = sum(f.cost.sum() for f in fleets) + past[DISPATCH].cost.sum() + water + penalties
+    turnover = _turnover(fleets) + past[DISPATCH].cost.abs().sum()
+    scale = turnover + penalties
+    compare("cost_relative", "the summary's cost", summary.cost, cost, turnover)
+    compare("cost_relative", "the summary's day_cost", summary.day_cost, day_cost, turnover)
+    compare("water_cost_relative", "the summary's water_cost", summary.water_cost, water, turnover)
     compare("objective_relative", "the summary's objective", summary.objective, objective, scale)
 
     if summary.lower_bound is not None:
@@ -69,13 +90,15 @@ def check_summary(
             gap = (summary.objective - bound) / abs(summary.objective)
             compare("gap_relative", "the summary's gap", summary.gap, gap, max(abs(gap), 1.0))
 
-    flows, buses = schedule[BRANCH_RESULTS], case["buses"].bus
-    losses = case.period_h * (flows.p_from_mw + flows.p_to_mw).sum()
-    unserved = case.period_h * evidence.result(BUS_RESULTS, buses, "unserved_mw").sum()
+    flows = (part[BRANCH_RESULTS] for part in (past, schedule))
+    losses = case.period_h * sum((own.p_from_mw + own.p_to_mw).sum() for own in flows)
+    unserved = evidence.result(BUS_RESULTS, case["buses"].bus, "unserved_mw").sum()
+    unserved = case.period_h * (unserved + past[BUS_RESULTS].unserved_mw.sum())
     compare("losses_mwh", "the summary's losses_mwh", summary.losses_mwh, losses)
     compare("unserved_total_mwh", "the summary's unserved_mwh", summary.unserved_mwh, unserved)
 
     largest = max((mw / charges.scales.get(key, 1.0) for key, mw in declared.items()), default=0.0)
+    largest = np.inf if len(past[SHORTFALLS]) else largest
     is_true = {"ok": largest <= tolerance("mw"), "shortfall": largest > 0, "failed": False}
     sentence = (
         f"the summary's status is {summary.status!r}; "
@@ -86,4 +109,5 @@ def check_summary(
 
 def _turnover(fleets: Sequence[Fleet]) -> float:
     """Costs and bids' values without their signs, since the two may cancel."""
-    return max(sum(np.abs(fleet.cost).sum() for fleet in fleets), LEAST_SCALE)
+    sizes = (np.abs(fleet.cost).sum() + np.abs(fleet.water_cost).sum() for fleet in fleets)
+    return max(sum(sizes), LEAST_SCALE)

@@ -131,6 +131,8 @@ def _check_payments(evidence: Evidence, fleets: Sequence[Fleet], findings: Findi
     table = table.dropna(subset=["product", "shadow_price"]).fillna({"zone": SYSTEM})
     paid = SETTLEMENT.typed(evidence.schedule[SETTLEMENT]).dropna(subset="reserve_revenue")
     paid, nested = dict(zip(paid.unit, paid.reserve_revenue, strict=True)), counts_towards(products)
+    past = evidence.past[RESERVE_AWARDS]
+    before = (case.period_h * past.reserve_mw * past.price).groupby(past.unit).sum()
     for fleet in fleets if len(table) else ():
         zones = case["buses"].zone.iloc[positions(case["buses"].bus, fleet.buses)]
         prices, check = np.zeros(fleet.output.awards.mw.shape), findings.about("unit", fleet.names)
@@ -146,6 +148,7 @@ def _check_payments(evidence: Evidence, fleets: Sequence[Fleet], findings: Findi
                 "reserve_price_relative", "its award's price", given, price, ~np.isnan(given), scale
             )
         earned = case.period_h * (prices * fleet.output.awards.mw).sum(axis=(0, 2))
+        earned += before.reindex(fleet.names, fill_value=0.0).to_numpy()
         for unit, money in zip(fleet.names, earned, strict=True):
             if unit in paid:
                 sentence = (

@@ -68,6 +68,8 @@ class Fleet:
     """Demand energises no island, and its cost is minus its value."""
     is_stored: bool = False
     """Its capacity lasts only as long as its water."""
+    water_cost: np.ndarray | float = 0.0
+    """The value of the water that it uses, which is in the objective but is no cost."""
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,11 @@ def check_thermal(evidence: Evidence, units: pd.DataFrame, check: Check) -> Flee
     check.within("thermal_capability_mvar", "reactive output", output.q, (lower, upper), is_able)
     trips = _trips(evidence, units, state, available, is_out)
     _check_ramps(evidence, units, state, output, trips, is_out, check)
-    _check_times(units, state, is_out, check)
+    is_sudden = _lacks_notice(evidence, units)
+    if evidence.case.revision:
+        is_new = state.starts | (state.is_on & _has_no_status(evidence, units))
+        check.never("thermal_notice_count", is_new & is_sudden, "it starts without its notice")
+    _check_times(units, state, is_out, is_sudden, check)
 
     energy = (column(units, "cost_per_mwh") + column(units, "cost_per_mw2h") * output.p) * output.p
     hourly = column(units, "no_load_cost_per_h") * state.is_on + offers.per_hour(output.p, energy)
@@ -141,7 +145,31 @@ def _check_ramps(
     )
 
 
-def _check_times(units: pd.DataFrame, state: Commitment, is_out: np.ndarray, check: Check) -> None:
+def _has_no_status(evidence: Evidence, units: pd.DataFrame) -> np.ndarray:
+    """True in the first period alone."""
+    is_listed = units.unit.isin(evidence.case["unit_status"].unit).to_numpy(bool)
+    return ~is_listed[:, None] & (np.arange(evidence.periods) == 0)
+
+
+def _lacks_notice(evidence: Evidence, units: pd.DataFrame) -> np.ndarray:
+    """Where a start would be too soon after a revision, and is not in the schedule in force."""
+    case, revision = evidence.case, evidence.case.revision
+    if revision is None:
+        return np.zeros((len(units), evidence.periods), dtype=bool)
+    old = revision.results["dispatch"]
+    began = revision.inputs["unit_status"].assign(time=old.time.min())
+    shifted = pd.concat([began[["time", "unit", "is_on"]], old.assign(time=old.time + case.period)])
+    is_on, was_on = (
+        evidence.spread(r, "unit", units.unit, "is_on", 0.0) > 0 for r in (old, shifted)
+    )
+    is_planned = is_on & (~was_on | _has_no_status(evidence, units))
+    waited_h = ((case.times - revision.asked) / pd.Timedelta(hours=1)).to_numpy()
+    return ~is_planned & (waited_h < column(units, "notice_h") - tolerance("h"))
+
+
+def _check_times(
+    units: pd.DataFrame, state: Commitment, is_out: np.ndarray, is_sudden: np.ndarray, check: Check
+) -> None:
     must_run = column(units, "must_run") > 0
     min_up, min_down = column(units, "min_up_h"), column(units, "min_down_h")
     is_first_run = np.logical_and.accumulate(state.was_on, axis=1)
@@ -152,7 +180,7 @@ def _check_times(units: pd.DataFrame, state: Commitment, is_out: np.ndarray, che
     check.at_least(
         "thermal_min_down_h", "the time off before this start", state.hours, min_down, state.starts
     )
-    is_resting = ~state.was_on & (state.hours < min_down - tolerance("h"))
+    is_resting = ~state.was_on & ((state.hours < min_down - tolerance("h")) | is_sudden)
     is_idle = must_run & ~state.is_on & ~is_out & ~is_resting
     check.never("thermal_must_run_count", is_idle, "it must run, but is off")
 
