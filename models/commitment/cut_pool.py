@@ -47,6 +47,14 @@ class SavedCuts:
     planes: tuple[Plane, ...] = ()
     places: tuple[tuple[int, int], ...] = ()
     """Which plane was stated in which period."""
+    is_from_last_run: bool = False
+    """If so, every period has planes from near its optimum."""
+
+    def with_limits_of(self, other: "SavedCuts") -> "SavedCuts":
+        limits = tuple(dict.fromkeys(self.limits + other.limits))
+        return replace(
+            self, limits=limits, monitored=tuple(sorted({*self.monitored, *other.monitored}))
+        )
 
     def for_any_load(self) -> "SavedCuts":
         """Without the planes of single periods, which do not hold once load may be shed."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridahead.models.commitment.last_commitment import LastCommitment
 from gridahead.models.solvers.budget import Budget
 
 
@@ -23,6 +24,8 @@ class Goal:
     """Sees each bound, and may end the search."""
     objective: float = -np.inf
     """A heuristic may stop at a commitment that costs no more."""
+    last: LastCommitment | None = None
+    """The last run's, to begin with where it still holds."""
 
     @property
     def wants_only_a_proof(self) -> bool:

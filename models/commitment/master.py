@@ -66,6 +66,7 @@ class Master:
         load_mw = np.abs(formulation.grid.load_mw).sum(axis=0).mean()
         self._tolerance_mw = max(1e-4, 0.005 * gap * load_mw)
 
+        self.is_warm_started = saved.is_from_last_run
         self.cut_pool = pool = CutPool(formulation, saved)
         if formulation.network == "dc":
             self._add(pool.limits.balances())

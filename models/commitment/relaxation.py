@@ -45,7 +45,8 @@ class RootLp:
     def _begin(self, master: Master, budget: Budget) -> MilpResult:
         """On AC, an LP without any plane is not worth solving."""
         separator, to_finish = master.separator, budget.to_finish()
-        if is_cold := separator and not separator.has_solved and not master.clustered.is_warm:
+        is_cold = separator and not separator.has_solved and not master.clustered.is_warm
+        if is_cold := is_cold and not master.is_warm_started:
             master.add_optimal_planes(None, master.bounds, budget.share(0.8))
         lp = master.clustered.solve_lp(to_finish)
         if is_cold or lp.x is None or not takes_turns(master):

@@ -12,13 +12,13 @@ from gridahead.models.commitment.branch_and_bound import close_gap, prove_incumb
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.heuristics.core import search_cores
 from gridahead.models.commitment.heuristics.rins import rins, wide_rins
-from gridahead.models.commitment.heuristics.warm_start import warm_start
+from gridahead.models.commitment.heuristics.warm_start import follow_last_run, warm_start
 from gridahead.models.commitment.second_look import take_second_look
 from gridahead.models.commitment.state import SearchState
 
 SearchStep = Callable[[SearchState, Goal], None]
 
-ROOT_HEURISTICS: Sequence[SearchStep] = (warm_start, search_cores, rins)
+ROOT_HEURISTICS: Sequence[SearchStep] = (follow_last_run, warm_start, search_cores, rins)
 DEEP_HEURISTICS: Sequence[SearchStep] = (wide_rins,)
 """They cost more, and run before the first proof only if the gap is beyond its reach."""
 WITHIN_REACH = 2.0
@@ -73,6 +73,8 @@ FULL = (first_pass, second_pass)
 BRIEF = (first_pass, second_pass_if_none_found)
 FIRST_LOOK = (solve_root, resume_root, prove_if_near)
 """Where rounds are slow, a long search waits until stage 3 has shown that the cone deserves it."""
+BOUND_ONLY = (solve_root_once,)
+"""For a revision, whose commitment stage 3 chooses by the planes of the day's exact dispatches."""
 PROOF = (solve_root_once, warm_start, resume_root, close_gap)
 """For a search that is given a good commitment, and is to raise the bound."""
 

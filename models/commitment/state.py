@@ -33,7 +33,7 @@ class SearchState:
     ) -> None:
         """`gap` is the one that the whole run is to prove. A goal may ask for another."""
         self._gap, self._listen, self._separator = max(gap, SMALLEST_GAP), listen, separator
-        self.is_shortfall_proven = False
+        self.is_shortfall_proven, self.is_warm_started = False, cuts.is_from_last_run
         self.candidate: np.ndarray | None = None
         """The last solution of a MILP, even if cuts have ruled it out since."""
         self._start(formulation, cuts)

@@ -25,8 +25,12 @@ LARGE = 4500
 
 
 def recommit_once_if_large(state: RefinementState, budget: Budget) -> None:
-    """There a repaired schedule is seldom cheap, and tighter cones could take all the time."""
-    if state.is_ac and state.best and state.relaxed.formulation.grid.load_mw.size >= LARGE:
+    """There a repaired schedule is seldom cheap, and tighter cones could take all the time.
+
+    So too where the cuts are from the last run, whose tighter cones they already hold.
+    """
+    is_large = state.relaxed.formulation.grid.load_mw.size >= LARGE
+    if state.is_ac and state.best and (is_large or state.relaxed.is_warm_started):
         surrogate = Surrogate(state)
         with _raising_the_bound(state, 0, budget.share(0.5)):
             recommit(state, surrogate, budget)

@@ -23,7 +23,7 @@ NO_DEARER = 1e-7
 def polish(state: RefinementState, budget: Budget) -> None:
     if state.best and not state.best.is_optimised_whole:
         found = state.polished(budget)
-        state.best = found if found and _is_as_good(found, state.best) else state.best
+        state.best = found if found and is_as_good(found, state.best) else state.best
     if state.best:
         state.best = _without_waste(state, state.best, budget)
         state.best = _without_spare_awards(state.dispatcher.formulation, state.best, budget)
@@ -54,7 +54,7 @@ def _without_waste(state: RefinementState, best: Dispatch, budget: Budget) -> Di
     for reward in REWARDS if savings else ():
         weights = np.ravel(stack(savings, len(x))[0].sum(axis=0))
         found = state.polished(budget, reward * weights)
-        if found and _is_as_good(found, best):
+        if found and is_as_good(found, best):
             flows = replace(
                 best.network,
                 state=found.network.state,
@@ -68,6 +68,6 @@ def _without_waste(state: RefinementState, best: Dispatch, budget: Budget) -> Di
     return best
 
 
-def _is_as_good(found: Dispatch, best: Dispatch) -> bool:
+def is_as_good(found: Dispatch, best: Dispatch) -> bool:
     is_no_dearer = gap_between(found.objective, best.objective) <= NO_DEARER
     return is_no_dearer and found.is_short <= best.is_short

@@ -22,6 +22,7 @@ from gridahead.tasks.day_ahead.inputs import options_of
 from gridahead.tasks.day_ahead.late_feeds import SERIES, late, repeated
 from gridahead.tasks.day_ahead.revising import inherited, revised, run_to_revise, with_past_feeds
 from gridahead.tasks.day_ahead.state_at import STATE
+from gridahead.tasks.day_ahead.warm_start import handed_on
 from gridahead.tasks.quality.history import against_own_feeds
 
 
@@ -58,7 +59,8 @@ def ingest(
         "is_extended": extend is not None,
     }
     amended, case, problems = with_rules(given, problems, amended, extend)
-    return _begin(lake, files | amended.files(), options, facts, case, problems)
+    warm = handed_on(given, lake) if options.carry and not given.times.empty else {}
+    return _begin(lake, files | amended.files() | warm, options, facts, case, problems)
 
 
 def with_rules(

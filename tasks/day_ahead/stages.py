@@ -5,16 +5,18 @@ before it took, so that waiting for a worker costs it nothing.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from gridahead.data_lake.store.lake import Run, parquet
-from gridahead.models.commitment.cut_pool import SavedCuts
 from gridahead.models.commitment.goal import Goal
-from gridahead.models.commitment.search import FIRST_LOOK, FULL, search
+from gridahead.models.commitment.search import BOUND_ONLY, FIRST_LOOK, FULL, search
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.bounding import CONE_SHARE
 from gridahead.models.dispatch.dispatch import Dispatch
+from gridahead.models.dispatch.heuristics.last_run import begin_from_last_run
+from gridahead.models.dispatch.keeping import keep_commitment
 from gridahead.models.dispatch.polish import polish
 from gridahead.models.dispatch.refinement import refine
 from gridahead.models.dispatch.state import RefinementState
@@ -26,6 +28,7 @@ from gridahead.schemas.results.schedule import DISPATCH, ROUNDS
 from gridahead.tasks.day_ahead.explanation import explain
 from gridahead.tasks.day_ahead.inputs import STAGES, case_of, options_of
 from gridahead.tasks.day_ahead.stage_result import Log, Observer, StageResult, finite
+from gridahead.tasks.day_ahead.warm_start import WarmStart, cuts_as_files
 
 START_GAP, START_NODES = 0.01, 20
 """Where stage 1 is only a start, it stops at this gap, or after so many nodes."""
@@ -40,15 +43,17 @@ def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None
         return
     log, case, gap = Log("dc", observe), case_of(run), options_of(run).gap
     budget = budget or _budget(run)
-    state = SearchState(formulate(case, Grid.of(case), "dc"), SavedCuts(), gap, log)
+    warm, formulation = WarmStart.of(run), formulate(case, Grid.of(case), "dc")
+    state, last = SearchState(formulation, warm.cuts(formulation), gap, log), warm.last(formulation)
     if case.settings.network == "dc":
         spared = np.clip(DISPATCH_EFFORT * log.seconds / max(budget.left, 1e-9), 0.1, 0.5)
-        search(state, Goal(gap, budget.at_most(1 - spared), overtime=budget))
+        search(state, Goal(gap, budget.at_most(1 - spared), overtime=budget, last=last))
         if state.incumbent.x is None:
             raise NoScheduleError("stage 1 found no commitment in the time allowed")
     else:
+        goal = Goal(max(gap, START_GAP), budget.at_most(0.06), most_nodes=START_NODES, last=last)
         with suppress(NoScheduleError):  # the real network may carry what this one cannot
-            search(state, Goal(max(gap, START_GAP), budget.at_most(0.06), most_nodes=START_NODES))
+            search(state, goal)
     StageResult.of(state).save(artifact, state.formulation, log)
 
 
@@ -65,13 +70,17 @@ def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> No
         )
         artifact.write(files, before.facts | {"seconds": log.seconds})
         return
-    dc = StageResult.load(run.artifact("dc"), case, grid)
-    state = SearchState(formulate(case, grid, network), dc.cuts, gap, log)
-    budget = budget.at_most(0.35)
-    goal = Goal(CONE_SHARE * gap, budget.share(0.4), budget.share(0.6), start=dc.decisions)
+    dc, warm = StageResult.load(run.artifact("dc"), case, grid), WarmStart.of(run)
+    formulation = formulate(case, grid, network)
+    state = SearchState(formulation, warm.cuts(formulation).with_limits_of(dc.cuts), gap, log)
+    budget, last = budget.at_most(0.35), warm.last(formulation) if case.revision else None
+    goal = Goal(
+        CONE_SHARE * gap, budget.share(0.4), budget.share(0.6), start=dc.decisions, last=last
+    )
     is_brief = state.master.separator and not state.master.separator.is_quick
+    steps = BOUND_ONLY if warm.exact_planes(formulation) else FIRST_LOOK if is_brief else FULL
     with suppress(NoScheduleError):  # stage 3 takes a second look, and can name the branch
-        search(state, goal, FIRST_LOOK if is_brief else FULL)
+        search(state, goal, steps)
     StageResult.of(state, dc.decisions).save(artifact, state.formulation, log)
 
 
@@ -83,18 +92,28 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
     budget, grid = budget or _budget(run), Grid.of(case)
     dc, cone = (StageResult.load(run.artifact(stage), case, grid) for stage in STAGES[:2])
     formulation = formulate(case, grid, case.settings.network, elastic=cone.is_elastic)
-    relaxed = SearchState(formulation, cone.cuts, gap, log)
+    warm = WarmStart.of(run)
+    last, planes = warm.last(formulation) if case.revision else None, warm.exact_planes(formulation)
+    relaxed = SearchState(formulation, replace(cone.cuts, is_from_last_run=bool(planes)), gap, log)
     relaxed.bound.raise_to(cone.bound)
     relaxed.is_shortfall_proven = cone.is_shortfall_proven
     refinement = RefinementState(relaxed, gap, log, cone.decisions, cone.objective)
     if case.settings.network == "dc":  # one LP makes it a schedule, which is better late than lost
         budget = budget.at_least(LEAST_LP_SECONDS + 2 * log.seconds)
-    refine(refinement, cone.decisions, budget.share(0.96), last=budget)
-    # For comparison only, so it must not change what the search did; but it counts if it is better.
-    of_dc = None if dc.decisions is None else refinement.dispatch(dc.decisions, budget.at_most(0.5))
+    if last and planes:
+        begin_from_last_run(refinement, last, planes, budget.at_most(0.3))
+    refine(refinement, refinement.start, budget.share(0.96), last=budget)
+    of_dc = None
+    if last:
+        keep_commitment(refinement, last, budget.at_most(0.5))
+    elif dc.decisions is not None:
+        # For comparison only, so it must not change what the search did; but it counts if better.
+        of_dc = refinement.dispatch(dc.decisions, budget.at_most(0.5))
     polish(refinement, budget)
     tables = explain(refinement, run.artifact("dc").table(DISPATCH.name), budget)
-    artifact.write(parquet(tables | {ROUNDS.name: log.table}), _facts(refinement, of_dc, log))
+    files = parquet(tables | {ROUNDS.name: log.table})
+    files |= cuts_as_files(refinement) if options_of(run).carry else {}
+    artifact.write(files, _facts(refinement, of_dc, log))
 
 
 def _facts(refinement: RefinementState, of_dc: Dispatch | None, log: Log) -> dict[str, object]:

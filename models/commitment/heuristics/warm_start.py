@@ -1,9 +1,29 @@
-"""Try the commitment that the search was given."""
+"""Try the commitments that the search was given: the stage before's, and the last run's."""
 
+import numpy as np
+
+from gridahead.models.algebra.milp import with_fixed
 from gridahead.models.commitment.goal import Goal
+from gridahead.models.commitment.heuristics.sub_milp import solve_sub_milp, try_or_repair
 from gridahead.models.commitment.state import SearchState
 
 
 def warm_start(state: SearchState, goal: Goal) -> None:
     if goal.start is not None and not state.meets(goal):
         state.try_commitment(goal.start, state.time_for(goal))
+
+
+def follow_last_run(state: SearchState, goal: Goal) -> None:
+    """Keep all of its commitment that still holds, and else what the LP agrees with."""
+    last, master, lp = goal.last, state.master, state.root.x
+    if last is None or lp is None or state.is_over(goal):
+        return
+    if (nearest := last.nearest(state.time_for(goal))) is None:
+        return
+    master.anticipate(lp)
+    holds, is_agreed = (np.abs(x[last.columns] - last.values) < 1e-4 for x in (nearest, lp))
+    for is_kept in (holds, is_agreed):
+        if not state.is_over(goal) and state.incumbent.objective > goal.objective:
+            bounds = with_fixed(master.bounds, last.columns[is_kept], last.values[is_kept])
+            found = solve_sub_milp(state, bounds, goal, state.incumbent.x)
+            state.report("neighbourhood", try_or_repair(state, found, goal))
