@@ -14,6 +14,7 @@ from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead import stages
 from gridahead.tasks.day_ahead.ingest import ingest
 from gridahead.tasks.day_ahead.inputs import case_of
+from gridahead.tasks.day_ahead.publish import publish
 from gridahead.tasks.day_ahead.summary import schedule_of
 from gridahead.tasks.day_ahead.verify import audit_run
 from gridahead.tasks.quality.overrides import override_problems
@@ -43,14 +44,24 @@ def solve(settings=None, gap=0.0, **tables):
 
 def solve_case(source, observe=lambda *_: None, **options):
     with tempfile.TemporaryDirectory() as lake:
-        run = ingest(source, Options(**options), lake)
-        parsed, case = run.artifact("parsed"), load_case(run, "parsed")
-        problems = errors(load_problems(parsed)) or water_problems(case) or override_problems(case)
-        if problems:
-            raise InputError(problems)
-        save_dataset(run.artifact("curated"), case, [])
-        for stage in (stages.commit_dc, stages.commit_cone, stages.dispatch_exact):
-            stage(run, observe)
-        audit_run(run)
-        summary = Summary.model_validate_json(run.artifact("audit").read(SUMMARY))
-        return Solved(case_of(run), schedule_of(run), summary)
+        return _solved(ingest(source, Options(**options), lake), observe)
+
+
+def put_in_force(source, lake, gap=0.0, **options):
+    """The same for a day that is published, without a report. With `from_time`, a revision."""
+    run = ingest(source, Options(carry=True, gap=gap, **options), lake)
+    solved = _solved(run, lambda *_: None)
+    publish(run, lambda *_, **__: "")
+    return solved
+
+
+def _solved(run, observe):
+    known, case = load_problems(run.artifact("parsed")), load_case(run, "parsed")
+    if problems := errors(known) or water_problems(case) or override_problems(case):
+        raise InputError(problems)
+    save_dataset(run.artifact("curated"), case, known)
+    for stage in (stages.commit_dc, stages.commit_cone, stages.dispatch_exact):
+        stage(run, observe)
+    audit_run(run)
+    summary = Summary.model_validate_json(run.artifact("audit").read(SUMMARY))
+    return Solved(case_of(run), schedule_of(run), summary)

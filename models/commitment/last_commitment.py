@@ -34,6 +34,15 @@ class LastCommitment:
                 found.append(np.array([state.columns[periods, 0], was_so], dtype=int))
         return cls(formulation, *np.hstack(found))
 
+    @property
+    def may_hold(self) -> bool:
+        """False if an outage or a unit's history plainly rules it out."""
+        low, high = (
+            side[self.columns]
+            for side in (self.formulation.program.low, self.formulation.program.high)
+        )
+        return bool(((low <= self.values) & (self.values <= high)).all())
+
     def changes(self, x: np.ndarray) -> int:
         return int((x[self.columns].round() != self.values).sum())
 

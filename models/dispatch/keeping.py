@@ -17,6 +17,7 @@ from gridahead.models.commitment.progress import ROUNDING, gap_between
 from gridahead.models.commitment.tightening.identical_units import clusters
 from gridahead.models.dispatch.heuristics.surrogate import Surrogate
 from gridahead.models.dispatch.polish import NO_DEARER, is_as_good
+from gridahead.models.dispatch.span_solver import FEW_BUSES
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.elimination import without_fixed
@@ -31,16 +32,19 @@ MOST_ROUNDS = 8
 def keep_commitment(state: RefinementState, last: LastCommitment, budget: Budget) -> None:
     """If it can stay whole within the requested gap, it does. Otherwise no money is spent on it."""
     _swap_identical_units(state, last)
+    # With losses between them, only units of one bus tie, and a search for others is long.
+    may_tie = not state.is_ac or len(last.formulation.grid.buses) <= FEW_BUSES
     assert state.best
-    if not last.changes(state.best.solution.x) or not budget.left:
+    if not (last.changes(state.best.solution.x) and (may_tie or last.may_hold) and budget.left):
         return
     master = Surrogate(state).around(state.best).master if state.is_ac else state.relaxed.master
     own = state.best.solution.x[: master.formulation.decisions]
     if (now := solve_with_fixed_commitment(master, own, budget, np.inf)).x is None:
         return
     is_agreed = now.x[last.columns].round() == last.values
-    same = now.objective + NO_DEARER * abs(now.objective) + ROUNDING
-    for is_kept, cost in ((is_agreed | True, np.inf), (is_agreed, same)):
+    whole = [(np.ones_like(is_agreed), np.inf)] * last.may_hold
+    as_cheap = [(is_agreed, now.objective + NO_DEARER * abs(now.objective) + ROUNDING)] * may_tie
+    for is_kept, cost in whole + as_cheap:
         x = _fewest_changes(master, last, is_kept, cost, now.x, budget)
         if x is not None and _adopt(state, x, budget):
             _swap_identical_units(state, last)
@@ -57,8 +61,6 @@ def _fewest_changes(
 ) -> np.ndarray | None:
     """At no more than this cost. None unless it has fewer than the `known` one."""
     columns, values = last.columns[is_kept], last.values[is_kept]
-    if ((values < master.highs.low[columns]) | (values > master.highs.high[columns])).any():
-        return None
     request = MilpRequest(0.0, budget, lambda _, __, nodes: nodes > MOST_NODES)
     for _ in range(MOST_ROUNDS):
         milp = master.highs.snapshot()

@@ -105,7 +105,7 @@ def _unsettled(case: TimedDataset) -> Findings:
 
 
 def _worst_point(fit: Fit) -> tuple[int, str]:
-    worst = fit.errors_mw.abs().idxmax()
+    worst = fit.errors_mw.abs().round(6).idxmax()
     return worst, (
         f"the curve of {fit.plant.unit!r} is fitted to {len(fit.points)} points. Its worst error, "
         f"here, is {fit.worst_mw:.3f} MW, or {fit.worst_share:.2%} of the largest output"

@@ -61,7 +61,7 @@ def _untimely(case: Case, table: Table, row: Any, start: pd.Timestamp) -> Proble
         f"this is the state at {case.local(row.as_of)}, and is not used for {case.local(start)}; "
         "the schedule in force gives that"
     )
-    return Problem(case.file_of(table), message, getattr(row, SOURCE_ROW), "as_of", "warning")
+    return Problem(case.file_of(table), message, int(getattr(row, SOURCE_ROW)), "as_of", "warning")
 
 
 def _with_targets(feed: pd.DataFrame, origin: Published) -> pd.DataFrame:

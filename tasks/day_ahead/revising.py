@@ -123,7 +123,7 @@ def _refuse_another_system(case: Case, old: Case) -> None:
             message = (
                 f"the schedule in force has no {getattr(row, key)!r}; a revision cannot add it"
             )
-            problems.append(Problem(file, message, getattr(row, SOURCE_ROW), key))
+            problems.append(Problem(file, message, int(getattr(row, SOURCE_ROW)), key))
         for gone in old[name][key][~old[name][key].isin(rows[key])][:1]:
             message = f"the schedule in force has {gone!r}; keep it, and give it an outage"
             problems.append(Problem(file, message, column=key))

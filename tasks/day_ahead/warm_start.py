@@ -32,7 +32,7 @@ def cuts_as_files(state: RefinementState) -> dict[str, bytes]:
 
 
 def handed_on(case: Case, lake: Place | None) -> dict[str, bytes]:
-    """From the day's schedule in force, or else from the day before's, moved to this day's times."""
+    """From the day's schedule in force, or else the day before's, moved to this day's times."""
     name, yesterday = case.settings.name, case.day - timedelta(days=1)
     shift = pd.Timedelta(0)
     if (last := in_force(lake, name, case.day)) is None:

@@ -42,7 +42,6 @@ class UnitRule(NamedTuple):
 
 def _of_committed(table: str) -> tuple[UnitRule, ...]:
     return (
-        UnitRule("maximum output", table, "p_max_mw", HUGE),
         UnitRule("minimum output", table, "p_min_mw"),
         UnitRule("ramp up", table, "ramp_up_mw_per_h", np.inf),
         UnitRule("ramp down", table, "ramp_down_mw_per_h", np.inf),
@@ -52,6 +51,7 @@ def _of_committed(table: str) -> tuple[UnitRule, ...]:
 
 
 RULES = (
+    UnitRule("maximum output", "thermal_units", "p_max_mw", HUGE),
     *_of_committed("thermal_units"),
     UnitRule("start-up limit", "thermal_units", "startup_limit_mw", np.inf),
     UnitRule("shutdown limit", "thermal_units", "shutdown_limit_mw", np.inf),
@@ -145,4 +145,6 @@ def _by_nature(case: Case, order: Override) -> str:
         return "water balance: its head, or a reservoir's volume_min_hm3 or volume_max_hm3"
     if mw < 0 or case["ccgt_plants"].empty:
         return "minimum output (p_min_mw)"
+    if mw > (rating := case["ccgt_modes"].p_max_mw.max()):
+        return f"maximum output (p_max_mw {rating:g})"
     return "transitions between modes (ccgt_transitions)"

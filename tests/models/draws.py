@@ -158,6 +158,22 @@ class Draw:
         self.feed("inflows", 6, self.one_of(15, 50, 200), "inflow_m3s", unit=name)
         self.add("past_releases", time=at(-1, self.minutes), unit=name, release_m3s=20)
 
+    def operate(self, plant):
+        """Let a hydro plant stop, pump or feed a river, and perhaps put a value on its water."""
+        plant["can_stop"], plant["startup_cost"] = (
+            self.one_of(True, True, False),
+            self.one_of(0, 150),
+        )
+        plant["discharge_min_m3s"] = self.one_of(5, 15) if plant["can_stop"] else self.one_of(0, 5)
+        plant["release_min_m3s"] = self.one_of(0, 0, 4)
+        plant["pump_max_mw"], plant["pump_mw_per_m3s"] = self.one_of(0, 30), self.between(1.5, 1.9)
+        status = next(
+            row for row in self.tables["reservoir_status"] if row["unit"] == plant["unit"]
+        )
+        if self.one_of(True, False):
+            status |= {"value_per_hm3": self.between(3000, 25000), "end_min_hm3": 0}
+        return self.status(unit=plant["unit"], is_on=self.one_of(True, False), hours_in_state=1)
+
     def renewable(self, name, bus="1"):
         limits = {"p_max_mw": 80, "is_curtailable": self.one_of(True, True, False)}
         self.add("renewables", unit=name, bus=bus, **limits, **self.reactive())

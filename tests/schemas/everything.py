@@ -33,9 +33,19 @@ CASE = {
         {"unit": "CC", "from_mode": "1", "to_mode": "0"},
     ],
     "hydro_plants": [
-        {"unit": "H", "bus": "2", "p_min_mw": 0, "p_max_mw": 50, "curve_q": 1}
+        {"unit": "H", "bus": "2", "p_min_mw": 0, "p_max_mw": 50}
         | {"volume_min_hm3": 1, "volume_max_hm3": 9}
         | {"discharge_min_m3s": 0, "discharge_max_m3s": 50}
+    ],
+    "hydro_curves": [
+        {"unit": "H", "volume_hm3": volume, "discharge_m3s": flow, "p_mw": flow}
+        for volume in (1, 9)
+        for flow in (0, 10, 20, 30, 40, 50)
+    ],
+    "past_modes": [{"unit": "CC", "mode": "1", "left_at": at(-9)}],
+    "overrides": [
+        {"unit": "G", "start": at(1), "end": at(2), "is_on": True, "reason": "voltage"},
+        {"unit": "G", "start": at(1), "end": at(3), "p_mw": 70, "reason": "a test run"},
     ],
     "renewables": [{"unit": "W", "bus": "2", "p_max_mw": 40}],
     "batteries": [

@@ -17,7 +17,39 @@ TIE, TERM = ("limits", 0), ("limit_terms", 0)
 L, C = ("branches", 0), ("shunts", 0)
 TAPS, SHIFTS = {"tap_min": 0.9, "tap_max": 1.1}, {"shift_min_deg": -10, "shift_max_deg": 10}
 
+ON, MW, POINTS = ("overrides", 0), ("overrides", 1), CASE["hydro_curves"]
+FITTED = (
+    "warning hydro_curves 2 p_mw: the curve of 'H' is fitted to 12 points. Its worst error, here, "
+    "is 0.000 MW, or 0.00% of the largest output"
+)
+PUMP = {"pump_max_mw": 10, "pump_mw_per_m3s": 0.9}
+
 CASE_EXAMPLES = [
+    ({}, FITTED),
+    ({("hydro_curves", 3): {"p_mw": 40}}, "error hydro_curves 5 p_mw: the curve of 'H' is fitted"),
+    ({"hydro_curves": POINTS[2::6]}, "error hydro_curves 2 unit: the 2 points of 'H' do not"),
+    ({"hydro_curves": POINTS[:6]}, "warning hydro_curves 2 volume_hm3: the points of 'H' run"),
+    ({H: {"discharge_max_m3s": 80}}, "warning hydro_curves 2 discharge_m3s: the points of 'H'"),
+    ({"hydro_curves": []}, "error hydro_plants 2 curve_q: 'H' has no curve"),
+    ({H: {"curve_v": 1}}, "error hydro_plants 2 curve_q: 'H' has coefficients, and points"),
+    ({H: {"pump_max_mw": 5}}, "error hydro_plants 2 pump_mw_per_m3s: 'H' has a pump"),
+    ({H: PUMP}, "warning hydro_plants 2 pump_mw_per_m3s: 'H' pumps with 0.9 MW"),
+    (
+        {H: {"release_min_m3s": 60, "spill_max_m3s": 5}},
+        "error hydro_plants 2 release_min_m3s: found 60; 'H' can release at most 55",
+    ),
+    (
+        {H: {"release_min_m3s": 6, "spill_max_m3s": 5}, ("outages", 0): {"asset": "H"}},
+        "error hydro_plants 2 release_min_m3s: found 6; 'H' can release at most 5 m³/s while",
+    ),
+    ({("past_modes", 0): {"mode": "7"}}, "error past_modes 2 mode: 'CC' has no mode '7'"),
+    ({ON: {"end": at(1)}}, "error overrides 2 end: found 2026-01-15 01:00 UTC; expected after"),
+    ({ON: {"is_on": None}}, "error overrides 2 is_on: this override fixes nothing"),
+    ({MW: {"is_on": False}}, "error overrides 3 p_mw: 'G' is to be off but give 70 MW"),
+    ({ON: {"unit": "W", "is_on": False}}, "error overrides 2 is_on: 'W' is not switched"),
+    ({ON: {"is_on": False}}, "error overrides 3 start: row 2 fixes 'G' otherwise"),
+    ({ON: {"p_mw": 60}}, "error overrides 3 start: row 2 fixes 'G' otherwise"),
+    ({ON: {"reason": None}}, "warning overrides 2 reason: no reason is given"),
     ({L: {"tap_max": 1.1}}, "error branches 2 tap_min: found nothing; a range needs both"),
     ({L: {"tap_step": 0.01}}, "error branches 2 tap_max: found nothing"),
     ({L: TAPS | {"tap_step": 1e-6}}, "error branches 2 tap_step: this makes 200,000 steps"),
@@ -167,7 +199,7 @@ def findings(kind, changes=None, only=None, **settings):
 @pytest.mark.parametrize("kind", VALID)
 def test_valid_input_uses_every_table_and_breaks_no_rule(kind):
     assert VALID[kind].keys() == {table.name for table in kind.TABLES}
-    assert findings(kind) == {}
+    assert list(findings(kind)) == [FITTED] * (kind is Case)
 
 
 def test_every_rule_names_the_row_that_breaks_it():
@@ -197,6 +229,6 @@ def test_rules_bear_empty_cells_and_doubled_rows(kind):
 
 def test_resistance_alone_is_an_impedance_on_the_ac_network_only():
     resistor = {("branches", 0): {"x_pu": 0, "r_pu": 0.1}}
-    assert findings(Case, resistor) == {}
-    (finding,) = findings(Case, resistor, network="dc")
+    assert findings(Case, resistor, "branches") == {}
+    (finding,) = findings(Case, resistor, "branches", network="dc")
     assert "has no reactance" in finding

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridahead.models.algebra.milp import with_fixed
 from gridahead.models.commitment.goal import Goal
-from gridahead.models.commitment.heuristics.sub_milp import solve_sub_milp, try_or_repair
+from gridahead.models.commitment.heuristics.sub_milp import solve_sub_milp
 from gridahead.models.commitment.state import SearchState
 
 
@@ -25,5 +25,10 @@ def follow_last_run(state: SearchState, goal: Goal) -> None:
     for is_kept in (holds, is_agreed):
         if not state.is_over(goal) and state.incumbent.objective > goal.objective:
             bounds = with_fixed(master.bounds, last.columns[is_kept], last.values[is_kept])
-            found = solve_sub_milp(state, bounds, goal, state.incumbent.x)
-            state.report("neighbourhood", try_or_repair(state, found, goal))
+            found, height = (
+                solve_sub_milp(state, bounds, goal, state.incumbent.x),
+                master.highs.height,
+            )
+            if found.x is not None:  # no repair: the next neighbourhood is the quicker one
+                state.try_solution(found, state.time_for(goal))
+                state.report("neighbourhood", master.highs.height - height)

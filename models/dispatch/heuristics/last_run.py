@@ -11,6 +11,9 @@ from gridahead.models.dispatch.linearisation import ExactPlane
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
 
+RELUCTANCE = 3e-4
+"""Of the gap, a token price on each period in which a unit's state changes. It settles ties."""
+
 
 def begin_from_last_run(
     state: RefinementState, last: LastCommitment, planes: list[ExactPlane], budget: Budget
@@ -19,7 +22,9 @@ def begin_from_last_run(
     state.planes += planes
     surrogate, gap = Surrogate(state), state.requested_gap
     copy = surrogate.around(None)
-    enough = surrogate.bound + ENOUGH * gap * abs(surrogate.bound)
+    highs, token = copy.master.highs, RELUCTANCE * gap * surrogate.day_cost
+    highs.reprice(highs.cost + token * last.price_of_change(highs.width))
+    enough = surrogate.bound + ENOUGH * gap * abs(surrogate.bound) - token * last.values.sum()
     solve_root_once(copy, goal := Goal(gap / 3, budget, objective=enough, last=last))
     follow_last_run(copy, goal)
     if copy.incumbent.objective > enough:

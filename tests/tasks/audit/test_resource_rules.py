@@ -146,13 +146,71 @@ def cascade(upper=None, status=None, columns=None, water=None, **tables):
         ("output", {"upper": {"p_max_mw": 246}}),
         ("output", {"upper": {"p_min_mw": 101}}),
         ("output", {"outages": [outage("U", 1, 2, 240)]}),
-        (None, {"columns": {"reserve_mw": [200, 0, 0]}}),
-        ("output", {"columns": {"reserve_mw": [201, 0, 0]}}),
+        (None, {"columns": {"reserve_mw": [100, 0, 0]}}),
+        ("head", {"columns": {"reserve_mw": [101, 0, 0]}}),
+        ("output", {"columns": {"reserve_mw": [100, 0, 0]}, "upper": {"p_max_mw": 299}}),
+        (None, {"columns": {"reserve_mw": [0, 0, 111]}, "upper": {"volume_min_hm3": 9.6}}),
+        ("endurance", {"columns": {"reserve_mw": [0, 0, 112]}, "upper": {"volume_min_hm3": 9.6}}),
+        (None, {"columns": {"reserve_mw": [0, 50, 0]}, "upper": {"volume_min_hm3": 9.64}}),
+        ("release", {"upper": {"release_min_m3s": 1}}),
         ("reactive", {"columns": {"q_mvar": 1}}),
     ],
 )
 def test_hydro(rule, change):
     assert broken(*cascade(**change)) == ({f"hydro_{rule}"} if rule else set())
+
+
+def storage(plant=None, columns=None, water=None, **tables):
+    """It pumps 10 m³/s with 15 MW, stands, and then starts for 70 and gives 20 MW."""
+    limits = {"p_min_mw": 5, "p_max_mw": 50, "volume_min_hm3": 0, "volume_max_hm3": 2}
+    limits |= {"discharge_min_m3s": 5, "discharge_max_m3s": 50, "curve_q": 1, "can_stop": True}
+    limits |= {"startup_cost": 70, "pump_max_mw": 15, "pump_mw_per_m3s": 1.5}
+    dispatch = {"is_on": [True, False, True], "p_mw": [-15, 0, 20], "cost": [0, 0, 70]}
+    flows = {"volume_hm3": [1.036, 1.036, 0.964], "discharge_m3s": [0, 0, 20], "spill_m3s": 0}
+    flows |= {"pumped_m3s": [10, 0, 0], "water_cost": [-36, 0, 72]}
+    return at_one_bus(
+        rows(unit="H", kind="hydro", **dispatch | (columns or {})),
+        results={"reservoirs": rows(unit="H", **flows | (water or {}))},
+        hydro_plants=[{"unit": "H", "bus": "1", **limits | (plant or {})}],
+        reservoir_status=[{"unit": "H", "volume_hm3": 1, "value_per_hm3": 1000}],
+        **tables,
+    )
+
+
+def fixed(first, end, **order):
+    return {"overrides": [{"unit": "H", "start": at(first), "end": at(end), **order}]}
+
+
+@pytest.mark.parametrize(
+    ("rules", "change"),
+    [
+        ("", {}),
+        ("", {"columns": {"reserve_mw": [15, 0, 30]}}),
+        ("hydro_output", {"columns": {"reserve_mw": [16, 0, 0]}}),
+        ("hydro_output", {"columns": {"reserve_mw": [0, 1, 0]}}),
+        ("hydro_pump", {"plant": {"pump_max_mw": 14}}),
+        ("hydro_curve hydro_output", {"plant": {"pump_mw_per_m3s": 1.4}}),
+        ("hydro_discharge hydro_output unit_cost", {"plant": {"can_stop": False}}),
+        ("hydro_outage hydro_output", {"outages": [outage("H", 2, 3, 4)]}),
+        ("unit_cost", {"plant": {"startup_cost": 60}}),
+        ("water_cost", {"water": {"water_cost": [0, 0, 72]}}),
+        ("", fixed(0, 1, is_on=True, p_mw=-15)),
+        ("override", fixed(1.5, 1.6, is_on=True)),
+        ("override", fixed(1, 2.5, is_on=False)),
+        ("override", fixed(2, 9, p_mw=20.01)),
+    ],
+)
+def test_a_plant_that_stops_and_pumps(rules, change):
+    assert broken(*storage(**change)) == set(rules.split())
+
+
+def test_a_mode_that_was_left_before_the_horizon_keeps_its_down_time():
+    def judged(hours):
+        past = [{"unit": "C", "mode": "b", "left_at": at(-2)}]
+        edit = {"b": {"min_down_h": hours}}
+        return broken(*ccgt("ab", [50, 50], edit, ("a", 2, 50), past_modes=past))
+
+    assert (judged(3), judged(3.5)) == (set(), {"ccgt_min_down"})
 
 
 def test_a_hydro_plant_that_is_out_passes_no_water():
