@@ -98,7 +98,7 @@ class Bench:
 
 
 def _figures(folder: Path) -> dict[str, Any]:
-    for file in (folder / FIGURES, folder / "out" / FIGURES):
+    for file in (folder / FIGURES, folder / "out" / FIGURES, *folder.glob(f"out/*/{FIGURES}")):
         if file.exists():
             found = json.loads(file.read_text())
             return {name: found[name] for name in KEPT if name in found}

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import part_commands
 import part_peers
+import part_revisions
 import part_yardstick
 from bench import CACHE, HERE, OURS, Bench
 from measuring import Command, Ledger
@@ -44,6 +45,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[str]]] = {
     "yardstick": part_yardstick.pglib,
     "gmlc": part_yardstick.gmlc,
     "products": part_yardstick.products,
+    "revisions": part_revisions.revisions,
     "ferc": part_yardstick.ferc,
     "small-days": partial(scripts, {"small-days": "small_days.py"}),
     "day-ahead": part_commands.day_ahead,

@@ -1,4 +1,5 @@
 import re
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -6,7 +7,7 @@ from pytest import approx
 
 import gridahead
 from tests.cases import write_case
-from tests.solving import solve_case
+from tests.solving import put_in_force, solve_case
 
 ROOT = Path(__file__).parents[1]
 
@@ -48,6 +49,20 @@ def test_each_example_of_a_limit_shapes_the_showcase_on_ac(tmp_path):
     assert (run.summary.status, run.summary.gap <= 0.01) == ("ok", True)
     assert limits.shadow_price.max()[["North to south", "Gas", "CO2"]].min() > 0
     assert limits.value.min()["Inertia"] >= 7000
+
+
+@pytest.mark.slow
+def test_the_example_of_overrides_revises_the_showcase_on_ac(tmp_path):
+    day, case = date(2026, 1, 15), write_case(tmp_path / "north", buses=[])
+    (case / "case.toml").write_text('format_version = 1\nname = "north"\nbase = "showcase"')
+    put_in_force(case, tmp_path, 0.01, day=day)
+    new = put_in_force(
+        saved_examples("revising.md", case), tmp_path, 0.01, day=day, from_time="12:00"
+    )
+    assert (new.summary.status, new.summary.gap <= 0.01) == ("ok", True)
+    assert new.of("Upper Dam")[13:15] == approx([60, 60], abs=1e-3)
+    assert new.of("Coal 1A", "is_on")[14:18] == [False] * 4
+    assert "Coal 1A" in set(new["instructions"].unit)
 
 
 @pytest.mark.slow

@@ -78,10 +78,14 @@ class Dispatcher:
         return found and replace(found, conditions=conditions)
 
     def polish(
-        self, found: Dispatch, budget: Budget, reward: np.ndarray | float = 0.0
+        self,
+        found: Dispatch,
+        budget: Budget,
+        reward: np.ndarray | float = 0.0,
+        within: Bounds | None = None,
     ) -> Dispatch | None:
         """The same commitment over the whole horizon at once, with a `reward` on each column."""
-        if (fixed := self.fix(found.solution.x, found.severity, found.conditions)) is None:
+        if (fixed := self.fix(found.solution.x, found.severity, found.conditions, within)) is None:
             return None
         if _burden(fixed[0], self.periods) > LONGEST_SPAN:
             return None
@@ -114,7 +118,11 @@ class Dispatcher:
         return np.pad(x[:count], (0, width - count))
 
     def fix(
-        self, given: np.ndarray, severity: float, conditions: Conditions
+        self,
+        given: np.ndarray,
+        severity: float,
+        conditions: Conditions,
+        within: Bounds | None = None,
     ) -> tuple[Reduction, np.ndarray] | None:
         """The program with this commitment, and a start within its bounds."""
         formulation, program, x = self.formulation, self.formulation.program, self.adopt(given)
@@ -125,6 +133,8 @@ class Dispatcher:
             program = conditions.anchoring.applied_to(program, formulation)
         low = np.where(program.is_integer, x.round(), program.low)
         high = np.where(program.is_integer, low, program.high)
+        if within:
+            low, high = np.clip(within, low, high)
         high[formulation.is_slack & (severity == np.inf or conditions.is_firm)] = 0.0
         whole = replace(reduce(program, low, high), cuts=conditions.cuts)
         if whole.broken_rule:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from pandas import MultiIndex
 
 from gridahead.models.algebra.linear import stack
 from gridahead.models.algebra.subproblem import subproblem
@@ -14,10 +15,13 @@ from gridahead.models.problem.products import UNNAMED
 from gridahead.models.problem.slack import NOISE_MW
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.highs import Highs
+from gridahead.schemas.case.revision import MOVE_MW
 
 REWARDS = (30.0, 0.3)
 """For each unit of savings: enough for the solver to notice, and then less if that costs money."""
 NO_DEARER = 1e-7
+STEADINESS = 1e-3
+"""The reward for each MWh by which a unit need not move."""
 
 
 def polish(state: RefinementState, budget: Budget) -> None:
@@ -26,6 +30,7 @@ def polish(state: RefinementState, budget: Budget) -> None:
         state.best = found if found and is_as_good(found, state.best) else state.best
     if state.best:
         state.best = _without_waste(state, state.best, budget)
+        state.best = _without_needless_moves(state, state.best, budget)
         state.best = _without_spare_awards(state.dispatcher.formulation, state.best, budget)
 
 
@@ -55,17 +60,46 @@ def _without_waste(state: RefinementState, best: Dispatch, budget: Budget) -> Di
         weights = np.ravel(stack(savings, len(x))[0].sum(axis=0))
         found = state.polished(budget, reward * weights)
         if found and is_as_good(found, best):
-            flows = replace(
-                best.network,
-                state=found.network.state,
-                penalties=found.network.penalties,
-                is_short=found.network.is_short,
-            )
-            solution = replace(best.solution, x=found.solution.x)
-            return replace(
-                found, solution=solution, network=flows, is_optimised_whole=best.is_optimised_whole
-            )
+            return _priced_as(found, best)
     return best
+
+
+def _without_needless_moves(state: RefinementState, best: Dispatch, budget: Budget) -> Dispatch:
+    """Among equally cheap dispatches, a revision takes the one nearest to the outputs in force.
+
+    Each output is drawn towards its old value, and may not pass it. No more water may be spilt.
+    """
+    formulation, x = state.dispatcher.formulation, best.solution.x
+    if (revision := formulation.case.revision) is None:
+        return best
+    places = [[unit.name for unit in formulation.units], formulation.case.times]
+    old = revision.dispatch.set_index(["unit", "time"]).p_mw.reindex(
+        MultiIndex.from_product(places)
+    )
+    outputs, constant = stack([unit.p for unit in formulation.units], len(x))
+    entries, back = outputs.tocoo(), np.nan_to_num(old.to_numpy() - outputs @ x - constant)
+    if np.abs(back).max(initial=0.0) < MOVE_MW:
+        return best
+    is_drawn = ~formulation.program.is_integer[entries.col] & (np.abs(back[entries.row]) > NOISE_MW)
+    columns, steps = entries.col[is_drawn], (back[entries.row] / entries.data)[is_drawn]
+    reward, (low, high) = np.zeros(len(x)), np.full((2, len(x)), [[-np.inf], [np.inf]])
+    reward[columns] = STEADINESS * formulation.case.period_h * np.sign(steps)
+    for side, is_limited in ((low, steps < 0), (high, steps > 0)):
+        side[columns[is_limited]] = (x[columns] + steps)[is_limited]
+    for waste in (part.waste for part in formulation.parts if part.waste):
+        high[waste.columns] = x[waste.columns]
+    found = state.polished(budget, reward, (low, high))
+    return _priced_as(found, best) if found and is_as_good(found, best) else best
+
+
+def _priced_as(found: Dispatch, best: Dispatch) -> Dispatch:
+    """A token reward has tilted its own prices."""
+    own = found.network
+    flows = replace(best.network, state=own.state, penalties=own.penalties, is_short=own.is_short)
+    solution = replace(best.solution, x=found.solution.x)
+    return replace(
+        found, solution=solution, network=flows, is_optimised_whole=best.is_optimised_whole
+    )
 
 
 def is_as_good(found: Dispatch, best: Dispatch) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridahead.models.algebra.milp import Bounds
 from gridahead.models.commitment.progress import SMALLEST_GAP, Listener, Progress, Step, gap_between
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.completion import Completion
@@ -198,9 +199,11 @@ class RefinementState:
         self._tried = {self._key(found.solution.x): self.offer(found, budget)}
         self._listen(Progress("dispatch", self.objective, self.bound))
 
-    def polished(self, budget: Budget, reward: np.ndarray | float = 0.0) -> Dispatch | None:
+    def polished(
+        self, budget: Budget, reward: np.ndarray | float = 0.0, within: Bounds | None = None
+    ) -> Dispatch | None:
         """The best over the whole horizon at once, with a `reward` on each column."""
-        found = self.best and self.dispatcher.polish(self.best, budget, reward)
+        found = self.best and self.dispatcher.polish(self.best, budget, reward, within)
         return self.completion.judged(found) if self.completion and found else found
 
     def _key(self, x: np.ndarray) -> bytes:

@@ -16,6 +16,8 @@ SERIES = (
 )
 """Feeds whose past periods stay as the schedule in force had them."""
 STATUS = ("unit_status", "reservoir_status", "battery_status")
+MOVE_MW = 0.5
+"""A smaller change of output is no instruction."""
 
 
 @dataclass(frozen=True, eq=False)

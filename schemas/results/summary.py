@@ -25,6 +25,9 @@ class Verdict(Record):
         description="The worst violation of each rule, in the unit that its name ends in"
     )
     violations: list[str] = Field(default=[], description="The rules that are broken, in words")
+    notes: list[str] = Field(
+        default=[], description="Breaches of rules that are newer than the schedule, and so pass"
+    )
 
 
 class DcComparison(Record):
@@ -113,3 +116,8 @@ class Summary(Record):
     )
     inputs: dict[str, str] = Field(default={}, description="The SHA-256 digest of each input file")
     versions: dict[str, str] = Field(default={}, description="Of GridAhead and its solvers")
+
+    @property
+    def knows_hydro_reserve(self) -> bool:
+        """False if it is of a release that did not yet limit that by head and water."""
+        return "water_cost" in self.model_fields_set or "gridahead" not in self.versions

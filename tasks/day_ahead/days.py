@@ -25,14 +25,15 @@ Day = tuple[Case, Schedule]
 
 
 def audit_folders(case_files: Files, folders: Sequence[Place], options: Options) -> Verdict:
-    days, verdicts = [], []
+    days, verdicts, has_old = [], [], False
     for folder in folders:
         files = result_files(folder)
         schedule, summary = parse_results(files)
         inputs = {**case_files, **_amended(files, summary)}
         case = _case_for(inputs, schedule, summary, options, is_one_day=len(folders) > 1)
         days.append((case, schedule))
-        verdicts.append(audit(case, schedule, summary))
+        has_old |= (is_old := summary is not None and not summary.knows_hydro_reserve)
+        verdicts.append(audit(case, schedule, summary, is_old=is_old))
     if len(days) > 1 and all(verdict.passed for verdict in verdicts):
         days.sort(key=lambda day: day[0].day)
         for (case, _), (following, _) in pairwise(days):
@@ -42,11 +43,12 @@ def audit_folders(case_files: Files, folders: Sequence[Place], options: Options)
         # A revision's own audit ties it to its past, which is not of today's feeds.
         cuts = [n for n, (case, _) in enumerate(days) if n and _has_past(case)]
         chains = (days[first:last] for first, last in pairwise([0, *cuts, len(days)]))
-        verdicts += [audit(*joined(chain)) for chain in chains if len(chain) > 1]
+        verdicts += [audit(*joined(chain), is_old=has_old) for chain in chains if len(chain) > 1]
     return Verdict(
         passed=all(verdict.passed for verdict in verdicts),
         residuals=pd.DataFrame([verdict.residuals for verdict in verdicts]).max().to_dict(),
         violations=[line for verdict in verdicts for line in verdict.violations],
+        notes=list(dict.fromkeys(line for verdict in verdicts for line in verdict.notes)),
     )
 
 

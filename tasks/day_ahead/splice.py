@@ -5,6 +5,7 @@ import pandas as pd
 
 from gridahead.models.results.settlement import settlement
 from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.revision import MOVE_MW
 from gridahead.schemas.results.schedule import (
     DISPATCH,
     INSTRUCTIONS,
@@ -14,9 +15,6 @@ from gridahead.schemas.results.schedule import (
     SHORTFALLS,
     Schedule,
 )
-
-MOVE_MW = 0.5
-"""A smaller change of output is no instruction."""
 
 
 def what_stays(case: Case, new: Schedule) -> Schedule:

@@ -35,8 +35,13 @@ RESOURCES = (
 )
 
 
-def audit(case: Case, schedule: Schedule, summary: Summary | None = None) -> Verdict:
-    """Judge a schedule, and its summary if there is one. `case` has its defaults filled in."""
+def audit(
+    case: Case, schedule: Schedule, summary: Summary | None = None, *, is_old: bool = False
+) -> Verdict:
+    """Judge a schedule, and its summary if there is one. `case` has its defaults filled in.
+
+    One that `is_old` was published before hydro reserve was limited by head and water.
+    """
     evidence, findings = Evidence.of(case, schedule), Findings(case)
     check_completeness(evidence, RESOURCES, findings)
     if not findings.passed:
@@ -67,4 +72,4 @@ def audit(case: Case, schedule: Schedule, summary: Summary | None = None) -> Ver
     check_costs(evidence, fleets, findings)
     if summary is not None:
         check_summary(evidence, fleets, declared, charges, summary, findings)
-    return findings.verdict()
+    return findings.verdict(("hydro_head_mw", "hydro_endurance_mwh") if is_old else ())

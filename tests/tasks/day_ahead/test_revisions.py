@@ -126,7 +126,8 @@ def test_the_command_says_who_to_tell_and_the_report_opens_with_it(system, tmp_p
     def command(case, *options):
         return CliRunner().invoke(app, ["run", str(case), "--day", DAY, *options])
 
-    assert command(case := system()).exit_code == 0
+    case = system()
+    assert command(case).exit_code == 0
     refused = command(case, "--from", "12:00")
     assert (refused.exit_code, "no schedule in force" in refused.output) == (2, True)
     assert command(case, "--until", DAY).exit_code == 0
