@@ -115,5 +115,5 @@ PAST_MODES = Table(
     ),
     key=("unit", "mode"),
     rules=(_known_mode("past_modes", "mode"),),
-    known_by=("left_at",),
+    known_by=("mode", "left_at"),
 )

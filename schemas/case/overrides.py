@@ -81,7 +81,7 @@ OVERRIDES = Table(
         Column("start", "time", "When it begins", required=True),
         Column("end", "time", "When the unit is free again", required=True),
         Column("is_on", "flag", "The state; absent: whichever suits"),
-        Column("p_mw", "number", "The output; absent: whatever suits"),
+        Column("p_mw", "number", "The output; absent: whatever suits", is_expected=True),
         Column("reason", "text", "Why, for the report"),
     ),
     rules=(

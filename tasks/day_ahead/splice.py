@@ -51,12 +51,13 @@ def _instructions(case: Case, dispatch: pd.DataFrame) -> pd.DataFrame:
     was_before = rows.was_before.fillna(rows.was_on)
     before = rows.groupby("unit").is_on.shift().fillna(began).fillna(was_before)
     is_new_switch = (rows.is_on != before) & ((rows.was_on != rows.is_on) | (was_before != before))
+    is_reversed = (rows.kind == "hydro") & ((rows.p_mw <= -MOVE_MW) != (rows.was_mw <= -MOVE_MW))
     actions = {
         "start": is_new_switch & rows.is_on,
         "stop": is_new_switch,
         "stay on": rows.is_on & ~rows.was_on,
         "stay off": ~rows.is_on & rows.was_on,
-        "change mode": (rows.kind == "ccgt") & (rows["mode"] != rows.was_mode),
+        "change mode": is_reversed | ((rows.kind == "ccgt") & (rows["mode"] != rows.was_mode)),
         "move": (rows.p_mw - rows.was_mw).abs() >= MOVE_MW,
     }
     tests = [test.to_numpy(dtype=bool, na_value=False) for test in actions.values()]

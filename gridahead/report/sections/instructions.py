@@ -42,9 +42,8 @@ def lines(rows: pd.DataFrame, timezone: str, period: pd.Timedelta) -> list[str]:
 
     found = []
     for row in switching(rows, period).itertuples():
-        mode = f" in mode {row.mode}" if row.is_on and pd.notna(row.mode) else ""
-        action = "run" if row.action == "change mode" else row.action
-        found.append(f"{clock(row.time)} {row.unit}: {action}{mode}")
+        now = f"{number(row.p_mw, 1)} MW" + (f", mode {row.mode}" if pd.notna(row.mode) else "")
+        found.append(f"{clock(row.time)} {row.unit}: {row.action}" + f" ({now})" * bool(row.is_on))
     first = rows[rows.action == "move"].groupby("unit").time.min()
     return found + [
         f"{clock(first[row.unit])} {row.unit}: move, by up to "
@@ -106,6 +105,6 @@ def _of_output(view: View, rows: pd.DataFrame, largest: pd.DataFrame) -> list[Bl
     shift = by_period(rows.assign(mw=rows.p_mw - rows.was_mw), "unit", "mw", view.case.times)
     note = "The largest first. instructions.parquet has every period."
     return [
-        listing("Move", header, "lllrr", table, note, is_folded=len(table) > 12),
+        listing("Move", header, "lllrr", table, note),
         shift_map("New output less old", view.clock, shift.fillna(0.0)),
     ]

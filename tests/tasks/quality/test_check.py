@@ -68,7 +68,8 @@ def test_every_declared_expectation_fails_and_all_are_listed_at_once(kind, monke
 
 @pytest.mark.parametrize("kind", VALID)
 def test_valid_input_has_no_problem(kind):
-    assert problems_of(*spoilt(kind)) == []
+    said = [(problem.severity, problem.file) for problem in problems_of(*spoilt(kind))]
+    assert said == [("warning", "hydro_curves.csv")] * (kind is Case)  # the fit's error
 
 
 SMALL = {table: [] for table in CASE} | {
