@@ -78,8 +78,9 @@ def run(
         from gridahead.data_lake.store.out_folder import writable
         from gridahead.schemas.case.options import checked_options
         from gridahead.tasks.day_ahead.ingest import ingest
+        from gridahead.tasks.day_ahead.revising import following
 
-    statuses = []
+    statuses, address = [], None
     with failure_exits():
         options = checked_options(
             day=day,
@@ -94,8 +95,8 @@ def run(
         folder = writable(out)
         for each in _days(options.day, until.date()) if until else [options.day]:
             own = writable(folder / str(each)) if folder and until else folder
-            address = ingest(case, options.model_copy(update={"day": each}), lake, extend)
-            options = options.model_copy(update={"from_time": None})
+            chosen = options.model_copy(update={"day": each})
+            address = ingest(case, following(address, chosen) if address else chosen, lake, extend)
             with quick_imports():  # only now, so that a wrong path is refused at once
                 import_module("gridahead.tasks.quality.expectations")
             result = api.finish(address, began, own, show_round)

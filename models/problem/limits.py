@@ -39,6 +39,7 @@ class Bound:
     """A limit in one period, on one day, or over the horizon."""
 
     name: str
+    over: str
     periods: np.ndarray
     terms: list[Term]
     low: float
@@ -73,6 +74,7 @@ class StatedLimit:
         return {
             "time": case.times[bound.periods[0]],
             "limit": bound.name,
+            "over": bound.over,
             "value": value,
             "shadow_price": bound.price(case) if is_passed else dual / (bound.hours * bound.scale),
             "min": bound.low if np.isfinite(bound.low) else None,
@@ -100,11 +102,15 @@ def _what_is_left(case: Case) -> list[Bound]:
     """The whole day's bounds that reach into a revision."""
     past, found = len(case.whole_day.times) - len(case.times), []
     value_of = past_quantities(case)
-    for bound in bounds(case.whole_day):
-        if terms := [t._replace(period=t.period - past) for t in bound.terms if t.period >= past]:
-            used = sum(t.weight * value_of(*t[:4]) for t in bound.terms if t.period < past)
-            periods = bound.periods[bound.periods >= past] - past
-            found.append(replace(bound, periods=periods, terms=terms, used=used))
+    for bound in (bound for bound in bounds(case.whole_day) if bound.periods[-1] >= past):
+        periods = bound.periods[bound.periods >= past] - past
+        terms = [t._replace(period=t.period - past) for t in bound.terms if t.period >= past]
+        # A bound gives way in its terms' periods, so one that the past has settled needs one too.
+        terms = terms or [bound.terms[0]._replace(period=int(periods[0]), weight=0.0)]
+        used = sum(t.weight * value_of(*t[:4]) for t in bound.terms if t.period < past)
+        within = float(np.clip(used, bound.low, bound.high))
+        used = within if abs(used - within) < NOISE_MW * bound.scale else used
+        found.append(replace(bound, periods=periods, terms=terms, used=used))
     return found
 
 
@@ -148,6 +154,7 @@ def _of(
         if (row := timed.get(span, always)) is not None:
             yield Bound(
                 name=row.limit,
+                over=row.over,
                 periods=np.flatnonzero(number == span),
                 terms=own,
                 low=-np.inf if is_begun[span] and row.min > 0 else row.min,

@@ -29,7 +29,7 @@ class Revision:
     run: str
     """The one in force."""
     results: Mapping[str, pd.DataFrame]
-    """Its tables."""
+    """Its tables, without the limits over a day or the horizon."""
     inputs: Mapping[str, pd.DataFrame]
     """The past periods of its `SERIES`, and the `STATUS` with which its day began."""
 
@@ -39,10 +39,11 @@ class Revision:
 
     @cached_property
     def dispatch(self) -> pd.DataFrame:
-        """In force, with whether each unit `was_before` on in the period before, if known."""
+        """In force, with each unit's state in the period before, where that is known."""
         rows = self.results["dispatch"].sort_values("time", kind="stable")
-        began = rows.unit.map(self.inputs["unit_status"].set_index("unit").is_on).astype("boolean")
-        return rows.assign(was_before=rows.groupby("unit").is_on.shift().fillna(began))
+        began = self.inputs["unit_status"].set_index("unit").reindex(rows.unit).set_axis(rows.index)
+        before = rows.groupby("unit")[["is_on", "mode"]].shift().fillna(began)
+        return rows.assign(was_before=before.is_on, mode_before=before["mode"])
 
     @property
     def spent(self) -> float:

@@ -190,6 +190,7 @@ LIMIT_RESULTS = Table(
         Column("max", "number", "Its greatest"),
         Column("excess", "number", "How far it is passed"),
         Column("excess_cost", "number", "What that adds to the objective, if it has a `penalty`"),
+        Column("over", "text", "`period`, `day` or `horizon`"),
     ),
     key=("time", "limit"),
 )

@@ -34,8 +34,14 @@ def carried(case: Case, lake: Place | None) -> Amendments:
     for table in STATE:
         state = known_state(case, before, table, start)
         fresh = _fresh_units(case, table, previous)
+        feed = case[table]
+        if table is BATTERY_STATUS:
+            standing = previous.artifact("raw").facts.get("battery_targets", {})
+            feed = with_targets(
+                feed, {u: mwh for u, mwh in standing.items() if u not in set(fresh)}
+            )
         if len(state):
-            frames[table.name] = merged(case[table], state[~state.unit.isin(fresh)], table)
+            frames[table.name] = merged(feed, state[~state.unit.isin(fresh)], table)
         if len(fresh):
             warnings.append(fresher_warning(case, table, fresh, f"the schedule of {yesterday}"))
         restated[table] = case[table][case[table].unit.isin(fresh)]
@@ -62,6 +68,23 @@ def known_state(case: Case, before: Published, table: Table, moment: pd.Timestam
 def fresher_warning(case: Case, table: Table, units: pd.Series, than: str) -> Problem:
     message = f"its state of {len(units)} of the units is fresher than {than}, and is used instead"
     return Problem(case.file_of(table), message, severity="warning")
+
+
+def targets_of(case: Case) -> dict[str, float]:
+    """What each battery must end with."""
+    rows = case[BATTERY_STATUS].dropna(subset=["unit", "energy_mwh"])
+    return dict(zip(rows.unit, rows.end_min_mwh.fillna(rows.energy_mwh), strict=True))
+
+
+def standing_targets(given: Case, case: Case) -> dict[str, float]:
+    """Those that are older than the feed's row, lest a reading at noon become tomorrow's target."""
+    stated = targets_of(given)
+    return {unit: mwh for unit, mwh in targets_of(case).items() if stated.get(unit, mwh) != mwh}
+
+
+def with_targets(feed: pd.DataFrame, targets: Mapping[str, float]) -> pd.DataFrame:
+    """For the batteries whose rows have none."""
+    return feed.assign(end_min_mwh=feed.end_min_mwh.fillna(feed.unit.map(targets).astype(float)))
 
 
 def merged(feed: pd.DataFrame, state: pd.DataFrame, table: Table) -> pd.DataFrame:

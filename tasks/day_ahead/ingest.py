@@ -14,7 +14,7 @@ from gridahead.data_lake.store.lake import Place, Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import Problem, errors
-from gridahead.tasks.day_ahead.carry import carried, status_digests
+from gridahead.tasks.day_ahead.carry import carried, standing_targets, status_digests
 from gridahead.tasks.day_ahead.carry_controls import given_settings
 from gridahead.tasks.day_ahead.extension import Extension, extended
 from gridahead.tasks.day_ahead.horizon import cut_to_horizon, severed_limits
@@ -52,13 +52,14 @@ def ingest(
     elif options.carry and not given.times.empty:
         state = carried(given, lake)
     amended = repeated(given, options.repeat) | state
+    amended, case, problems = with_rules(given, problems, amended, extend)
     facts = {
         "source": str(source),
         "status": status_digests(given),
         "settings": given_settings(given),
+        "battery_targets": standing_targets(given, case),
         "is_extended": extend is not None,
     }
-    amended, case, problems = with_rules(given, problems, amended, extend)
     warm = handed_on(given, lake) if options.carry and not given.times.empty else {}
     return _begin(lake, files | amended.files() | warm, options, facts, case, problems)
 

@@ -5,8 +5,8 @@ from datetime import datetime, time, timedelta
 
 import pandas as pd
 
-from gridahead.data_lake.store.amendments import Amendments, notes_of, numbered
-from gridahead.data_lake.store.lake import Place, Run
+from gridahead.data_lake.store.amendments import Amendments, notes_of, numbered, revision_of
+from gridahead.data_lake.store.lake import LakeError, Place, Run
 from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.common import UNIT_TABLES
@@ -44,6 +44,14 @@ def inherited(options: Options, replaced: Run) -> Options:
     return options.model_copy(update=options_of(replaced).overrides() | options.overrides())
 
 
+def following(run: Run, options: Options) -> Options:
+    """For the day after a run. A revision passes on its notice, or else its options."""
+    revision = revision_of(run.artifact("raw"))
+    if revision and in_force(run.lake, run.system, str(options.day)):
+        return options.model_copy(update={"from_time": revision.asked.isoformat()})
+    return inherited(options, run).model_copy(update={"from_time": None})
+
+
 def revised(case: Case, replaced: Run, from_time: str) -> Amendments:
     """`case` is the whole day, as its feeds give it."""
     old, asked = Published.of(replaced), _moment(case, from_time)
@@ -58,12 +66,17 @@ def revised(case: Case, replaced: Run, from_time: str) -> Amendments:
     if start == whole.times[0]:
         state = carried(case, replaced.lake)
     else:
-        state = state_within_day(case, _scheduler_of(old, start), start)
+        try:
+            state = state_within_day(case, old, start)
+        except LakeError as error:
+            message = (
+                f"a run that scheduled the time before it cannot be read, or is pruned: {error}"
+            )
+            raise InputError([Problem(FLAG, message)]) from None
         previous = notes_of(replaced.artifact("raw")).get("previous_run")
         state = replace(state, previous_run=previous)
     inputs |= {name: whole[name] for name in STATUS}
-    results = {table.name: table.typed(old.schedule[table]) for table in RESULTS}
-    revision = Revision(asked, start, replaced.run, results, inputs)
+    revision = Revision(asked, start, replaced.run, _open_to_revision(old), inputs)
     notes = (Problem(FLAG, note, severity="warning") for note in _notes(case, old, revision))
     return state | Amendments(warnings=tuple(notes), revision=revision)
 
@@ -99,11 +112,18 @@ def _moment(case: Case, text: str) -> pd.Timestamp:
     return first.tz_convert("UTC")
 
 
-def _scheduler_of(run: Published, moment: pd.Timestamp) -> Published:
-    """The run of this one's line whose own horizon holds that moment."""
-    while (revision := run.case.revision) and revision.start > moment:
-        run = Published.of(replace(run.run, run=revision.run))
-    return run
+def _open_to_revision(old: Published) -> dict[str, pd.DataFrame]:
+    """Its tables, but for limits over a day or the horizon. Those are judged anew, as a whole."""
+    results = {table.name: table.typed(old.schedule[table]) for table in RESULTS}
+    limits, shortfalls = results["limits"], results["shortfalls"]
+    over = limits["limit"].map(old.case["limits"].groupby("limit").over.first())
+    limits = limits.assign(over=limits.over.fillna(over))  # which an earlier release left out
+    kept, key = limits[limits.over == "period"], ["time", "limit"]
+    is_kept = shortfalls.set_index(key).index.isin(kept.set_index(key).index)
+    return results | {
+        "limits": kept,
+        "shortfalls": shortfalls[is_kept | (shortfalls.kind != "limit")],
+    }
 
 
 def _refuse_another_system(case: Case, old: Case) -> None:
@@ -142,8 +162,9 @@ def _notes(case: Case, old: Published, revision: Revision) -> list[str]:
         if (was := getattr(old.case.settings, name)) != getattr(case.settings, name):
             notes.append(f"the periods that stay were scheduled with the {name} {was!r}")
     if in_force(old.run.lake, old.run.system, tomorrow):
+        asked = revision.asked.tz_convert(case.settings.timezone).isoformat(timespec="minutes")
         notes.append(
-            f"the schedule of {tomorrow} starts from the one that this replaces; "
-            f"revise it too, from 00:00"
+            f"the schedule of {tomorrow} starts from the one that this replaces. Unless --until "
+            f"covers it, revise that day too, with --from {asked}"
         )
     return notes

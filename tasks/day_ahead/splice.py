@@ -9,29 +9,21 @@ from gridahead.schemas.case.revision import MOVE_MW
 from gridahead.schemas.results.schedule import (
     DISPATCH,
     INSTRUCTIONS,
-    LIMIT_RESULTS,
     RESULTS,
     SETTLEMENT,
-    SHORTFALLS,
     Schedule,
 )
 
 
-def what_stays(case: Case, new: Schedule) -> Schedule:
-    """A limit over the day or the horizon is judged anew, with what the past has used of it."""
-    if (revision := case.revision) is None:
+def what_stays(case: Case) -> Schedule:
+    if case.revision is None:
         return Schedule({})
     timed = (table for table in RESULTS if "time" in table.names and table is not INSTRUCTIONS)
-    frames = {table.name: revision.past(table.name) for table in timed}
-    stated = new[LIMIT_RESULTS]["limit"][new[LIMIT_RESULTS].time == revision.start]
-    running = stated[stated.isin(case["limits"]["limit"][case["limits"].over != "period"])]
-    for name in (LIMIT_RESULTS.name, SHORTFALLS.name):
-        frames[name] = frames[name][~frames[name]["limit"].isin(running)]
-    return Schedule(frames)
+    return Schedule({table.name: case.revision.past(table.name) for table in timed})
 
 
 def spliced(case: Case, new: Schedule) -> Schedule:
-    past, frames = what_stays(case, new), dict(new.frames)
+    past, frames = what_stays(case), dict(new.frames)
     for table in (table for table in RESULTS if table.name in past.frames):
         frames[table.name] = pd.concat([past[table], new[table]], ignore_index=True)
     frames[SETTLEMENT.name] = settlement(Schedule(frames), case.period_h)
@@ -45,19 +37,25 @@ def _instructions(case: Case, dispatch: pd.DataFrame) -> pd.DataFrame:
     names = {"is_on": "was_on", "p_mw": "was_mw", "mode": "was_mode"}
     old = case.revision.dispatch.rename(columns=names)
     rows = dispatch[dispatch.time.isin(old.time)].sort_values("time", kind="stable")
-    rows = rows.merge(old[["time", "unit", "was_before", "was_on", "was_mw", "was_mode"]], "left")
+    rows = rows.merge(
+        old[["time", "unit", "was_before", "mode_before", "was_on", "was_mw", "was_mode"]], "left"
+    )
     rows = rows.fillna({"was_on": rows.is_on, "was_mw": 0.0})  # of a new bid
-    began = rows.unit.map(case["unit_status"].set_index("unit").is_on).astype("boolean")
+    status = case["unit_status"].set_index("unit")
+    began = rows.unit.map(status.is_on).astype("boolean")
     was_before = rows.was_before.fillna(rows.was_on)
     before = rows.groupby("unit").is_on.shift().fillna(began).fillna(was_before)
     is_new_switch = (rows.is_on != before) & ((rows.was_on != rows.is_on) | (was_before != before))
     is_reversed = (rows.kind == "hydro") & ((rows.p_mw <= -MOVE_MW) != (rows.was_mw <= -MOVE_MW))
+    mode_before = rows.groupby("unit")["mode"].shift().fillna(rows.unit.map(status["mode"]))
+    is_new_mode = (rows["mode"] != mode_before) & (mode_before != rows.mode_before) & before
+    is_other_mode = (rows["mode"] != rows.was_mode) | (is_new_mode & rows.is_on)
     actions = {
         "start": is_new_switch & rows.is_on,
         "stop": is_new_switch,
         "stay on": rows.is_on & ~rows.was_on,
         "stay off": ~rows.is_on & rows.was_on,
-        "change mode": is_reversed | ((rows.kind == "ccgt") & (rows["mode"] != rows.was_mode)),
+        "change mode": is_reversed | ((rows.kind == "ccgt") & is_other_mode),
         "move": (rows.p_mw - rows.was_mw).abs() >= MOVE_MW,
     }
     tests = [test.to_numpy(dtype=bool, na_value=False) for test in actions.values()]

@@ -1,6 +1,6 @@
 """Where a schedule leaves things at some moment: the state of a horizon that begins then."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -54,15 +54,31 @@ class Published:
         return rows[(rows.time >= self.case.times[0]) & (rows.time < moment)]
 
     def state(self, table: Table, moment: pd.Timestamp) -> pd.DataFrame:
-        """The `STATE` of a status table, at the start of a period or at the horizon's end."""
-        if moment == self.case.times[0]:
-            held = ["reserve_mw"] if table is UNIT_STATUS else []
-            return self.case[table][["unit", *STATE[table], *held, "as_of"]]
+        """The `STATE` of a status table, at the end of one of its periods."""
         if table is UNIT_STATUS:
             return self._unit_states(moment)
         rows, (column,) = self.schedule[STORES[table]], STATE[table]
         rows = rows.loc[rows.time == moment - self.case.period, ["unit", column]]
         return rows.assign(**{column: rows[column].clip(lower=0.0)})  # a solver's −1e-12
+
+    def scheduler_before(self, moment: pd.Timestamp) -> "Published":
+        """This run or one that it revises: the last to have scheduled the time just before."""
+        revision = self.case.revision
+        if revision is None or revision.start < moment:
+            return self
+        return Published.of(replace(self.run, run=revision.run)).scheduler_before(moment)
+
+    def change(self, table: Table, since: pd.Timestamp, until: pd.Timestamp) -> pd.Series:
+        """By store, what was scheduled to come in, less what was to go out."""
+        (column,), first = STATE[table], self.case.times[0]
+        rows = self.until(STORES[table], until).sort_values("time")
+        began = rows.unit.map(self.case[table].set_index("unit")[column]).astype(float)
+        steps = rows[column] - rows.groupby("unit")[column].shift().fillna(began)
+        share = ((rows.time - since) / self.case.period + 1).clip(0.0, 1.0)
+        own = (share * steps).groupby(rows.unit).sum()
+        return (
+            own + self.scheduler_before(first).change(table, since, first) if since < first else own
+        )
 
     def _unit_states(self, moment: pd.Timestamp) -> pd.DataFrame:
         """Whether a unit is on comes from its commitment, never from its output: that may be 0."""

@@ -52,7 +52,7 @@ def failure(run: Run, case: Case, message: str) -> Summary:
 def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
     dispatch, branches = schedule[results.DISPATCH], schedule[results.BRANCH_RESULTS]
     short, facts, hours = schedule[results.SHORTFALLS], run.artifact("exact").facts, case.period_h
-    water, past = schedule[results.RESERVOIR_RESULTS].water_cost, what_stays(case, schedule)
+    water, past = schedule[results.RESERVOIR_RESULTS].water_cost, what_stays(case)
     objective = dispatch.cost.sum() + water.sum() + penalties(case, schedule)
     # The stages count the past's costs, but not its penalties, which would blunt their gap.
     incurred = penalties(case, past)

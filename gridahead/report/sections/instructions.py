@@ -38,7 +38,9 @@ def lines(rows: pd.DataFrame, timezone: str, period: pd.Timedelta) -> list[str]:
     """For a terminal or an alert: changes of state in order of time, and then each unit's move."""
 
     def clock(time: pd.Timestamp) -> str:
-        return time.tz_convert(timezone).strftime("%H:%M")
+        local = time.tz_convert(timezone)
+        comes_twice = pd.isna(local.tz_localize(None).tz_localize(timezone, ambiguous="NaT"))
+        return local.strftime("%d %b %H:%M" + " %Z" * comes_twice)
 
     found = []
     for row in switching(rows, period).itertuples():

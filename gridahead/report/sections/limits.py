@@ -19,7 +19,7 @@ def rows_of(view: View) -> pd.DataFrame:
     room = pd.concat([table["max"] - table.value, table.value - table["min"]], axis=1).min(axis=1)
     binds = (table.shadow_price > 0) | (room <= 1e-3)
     over = view.case["limits"].groupby("limit").over.first()
-    table = table.assign(binds=binds, over=table["limit"].map(over))
+    table = table.assign(binds=binds, over=table.over.fillna(table["limit"].map(over)))
     return table.sort_values(["excess", "binds", "shadow_price"], ascending=False, kind="stable")
 
 

@@ -41,7 +41,7 @@ def check_limits(evidence: Evidence, fleets: Sequence[Fleet], findings: Findings
             dated = [row for row in own if row.period in periods]
             if not (given := dated or [row for row in own if pd.isna(row.time)]):
                 continue
-            if not has_terms[periods[periods >= past]].any():
+            if periods[-1] < past or not has_terms[periods].any():
                 continue
             row, total, first = given[0], value[periods].sum(), max(int(periods[0]), past)
             start = case.times[first]

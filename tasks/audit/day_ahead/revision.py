@@ -6,6 +6,7 @@ The past was audited when it was published, against the feeds of that time.
 import numpy as np
 import pandas as pd
 
+from gridahead.schemas.case.revision import MOVE_MW
 from gridahead.schemas.results import schedule as results
 from gridahead.tasks.audit.day_ahead.evidence import Evidence, column
 from gridahead.tasks.audit.day_ahead.findings import Findings
@@ -21,22 +22,18 @@ CARRIED = (
 def check_revision(evidence: Evidence, findings: Findings) -> None:
     if evidence.case.revision:
         _check_past(evidence, findings)
+        _check_instructions(evidence, findings)
         if len(evidence.past[results.DISPATCH]):
             _check_state(evidence, findings)
 
 
 def _check_past(evidence: Evidence, findings: Findings) -> None:
-    case, stated = evidence.case, evidence.schedule[results.LIMIT_RESULTS]
+    case = evidence.case
     assert case.revision
-    # A limit over a span that is still running is stated once, with the new periods.
-    running = set(stated["limit"][stated.time == case.revision.start])
-    running &= set(case["limits"]["limit"][case["limits"].over != "period"])
     for table in results.RESULTS:
         if "time" not in table.names or table is results.INSTRUCTIONS:
             continue
         old = case.revision.past(table.name)
-        if table in (results.LIMIT_RESULTS, results.SHORTFALLS):
-            old = old[~old["limit"].isin(running)]
         both = [table.typed(rows) for rows in (old, evidence.past[table])]
         was, now = (pd.util.hash_pandas_object(rows, index=False) for rows in both)
         excess = was.value_counts().sub(now.value_counts(), fill_value=0)
@@ -47,6 +44,29 @@ def _check_past(evidence: Evidence, findings: Findings) -> None:
             for time in times
         )
         findings.record("revision_past_count", len(times), len(times), sentences)
+
+
+def _check_instructions(evidence: Evidence, findings: Findings) -> None:
+    """Whoever is to do otherwise is told, and told what the dispatch says."""
+    assert evidence.case.revision
+    units = evidence.schedule[results.DISPATCH].unit.drop_duplicates()
+    tables = (
+        evidence.case.revision.results[results.DISPATCH.name],
+        evidence.schedule[results.DISPATCH],
+        evidence.schedule[results.INSTRUCTIONS],
+    )
+    (was_on, is_on, told_on), (was_mw, mw, told_mw) = (
+        [evidence.spread(rows, "unit", units, name, np.nan) for rows in tables]
+        for name in ("is_on", "p_mw")
+    )
+    was_mode, mode = (evidence.spread(rows, "unit", units, "mode", "") for rows in tables[:2])
+    is_plant = units.isin(evidence.case["ccgt_plants"].unit).to_numpy(bool)[:, None]
+    differs = (was_on != is_on) | (np.abs(mw - was_mw) >= MOVE_MW) | (is_plant & (mode != was_mode))
+    check, is_told = findings.about("unit", units), ~np.isnan(told_on)
+    is_missed = differs & ~np.isnan(was_on) & ~is_told
+    check.never("instructions_count", is_missed, "it has changed, but has no instruction")
+    check.equal("instructions_count", "its instruction's is_on", told_on, is_on, is_told)
+    check.equal("instructions_mw", "its instruction's output", told_mw, mw, is_told)
 
 
 def _check_state(evidence: Evidence, findings: Findings) -> None:
