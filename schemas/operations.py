@@ -4,10 +4,10 @@ DAG files import this, so it imports nothing heavy.
 """
 
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Literal
+from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from gridahead.schemas.choices import GAP, TIME_LIMIT, Network, Security, known_zone
 
@@ -22,6 +22,7 @@ TimedFeed = Literal[
     "limits",
     "limit_terms",
 ]
+WatchedFeed = Literal[TimedFeed, "outages", "overrides"]
 
 
 class _Section(BaseModel):
@@ -44,6 +45,16 @@ class System(_Section):
     """Which of a daily system's schedules wait for a person."""
     extend: str | None = Field(default=None, pattern=r"^.+:[^\W\d]\w*$")
     """`FILE.py:function`, with rules in Pyomo. The path counts from this file's folder."""
+    revise_on: tuple[WatchedFeed, ...] = ()
+    """The feeds whose changes revise a schedule in force."""
+
+    @model_validator(mode="after")
+    def _only_daily_is_revised(self) -> Self:
+        if self.revise_on and not self.is_daily:
+            raise ValueError(
+                "revise_on needs a daily system, since no other has schedules in force"
+            )
+        return self
 
 
 class Alerts(_Section):
@@ -92,6 +103,10 @@ class Operations(_Section):
     @property
     def daily(self) -> list[System]:
         return [system for system in self.systems if system.is_daily]
+
+    @property
+    def revising(self) -> list[System]:
+        return [system for system in self.systems if system.revise_on]
 
     def day_after(self, moment: datetime) -> date:
         return moment.astimezone(ZoneInfo(self.timezone)).date() + timedelta(days=1)
