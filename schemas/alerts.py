@@ -13,6 +13,8 @@ Kind = Literal[
     "late-feeds",
     "doubtful-feeds",
     "no-state",
+    "revision",
+    "no-revision",
     "plan",
     "no-plan",
     "plan-overdue",

@@ -3,8 +3,11 @@
 import json
 import re
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
+from gridahead.data_lake.store.amendments import notes_of
 from gridahead.data_lake.store.approvals import HELD, Approval, approval_of
 from gridahead.data_lake.store.fault_board import is_in_force
 from gridahead.data_lake.store.lake import LakeError, Place, Run, runs_in
@@ -34,6 +37,8 @@ class Entry:
     standing: Literal["in force", "superseded", "trial", "study", ""] = ""
     """Of what has been published."""
     approval: Approval | None = None
+    revision: str = ""
+    """Such as `revision from 14:00 CET`, if it is one."""
 
     @property
     def path(self) -> str:
@@ -45,7 +50,7 @@ class Entry:
 
     @property
     def remark(self) -> str:
-        return "; ".join(filter(None, (self.standing, self.note)))
+        return "; ".join(filter(None, (self.standing, self.revision, self.note)))
 
     @property
     def figures(self) -> list[str]:
@@ -65,9 +70,25 @@ def entries(lake: Place | None, system: str | None, limit: int) -> list[Entry]:
 
 def entry(run: Run) -> Entry:
     try:
-        return _entry(run)
+        return replace(_entry(run), revision=_revision(run))
     except LakeError as error:  # one damaged run must not hide the others
         return Entry(run, run.system, "day_ahead", "damaged", str(error))
+
+
+def revision_from(start: datetime, timezone: str) -> str:
+    return f"revision from {start.astimezone(ZoneInfo(timezone)):%H:%M %Z}"
+
+
+def _revision(run: Run) -> str:
+    """One that was refused before its input was kept has no periods, and so no start."""
+    raw, failed = run.artifact("raw"), run.artifact("failed")
+    if not raw.exists():
+        return "revision" if failed.exists() and failed.facts.get("is_revision") else ""
+    if (revision := notes_of(raw).get("revision")) is None:
+        return ""
+    curated = run.artifact("curated")  # pruning keeps it, but bad input never gets so far
+    settings = (curated if curated.exists() else run.artifact("parsed")).facts["settings"]
+    return revision_from(datetime.fromisoformat(revision["start"]), settings["timezone"])
 
 
 def _entry(run: Run) -> Entry:

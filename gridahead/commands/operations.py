@@ -9,6 +9,7 @@ from gridahead.commands.day_ahead import (
     CaseName,
     Day,
     Extend,
+    FromTime,
     Gap,
     Network,
     Out,
@@ -35,6 +36,7 @@ def dag(
     gap: Gap = choices.GAP,
     time_limit: TimeLimit = choices.TIME_LIMIT,
     extend: Extend = None,
+    from_time: FromTime = None,
     lake: Lake = None,
 ) -> None:
     """As `run`, but through the real Airflow DAG, once, on SQLite."""
@@ -52,6 +54,7 @@ def dag(
             security=security,
             gap=gap,
             time_limit=time_limit,
+            from_time=from_time,
         )
         folder = writable(out)
         solving = max(time_limit - AIRFLOW_SECONDS, time_limit / 2)

@@ -8,7 +8,7 @@ from typing import Any
 import httpx
 
 from gridahead.orchestration.client import AirflowUnreachable, Client
-from gridahead.orchestration.config import DAG_IDS
+from gridahead.orchestration.config import SCHEDULING, expected_dags
 from gridahead.orchestration.health import Check, Level
 from gridahead.schemas.operations import Operations
 
@@ -56,13 +56,13 @@ def by_database(*, asks_api_server: bool) -> Iterator[Check]:
         return
     yield from _components(report)
     with create_session() as session:
-        found = session.scalars(select(DagModel).where(DagModel.dag_id.in_(DAG_IDS)))
+        found = session.scalars(select(DagModel).where(DagModel.dag_id.in_(expected_dags())))
         dags = {d.dag_id: (d.is_paused, d.has_import_errors or d.is_stale) for d in found}
     yield from _dags(dags)
 
 
 def late_runs(operations: Operations, now: datetime) -> Iterator[Check]:
-    """Of runs that a person has started or cleared. The daily run is judged by its schedules."""
+    """Of revisions, and of runs started or cleared by hand. The daily run has its schedules."""
     from airflow.models.dagrun import DagRun
     from airflow.utils.session import create_session
     from airflow.utils.state import TaskInstanceState
@@ -71,7 +71,7 @@ def late_runs(operations: Operations, now: datetime) -> Iterator[Check]:
     from gridahead.orchestration import links
 
     query = select(DagRun).where(
-        DagRun.dag_id == "day_ahead",
+        DagRun.dag_id.in_(SCHEDULING),
         DagRun.state.in_(("queued", "running")),
         DagRun.run_type != "backfill",  # its days queue behind each other, and are past anyway
         (DagRun.run_type != "scheduled") | (DagRun.clear_number > 0),
@@ -83,7 +83,7 @@ def late_runs(operations: Operations, now: datetime) -> Iterator[Check]:
             # A request for approval has its own alert at the deadline.
             if not run.get_task_instances([TaskInstanceState.AWAITING_INPUT], session=session):
                 text = f"Run {run.run_id} has not ended by its deadline. It is {run.state}."
-                subject, topic = "day_ahead missed its deadline", ("run", run.run_id)
+                subject, topic = f"{run.dag_id} missed its deadline", ("run", run.run_id)
                 yield Check("run", "FAIL", text, "run-overdue", subject, topic, links.results(run))
 
 
@@ -115,7 +115,7 @@ def _component(name: str, is_alive: bool, detail: str = "") -> Check:
 
 
 def _dags(found: Dags) -> Iterator[Check]:
-    for dag in DAG_IDS:
+    for dag in expected_dags():
         check = partial(Check, f"DAG {dag}", topic=("airflow", dag))
         is_paused, is_broken = found.get(dag, (False, False))
         if dag not in found or is_paused or is_broken:

@@ -42,11 +42,12 @@ class Approve(ApprovalOperator):
         system, run = Order(**self.order).system, Run(**self.address)
         if not system.is_daily or system.approval == "never":
             return self.address
+        from gridahead.orchestration.day_alerts import new_doubts
         from gridahead.tasks.day_ahead.verify import passed_summary
 
         with explained():
             summary, earlier = passed_summary(run), approval_of(run)
-            doubts = [str(problem) for problem in summary.warnings if problem.is_doubtful]
+            doubts = new_doubts(run, summary)
             is_approved = earlier is not None and earlier.state == "approved"
             if is_approved or not (doubts or system.approval == "always"):
                 return self.address
@@ -67,24 +68,35 @@ class Approve(ApprovalOperator):
         self.defer(trigger=trigger, method_name="execute_complete")
 
     def _hold(self, context: Any, run: Run, summary: "Summary", doubts: list[str]) -> Approval:
+        from gridahead.data_lake.store.history import revision_from
         from gridahead.orchestration import day_alerts
         from gridahead.report.day_ahead import render
         from gridahead.tasks.day_ahead.approval import hold
 
         dag_run, allowed, now = context["dag_run"], load_operations().deadline, datetime.now(UTC)
-        until = max((dag_run.start_date or now) + allowed, now + min(allowed, LEAST_TIME))
+        until = (dag_run.start_date or now) + allowed
+        # A revision's instructions are of no use once their time has passed.
+        until = max(min(until, summary.revised_from or until), now + min(allowed, LEAST_TIME))
         hold(run, request := Approval(until=until, link=links.approval(context["ti"])), render)
 
         name = Order(**self.order).system.name
         why = "Its feeds are doubtful" if doubts else "Every schedule of this system needs approval"
-        lead = f"The schedule is NOT in force: {request}. {why}{':' if doubts else '.'}"
+        lead, topic = f"The schedule is NOT in force: {request}.", day_alerts.SCHEDULE
         self.subject = f"{name}, {run.day} waits for approval"
+        if summary.revised_from:
+            revision, topic = (
+                revision_from(summary.revised_from, summary.timezone),
+                day_alerts.REVISION,
+            )
+            lead = f"The {revision} is NOT in force: {request}. Run {summary.revised_run} still is."
+            self.subject = f"{name}, {run.day}: a {revision} waits for approval"
+        lead += f" {why}{':' if doubts else '.'}"
         self.body = _markdown(lead, doubts, summary, links.results(dag_run))
         self.response_timeout = max(until - datetime.now(UTC), timedelta(seconds=1))
         message = "\n".join([lead, *doubts[:MOST_LISTED], _figures(summary)])
         cause = f"approval {run.run} {dag_run.clear_number}"
         alert = Alert("approval", cause, self.subject, message, request.link)
-        day_alerts.begin(day_alerts.SCHEDULE, name, run.day, alert)
+        day_alerts.begin(topic, name, run.day, alert)
         return request
 
     def execute_complete(self, context: Any, event: dict[str, Any]) -> Json:
@@ -99,7 +111,8 @@ class Approve(ApprovalOperator):
             by = (event.get("responded_by_user") or {}).get("name")
             record(run, outcome := request.answered(answer, by))
             if answer != "approved":
-                raise NoScheduleError(f"it stays out of force: {outcome}")
+                what = "the revision" if Order(**self.order).is_revision else "it"
+                raise NoScheduleError(f"{what} stays out of force: {outcome}")
         return self.address
 
 

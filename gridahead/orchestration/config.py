@@ -14,6 +14,9 @@ from gridahead.schemas.problems import InputError, Problem
 VARIABLE = "GRIDAHEAD_OPERATIONS"
 FOREGROUND = "_GRIDAHEAD_FOREGROUND"
 DAG_IDS = ("day_ahead", "restoration", "maintenance")
+REVISION = "revision"
+"""A further DAG, which exists only while a system asks for it."""
+SCHEDULING = ("day_ahead", REVISION)
 SOLVES_POOL = "day_ahead"
 TEMPLATE = Path(__file__).with_name("operations.toml")
 
@@ -53,6 +56,13 @@ def checked_operations() -> Operations:
         raise InputError([Problem(str(file), f"cannot be read: {error}")]) from None
     _keep(content)
     return operations
+
+
+def expected_dags() -> tuple[str, ...]:
+    with suppress(InputError):
+        if load_operations().revising:
+            return (*DAG_IDS, REVISION)
+    return DAG_IDS
 
 
 def extension_of(system: str, lake: str) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridahead.orchestration import alerts, links
+from gridahead.orchestration.config import REVISION
 from gridahead.schemas.alerts import Alert
 
 
@@ -17,8 +18,9 @@ def on_failure(context: Mapping[str, Any]) -> None:
     """A task that fails in run after run is one incident, until its DAG gets past it."""
     task, error = context["ti"], context.get("exception")
     if not isinstance(error, Reported):
-        # The triggerer starts restoration each minute for as long as its cause lasts.
-        cause = task.task_id if task.dag_id == "restoration" else f"{task.task_id} {task.run_id}"
+        # The triggerer starts these each minute for as long as their cause lasts.
+        is_repeated = task.dag_id in ("restoration", REVISION)
+        cause = task.task_id if is_repeated else f"{task.task_id} {task.run_id}"
         subject, reason = f"{task.dag_id} failed in {task.task_id}", error or "Its worker was lost."
         alert = Alert("task-failed", cause, subject, str(reason), links.results(task))
         alerts.begin(("task", task.dag_id), alert)

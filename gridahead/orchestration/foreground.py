@@ -39,7 +39,9 @@ def run_dag(case: str, options: Options, lake: str | None, extend: str | None = 
         )
         os.environ.update(LocalAirflow(Path(folder)).environment(lake))
         os.environ.update({config.VARIABLE: str(operations), config.FOREGROUND: "1"})
-        form = options.model_dump(mode="json", include={"day", *OVERRIDES}, exclude_none=True)
+        form = options.model_dump(
+            mode="json", include={"day", "from_time", *OVERRIDES}, exclude_none=True
+        )
         with _output_to(log_file()) as terminal:
             run = _test(form | {"system": case}, lambda line: print(line, file=terminal))
     gc.freeze()  # else the process would spend seconds on collecting Airflow's objects as it ends

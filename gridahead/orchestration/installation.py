@@ -131,7 +131,7 @@ class _Installation:
         # The tasks' API takes seconds to build itself at its first call. No fault should wait so.
         self.client.call("GET", "/execution/health")
         found = {dag["dag_id"] for dag in self.client.call("GET", "/api/v2/dags")["dags"]}
-        return found.issuperset(config.DAG_IDS)
+        return found.issuperset(config.expected_dags())
 
     def _is_scheduling(self) -> bool:
         health = self.client.health()

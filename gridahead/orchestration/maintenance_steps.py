@@ -8,7 +8,7 @@ from pathlib import Path
 from airflow.sdk import conf
 
 from gridahead.orchestration import alerts
-from gridahead.orchestration.config import DAG_IDS, load_operations
+from gridahead.orchestration.config import DAG_IDS, REVISION, load_operations
 from gridahead.orchestration.failures import deliver
 
 log = logging.getLogger(__name__)
@@ -47,6 +47,6 @@ def prune() -> None:
 def _prune_task_logs(before: datetime) -> None:
     """Those of our DAGs, as Airflow lays them out by default."""
     logs = Path(conf.get("logging", "base_log_folder") or "").expanduser()
-    for folder in (f for dag in DAG_IDS for f in logs.glob(f"dag_id={dag}/run_id=*")):
+    for folder in (f for dag in (*DAG_IDS, REVISION) for f in logs.glob(f"dag_id={dag}/run_id=*")):
         if all(path.lstat().st_mtime < before.timestamp() for path in [folder, *folder.rglob("*")]):
             shutil.rmtree(folder, ignore_errors=True)

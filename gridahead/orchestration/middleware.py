@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID
 
+from gridahead.orchestration.config import SCHEDULING
+
 _REQUEST = re.compile(r".*/execution/hitlDetails/([0-9a-f-]{36})")
 
 
@@ -43,7 +45,7 @@ def _reword(task: UUID, request: dict[str, Any]) -> None:
 
     with create_session() as session:
         detail = session.get(HITLDetail, task)
-        if detail and detail.task_instance.dag_id == "day_ahead":
+        if detail and detail.task_instance.dag_id in SCHEDULING:
             detail.subject, detail.body = request["subject"], request["body"]
 
 

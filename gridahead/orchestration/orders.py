@@ -7,6 +7,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from gridahead.data_lake.store.lake import lake_root, segment
+from gridahead.data_lake.store.local_day import local_time
+from gridahead.orchestration.config import is_foreground
 from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError, Problem
 
@@ -22,6 +24,18 @@ class Order(BaseModel, frozen=True):
     cut_off: datetime
     late: tuple[str, ...] = ()
     """The feeds that had not come by then."""
+    from_time: str | None = None
+    """Of a revision that a person has asked for."""
+    causes: tuple[str, ...] = ()
+    """Of an automatic revision: what has changed. It begins when its input is read."""
+
+    @property
+    def is_revision(self) -> bool:
+        return bool(self.from_time or self.causes)
+
+    @property
+    def is_trial(self) -> bool:
+        return not (self.system.is_daily or self.is_revision)
 
     @property
     def source(self) -> str:
@@ -31,12 +45,21 @@ class Order(BaseModel, frozen=True):
 def orders(operations: Operations, form: Mapping[str, Any], moment: datetime) -> list[Order]:
     """`moment` is the time that the run stands for. A backfill's is past, and so is its cut-off."""
     chosen = {name: form[name] for name in OVERRIDES if form.get(name) is not None}
+    from_time = (form.get("from_time") or "").strip() or None
+
+    def usual_day(system: System) -> date | None:
+        # `gridahead dag` leaves the day to the case, as `gridahead run` does.
+        if from_time and not is_foreground():
+            return local_time(None, system.name, moment, operations.timezone).date()
+        return operations.day_after(moment) if system.is_daily else None
+
     return [
         Order(
             system=System(**system.model_dump() | chosen),
             lake=str(lake_root()),
-            day=form.get("day") or (operations.day_after(moment) if system.is_daily else None),
+            day=form.get("day") or usual_day(system),
             cut_off=moment + timedelta(minutes=operations.cut_off_minutes),
+            from_time=from_time,
         )
         for system in _systems(operations, form.get("system"))
     ]

@@ -16,6 +16,7 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError
 from gridahead.tasks.day_ahead.late_feeds import late
+from gridahead.tasks.day_ahead.outdated import has_start_moved
 
 _AWAITED: dict[tuple[System, str], tuple[date, str, list[str]]] = {}
 
@@ -81,10 +82,17 @@ def _filled(day: Day, lake: Place | None) -> Day:
             in_force=history.entry(current),
             repeated=current.artifact("raw").facts["options"]["repeat"],
             stage_seconds={stage["name"]: stage["seconds"] for stage in summary["stages"]},
-            is_start_outdated=before is not None and before.run != summary["previous_run"],
+            is_start_outdated=_is_start_outdated(current, summary["previous_run"], before),
         )
     except LakeError as error:
         return replace(day, damage=str(error))
+
+
+def _is_start_outdated(current: Run, started_from: str | None, before: Run | None) -> bool:
+    """A day may be revised many times, and end as it was to."""
+    if before is None or before.run == started_from:
+        return False
+    return not history.entry(before).revision or has_start_moved(current)
 
 
 def _latest_attempt(lake: Place | None, systems: set[str], day: date) -> Run | None:

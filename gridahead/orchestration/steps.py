@@ -42,7 +42,7 @@ def plan() -> list[Json]:
 def wait(given: Json) -> PokeReturnValue:
     """For the day before, if that is being scheduled, and for the feeds until the cut-off."""
     order, context = Order(**given), get_current_context()
-    if not order.system.is_daily or order.day is None:
+    if not order.system.is_daily or order.day is None or order.is_revision:
         return PokeReturnValue(True, given)
     with explained():
         system, yesterday = filed_as(order.lake, order.system.name), order.day - timedelta(days=1)
@@ -88,13 +88,15 @@ def _moment(dag_run: Any) -> datetime:
 
 def ingest(given: Json) -> Json:
     from gridahead.data_lake.store.datasets import load_problems
-    from gridahead.schemas.case.options import Options
+    from gridahead.orchestration.revision_orders import revision_choices
+    from gridahead.schemas.case.options import checked_options
     from gridahead.tasks.day_ahead.ingest import ingest
 
     order = Order(**given)
-    chosen = order.system.model_dump(include=set(OVERRIDES))
-    options = Options(day=order.day, carry=order.system.is_daily, repeat=order.late, **chosen)
+    chosen = order.system.model_dump(include=set(OVERRIDES)) | {"repeat": order.late}
     with explained():
+        chosen |= revision_choices(order) if order.is_revision else {}
+        options = checked_options(day=order.day, carry=not order.is_trial, **chosen)
         extend = extension_of(order.system.name, order.lake)
         run = ingest(order.source, options, order.lake, extend)
         if order.system.is_daily and not errors(load_problems(run.artifact("parsed"))):
@@ -141,23 +143,26 @@ def audit(address: Json) -> Json:
     return address
 
 
-def publish(address: Json) -> Json:
-    from gridahead.orchestration import day_alerts
+def publish(address: Json, given: Json) -> Json:
+    from gridahead.orchestration import day_alerts, revision_alerts
     from gridahead.report.day_ahead import render
     from gridahead.tasks.day_ahead.publish import publish
 
+    order, task = Order(**given), get_current_context()["ti"]
     with explained():
         publish(run := Run(**address), render)
         log.info("Published in %s", run.artifact("published").folder)
-        day_alerts.of_published(run, links.results(get_current_context()["ti"]))
-    alerts.end(("task", "day_ahead"), f"It has since published run {run.run} of {run.system}.")
+        if order.is_revision:
+            revision_alerts.of_published(order, run, links.results(task))
+        day_alerts.of_published(run, links.results(task))
+    alerts.end(("task", task.dag_id), f"It has since published run {run.run} of {run.system}.")
     deliver()
     return address
 
 
 def fall_back(given: Json) -> None:
     """Record the failure with the best schedule that there is. Then fail, to keep the run red."""
-    from gridahead.orchestration import day_alerts
+    from gridahead.orchestration import day_alerts, revision_alerts, revision_orders
     from gridahead.report.day_ahead import render
     from gridahead.tasks.day_ahead import fallback
 
@@ -175,15 +180,18 @@ def fall_back(given: Json) -> None:
             fallback.record_failure(run, why := why or fallback.unfinished(run), render)
         else:
             why = why or fallback.Failure("it was stopped before its input was read")
-            day = str(order.day or "undated")
-            run = fallback.record_false_start(order.lake, order.system.name, day, why)
+            if order.is_revision:
+                run = revision_orders.record_refusal(order, why)
+            else:
+                day = str(order.day or "undated")
+                run = fallback.record_false_start(order.lake, order.system.name, day, why)
         task.xcom_push(ADDRESS, asdict(run))
     except Exception:  # the lake may be what has failed, and then the alert matters all the more
         log.exception("The failure cannot be recorded")
     reason = why.message if why else "it was stopped before it finished"
     attempt = f"{task.run_id} {context['dag_run'].clear_number}"
-    message = day_alerts.of_failed(order, run, reason, attempt, links.results(task))
-    raise Reported(message)
+    of_failed = revision_alerts.of_failed if order.is_revision else day_alerts.of_failed
+    raise Reported(of_failed(order, run, reason, attempt, links.results(task)))
 
 
 @contextmanager
