@@ -47,7 +47,7 @@ class Up:
         """As soon as it has begun. The database is quicker to ask than the API."""
         query = (
             "select pid from task_instance "
-            "where run_id = ? and task_id = ? and try_number = ? and state = 'running'"
+            "where run_id = ? and task_id = ? and try_number >= ? and state = 'running'"
         )
         with closing(sqlite3.connect(self.home / "airflow/airflow.db", timeout=60)) as database:
             rows = until(
