@@ -28,7 +28,10 @@ FORM = {
         format="date",
     ),
     "from_time": Param(
-        None, "HH:MM, local. Revises the schedule in force from then on.", title="From", type=TEXT
+        None,
+        "HH:MM, local, or a date and time. Revises the schedule in force from then on.",
+        title="From",
+        type=TEXT,
     ),
     "network": Param(None, title="Network", type=TEXT, enum=[None, *get_args(Network)]),
     "security": Param(None, title="Security", type=TEXT, enum=[None, *get_args(Security)]),

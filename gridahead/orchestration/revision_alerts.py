@@ -39,8 +39,10 @@ def of_published(order: Order, run: Run, link: str) -> None:
         message.append(f"... and {len(worded) - MOST_LISTED} more in the report")
     following = in_force(run.lake, run.system, summary.day + timedelta(days=1))
     if following and not order.system.revise_on and has_start_moved(following):
+        asked = notes_of(run.artifact("raw"))["revision"]["asked"]
+        since = pd.Timestamp(asked).tz_convert(summary.timezone).isoformat(timespec="minutes")
         message.append(
-            f"{following.day} no longer starts where this day ends: revise it from 00:00."
+            f"{following.day} no longer starts where this day ends: revise it from {since}."
         )
     revision = revision_from(summary.revised_from, summary.timezone)
     subject = f"{order.system.name}, {run.day}: a {revision} is in force"

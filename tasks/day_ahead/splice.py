@@ -47,7 +47,8 @@ def _instructions(case: Case, dispatch: pd.DataFrame) -> pd.DataFrame:
     before = rows.groupby("unit").is_on.shift().fillna(began).fillna(was_before)
     is_new_switch = (rows.is_on != before) & ((rows.was_on != rows.is_on) | (was_before != before))
     is_reversed = (rows.kind == "hydro") & ((rows.p_mw <= -MOVE_MW) != (rows.was_mw <= -MOVE_MW))
-    mode_before = rows.groupby("unit")["mode"].shift().fillna(rows.unit.map(status["mode"]))
+    mode_before = rows.groupby("unit")["mode"].shift()
+    mode_before = mode_before.where(mode_before.notna(), rows.unit.map(status["mode"]))
     is_new_mode = (rows["mode"] != mode_before) & (mode_before != rows.mode_before) & before
     is_other_mode = (rows["mode"] != rows.was_mode) | (is_new_mode & rows.is_on)
     actions = {

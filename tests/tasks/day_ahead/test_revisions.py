@@ -187,6 +187,24 @@ def test_a_fresher_row_counts_for_its_own_unit_alone(system, row, back_at):
         assert of(revise(case, again), "base", "is_on") == of(new, "base", "is_on")
 
 
+def test_a_row_that_arrives_after_a_later_revision_still_counts(system):
+    units = [BASE | {"min_down_h": 8}, SLOW | {"notice_h": 0}, FAST]
+    plan(case := system(thermal_units=units, unit_status=[state("base", True, 9, 80)]))
+    revise(case, "11:00")
+    case = system(thermal_units=units, unit_status=[state("base", False, 0, as_of=at(10))])
+    assert of(revise(case), "base", "is_on") == [not 12 <= t < 18 for t in range(24)]
+
+
+def test_until_revises_the_days_that_follow_with_the_same_notice(system):
+    slow = SLOW | {"notice_h": 6}
+    plan(case := system(thermal_units=[BASE, slow, FAST]))
+    plan(case, NEXT)
+    case = system(thermal_units=[BASE, slow, FAST], outages=[outage("base", 22, 48)])
+    options = ["--day", DAY, "--until", NEXT, "--from", "22:00", "--gap", "0"]
+    done = CliRunner().invoke(app, ["run", str(case), *options])
+    assert (done.exit_code, "16 Jan 04:00 slow: start" in done.output) == (0, True)
+
+
 def test_stores_start_from_what_is_measured_and_keep_the_days_targets(system):
     def case(volume, energy, **dated):
         return system(
@@ -204,6 +222,8 @@ def test_stores_start_from_what_is_measured_and_keep_the_days_targets(system):
     new = revise(case(0.784 - 0.216, 3, as_of=at(6)))
     assert sum(of(new, "H")[12:]) == approx(60, abs=1e-2)
     assert of(new, "B", "energy_mwh", "batteries")[-1] == approx(30, abs=1e-3)
+    tomorrow = plan(case(0.784 - 0.216, 3, as_of=at(6)), NEXT)
+    assert of(tomorrow, "B", "energy_mwh", "batteries")[-1] == approx(30, abs=1e-3)
 
 
 @pytest.mark.parametrize("over", ["day", "horizon"])
@@ -221,6 +241,16 @@ def test_a_budget_counts_what_the_past_has_used(system, over):
     assert sum(of(new, "G")[12:]) == approx(300, abs=1e-3)
     assert list(new.tables["limits"].value) == approx([1500])
     assert gridahead.audit(revised, new.folder).passed
+
+
+def test_a_budget_that_is_lifted_leaves_no_shortfall_behind(system, monkeypatch):
+    monkeypatch.setattr(RENDER, render)
+    hours_on = term("base") | {"quantity": "is_on"}
+    budget = {"limits": [{"limit": "X", "min": 25, "over": "day"}], "limit_terms": [hours_on]}
+    assert plan(system(**budget)).summary.status == "shortfall"
+    new = revise(case := system())
+    assert (new.summary.status, len(new.tables["limits"])) == ("ok", 0)
+    assert gridahead.audit(case, new.folder).passed
 
 
 def test_a_past_shortfall_stays_and_is_no_excuse_for_a_wide_gap(system):
@@ -295,6 +325,7 @@ def test_another_system_is_refused_but_bids_may_come_and_go(system, monkeypatch)
     [
         ("base", 3, "reserve_mw", 1.0, "revision_past"),
         ("slow", 14, "is_on", True, "thermal_notice"),
+        ("slow", 20, "p_mw", 70.0, "instructions"),
     ],
 )
 def test_the_audit_sees_a_changed_past_and_a_sudden_start(
@@ -365,6 +396,24 @@ def test_a_mode_keeps_its_minimum_down_time_across_midnight_and_a_revision(syste
         == "2" * 22 + "1" * 30 + "2" * 20
     )
     assert gridahead.audit(case, *(day.folder for day in days)).passed
+
+
+def test_a_plant_that_is_found_in_another_mode_is_told_to_change_back(system):
+    def case(mode, **dated):
+        return system(
+            thermal_units=[FAST],
+            ccgt_plants=[{"unit": "C", "bus": "1"}],
+            ccgt_modes=[
+                {"unit": "C", "mode": "1", "p_min_mw": 10, "p_max_mw": 50},
+                {"unit": "C", "mode": "2", "p_min_mw": 60, "p_max_mw": 100},
+            ],
+            ccgt_transitions=[{"unit": "C", "from_mode": "1", "to_mode": "2"}],
+            unit_status=[state("C", True, 5, {"1": 50, "2": 80}[mode], mode=mode, **dated)],
+        )
+
+    plan(case("2"))
+    told = revise(case("1", as_of=at(12))).tables["instructions"]
+    assert [(row.time.hour, row.action) for row in told.itertuples()] == [(12, "change mode")]
 
 
 def test_a_hydro_plant_pays_for_its_start_after_midnight(system):
