@@ -42,9 +42,10 @@ def handed_on(case: Case, lake: Place | None) -> dict[str, bytes]:
         )
     if last is None:
         return {}
-    dispatch = last.artifact("published").table(DISPATCH.name)
-    tables = {COMMITMENT: dispatch[["time", "unit", "is_on", "mode"]]}
-    with suppress(LakeError, KeyError):  # it may be pruned, or from a release that kept none
+    tables = {}
+    with suppress(LakeError, KeyError):  # it may be pruned, or from a release that kept no cuts
+        dispatch = last.artifact("published").table(DISPATCH.name)
+        tables[COMMITMENT] = dispatch[["time", "unit", "is_on", "mode"]]
         exact = last.artifact("exact")
         tables |= {each: exact.table(WARM_START + each) for each in CUTS}
     moved = {
