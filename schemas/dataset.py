@@ -78,6 +78,11 @@ class Dataset(Generic[S]):
             return self.frames[name]
         return self.table(name).typed()
 
+    @classmethod
+    def tables_under(cls, settings: S) -> tuple[Table, ...]:
+        """`TABLES`, with what is required of them under these settings."""
+        return cls.TABLES
+
     def table(self, name: str) -> Table:
         return next(table for table in self.TABLES if table.name == name)
 

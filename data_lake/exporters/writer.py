@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridahead.schemas.dataset import Dataset
+from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
 from gridahead.schemas.table import Table
 
 MOST_CSV_ROWS = 100_000
@@ -21,7 +22,9 @@ def dataset_files(
     """With columns `to_fill`, even empty ones, the tables are for editing, and so all CSV."""
     settings = dataset.settings.model_dump(exclude_unset=True, exclude_none=True)
     files = {dataset.SETTINGS_FILE: _toml(settings).encode()}
-    for table in dataset.TABLES:
+    if isinstance(dataset, Feeder) and dataset.circuit:
+        files[CIRCUIT] = dataset.circuit.encode()
+    for table in dataset.tables_under(dataset.settings):
         if dataset[table].empty:
             continue
         frame = _stated(table, dataset[table])

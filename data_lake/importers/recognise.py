@@ -22,6 +22,7 @@ from gridahead.data_lake.importers.grids.archives import GZIP, gunzipped
 from gridahead.data_lake.importers.grids.source import find_grid, import_grid
 from gridahead.data_lake.importers.imported import Imported, Notes
 from gridahead.data_lake.importers.matpower import read_matpower
+from gridahead.data_lake.importers.opendss.feeder import import_opendss
 from gridahead.data_lake.importers.pglib_uc import import_pglib_uc
 from gridahead.data_lake.importers.rts_gmlc import import_rts_gmlc
 from gridahead.data_lake.importers.rts_gmlc_files import SourceData, find_source_data
@@ -32,7 +33,7 @@ from gridahead.schemas.problems import InputError, Problem
 
 _KNOWN = (
     "PSS/E RAW, CGMES, UCTE, a MATPOWER .m file, pandapower's JSON or pandapower:NAME, "
-    "PGLib-UC's or Egret's JSON, or RTS-GMLC's folder"
+    "an OpenDSS master file, PGLib-UC's or Egret's JSON, or RTS-GMLC's folder"
 )
 _UNSUPPORTED_JSON = {
     "UnitCommitment.jl's JSON": {"Parameters", "Buses"},
@@ -58,6 +59,11 @@ def import_source(source: Any, choices: Choices) -> Imported:
     is_path = isinstance(source, str | os.PathLike)
     if choices.reserve_products and not (is_path and find_source_data(Path(source))):
         raise InputError([Problem("--reserve-products", "this is only for RTS-GMLC's folder")])
+    if is_path and Path(source).suffix.lower() == ".dss" and not choices.contingencies:
+        if choices.kind == "case" or choices.day or choices.shape:
+            message = "an OpenDSS circuit is a feeder, so it has no day and no load shape"
+            raise InputError([Problem(str(source), message)])
+        return import_opendss(Path(source), choices.name)
     if is_path and not find_source_data(Path(source)) and (grid := find_grid(Path(source))):
         _refuse(choices, str(source), "a transmission grid is a case")
         options = choices.name, choices.day, choices.shape, choices.contingencies

@@ -12,7 +12,8 @@ the settings.
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -29,7 +30,7 @@ from gridahead.data_lake.reading.workbook import Workbook
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.dataset import Dataset, Settings
-from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.table import Table
 
@@ -70,7 +71,7 @@ def read(
     decoder = Decoder(texts, chosen.reading.code_page)
     frames: dict[str, pd.DataFrame] = {}
     context = Context(chosen.reading, _calendar(chosen), frames)
-    for table in kind.TABLES:
+    for table in kind.tables_under(chosen):
         if entry := assigned.get(table.name):
             log = Log(entry.label)
             with suppress(Unreadable):
@@ -83,7 +84,33 @@ def read(
     dataset = kind(chosen, frames, {name: entry.label for name, entry in assigned.items()})
     if isinstance(dataset, Feeder):
         problems += outdated_import(files, dataset)
+        return cast(D, _with_circuit(dataset, layers, problems)), problems
     return dataset, problems
+
+
+def _with_circuit(
+    feeder: Feeder, layers: list[dict[str, bytes]], problems: list[Problem]
+) -> Feeder:
+    found = (pair for layer in layers for pair in layer.items() if _is_circuit(pair[0]))
+    file, content = next(found, (CIRCUIT, None))
+    log = Log(file, problems)
+    with suppress(Unreadable):
+        if not feeder.settings.is_three_phase:
+            if content is not None:
+                log.warn(
+                    f"it is not read, since {Feeder.SETTINGS_FILE} lacks is_three_phase = true"
+                )
+        elif script := Decoder([content or b""], feeder.settings.reading.code_page).decode(
+            content or b"", log
+        ):
+            return replace(feeder, circuit=script, files={**feeder.files, CIRCUIT: file})
+        else:
+            log.error("a three-phase feeder needs this file, which is missing or empty")
+    return feeder
+
+
+def _is_circuit(file: str) -> bool:
+    return file.rpartition("/")[2].lower() == CIRCUIT
 
 
 def _table(
@@ -134,7 +161,7 @@ def _entries(
         is_whole = not has_buses and squash(title_of(file)) not in tables
         if is_whole and suffix_of(file) in catalogue.WORKBOOKS:
             entries += catalogue.sheets_of(file, Workbook(content, Log(file, problems)))
-        elif not is_notes(file):
+        elif not (is_notes(file) or _is_circuit(file)):
             entries.append(Entry(file, title_of(file), content))
     return entries
 

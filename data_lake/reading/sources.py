@@ -23,7 +23,7 @@ from gridahead.data_lake.store.lake import Place, lake_root, listed, segment
 from gridahead.data_lake.store.outages import is_file, is_outage, unless_outage
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 
 _KINDS: dict[str, type[Dataset]] = {kind.SETTINGS_FILE: kind for kind in (Case, Feeder)}
@@ -122,7 +122,7 @@ def _own_files(place: UPath) -> dict[str, bytes]:
         suffix, is_table = suffix_of(path.name), squash(title_of(path.name)) in _TABLES
         is_read = (
             path.name.lower() in _KINDS
-            or (is_feeder and is_notes(path.name))
+            or (is_feeder and (is_notes(path.name) or path.name.lower() == CIRCUIT))
             or (is_table and suffix in READABLE)
             or (suffix in WORKBOOKS and not has_buses)
         )

@@ -8,6 +8,7 @@ from gridahead.data_lake.store.amendments import revision_of
 from gridahead.data_lake.store.lake import Artifact, Run, digest, parquet
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
+from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
 from gridahead.schemas.problems import Problem
 
 D = TypeVar("D", bound=Dataset)
@@ -22,7 +23,10 @@ def save_dataset(
         "problems": [asdict(problem) for problem in problems],
     }
     given = {name: frame for name, frame in dataset.frames.items() if name in dataset.files}
-    artifact.write(parquet(given), facts)
+    files = parquet(given)
+    if isinstance(dataset, Feeder) and dataset.circuit:
+        files[CIRCUIT] = dataset.circuit.encode()
+    artifact.write(files, facts)
 
 
 def load_dataset(artifact: Artifact, kind: type[D]) -> D:
@@ -30,7 +34,8 @@ def load_dataset(artifact: Artifact, kind: type[D]) -> D:
     stored = artifact.tables()
     frames = {t.name: t.typed(stored[t.name]) for t in kind.TABLES if t.name in stored}
     settings = kind.SETTINGS.model_validate(artifact.facts["settings"])
-    return kind(settings, frames, artifact.facts["sources"])
+    circuit = {"circuit": artifact.read(CIRCUIT).decode()} if CIRCUIT in artifact.digests else {}
+    return kind(settings, frames, artifact.facts["sources"], **circuit)
 
 
 def load_case(run: Run, layer: str) -> Case:

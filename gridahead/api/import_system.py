@@ -47,8 +47,9 @@ def import_system(
     """Write another tool's system as a case or a feeder, into a folder that is new or empty.
 
     `source` is PSS/E RAW, CGMES, UCTE, a MATPOWER file, PGLib-UC's, Egret's or pandapower's JSON,
-    RTS-GMLC's folder, `pandapower:NAME`, or a pandapower network. Raises InputError if it cannot
-    be used. `reserve_products` takes all of RTS-GMLC's, in place of its spinning reserve alone.
+    an OpenDSS master file, RTS-GMLC's folder, `pandapower:NAME`, or a pandapower network. Raises
+    InputError if it cannot be used.
+    `reserve_products` takes all of RTS-GMLC's, in place of its spinning reserve alone.
     `contingencies` is a RAW file's `.con` list, if that does not lie beside it.
 
     The first three formats may also go into the folder of an earlier import of theirs. That

@@ -22,6 +22,8 @@ from gridahead.tasks.restoration.solve import solve, solving_meanwhile
 
 SECONDS_BESIDE_SEARCH = 2.0
 """Kept back from the time limit for starting the search, the audit and the report."""
+SECONDS_A_LINE = 2e-4
+"""The same for each line of a three-phase circuit, which the audit loads and solves again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,8 @@ def restore(
     feeder_input = FeederInput.of(feeder, lake)
     names = feeder_input.branches(names)
     folder = writable(out)
-    seconds = max(time_limit - (monotonic() - began) - SECONDS_BESIDE_SEARCH, min(time_limit, 1.0))
+    beside = SECONDS_BESIDE_SEARCH + SECONDS_A_LINE * feeder_input.feeder.circuit.count("\n")
+    seconds = max(time_limit - (monotonic() - began) - beside, min(time_limit, 1.0))
     run = feeder_input.begin(Situation(faults=names, time_limit=seconds), lake)
     with nullcontext() if has_passed_before(run) else solving_meanwhile(run):
         check_feeder(run)

@@ -18,7 +18,8 @@ def import_(
         str,
         typer.Argument(
             help="PSS/E RAW, CGMES, UCTE, a MATPOWER .m file, pandapower's JSON or "
-            "pandapower:NAME, PGLib-UC's or Egret's JSON, or RTS-GMLC's folder."
+            "pandapower:NAME, an OpenDSS master .dss file, PGLib-UC's or Egret's JSON, or "
+            "RTS-GMLC's folder."
         ),
     ],
     out: Annotated[

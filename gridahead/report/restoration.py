@@ -1,10 +1,9 @@
 """The report of a restoration plan."""
 
-import networkx as nx
-import numpy as np
 import pandas as pd
 
 from gridahead.report import colours, switching_order
+from gridahead.report.feeder_layout import Layout
 from gridahead.report.page import (
     Block,
     Chart,
@@ -13,26 +12,29 @@ from gridahead.report.page import (
     Listing,
     Section,
     Tone,
-    label,
     render_page,
     with_notice,
 )
 from gridahead.report.restoration_diagram import Diagram
+from gridahead.report.restoration_phases import by_phase
+from gridahead.report.restoration_profile import profile
 from gridahead.report.switching_order import faults_of, outcome, proof, short
 from gridahead.report.words import MISSING, count, listing, number, percent
-from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS, Feeder, priority_weights
+from gridahead.schemas.feeder.feeder import BUSES, Feeder, priority_weights
 from gridahead.schemas.results.plan import BRANCH_STATES, BUS_STATES, OUTPUTS, Plan, PlanSummary
 
 SUPERSEDED = "SUPERSEDED. Do not carry this plan out: it is no longer the plan in force."
 
 
 def render(feeder: Feeder, plan: Plan, summary: PlanSummary) -> str:
-    diagram = Diagram(feeder, plan)
+    diagram = Diagram(feeder, plan, layout := Layout(feeder))
     buses = feeder[BUSES].merge(plan[BUS_STATES], on="bus")
+    buses["served_kw"] = plan.served_kw(buses.p_kw)
     sections = [
         Section("steps", "Steps", switching_order.blocks(plan, summary)),
         Section("feeder", "Feeder", [diagram.before(), diagram.after()]),
         Section("load", "Load", _load(feeder, buses)),
+        Section("phases", "Phases", by_phase(feeder, plan, layout) if plan.is_three_phase else []),
         Section("limits", "Voltage and loading", _limits(feeder, plan)),
         Section("record", "Record", _record(summary)),
     ]
@@ -40,7 +42,8 @@ def render(feeder: Feeder, plan: Plan, summary: PlanSummary) -> str:
         f"Restoration of {summary.system}",
         f"{faults_of(summary)} · run {summary.run}",
     )
-    return render_page(title, subtitle, _headline(summary), sections, ["restoration.js"])
+    headline = _headline(summary, "three-phase" if plan.is_three_phase else "AC")
+    return render_page(title, subtitle, headline, sections, ["restoration.js"])
 
 
 def marked_superseded(page: bytes) -> bytes:
@@ -51,7 +54,7 @@ def _share(part: float, whole: float) -> str:
     return percent(part / whole, 2) if whole else MISSING
 
 
-def _headline(summary: PlanSummary) -> Headline:
+def _headline(summary: PlanSummary, power_flow: str) -> Headline:
     total, served = summary.total_kw or 0, summary.restored_kw or 0
     whole, unserved = summary.total_weighted or 0, summary.unserved_weighted or 0
     facts = [
@@ -70,7 +73,9 @@ def _headline(summary: PlanSummary) -> Headline:
     if summary.customers_dark is not None:
         lost = f"{short(summary.customer_minutes or 0)} customer-minutes"
         facts.insert(1, Fact("Customers dark", number(summary.customers_dark), lost))
-    text = f"Every step is confirmed by AC power flow. {proof(summary)}"
+    if summary.unbalance is not None:
+        facts.insert(-1, Fact("Greatest unbalance", percent(summary.unbalance, 2)))
+    text = f"Every step is confirmed by {power_flow} power flow. {proof(summary)}"
     if summary.warnings:
         text += f" Read the {count(len(summary.warnings), 'warning')} below first."
     if unserved or summary.warnings:
@@ -83,11 +88,11 @@ def _load(feeder: Feeder, buses: pd.DataFrame) -> list[Block | None]:
     weights = priority_weights(feeder)
     loads = buses[buses.p_kw > 0]
     kinds = {
-        "Not interrupted": (loads.is_served & ~loads.is_interrupted, colours.BLUE),
-        "Restored": (loads.is_served & loads.is_interrupted, colours.GREEN),
-        "Unserved": (~loads.is_served, colours.INK),
+        "Not interrupted": (loads.served_kw * ~loads.is_interrupted, colours.BLUE),
+        "Restored": (loads.served_kw * loads.is_interrupted, colours.GREEN),
+        "Unserved": ((loads.p_kw - loads.served_kw).round(6), colours.INK),
     }
-    kw = pd.DataFrame({name: loads.p_kw.where(is_kind, 0) for name, (is_kind, _) in kinds.items()})
+    kw = pd.DataFrame({name: own for name, (own, _) in kinds.items()})
     kw = kw.groupby(loads.priority).sum()
     weighted = kw.mul(kw.index.map(weights), axis="index")
     names = [f"Priority {priority:g}" for priority in kw.index]
@@ -113,8 +118,14 @@ def _load(feeder: Feeder, buses: pd.DataFrame) -> list[Block | None]:
     rows.append(row("All", "", kw.sum(), weighted.sum()))
     header = ["Priority", "Weight", *(f"{name}, kW" for name in kinds), "Served"]
     header += ["Unserved, weighted", "Served, weighted"]
+    lacking = "Lacks a phase" if feeder.settings.is_three_phase else "Shed"
     unserved = [
-        [r.bus, f"{r.priority:g}", short(r.p_kw), "Shed" if r.is_energized else "Dark"]
+        [
+            r.bus,
+            f"{r.priority:g}",
+            short(r.p_kw - r.served_kw),
+            lacking if r.is_energized else "Dark",
+        ]
         for r in loads[~loads.is_served].sort_values("priority", kind="stable").itertuples()
     ]
     return [
@@ -140,54 +151,10 @@ def _limits(feeder: Feeder, plan: Plan) -> list[Block | None]:
         for row in plan[OUTPUTS].itertuples()
     ]
     return [
-        _profile(feeder, plan),
+        profile(feeder, plan),
         listing("Most loaded", ["Branch", "kW", "kvar", "Of its rating"], "lrrr", loaded),
         listing("Generators", ["Unit", "kW", "kvar", ""], "lrrl", outputs),
     ]
-
-
-def _profile(feeder: Feeder, plan: Plan) -> Chart | None:
-    states, end = plan[BUS_STATES], plan.position
-    lit = states[states.is_energized].set_index("bus")
-    if lit.empty:
-        return None
-    buses, branches, units = feeder[BUSES], feeder[BRANCHES], feeder[GENERATORS]
-    live = branches[branches.branch.isin(end.closed) & branches.from_bus.isin(lit.index)]
-    graph = nx.from_pandas_edgelist(live, "from_bus", "to_bus")
-    graph.add_nodes_from(lit.index)
-    roots = {*buses.bus[buses.is_source], *units.bus[units.unit.isin(end.forming)]}
-    depth = pd.Series(nx.multi_source_dijkstra_path_length(graph, roots.intersection(lit.index)))
-
-    def along(values: pd.Series) -> np.ndarray:
-        ends = [values[live.from_bus], values[live.to_bus], np.full(len(live), np.nan)]
-        return np.column_stack(ends).ravel()
-
-    line = {"color": colours.GREY, "width": 1}
-    traces = [
-        {"x": along(depth), "y": along(lit.v_pu), "mode": "lines", "line": line}
-        | {"hoverinfo": "skip", "showlegend": False}
-    ]
-    for name, rows, colour in (
-        ("Not interrupted", lit[~lit.is_interrupted], colours.BLUE),
-        ("Restored", lit[lit.is_interrupted], colours.GREEN),
-    ):
-        hints = [f"Bus {label(bus)}: {v:.4f} pu" for bus, v in rows.v_pu.items()]
-        traces.append(
-            {"name": name, "x": depth[rows.index].to_numpy(), "y": rows.v_pu.to_numpy()}
-            | {"mode": "markers", "marker": {"color": colour}}
-            | {"hovertext": hints, "hoverinfo": "text"}
-        )
-    low, high = feeder.settings.v_min_pu, feeder.settings.v_max_pu
-    limit = {"color": colours.VERMILION, "width": 1, "dash": "dash"}
-    traces.append(
-        {"name": "Limits", "mode": "lines", "line": limit, "hoverinfo": "y"}
-        | {"x": [0, depth.max(), None, 0, depth.max()], "y": [low, low, None, high, high]}
-    )
-    layout = {
-        "xaxis": {"title": {"text": "Branches from the source"}, "zeroline": False},
-        "yaxis": {"title": {"text": "Voltage, pu"}},
-    }
-    return Chart("Voltage profile after the last step", traces, layout, height=360)
 
 
 def _record(summary: PlanSummary) -> list[Block | None]:

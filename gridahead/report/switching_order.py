@@ -57,6 +57,9 @@ def in_words(plan: Plan, summary: PlanSummary) -> list[str]:
     """The plan as lines for a terminal, a log or an alert."""
     steps = plan[SWITCHING]
     voltage = f", lowest voltage {summary.v_min_pu:.4f} pu" if summary.v_min_pu else ""
+    if plan.is_three_phase and summary.v_max_pu:
+        voltage += f", highest {summary.v_max_pu:.4f}"
+        voltage += f", unbalance up to {summary.unbalance:.1%}" if summary.unbalance else ""
     unsafe = steps.step[~steps.is_within_limits]
     return [
         f"{faults_of(summary)} in {summary.system}:",

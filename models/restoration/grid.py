@@ -1,7 +1,7 @@
 """A feeder in per unit, with its buses, branches and generators numbered."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -211,6 +211,33 @@ class Grid:
     def is_lossy(self) -> bool:
         """No branch gives real or reactive power, as a series capacitor does."""
         return not any(negative_part(branch.z) for branch in self.branches)
+
+    def holder(self, limit: str) -> str:
+        """The field that lists the assets with such a limit."""
+        return "branches" if limit == "loading_max" else "buses"
+
+    def served_loads(self, served: Collection[int]) -> list[float]:
+        """Bus by bus of the feeder."""
+        return [max(bus.load.real, 0.0) * (i in served) for i, bus in enumerate(self.buses)]
+
+    def closing_loops(self, branches: Iterable[int], forming: Iterable[int]) -> Iterator[int]:
+        """Those that would close a loop if they were closed in turn, by Kruskal's algorithm."""
+        group = list(range(len(self.buses)))
+
+        def find(bus: int) -> int:
+            while group[bus] != bus:
+                group[bus] = group[group[bus]]
+                bus = group[bus]
+            return bus
+
+        roots = self.roots(forming)
+        for root in roots:
+            group[root] = roots[0]
+        for k in branches:
+            one, other = map(find, self.branches[k].ends)
+            if one == other:
+                yield k
+            group[one] = other
 
     def roots(self, forming: Iterable[int]) -> list[int]:
         """The buses whose voltage is held, by a source or by one of these generators."""

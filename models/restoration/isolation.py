@@ -63,27 +63,13 @@ def isolate(
 def _closing_loops(
     grid: Grid, state: State, dead: frozenset[int], assumed: Collection[int]
 ) -> Iterator[int]:
-    """One switch of each loop that crews have reported, by Kruskal's algorithm.
+    """One switch of each loop that crews have reported.
 
     It is a tie where the loop has one, and by choice one that no crew has confirmed as closed.
     """
-    group = list(range(len(grid.buses)))
-
-    def find(bus: int) -> int:
-        while group[bus] != bus:
-            group[bus] = group[group[bus]]
-            bus = group[bus]
-        return bus
 
     def doubt(k: int) -> tuple[bool, bool, bool, int]:
         return grid.branches[k].is_switchable, k not in grid.normal.closed, k in assumed, k
 
-    roots = grid.roots(state.forming)
-    for root in roots:
-        group[root] = roots[0]
-    for k in sorted(state.closed, key=doubt):
-        if dead.isdisjoint(ends := grid.branches[k].ends):
-            one, other = map(find, ends)
-            if one == other:
-                yield k
-            group[one] = other
+    live = (k for k in state.closed if dead.isdisjoint(grid.branches[k].ends))
+    return grid.closing_loops(sorted(live, key=doubt), state.forming)

@@ -47,8 +47,9 @@ class Outage:
     broken: dict[Limit, float]
 
     @classmethod
-    def of(cls, feeder: Feeder, situation: Situation) -> Self:
-        grid = to_grid(feeder)
+    def of(cls, feeder: Feeder, situation: Situation, grid: Grid | None = None) -> Self:
+        """By default, `grid` is the balanced one."""
+        grid = grid or to_grid(feeder)
         before = grid.state(situation.start) if situation.start else grid.normal
         start = situation.start or Position(closed=[])
         faults, already, assumed = (
@@ -111,10 +112,9 @@ class Outage:
     @cached_property
     def protected(self) -> frozenset[int]:
         """Where limits were broken before, the loads that no plan may give up for their sake."""
-        if not self.broken or any(flow.supply_excess for flow in self._isolated_flows):
+        if not self.broken:
             return NONE
-        circuits = [part for flow in self._isolated_flows for part in flow.circuits]
-        strained = {bus for part in circuits if part.excess for bus in part.circuit.buses}
+        strained = set().union(*(flow.strained for flow in self._isolated_flows))
         return frozenset(
             i for i in self.isolated_flow.served - strained if self.grid.buses[i].worth
         )

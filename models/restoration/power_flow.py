@@ -3,8 +3,9 @@
 It verifies every plan, and knows nothing of the optimisation model that proposes them.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -103,6 +104,46 @@ class Flow:
             outputs |= _outputs_at_source(self.grid, bus)
         return outputs
 
+    @property
+    def has_collapsed(self) -> bool:
+        return any(flow.excess >= COLLAPSE for flow in self.circuits)
+
+    @property
+    def strained(self) -> set[int]:
+        """The buses whose load may have a part in breaking a limit."""
+        if self.supply_excess:
+            return set(self.voltages)
+        return {bus for flow in self.circuits if flow.excess for bus in flow.circuit.buses}
+
+    def feeds(self) -> Iterator[tuple[int, int, int]]:
+        """The live branches, each with the bus that feeds it and the bus that it feeds."""
+        for circuit in (flow.circuit for flow in self.circuits):
+            for bus, parent, k in list(zip(*circuit[:3], strict=True))[1:]:
+                yield k, circuit.buses[parent], bus
+
+    def branch_flows(self) -> dict[int, tuple[complex, float]]:
+        """Of the live branches: the power that enters at the first end, and the loading."""
+        found = {}
+        for flow in self.circuits:
+            for at, k in list(enumerate(flow.circuit.branches))[1:]:
+                from_bus = self.grid.branches[k].ends[0]
+                direction = -1 if from_bus == flow.circuit.buses[at] else 1
+                found[k] = direction * flow.power(at, from_bus), flow.loading[at]
+        return found
+
+    def readings(self) -> Iterator[tuple[str, int, float]]:
+        """Each limit's field and asset, and the value that it bounds, where that is known."""
+        for flow in (flow for flow in self.circuits if flow.excess < COLLAPSE):
+            for at in range(1, len(flow.v)):
+                yield "loading_max", flow.circuit.branches[at], flow.loading[at]
+                for name in ("v_min", "v_max"):
+                    yield name, flow.circuit.buses[at], abs(flow.v[at])
+        for source in () if self.has_collapsed else self.grid.limited_sources:
+            s = self.supply(source)
+            for side in ("min", "max"):
+                yield f"p_{side}", source, s.real
+                yield f"q_{side}", source, s.imag
+
 
 def _outputs_at_source(grid: Grid, source: int) -> dict[int, complex]:
     outputs = {}
@@ -118,6 +159,7 @@ def own_demand(grid: Grid, source: int) -> complex:
     return grid.buses[source].load - sum(_outputs_at_source(grid, source).values())
 
 
+@singledispatch
 def power_flow(grid: Grid, state: State) -> Flow | None:
     """None if an energised part has a loop, or two things that hold its voltage."""
     formers = {grid.units[g].bus: g for g in sorted(state.forming)}

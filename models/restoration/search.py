@@ -34,6 +34,8 @@ class Outcome:
     proven: tuple[str, ...]
     """The leading levels at which no plan is better. Without a `best`: no plan exists."""
     unserved_bound: float
+    obstacle: str = ""
+    """Why no more is proven, unless that is the time limit."""
 
 
 def search(outage: Outage, seconds: float) -> Outcome:

@@ -10,6 +10,7 @@ import pandas as pd
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.power_flow import Flow, power_flow
 from gridahead.models.restoration.sequence import Step
+from gridahead.models.restoration.three_phase.flow import PhaseFlow
 from gridahead.schemas.results import plan
 from gridahead.schemas.table import Table
 
@@ -24,10 +25,13 @@ def tabulate(outage: Outage, steps: list[Step]) -> dict[str, pd.DataFrame]:
     last, at_first = steps[-1], steps[0].flow.served
     waiting = [without_dark_units(outage, step) for step in steps]
     switching, actions = _moves(outage, steps, waiting)
+    loads, base_kva = outage.nominal.served_loads(last.flow.served), outage.nominal.base_kva
     rows = {
         plan.BUS_STATES: [
-            row | {"is_interrupted": i not in at_first, "was_dark": i in last.dark.unserved}
-            for i, row in enumerate(_buses(last.flow))
+            row
+            | {"is_interrupted": i not in at_first, "was_dark": i in last.dark.unserved}
+            | {"served_kw": round(loads[i] * base_kva, 9)}
+            for i, row in enumerate(_buses(last.flow)[: len(loads)])
         ],
         plan.BRANCH_STATES: [
             row
@@ -40,6 +44,9 @@ def tabulate(outage: Outage, steps: list[Step]) -> dict[str, pd.DataFrame]:
         plan.ACTIONS: actions,
     }
     frames = {table.name: _typed(table, records) for table, records in rows.items()}
+    if isinstance(last.flow, PhaseFlow):  # the audit solves each state for itself
+        frames[plan.BUS_STATES.name]["unbalance"] = last.flow.unbalance()
+        return frames | {plan.PHASE_STATES.name: last.flow.phases()}
     flows = {(-1, name): flow for name, flow in outage.prefault.items() if flow.excess}
     for n, step in enumerate(steps):
         flows |= {(n, name): flow for name, flow in step.flows.items() if flow is not last.flow}
@@ -108,8 +115,8 @@ def _typed(table: Table, rows: Rows) -> pd.DataFrame:
 
 
 def _figures(outage: Outage, step: Step) -> dict[str, Any]:
-    grid, served = outage.nominal, step.flow.served
-    load = math.fsum(max(grid.buses[bus].load.real, 0) for bus in served)
+    grid = outage.nominal
+    load = math.fsum(grid.served_loads(step.flow.served))
     return {
         "restored_kw": round(load * grid.base_kva, 6),
         "customers_dark": customers_dark(step),
@@ -152,13 +159,9 @@ def _buses(flow: Flow) -> Rows:
 
 
 def _branches(flow: Flow) -> Rows:
-    grid, power, loading = flow.grid, {}, {}
-    for part in flow.circuits:
-        for at, k in list(enumerate(part.circuit.branches))[1:]:
-            from_bus = grid.branches[k].ends[0]
-            direction = -1 if from_bus == part.circuit.buses[at] else 1
-            power[k] = direction * part.power(at, from_bus) * grid.base_kva
-            loading[k] = part.loading[at]
+    grid, flows = flow.grid, flow.branch_flows()
+    power = {k: s * grid.base_kva for k, (s, _) in flows.items()}
+    loading = {k: share for k, (_, share) in flows.items()}
     return [
         {
             "branch": branch.name,

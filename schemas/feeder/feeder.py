@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from gridahead.schemas.dataset import Dataset, Settings
-from gridahead.schemas.table import Column, Findings, Rule, Table
+from gridahead.schemas.table import Column, Findings, Rule, Table, additions
 
 PRIORITIES = (1, 2, 3)
 SUPPLY_LIMITS = ("supply_min_kw", "supply_max_kw", "supply_min_kvar", "supply_max_kvar")
@@ -17,6 +17,7 @@ PARALLEL = " + "
 """In a branch's name, it joins those of the parallel branches that it stands for."""
 STEP_UP = 1.2
 """A branch whose ends differ in base_kv by more than this ratio joins two voltage levels."""
+CIRCUIT = "circuit.dss"
 
 
 class FeederSettings(Settings):
@@ -32,10 +33,18 @@ class FeederSettings(Settings):
     cold_load_minutes: float = Field(
         60.0, ge=0, description="For this long after a plan, the next takes its load as still cold"
     )
+    is_three_phase: bool = Field(
+        False, description=f"Power flows are those of `{CIRCUIT}`, phase by phase"
+    )
 
     @model_validator(mode="after")
     def _source_is_within_limits(self) -> Self:
-        if not self.v_min_pu <= self.source_v_pu <= self.v_max_pu:
+        if self.is_three_phase:
+            if self.source_v_pu != 1:
+                raise ValueError(f"source_v_pu does not apply; {CIRCUIT} has the source's voltage")
+            if self.v_min_pu >= self.v_max_pu:
+                raise ValueError("expected v_min_pu below v_max_pu")
+        elif not self.v_min_pu <= self.source_v_pu <= self.v_max_pu:
             raise ValueError("expected v_min_pu ≤ source_v_pu ≤ v_max_pu")
         return self
 
@@ -173,6 +182,10 @@ BUSES = Table(
         _supply_limit("supply_max_kw", "The most real power", at_least=0),
         _supply_limit("supply_min_kvar", "The least reactive power", at_most=0),
         _supply_limit("supply_max_kvar", "The most reactive power", at_least=0),
+        *additions(
+            Column("map_x", "number", "Where the report draws it, eastwards; or its longitude"),
+            Column("map_y", "number", "Likewise northwards; or its latitude"),
+        ),
     ),
     key=("bus",),
     rules=(
@@ -258,11 +271,44 @@ GENERATORS = Table(
 )
 
 
+def _for_three_phases(table: Table, *unused: str) -> Table:
+    """Where a circuit has the electrical data, and loops are judged by phase."""
+
+    def left_alone(column: Column) -> Rule:
+        def find(feeder: Feeder) -> Findings:
+            cells = feeder[table][column.name].dropna()
+            for index in (
+                cells.index if column.default is None else cells.index[cells != column.default]
+            ):
+                yield index, "a three-phase feeder does not use this; expected an empty cell"
+
+        return Rule(column.name, find)
+
+    columns = tuple(replace(c, required=False) if c.name in unused else c for c in table.columns)
+    rules = (rule for rule in table.rules if rule.column not in (*unused, "is_closed"))
+    own = (left_alone(column) for column in columns if column.name in unused)
+    return replace(table, columns=columns, rules=(*rules, *own))
+
+
+THREE_PHASE_TABLES = (
+    _for_three_phases(BUSES, "v_set_pu", "is_sheddable"),
+    _for_three_phases(BRANCHES, "r_ohm", "x_ohm", "tap_ratio"),
+    _for_three_phases(GENERATORS, *GENERATORS.names[3:]),
+)
+
+
 @dataclass(frozen=True, eq=False)
 class Feeder(Dataset[FeederSettings]):
     SETTINGS_FILE = "feeder.toml"
     SETTINGS = FeederSettings
     TABLES = (BUSES, BRANCHES, GENERATORS)
+
+    circuit: str = ""
+    """The OpenDSS script of a three-phase feeder."""
+
+    @classmethod
+    def tables_under(cls, settings: FeederSettings) -> tuple[Table, ...]:
+        return THREE_PHASE_TABLES if settings.is_three_phase else cls.TABLES
 
 
 def voltage_limits(feeder: Feeder) -> dict[str, tuple[float, float]]:

@@ -59,13 +59,34 @@ BUS_STATES = Table(
     (
         _column("bus", "text", "The bus"),
         _column("is_energized", "flag", "It has voltage"),
-        _column("is_served", "flag", "It is energised, and its load is not shed"),
-        _column("v_pu", "number", "Voltage in the exact power flow; 0 if dark"),
+        _column("is_served", "flag", "All its load has supply, and is not shed"),
+        _column("v_pu", "number", "In the exact power flow, of its lowest live phase; 0 if dark"),
         _column("angle_deg", "number", "Angle over its source's; 0 if dark"),
         _column("is_interrupted", "flag", "Unserved once the faults are isolated"),
         _column("was_dark", "flag", "Unserved at any step, or lately; its load counts as cold"),
+        Column("served_kw", "number", "Its nominal load, on the phases that have supply"),
+        Column(
+            "unbalance",
+            "number",
+            "Negative over positive sequence voltage, where three phases are solved and live",
+        ),
     ),
     key=("bus",),
+)
+
+PHASE_STATES = Table(
+    "phases",
+    "Only for a three-phase feeder: every node once the plan is carried out.",
+    (
+        _column("bus", "text", "The bus"),
+        _column(
+            "phase", "text", "`a`, `b` or `c`. Both legs of a split-phase bus have their primary's"
+        ),
+        _column("v_pu", "number", "Voltage to earth; 0 if dark"),
+        _column("angle_deg", "number", "Its angle; 0 if dark"),
+        _column("node", "number", "Its number in the circuit: 1, 2 or 3"),
+    ),
+    key=("bus", "node"),
 )
 
 BRANCH_STATES = Table(
@@ -126,7 +147,7 @@ ACTIONS = Table(
     ),
 )
 
-PLAN = (BUS_STATES, BRANCH_STATES, OUTPUTS, SWITCHING, ACTIONS)
+PLAN = (BUS_STATES, PHASE_STATES, BRANCH_STATES, OUTPUTS, SWITCHING, ACTIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,15 +158,25 @@ class Plan:
         return self.frames[table.name]
 
     @property
+    def is_three_phase(self) -> bool:
+        return PHASE_STATES.name in self.frames
+
+    def served_kw(self, load_kw: pd.Series) -> pd.Series:
+        """Bus by bus, given their loads. A plan stored by an earlier release has no such column."""
+        buses = self[BUS_STATES]
+        return buses.get("served_kw", load_kw.clip(lower=0).where(buses.is_served, 0.0))
+
+    @property
     def position(self) -> Position:
         """Where it leaves the feeder. A plan stored by an earlier release has fewer columns."""
         buses, branches, units = self[BUS_STATES], self[BRANCH_STATES], self[OUTPUTS]
         is_assumed = branches.branch.isin(self[SWITCHING].branch)
         if branches.is_faulted.any():
             is_assumed |= branches.get("is_assumed", False)
+        can_shed = not self.is_three_phase  # there, such a bus lacks a phase
         return Position(
             closed=list(branches.branch[branches.is_closed]),
-            shed=list(buses.bus[buses.is_energized & ~buses.is_served]),
+            shed=list(buses.bus[buses.is_energized & ~buses.is_served & can_shed]),
             forming=list(units.unit[units.is_forming]),
             isolated=list(branches.branch[branches.is_faulted]) if "was_dark" in buses else [],
             cold=list(buses.bus[buses.get("was_dark", buses.is_interrupted)]),
@@ -214,6 +245,10 @@ class PlanSummary(BaseModel):
     losses_kw: float | None = Field(default=None, description="By the exact power flow")
     v_min_pu: float | None = Field(
         default=None, description="The lowest voltage of an energised bus"
+    )
+    v_max_pu: float | None = Field(default=None, description="The highest")
+    unbalance: float | None = Field(
+        default=None, description="The greatest of any bus; null unless the feeder is three-phase"
     )
     is_optimal: bool = Field(default=False, description="Whether all three levels are proven")
     proven: list[str] = Field(

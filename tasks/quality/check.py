@@ -6,6 +6,7 @@ from gridahead.data_lake.store.datasets import load_case, load_dataset, load_pro
 from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
+from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.tasks.quality import history
 from gridahead.tasks.quality.placeholders import placeholders
@@ -45,6 +46,10 @@ def problems_of(dataset: Dataset, known: list[Problem]) -> list[Problem]:
     from gridahead.tasks.quality.expectations import validate
 
     problems = validate(dataset, known + wrong_units(dataset) + placeholders(dataset))
+    if isinstance(dataset, Feeder) and dataset.circuit and not errors(problems):
+        from gridahead.tasks.quality.circuit import circuit_problems
+
+        return [*circuit_problems(dataset.with_defaults()), *problems]
     if not isinstance(dataset, Case) or errors(problems):
         return problems
     if len(dataset["hydro_plants"]) or len(dataset["overrides"]):

@@ -65,7 +65,7 @@ def validate(dataset: Dataset, known: list[Problem]) -> list[Problem]:
     context = _context()
     source = context.data_sources.add_pandas("input")
     problems = list(known)
-    for table in dataset.TABLES:
+    for table in dataset.tables_under(dataset.settings):
         file = dataset.file_of(table)
         if dataset[table].empty:
             if table.required and not any(place[0] == file for place in reported):

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import pandas as pd
 
 from gridahead.models.restoration.outage import Outage
-from gridahead.models.restoration.power_flow import COLLAPSE
 from gridahead.models.restoration.prefault import Limit
 from gridahead.models.restoration.sequence import Step
 from gridahead.models.restoration.tables import without_dark_units
@@ -47,14 +46,13 @@ def cautions(
     yield from _broken_before(feeder, outage)
     yield from _reliance(feeder, outage, steps, switching)
     kv = list(feeder[BUSES].base_kv)
-    for circuit in (part.circuit for part in end.circuits if feeder.settings.allow_backfeed):
-        for bus, parent, k in list(zip(*circuit[:3], strict=True))[1:]:
-            if kv[bus] > STEP_UP * kv[circuit.buses[parent]]:
-                message = (
-                    f"bus {grid.buses[bus].name} is fed from a lower voltage through "
-                    f"{grid.branches[k].name}; check its earthing and protection"
-                )
-                yield _warning(feeder, BRANCHES, message, k)
+    for k, tail, head in end.feeds() if feeder.settings.allow_backfeed else ():
+        if kv[head] > STEP_UP * kv[tail]:
+            message = (
+                f"bus {grid.buses[head].name} is fed from a lower voltage through "
+                f"{grid.branches[k].name}; check its earthing and protection"
+            )
+            yield _warning(feeder, BRANCHES, message, k)
 
 
 def _broken_before(feeder: Feeder, outage: Outage) -> Iterator[Problem]:
@@ -69,8 +67,7 @@ def _broken_before(feeder: Feeder, outage: Outage) -> Iterator[Problem]:
     for name, limits in by_kind.items():
         limits.sort(key=size, reverse=True)
         worst, table = limits[0], BRANCHES if name == "loading_max" else BUSES
-        assets = grid.branches if table is BRANCHES else grid.buses
-        names = [assets[limit.asset].name for limit in limits]
+        names = [limit.holder(grid).name for limit in limits]
         value, bound = outage.broken[worst], worst.bound(own)
         if table is BRANCHES:
             found = f"branch {names[0]} was overloaded, at {value:.1%} of its rating"
@@ -84,8 +81,8 @@ def _broken_before(feeder: Feeder, outage: Outage) -> Iterator[Problem]:
             found = f"source {names[0]} gave {value:,.0f} {_SUPPLY[name[0]]}, past {bound:,.0f}"
         also = f", and likewise {_some(names[1:])}" if names[1:] else ""
         message = f"before the fault {found}{also}; the plan makes this no worse"
-        yield _warning(feeder, table, message, worst.asset)
-    if any(part.excess >= COLLAPSE for part in outage.prefault["normal"].circuits):
+        yield _warning(feeder, table, message, getattr(worst.holder(grid), "bus", worst.asset))
+    if outage.prefault["normal"].has_collapsed:
         message = "even without a fault, this load has no power flow; check its units and the ohms"
         yield _warning(feeder, BUSES, message)
 
@@ -96,9 +93,7 @@ def _reliance(
     grid, names = outage.nominal, dict[str, None]()
     for step in steps:
         if not step.excess:
-            without = without_dark_units(outage, step)
-            failing = [p for p in without.circuits if p.excess or without.supply_excess]
-            for bus in (bus for part in failing for bus in part.circuit.buses):
+            for bus in sorted(without_dark_units(outage, step).strained):
                 if bus in step.dark.unlit and bus in grid.giving_buses:
                     units = [g for g in grid.units_at[bus] if g not in step.flow.state.forming]
                     names |= dict.fromkeys(grid.units[g].name for g in units)

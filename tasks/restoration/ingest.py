@@ -59,6 +59,8 @@ class FeederInput:
                 between.setdefault(alias, []).append(row.branch)
         found, problems = [], []
         for name in given:
+            if self.feeder.settings.is_three_phase:  # as OpenDSS would take it
+                name = name.strip().lower().removeprefix("line.")
             meant = [name] if name in names else between.get(name.strip(), [])
             found += meant
             parts = meant[0].split(PARALLEL) if len(meant) == 1 and name not in names else []

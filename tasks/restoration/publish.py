@@ -12,6 +12,7 @@ from gridahead.data_lake.store.results import REPORT, SUMMARY
 from gridahead.schemas.feeder.feeder import BUSES, Feeder, priority_weights
 from gridahead.schemas.results.plan import (
     BUS_STATES,
+    PHASE_STATES,
     PLAN,
     SWITCHING,
     NoPlanError,
@@ -24,6 +25,7 @@ from gridahead.tasks.restoration.ingest import normal_position, situation_of
 
 Renderer = Callable[[Feeder, Plan, PlanSummary], str]
 PACKAGES = ("gridahead", "pyscipopt", "numpy", "pandas", "great-expectations")
+OPENDSS = ("opendssdirect.py", "dss-python-backend")
 
 
 def verify(run: Run) -> None:
@@ -38,8 +40,9 @@ def publish(run: Run, render: Renderer, announce: Callable[[], None] = lambda: N
     """The fault log counts the run as unfinished until it is announced, so none goes untold."""
     if not (artifact := run.artifact("published")).exists():
         summary, solved = _passed_summary(run), run.artifact("solved")
-        files = {name: solved.read(name) for name in (f"{table.name}.parquet" for table in PLAN)}
-        plan = Plan({table.name: solved.table(table.name) for table in PLAN})
+        names = [table.name for table in PLAN if f"{table.name}.parquet" in solved.digests]
+        files = {file: solved.read(file) for file in (f"{name}.parquet" for name in names)}
+        plan = Plan({name: solved.table(name) for name in names})
         files[REPORT] = render(_feeder_of(run), plan, summary).encode()
         files[SUMMARY] = run.artifact("verified").read(SUMMARY)
         artifact.write(files)
@@ -63,6 +66,7 @@ def _passed_summary(run: Run) -> PlanSummary:
 
 def _audited_summary(run: Run) -> PlanSummary:
     solved, situation, feeder = run.artifact("solved"), situation_of(run), _feeder_of(run)
+    packages = PACKAGES + OPENDSS * feeder.settings.is_three_phase
     about: dict[str, Any] = {
         "system": run.system,
         "day": run.day,
@@ -71,14 +75,15 @@ def _audited_summary(run: Run) -> PlanSummary:
         "events": situation.events,
         "warnings": [*solved.facts.get("warnings", []), *load_problems(run.artifact("curated"))],
         "inputs": run.artifact("raw").digests,
-        "versions": {package: version(package) for package in PACKAGES},
+        "versions": {package: version(package) for package in packages},
     }
     if not solved.digests:
         return PlanSummary(status="failed", **solved.facts | about)
     plan = Plan(solved.tables())
     buses, states = feeder[BUSES], plan[BUS_STATES]
-    load, voltages = buses.p_kw.clip(lower=0), states.v_pu[states.is_energized]
-    total_kw, restored_kw = load.sum(), load.where(states.is_served, 0).sum()
+    load, voltages = buses.p_kw.clip(lower=0), plan.frames.get(PHASE_STATES.name, states).v_pu
+    total_kw, restored_kw, voltages = load.sum(), plan.served_kw(load).sum(), voltages[voltages > 0]
+    unbalance = states.unbalance.dropna() if plan.is_three_phase else ()
     summary = PlanSummary(
         status="ok",
         served=share_served(restored_kw, total_kw),
@@ -88,6 +93,8 @@ def _audited_summary(run: Run) -> PlanSummary:
         total_weighted=load @ buses.priority.map(priority_weights(feeder)),
         switch_operations=(~plan[SWITCHING].branch.isin(situation.faults)).sum(),
         v_min_pu=voltages.min() if len(voltages) else None,
+        v_max_pu=voltages.max() if len(voltages) else None,
+        unbalance=max(unbalance, default=None),
         **solved.facts | about,
     )
     start = situation.start or normal_position(feeder)

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from typing import Any
 
@@ -14,9 +14,12 @@ from gridahead.data_lake.store.lake import Run, parquet
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.search import LEVELS, Outcome, return_to_normal, search
 from gridahead.models.restoration.tables import customer_minutes, customers_dark, tabulate
+from gridahead.models.restoration.three_phase import search as three_phase
+from gridahead.models.restoration.three_phase.grid import to_phase_grid
+from gridahead.opendss.engine import running_feeder
 from gridahead.schemas.feeder.feeder import Feeder
-from gridahead.schemas.problems import Problem
-from gridahead.schemas.results.plan import SWITCHING
+from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.results.plan import SWITCHING, Situation
 from gridahead.tasks.restoration.cautions import cautions, lock_out
 from gridahead.tasks.restoration.ingest import situation_of
 
@@ -37,12 +40,35 @@ def solve(run: Run, layer: str = "curated") -> None:
         return
     feeder, situation = load_dataset(run.artifact(layer), Feeder).with_defaults(), situation_of(run)
     began = time.monotonic()
-    outage = Outage.of(feeder, situation)
+    with ExitStack() as stack:
+        if feeder.settings.is_three_phase:
+            try:
+                grid = to_phase_grid(
+                    feeder, stack.enter_context(running_feeder(feeder, is_quick=True))
+                )
+            except InputError as error:  # it has passed its check, so this may not come again
+                facts = {"message": str(error), "seconds": time.monotonic() - began}
+                if layer == "curated":
+                    run.artifact("solved").write({}, facts)
+                return
+            outage = Outage.of(feeder, situation, grid)
+        else:
+            outage = Outage.of(feeder, situation)
+        run.artifact("solved").write(*_plan(feeder, situation, outage, began))
+
+
+def _plan(
+    feeder: Feeder, situation: Situation, outage: Outage, began: float
+) -> tuple[dict[str, bytes], dict[str, Any]]:
     outcome = None if situation.faults else return_to_normal(outage)
     if outcome:
         message = "No fault is left, so this plan returns the feeder to its normal state."
     else:
-        outcome = search(outage, situation.time_limit)
+        seconds = situation.time_limit
+        if feeder.settings.is_three_phase:
+            outcome = three_phase.search(outage, seconds - (time.monotonic() - began))
+        else:
+            outcome = search(outage, seconds)
         message = " ".join(filter(None, ["" if situation.faults else OFF_NORMAL, _caveat(outcome)]))
     facts: dict[str, Any] = {
         "message": message,
@@ -64,10 +90,12 @@ def solve(run: Run, layer: str = "curated") -> None:
             "lock_out": lock_out(feeder, outage),
             "warnings": [asdict(problem) for problem in found],
         }
-    run.artifact("solved").write(parquet(tables), facts)
+    return parquet(tables), facts
 
 
 def _caveat(outcome: Outcome) -> str:
+    if outcome.obstacle:
+        return f"{'' if outcome.best else 'No plan was found. '}{outcome.obstacle}"
     if outcome.best is None and outcome.proven:
         return "No plan is within limits: what no switch parts from a source already breaks them."
     if outcome.best is None:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 TOLERANCES = {
     "ohm_pu": 1e-6,
+    "phases_pu": 1e-4,
+    "stray_pu": 0.0,
     "voltage_pu": 1e-6,
     "loading": 1e-6,
     "generator_kva": 1e-2,
@@ -12,6 +14,7 @@ TOLERANCES = {
     "backfeed": 0.0,
     "reported": 1e-2,
 }
+THREE_PHASE_RULES = ("phases_pu", "stray_pu")
 Findings = dict[str, tuple[float, str]]
 """For each rule, the worst residual and where it is."""
 

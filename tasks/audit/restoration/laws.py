@@ -8,11 +8,13 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS, STEP_UP, Feeder
+from gridahead.schemas.results.plan import BUS_STATES, OUTPUTS, Plan
 from gridahead.tasks.audit.restoration.findings import TOLERANCES, Broken, Findings, keep
 
 Tree = dict[str, tuple[str, str] | None]
@@ -50,8 +52,16 @@ class Measured:
     def limit(self, rule: str, asset: str, **amounts: float) -> None:
         self.beyond |= {(rule, asset, k): size for k, size in amounts.items() if size > 0}
 
+    def limit_supply(self, source: Any, s: complex) -> None:
+        kw = {"least_kw": source.supply_min_kw - s.real, "kw": s.real - source.supply_max_kw}
+        self.limit("source_kva", source.bus, **kw, kvar=s.imag - source.supply_max_kvar)
+        self.limit("source_kva", source.bus, least_kvar=source.supply_min_kvar - s.imag)
+
 
 class Network:
+    LEEWAY: ClassVar[Mapping[str, float]] = {}
+    """By rule, how much worse than before the fault a solver's rounding may make a broken limit."""
+
     def __init__(self, feeder: Feeder) -> None:
         self.settings = feeder.settings
         self.buses = {row.bus: row for row in feeder[BUSES].itertuples()}
@@ -62,11 +72,15 @@ class Network:
             self.around[row.from_bus].append((name, row.to_bus))
             self.around[row.to_bus].append((name, row.from_bus))
         self.normal = {name for name, row in self.branches.items() if row.is_closed}
-        self.normal_feeds: Tree = {}
+
+    @cached_property
+    def normal_feeds(self) -> Tree:
+        feeds: Tree = {}
         sources = [name for name, row in self.buses.items() if row.is_source]
         for root in sources + [row.bus for row in self.units.values() if row.is_grid_forming]:
-            if root not in self.normal_feeds:
-                self.normal_feeds |= self._tree(root, self.normal)
+            if root not in feeds:
+                feeds |= self._tree(root, self.normal)
+        return feeds
 
     def _tree(self, root: str, closed: Collection[str]) -> Tree:
         tree: Tree = {root: None}
@@ -96,6 +110,25 @@ class Network:
             found += beyond
         return lit
 
+    def served(self, setting: Setting) -> dict[str, float]:
+        """The nominal kW that has supply, by bus."""
+        lit = self.lit(setting).difference(setting.shed)
+        return {bus: max(self.buses[bus].p_kw, 0) for bus in lit}
+
+    def measure_state(
+        self, setting: Setting, plan: Plan, state: int, *conditions: str, is_last: bool = False
+    ) -> Measured:
+        """By the first of these power flows that the plan holds, or else by its last.
+
+        State -1 is before the fault. Nothing is measured there unless a limit was broken.
+        """
+        for condition in () if is_last else conditions:
+            frames = (plan.frames[f"earlier_{table.name}"] for table in (BUS_STATES, OUTPUTS))
+            buses, units = (f[(f.state == state) & (f.condition == condition)] for f in frames)
+            if len(buses):
+                return self.measure(setting, buses, units)
+        return Measured() if state < 0 else self.measure(setting, plan[BUS_STATES], plan[OUTPUTS])
+
     def measure(self, setting: Setting, buses: pd.DataFrame, units: pd.DataFrame) -> Measured:
         if set(buses.bus) != self.buses.keys() or set(units.unit) != self.units.keys():
             raise Broken("the power flow of a state is missing")
@@ -118,9 +151,7 @@ class Network:
             if hasattr(root, "unit"):  # nothing else can make up an island's balance
                 keep(found.laws, "generator_kva", [(abs(s), root.unit)])
             else:
-                kw = {"least_kw": root.supply_min_kw - s.real, "kw": s.real - root.supply_max_kw}
-                found.limit("source_kva", root.bus, **kw, kvar=s.imag - root.supply_max_kvar)
-                found.limit("source_kva", root.bus, least_kvar=root.supply_min_kvar - s.imag)
+                found.limit_supply(root, s)
         if lit != set(buses.bus[buses.is_energized]) or any(v[bus] for bus in v.keys() - lit):
             raise Broken("the buses reported as energised are not those that a source reaches")
         if lit.difference(setting.shed) != set(buses.bus[buses.is_served]):

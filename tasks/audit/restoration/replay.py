@@ -5,13 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
-import pandas as pd
-
-from gridahead.schemas.feeder.feeder import Feeder, priority_weights
+from gridahead.schemas.feeder.feeder import BUSES, Feeder, priority_weights
 from gridahead.schemas.results.plan import (
     BRANCH_STATES,
     BUS_STATES,
-    OUTPUTS,
     SWITCHING,
     Plan,
     PlanSummary,
@@ -30,13 +27,15 @@ class Replay:
         plan: Plan,
         summary: PlanSummary,
         before_fault: Position | None,
+        network: Network,
     ) -> None:
         self.feeder, self.plan, self.summary = feeder, plan, summary
-        self.network, self.gear = Network(feeder), Switchgear(feeder, start, summary.faults)
+        self.network, self.gear = network, Switchgear(feeder, start, summary.faults)
         buses, units = self.network.buses, self.network.units
         self.shed = set(start.shed)
         self.forming = {unit for unit in start.forming if units[unit].bus not in self.gear.dead}
         self.giving = {row.bus for row in units.values() if row.p_kw or row.q_max_kvar > 0}
+        self.giving |= {row.bus for row in units.values() if feeder.settings.is_three_phase}
         self.giving |= {name for name, row in buses.items() if row.p_kw < 0}
         at_start = Setting(set(start.closed), start.shed, start.forming)
         self.unlit = set(start.cold) | (buses.keys() - self.network.lit(at_start))
@@ -44,8 +43,8 @@ class Replay:
         """With `unlit`: the buses that have been so at any time."""
         self.allowed = self._broken_before(before_fault)
         self.last = Measured()
-        self.served_after: dict[int, set[str]] = {}
-        """By step."""
+        self.served_after: dict[int, tuple[set[str], dict[str, float]]] = {}
+        """By step: the buses that are served in full, and the kW that is served at each."""
 
     def run(self) -> Findings:
         moves, steps = self.plan.moves, self.plan[SWITCHING].set_index("step")
@@ -70,7 +69,7 @@ class Replay:
                 when = "in the end" if move is None else f"before {move[1]} {move[2]!r}"
                 for rule, (size, place) in found.items():
                     keep(worst, rule, [(size, f"at {place!r} {when}")])
-            served = self.network.lit(self._setting()) - self.shed
+            served = self.network.lit(now := self._setting()) - self.shed, self.network.served(now)
             self.served_after |= dict.fromkeys(range(0 if state == 0 else done, done + 1), served)
             if move is not None:
                 self._apply(*move[1:])
@@ -98,19 +97,18 @@ class Replay:
         lit = self.network.lit(nominal)
         self.unlit |= self.network.buses.keys() - lit
         self.unserved |= self.unlit | self.shed
-        cold = (b for b in self.unserved & lit if self.network.buses[b].cold_load_factor != 1)
+        live = self.network.served(nominal).keys() | lit  # with those that lack a phase
+        cold = (b for b in self.unserved & live if self.network.buses[b].cold_load_factor != 1)
         generating = replace(nominal, cold=frozenset(cold))
-        waiting = replace(generating, waiting=frozenset(self.unlit & lit & self.giving))
+        waiting = replace(generating, waiting=frozenset(self.unlit & live & self.giving))
         shown = generating if self.feeder.settings.rely_on_dark_generators else waiting
 
-        own = (self.plan[BUS_STATES], self.plan[OUTPUTS]) if is_last else self._flow(state, "shown")
-        self.last = self.network.measure(shown, *own)
+        self.last = self.network.measure_state(shown, self.plan, state, "shown", is_last=is_last)
 
         def under(setting: Setting, *conditions: str) -> Measured:
             if setting == shown:
                 return self.last
-            flows = (self._flow(state, condition) for condition in conditions)
-            return self.network.measure(setting, *next((f for f in flows if len(f[0])), own))
+            return self.network.measure_state(setting, self.plan, state, *conditions, "shown")
 
         required = (
             self.last,
@@ -124,15 +122,12 @@ class Replay:
         found = reduce(_merged, map(self._findings, required))
         return found, {} if is_warned else self._findings(under(waiting, "waiting"))
 
-    def _flow(self, state: int, condition: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-        frames = (self.plan.frames[f"earlier_{table.name}"] for table in (BUS_STATES, OUTPUTS))
-        buses, units = (f[(f.state == state) & (f.condition == condition)] for f in frames)
-        return buses, units
-
     def _findings(self, measured: Measured) -> Findings:
         found = dict(measured.laws)
         for limit, size in measured.beyond.items():
-            keep(found, limit[0], [(size - self.allowed.get(limit, 0), limit[1])])
+            if limit in self.allowed:
+                size -= self.allowed[limit] + self.network.LEEWAY.get(limit[0], 0)
+            keep(found, limit[0], [(size, limit[1])])
         return found
 
     def _broken_before(self, position: Position | None) -> dict[Limit, float]:
@@ -144,10 +139,9 @@ class Replay:
             )
         allowed: dict[Limit, float] = {}
         for condition, setting in settings.items():
-            if len((flow := self._flow(-1, condition))[0]):
-                measured = self.network.measure(setting, *flow)
-                for limit, size in measured.beyond.items() if measured.is_power_flow else ():
-                    allowed[limit] = max(size, allowed.get(limit, 0))
+            measured = self.network.measure_state(setting, self.plan, -1, condition)
+            for limit, size in measured.beyond.items() if measured.is_power_flow else ():
+                allowed[limit] = max(size, allowed.get(limit, 0))
         return allowed
 
     def misreported(self) -> Iterator[tuple[float, str]]:
@@ -168,13 +162,16 @@ class Replay:
             elapsed += self.network.branches[row.branch].operate_minutes
             yield abs(row.elapsed_minutes - elapsed), f"in the time of step {row.step}"
             yield abs(row.restored_kw - self._kw(row.step)), f"in the load of step {row.step}"
-        weights, served = priority_weights(self.feeder), self.served_after[len(steps)]
+        weights, served = priority_weights(self.feeder), self.served_after[len(steps)][1]
+        stated = self.plan.served_kw(self.feeder[BUSES].p_kw)
+        for bus, kw in zip(self.plan[BUS_STATES].bus, stated, strict=True):
+            yield abs(kw - served.get(bus, 0)), f"in the load at {bus!r}"
         loads = [row for row in buses.values() if row.p_kw > 0]
         figures = {
             "total_kw": sum(row.p_kw for row in loads),
             "restored_kw": self._kw(len(steps)),
             "unserved_weighted": sum(
-                row.p_kw * weights[row.priority] for row in loads if row.bus not in served
+                (row.p_kw - served.get(row.bus, 0)) * weights[row.priority] for row in loads
             ),
             "switch_operations": sum(name not in self.gear.faults for name in steps.branch),
             "switching_minutes": elapsed,
@@ -189,10 +186,10 @@ class Replay:
             yield abs((getattr(self.summary, name) or 0) - figure), f"in {name}"
 
     def _kw(self, step: int) -> float:
-        return sum(max(self.network.buses[bus].p_kw, 0) for bus in self.served_after[step])
+        return sum(self.served_after[step][1].values())
 
     def _customers_dark(self, step: int) -> float:
-        dark = self.network.buses.keys() - self.served_after[step]
+        dark = self.network.buses.keys() - self.served_after[step][0]
         return sum(n for bus in dark if (n := self.network.buses[bus].customers) > 0)
 
 

@@ -1,0 +1,82 @@
+"""An OpenDSS circuit as a three-phase feeder: one script, and the usual tables beside it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from gridahead.data_lake.importers.imported import Imported, Notes, assemble
+from gridahead.data_lake.importers.opendss.folder import Folder
+from gridahead.opendss.circuit import Circuit
+from gridahead.opendss.engine import running
+from gridahead.opendss.tables import least_rated_kv, tables_of, unsupported
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
+
+HEADER = "! An OpenDSS circuit in one file, for GridAhead. Format 1. IMPORT.md has its origin.\n"
+
+
+def import_opendss(master: Path, name: str | None) -> Imported:
+    lines = (folder := Folder(master)).script()
+    with running(lines, str(master)) as engine:
+        circuit = engine.circuit
+    if reasons := list(unsupported(circuit))[:MOST_PER_CHECK]:
+        raise InputError(Problem(str(master), reason) for reason in reasons)
+    places = {
+        n: bus._replace(place=folder.places.get(n, bus.place)) for n, bus in circuit.buses.items()
+    }
+    low, high = circuit.limits_pu
+    settings = {"name": name or circuit.name, "is_three_phase": True}
+    settings |= {"v_min_pu": low, "v_max_pu": high}
+    feeder = assemble(Feeder, settings, **tables_of(replace(circuit, buses=places)))
+    assert isinstance(feeder, Feeder)
+    script = HEADER + "".join(f"{line.text}\n" for line in lines)
+    notes = _notes(folder, circuit)
+    return Imported(replace(feeder, circuit=script), "OpenDSS", notes)
+
+
+def _notes(folder: Folder, circuit: Circuit) -> Notes:
+    notes, (low, high) = Notes(credit=[folder.notice] * bool(folder.notice)), circuit.limits_pu
+    notes.assume(f"The voltage limits are the circuit's for an emergency, {low:g} to {high:g} pu")
+    notes.assume("The source has no priorities, so every load has the lowest, 3")
+    lines = {name: each for name, (each, _) in circuit.branches.items() if each.kind == "line"}
+    if not any(line.switch_at for line in lines.values()):
+        notes.assume("No line is marked as a switch; set is_switchable in branches.csv")
+    notes.assume(
+        "Open lines that are no switches, and so stay open",
+        (n for n, line in lines.items() if not (line.switch_at or line.is_closed)),
+    )
+    notes.assume(
+        "Switches to a bus with nothing else at it, so that closing them restores nothing",
+        _dead_ends(circuit),
+    )
+    if any(line.emergency_a for line in lines.values()):
+        notes.assume(
+            f"Lines of {least_rated_kv(circuit):g} kV or more are held to their emergency ratings"
+        )
+    notes.assume(
+        "Transformers and unrated lines have no limit; add rating_kva or rating_a in branches.csv"
+    )
+    if not circuit.has_controls_on:
+        notes.assume("The script turns the controls off, so taps and capacitors do not move")
+    notes.assume(
+        "Catalogues that a file of the same name takes from the folder above", folder.shared
+    )
+    for file, how in folder.code_pages.items():
+        notes.assume(f"{Path(file).name}: {how}")
+    notes.leave_out("Elements that are disabled", circuit.disabled)
+    for what, skipped in folder.skipped.items():
+        places = dict.fromkeys(f"{Path(line.file).name} line {line.row}" for line in skipped)
+        notes.leave_out(f"Skipped: {what}", places)
+    return notes
+
+
+def _dead_ends(circuit: Circuit) -> list[str]:
+    """Some scripts draw an open tie as a closed one to a dummy bus, such as `300_open`."""
+    dummies = {bus for bus in circuit.buses if bus.endswith("open")}
+    ends = [
+        end.bus for element in circuit.elements for end in element.terminals if end.bus in dummies
+    ]
+    return [
+        name
+        for name, (line, _) in circuit.branches.items()
+        if any(ends.count(end.bus) == 1 for end in line.terminals)
+    ]

@@ -1,0 +1,139 @@
+"""Start OpenDSS in its own process, and turn a crash or a hang there into an error."""
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from importlib.util import find_spec
+from multiprocessing import Pipe
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import Any
+
+from gridahead.opendss.circuit import Changes, Circuit, Solution
+from gridahead.opendss.guard import Guard
+from gridahead.opendss.syntax import Statement, statements
+from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
+from gridahead.schemas.problems import InputError, Problem
+
+START_SECONDS = 60
+LOAD_SECONDS, SOLVE_SECONDS = 15, 3
+SECONDS_A_LINE = 2e-4
+"""Added to a solve's seconds, and ten times to a load's. A sound circuit takes a tenth of them."""
+MOST_REASON_CHARS = 300
+
+
+class EngineError(Exception):
+    """OpenDSS has crashed or hung."""
+
+
+class Engine:
+    """`circuit` is solved as it stands. Raises InputError if it cannot be."""
+
+    def __init__(
+        self, worker: "_Worker", lines: Sequence[Statement], file: str, is_quick: bool
+    ) -> None:
+        self._worker = worker
+        self._seconds = round(SOLVE_SECONDS + SECONDS_A_LINE * len(lines))
+        seconds = round(LOAD_SECONDS + 10 * SECONDS_A_LINE * len(lines))
+        try:
+            outcome, answer = worker.ask("load", seconds, [line.text for line in lines], is_quick)
+        except EngineError as error:
+            outcome, answer = "died", str(error)
+        if outcome != "done":
+            reason = " ".join(answer.split())[:MOST_REASON_CHARS]
+            if not (number := worker.progress):
+                raise InputError([Problem(file, reason)])
+            line, lead = lines[number - 1], "OpenDSS refuses this: " * (outcome == "refused")
+            raise InputError([Problem(line.file, lead + reason, line.row)])
+        self.circuit: Circuit = answer
+
+    def solve(self, changes: Changes) -> Solution | None:
+        """Always from `circuit`'s taps. None if there is no power flow. Raises EngineError."""
+        outcome, answer = self._worker.ask("solve", self._seconds, changes)
+        if outcome == "died":
+            raise _failure(answer, self._seconds)
+        return answer
+
+
+@contextmanager
+def running(lines: Sequence[Statement], file: str, is_quick: bool = False) -> Iterator[Engine]:
+    """`lines` have passed a `Guard`. `file` is named where no one line is at fault.
+
+    `is_quick` has the engine reuse its factorisation as taps move. That halves a large feeder's
+    time, but departs from OpenDSS's own method, so the audit does without it.
+    """
+    if find_spec("opendssdirect") is None:
+        message = (
+            "this needs OpenDSS, from the extra `opendss`: in GridAhead's folder, "
+            "pip install '.[opendss]'"
+        )
+        raise InputError([Problem(file, message)])
+    with TemporaryDirectory() as nowhere, TemporaryFile() as progress:
+        worker = _Worker(nowhere, progress.fileno())
+        try:
+            yield Engine(worker, lines, file, is_quick)
+        finally:
+            worker.end()
+
+
+def running_feeder(feeder: Feeder, is_quick: bool = False) -> AbstractContextManager[Engine]:
+    """The same for a feeder's own circuit, which may have come from anywhere."""
+    file = feeder.files.get(CIRCUIT, CIRCUIT)
+    return running(list(Guard().admit(statements(feeder.circuit, file))), file, is_quick)
+
+
+class _Worker:
+    def __init__(self, folder: str, progress: int) -> None:
+        os.write(progress, bytes(4))
+        self._progress, self._is_ready = progress, False
+        self._pipe, other_end = Pipe()
+        numbers = other_end.fileno(), progress
+        # The engine reads settings of its own from variables that begin with DSS_.
+        variables = {name: text for name, text in os.environ.items() if not name.startswith("DSS_")}
+        with other_end:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "gridahead.opendss.worker", *map(str, numbers)],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                cwd=folder,
+                env=variables | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+                pass_fds=numbers,
+            )
+
+    @property
+    def progress(self) -> int:
+        """The number of the line that it is at; 0 if it is at none."""
+        return int.from_bytes(os.pread(self._progress, 4, 0), sys.byteorder)
+
+    def ask(self, task: str, seconds: int, *arguments: Any) -> tuple[str, Any]:
+        """The worker keeps the time itself, so that it ends even if this process has."""
+        if not self._is_ready:
+            self._is_ready = bool(self._answer(START_SECONDS, START_SECONDS))
+        with suppress(OSError):  # it has died, which the answer shows
+            self._pipe.send((task, seconds, *arguments))
+        return self._answer(seconds, 4 * seconds)
+
+    def _answer(self, seconds: int, patience: int) -> tuple[str, Any]:
+        try:
+            if self._pipe.poll(patience):
+                return self._pipe.recv()
+            code = -signal.SIGALRM.value
+        except (EOFError, OSError):
+            code = self._process.wait()
+        self.end()
+        raise _failure(code, seconds)
+
+    def end(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._pipe.close()
+
+
+def _failure(code: int, seconds: int) -> EngineError:
+    if code == -signal.SIGALRM:
+        return EngineError(f"OpenDSS gave no answer in {seconds} s, and was stopped")
+    how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+    return EngineError(f"OpenDSS crashed ({how})")

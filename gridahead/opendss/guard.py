@@ -1,0 +1,154 @@
+"""Let through only the lines of a script that define a circuit.
+
+This gives each line a reason. The worker does not rely on it: that process can open no file.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NoReturn
+
+from gridahead.opendss import vocabulary as words
+from gridahead.opendss.syntax import Parameter, Statement, in_full, parameters
+from gridahead.schemas.problems import InputError, Problem
+
+_FROM_FILE = re.compile(r"""\s*["']?(file|sngf\w*|dblf\w*|sng|dbl)["']?\s*=""", re.IGNORECASE)
+_VARIABLE = re.compile(r"""(?<![^\s,=(\[{"'])@[^\s,=.^)\]}"']+""")
+_FOREIGN = re.compile(r"[^\x00-\x7f]+")
+MOST_CHARACTERS = 1_000_000
+"""Of a line, with its variables put in."""
+
+
+def refuse(line: Statement, why: str) -> NoReturn:
+    raise InputError([Problem(line.file, why, line.row)])
+
+
+class Guard:
+    """It takes a script's lines in order. A subclass may follow those that name a file."""
+
+    def __init__(self) -> None:
+        self.skipped: dict[str, list[Statement]] = defaultdict(list)
+        """By what was skipped."""
+        self._variables: dict[str, str] = {}
+        self._kind = self._object = ""
+        self._emptied: set[str] = set()
+        self._actual: set[str] = set()
+        """The shapes that have lost their values, and those that give their loads' kW."""
+
+    def admit(self, lines: Iterable[Statement]) -> Iterator[Statement]:
+        """Each as the engine is to get it. Raises InputError at one that cannot be left out."""
+        for line in lines:
+            if not (given := self._parameters(line)):
+                continue
+            if given[0].name:  # as in Load.house.kW=5
+                owner = given[0].name.rpartition(".")[0]
+                if owner:
+                    self._select(line, owner)
+                yield from self._kept(line, self._properties(line, given))
+            elif (command := in_full(given[0].value, words.COMMANDS)) is None:
+                refuse(line, f"{given[0].value[:40]!r} is no OpenDSS command")
+            elif command in ("redirect", "compile", "buscoords", "latlongcoords"):
+                yield from self.follow(line, command, given[1].value if given[1:] else "")
+            else:
+                yield from self._kept(line, self._command(line, command, given[1:]))
+
+    def follow(self, line: Statement, command: str, name: str) -> Iterable[Statement]:
+        if command in ("redirect", "compile"):
+            refuse(line, "a feeder's circuit is one file; `gridahead import` makes it of several")
+        self.skipped[f"`{command}`"].append(line)
+        return ()
+
+    def _parameters(self, line: Statement) -> list[Parameter]:
+        given = parameters(line.text)
+        if "@" not in line.text or not given:
+            return given
+        text, length = " ".join(each.text for each in given), len(line.text)
+
+        def value(name: re.Match) -> str:
+            nonlocal length
+            found = self._variables.get(name[0].lower(), name[0])
+            if (length := length + len(found)) > MOST_CHARACTERS:
+                refuse(line, "its variables make this line too long")
+            return found
+
+        if given[0].text.lower() != "var":
+            return parameters(_VARIABLE.sub(value, text))
+        for each in given[1:]:
+            self._variables[each.name] = _VARIABLE.sub(
+                value, each.text.partition("=")[2].strip(", ")
+            )
+        return []
+
+    @staticmethod
+    def _kept(line: Statement, parts: Sequence[str]) -> Iterator[Statement]:
+        # On Windows, a name is the same in either case whatever its alphabet.
+        if text := _FOREIGN.sub(lambda letters: letters[0].lower(), " ".join(parts)):
+            yield line._replace(text=text)
+
+    def _command(self, line: Statement, command: str, given: list[Parameter]) -> list[str]:
+        if command in words.NAMING and given:
+            self._select(line, given[0].value)
+            return [command, given[0].text, *self._properties(line, given[1:])]
+        if command in words.CONTINUING:
+            return ["~", *self._properties(line, given)]
+        if command in words.PLAIN:
+            return [command, *(each.text for each in given)]
+        if command in ("set", "solve"):
+            options = [each.text for each in given if self._keeps_option(line, each)]
+            return [command, *options] if options or command == "solve" else []
+        if command in words.UNSUPPORTED:
+            refuse(line, f"`{command}` is not supported; save the circuit after it, and use that")
+        self.skipped[f"`{command}`"].append(line)
+        return []
+
+    def _keeps_option(self, line: Statement, given: Parameter) -> bool:
+        option = in_full(given.name, words.OPTIONS)
+        is_usual = option == "cktmodel" and given.value.lower().startswith("m")
+        if option is None or (option in words.UNSUPPORTED_OPTIONS and not is_usual):
+            refuse(line, f"the option {given.text[:40]!r} is not supported")
+        if option not in words.KEPT_OPTIONS:
+            self.skipped[f"`set {option}`"].append(line)
+        return option in words.KEPT_OPTIONS
+
+    def _select(self, line: Statement, name: str) -> None:
+        kind, is_named, own = name.lower().partition(".")
+        self._kind, own = (kind, own) if is_named else (self._kind, kind)
+        self._object = f"{self._kind}.{own}"
+        if self._kind not in words.CLASSES:
+            refuse(line, f"{name[:60]!r} is of a class that is not supported")
+
+    def _properties(self, line: Statement, given: list[Parameter]) -> list[str]:
+        kept, has_gap = [], False
+        for each in given:
+            if has_gap and not each.name:
+                refuse(line, f"{each.text[:40]!r} follows a property that is skipped; name it")
+            if has_gap := bool(what := self._skips(line, each)):
+                self.skipped[what].append(line)
+            else:
+                kept.append(each.text)
+        if self._object in self._emptied and self._object in self._actual:
+            refuse(line, f"{self._object} gives its loads' kW from a file; state their kW instead")
+        return kept
+
+    def _skips(self, line: Statement, given: Parameter) -> str:
+        """What is skipped, if this property is."""
+        name, value = given.name.rpartition(".")[2], given.value.strip().lower()
+
+        def is_any(*names: str) -> bool:
+            return len(name) > 2 and any(each.startswith(name) for each in names)
+
+        if self._kind in words.SHAPES and is_any("useactual"):
+            self._actual.update([self._object] * value.startswith(("y", "t")))
+        elif is_any(*words.LIBRARY_PROPERTIES) and value not in ("", "none"):
+            refuse(line, f"{given.text[:60]!r} would load a library")
+        elif is_any(*words.FILE_PROPERTIES) or _FROM_FILE.match(value):
+            if self._kind not in (*words.SHAPES, "spectrum"):
+                refuse(line, f"{given.text[:60]!r} would read a file; give its values here")
+            self._emptied.add(self._object)
+            return "a shape's file"
+        elif is_any("debugtrace"):
+            return "`debugtrace`"
+        elif self._kind in (*words.SHAPES, *words.METERS) and is_any("action"):
+            is_harmless = value.startswith("n") and self._object not in self._emptied
+            return "" if is_harmless and self._kind in words.SHAPES else "`action`"
+        return ""

@@ -1,0 +1,237 @@
+"""A circuit in the engine itself. This runs in the worker alone."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+import numpy as np
+from opendssdirect import DSSException, dss
+from opendssdirect.enums import SparseSolverOptions
+
+from gridahead.opendss.circuit import (
+    GENERATING,
+    PHASES,
+    SERIES,
+    WOUND,
+    Bus,
+    Changes,
+    Circuit,
+    Element,
+    Solution,
+    Terminal,
+)
+
+LEAST_ITERATIONS = 100
+DAMPINGS = (None, 0.02, 0.005)
+"""The `pvfactor` of generators that hold their voltage, attempt by attempt. The first is as the
+script has it, and the others get `LEAST_ITERATIONS`."""
+UNSETTLED = 485
+"""The engine's number for controls that keep acting."""
+UNRATED_A = 600.0
+"""The emergency rating that it gives a line that has none."""
+CONTROLS_OFF, CONTROLS_STATIC = -1, 0
+
+
+class Refusal(Exception):
+    """Its arguments are the reason, and the number of the line at fault if one is."""
+
+
+class Session:
+    def __init__(self) -> None:
+        for allow in ("AllowDOScmd", "AllowEditor", "AllowForms", "AllowChangeDir"):
+            getattr(dss.Basic, allow)(False)
+
+    def run(self, line: str) -> None:
+        try:
+            dss.Text.Command(line)
+        except DSSException as error:
+            if error.args[0] != UNSETTLED:  # it may yet settle in the end
+                raise Refusal(str(error.args[1])) from None
+
+    def settle(self, is_quick: bool) -> Circuit:
+        """Solve it as it stands. All later power flows start from these taps and capacitors."""
+        if not dss.Basic.NumCircuits():
+            raise Refusal("it defines no circuit; expected the file with `New Circuit`")
+        if dss.Solution.ControlMode() != CONTROLS_OFF:
+            dss.Solution.ControlMode(CONTROLS_STATIC)
+        dss.Solution.MaxControlIterations(
+            max(dss.Solution.MaxControlIterations(), LEAST_ITERATIONS)
+        )
+        self._holding = [g.Name() for g in dss.Generators if g.Model() == 3]
+        if not any(self._converges(damping) for damping in self.dampings()):
+            raise Refusal("its power flow does not converge, even before any fault")
+        switches = _take_over_switches()
+        if not self._converges(None):
+            raise Refusal("its power flow does not converge with its disabled switches open")
+        self._circuit = circuit = _circuit(switches)
+        self._order = dss.Circuit.AllNodeNames()
+        self._base_v = np.array([circuit.buses[bus].base_kv for bus, _ in circuit.nodes])
+        self._base_v *= 1000 / math.sqrt(3)
+        self._places = self._places_of_nodes(self._order)
+        self._giving = [each.name for each in circuit.of_kind("vsource", *GENERATING)]
+        self._index_conductors()
+        if is_quick:
+            dss.YMatrix.SolverOptions(SparseSolverOptions.ReuseNumericFactorization)
+        return circuit
+
+    def dampings(self, disabled: Collection[str] = ()) -> tuple[float | None, ...]:
+        is_held = any(f"generator.{name}" not in disabled for name in self._holding)
+        return DAMPINGS if is_held else DAMPINGS[:2]
+
+    def solve(self, changes: Changes, damping: float | None) -> Solution | None:
+        """None unless it converges and its controls settle. The circuit stays changed."""
+        for name, *ends in changes.switched:
+            dss.Circuit.SetActiveElement(name)
+            for terminal, is_closed in enumerate(ends, 1):
+                (dss.CktElement.Close if is_closed else dss.CktElement.Open)(terminal, 0)
+        for name in changes.disabled:
+            dss.Circuit.Disable(name)
+        for name, factor in changes.scaled:
+            dss.Loads.Name(name.removeprefix("load."))
+            kw, kvar = dss.Loads.kW(), dss.Loads.kvar()
+            dss.Loads.kW(factor * kw)
+            dss.Loads.kvar(factor * kvar)
+        return self._solution(set(changes.disabled)) if self._converges(damping) else None
+
+    def _converges(self, damping: float | None) -> bool:
+        if damping:
+            dss.Solution.MaxIterations(max(dss.Solution.MaxIterations(), LEAST_ITERATIONS))
+        for name in self._holding if damping else ():
+            dss.Generators.Name(name)
+            dss.Properties.Value("pvfactor", str(damping))
+        with suppress(DSSException):
+            dss.Solution.Solve()
+            return dss.Solution.Converged() and bool(np.isfinite(dss.Circuit.AllBusVolts()).all())
+        return False
+
+    def _places_of_nodes(self, order: list[str]) -> np.ndarray:
+        """-1 for a node that has gone with the only element at it."""
+        place = {name.lower(): at for at, name in enumerate(order)}
+        return np.array([place.get(f"{bus}.{node}", -1) for bus, node in self._circuit.nodes], int)
+
+    def _index_conductors(self) -> None:
+        """Where each branch's conductors are in the engine's lists, padded with their last, a 0."""
+        parts = dss.PDElements
+        sizes = np.multiply(parts.AllNumConductors(), parts.AllNumTerminals())
+        first = dict(zip(map(str.lower, parts.AllNames()), sizes.cumsum() - sizes, strict=False))
+        branches = [element for element, _ in self._circuit.branches.values()]
+        ends = max((len(each.terminals) for each in branches), default=1)
+        wires = max((len(each.terminals[0].nodes) for each in branches), default=1)
+        self._conductors = np.full((len(branches), ends, wires), -1)
+        self._is_phase = np.zeros((len(branches), wires), bool)
+        for k, each in enumerate(branches):
+            ends, wires = len(each.terminals), len(each.terminals[0].nodes)
+            own = first[each.name] + np.arange(ends * wires).reshape(ends, wires)
+            self._conductors[k, :ends, :wires], self._is_phase[k, : each.phases] = own, True
+
+    def _solution(self, disabled: set[str]) -> Solution:
+        order = dss.Circuit.AllNodeNames() if disabled else self._order
+        places = self._places if order == self._order else self._places_of_nodes(order)
+        kva = _complex(dss.PDElements.AllPowers())[self._conductors].sum(axis=2)
+        amperes = np.abs(_complex(dss.PDElements.AllCurrents())[self._conductors[:, 0]])
+        given = {}
+        for name in (name for name in self._giving if name not in disabled):
+            dss.Circuit.SetActiveElement(name)
+            given[name] = -complex(*dss.CktElement.TotalPowers()[:2])
+        return Solution(
+            _complex(dss.Circuit.AllBusVolts())[places] / self._base_v,
+            kva[:, 0],
+            np.abs(kva).max(axis=1),
+            (amperes * self._is_phase).max(axis=1),
+            given,
+            dss.Circuit.Losses()[0] / 1000,
+        )
+
+
+def _complex(pairs: list[float]) -> np.ndarray:
+    """With a 0 at the end, for the index -1."""
+    return np.append(np.asarray(pairs, float)[: len(pairs) // 2 * 2].view(complex), 0)
+
+
+def _take_over_switches() -> dict[str, str]:
+    """The ends at which lines have a switch. From here on, only a plan moves one.
+
+    A switch that is disabled between two buses of the circuit is an open one.
+    """
+    buses, ends, locked = set(dss.Circuit.AllBusNames()), {}, set()
+    for name in [control.Name() for control in dss.SwtControls]:
+        dss.SwtControls.Name(name)
+        line = dss.SwtControls.SwitchedObj().lower()
+        ends[line] = "from" if dss.SwtControls.SwitchedTerm() == 1 else "to"
+        locked.update([line] * dss.SwtControls.IsLocked())
+        dss.Circuit.Disable(f"swtcontrol.{name}")
+    for name in _names("line"):
+        dss.Lines.Name(name.removeprefix("line."))
+        if dss.Lines.IsSwitch():
+            ends[name] = "both"
+        if name in ends and not dss.CktElement.Enabled() and buses.issuperset(_buses()):
+            dss.CktElement.Enabled(True)
+            dss.CktElement.Open(1, 0)
+            dss.CktElement.Open(2, 0)
+    return {line: at for line, at in ends.items() if line not in locked}
+
+
+def _names(kind: str) -> list[str]:
+    dss.Circuit.SetActiveClass(kind)
+    return [
+        f"{kind}.{name}".lower() for name in dss.ActiveClass.AllNames()[: dss.ActiveClass.Count()]
+    ]
+
+
+def _buses() -> list[str]:
+    return [bus.partition(".")[0].lower() for bus in dss.CktElement.BusNames()]
+
+
+def _circuit(switches: dict[str, str]) -> Circuit:
+    elements, disabled = [], []
+    for kind in ("vsource", *SERIES, "load", *GENERATING):
+        for name in _names(kind):
+            dss.Circuit.SetActiveElement(name)
+            if dss.CktElement.Enabled():
+                elements.append(_element(name, kind, switches))
+            else:
+                disabled.append(name)
+    nodes = (name.lower().rpartition(".") for name in dss.Circuit.AllNodeNames())
+    return Circuit(
+        dss.Circuit.Name(),
+        dict(_all_buses()),
+        [(bus, int(node)) for bus, _, node in nodes if int(node) in PHASES],
+        elements,
+        disabled,
+        (dss.Settings.EmergVminpu(), dss.Settings.EmergVmaxpu()),
+        dss.Solution.ControlMode() != CONTROLS_OFF,
+    )
+
+
+def _all_buses() -> Iterator[tuple[str, Bus]]:
+    for number, name in enumerate(dss.Circuit.AllBusNames()):
+        dss.Circuit.SetActiveBusi(number)
+        place = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else None
+        if not (base_kv := dss.Bus.kVBase() * math.sqrt(3)):
+            raise Refusal(
+                f"bus {name!r} has no base voltage; expected `Set VoltageBases=[...]` and "
+                "`CalcVoltageBases` after the last element"
+            )
+        yield name.lower(), Bus(base_kv, place)
+
+
+def _element(name: str, kind: str, switches: dict[str, str]) -> Element:
+    """The one that is active."""
+    active, value = dss.CktElement, dss.Properties.Value
+    phases, wires, nodes = active.NumPhases(), active.NumConductors(), active.NodeOrder()
+    terminals = []
+    for at, bus in enumerate(_buses()):
+        has_gap = active.IsOpen(at + 1, 0)
+        is_open = tuple(has_gap and active.IsOpen(at + 1, n + 1) for n in range(phases))
+        terminals.append(Terminal(bus, tuple(nodes[at * wires : (at + 1) * wires]), is_open))
+    found = Element(name, phases, tuple(terminals))
+    if kind == "line":
+        amperes = active.EmergAmps()
+        is_rated = amperes > 0 and not math.isclose(amperes, UNRATED_A)
+        return found._replace(switch_at=switches.get(name, ""), emergency_a=amperes * is_rated)
+    if kind in WOUND:
+        return found._replace(has_delta="delta" in value("conns"))
+    if kind in ("load", *GENERATING):
+        kw = float(value("pmpp" if kind == "pvsystem" else "kw"))
+        return found._replace(kva=complex(kw, float(value("kvar"))))
+    return found

@@ -1,0 +1,86 @@
+"""What a circuit says of a feeder's buses, branches and generators."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from gridahead.opendss.circuit import GENERATING, Circuit, Element
+
+FIXED = {
+    "buses": ("base_kv", "p_kw", "q_kvar", "is_source"),
+    "branches": ("from_bus", "to_bus"),
+    "generators": ("bus", "p_kw"),
+}
+"""The columns that only repeat the circuit. In the others, a feeder's tables have the last word."""
+
+
+def tables_of(circuit: Circuit) -> dict[str, pd.DataFrame]:
+    load: dict[str, complex] = defaultdict(complex)
+    for element in circuit.of_kind("load"):
+        load[element.terminals[0].bus] += element.kva
+    sources = {element.terminals[0].bus for element in circuit.of_kind("vsource")}
+    buses = [
+        {"bus": name, "base_kv": round(bus.base_kv, 9), "is_source": name in sources}
+        | {"p_kw": round(load[name].real, 9), "q_kvar": round(load[name].imag, 9)}
+        | dict(zip(("map_x", "map_y"), bus.place or (), strict=False))
+        for name, bus in circuit.buses.items()
+    ]
+    generators = [
+        {"unit": each.name, "bus": each.terminals[0].bus, "p_kw": max(each.kva.real, 0.0)}
+        for each in circuit.of_kind(*GENERATING)
+    ]
+    least_kv = least_rated_kv(circuit)
+    branches = [
+        _branch(name, element, far)
+        | {"rating_a": element.emergency_a * (_kv(circuit, element) >= least_kv)}
+        for name, (element, far) in circuit.branches.items()
+    ]
+    rows = {"buses": buses, "branches": branches, "generators": generators}
+    return {name: pd.DataFrame(records) for name, records in rows.items()}
+
+
+def least_rated_kv(circuit: Circuit) -> float:
+    """Lines below this are services. No switching moves load to them, so they limit no plan."""
+    return min([1.0, *(_kv(circuit, line) for line in circuit.of_kind("line") if line.switch_at)])
+
+
+def _kv(circuit: Circuit, element: Element) -> float:
+    return circuit.buses[element.terminals[0].bus].base_kv
+
+
+def _branch(name: str, element: Element, far: int) -> dict[str, Any]:
+    ends = {"from": element.terminals[0], "to": element.terminals[far]}
+    gaps = [side for side, terminal in ends.items() if all(terminal.is_open)]
+    # A switch is one gap, whichever terminal the script has opened.
+    is_half_open = len(gaps) == 1 and not element.switch_at
+    return {
+        "branch": name,
+        "from_bus": ends["from"].bus,
+        "to_bus": ends["to"].bus,
+        "is_closed": not gaps,
+        "is_switchable": bool(element.switch_at),
+        "switch_at": element.switch_at or None,
+        "open_at": gaps[0] if is_half_open else None,
+    }
+
+
+def unsupported(circuit: Circuit) -> Iterator[str]:
+    """What the tables cannot say, and the search would therefore get wrong."""
+    branches = {element.name for element, _ in circuit.branches.values()}
+    for element in circuit.elements:
+        first, *others = element.terminals
+        gaps = [terminal.is_open for terminal in element.terminals if any(terminal.is_open)]
+        if gaps and not any(map(all, gaps)):
+            yield f"{element.name} is open in some of its phases only"
+        elif (
+            gaps
+            and element.kind != "capacitor"
+            and not (element.name in branches and element.kind == "line")
+        ):
+            yield f"{element.name} is open, but is no line between two buses; disable it instead"
+        elif element.kind == "vsource" and any(others[0].nodes):
+            yield f"{element.name} lies between two buses, and not between one and earth"
+        elif element.kind in ("vsource", "load", *GENERATING) and not first.phases:
+            yield f"{element.name} is on none of the nodes 1, 2 and 3, which are the phases"

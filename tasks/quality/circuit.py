@@ -1,0 +1,93 @@
+"""Check a three-phase feeder's circuit: that it is safe to load, and that its tables agree."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from gridahead.models.restoration.per_unit import to_grid
+from gridahead.models.restoration.three_phase.wiring import Wiring
+from gridahead.opendss.circuit import Circuit
+from gridahead.opendss.engine import running
+from gridahead.opendss.guard import Guard
+from gridahead.opendss.syntax import statements
+from gridahead.opendss.tables import FIXED, tables_of, unsupported
+from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, CIRCUIT, Feeder
+from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
+from gridahead.schemas.table import SOURCE_ROW, Table
+
+RESAVED = 1e-5
+"""A spreadsheet that saves a number again may round it by this share."""
+
+
+def circuit_problems(feeder: Feeder) -> list[Problem]:
+    """`feeder` has its defaults filled in, and no error in its tables alone."""
+    file, guard = feeder.files[CIRCUIT], Guard()
+    try:
+        with running(list(guard.admit(statements(feeder.circuit, file))), file) as engine:
+            circuit = engine.circuit
+    except InputError as error:
+        return list(error.problems)
+    found = [Problem(file, reason) for reason in islice(unsupported(circuit), MOST_PER_CHECK)]
+    stated = tables_of(circuit)
+    for table in feeder.TABLES:
+        own = table.typed(stated[table.name])
+        found += islice(_disagreements(feeder, table, table.with_defaults(own)), MOST_PER_CHECK)
+    found = found or list(_not_lines(feeder, circuit)) or list(_meshed(feeder, circuit))
+    return found + [
+        Problem(file, f"{what} is skipped", line.row, severity="warning")
+        for what, lines in guard.skipped.items()
+        for line in lines[:MOST_PER_CHECK]
+    ]
+
+
+def _disagreements(feeder: Feeder, table: Table, stated: pd.DataFrame) -> Iterator[Problem]:
+    (key,), given = table.key, feeder[table]
+    for name in stated[key][~stated[key].isin(given[key])]:
+        message = f"{CIRCUIT} has {name!r}, which is not listed here; expected a row for it"
+        yield Problem(feeder.file_of(table), message, column=key)
+    is_known = given[key].isin(stated[key])
+    for index, name in given[key][~is_known].items():
+        yield _at(feeder, table, index, key, f"found {name!r}, which {CIRCUIT} does not have")
+    given = given[is_known]
+    stated = stated.set_index(key).loc[given[key]].set_axis(given.index)
+    for column in FIXED[table.name]:
+        found, wanted = given[column], stated[column]
+        is_number = found.dtype == float
+        is_same = np.isclose(found, wanted, RESAVED, RESAVED) if is_number else found == wanted
+        for index in given.index[~is_same]:
+            message = f"found {found[index]}; expected {wanted[index]}, as {CIRCUIT} has it"
+            yield _at(feeder, table, index, column, f"{message}. Change both, or import again")
+
+
+def _not_lines(feeder: Feeder, circuit: Circuit) -> Iterator[Problem]:
+    for row in feeder[BRANCHES].itertuples():
+        if circuit.branches[row.branch][0].kind != "line" and (
+            row.is_switchable or not row.is_closed
+        ):
+            column = "is_switchable" if row.is_switchable else "is_closed"
+            message = f"only a line can be switched, and {row.branch!r} is none"
+            yield _at(feeder, BRANCHES, row.Index, column, message)
+
+
+def _meshed(feeder: Feeder, circuit: Circuit) -> Iterator[Problem]:
+    grid, buses = to_grid(feeder), feeder[BUSES]
+    if (
+        loop := Wiring(circuit, grid)
+        .supply(grid.normal.closed, set(buses.bus[buses.is_source]))
+        .loop
+    ):
+        names = ", ".join(repr(grid.branches[k].name) for k in sorted(loop))
+        message = (
+            f"the feeder is meshed before any fault: a phase has a loop, or joins two sources, "
+            f"through {names}; expected one of them to be open"
+        )
+        yield _at(feeder, BRANCHES, feeder[BRANCHES].index[max(loop)], "is_closed", message)
+
+
+def _at(feeder: Feeder, table: Table, index: int, column: str, message: str) -> Problem:
+    rows = feeder[table].get(SOURCE_ROW)
+    return Problem(
+        feeder.file_of(table), message, None if rows is None else int(rows[index]), column
+    )
