@@ -6,10 +6,12 @@ import sys
 
 import pytest
 
+import gridahead
 from gridahead.api.restore import collect
 from gridahead.data_lake.store import inbox
 from gridahead.data_lake.store.lake import lake_root, runs_in
 from gridahead.orchestration.local import LocalAirflow
+from tests.gridahead.opendss.circuits import master_of, ring
 from tests.models.restoration.feeders import shipped, write
 
 pytestmark = pytest.mark.slow
@@ -89,6 +91,16 @@ def test_files_and_a_run_conf_are_planned_once_and_a_bad_feeder_fails_alone(tmp_
     assert (summary.switch_operations, summary.is_optimal) == (2, True)
     assert len(list((lake_root() / "inbox" / "rejected").iterdir())) == 2
     assert not inbox.pending()
+
+
+def test_a_three_phase_feeder_takes_the_same_way(tmp_path):
+    gridahead.import_system(master_of(ring(), tmp_path / "source"), lake_root() / "landing/ring")
+    in_airflow(RUNS, json.dumps([{"feeder": "ring", "branches": "a"}]), tmp_path / "outcomes.json")
+    (run,) = runs_in(None, "published")
+    plan = collect(run, tmp_path / "plan")
+    assert list(plan.tables["switching"].branch) == ["head", "mid", "tie"]
+    assert gridahead.export(plan.folder, tmp_path / "csv")
+    assert (tmp_path / "csv/phases.csv").read_text().startswith("bus,phase,v_pu")
 
 
 def test_the_watcher_starts_a_run_after_a_pause_but_none_on_a_new_lake():

@@ -1,12 +1,13 @@
 """An OpenDSS circuit as a three-phase feeder: one script, and the usual tables beside it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from gridahead.data_lake.importers.imported import Imported, Notes, assemble
 from gridahead.data_lake.importers.opendss.folder import Folder
-from gridahead.opendss.circuit import Circuit
-from gridahead.opendss.engine import running
+from gridahead.opendss.circuit import LIVE_PU, Changes, Circuit
+from gridahead.opendss.engine import Engine, EngineError, running
 from gridahead.opendss.tables import least_rated_kv, tables_of, unsupported
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
@@ -18,6 +19,7 @@ def import_opendss(master: Path, name: str | None) -> Imported:
     lines = (folder := Folder(master)).script()
     with running(lines, str(master)) as engine:
         circuit = engine.circuit
+        off_nominal = _off_nominal(engine)
     if reasons := list(unsupported(circuit))[:MOST_PER_CHECK]:
         raise InputError(Problem(str(master), reason) for reason in reasons)
     places = {
@@ -29,13 +31,28 @@ def import_opendss(master: Path, name: str | None) -> Imported:
     feeder = assemble(Feeder, settings, **tables_of(replace(circuit, buses=places)))
     assert isinstance(feeder, Feeder)
     script = HEADER + "".join(f"{line.text}\n" for line in lines)
-    notes = _notes(folder, circuit)
+    notes = _notes(folder, circuit, off_nominal)
     return Imported(replace(feeder, circuit=script), "OpenDSS", notes)
 
 
-def _notes(folder: Folder, circuit: Circuit) -> Notes:
+def _off_nominal(engine: Engine) -> list[str]:
+    """Voltages are to earth, so a high leg is at 1.5 pu even when all is well."""
+    (low, high), nodes = engine.circuit.limits_pu, engine.circuit.nodes
+    with suppress(EngineError):  # the first plan then says so
+        if solution := engine.solve(Changes()):
+            volts = zip(nodes, abs(solution.volts_pu), strict=True)
+            return list({bus: None for (bus, _), v in volts if LIVE_PU < v < low or v > high})
+    return []
+
+
+def _notes(folder: Folder, circuit: Circuit, off_nominal: list[str]) -> Notes:
     notes, (low, high) = Notes(credit=[folder.notice] * bool(folder.notice)), circuit.limits_pu
     notes.assume(f"The voltage limits are the circuit's for an emergency, {low:g} to {high:g} pu")
+    notes.assume(
+        "Buses that are outside them before any fault, and which no plan may move further out. "
+        "If that is by design, as in a delta system, give them their own limits in buses.csv",
+        off_nominal,
+    )
     notes.assume("The source has no priorities, so every load has the lowest, 3")
     lines = {name: each for name, (each, _) in circuit.branches.items() if each.kind == "line"}
     if not any(line.switch_at for line in lines.values()):

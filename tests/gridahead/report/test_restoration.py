@@ -1,8 +1,11 @@
 import pytest
+from playwright.sync_api import expect
 from pypdf import PdfReader
 
+from gridahead.report.feeder_layout import Layout
 from gridahead.report.restoration import render
-from gridahead.report.restoration_diagram import Diagram
+from tests.gridahead.opendss.circuits import feeder_of, load, ring
+from tests.gridahead.opendss.circuits import line as wire
 from tests.gridahead.report.browser import chromium, opened, undrawn
 from tests.models.restoration.feeders import bus, feeder, line, planned, shipped, source, tie, unit
 
@@ -78,4 +81,22 @@ def test_an_unproven_plan_says_so():
 
 def test_no_two_buses_are_drawn_in_one_place():
     found = shipped("synthetic190")
-    assert len(set(Diagram(found, planned(found, "20-21")[0]).place.values())) == 190
+    assert len(set(Layout(found).place.values())) == 190
+
+
+@pytest.mark.slow
+def test_a_three_phase_plan_shows_each_phase_on_the_feeders_own_map(browser, tmp_path):
+    places = {"s": (0, 1), "a1": (3, 1), "b1": (5, 2), "c1": (2, 3)}
+    last = "\n".join(f"setbusxy {name} {x} {y}" for name, (x, y) in places.items())
+    text = ring(wire("spur", "b1.2", "<img>.2"), load("spur", "<img>.2", 10), last=last)
+    found = feeder_of(text, tmp_path)
+    assert Layout(found).place["house"] == Layout(found).place["b1"] == (1000, 200)
+    with opened(browser, render(found, *planned(found, "a")), tmp_path) as page:
+        assert undrawn(page) == []
+        assert "Greatest unbalance" in page.inner_text("header")
+        legend = page.locator("#phases .legend")
+        assert "pu" in legend.text_content()
+        page.locator("#phases .updatemenu-button", has_text="Unbalance").click()
+        expect(legend).to_contain_text("%")
+        assert "Phase b" in page.inner_text("#limits")
+        assert page.locator("img").count() == 0

@@ -1,0 +1,151 @@
+"""OpenDSS files, as their owners have them."""
+
+import shutil
+
+import pytest
+from pytest import approx
+
+import gridahead
+from gridahead.data_lake.importers.opendss.folder import Folder
+from gridahead.schemas.problems import InputError
+from tests.gridahead.opendss.circuits import (
+    feeder_of,
+    imported,
+    line,
+    load,
+    master_of,
+    ring,
+    switch,
+)
+from tests.gridahead.opendss.judge import Judge
+from tests.models.restoration.feeders import planned, steps
+
+CODES = "new linecode.shared r1=1"
+
+
+def flattened(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    master = Folder(folder / next(iter(files)))
+    return [each.text for each in master.script()], master
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
+def test_files_from_windows(tmp_path, encoding):
+    files = {
+        "Master.DSS": "! Größe: 5 °C\r\nRedirect .\\PARTS\\lines\r\nBusCoords 'parts\\x y.CSV'\r\n",
+        "parts/Lines.dss": "compile ..\\Parts\\Deep\\a.dss\r\nredirect B.DSS\r\n",
+        "parts/deep/A.dss": "new load.a bus1=Mühle\r\n",
+        "parts/deep/b.dss": "new load.b bus1=MÜHLE\r\n\x1a",
+        "parts/x y.csv": "Mühle, 1, 2\r\nbus, x, y\r\n",
+    }
+    lines, folder = flattened(
+        tmp_path, {name: text.encode(encoding) for name, text in files.items()}
+    )
+    assert [text.lower() for text in lines] == ["new load.a bus1=mühle", "new load.b bus1=mühle"]
+    assert folder.places == {"mühle": (1, 2)}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "../out.dss",
+        "..\\out.dss",
+        "sub/../../out.dss",
+        "{}/out.dss",
+        "C:\\out.dss",
+        "link.dss",
+        "up/out.dss",
+        "none.dss",
+        "sub",
+    ],
+)
+def test_nothing_outside_the_folder_is_read(tmp_path, name):
+    (tmp_path / "own/sub").mkdir(parents=True)
+    (tmp_path / "own/link.dss").symlink_to(tmp_path / "out.dss")
+    (tmp_path / "own/up").symlink_to(tmp_path)
+    files = {"own/m.dss": f"clear\nredirect {name.format(tmp_path)}", "out.dss": CODES}
+    with pytest.raises(InputError, match=r"m.dss, row 2: .* is not in the feeder's own folder"):
+        flattened(tmp_path, files)
+
+
+@pytest.mark.parametrize(
+    ("above", "stub", "content", "is_read"),
+    [
+        ("feeders", "redirect ../codes.dss", f"! shared\n{CODES}\n~ x1=1", True),
+        ("landing", "redirect ../codes.dss", CODES, False),
+        ("feeders", "redirect ../codes.dss", f"{CODES}\nnew load.a", False),
+        ("feeders", "redirect ../codes.dss", "redirect more.dss", False),
+        ("feeders", "clear\nredirect ../codes.dss", CODES, False),
+    ],
+)
+def test_but_for_line_codes_that_a_namesake_forwards_to(tmp_path, above, stub, content, is_read):
+    files = {"own/m.dss": "redirect codes.dss", "own/codes.dss": stub, "codes.dss": content}
+    if is_read:
+        assert flattened(tmp_path / above, files)[0] == [CODES, "~ x1=1"]
+    else:
+        with pytest.raises(InputError, match="own folder"):
+            flattened(tmp_path / above, files)
+
+
+def test_files_that_lead_to_each_other_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"b.dss, row 1: 'a.dss' leads back"):
+        flattened(tmp_path, {"a.dss": "redirect b.dss", "b.dss": "redirect a.dss"})
+
+
+@pytest.mark.slow
+def test_a_feeder_stands_alone_and_says_what_it_skipped(tmp_path):
+    master = master_of(ring(last=f"export voltages {tmp_path}/v.csv"), tmp_path / "source")
+    result = gridahead.import_system(master, tmp_path / "feeder")
+    row = master.read_text().count("\n") + 1
+    assert result.left_out == (f"Skipped: `export` (1): master.dss line {row}",)
+    shutil.rmtree(master.parent)
+    plan = gridahead.restore(result.folder, "Line.A", out=tmp_path / "plan")
+    assert list(plan.tables["switching"].branch) == ["head", "mid", "tie"]
+    house = plan.tables["phases"].query("bus == 'house'")
+    assert (list(house.phase), list(house.node)) == (["c", "c"], [1, 2])
+    assert (tmp_path / "plan/phases.parquet").exists()
+    assert not (tmp_path / "v.csv").exists()
+
+
+@pytest.mark.slow
+def test_ieee13_has_its_own_voltages_and_coordinates(public_data, tmp_path):
+    master = public_data / "data/opendss/13Bus/IEEE13Nodeckt.dss"
+    plan, summary = planned(feeder := imported(master, tmp_path), "671692")
+    assert (summary.total_kw, summary.restored_kw) == (3466, 2453)
+    nodes = plan.frames["phases"].query("v_pu > 0").set_index(["bus", "node"]).v_pu
+    assert dict(nodes) == approx(Judge(master).state(frozenset()).volts, abs=1e-4)
+    assert feeder["buses"].map_x.notna().all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "tie",
+    [
+        switch("tie2", "c1", "b1", "enabled=no"),
+        line("tie2", "c1", "b1")
+        + "\nnew swtcontrol.s switchedobj=line.tie2 normal=open state=open",
+    ],
+)
+def test_other_ways_to_draw_an_open_tie(tmp_path, tie):
+    plan, summary = planned(feeder_of(ring(tie), tmp_path), "mid", "tie")
+    assert (steps(plan), summary.served) == (["open mid", "close tie2"], "all")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        (ring(last="open line.mid 1 2"), "line.mid is open in some of its phases only"),
+        (ring(last=line("late", "c1", "new") + "\nsolve"), "bus 'new' has no base voltage"),
+        ("new circuit.a\nnew line.l linecode=none", "row 2: OpenDSS refuses this"),
+        (ring(load("huge", "b1", 9e4, "vminpu=0 vlowpu=0")), "does not converge"),
+        ("! empty", "defines no circuit"),
+    ],
+    ids=["one pole", "no base", "typo", "collapse", "empty"],
+)
+def test_what_cannot_be_kept_is_refused_by_name(tmp_path, text, reason):
+    with pytest.raises(InputError, match=reason):
+        feeder_of(text, tmp_path)
+    assert not (tmp_path / "feeder").exists()

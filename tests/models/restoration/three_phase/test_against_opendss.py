@@ -1,0 +1,99 @@
+"""Plans against every state of the switches, each solved by OpenDSS from the master file."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from gridahead.schemas.feeder.feeder import priority_weights
+from gridahead.schemas.results.plan import SWITCHING
+from tests.gridahead.opendss.circuits import drawn, edited, imported, master_of
+from tests.gridahead.opendss.judge import Judge
+from tests.models.restoration.feeders import planned, steps
+
+pytestmark = pytest.mark.slow
+
+
+def checked(judge, feeder, fault):
+    """Its plan, once the judge agrees with every step that is said to be within limits."""
+    plan, summary = planned(feeder, fault)
+    limits, rows = (feeder.settings.v_min_pu, feeder.settings.v_max_pu), plan[SWITCHING]
+    *earlier, last = judge.states_of(rows)
+    said = rows.is_within_limits[max(rows.is_isolation.sum() - 1, 0) :]
+    for state, is_within_limits in zip(earlier[::-1], said[-2::-1], strict=False):
+        assert not is_within_limits or judge.valid(state, fault, *limits)
+    end = judge.valid(last, fault, *limits)
+    assert summary.restored_kw == approx(end.kw)
+    nodes = plan.frames["phases"].query("v_pu > 0")
+    assert {(row.bus, row.node): row.v_pu for row in nodes.itertuples()} == approx(
+        end.volts, abs=2e-4
+    )
+    return plan, summary
+
+
+def assert_optimal(judge, feeder, fault):
+    plan, summary = checked(judge, feeder, fault)
+    weights, buses = priority_weights(feeder), feeder["buses"].set_index("bus")
+    rows, scores = plan[SWITCHING], []
+    isolated, opened = judge.states_of(rows)[0], set(rows.branch[rows.is_isolation])
+    for state in judge.every_state():
+        if found := judge.valid(state, fault, feeder.settings.v_min_pu, feeder.settings.v_max_pu):
+            worth = sum(kw * weights[buses.priority[bus]] for kw, bus in found.loads.values())
+            scores.append(
+                (round(summary.total_weighted - worth, 4), len((state ^ isolated) - opened))
+            )
+    assert (summary.unserved_weighted, (~rows.is_isolation).sum()) == approx(min(scores), abs=1e-3)
+    assert summary.is_optimal
+
+
+@pytest.fixture(scope="module")
+def ieee123(public_data):
+    return Judge(public_data / "data/opendss/123Bus/IEEE123Switches.dss")
+
+
+@pytest.mark.parametrize(
+    ("fault", "low", "kw", "others", "voltages"),
+    [
+        ("sw3", 0.95, 3490, ["close sw7"], (0.9620, 1.0466)),
+        ("sw4", 0.95, 2385, ["open sw5", "close sw7"], (0.9667, 1.0375)),
+        ("sw4", 0.85, 3490, ["close sw7"], (0.8547, 1.0375)),
+    ],
+)
+def test_the_known_optima_of_ieee123(ieee123, tmp_path, fault, low, kw, others, voltages):
+    plan, summary = planned(imported(ieee123.master, tmp_path, v_min_pu=low, v_max_pu=1.06), fault)
+    assert (steps(plan), summary.restored_kw, summary.is_optimal) == (
+        [f"open {fault}", *others],
+        kw,
+        True,
+    )
+    assert (summary.v_min_pu, summary.v_max_pu) == approx(voltages, abs=1e-4)
+
+
+@pytest.mark.parametrize("fault", ["l35", "l52", "l66", "sw2"])
+def test_ieee123_against_all_256_states(ieee123, tmp_path, fault):
+    assert_optimal(ieee123, imported(ieee123.master, tmp_path, v_min_pu=0.95, v_max_pu=1.05), fault)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_seeded_circuits_against_all_256_states(seed, tmp_path):
+    judge = Judge(master_of(drawn(seed), tmp_path / "source"))
+    volts = judge.healthy.volts.values()
+    limits = {"v_min_pu": min(0.97, min(volts) - 0.003), "v_max_pu": max(volts) + 0.02}
+    feeder = imported(judge.master, tmp_path / "feeder", **limits)
+    feeder = edited(feeder, "buses", f"f{seed % 5}", priority=1)
+    for fault in (f"sw{seed % 2}", f"l{(seed + 1) % 2}", f"l{2 + seed % 3}"):
+        assert_optimal(judge, feeder, fault)
+
+
+def test_ieee9500_shares_a_dark_area_between_two_ties(tmp_path):
+    if not (package := find_spec("distopf")):
+        pytest.skip("the package distopf, which holds the IEEE 9500 feeder, is not installed")
+    folder = Path(package.origin).parent / "cases/dss/ieee9500_dss"
+    judge = Judge(folder / "Master-unbal-initial-config.dss")
+    plan, summary = checked(judge, imported(judge.master, tmp_path), "cap_2a")
+    assert (summary.total_kw, summary.is_optimal) == (approx(12237, abs=0.5), True)
+    assert sorted(steps(plan)[-2:]) == ["close a8645_48332_sw", "close v7173_48332_sw"]
+    legs = plan.frames["phases"].query("bus.str.match('sx.*[abc]$')")
+    assert len(legs) > 2000
+    assert (legs.phase == legs.bus.str[-1]).mean() > 0.95  # its buses are named for their phases

@@ -1,0 +1,133 @@
+"""One rule of a three-phase plan at a time."""
+
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+
+from gridahead.opendss.engine import Engine, EngineError
+from gridahead.schemas.results.plan import SWITCHING, Position
+from tests.gridahead.opendss.circuits import edited, feeder_of, line, load, ring, script, switch
+from tests.models.restoration.feeders import planned, steps
+
+pytestmark = pytest.mark.slow
+TRANSFER = ["open mid", "close tie"]
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    return feeder_of(ring(), tmp_path_factory.mktemp("ring"))
+
+
+def under(feeder, **settings):
+    return replace(feeder, settings=feeder.settings.model_copy(update=settings))
+
+
+def warnings(summary):
+    return "\n".join(map(str, summary.warnings))
+
+
+def test_a_tie_of_one_phase_serves_that_phase_alone_unless_a_load_feeds_the_others(tmp_path):
+    tie = switch("one", "c1.1", "b1.1")
+    feeder = edited(feeder_of(ring(tie, opened=["one"]), tmp_path), "buses", "b1", customers=7)
+    plan, summary = planned(feeder, "mid", "tie")
+    assert (steps(plan), summary.is_optimal) == (["open mid", "close one"], True)
+    assert (summary.restored_kw, summary.customers_dark) == (1400, 7)
+    assert list(plan.frames["phases"].query("bus == 'b1'").v_pu > 0) == [True, False, False]
+    assert plan.position.shed == []
+
+    feeder = feeder_of(ring(tie, load("delta", "b1.1.2", 90), opened=["one"]), tmp_path / "delta")
+    plan, summary = planned(feeder, "mid", "tie")
+    assert (steps(plan), summary.restored_kw, summary.is_optimal) == (["open mid"], 1100, True)
+
+
+def test_poles_side_by_side_and_a_bank_of_transformers_are_no_loop(tmp_path):
+    bank = [
+        f"new transformer.t{n} phases=1 buses=[p.{n} low.{n}.{n + 1}] conns=[wye delta] "
+        "kvs=[7.2 0.48] kvas=[100 100] xhl=2"
+        for n in (1, 2)
+    ]
+    poles = [switch(f"p{n}", f"b1.{n}", f"p.{n}") for n in (1, 2, 3)]
+    motor = "new load.motor bus1=low conn=delta kv=0.48 kw=60"
+    feeder = feeder_of(ring(*poles, *bank, motor), tmp_path)
+    assert "own limits in buses.csv (1): low" in (tmp_path / "feeder/IMPORT.md").read_text()
+    plan, summary = planned(edited(feeder, "buses", "low", v_min_pu=0.5, v_max_pu=1.8), "mid")
+    assert (steps(plan), summary.served) == (TRANSFER, "all")
+
+
+def test_a_loop_that_crews_have_made_is_opened_first(plain):
+    closed = Position(closed=list(plain["branches"].branch))
+    plan, _ = planned(plain, "transformer.house", start=closed)
+    assert sorted(steps(plan)) == ["open mid", "open tie"]
+    plan, summary = planned(plain, start=closed)
+    assert (steps(plan), list(plan[SWITCHING].opens_loop), summary.served) == (
+        ["open tie"],
+        [True],
+        "all",
+    )
+
+
+def test_a_rating_holds_in_the_busiest_phase_and_with_cold_load(plain):
+    """Phase a of the tie carries 300 kW at 0.95, which is 44 A."""
+    rated = edited(plain, "branches", "tie", rating_a=48)
+    plan, _ = planned(rated, "mid")
+    assert steps(plan) == TRANSFER
+    assert plan.frames["branches"].set_index("branch").loading["tie"] == approx(44 / 48, abs=0.02)
+    assert steps(planned(edited(rated, "buses", "b1", cold_load_factor=1.2), "mid")[0]) == [
+        "open mid"
+    ]
+
+
+def test_a_stated_emergency_rating_is_a_limit(tmp_path):
+    feeder = feeder_of(ring("edit line.c normamps=40 emergamps=50"), tmp_path)
+    assert steps(planned(feeder, "mid")[0]) == ["open mid"]
+
+
+def test_a_plan_says_if_it_needs_a_generator_that_was_dark(tmp_path):
+    feeder = feeder_of(ring("new generator.g bus1=b1 kv=12.47 kw=400 pf=1"), tmp_path)
+    feeder = edited(feeder, "branches", "tie", rating_kva=300)
+    plan, summary = planned(feeder, "mid")
+    assert (steps(plan), list(plan[SWITCHING].needs_generators)) == (TRANSFER, [False, True])
+    assert "generator.g" in warnings(summary)
+    assert steps(planned(under(feeder, rely_on_dark_generators=False), "mid")[0]) == ["open mid"]
+    assert planned(feeder, "b")[1].lock_out == ["b1"]
+
+
+def test_a_substation_is_not_fed_backwards(tmp_path):
+    text = script(
+        "new vsource.high bus1=h basekv=69",
+        switch("breaker", "h", "t"),
+        "new transformer.sub buses=[t u] conns=[wye wye] kvs=[69 12.47] kvas=[9000 9000]",
+        switch("low", "u", "d"),
+        line("c", "s", "c1"),
+        switch("tie", "c1", "d"),
+        load("d", "d", 300),
+        opened=["tie"],
+    )
+    feeder = feeder_of(text, tmp_path)
+    assert steps(planned(feeder, "breaker")[0]) == ["open breaker", "open low", "close tie"]
+    plan, summary = planned(under(feeder, allow_backfeed=True), "breaker")
+    assert steps(plan) == ["open breaker", "close tie"]
+    assert "bus t is fed from a lower voltage" in warnings(summary)
+    plan, summary = planned(feeder, "c")
+    assert (summary.lock_out, summary.served) == (["s"], "all")
+
+
+def test_a_voltage_that_was_too_low_gets_no_worse(plain):
+    healthy = planned(plain, "tie")[0].frames["phases"].query("bus == 'c1'").v_pu.max()
+    feeder = edited(plain, "buses", "c1", v_min_pu=healthy + 0.001)
+    plan, summary = planned(feeder, "mid")
+    assert steps(plan) == ["open mid"]
+    assert "the voltage at bus c1." in warnings(summary)
+
+
+def test_nothing_is_proven_past_a_state_on_which_the_engine_fails(plain, monkeypatch):
+    def solve(self, changes, own=Engine.solve):
+        if ("line.tie", True, True) in changes.switched:
+            raise EngineError("OpenDSS crashed (Segmentation fault)")
+        return own(self, changes)
+
+    monkeypatch.setattr(Engine, "solve", solve)
+    plan, summary = planned(plain, "mid")
+    assert (steps(plan), summary.proven, summary.unserved_weighted_bound) == (["open mid"], [], 0)
+    assert "OpenDSS crashed" in summary.message

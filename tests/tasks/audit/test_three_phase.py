@@ -1,0 +1,84 @@
+"""The audit refuses a three-phase plan that has been spoilt in any one way."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from gridahead.opendss.engine import running_feeder
+from gridahead.schemas.results.plan import Plan
+from gridahead.tasks.audit.restoration import audit
+from gridahead.tasks.audit.restoration.findings import Broken
+from gridahead.tasks.audit.restoration.laws import Setting
+from gridahead.tasks.audit.restoration.three_phase import ThreePhaseNetwork
+from gridahead.tasks.restoration.ingest import normal_position
+from tests.gridahead.opendss.circuits import edited, feeder_of, load, ring, switch
+from tests.models.restoration.feeders import planned
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def transfer(tmp_path_factory):
+    """Its plan: open head, open mid, close tie."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GRIDAHEAD_LAKE", str(folder := tmp_path_factory.mktemp("transfer")))
+        return (feeder := feeder_of(ring(), folder)), *planned(feeder, "a")
+
+
+def violations(feeder, plan, summary):
+    return "\n".join(audit(feeder, normal_position(feeder), plan, summary).violations)
+
+
+@pytest.mark.parametrize(
+    ("table", "where", "changes", "complaint"),
+    [
+        ("phases", "bus == 'b1' and node == 2", {"v_pu": 0.95}, "phases_pu .* at 'b1.2'"),
+        ("buses", "bus == 'b1'", {"unbalance": 0.0}, "phases_pu .* at 'b1'"),
+        ("buses", "bus == 'b1'", {"served_kw": 300}, "load at 'b1'"),
+        ("buses", "bus == 'a1'", {"is_served": True}, "reported as served"),
+        ("branches", "branch == 'c'", {"p_kw": 0.0}, "flow of 'c'"),
+        ("switching", "step == 2", {"branch": "tie", "action": "close"}, "before the faults"),
+        ("switching", "step == 3", {"branch": "mid"}, "not isolated"),
+    ],
+)
+def test_a_spoilt_table(transfer, table, where, changes, complaint):
+    feeder, plan, summary = transfer
+    frame = plan.frames[table].copy()
+    frame.loc[frame.eval(where, engine="python"), list(changes)] = list(changes.values())
+    assert re.search(complaint, violations(feeder, Plan({**plan.frames, table: frame}), summary))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("kw=300", "kw=900", "phases_pu"),
+        ("phases=3 bus1=c1 bus2=b1", "phases=1 bus1=c1.1 bus2=b1.1", "reported as"),
+        ("bus1=s bus2=a0", "bus1=s.1.2.3 bus2=a0", ""),
+    ],
+)
+def test_another_circuit_than_the_one_that_was_planned_for(transfer, old, new, complaint):
+    feeder, *rest = transfer
+    assert old in feeder.circuit
+    found = violations(replace(feeder, circuit=feeder.circuit.replace(old, new)), *rest)
+    assert (complaint in found, bool(found)) == (True, bool(complaint))
+
+
+def test_a_limit_that_the_plan_breaks(transfer):
+    feeder, plan, summary = transfer
+    assert "loading is off" in violations(
+        edited(feeder, "branches", "tie", rating_a=9), plan, summary
+    )
+    lowest = plan.frames["phases"].query("bus == 'c1'").v_pu.min()
+    strict = edited(feeder, "buses", "c1", v_min_pu=lowest + 0.001)
+    assert "voltage_pu is off by 0.001 at 'c1.1'" in violations(strict, plan, summary)
+
+
+def test_a_loop_and_a_phase_that_a_load_feeds(tmp_path):
+    text = ring(switch("one", "c1.1", "b1.1"), load("delta", "b1.1.2", 90), opened=["one"])
+    with running_feeder(feeder := feeder_of(text, tmp_path)) as engine:
+        network = ThreePhaseNetwork(feeder, engine)
+        with pytest.raises(Broken, match="closes a loop"):
+            network.measure_state(Setting(network.normal | {"one"}), Plan({}), 0)
+        found = network.measure_state(Setting(network.normal ^ {"one", "mid"}), Plan({}), 0)
+    assert found.laws["stray_pu"][0] > 0.1
