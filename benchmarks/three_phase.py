@@ -15,6 +15,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -74,7 +75,8 @@ def planned(feeder: Path, fault: str) -> Run:
 def judged(run: Run, judge: Judge, limits: list[float], by_zone: bool) -> Verdict:
     steps = pd.read_parquet(run.out / "switching.parquet")
     states = judge.states_of(steps)
-    *earlier, end = (judge.valid(state, run.fault, *limits) for state in states)
+    valid = partial(judge.valid, fault=run.fault, low=limits[0], high=limits[1], isolated=states[0])
+    *earlier, end = map(valid, states)
     said = steps.is_within_limits[max(steps.is_isolation.sum() - 1, 0) :]
     proven = json.loads((run.out / "summary.json").read_text())["proven"]
     if end is None:
@@ -82,7 +84,7 @@ def judged(run: Run, judge: Judge, limits: list[float], by_zone: bool) -> Verdic
     is_valid = all(s or not ok for s, ok in zip(earlier[::-1], said[-2::-1], strict=False))
     ties = judge.switches.keys() - judge.normal
     rivals = [states[0], *(states[0] | {t} for t in ties)] if by_zone else judge.every_state()
-    found = (judge.valid(state, run.fault, *limits) for state in rivals)
+    found = map(valid, rivals)
     nodes = pd.read_parquet(run.out / "phases.parquet").itertuples()
     error = max(abs(row.v_pu - end.volts.get((row.bus, row.node), 0)) for row in nodes)
     return Verdict(is_valid, end.kw - max((s.kw for s in found if s), default=0), error, proven)

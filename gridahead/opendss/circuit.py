@@ -41,6 +41,8 @@ class Element(NamedTuple):
     has_delta: bool = False
     switch_at: str = ""
     """`both`, `from` or `to`, if it is a line with a switch."""
+    is_switch: bool = False
+    """It is nothing but one, so its gap is the same whichever terminal is open."""
     emergency_a: float = 0.0
     """Of a line that has a rating stated."""
 
@@ -82,7 +84,8 @@ class Circuit:
         for element in self.of_kind(*SERIES):
             name, seen = element.name.removeprefix("line."), [element.terminals[0].bus]
             for at, terminal in enumerate(element.terminals):
-                if terminal.bus not in seen and any(terminal.nodes):
+                is_star_point = element.phases > 1 and len(set(terminal.nodes)) == 1
+                if terminal.bus not in seen and any(terminal.nodes) and not is_star_point:
                     found[f"{name}.{at + 1}" if seen[1:] else name] = element, at
                     seen.append(terminal.bus)
         return found

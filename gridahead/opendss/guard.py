@@ -58,6 +58,9 @@ class Guard:
         self.skipped[f"`{command}`"].append(line)
         return ()
 
+    def change_folder(self, line: Statement, name: str) -> None:
+        self.skipped["a change of folder"].append(line)
+
     def _parameters(self, line: Statement) -> list[Parameter]:
         given = parameters(line.text)
         if "@" not in line.text or not given:
@@ -96,6 +99,9 @@ class Guard:
         if command in ("set", "solve"):
             options = [each.text for each in given if self._keeps_option(line, each)]
             return [command, *options] if options or command == "solve" else []
+        if command == "cd" and given:
+            self.change_folder(line, given[0].value)
+            return []
         if command in words.UNSUPPORTED:
             refuse(line, f"`{command}` is not supported; save the circuit after it, and use that")
         self.skipped[f"`{command}`"].append(line)
@@ -106,7 +112,9 @@ class Guard:
         is_usual = option == "cktmodel" and given.value.lower().startswith("m")
         if option is None or (option in words.UNSUPPORTED_OPTIONS and not is_usual):
             refuse(line, f"the option {given.text[:40]!r} is not supported")
-        if option not in words.KEPT_OPTIONS:
+        if option == "datapath":
+            self.change_folder(line, given.value)
+        elif option not in words.KEPT_OPTIONS:
             self.skipped[f"`set {option}`"].append(line)
         return option in words.KEPT_OPTIONS
 

@@ -1,4 +1,4 @@
-"""Which phase a node is of, and how unbalanced a bus is."""
+"""Which phase a node is of, how unbalanced a bus is, and which way its phases turn."""
 
 from collections import defaultdict
 
@@ -51,7 +51,17 @@ def phase_names(circuit: Circuit) -> list[str]:
 
 
 def unbalances(circuit: Circuit, volts: np.ndarray) -> dict[str, float]:
-    """Negative over positive sequence, at each bus whose three phases have voltage."""
+    """Negative over positive sequence, whichever way the phases turn."""
+    return {bus: min(pair) / max(pair) for bus, pair in _sequences(circuit, volts).items()}
+
+
+def rotations(circuit: Circuit, volts: np.ndarray) -> dict[str, bool]:
+    """Whether nodes 1, 2 and 3 peak in that order."""
+    return {bus: one > other for bus, (one, other) in _sequences(circuit, volts).items()}
+
+
+def _sequences(circuit: Circuit, volts: np.ndarray) -> dict[str, list[float]]:
+    """The positive and the negative, at each bus whose three phases have voltage."""
     by_bus: dict[str, dict[int, complex]] = defaultdict(dict)
     for (bus, node), v in zip(circuit.nodes, volts.tolist(), strict=True):
         if v:
@@ -60,7 +70,5 @@ def unbalances(circuit: Circuit, volts: np.ndarray) -> dict[str, float]:
         bus: [own[n] for n in PHASES] for bus, own in by_bus.items() if len(own) == len(PHASES)
     }
     turns = np.array([[1, _TURN, _TURN**2], [1, _TURN**2, _TURN]]).T
-    sequences = np.sort(
-        np.abs(np.reshape(list(whole.values()), (-1, 3)) @ turns)
-    )  # either rotation
-    return dict(zip(whole, (sequences[:, 0] / sequences[:, 1]).tolist(), strict=True))
+    sequences = np.abs(np.reshape(list(whole.values()), (-1, 3)) @ turns)
+    return dict(zip(whole, sequences.tolist(), strict=True))

@@ -1,8 +1,9 @@
 """A circuit in the engine itself. This runs in the worker alone."""
 
 import math
+import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 
 import numpy as np
 from opendssdirect import DSSException, dss
@@ -20,6 +21,7 @@ from gridahead.opendss.circuit import (
     Solution,
     Terminal,
 )
+from gridahead.opendss.syntax import parameters
 
 LEAST_ITERATIONS = 100
 DAMPINGS = (None, 0.02, 0.005)
@@ -27,9 +29,11 @@ DAMPINGS = (None, 0.02, 0.005)
 script has it, and the others get `LEAST_ITERATIONS`."""
 UNSETTLED = 485
 """The engine's number for controls that keep acting."""
-UNRATED_A = 600.0
-"""The emergency rating that it gives a line that has none."""
+EMERGENCY_FACTOR = 1.5
+"""For a line that has only a normal rating. OpenDSS applies the same to a wire."""
+_NEW_LINE = re.compile(r"new\W+(object\W+)?line(code)?\.", re.IGNORECASE)
 CONTROLS_OFF, CONTROLS_STATIC = -1, 0
+PROTECTION = ("fuse", "recloser", "relay")
 
 
 class Refusal(Exception):
@@ -40,9 +44,15 @@ class Session:
     def __init__(self) -> None:
         for allow in ("AllowDOScmd", "AllowEditor", "AllowForms", "AllowChangeDir"):
             getattr(dss.Basic, allow)(False)
+        self._complaint = ""
 
     def run(self, line: str) -> None:
         try:
+            # The engine's default ratings could not be told from ones that are stated.
+            if _NEW_LINE.match(line):
+                _, name, *properties = (each.text for each in parameters(line))
+                dss.Text.Command(f"new {name} normamps=0 emergamps=0")
+                line = " ".join(["~", *properties])
             dss.Text.Command(line)
         except DSSException as error:
             if error.args[0] != UNSETTLED:  # it may yet settle in the end
@@ -59,7 +69,9 @@ class Session:
         )
         self._holding = [g.Name() for g in dss.Generators if g.Model() == 3]
         if not any(self._converges(damping) for damping in self.dampings()):
-            raise Refusal("its power flow does not converge, even before any fault")
+            raise Refusal(
+                self._complaint or "its power flow does not converge, even before any fault"
+            )
         switches = _take_over_switches()
         if not self._converges(None):
             raise Refusal("its power flow does not converge with its disabled switches open")
@@ -70,6 +82,9 @@ class Session:
         self._places = self._places_of_nodes(self._order)
         self._giving = [each.name for each in circuit.of_kind("vsource", *GENERATING)]
         self._index_conductors()
+        self._protected = [
+            _value(name, "switchedobj") for kind in PROTECTION for name in _names(kind)
+        ]
         if is_quick:
             dss.YMatrix.SolverOptions(SparseSolverOptions.ReuseNumericFactorization)
         return circuit
@@ -79,7 +94,7 @@ class Session:
         return DAMPINGS if is_held else DAMPINGS[:2]
 
     def solve(self, changes: Changes, damping: float | None) -> Solution | None:
-        """None unless it converges and its controls settle. The circuit stays changed."""
+        """None unless it converges, its controls settle and nothing trips. The changes stay."""
         for name, *ends in changes.switched:
             dss.Circuit.SetActiveElement(name)
             for terminal, is_closed in enumerate(ends, 1):
@@ -91,7 +106,9 @@ class Session:
             kw, kvar = dss.Loads.kW(), dss.Loads.kvar()
             dss.Loads.kW(factor * kw)
             dss.Loads.kvar(factor * kvar)
-        return self._solution(set(changes.disabled)) if self._converges(damping) else None
+        gaps = [_gaps(name) for name in self._protected]
+        is_steady = self._converges(damping) and gaps == [_gaps(name) for name in self._protected]
+        return self._solution(set(changes.disabled)) if is_steady else None
 
     def _converges(self, damping: float | None) -> bool:
         if damping:
@@ -99,10 +116,12 @@ class Session:
         for name in self._holding if damping else ():
             dss.Generators.Name(name)
             dss.Properties.Value("pvfactor", str(damping))
-        with suppress(DSSException):
+        try:
             dss.Solution.Solve()
-            return dss.Solution.Converged() and bool(np.isfinite(dss.Circuit.AllBusVolts()).all())
-        return False
+        except DSSException as error:
+            self._complaint = f"OpenDSS cannot solve it: {error.args[1]}"
+            return False
+        return dss.Solution.Converged() and bool(np.isfinite(dss.Circuit.AllBusVolts()).all())
 
     def _places_of_nodes(self, order: list[str]) -> np.ndarray:
         """-1 for a node that has gone with the only element at it."""
@@ -148,27 +167,50 @@ def _complex(pairs: list[float]) -> np.ndarray:
     return np.append(np.asarray(pairs, float)[: len(pairs) // 2 * 2].view(complex), 0)
 
 
+def _value(element: str, name: str) -> str:
+    dss.Circuit.SetActiveElement(element)
+    return dss.Properties.Value(name)
+
+
+def _gaps(element: str) -> list[tuple[bool, ...]]:
+    """For each terminal, which of its phases are open."""
+    dss.Circuit.SetActiveElement(element)
+    active = dss.CktElement
+    phases, ends = range(1, active.NumPhases() + 1), range(1, active.NumTerminals() + 1)
+    return [
+        tuple(has_gap and active.IsOpen(end, phase) for phase in phases)
+        for end, has_gap in ((end, active.IsOpen(end, 0)) for end in ends)
+    ]
+
+
 def _take_over_switches() -> dict[str, str]:
     """The ends at which lines have a switch. From here on, only a plan moves one.
 
     A switch that is disabled between two buses of the circuit is an open one.
     """
-    buses, ends, locked = set(dss.Circuit.AllBusNames()), {}, set()
+    buses, ends, locked = set(dss.Circuit.AllBusNames()), defaultdict(set), set()
     for name in [control.Name() for control in dss.SwtControls]:
         dss.SwtControls.Name(name)
         line = dss.SwtControls.SwitchedObj().lower()
-        ends[line] = "from" if dss.SwtControls.SwitchedTerm() == 1 else "to"
+        ends[line].add("from" if dss.SwtControls.SwitchedTerm() == 1 else "to")
         locked.update([line] * dss.SwtControls.IsLocked())
         dss.Circuit.Disable(f"swtcontrol.{name}")
     for name in _names("line"):
         dss.Lines.Name(name.removeprefix("line."))
         if dss.Lines.IsSwitch():
-            ends[name] = "both"
+            ends[name] = {"from", "to"}
         if name in ends and not dss.CktElement.Enabled() and buses.issuperset(_buses()):
             dss.CktElement.Enabled(True)
             dss.CktElement.Open(1, 0)
             dss.CktElement.Open(2, 0)
-    return {line: at for line, at in ends.items() if line not in locked}
+        if name in ends:  # an end that is open has a switch too
+            sides = zip(("from", "to"), _gaps(name), strict=True)
+            ends[name].update(side for side, is_open in sides if all(is_open))
+    return {
+        line: at.pop() if len(at) == 1 else "both"
+        for line, at in ends.items()
+        if line not in locked
+    }
 
 
 def _names(kind: str) -> list[str]:
@@ -184,7 +226,7 @@ def _buses() -> list[str]:
 
 def _circuit(switches: dict[str, str]) -> Circuit:
     elements, disabled = [], []
-    for kind in ("vsource", *SERIES, "load", *GENERATING):
+    for kind in ("vsource", *SERIES, "load", *GENERATING, "fault"):
         for name in _names(kind):
             dss.Circuit.SetActiveElement(name)
             if dss.CktElement.Enabled():
@@ -216,19 +258,23 @@ def _all_buses() -> Iterator[tuple[str, Bus]]:
 
 
 def _element(name: str, kind: str, switches: dict[str, str]) -> Element:
-    """The one that is active."""
+    """It is the active one."""
     active, value = dss.CktElement, dss.Properties.Value
     phases, wires, nodes = active.NumPhases(), active.NumConductors(), active.NodeOrder()
-    terminals = []
-    for at, bus in enumerate(_buses()):
-        has_gap = active.IsOpen(at + 1, 0)
-        is_open = tuple(has_gap and active.IsOpen(at + 1, n + 1) for n in range(phases))
-        terminals.append(Terminal(bus, tuple(nodes[at * wires : (at + 1) * wires]), is_open))
+    terminals = (
+        Terminal(bus, tuple(nodes[at * wires : (at + 1) * wires]), is_open)
+        for at, (bus, is_open) in enumerate(zip(_buses(), _gaps(name), strict=True))
+    )
     found = Element(name, phases, tuple(terminals))
     if kind == "line":
-        amperes = active.EmergAmps()
-        is_rated = amperes > 0 and not math.isclose(amperes, UNRATED_A)
-        return found._replace(switch_at=switches.get(name, ""), emergency_a=amperes * is_rated)
+        normal, emergency = (
+            max(amperes, 0) for amperes in (active.NormalAmps(), active.EmergAmps())
+        )
+        return found._replace(
+            switch_at=switches.get(name, ""),
+            is_switch=value("switch") == "Yes",
+            emergency_a=max(emergency, normal) if emergency else EMERGENCY_FACTOR * normal,
+        )
     if kind in WOUND:
         return found._replace(has_delta="delta" in value("conns"))
     if kind in ("load", *GENERATING):

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridahead.opendss.circuit import GENERATING, Circuit, Element
+from gridahead.opendss.circuit import GENERATING, PHASES, Circuit, Element
 
 FIXED = {
     "buses": ("base_kv", "p_kw", "q_kvar", "is_source"),
@@ -53,8 +53,7 @@ def _kv(circuit: Circuit, element: Element) -> float:
 def _branch(name: str, element: Element, far: int) -> dict[str, Any]:
     ends = {"from": element.terminals[0], "to": element.terminals[far]}
     gaps = [side for side, terminal in ends.items() if all(terminal.is_open)]
-    # A switch is one gap, whichever terminal the script has opened.
-    is_half_open = len(gaps) == 1 and not element.switch_at
+    is_half_open = len(gaps) == 1 and not element.is_switch
     return {
         "branch": name,
         "from_bus": ends["from"].bus,
@@ -80,6 +79,13 @@ def unsupported(circuit: Circuit) -> Iterator[str]:
             and not (element.name in branches and element.kind == "line")
         ):
             yield f"{element.name} is open, but is no line between two buses; disable it instead"
+        elif element.kind == "fault":
+            yield f"{element.name} is a short circuit; disable it, and report the fault instead"
+        elif element.kind == "line" and any(
+            min(pair) in PHASES and max(pair) not in PHASES
+            for pair in zip(first.nodes, others[0].nodes, strict=True)
+        ):
+            yield f"{element.name} joins a phase to a node above 3; those are taken for neutrals"
         elif element.kind == "vsource" and any(others[0].nodes):
             yield f"{element.name} lies between two buses, and not between one and earth"
         elif element.kind in ("vsource", "load", *GENERATING) and not first.phases:

@@ -72,7 +72,7 @@ CLASSES = (
     *_words("""
         circuit xycurve growthshape tcc_curve spectrum vsource line transformer autotrans reactor
         capacitor load generator pvsystem storage regcontrol capcontrol invcontrol expcontrol
-        storagecontroller gendispatcher swtcontrol fuse recloser relay
+        storagecontroller gendispatcher swtcontrol fuse recloser relay fault
     """),
 )
 FILE_PROPERTIES = _words("csvfile sngfile dblfile pqcsvfile")

@@ -9,6 +9,7 @@ from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.prefault import Limit
 from gridahead.models.restoration.sequence import Step
 from gridahead.models.restoration.tables import without_dark_units
+from gridahead.models.restoration.three_phase.flow import PhaseFlow
 from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS, STEP_UP, Feeder
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.table import SOURCE_ROW, Table
@@ -43,6 +44,11 @@ def cautions(
     for k in sorted(reported_open & end.state.closed) if outage.faults else ():
         message = f"{grid.branches[k].name} was reported open; see that nobody is working there"
         yield _warning(feeder, BRANCHES, message, k)
+    if isinstance(end, PhaseFlow) and isinstance(normal := outage.prefault["normal"], PhaseFlow):
+        before = normal.rotations
+        if turned := [bus for bus, way in end.rotations.items() if before.get(bus, way) != way]:
+            message = f"the phases turn the other way at bus {_some(turned)}, and so will motors"
+            yield _warning(feeder, BUSES, message)
     yield from _broken_before(feeder, outage)
     yield from _reliance(feeder, outage, steps, switching)
     kv = list(feeder[BUSES].base_kv)

@@ -1,7 +1,7 @@
 """Follow a master file through the others in its folder, and never out of it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from math import isfinite
 from pathlib import Path, PureWindowsPath
@@ -59,6 +59,15 @@ class Folder(Guard):
         yield from self._run(path)
         self._here = path.parent if command == "compile" else here
 
+    def change_folder(self, line: Statement, name: str) -> None:
+        """One outside is as a rule where the feeder's author kept it."""
+        if path := self._inside(name, Path.is_dir):
+            self._here = path
+        elif (last := PureWindowsPath(name).name) and self._inside(last, Path.is_dir):
+            refuse(line, f"{name[:200]!r} is not in the feeder's own folder; is {last!r} meant?")
+        else:
+            super().change_folder(line, name)
+
     def _run(self, path: Path) -> Iterator[Statement]:
         self._open.append(path)
         self._here, text, label = path.parent, self._text(path), self._label(path)
@@ -78,7 +87,7 @@ class Folder(Guard):
             )
         )
 
-    def _inside(self, name: str) -> Path | None:
+    def _inside(self, name: str, is_wanted: Callable[[Path], bool] = Path.is_file) -> Path | None:
         """As Windows would find it: by either slash, and in any case. No link leads out."""
         given, path = PureWindowsPath(name), self._here
         parts = given.parts
@@ -89,7 +98,7 @@ class Folder(Guard):
                 found = path.parent if part == ".." else _entry(path, part)
                 if found is None or not (path := found.resolve()).is_relative_to(self._root):
                     return None
-            return path if path.is_file() else None
+            return path if is_wanted(path) else None
         return None
 
     def _shared_catalogue(self, name: str) -> Path | None:

@@ -12,7 +12,7 @@ from gridahead.models.restoration.power_flow import BACKFEED, COLLAPSE, SLACK, F
 from gridahead.models.restoration.three_phase.grid import PhaseGrid
 from gridahead.models.restoration.three_phase.wiring import Supply
 from gridahead.opendss.circuit import LIVE_PU, NOISE, Changes, Solution
-from gridahead.opendss.phases import phase_names, unbalances
+from gridahead.opendss.phases import phase_names, rotations, unbalances
 from gridahead.schemas.results.plan import PHASE_STATES
 
 STRAY = 0.1
@@ -129,6 +129,10 @@ class PhaseFlow(Flow):
         return [
             found.get(bus.name, np.nan) for bus in grid.buses[: len(grid.buses) - len(grid.parts)]
         ]
+
+    @property
+    def rotations(self) -> dict[str, bool]:
+        return rotations(self.grid.solver.circuit, self._volts * self._is_supplied)
 
     @cached_property
     def _volts(self) -> np.ndarray:

@@ -23,6 +23,8 @@ class Coupling(NamedTuple):
     gives: frozenset[int]
     is_barred: bool
     """It would be backfeed."""
+    is_polyphase: bool
+    """If not, it may share one end of a winding with another, as in an open delta."""
 
 
 class Supply(NamedTuple):
@@ -58,8 +60,10 @@ class Wiring:
         for k, *sides in windings:
             first, second = (frozenset(map(self._find, side)) for side in sides)
             tail, head = grid.branches[k].ends
+            is_polyphase = circuit.branches[grid.branches[k].name][0].phases > 1
             for fed, needs, gives in ((head, first, second), (tail, second, first)):
-                way = Coupling(k, fed, needs, gives, fed == grid.branches[k].barred_end)
+                is_barred = fed == grid.branches[k].barred_end
+                way = Coupling(k, fed, needs, gives, is_barred, is_polyphase)
                 for conductor in needs:
                     self._couplings_at[conductor].append(way)
 
@@ -71,7 +75,8 @@ class Wiring:
     ) -> Supply:
         """A switch makes a loop if a pole of it finds both its sides live without it.
 
-        Transformers are followed before the next switch is, so that a bank of them is no loop.
+        So it does if it supplies a transformer whose other side was live in some phases. All
+        transformers are followed before the next switch is, so that a bank of them is no loop.
         With `is_forward`, none is followed the way that is barred.
         """
         paths = {c: frozenset[int]() for c, bus in self._sources.items() if bus in sources}
@@ -90,12 +95,16 @@ class Wiring:
                             near, far = (a, b) if a in paths else (b, a)
                             paths[far] = paths[near] | {switch}
                             found.append(far)
+                earlier = coupled
                 while coupled < len(found):
                     for way in self._couplings_at.get(found[coupled], ()):
                         if is_forward and way.is_barred:
                             continue
                         if way.needs <= paths.keys() and (new := way.gives - paths.keys()):
                             path = frozenset[int]().union(*(paths[c] for c in way.needs))
+                            if way.is_polyphase and new != way.gives:
+                                for met in way.gives.intersection(found[:earlier]):
+                                    loop = loop or path ^ paths[met]
                             paths |= dict.fromkeys(new, path)
                             found += new
                             couplings.append(way)
@@ -148,10 +157,9 @@ class Wiring:
 def _facing(element: Element, far: int) -> Iterator[tuple[tuple[Node, ...], tuple[Node, ...]]]:
     """The nodes on its two sides that go together: phase by phase, unless it mixes them."""
     first, second = element.terminals[0], element.terminals[far]
-    others = [terminal for terminal in element.terminals if terminal.bus == second.bus]
     if element.kind in WOUND and (element.has_delta or element.phases == 1):
-        beyond = tuple(dict.fromkeys(node for terminal in others for node in terminal.phases))
-        yield from [(first.phases, beyond)] * bool(first.phases and beyond)
+        beyond = (each.phases for each in element.terminals if each.bus == second.bus)
+        yield from ((first.phases, nodes) for nodes in beyond if first.phases and nodes)
         return
     for a, b in zip(first.nodes[: element.phases], second.nodes, strict=False):
         if a in PHASES and b in PHASES:

@@ -18,7 +18,8 @@ class Zones:
         assert isinstance(outage.grid, PhaseGrid)
         self.outage, self.grid = outage, outage.grid
         self.poles = self.grid.wiring.poles
-        self.switches = outage.usable - outage.solid
+        self.switches = outage.usable.intersection(self.poles)
+        """Those that a plan may move. One in a neutral alone is not among them."""
         self._closed = outage.isolated.closed.intersection(self.poles)
         worth = [
             math.inf if i in outage.protected else bus.worth

@@ -18,7 +18,7 @@ class Passage(NamedTuple):
 class Walk(NamedTuple):
     live: set[Node]
     loops: list[str]
-    """The switches that found both their sides live."""
+    """The switches that found both their sides live, and the transformers that found a part."""
     feeds: list[Passage]
     """Those that were taken through a transformer."""
 
@@ -28,7 +28,8 @@ class Metal:
         self._switches, self._names = set(switches), circuit.branches.keys()
         self._sources = [n for each in circuit.of_kind("vsource") for n in each.terminals[0].phases]
         self._from: dict[Node, list[Passage]] = defaultdict(list)
-        self._wound: set[str] = set()
+        self._wound: dict[str, int] = {}
+        """Each transformer's phases."""
         for name, (element, far) in circuit.branches.items():
             self._add(name, element, far)
         for element in circuit.of_kind("line", "reactor"):
@@ -43,10 +44,10 @@ class Metal:
             if a in PHASES and b in PHASES
         ]
         if element.kind in ("transformer", "autotrans"):
-            self._wound.add(name)
+            self._wound[name] = element.phases
             if element.phases == 1 or element.has_delta:
-                legs = {n for end in element.terminals if end.bus == other.bus for n in end.phases}
-                pairs = [(near.phases, tuple(sorted(legs)))]
+                legs = (end for end in element.terminals if end.bus == other.bus)
+                pairs = [(near.phases, leg.phases) for leg in legs]
         for one, two in pairs:
             for passage in (Passage(name, one, two), Passage(name, two, one)):
                 for node in passage.starts if passage.ends else ():
@@ -57,15 +58,18 @@ class Metal:
         found = Walk({node for node in self._sources if node[0] not in dead}, [], [])
         reached, crossed = sorted(found.live), set[tuple[str, frozenset[Node]]]()
         waiting: dict[frozenset[str], list[Passage]] = {}
+        since_last_switch = set(reached)
 
         def take(passage: Passage) -> bool:
             new = [node for node in passage.ends if node not in found.live]
             found.live.update(new)
             reached.extend(new)
+            since_last_switch.update(new)
             return bool(new)
 
         while reached or waiting:
             if not reached:
+                since_last_switch.clear()
                 for pole in waiting.pop(next(iter(waiting))):
                     if (key := (pole.branch, frozenset(pole.starts + pole.ends))) not in crossed:
                         crossed.add(key)
@@ -78,5 +82,8 @@ class Metal:
                     buses = frozenset((passage.starts[0][0], passage.ends[0][0]))
                     waiting.setdefault(buses, []).append(passage)
                 elif found.live.issuperset(passage.starts) and take(passage):
-                    found.feeds.extend([passage] * (passage.branch in self._wound))
+                    phases = self._wound.get(passage.branch, 0)
+                    found.feeds.extend([passage] * (phases > 0))
+                    if phases > 1 and not since_last_switch.issuperset(passage.ends):
+                        found.loops.append(passage.branch)
         return found

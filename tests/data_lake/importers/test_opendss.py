@@ -89,6 +89,24 @@ def test_but_for_line_codes_that_a_namesake_forwards_to(tmp_path, above, stub, c
             flattened(tmp_path / above, files)
 
 
+@pytest.mark.parametrize("change", ["cd Peak", "set datapath=.\\peak\\"])
+def test_a_change_of_folder_is_followed_inside_the_feeders_own(tmp_path, change):
+    files = {"m.dss": f"{change}\nredirect a.dss", "a.dss": "clear", "peak/a.dss": CODES}
+    assert flattened(tmp_path, files)[0] == [CODES]
+    assert flattened(tmp_path, files | {"m.dss": "cd C:\\Work\nredirect a.dss"})[0] == ["clear"]
+    with pytest.raises(InputError, match=r"row 1: .* is 'peak' meant"):
+        flattened(tmp_path, files | {"m.dss": "cd C:\\Work\\peak\nredirect a.dss"})
+
+
+@pytest.mark.slow
+def test_only_stated_ratings_are_kept_and_a_star_point_is_no_branch(tmp_path):
+    more = "edit line.a emergamps=600", "edit line.b normamps=30", "new fault.f bus1=b1 enabled=no"
+    star = 'new capacitor.k bus1=b1 bus2=n.1.1.1 kv=12.47 kvar=600\nnew "line.d" bus1="c1" bus2=d'
+    feeder = feeder_of(ring(*more, star), tmp_path)
+    assert list(feeder["branches"].set_index("branch").rating_a[list("abcd")]) == [600, 45, 0, 0]
+    assert planned(feeder, "mid")[1].served == "all"
+
+
 def test_files_that_lead_to_each_other_are_refused(tmp_path):
     with pytest.raises(InputError, match=r"b.dss, row 1: 'a.dss' leads back"):
         flattened(tmp_path, {"a.dss": "redirect b.dss", "b.dss": "redirect a.dss"})
@@ -142,8 +160,11 @@ def test_other_ways_to_draw_an_open_tie(tmp_path, tie):
         ("new circuit.a\nnew line.l linecode=none", "row 2: OpenDSS refuses this"),
         (ring(load("huge", "b1", 9e4, "vminpu=0 vlowpu=0")), "does not converge"),
         ("! empty", "defines no circuit"),
+        (ring(switch("x", "c1.1", "c1.4")), "line.x joins a phase to a node above 3"),
+        (ring("new fault.f bus1=b1.1 r=100"), "fault.f is a short circuit"),
+        (ring(last="set emergvminpu=0.96"), "Emergency Min Voltage"),
     ],
-    ids=["one pole", "no base", "typo", "collapse", "empty"],
+    ids=["one pole", "no base", "typo", "collapse", "empty", "node 4", "fault", "option"],
 )
 def test_what_cannot_be_kept_is_refused_by_name(tmp_path, text, reason):
     with pytest.raises(InputError, match=reason):

@@ -112,8 +112,12 @@ class Judge:
             volts, {n: (kw, at[0][0]) for n, (kw, at) in loads if all(x in volts for x in at)}
         )
 
-    def valid(self, closed, fault, low, high):
-        """The state, if the fault is dead and each live node is within limits or no worse."""
+    def valid(self, closed, fault, low, high, isolated=None):
+        """The state, if the fault is dead and each live node is within limits or no worse.
+
+        With `isolated`, a node that was outside them may also be as that state leaves it.
+        """
+        left = (isolated is not None and self.state(frozenset(isolated))) or self.healthy
         if fault in closed or (found := self.state(frozenset(closed))) is None:
             return None
         dead = {bus for pole in self.lines[fault] for bus, _ in pole} - {
@@ -121,7 +125,10 @@ class Judge:
         }
         for node, v in found.volts.items():
             before = self.healthy.volts.get(node, low)
-            if node[0] in dead or not min(low, before - 1e-4) <= v <= max(high, before + 1e-4):
+            after = left.volts.get(node, before)
+            least = min(before, after) - 1e-4 if before < low else low
+            most = max(before, after) + 1e-4 if before > high else high
+            if node[0] in dead or not least - 1e-5 <= v <= most + 1e-5:
                 return None
         return found
 

@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
+from gridahead.models.restoration.three_phase.grid import to_phase_grid
 from gridahead.opendss.engine import running_feeder
 from gridahead.schemas.results.plan import Plan
 from gridahead.tasks.audit.restoration import audit
@@ -12,7 +14,7 @@ from gridahead.tasks.audit.restoration.findings import Broken
 from gridahead.tasks.audit.restoration.laws import Setting
 from gridahead.tasks.audit.restoration.three_phase import ThreePhaseNetwork
 from gridahead.tasks.restoration.ingest import normal_position
-from tests.gridahead.opendss.circuits import edited, feeder_of, load, ring, switch
+from tests.gridahead.opendss.circuits import edited, feeder_of, load, ring, script, switch
 from tests.models.restoration.feeders import planned
 
 pytestmark = pytest.mark.slow
@@ -72,6 +74,22 @@ def test_a_limit_that_the_plan_breaks(transfer):
     lowest = plan.frames["phases"].query("bus == 'c1'").v_pu.min()
     strict = edited(feeder, "buses", "c1", v_min_pu=lowest + 0.001)
     assert "voltage_pu is off by 0.001 at 'c1.1'" in violations(strict, plan, summary)
+
+
+@pytest.mark.parametrize("way", ["sr", "sqtr"])
+def test_a_loop_through_a_delta_winding_and_a_tie_of_one_phase(tmp_path, way):
+    """The search and the audit both find it, whichever of the two they come to first."""
+    banks = (
+        f"new transformer.{low} buses=[{high} {low}] conns=[delta wye] kvs=[12.47 0.48]"
+        for high, low in ("px", "ry")
+    )
+    switches = (switch(a + b, a, b) for a, b in ["sp", *pairwise(way)])
+    text = script(*switches, *banks, switch("one", "x.1", "y.1"), opened=["one"])
+    with running_feeder(feeder := feeder_of(text, tmp_path)) as engine:
+        grid, network = to_phase_grid(feeder, engine), ThreePhaseNetwork(feeder, engine)
+        assert len(grid.supply(range(len(grid.branches))).loop) == len(way) + 1
+        with pytest.raises(Broken, match="closes a loop"):
+            network.measure_state(Setting(network.normal | {"one"}), Plan({}), 0)
 
 
 def test_a_loop_and_a_phase_that_a_load_feeds(tmp_path):

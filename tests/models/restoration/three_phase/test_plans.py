@@ -78,9 +78,41 @@ def test_a_rating_holds_in_the_busiest_phase_and_with_cold_load(plain):
     ]
 
 
-def test_a_stated_emergency_rating_is_a_limit(tmp_path):
-    feeder = feeder_of(ring("edit line.c normamps=40 emergamps=50"), tmp_path)
+@pytest.mark.parametrize(
+    "limit",
+    ["edit line.c normamps=40 emergamps=50", "new fuse.f monitoredobj=line.tie ratedcurrent=15"],
+)
+def test_a_stated_rating_and_a_fuse_are_limits(tmp_path, limit):
+    assert steps(planned(feeder_of(ring(limit), tmp_path), "mid")[0]) == ["open mid"]
+
+
+def test_a_load_whose_own_fuse_would_blow_is_not_counted_as_served(tmp_path):
+    motor = load("m", "b1", 500), "new fuse.f monitoredobj=load.m ratedcurrent=12.6"
+    feeder = feeder_of(ring(*motor, "edit line.c length=15"), tmp_path, v_min_pu=0.8)
     assert steps(planned(feeder, "mid")[0]) == ["open mid"]
+
+
+def test_a_tie_that_crosses_two_phases_is_named_and_a_neutral_is_never_switched(tmp_path):
+    neutral = switch("n", "b1.4", "c1.4"), "new reactor.g phases=1 bus1=b1.4 r=5 x=0"
+    plan, summary = planned(
+        feeder_of(ring("edit line.tie bus2=b1.1.3.2", *neutral), tmp_path), "mid"
+    )
+    assert steps(plan) == TRANSFER
+    assert "the phases turn the other way at bus b0, b1" in warnings(summary)
+
+
+@pytest.mark.parametrize(
+    "controls",
+    [
+        "new swtcontrol.t switchedobj=line.cable switchedterm=1 state=open\n"
+        "new swtcontrol.u switchedobj=line.cable switchedterm=2 state=close",
+        "new swtcontrol.t switchedobj=line.cable switchedterm=2\nopen line.cable 1",
+    ],
+)
+def test_a_fault_on_a_cable_that_is_open_at_one_end_is_parted_from_the_other(tmp_path, controls):
+    feeder = feeder_of(ring(line("cable", "c1", "b1"), controls), tmp_path)
+    plan, summary = planned(feeder, "cable")
+    assert (steps(plan), summary.served) == (["open cable"], "all")
 
 
 def test_a_plan_says_if_it_needs_a_generator_that_was_dark(tmp_path):
