@@ -58,8 +58,11 @@ def term(asset, quantity="output", weight=1, limit="X", **more):
 
 
 def seeds(quick, slow, first=0):
-    later = range(first + quick, first + quick + slow)
-    return [*range(first, first + quick), *(pytest.param(s, marks=pytest.mark.slow) for s in later)]
+    """The later half of the slow ones are left to the soak tests."""
+    marks = (
+        [()] * quick + [pytest.mark.slow] * (slow - slow // 2) + [pytest.mark.soak] * (slow // 2)
+    )
+    return [pytest.param(seed, marks=mark) for seed, mark in enumerate(marks, first)]
 
 
 @dataclass(frozen=True)

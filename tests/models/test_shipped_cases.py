@@ -47,7 +47,7 @@ def test_the_showcase_uses_every_kind_of_resource_within_one_percent():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("price", [2, -20])
+@pytest.mark.parametrize("price", [2, pytest.param(-20, marks=pytest.mark.soak)])
 def test_the_showcases_wind_may_congest_a_loop_at_any_price(price, tmp_path):
     for file in shipped(Case)["showcase"].iterdir():
         text = re.sub(r"(?m)^Wind 7,7,", "Wind 7,17,", file.read_text())

@@ -22,7 +22,7 @@ def reservoirs(view: View) -> Section:
     )
     if volume.empty:
         return Section("reservoirs", "Reservoirs", [])
-    plants = view.case["hydro_plants"].set_index("unit").loc[volume.index]
+    plants = view.case["hydro_plants"].set_index("unit").reindex(volume.index)
     status = view.case["reservoir_status"].set_index("unit").reindex(volume.index)
     hm3, energy = HM3_PER_M3S_HOUR * view.case.period_h, view.energy_mwh(view.output_mw)
     rows = [

@@ -87,6 +87,7 @@ def test_an_outage_revises_the_day_once_and_so_does_the_form(tmp_path):
         assert up.user.runs("revision") == [run]
 
 
+@pytest.mark.soak
 def test_in_the_foreground_it_revises_a_day_in_force_and_refuses_any_other(tmp_path):
     def dag():
         command = ["gridahead", "dag", case, "--from", "14:00"]

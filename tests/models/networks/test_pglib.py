@@ -15,7 +15,7 @@ from tests.models.runs import solved
         ("24_ieee_rts", 63_352, 0.02),
         ("30_ieee", 8_208.5, 18.84),
         pytest.param("73_ieee_rts", 189_760, 0.04, marks=pytest.mark.slow),
-        pytest.param("118_ieee", 97_214, 0.91, marks=pytest.mark.slow),
+        pytest.param("118_ieee", 97_214, 0.91, marks=pytest.mark.soak),
         pytest.param("300_ieee", 565_220, 2.63, marks=pytest.mark.slow),
     ],
 )

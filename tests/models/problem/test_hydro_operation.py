@@ -205,7 +205,7 @@ def test_downward_reserve_stops_at_the_present_head_and_needs_room(spill_max, mw
     assert run.awarded() == {"H": mw}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(0, 8))
 def test_small_cascades_against_enumeration(seed):
     draw = cascades.small_cascade(seed)
     optimum, run = cascades.least_objective(draw), solved(draw.settings, **draw.tables)

@@ -73,7 +73,7 @@ def test_every_line_fault_of_a_drawn_network(seed, tmp_path):
             assert verdict.loading < 1 + 1e-6 and verdict.voltage_excess_pu < 1e-7
 
 
-@pytest.mark.slow
+@pytest.mark.soak
 def test_every_line_of_mv_oberrhein_with_one_switch_and_every_tie(tmp_path):
     net = pandapower.networks.mv_oberrhein()
     found = feeder_of(net, tmp_path)

@@ -425,7 +425,9 @@ def test_a_hydro_plant_pays_for_its_start_after_midnight(system):
     assert gridahead.audit(case, *(day.folder for day in days)).passed
 
 
-@pytest.mark.parametrize("seed", [413, 414, 415, 420, 424, 428])
+@pytest.mark.parametrize(
+    "seed", [413, 414, 415, *(pytest.param(s, marks=pytest.mark.soak) for s in (420, 424, 428))]
+)
 def test_with_nothing_new_a_revision_is_one_schedule_with_its_past_and_no_dearer(seed, tmp_path):
     """The plain audit of the whole horizon owes nothing to the state that was carried."""
     draw = everything(seed, NETWORKS[seed % 3])

@@ -11,6 +11,7 @@ from gridahead.schemas.results.plan import SWITCHING
 from tests.gridahead.opendss.circuits import drawn, edited, imported, master_of
 from tests.gridahead.opendss.judge import Judge
 from tests.models.restoration.feeders import planned, steps
+from tests.models.runs import seeds
 
 pytestmark = pytest.mark.slow
 
@@ -75,7 +76,7 @@ def test_ieee123_against_all_256_states(ieee123, tmp_path, fault):
     assert_optimal(ieee123, imported(ieee123.master, tmp_path, v_min_pu=0.95, v_max_pu=1.05), fault)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(0, 6))
 def test_seeded_circuits_against_all_256_states(seed, tmp_path):
     judge = Judge(master_of(drawn(seed), tmp_path / "source"))
     volts = judge.healthy.volts.values()
