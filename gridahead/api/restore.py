@@ -22,7 +22,7 @@ from gridahead.tasks.restoration.solve import solve, solving_meanwhile
 
 SECONDS_BESIDE_SEARCH = 2.0
 """Kept back from the time limit for starting the search, the audit and the report."""
-SECONDS_A_LINE = 2e-4
+SECONDS_A_LINE = 5e-4
 """The same for each line of a three-phase circuit, which the audit loads and solves again."""
 
 

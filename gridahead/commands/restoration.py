@@ -34,12 +34,11 @@ def restore(
     lake: Lake = None,
 ) -> None:
     """Plan the switching that restores a faulted feeder, verify it and write its report."""
-    from gridahead.api import restore as api
-    from gridahead.report.switching_order import in_words
-    from gridahead.schemas.results.plan import Plan
+    with _seldom_collecting(), _failure_exits("No plan"):
+        from gridahead.api import restore as api
+        from gridahead.report.switching_order import in_words
+        from gridahead.schemas.results.plan import Plan
 
-    atexit.register(gc.freeze)  # else exiting spends half a second on collecting what was imported
-    with _failure_exits("No plan"):
         result = api.restore(feeder, fault, out=out, time_limit=time_limit, lake=lake)
     for problem in result.summary.warnings:
         say(f"warning: {problem}", err=True)
@@ -103,6 +102,18 @@ def faults(
         lines = [line for board in found for line in board_lines(board)]
         waiting = waiting_in_words(inbox.untaken(lake))
     say("\n".join(filter(None, [*lines, waiting])) or "No fault has been reported.")
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Most objects here are made by imports. Searching them costs a second, and more at exit."""
+    atexit.register(gc.freeze)
+    usual = gc.get_threshold()
+    gc.set_threshold(500_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager
