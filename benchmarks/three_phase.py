@@ -76,12 +76,10 @@ def judged(run: Run, judge: Judge, limits: list[float], by_zone: bool) -> Verdic
     steps = pd.read_parquet(run.out / "switching.parquet")
     states = judge.states_of(steps)
     valid = partial(judge.valid, fault=run.fault, low=limits[0], high=limits[1], isolated=states[0])
-    *earlier, end = map(valid, states)
-    said = steps.is_within_limits[max(steps.is_isolation.sum() - 1, 0) :]
     proven = json.loads((run.out / "summary.json").read_text())["proven"]
-    if end is None:
+    if (end := valid(states[-1])) is None:
         return Verdict(False, 0.0, 0.0, proven)
-    is_valid = all(s or not ok for s, ok in zip(earlier[::-1], said[-2::-1], strict=False))
+    is_valid = judge.keeps_its_word(steps, valid)
     ties = judge.switches.keys() - judge.normal
     rivals = [states[0], *(states[0] | {t} for t in ties)] if by_zone else judge.every_state()
     found = map(valid, rivals)

@@ -114,7 +114,7 @@ class PhaseFlow(Flow):
         yield from super().readings()
 
     def phases(self) -> pd.DataFrame:
-        circuit, volts = self.grid.solver.circuit, self._volts * self._is_supplied
+        circuit, volts = self.grid.solver.circuit, self._supplied_volts
         rows = pd.DataFrame(circuit.nodes, columns=["bus", "node"]).assign(
             phase=phase_names(circuit),
             v_pu=np.abs(volts),
@@ -125,18 +125,22 @@ class PhaseFlow(Flow):
     def unbalance(self) -> list[float]:
         """Bus by bus of the feeder."""
         grid = self.grid
-        found = unbalances(grid.solver.circuit, self._volts * self._is_supplied)
+        found = unbalances(grid.solver.circuit, self._supplied_volts)
         return [
             found.get(bus.name, np.nan) for bus in grid.buses[: len(grid.buses) - len(grid.parts)]
         ]
 
     @property
     def rotations(self) -> dict[str, bool]:
-        return rotations(self.grid.solver.circuit, self._volts * self._is_supplied)
+        return rotations(self.grid.solver.circuit, self._supplied_volts)
 
     @cached_property
     def _volts(self) -> np.ndarray:
         return self.solution.volts_pu if self.solution else np.zeros(len(self.grid.nodes), complex)
+
+    @cached_property
+    def _supplied_volts(self) -> np.ndarray:
+        return self._volts * self._is_supplied
 
     @cached_property
     def _is_supplied(self) -> np.ndarray:

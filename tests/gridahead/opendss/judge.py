@@ -128,13 +128,21 @@ class Judge:
             after = left.volts.get(node, before)
             least = min(before, after) - 1e-4 if before < low else low
             most = max(before, after) + 1e-4 if before > high else high
-            if node[0] in dead or not least - 1e-5 <= v <= most + 1e-5:
+            if node[0] in dead or not least <= v <= most:
                 return None
         return found
 
     def every_state(self):
         names = sorted(self.switches)
         return [set(own) for n in range(len(names) + 1) for own in combinations(names, n)]
+
+    def keeps_its_word(self, steps, is_valid):
+        """Whether each state before the last is valid, where the plan says it is within limits."""
+        earlier = self.states_of(steps)[-2::-1]
+        said = steps.is_within_limits[max(steps.is_isolation.sum() - 1, 0) :][-2::-1]
+        return all(
+            is_valid(state) for state, is_said in zip(earlier, said, strict=False) if is_said
+        )
 
     def states_of(self, steps):
         """After the isolation, and after each later step of a plan's `switching` table."""

@@ -20,11 +20,8 @@ def checked(judge, feeder, fault):
     """Its plan, once the judge agrees with every step that is said to be within limits."""
     plan, summary = planned(feeder, fault)
     limits, rows = (feeder.settings.v_min_pu, feeder.settings.v_max_pu), plan[SWITCHING]
-    *earlier, last = judge.states_of(rows)
-    said = rows.is_within_limits[max(rows.is_isolation.sum() - 1, 0) :]
-    for state, is_within_limits in zip(earlier[::-1], said[-2::-1], strict=False):
-        assert not is_within_limits or judge.valid(state, fault, *limits)
-    end = judge.valid(last, fault, *limits)
+    assert judge.keeps_its_word(rows, lambda state: judge.valid(state, fault, *limits))
+    end = judge.valid(judge.states_of(rows)[-1], fault, *limits)
     assert summary.restored_kw == approx(end.kw)
     nodes = plan.frames["phases"].query("v_pu > 0")
     assert {(row.bus, row.node): row.v_pu for row in nodes.itertuples()} == approx(
