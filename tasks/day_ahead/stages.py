@@ -11,6 +11,7 @@ import numpy as np
 
 from gridahead.data_lake.store.lake import Run, parquet
 from gridahead.models.commitment.goal import Goal
+from gridahead.models.commitment.progress import Progress
 from gridahead.models.commitment.search import BOUND_ONLY, FIRST_LOOK, FULL, search
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.bounding import CONE_SHARE
@@ -94,7 +95,13 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
     formulation = formulate(case, grid, case.settings.network, elastic=cone.is_elastic)
     warm = WarmStart.of(run)
     last, planes = warm.last(formulation) if case.revision else None, warm.exact_planes(formulation)
-    relaxed = SearchState(formulation, replace(cone.cuts, is_from_last_run=bool(planes)), gap, log)
+
+    def log_bounding(now: Progress) -> None:
+        """The relaxation's own solutions are no schedules, so their cost is not shown."""
+        log(replace(now, objective=refinement.objective, bound=min(now.bound, refinement.bound)))
+
+    cuts = replace(cone.cuts, is_from_last_run=bool(planes))
+    relaxed = SearchState(formulation, cuts, gap, log_bounding)
     relaxed.bound.raise_to(cone.bound)
     relaxed.is_shortfall_proven = cone.is_shortfall_proven
     refinement = RefinementState(relaxed, gap, log, cone.decisions, cone.objective)

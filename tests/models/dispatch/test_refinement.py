@@ -5,6 +5,7 @@ import json
 import pytest
 
 from tests.cases import at, series
+from tests.models.stressed import GAP, stressed_day
 from tests.solving import solve, solve_case
 
 BUSES = [{"bus": bus, "v_min_pu": 0.95, "v_max_pu": 1.05} for bus in "123"]
@@ -39,6 +40,15 @@ def test_a_commitment_that_only_the_cone_can_dispatch_is_repaired_and_the_bound_
     assert (summary.status, solved.of("near", "is_on")) == ("ok", [False, True])
     assert "repair" in set(rounds.step)
     assert summary.lower_bound > 1.4 * summary.stages[1].objective
+
+
+@pytest.mark.parametrize("seed", [7, 15])
+def test_the_rounds_of_stage_3_show_the_cost_of_schedules_and_not_of_the_relaxation(seed):
+    day = stressed_day(seed)
+    solved = solve(day.settings | {"network": "ac"}, GAP, **day.tables)
+    rounds = solved["rounds"].query("stage == 'exact'")
+    assert "relaxation" in set(rounds.step)
+    assert rounds.objective.min() == pytest.approx(solved.summary.objective)
 
 
 def test_a_rating_that_only_reactive_power_breaks_is_added_and_recorded_in_stage_2():
