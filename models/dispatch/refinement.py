@@ -67,8 +67,11 @@ def _search(state: RefinementState, x: np.ndarray | None, budget: Budget, last: 
 
 
 def _complete(state: RefinementState, budget: Budget, last: Budget) -> None:
-    """Put the best on its controls' steps and secure it. If that costs much, search again."""
-    before, was_proven = state.best, state.is_proven
+    """Put the best on its controls' steps and secure it. If that costs much, search again.
+
+    A search that was stopped to leave time for this gets back what is not needed.
+    """
+    before, can_go_on = state.best, state.is_proven or state.is_out_of_time
     assert before
     state.complete_from_now_on(last)
     with suppress(NoScheduleError):
@@ -80,7 +83,8 @@ def _complete(state: RefinementState, budget: Budget, last: Budget) -> None:
             enumerate_commitments(state, budget.share(0.5))
         if state.best and state.needs_repair:
             bounding.allow_shortfalls(state, last.share(0.5))
-        elif was_proven and not _has_lost(state, before, WITHIN_REACH):
+        elif can_go_on and not _has_lost(state, before, WITHIN_REACH):
+            state.is_out_of_time = False
             improve(state, budget)
     state.is_out_of_time |= not budget.left
     if state.best is None:

@@ -6,20 +6,21 @@ from pytest import approx
 
 from gridahead.models.dispatch import refinement
 from tests.cases import series
+from tests.models.networks.controlled import shunt
 from tests.models.runs import NETWORKS, branch, buses, solved, unit
 
 FAR = unit("far", p_max_mw=300, q_min_mvar=-99, q_max_mvar=99)
 NEAR = unit("near", bus="3", p_max_mw=90, cost_per_mwh=40, no_load_cost_per_h=500)
 
 
-def triangle(network, p_mw, *fleet):
+def triangle(network, p_mw, *fleet, **tables):
     """Two thirds of the transfer take the direct line. The cone sends them the long way round."""
     lines = [
         branch("12", r_pu=0.01),
         branch("23", r_pu=0.01),
         branch("13", r_pu=0.01, rating_mva=60),
     ]
-    tables = {"thermal_units": list(fleet), "load_forecast": series([p_mw], bus="3")}
+    tables |= {"thermal_units": list(fleet), "load_forecast": series([p_mw], bus="3")}
     return solved({"network": network}, 0.01, buses=buses(3), branches=lines, **tables)
 
 
@@ -40,6 +41,12 @@ def test_a_shortfall_that_the_search_has_not_cured_says_so_and_blames_no_branch(
     assert run["shortfalls"].cause[0].endswith("Idle: near (90.0 MW)")
     monkeypatch.undo()
     assert 899 < run.summary.lower_bound < triangle("ac", 89.9, FAR, NEAR).summary.objective
+
+
+def test_time_that_was_kept_for_steps_and_not_needed_goes_to_the_proof(monkeypatch):
+    monkeypatch.setattr(refinement, "SMOOTH_SHARE", 0)
+    run = triangle("ac", 120, FAR, NEAR, shunts=[shunt("3", step_mvar=1)])
+    assert run.summary.gap <= 0.01
 
 
 @pytest.mark.parametrize("network", NETWORKS)
