@@ -4,6 +4,7 @@ A stage may be given its `budget`. By default it has the run's time limit less w
 before it took, so that waiting for a worker costs it nothing.
 """
 
+import weakref
 from contextlib import suppress
 from dataclasses import replace
 
@@ -98,13 +99,14 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
 
     def log_bounding(now: Progress) -> None:
         """The relaxation's own solutions are no schedules, so their cost is not shown."""
-        log(replace(now, objective=refinement.objective, bound=min(now.bound, refinement.bound)))
+        log(replace(now, objective=so_far.objective, bound=min(now.bound, so_far.bound)))
 
     cuts = replace(cone.cuts, is_from_last_run=bool(planes))
     relaxed = SearchState(formulation, cuts, gap, log_bounding)
     relaxed.bound.raise_to(cone.bound)
     relaxed.is_shortfall_proven = cone.is_shortfall_proven
     refinement = RefinementState(relaxed, gap, log, cone.decisions, cone.objective)
+    so_far = weakref.proxy(refinement)  # a cycle would keep its worker processes after the run
     if case.settings.network == "dc":  # one LP makes it a schedule, which is better late than lost
         budget = budget.at_least(LEAST_LP_SECONDS + 2 * log.seconds)
     if last and planes:
