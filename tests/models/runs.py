@@ -1,5 +1,6 @@
 """Short ways to write a small case, solve it and read the result."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,6 +10,8 @@ from tests.cases import series
 from tests.solving import Solved, solve
 
 NETWORKS = ("dc", "dc-losses", "ac")
+MAIN_NETWORKS = ("dc", pytest.param("dc-losses", marks=pytest.mark.soak), "ac")
+"""For a rule that is not about losses."""
 
 
 def unit(name="G", **more):
@@ -58,10 +61,9 @@ def term(asset, quantity="output", weight=1, limit="X", **more):
 
 
 def seeds(quick, slow, first=0):
-    """The later half of the slow ones are left to the soak tests."""
-    marks = (
-        [()] * quick + [pytest.mark.slow] * (slow - slow // 2) + [pytest.mark.soak] * (slow // 2)
-    )
+    """Of the slow ones, all but the first third are left to the soak tests."""
+    kept = math.ceil(slow / 3)
+    marks = [()] * quick + [pytest.mark.slow] * kept + [pytest.mark.soak] * (slow - kept)
     return [pytest.param(seed, marks=mark) for seed, mark in enumerate(marks, first)]
 
 

@@ -63,7 +63,7 @@ def test_reserve_products_and_limits(seed):
 
 
 @pytest.mark.parametrize("has_interface", [False, True])
-@pytest.mark.parametrize("seed", seeds(1, 3))
+@pytest.mark.parametrize("seed", seeds(0, 4))
 def test_three_buses_on_ac(seed, has_interface):
     draw = Draw(seed, periods=3)
     for bus, other in ("12", "23", "31"):

@@ -108,6 +108,7 @@ CLASHES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clash", CLASHES)
 def test_where_no_schedule_exists_the_asset_is_named(clash):
     words, tables = CLASHES[clash]

@@ -29,7 +29,7 @@ def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed, has_mark
     assert_bounds(second, first)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 2, first=101))
+@pytest.mark.parametrize("seed", seeds(0, 3, first=101))
 def test_a_secure_schedule_passes_and_is_no_cheaper_than_the_plain_bound(seed):
     network = NETWORKS[seed % 3]
     plain, secure = (everything(seed, network, security) for security in ("none", "n-1"))

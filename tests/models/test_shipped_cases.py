@@ -46,8 +46,8 @@ def test_the_showcase_uses_every_kind_of_resource_within_one_percent():
     assert set(dispatch.kind[dispatch.p_mw.abs() > 1]) == kinds
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("price", [2, pytest.param(-20, marks=pytest.mark.soak)])
+@pytest.mark.soak
+@pytest.mark.parametrize("price", [2, -20])
 def test_the_showcases_wind_may_congest_a_loop_at_any_price(price, tmp_path):
     for file in shipped(Case)["showcase"].iterdir():
         text = re.sub(r"(?m)^Wind 7,7,", "Wind 7,17,", file.read_text())
@@ -58,7 +58,7 @@ def test_the_showcases_wind_may_congest_a_loop_at_any_price(price, tmp_path):
     assert run.summary.gap <= 0.025
 
 
-@pytest.mark.slow
+@pytest.mark.soak
 @pytest.mark.parametrize("name", ["hydro24", "market24"])
 def test_the_other_24_bus_cases_shed_nothing(name):
     summary = solve_case(name, gap=0.05).summary

@@ -12,19 +12,22 @@ from tests.solving import solve_case
 QUICK = {
     "tiny_uc_2": 158_980.27,
     "tiny_uc_9": 52_800.00,
-    "tiny_uc_tc_3": 486_110.33,
     "tiny_uc_tc_9": -1_029_524.01,
 }
 SLOW = {
     "tiny_uc_7": 523_633.31,
     "tiny_uc_tc": 490_825.58,
-    "tiny_uc_tc_4": 486_110.33,
-    "tiny_uc_tc_5": 490_366.25,
-    "tiny_uc_tc_6": 490_013.77,
+    "tiny_uc_tc_3": 486_110.33,
     "test_scuc_masked": 733_995.14,
     "test_case_1": 4_201_915.02,
 }
-SOAK = {"tiny_uc_1": 487_389.24, "tiny_uc_tc_7": 494_296.73}
+SOAK = {
+    "tiny_uc_1": 487_389.24,
+    "tiny_uc_tc_4": 486_110.33,
+    "tiny_uc_tc_5": 490_366.25,
+    "tiny_uc_tc_6": 490_013.77,
+    "tiny_uc_tc_7": 494_296.73,
+}
 WITHOUT_FLEXIBLE_RAMP = {
     "tiny_uc_7": 523_446.25,
     "tiny_uc_tc": 490_599.41,

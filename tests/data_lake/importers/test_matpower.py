@@ -145,6 +145,7 @@ TYPICAL = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", TYPICAL, ids=lambda file: file.stem)
 def test_pglib_agrees_with_another_parser(file, tmp_path):
     case, _ = imported(file, tmp_path)

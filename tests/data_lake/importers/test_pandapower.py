@@ -86,6 +86,7 @@ def test_without_switches_a_line_out_of_service_is_a_tie(tmp_path):
     assert feeder_flow(feeder)[1] == pytest.approx(202.68, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["case14", "case89pegase", "example_multivoltage"])
 def test_a_meshed_network_is_a_case_with_its_admittances(tmp_path, name):
     """pandapower's voltages must balance every bus of ours that has no unit."""

@@ -49,6 +49,7 @@ def test_a_run_shows_progress_and_can_be_audited_listed_and_recomputed(tmp_path)
     assert gridahead("rerun", "nothing").exit_code == 2
 
 
+@pytest.mark.slow
 def test_a_range_of_days_carries_state_and_a_shortfall_in_one_gives_exit_code_3(tmp_path):
     case = two_buses(tmp_path / "north", [60] * 23 + [230] + [60] * 24, network="dc")
     done = gridahead(

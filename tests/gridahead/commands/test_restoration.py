@@ -33,6 +33,7 @@ def test_restore_writes_the_plan_and_finds_a_branch_by_its_buses(tmp_path):
     assert "Close 8-21" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_checks_are_skipped_only_for_the_same_bytes(tmp_path):
     found = shipped()
     folder = write(found, tmp_path / "feeder")

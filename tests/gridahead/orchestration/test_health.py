@@ -63,6 +63,7 @@ def test_a_day_is_due_by_the_local_clock(now, day):
     assert operations.last_due(datetime.fromisoformat(now)) == date.fromisoformat(day)
 
 
+@pytest.mark.slow
 def test_an_overdue_schedule_alerts_once_and_only_one_in_force_ends_it():
     settings(NORTH)
     watchdog, late = Watchdog(), ["north, 2026-01-15 missed its deadline"]
@@ -200,6 +201,7 @@ def test_prometheus_gets_the_figures_of_the_schedule_in_force():
     assert figures["disk_free_bytes", "lake"] > 0
 
 
+@pytest.mark.slow
 def test_the_overview_says_when_the_day_before_has_been_replaced():
     def is_outdated():
         return overview.days(None, load_operations(), DUE + timedelta(days=1))[0].is_start_outdated

@@ -65,21 +65,7 @@ def up(tmp_path_factory, due):
         yield up
 
 
-@pytest.fixture(scope="module")
-def backfill(up, due):
-    """Three days at once. They take a while, so other tests run meanwhile."""
-    first = due.replace(year=2026, month=1, day=14)
-    request = {
-        "dag_id": "day_ahead",
-        "from_date": first.isoformat(),
-        "to_date": (first + timedelta(days=2)).isoformat(),
-        "dag_run_conf": {"system": "showcase"},
-        "max_active_runs": 3,
-    }
-    up.user.client.call("POST", "/api/v2/backfills", request)
-
-
-def test_it_has_its_dags_unpaused_and_listens_on_loopback_alone(up, backfill):
+def test_it_has_its_dags_unpaused_and_listens_on_loopback_alone(up):
     dags = up.user.client.call("GET", "/api/v2/dags")["dags"]
     assert [d["dag_id"] for d in dags if not d["is_paused"]] == sorted(DAG_IDS)
     hosts = set()
@@ -216,7 +202,17 @@ def test_in_a_browser_a_run_is_triggered_and_its_report_opens_only_after_login(u
     until(lambda: any("east, 2026-01-15" in mail["Subject"] for mail in up.mails), "the mail")
 
 
-def test_three_days_of_showcase_follow_each_other_and_the_audit_holds_across_midnight(up, backfill):
+@pytest.mark.soak
+def test_three_days_of_showcase_follow_each_other_and_the_audit_holds_across_midnight(up, due):
+    first = due.replace(year=2026, month=1, day=14)
+    request = {
+        "dag_id": "day_ahead",
+        "from_date": first.isoformat(),
+        "to_date": (first + timedelta(days=2)).isoformat(),
+        "dag_run_conf": {"system": "showcase"},
+        "max_active_runs": 3,
+    }
+    up.user.client.call("POST", "/api/v2/backfills", request)
     assert [run.end() for run in up.user.runs(query="run_type=backfill")] == ["success"] * 3
     days = up.summaries("showcase")
     assert [day["day"] for day in days] == ["2026-01-15", "2026-01-16", "2026-01-17"]

@@ -90,6 +90,7 @@ def test_charts_fit_the_paper_when_printed(page):
     assert on_paper <= 703  # A4 less its margins
 
 
+@pytest.mark.slow
 def test_the_comparison_draws(browser, tmp_path):
     a = saved(two_buses(dear=SCRIPT), tmp_path / "a")
     b = saved(two_buses(dear=SCRIPT, rating=60), tmp_path / "b")

@@ -54,7 +54,7 @@ def test_the_decomposition_brackets_the_lps_optimum(seed, decomposed):
     assert_solves(milp, found.x)
 
 
-@pytest.mark.parametrize("seed", seeds(2, 6))
+@pytest.mark.parametrize("seed", seeds(1, 7))
 def test_the_cores_give_a_commitment_and_the_search_its_proof(seed, decomposed):
     optimum, goal = plain_optimum(Highs.of(plain(seed))), Goal(0.002, Budget.of(600))
     state = SearchState(stated(fleet(seed)), SavedCuts(), goal.gap, lambda _: None)
@@ -66,6 +66,7 @@ def test_the_cores_give_a_commitment_and_the_search_its_proof(seed, decomposed):
     assert state.gap <= goal.gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["dc", "ac"])
 def test_the_decomposition_takes_in_a_networks_rows(network, monkeypatch):
     tables = fleet(0) | {"buses": buses(2), "branches": [branch("12", rating_mva=150)]}
@@ -87,7 +88,7 @@ def test_too_much_load_for_the_decomposition_is_a_proven_shortfall(decomposed):
 
 
 @pytest.mark.parametrize("gap", [0.01, 10.0], ids=["one at a time", "in batches"])
-@pytest.mark.parametrize("seed", seeds(3, 9))
+@pytest.mark.parametrize("seed", seeds(1, 11))
 def test_a_dive_ends_at_a_whole_solution(seed, gap):
     found = Dive(milp := plain(seed), gap, Budget.of(60)).run()
     optimum = plain_optimum(Highs.of(milp))

@@ -43,7 +43,7 @@ def test_periods_are_joined_where_a_ramp_binds():
 
 
 @pytest.mark.parametrize("is_polished", [True, False])
-@pytest.mark.parametrize("seed", seeds(1, 3))
+@pytest.mark.parametrize("seed", seeds(0, 3))
 def test_a_horizon_that_is_too_long_at_once_is_dispatched_in_windows(
     seed, is_polished, monkeypatch
 ):
@@ -88,6 +88,7 @@ def test_the_work_of_a_worker_that_dies_is_not_lost():
     assert workers.map(range(-20, 0)) == list(range(20, 0, -1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["dc", "ac"])
 @pytest.mark.parametrize(
     "curve", [{}, {"curve_qq": -0.001, "curve_v": 0.01}], ids=["linear", "head"]

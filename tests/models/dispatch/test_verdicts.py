@@ -24,6 +24,7 @@ def triangle(network, p_mw, *fleet, **tables):
     return solved({"network": network}, 0.01, buses=buses(3), branches=lines, **tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", NETWORKS)
 def test_a_shortfall_that_a_loop_causes_is_proven_and_names_the_branch(network):
     run = triangle(network, 120, FAR)
@@ -49,6 +50,7 @@ def test_time_that_was_kept_for_steps_and_not_needed_goes_to_the_proof(monkeypat
     assert run.summary.gap <= 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", NETWORKS)
 def test_a_false_infeasible_sheds_no_load(network, monkeypatch):
     """Shedding is cheaper here than the dear unit, so allowing shortfalls would leave one."""

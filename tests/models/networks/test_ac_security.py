@@ -193,7 +193,7 @@ def test_an_outage_that_cannot_be_guarded_against_is_reported():
     assert run["contingencies"][["outage", "finding"]].values.tolist() == [["G-1", "not guarded"]]
 
 
-@pytest.mark.slow
+@pytest.mark.soak
 def test_every_breach_on_rts24_is_a_named_shortfall():
     run = solve_case("rts24", security="n-1-ac")
     found = run["contingencies"].query("finding != 'splits'")

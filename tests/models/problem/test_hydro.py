@@ -108,6 +108,7 @@ def test_a_plant_that_is_out_spills_to_the_one_below():
     assert sum(run.of("L")) == approx(80, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("network", "minutes", "name", "t"), [("dc", 60, "U", 0), ("ac", 30, "L", 1)]
 )
@@ -130,6 +131,7 @@ def test_a_water_value_is_the_saving_from_more_inflow(network, minutes, name, t)
     assert more.of(name, "water_value_per_hm3", "reservoirs")[t] == approx(saving, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", [{"curve_vq": 0.8}, {"curve_qq": 0.01}, {"curve_vv": 30}])
 def test_a_curve_that_is_not_concave_keeps_a_valid_bound(curve):
     """With the day's water fixed, one discharge decides everything: scan it."""

@@ -13,7 +13,17 @@ from tests.cases import series, write_case
 from tests.models import cascades
 from tests.models.draws import everything
 from tests.models.markets import add_everything
-from tests.models.runs import NETWORKS, plant, product, required, reservoir, seeds, solved, unit
+from tests.models.runs import (
+    MAIN_NETWORKS,
+    NETWORKS,
+    plant,
+    product,
+    required,
+    reservoir,
+    seeds,
+    solved,
+    unit,
+)
 from tests.models.test_random_mixes import assert_bounds
 from tests.solving import solve_case
 
@@ -32,7 +42,7 @@ def flows(run, column, name="H"):
     return run.of(name, column, "reservoirs")
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 @pytest.mark.parametrize(
     ("startup_cost", "is_on", "cost"),
     [(100, [False, True, False, True], 4000), (1000, [False, True, True, True], 5600)],
@@ -57,7 +67,7 @@ def test_a_plant_that_stands_gives_nothing_whatever_its_curve_says_without_water
     assert (run.of("H", "is_on"), run.of("H"), run.of("H", "q_mvar")) == ([False], [0], [0])
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_it_pumps_at_night_from_an_endless_pool(network):
     own = plant(pump_max_mw=50, pump_mw_per_m3s=1.25)
     run = day([40, 200], [own], [reservoir(volume=0)], {"network": network})
@@ -93,7 +103,7 @@ def test_a_river_that_cannot_be_fed_is_refused():
         day([50, 50], [plant(release_min_m3s=10)], [reservoir(volume=15 * HOUR)])
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 @pytest.mark.parametrize(("per_mwh", "mw"), [(5, [80, 100]), (30, [0, 50]), (60, [0, 0])])
 def test_water_is_used_where_it_saves_more_than_its_value(network, per_mwh, mw):
     status = [reservoir(value_per_hm3=per_mwh / HOUR)]

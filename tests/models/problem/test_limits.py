@@ -6,7 +6,7 @@ from pytest import approx
 from gridahead.schemas.case.options import Options
 from gridahead.tasks.day_ahead.ingest import parse
 from tests.cases import at, case_files, series
-from tests.models.runs import NETWORKS, branch, buses, solved, status, term, unit
+from tests.models.runs import MAIN_NETWORKS, branch, buses, solved, status, term, unit
 
 DEAR = unit("D", p_max_mw=200, cost_per_mwh=30)
 
@@ -38,7 +38,7 @@ def pocket(limit, network, load=100, r_pu=0):
     )
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_a_binding_interface_is_the_congestion_in_the_prices(network):
     run = pocket({"max": 60}, network)
     assert (run.summary.cost, run.summary.lower_bound) == approx((1800, 1800), rel=1e-5)
@@ -47,7 +47,7 @@ def test_a_binding_interface_is_the_congestion_in_the_prices(network):
     assert (far.lmp, far.lmp_congestion, far.lmp_loss) == approx((30, 20, 0), abs=1e-3)
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_a_limit_with_a_penalty_is_passed_where_that_is_cheaper(network):
     run = pocket({"max": 60, "penalty": 5}, network)
     assert (run.summary.status, run.summary.cost) == ("ok", approx(1000))
@@ -55,7 +55,7 @@ def test_a_limit_with_a_penalty_is_passed_where_that_is_cheaper(network):
     assert list(run["limits"].iloc[0][["excess", "shadow_price"]]) == approx([40, 5])
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_load_is_shed_behind_an_interface_which_is_named_as_the_cause(network):
     run = pocket({"max": 60}, network, load=300)
     assert run.shortfalls() == [("unserved", 0, "2", approx(40, abs=1e-3))]
@@ -63,7 +63,7 @@ def test_load_is_shed_behind_an_interface_which_is_named_as_the_cause(network):
     assert run["shortfalls"].cause[0].startswith("Limit: X is at its maximum of 60")
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_a_limit_that_nothing_can_keep_is_itself_the_shortfall(network):
     run = limited({"min": 900}, term("G", "is_on", 300), term("D", "is_on", 400), network=network)
     (row,) = run["shortfalls"].itertuples()
@@ -85,7 +85,8 @@ def test_a_limit_that_keeps_a_unit_off_is_named_as_the_cause(quantity):
     assert run["shortfalls"].cause[0] == "Limit: X is at its maximum of 0"
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.slow
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 @pytest.mark.parametrize("minutes", [60, 15])
 def test_a_budget_counts_hours_but_a_start_counts_once(network, minutes):
     """Two hours on and a start leave 800 of fuel, which is 100 MWh."""
@@ -144,6 +145,7 @@ def test_a_limit_that_the_day_cuts_in_two_is_warned_of():
     assert (problem.file, problem.row, problem.severity) == ("limit_terms.csv", 3, "warning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["dc-losses", "ac"])
 @pytest.mark.parametrize("heavy", [0, 1e4])
 def test_the_bound_and_the_dispatch_agree_on_a_limit_that_is_worth_much(network, heavy):

@@ -4,10 +4,10 @@ import pytest
 from pytest import approx
 
 from tests.cases import at, series
-from tests.models.runs import BACKUP, NETWORKS, solved, status, unit
+from tests.models.runs import BACKUP, MAIN_NETWORKS, solved, status, unit
 from tests.tasks.audit.judging import outage
 
-everywhere = pytest.mark.parametrize("network", NETWORKS)
+everywhere = pytest.mark.parametrize("network", MAIN_NETWORKS)
 
 BATTERY = {
     "unit": "B",

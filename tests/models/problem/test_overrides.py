@@ -12,7 +12,7 @@ from tests.models import enumeration
 from tests.models.draws import Draw
 from tests.models.runs import (
     BACKUP,
-    NETWORKS,
+    MAIN_NETWORKS,
     plant,
     product,
     required,
@@ -35,7 +35,7 @@ def day(units, overrides, settings=None, load=(150,) * 4, **tables):
     return solved(settings, thermal_units=units, load_forecast=rows, overrides=overrides, **tables)
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_a_fixed_output_has_a_shadow_price_and_an_opportunity_cost(network):
     run = day([unit(), BACKUP], [order("G", 0.5, 2, p_mw=60)], {"network": network})
     rows = run["overrides"]
@@ -103,7 +103,7 @@ OTHERS = {
 C_OFF = {"unit": "C", "is_on": False, "hours_in_state": 9}
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_every_kind_of_unit_obeys(network):
     fixed = {"C": 70, "H": -12, "R": 33, "W": 4, "B": -9}
     orders = [order(name, 2, 3, p_mw=mw) for name, mw in fixed.items()]

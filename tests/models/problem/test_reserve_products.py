@@ -5,7 +5,7 @@ from pytest import approx
 
 from tests.cases import at, series
 from tests.models.runs import (
-    NETWORKS,
+    MAIN_NETWORKS,
     branch,
     buses,
     offer,
@@ -28,7 +28,7 @@ def market(network="dc", load=(100,), units=None, minutes=60, **tables):
     return solved(settings, load_forecast=load_forecast, **defaults | tables)
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_the_price_is_the_offer_plus_the_energy_forgone_and_settlement_pays_it(network):
     run = market(network, reserve_requirements=required([20]), reserve_offers=[offer("G", 3)])
     assert (run.awarded(), run.of("G")) == ({"G": 20}, approx([80], abs=1e-3))
@@ -38,7 +38,7 @@ def test_the_price_is_the_offer_plus_the_energy_forgone_and_settlement_pays_it(n
     assert (paid.reserve_revenue, paid.revenue) == approx((20 * 23, 20 * 23 + 80 * 30), rel=1e-4)
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_no_more_is_awarded_than_is_required(network):
     run = market(network, load=[50], reserve_requirements=required([20]))
     assert run["reserves"].held_mw.item() == approx(20, abs=1e-4)
@@ -131,7 +131,7 @@ def test_an_idle_unit_stands_by_if_it_starts_in_time_and_has_rested(
         assert run.summary.cost == approx(1000 + 500 * is_started)
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_a_demand_curve_is_bought_as_far_as_it_is_worth_it(network):
     steps = [*required([10]), *required([15], price_per_mwh=50), *required([25], price_per_mwh=4)]
     run = market(network, reserve_requirements=steps, reserve_offers=[offer("D", 6)])

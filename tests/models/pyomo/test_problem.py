@@ -79,6 +79,7 @@ def radial(network):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["cone", "dc-losses"])
 def test_its_optimum_on_a_small_case_is_our_bound(network, tmp_path):
     tables = radial("ac" if network == "cone" else network)
@@ -87,7 +88,7 @@ def test_its_optimum_on_a_small_case_is_our_bound(network, tmp_path):
     assert (m.flow_mw["12", 1].value, m.is_on["C", 0].value) == approx((70, 0), abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 3, first=2))
+@pytest.mark.parametrize("seed", seeds(0, 4, first=2))
 def test_our_schedule_satisfies_its_ac_form(seed):
     """The network's rows are evaluated. A solver then finds the units' inner variables."""
     draw = linear(add_everything(everything(seed, "ac")))
@@ -134,6 +135,7 @@ def test_our_schedule_satisfies_its_ac_form(seed):
     assert optimum(m, "highs") == approx(run.summary.objective, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_its_names_can_be_read(tmp_path):
     m = gridahead.to_pyomo(
         "showcase", "dc", day="2026-01-16", extend=lambda m: m.is_on["Coal 15", 3].fix(1)

@@ -173,6 +173,7 @@ def test_the_dag_obeys_the_rule(case, tmp_path):
     assert outputs({"dispatch": dispatch}) == approx([85, 55, 85, 85])
 
 
+@pytest.mark.slow
 def test_a_rule_on_reserve_means_the_same_when_added_to_the_whole_model(case):
     def rule(m):
         m.spare = pyo.Constraint(expr=m.reserve_mw["G", 0] >= 40)

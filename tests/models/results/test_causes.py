@@ -150,6 +150,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_right_cause_is_named(name):
     tables, (kind, period, mw, cause) = CASES[name]

@@ -3,7 +3,17 @@ from pytest import approx
 
 from tests.cases import series
 from tests.models.pglib import pglib
-from tests.models.runs import branch, buses, offer, product, solved, status, term, unit
+from tests.models.runs import (
+    MAIN_NETWORKS,
+    branch,
+    buses,
+    offer,
+    product,
+    solved,
+    status,
+    term,
+    unit,
+)
 
 
 def test_the_published_dc_prices_of_the_five_bus_case():
@@ -100,7 +110,8 @@ def with_markets(network, **steps):
     )
 
 
-@pytest.mark.parametrize("network", ["dc", "ac", pytest.param("dc-losses", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_prices_of_reserve_and_limits_are_the_changes_in_cost_from_small_steps(network):
     run = with_markets(network)
     prices = {

@@ -16,6 +16,7 @@ def solved_by(solver, **changes):
     return solve(tables.pop("settings") | {"milp_solver": solver}, **tables).summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", PACKAGES)
 @pytest.mark.parametrize("peak_mw", [300, 2000], ids=["whole", "short"])
 def test_it_proves_the_optimum_that_highs_proves(solver, peak_mw):

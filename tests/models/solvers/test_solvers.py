@@ -50,6 +50,7 @@ def test_a_milp_of_unknown_status_proves_no_false_bound(monkeypatch):
     assert summary.lower_bound <= OPTIMUM + 1e-6
 
 
+@pytest.mark.slow
 def test_ipopt_never_converges(monkeypatch):
     monkeypatch.setattr(ipopt, "ATTEMPTS", ({"max_iter": 1},))
     with pytest.raises(NoScheduleError, match="no solution"):

@@ -57,6 +57,7 @@ def audit(case, results):
     return gridahead.audit(case, *(result.folder for result in results))
 
 
+@pytest.mark.slow
 def test_a_minimum_up_time_of_48_hours_carries_over_and_a_unit_at_0_mw_stays_on(system):
     load = [50] * 20 + [150] + [50] * 51
     case = system(load, thermal_units=[CHEAP, {**DEAR, "min_up_h": 48}], unit_status=[OFF])
@@ -78,6 +79,7 @@ def test_a_daily_budget_has_come_once_the_day_has_its_row(system):
     assert awaited == [[], ["limits"]]
 
 
+@pytest.mark.slow
 def test_each_day_has_its_own_budget(system):
     limit = {"limit": "fuel", "max": 600, "over": "day"}
     term = {"limit": "fuel", "asset": "cheap", "quantity": "output"}
@@ -86,6 +88,7 @@ def test_each_day_has_its_own_budget(system):
     assert audit(case, days).passed
 
 
+@pytest.mark.slow
 def test_the_audit_finds_a_rule_broken_at_midnight_by_days_that_each_pass(system):
     load = [50] * 23 + [150] + [50] * 24
     case = system(load, thermal_units=[CHEAP, {**DEAR, "min_up_h": 4}], unit_status=[OFF])
@@ -96,6 +99,7 @@ def test_the_audit_finds_a_rule_broken_at_midnight_by_days_that_each_pass(system
     assert verdict.residuals["thermal_min_up_h"] == 3
 
 
+@pytest.mark.slow
 def test_a_unit_that_must_run_is_carried_as_on_and_pays_no_second_start(system):
     dear = {**DEAR, "must_run": True, "startup_cost": 777}
     first, second = run_days(
@@ -104,6 +108,7 @@ def test_a_unit_that_must_run_is_carried_as_on_and_pays_no_second_start(system):
     assert first.summary.cost - second.summary.cost == pytest.approx(777)
 
 
+@pytest.mark.slow
 def test_ramps_count_from_the_last_output_which_the_result_keeps_for_its_audit(system, tmp_path):
     case = system([20] * 24 + [90] * 24, thermal_units=[{**CHEAP, "ramp_up_mw_per_h": 30}, DEAR])
     second = run_days(case, DAYS[:2], out=tmp_path / "out")[1]
@@ -114,6 +119,7 @@ def test_ramps_count_from_the_last_output_which_the_result_keeps_for_its_audit(s
         audit(case, [second])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("product", [None, "R"])
 def test_a_unit_that_holds_reserve_at_midnight_cannot_stop_at_once(system, product):
     case = system(
@@ -206,6 +212,7 @@ def test_a_trial_passes_no_state_on_and_the_missing_day_is_said(system):
     assert "no schedule of 2026-01-15" in warnings
 
 
+@pytest.mark.slow
 def test_looking_ahead_keeps_a_unit_on_that_is_needed_after_midnight(system):
     load = [150] * 22 + [50] * 2 + [150] * 24
     case = system(load, thermal_units=[CHEAP, {**DEAR, "min_down_h": 6}])

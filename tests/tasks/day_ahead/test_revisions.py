@@ -26,7 +26,7 @@ from gridahead.tasks.day_ahead.warm_start import WarmStart
 from tests.cases import at, write_case
 from tests.models.draws import everything
 from tests.models.markets import add_everything
-from tests.models.runs import NETWORKS, plant, reservoir, term, unit
+from tests.models.runs import MAIN_NETWORKS, NETWORKS, plant, reservoir, term, unit
 from tests.solving import put_in_force
 from tests.tasks.audit.judging import outage
 from tests.tasks.day_ahead.systems import hourly, two_buses
@@ -84,7 +84,7 @@ def warnings(result):
     return "\n".join(map(str, result.summary.warnings))
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", MAIN_NETWORKS)
 def test_a_trip_at_noon_is_met_at_once_and_then_by_the_unit_that_needs_notice(system, network):
     first = plan(system(), network=network)
     case = system([999] * 12 + [80] * 36, outages=TRIP)
@@ -261,7 +261,10 @@ def test_a_past_shortfall_stays_and_is_no_excuse_for_a_wide_gap(system):
     assert new.summary.lower_bound == approx(new.summary.objective, abs=0.1)
 
 
-@pytest.mark.parametrize(("network", "chosen"), [("dc", "A"), ("dc", "C"), ("ac", "B")])
+@pytest.mark.parametrize(
+    ("network", "chosen"),
+    [("dc", "A"), pytest.param("dc", "C", marks=pytest.mark.soak), ("ac", "B")],
+)
 @pytest.mark.parametrize("are_identical", [True, False])
 def test_among_equally_cheap_schedules_the_commitment_stays(system, network, chosen, are_identical):
     """An override picks one of three for the evening, and is then lifted as the base trips."""

@@ -41,6 +41,7 @@ def breaches(table):
         yield table.key[0], {}, "times; expected once"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", VALID)
 def test_every_declared_expectation_fails_and_all_are_listed_at_once(kind, monkeypatch):
     monkeypatch.setattr("gridahead.tasks.quality.expectations.MOST_PER_CHECK", 1000)
@@ -66,6 +67,7 @@ def test_every_declared_expectation_fails_and_all_are_listed_at_once(kind, monke
     assert missed == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", VALID)
 def test_valid_input_has_no_problem(kind):
     said = [(problem.severity, problem.file) for problem in problems_of(*spoilt(kind))]
@@ -123,6 +125,7 @@ def test_only_input_without_errors_is_curated(tmp_path):
     assert not run.artifact("curated").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("day", "clock"),
     [("2026-03-08", [0, 1, *range(3, 24)]), ("2026-11-01", [0, 1, *range(1, 24)])],

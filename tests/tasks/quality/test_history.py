@@ -130,6 +130,7 @@ def without_state(monkeypatch):
     monkeypatch.setattr(ingest_module, "carried", lambda *_: Amendments())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wrong", "place"),
     [
@@ -150,6 +151,7 @@ def test_a_feed_far_from_the_days_in_force_is_doubtful(tmp_path, without_state, 
     assert doubts(tmp_path / "case", usual_feeds(1, **wrong)) == {place} - {None}
 
 
+@pytest.mark.slow
 def test_a_day_that_stayed_out_of_force_sets_no_standard(tmp_path, without_state):
     folder, wrong = tmp_path / "case", usual_feeds(1, load=3)
     doubts(folder, usual_feeds(0))
