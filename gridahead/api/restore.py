@@ -12,6 +12,7 @@ import pandas as pd
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.data_lake.store.out_folder import writable, write_results
 from gridahead.data_lake.store.results import REPORT, SUMMARY
+from gridahead.opendss.engine import starting_ahead
 from gridahead.report.restoration import render
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results.plan import TIME_LIMIT, NoPlanError, PlanSummary, Situation
@@ -24,6 +25,8 @@ SECONDS_BESIDE_SEARCH = 2.0
 """Kept back from the time limit for starting the search, the audit and the report."""
 SECONDS_A_LINE = 5e-4
 """The same for each line of a three-phase circuit, which the audit loads and solves again."""
+ENGINES = 2
+"""Of a three-phase run, in this process: the check's or else the search's, and the audit's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +69,16 @@ def restore(
     beside = SECONDS_BESIDE_SEARCH + SECONDS_A_LINE * feeder_input.feeder.circuit.count("\n")
     seconds = max(time_limit - (monotonic() - began) - beside, min(time_limit, 1.0))
     run = feeder_input.begin(Situation(faults=names, time_limit=seconds), lake)
-    with nullcontext() if has_passed_before(run) else solving_meanwhile(run):
-        check_feeder(run)
-    solve(run)
-    try:
-        verify(run)
-    except NoPlanError:
-        if folder:
-            write_results(folder, {SUMMARY: run.artifact("verified").read(SUMMARY)})
-        raise
+    with starting_ahead(ENGINES if feeder_input.feeder.settings.is_three_phase else 0):
+        with nullcontext() if has_passed_before(run) else solving_meanwhile(run):
+            check_feeder(run)
+        solve(run)
+        try:
+            verify(run)
+        except NoPlanError:
+            if folder:
+                write_results(folder, {SUMMARY: run.artifact("verified").read(SUMMARY)})
+            raise
     publish(run, render)
     return collect(run, folder)
 

@@ -5,7 +5,8 @@ import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from contextvars import ContextVar
 from importlib.util import find_spec
 from multiprocessing import Pipe
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -22,6 +23,8 @@ LOAD_SECONDS, SOLVE_SECONDS = 15, 3
 SECONDS_A_LINE = 2e-4
 """Added to a solve's seconds, and ten times to a load's. A sound circuit takes a tenth of them."""
 MOST_REASON_CHARS = 300
+
+_ahead: ContextVar[Iterator["_Worker"]] = ContextVar("started ahead")
 
 
 class EngineError(Exception):
@@ -70,18 +73,34 @@ def running(lines: Sequence[Statement], file: str, is_quick: bool = False) -> It
             "pip install '.[opendss]'"
         )
         raise InputError([Problem(file, message)])
-    with TemporaryDirectory() as nowhere, TemporaryFile() as progress:
-        worker = _Worker(nowhere, progress.fileno())
-        try:
-            yield Engine(worker, lines, file, is_quick)
-        finally:
-            worker.end()
+    ready = next(_ahead.get(iter(())), None)
+    with closing(ready) if ready else _new_worker() as worker:
+        yield Engine(worker, lines, file, is_quick)
 
 
 def running_feeder(feeder: Feeder, is_quick: bool = False) -> AbstractContextManager[Engine]:
     """The same for a feeder's own circuit, which may have come from anywhere."""
     file = feeder.files.get(CIRCUIT, CIRCUIT)
     return running(list(Guard().admit(statements(feeder.circuit, file))), file, is_quick)
+
+
+@contextmanager
+def starting_ahead(count: int) -> Iterator[None]:
+    """Start the processes of the block's first `count` engines now. Each still serves only one."""
+    with ExitStack() as stack:
+        workers = [stack.enter_context(_new_worker()) for _ in range(count)]
+        stack.callback(_ahead.reset, _ahead.set(iter(workers)))
+        yield
+
+
+@contextmanager
+def _new_worker() -> Iterator["_Worker"]:
+    with (
+        TemporaryDirectory() as nowhere,
+        TemporaryFile() as progress,
+        closing(_Worker(nowhere, progress.fileno())) as worker,
+    ):
+        yield worker
 
 
 class _Worker:
@@ -123,10 +142,10 @@ class _Worker:
             code = -signal.SIGALRM.value
         except (EOFError, OSError):
             code = self._process.wait()
-        self.end()
+        self.close()
         raise _failure(code, seconds)
 
-    def end(self) -> None:
+    def close(self) -> None:
         self._process.kill()
         self._process.wait()
         self._pipe.close()

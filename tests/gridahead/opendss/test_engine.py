@@ -9,7 +9,7 @@ from opendssdirect import dss
 
 from gridahead.opendss import engine, vocabulary
 from gridahead.opendss.circuit import Changes
-from gridahead.opendss.engine import EngineError, running
+from gridahead.opendss.engine import EngineError, running, starting_ahead
 from gridahead.opendss.syntax import statements
 from gridahead.schemas.problems import InputError
 from tests.gridahead.opendss.circuits import regulators, ring
@@ -55,6 +55,17 @@ def test_no_power_flow_depends_on_the_one_before():
         assert abs(heavy.volts_pu - first.volts_pu).max() > 0.01
         assert (running_one.solve(Changes()).volts_pu == first.volts_pu).all()
     assert not workers()
+
+
+def test_a_process_started_ahead_serves_one_engine_and_ends_with_the_block():
+    with starting_ahead(2):
+        waiting = set(psutil.Process().children())
+        with unguarded(ring()):
+            assert set(psutil.Process().children()) == waiting
+        assert len(waiting - set(psutil.Process().children())) == 1
+    assert not workers()
+    with unguarded(ring()) as afterwards:
+        assert afterwards.solve(Changes())
 
 
 def test_a_hang_is_stopped_at_its_line(monkeypatch):
