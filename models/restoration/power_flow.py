@@ -6,7 +6,7 @@ It verifies every plan, and knows nothing of the optimisation model that propose
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, singledispatch
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -62,6 +62,9 @@ class Flow:
     grid: Grid
     state: State
     circuits: tuple[CircuitFlow, ...]
+
+    NOISE: ClassVar[float] = SLACK
+    """How far a reading may differ between states, though nothing near it has moved."""
 
     @property
     def excess(self) -> float:
@@ -120,6 +123,12 @@ class Flow:
         for circuit in (flow.circuit for flow in self.circuits):
             for bus, parent, k in list(zip(*circuit[:3], strict=True))[1:]:
                 yield k, circuit.buses[parent], bus
+
+    def breaches(self) -> Iterator[tuple[str, int]]:
+        """The broken rules that no reading measures, each with its asset."""
+        for k, _, head in self.feeds():
+            if self.grid.branches[k].barred_end == head:
+                yield "backfeed", k
 
     def branch_flows(self) -> dict[int, tuple[complex, float]]:
         """Of the live branches: the power that enters at the first end, and the loading."""

@@ -8,9 +8,11 @@ from typing import get_args
 from gridahead.models.restoration.grid import Action, Grid, Move, State
 from gridahead.models.restoration.outage import Dark, Outage
 from gridahead.models.restoration.power_flow import Flow, power_flow
+from gridahead.models.restoration.prefault import broken_limits
 
 PREFERENCE: tuple[Action, ...] = get_args(Action)
 """Take load off, open, close, put load on: the order tried first, and nearly always safe."""
+SUPPLYING: tuple[Action, ...] = ("close", "start", "reconnect")
 MOST_STATES = 500
 
 
@@ -31,6 +33,17 @@ class Step:
     def excess(self) -> float:
         return sum(flow.excess for flow in self.flows.values())
 
+    @property
+    def has_collapsed(self) -> bool:
+        return any(flow.has_collapsed for flow in self.flows.values())
+
+    @property
+    def violations(self) -> dict[tuple[str, int], float]:
+        """Each limit or rule that is broken under some condition. More is worse."""
+        limits = broken_limits(flows := self.flows.values())
+        rules = {rule: 0.0 for flow in flows for rule in flow.breaches()}
+        return rules | {limit: limit.sign * value for limit, value in limits.items()}
+
 
 def arrive(outage: Outage, state: State, dark: Dark, move: Move | None = None) -> Step | None:
     """None if the state is not radial."""
@@ -47,7 +60,17 @@ def advance(outage: Outage, step: Step, move: Move) -> Step | None:
     if not _is_possible(step.flow.state, move):
         return None
     after = arrive(outage, step.flow.state.after(move), step.dark, move)
-    return after if after and after.excess <= step.excess + 1e-12 else None
+    if after is None or after.excess > step.excess + 1e-12:
+        return None
+    return None if after.excess and move[0] in SUPPLYING and _worsens(step, after) else after
+
+
+def _worsens(step: Step, after: Step) -> bool:
+    """Any one limit, whatever else it mends. Without a power flow, none is known to be broken."""
+    if step.has_collapsed or after.has_collapsed:
+        return True
+    before, noise = step.violations, after.flow.NOISE
+    return any(size > before.get(key, -math.inf) + noise for key, size in after.violations.items())
 
 
 def sequence(outage: Outage, target: Flow) -> list[Step] | None:

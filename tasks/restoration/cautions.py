@@ -44,6 +44,10 @@ def cautions(
     for k in sorted(reported_open & end.state.closed) if outage.faults else ():
         message = f"{grid.branches[k].name} was reported open; see that nobody is working there"
         yield _warning(feeder, BRANCHES, message, k)
+    if unused := sorted(end.voltages.keys() - outage.prefault["normal"].voltages.keys()):
+        names = _some([grid.buses[i].name for i in unused])
+        message = f"the normal state leaves bus {names} dark; see that nobody is working there"
+        yield _warning(feeder, BUSES, message, unused[0])
     if isinstance(end, PhaseFlow) and isinstance(normal := outage.prefault["normal"], PhaseFlow):
         before = normal.rotations
         if turned := [bus for bus, way in end.rotations.items() if before.get(bus, way) != way]:

@@ -28,6 +28,8 @@ class PhaseFlow(Flow):
     solution: Solution | None
     """None if it has no power flow, or nothing is live."""
 
+    NOISE = NOISE / 2
+
     @cached_property
     def excess(self) -> float:
         if self.has_collapsed:
@@ -93,6 +95,12 @@ class PhaseFlow(Flow):
         """Only those through transformers that could be fed either way."""
         for k, head in dict.fromkeys(way[:2] for way in self.wired.couplings):
             yield k, sum(self.grid.branches[k].ends) - head, head
+
+    def breaches(self) -> Iterator[tuple[str, int]]:
+        yield from (("backfeed", k) for k in self.backfed)
+        yield from (
+            ("stray", int(n)) for n in np.flatnonzero(self.node_excess * ~self._is_supplied)
+        )
 
     def branch_flows(self) -> dict[int, tuple[complex, float]]:
         grid = self.grid

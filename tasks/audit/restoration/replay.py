@@ -1,9 +1,8 @@
 """Take a plan's steps one by one, and compare what they do with what it reports."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
 
 from gridahead.schemas.feeder.feeder import BUSES, Feeder, priority_weights
 from gridahead.schemas.results.plan import (
@@ -14,9 +13,11 @@ from gridahead.schemas.results.plan import (
     PlanSummary,
     Position,
 )
-from gridahead.tasks.audit.restoration.findings import Broken, Findings, is_clean, keep
+from gridahead.tasks.audit.restoration.findings import TOLERANCES, Broken, Findings, is_clean, keep
 from gridahead.tasks.audit.restoration.laws import Limit, Measured, Network, Setting
 from gridahead.tasks.audit.restoration.switchgear import Switchgear
+
+SUPPLYING = ("close", "start", "reconnect")
 
 
 class Replay:
@@ -55,20 +56,24 @@ class Replay:
             self._apply(action, asset)
         worst: Findings = {}
         was_ever_safe, done = False, isolating
+        before_supplying: Sequence[Measured] = ()
         for state, move in enumerate([*moves[isolating:], None]):
             self.gear.require_isolation()
             is_warned = done not in steps.index or steps.needs_generators[done]
-            found, without_generators = self._examine(state, move is None, is_warned)
+            required, without_generators = self._examine(state, move is None, is_warned)
+            found = self._findings(required, self.allowed)
             if is_clean(found):
                 was_ever_safe = True
                 found = _merged(found, without_generators)
             elif move and move[0] > done and done in steps.index and steps.is_within_limits[done]:
                 was_ever_safe = True  # it says so
             # Limits that the fault itself broke may stay broken until they are first mended.
-            if was_ever_safe or move is None:
-                when = "in the end" if move is None else f"before {move[1]} {move[2]!r}"
-                for rule, (size, place) in found.items():
-                    keep(worst, rule, [(size, f"at {place!r} {when}")])
+            if not was_ever_safe and move:
+                found = self._worsened(before_supplying, required) if before_supplying else {}
+            before_supplying = required if move and move[1] in SUPPLYING else ()
+            when = "in the end" if move is None else f"before {move[1]} {move[2]!r}"
+            for rule, (size, place) in found.items():
+                keep(worst, rule, [(size, f"at {place!r} {when}")])
             served = self.network.lit(now := self._setting()) - self.shed, self.network.served(now)
             self.served_after |= dict.fromkeys(range(0 if state == 0 else done, done + 1), served)
             if move is not None:
@@ -91,7 +96,9 @@ class Replay:
     def _setting(self) -> Setting:
         return Setting(self.gear.closed, self.shed, self.forming, self.gear.dead)
 
-    def _examine(self, state: int, is_last: bool, is_warned: bool) -> tuple[Findings, Findings]:
+    def _examine(
+        self, state: int, is_last: bool, is_warned: bool
+    ) -> tuple[Sequence[Measured], Findings]:
         """Under every condition in which it must hold; and as the plan says that it also does."""
         nominal = self._setting()
         lit = self.network.lit(nominal)
@@ -119,16 +126,30 @@ class Replay:
             # What the fault has made worse is not the plan's doing.
             for limit in self.allowed if measured.is_power_flow else ():
                 self.allowed[limit] = max(self.allowed[limit], measured.beyond.get(limit, 0))
-        found = reduce(_merged, map(self._findings, required))
-        return found, {} if is_warned else self._findings(under(waiting, "waiting"))
+        without = [] if is_warned else [under(waiting, "waiting")]
+        return required, self._findings(without, self.allowed)
 
-    def _findings(self, measured: Measured) -> Findings:
-        found = dict(measured.laws)
-        for limit, size in measured.beyond.items():
-            if limit in self.allowed:
-                size -= self.allowed[limit] + self.network.LEEWAY.get(limit[0], 0)
-            keep(found, limit[0], [(size, limit[1])])
+    def _findings(self, flows: Sequence[Measured], allowed: dict[Limit, float]) -> Findings:
+        found: Findings = {}
+        for measured in flows:
+            found = _merged(found, measured.laws)
+            for limit, size in measured.beyond.items():
+                if limit in allowed:
+                    size -= allowed[limit] + self.network.LEEWAY.get(limit[0], 0)
+                keep(found, limit[0], [(size, limit[1])])
         return found
+
+    def _worsened(self, before: Sequence[Measured], after: Sequence[Measured]) -> Findings:
+        """What a step broke, or made worse. A state without a power flow excuses nothing."""
+        allowed, excused = dict(self.allowed), set[str]()
+        for measured in before if all(each.is_power_flow for each in before) else ():
+            excused |= {
+                rule for rule, (size, _) in measured.laws.items() if size > TOLERANCES[rule]
+            }
+            for limit, size in measured.beyond.items():
+                allowed[limit] = max(size, allowed.get(limit, 0))
+        found = self._findings(after, allowed)
+        return {rule: worst for rule, worst in found.items() if rule not in excused}
 
     def _broken_before(self, position: Position | None) -> dict[Limit, float]:
         """By how much limits were passed before the fault, by power flows that obey the laws."""

@@ -4,8 +4,9 @@ import networkx as nx
 import pandapower as pp
 import pytest
 
+from gridahead.models.restoration import sequence
 from gridahead.schemas.problems import InputError
-from gridahead.schemas.results.plan import Position
+from gridahead.schemas.results.plan import NoPlanError, Position
 from gridahead.tasks.audit.restoration import audit
 from gridahead.tasks.restoration.ingest import normal_position
 from tests.data_lake.importers.systems import MATPOWER
@@ -44,6 +45,25 @@ def test_a_broken_limit_is_made_no_worse_and_nobody_is_dropped_for_another():
     """Bus E could be served through C, but only at the cost of C's voltage, or of B's load."""
     found = weak(bus("E", 900, priority=1), more_branches=[line("S-E"), tie("A-E")])
     assert unserved(planned(found, "S-E")[0]) == ["E"]
+
+
+def test_no_closing_breaks_one_limit_to_mend_another(monkeypatch):
+    """Bus 1 needs the generator at 2, which overloads the tie unless bus 3 takes a share."""
+    buses = [source(0), bus(1, 1500), bus(2), bus(3, 1000)]
+    ties = [tie("1-2-tie", rating_kva=2100), tie("2-3")]
+    branches = [line("0-1", r_ohm=4, x_ohm=4), line("1-2"), line("0-3"), *ties]
+    found = feeder(buses, branches, [unit(2, 2000)], v_min_pu=0.95, v_max_pu=1.1)
+    assert steps(planned(found, "1-2", "0-3")[0])[2:] == ["close 2-3", "close 1-2-tie"]
+    monkeypatch.setattr(sequence, "_worsens", lambda *_: False)
+    with pytest.raises(NoPlanError, match=r"loading is off .* before close '2-3'"):
+        planned(found, "1-2", "0-3")
+
+
+def test_supplying_what_is_normally_dark_has_a_warning():
+    branches = [line("0-1"), line("0-2"), tie("1-3")]
+    plan, summary = planned(feeder([source(0), bus(1), bus(2), bus(3)], branches), "0-2")
+    assert steps(plan) == ["open 0-2", "close 1-3"]
+    assert "the normal state leaves bus 3 dark" in summary.warnings[0].message
 
 
 def test_the_audit_allows_only_what_was_broken_before():
