@@ -3,6 +3,7 @@
     syntax, guard    a script's lines, and which of them may take effect
     engine, worker   the two ends of that process; `session` is what runs in it
     circuit          what it says of a circuit, and of a power flow
+    bases            base voltages for dark buses
     tables           a circuit as a feeder's tables
 
 The importer, the checks, the search and the audit each start their own.

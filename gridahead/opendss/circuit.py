@@ -39,6 +39,7 @@ class Element(NamedTuple):
     kva: complex = 0j
     """What a load takes or a generator gives, as it is stated."""
     has_delta: bool = False
+    windings_kv: tuple[float, ...] = ()
     switch_at: str = ""
     """`both`, `from` or `to`, if it is a line with a switch."""
     is_switch: bool = False
@@ -73,6 +74,9 @@ class Circuit:
     limits_pu: tuple[float, float]
     """Its voltage limits in an emergency."""
     has_controls_on: bool
+    rebased: list[str]
+    """The buses whose base voltage is taken from their neighbours."""
+    voltage_relays: list[str]
 
     def of_kind(self, *kinds: str) -> list[Element]:
         return [element for element in self.elements if element.kind in kinds]

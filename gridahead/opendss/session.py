@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection
 
 import numpy as np
 from opendssdirect import DSSException, dss
 from opendssdirect.enums import SparseSolverOptions
 
+from gridahead.opendss.bases import mended_bases
 from gridahead.opendss.circuit import (
     GENERATING,
+    LIVE_PU,
     PHASES,
     SERIES,
     WOUND,
@@ -106,9 +108,19 @@ class Session:
             kw, kvar = dss.Loads.kW(), dss.Loads.kvar()
             dss.Loads.kW(factor * kw)
             dss.Loads.kvar(factor * kvar)
-        gaps = [_gaps(name) for name in self._protected]
-        is_steady = self._converges(damping) and gaps == [_gaps(name) for name in self._protected]
-        return self._solution(set(changes.disabled)) if is_steady else None
+        gaps = {name: _gaps(name) for name in self._protected}
+        if not self._converges(damping) or any(self._has_tripped(*each) for each in gaps.items()):
+            return None
+        return self._solution(set(changes.disabled))
+
+    def _has_tripped(self, element: str, before: list[tuple[bool, ...]]) -> bool:
+        """A relay on voltage also opens what is dark, disabled or open, which cuts nothing off."""
+        if (now := _gaps(element)) == before or not dss.CktElement.Enabled():
+            return False
+        if any(map(all, before)):
+            return not any(map(all, now))
+        highest_kv = math.sqrt(3) * np.abs(_complex(dss.CktElement.Voltages())).max() / 1000
+        return highest_kv > LIVE_PU * min(self._circuit.buses[bus].base_kv for bus in _buses())
 
     def _converges(self, damping: float | None) -> bool:
         if damping:
@@ -189,6 +201,7 @@ def _take_over_switches() -> dict[str, str]:
     A switch that is disabled between two buses of the circuit is an open one.
     """
     buses, ends, locked = set(dss.Circuit.AllBusNames()), defaultdict(set), set()
+    disabled = {}
     for name in [control.Name() for control in dss.SwtControls]:
         dss.SwtControls.Name(name)
         line = dss.SwtControls.SwitchedObj().lower()
@@ -199,18 +212,32 @@ def _take_over_switches() -> dict[str, str]:
         dss.Lines.Name(name.removeprefix("line."))
         if dss.Lines.IsSwitch():
             ends[name] = {"from", "to"}
-        if name in ends and not dss.CktElement.Enabled() and buses.issuperset(_buses()):
-            dss.CktElement.Enabled(True)
-            dss.CktElement.Open(1, 0)
-            dss.CktElement.Open(2, 0)
-        if name in ends:  # an end that is open has a switch too
-            sides = zip(("from", "to"), _gaps(name), strict=True)
-            ends[name].update(side for side, is_open in sides if all(is_open))
+        if name in ends and not dss.CktElement.Enabled():
+            disabled[name] = _buses()
+    for name in _leading_somewhere(disabled, buses):
+        dss.Circuit.SetActiveElement(name)
+        dss.CktElement.Enabled(True)
+        dss.CktElement.Open(1, 0)
+        dss.CktElement.Open(2, 0)
+    for name in (name for name in _names("line") if name in ends):
+        sides = zip(("from", "to"), _gaps(name), strict=True)
+        ends[name].update(side for side, is_open in sides if all(is_open))  # it has a switch too
     return {
         line: at.pop() if len(at) == 1 else "both"
         for line, at in ends.items()
         if line not in locked
     }
+
+
+def _leading_somewhere(switches: dict[str, list[str]], buses: set[str]) -> list[str]:
+    """Those that join the circuit's buses, alone or in series."""
+    meeting = Counter(bus for ends in switches.values() for bus in ends)
+    left = {
+        name: ends
+        for name, ends in switches.items()
+        if all(bus in buses or meeting[bus] > 1 for bus in ends)
+    }
+    return list(left) if left == switches else _leading_somewhere(left, buses)
 
 
 def _names(kind: str) -> list[str]:
@@ -234,27 +261,35 @@ def _circuit(switches: dict[str, str]) -> Circuit:
             else:
                 disabled.append(name)
     nodes = (name.lower().rpartition(".") for name in dss.Circuit.AllNodeNames())
+    buses, rebased = _all_buses(elements)
     return Circuit(
         dss.Circuit.Name(),
-        dict(_all_buses()),
+        buses,
         [(bus, int(node)) for bus, _, node in nodes if int(node) in PHASES],
         elements,
         disabled,
         (dss.Settings.EmergVminpu(), dss.Settings.EmergVmaxpu()),
         dss.Solution.ControlMode() != CONTROLS_OFF,
+        rebased,
+        [name for name in _names("relay") if _value(name, "type").lower().startswith("v")],
     )
 
 
-def _all_buses() -> Iterator[tuple[str, Bus]]:
-    for number, name in enumerate(dss.Circuit.AllBusNames()):
+def _all_buses(elements: list[Element]) -> tuple[dict[str, Bus], list[str]]:
+    """And those whose base is not the engine's."""
+    bases, found_kv, places = {}, {}, {}
+    for number, name in enumerate(map(str.lower, dss.Circuit.AllBusNames())):
         dss.Circuit.SetActiveBusi(number)
-        place = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else None
-        if not (base_kv := dss.Bus.kVBase() * math.sqrt(3)):
-            raise Refusal(
-                f"bus {name!r} has no base voltage; expected `Set VoltageBases=[...]` and "
-                "`CalcVoltageBases` after the last element"
-            )
-        yield name.lower(), Bus(base_kv, place)
+        places[name] = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else None
+        bases[name] = dss.Bus.kVBase() * math.sqrt(3)
+        found_kv[name] = max(dss.Bus.VMagAngle()[::2], default=0) * math.sqrt(3) / 1000
+    bases |= (mended := mended_bases(bases, found_kv, elements, dss.Settings.VoltageBases()))
+    for name in (name for name, kv in bases.items() if not kv):
+        raise Refusal(
+            f"bus {name!r} has no base voltage; expected `Set VoltageBases=[...]` and "
+            "`CalcVoltageBases` after the last element"
+        )
+    return {name: Bus(kv, places[name]) for name, kv in bases.items()}, list(mended)
 
 
 def _element(name: str, kind: str, switches: dict[str, str]) -> Element:
@@ -276,7 +311,8 @@ def _element(name: str, kind: str, switches: dict[str, str]) -> Element:
             emergency_a=max(emergency, normal) if emergency else EMERGENCY_FACTOR * normal,
         )
     if kind in WOUND:
-        return found._replace(has_delta="delta" in value("conns"))
+        rated = tuple(map(float, value("kvs").strip("[]").replace(",", " ").split()))
+        return found._replace(has_delta="delta" in value("conns"), windings_kv=rated)
     if kind in ("load", *GENERATING):
         kw = float(value("pmpp" if kind == "pvsystem" else "kw"))
         return found._replace(kva=complex(kw, float(value("kvar"))))

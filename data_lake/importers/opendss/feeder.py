@@ -1,25 +1,30 @@
 """An OpenDSS circuit as a three-phase feeder: one script, and the usual tables beside it."""
 
+import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from gridahead.data_lake.importers.imported import Imported, Notes, assemble
 from gridahead.data_lake.importers.opendss.folder import Folder
-from gridahead.opendss.circuit import LIVE_PU, Changes, Circuit
+from gridahead.opendss.circuit import LIVE_PU, Changes, Circuit, Element, Node
 from gridahead.opendss.engine import Engine, EngineError, running
+from gridahead.opendss.syntax import Statement
 from gridahead.opendss.tables import least_rated_kv, tables_of, unsupported
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 
 HEADER = "! An OpenDSS circuit in one file, for GridAhead. Format 1. IMPORT.md has its origin.\n"
+_LINE = re.compile(r"""\w+\W+(?:object\W+)?line\.([^\s,"']+)""")
+_LIKE = re.compile(r"""\blike\s*=\s*["']?([^\s,"']+)""")
 
 
 def import_opendss(master: Path, name: str | None) -> Imported:
     lines = (folder := Folder(master)).script()
     with running(lines, str(master)) as engine:
         circuit = engine.circuit
-        off_nominal = _off_nominal(engine)
+        volts = _volts(engine)
     if reasons := list(unsupported(circuit))[:MOST_PER_CHECK]:
         raise InputError(Problem(str(master), reason) for reason in reasons)
     places = {
@@ -31,27 +36,44 @@ def import_opendss(master: Path, name: str | None) -> Imported:
     feeder = assemble(Feeder, settings, **tables_of(replace(circuit, buses=places)))
     assert isinstance(feeder, Feeder)
     script = HEADER + "".join(f"{line.text}\n" for line in lines)
-    notes = _notes(folder, circuit, off_nominal)
+    notes = _notes(folder, lines, circuit, volts)
     return Imported(replace(feeder, circuit=script), "OpenDSS", notes)
 
 
-def _off_nominal(engine: Engine) -> list[str]:
-    """Voltages are to earth, so a high leg is at 1.5 pu even when all is well."""
-    (low, high), nodes = engine.circuit.limits_pu, engine.circuit.nodes
+def _volts(engine: Engine) -> dict[Node, float]:
+    """Before any fault. They are to earth, so a high leg is at 1.5 pu even when all is well."""
     with suppress(EngineError):  # the first plan then says so
         if solution := engine.solve(Changes()):
-            volts = zip(nodes, abs(solution.volts_pu), strict=True)
-            return list({bus: None for (bus, _), v in volts if LIVE_PU < v < low or v > high})
-    return []
+            return dict(zip(engine.circuit.nodes, abs(solution.volts_pu), strict=True))
+    return {}
 
 
-def _notes(folder: Folder, circuit: Circuit, off_nominal: list[str]) -> Notes:
+def _notes(
+    folder: Folder, script: Sequence[Statement], circuit: Circuit, volts: dict[Node, float]
+) -> Notes:
     notes, (low, high) = Notes(credit=[folder.notice] * bool(folder.notice)), circuit.limits_pu
     notes.assume(f"The voltage limits are the circuit's for an emergency, {low:g} to {high:g} pu")
     notes.assume(
         "Buses that are outside them before any fault, and which no plan may move further out. "
         "If that is by design, as in a delta system, give them their own limits in buses.csv",
-        off_nominal,
+        {bus: None for (bus, _), v in volts.items() if LIVE_PU < v < low or v > high},
+    )
+    notes.assume(
+        "Loads that have no supply before any fault. Look for a mistyped bus, or a fuse or "
+        "recloser that has tripped",
+        (
+            each.name
+            for each in circuit.of_kind("load")
+            if any(volts.get(node, 1) <= LIVE_PU for node in each.terminals[0].phases)
+        ),
+    )
+    notes.assume(
+        "Buses that were dark when the bases were calculated, and take their neighbours'",
+        circuit.rebased,
+    )
+    notes.assume(
+        "Relays on voltage. What one opens in the dark is taken to be closed again with the supply",
+        circuit.voltage_relays,
     )
     notes.assume("The source has no priorities, so every load has the lowest, 3")
     lines = {name: each for name, (each, _) in circuit.branches.items() if each.kind == "line"}
@@ -60,6 +82,10 @@ def _notes(folder: Folder, circuit: Circuit, off_nominal: list[str]) -> Notes:
     notes.assume(
         "Open lines that are no switches, and so stay open",
         (n for n, line in lines.items() if not (line.switch_at or line.is_closed)),
+    )
+    notes.assume(
+        "Lines `like` a switch, which does not make them one. If they are, set is_switchable",
+        _like_a_switch(script, lines),
     )
     notes.assume(
         "Switches to a bus with nothing else at it, so that closing them restores nothing",
@@ -84,6 +110,19 @@ def _notes(folder: Folder, circuit: Circuit, off_nominal: list[str]) -> Notes:
         places = dict.fromkeys(f"{Path(line.file).name} line {line.row}" for line in skipped)
         notes.leave_out(f"Skipped: {what}", places)
     return notes
+
+
+def _like_a_switch(script: Sequence[Statement], lines: dict[str, Element]) -> list[str]:
+    switches = {name for name, line in lines.items() if line.is_switch}
+    found, name = [], ""
+    for statement in script:
+        if (text := statement.text.lower()).startswith(("new", "edit")):
+            name = match[1] if (match := _LINE.match(text)) else ""
+        model = _LIKE.search(text)
+        if model and model[1] in switches and name in lines and not lines[name].switch_at:
+            switches.add(name)
+            found.append(name)
+    return found
 
 
 def _dead_ends(circuit: Circuit) -> list[str]:

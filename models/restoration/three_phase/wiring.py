@@ -161,7 +161,8 @@ def _facing(element: Element, far: int) -> Iterator[tuple[tuple[Node, ...], tupl
         beyond = (each.phases for each in element.terminals if each.bus == second.bus)
         yield from ((first.phases, nodes) for nodes in beyond if first.phases and nodes)
         return
-    for a, b in zip(first.nodes[: element.phases], second.nodes, strict=False):
+    # A pair can come twice, as it does where `bus1=a.2` lacks `phases=1`.
+    for a, b in dict.fromkeys(zip(first.nodes[: element.phases], second.nodes, strict=False)):
         if a in PHASES and b in PHASES:
             yield ((first.bus, a),), ((second.bus, b),)
 

@@ -15,6 +15,7 @@ from tests.gridahead.opendss.circuits import (
     load,
     master_of,
     ring,
+    service,
     switch,
 )
 from tests.gridahead.opendss.judge import Judge
@@ -149,6 +150,43 @@ def test_ieee13_has_its_own_voltages_and_coordinates(public_data, tmp_path):
 def test_other_ways_to_draw_an_open_tie(tmp_path, tie):
     plan, summary = planned(feeder_of(ring(tie), tmp_path), "mid", "tie")
     assert (steps(plan), summary.served) == (["open mid", "close tie2"], "all")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_disabled", [False, True])
+def test_a_tie_that_is_dark_between_two_open_switches(tmp_path, is_disabled):
+    """OpenDSS gives its bus a base of 69 kV, or no bus at all."""
+    ties = switch("t1", "c1", "x"), switch("t2", "x", "b1"), switch("stub", "b1", "y", "enabled=no")
+    ways = [f"disable line.{n}" if is_disabled else f"open line.{n} 1" for n in ("t1", "t2")]
+    feeder = feeder_of(ring(*ties, *ways), tmp_path)
+    plan, summary = planned(feeder, "mid", "tie")
+    assert (sorted(steps(plan)), summary.served) == (["close t1", "close t2", "open mid"], "all")
+    assert "y" not in set(feeder["buses"].bus)
+
+
+@pytest.mark.slow
+def test_a_dark_section_has_the_bases_that_it_would_have_live(tmp_path):
+    section = (
+        switch("k", "c1", "x"),
+        service("home", "x.2", 20),
+        "new transformer.shop buses=[x shop] conns=[delta wye] kvs=[12.47 0.48]",
+    )
+    live = feeder_of(ring(*section), tmp_path / "live")["buses"].set_index("bus").base_kv
+    assert list(live[["x", "home", "shop"]]) == approx([12.47, 0.208, 0.48])
+    for name, last in (("dark", ""), ("closed_later", "close line.k 1")):
+        found = feeder_of(ring(*section, "open line.k 1", last=last), tmp_path / name)
+        assert dict(found["buses"].set_index("bus").base_kv) == approx(dict(live))
+        notes = (tmp_path / name / "feeder/IMPORT.md").read_text()
+        assert ("load.home_1" in notes) == (name == "dark")
+
+
+@pytest.mark.slow
+def test_switches_that_are_drawn_carelessly(tmp_path):
+    copied = "new line.copy\n~ like=mid bus1=c1 bus2=x"
+    without_phases = "new line.pole bus1=c1.2 bus2=h.2 switch=y", load("h", "h.2", 50)
+    feeder = feeder_of(ring(copied, *without_phases), tmp_path)
+    assert "set is_switchable (1): copy" in (tmp_path / "feeder/IMPORT.md").read_text()
+    assert planned(feeder, "mid")[1].served == "all"
 
 
 @pytest.mark.slow

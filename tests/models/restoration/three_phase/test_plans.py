@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from gridahead.models.restoration import sequence
 from gridahead.opendss.engine import Engine, EngineError
-from gridahead.schemas.results.plan import SWITCHING, Position
+from gridahead.schemas.results.plan import SWITCHING, NoPlanError, Position
 from tests.gridahead.opendss.circuits import edited, feeder_of, line, load, ring, script, switch
 from tests.models.restoration.feeders import planned, steps
 
@@ -90,6 +91,39 @@ def test_a_load_whose_own_fuse_would_blow_is_not_counted_as_served(tmp_path):
     motor = load("m", "b1", 500), "new fuse.f monitoredobj=load.m ratedcurrent=12.6"
     feeder = feeder_of(ring(*motor, "edit line.c length=15"), tmp_path, v_min_pu=0.8)
     assert steps(planned(feeder, "mid")[0]) == ["open mid"]
+
+
+@pytest.mark.parametrize("watched", ["generator.g", "line.b"])
+def test_a_relay_on_voltage_that_opens_in_the_dark_rejects_no_state(tmp_path, watched):
+    relay = (
+        "new generator.g bus1=b1 kv=12.47 kw=100",
+        "new tcc_curve.low npts=2 c_array=[0.5 0.88] t_array=[0.16 2]",
+        f"new relay.r monitoredobj={watched} type=voltage kvbase=12.47 undervoltcurve=low",
+    )
+    feeder = feeder_of(ring(*relay), tmp_path)
+    assert "relay.r" in (tmp_path / "feeder/IMPORT.md").read_text()
+    plan, summary = planned(feeder, "b")
+    assert (steps(plan), summary.restored_kw) == (["open mid"], 1100)
+    plan, _ = planned(feeder, "mid")
+    assert (steps(plan), plan[SWITCHING].is_within_limits.all()) == (TRANSFER, True)
+
+
+def test_nothing_else_is_closed_until_a_state_has_a_power_flow(tmp_path, monkeypatch):
+    """Without the generator, the fuse blows. `tie` restores more, but does not mend that."""
+    text = ring(
+        line("d", "s", "d1"),
+        load("d", "d1", 2000),
+        switch("lost", "d1", "g"),
+        switch("spare", "d1", "g"),
+        "new generator.g bus1=g kv=12.47 kw=1800 pf=0.95",
+        "new fuse.f monitoredobj=line.d ratedcurrent=40",
+        opened=["spare"],
+    )
+    feeder = feeder_of(text, tmp_path)
+    assert steps(planned(feeder, "mid", "lost")[0])[2:] == ["close spare", "close tie"]
+    monkeypatch.setattr(sequence, "_worsens", lambda *_: False)
+    with pytest.raises(NoPlanError, match=r"ohm_pu is off .* before close 'spare'"):
+        planned(feeder, "mid", "lost")
 
 
 def test_a_tie_that_crosses_two_phases_is_named_and_a_neutral_is_never_switched(tmp_path):
