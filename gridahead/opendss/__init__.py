@@ -1,7 +1,8 @@
 """OpenDSS: its language, and its engine in a process that can do nothing but compute.
 
     syntax, guard    a script's lines, and which of them may take effect
-    engine, worker   the two ends of that process; `session` is what runs in it
+    engine, worker   the two ends of that process
+    session          the power flows in it; `reading` describes its circuit
     circuit          what it says of a circuit, and of a power flow
     bases            base voltages for dark buses
     tables           a circuit as a feeder's tables

@@ -39,7 +39,8 @@ class Element(NamedTuple):
     kva: complex = 0j
     """What a load takes or a generator gives, as it is stated."""
     has_delta: bool = False
-    windings_kv: tuple[float, ...] = ()
+    rated_kv: tuple[float, ...] = ()
+    """Of a load, a generator, or each winding."""
     switch_at: str = ""
     """`both`, `from` or `to`, if it is a line with a switch."""
     is_switch: bool = False
@@ -77,6 +78,8 @@ class Circuit:
     rebased: list[str]
     """The buses whose base voltage is taken from their neighbours."""
     voltage_relays: list[str]
+    scaling: list[str]
+    """The options that scale its loads or generators."""
 
     def of_kind(self, *kinds: str) -> list[Element]:
         return [element for element in self.elements if element.kind in kinds]

@@ -2,26 +2,32 @@
 
 import math
 import re
-from collections import Counter, defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 from opendssdirect import DSSException, dss
 from opendssdirect.enums import SparseSolverOptions
 
-from gridahead.opendss.bases import mended_bases
 from gridahead.opendss.circuit import (
     GENERATING,
     LIVE_PU,
     PHASES,
-    SERIES,
-    WOUND,
-    Bus,
     Changes,
     Circuit,
-    Element,
     Solution,
-    Terminal,
+)
+from gridahead.opendss.reading import (
+    CONTROLS_OFF,
+    CONTROLS_STATIC,
+    Refusal,
+    active_buses,
+    all_nodes,
+    gaps_of,
+    names_of,
+    read_circuit,
+    take_over_switches,
+    value_of,
 )
 from gridahead.opendss.syntax import parameters
 
@@ -31,15 +37,9 @@ DAMPINGS = (None, 0.02, 0.005)
 script has it, and the others get `LEAST_ITERATIONS`."""
 UNSETTLED = 485
 """The engine's number for controls that keep acting."""
-EMERGENCY_FACTOR = 1.5
-"""For a line that has only a normal rating. OpenDSS applies the same to a wire."""
 _NEW_LINE = re.compile(r"new\W+(object\W+)?line(code)?\.", re.IGNORECASE)
-CONTROLS_OFF, CONTROLS_STATIC = -1, 0
+DARK_VOLTS = 1.0
 PROTECTION = ("fuse", "recloser", "relay")
-
-
-class Refusal(Exception):
-    """Its arguments are the reason, and the number of the line at fault if one is."""
 
 
 class Session:
@@ -47,6 +47,8 @@ class Session:
         for allow in ("AllowDOScmd", "AllowEditor", "AllowForms", "AllowChangeDir"):
             getattr(dss.Basic, allow)(False)
         self._complaint = ""
+        self._dark: set[str] = set()
+        """The buses that had a dark phase when their base was calculated."""
 
     def run(self, line: str) -> None:
         try:
@@ -59,6 +61,16 @@ class Session:
         except DSSException as error:
             if error.args[0] != UNSETTLED:  # it may yet settle in the end
                 raise Refusal(str(error.args[1])) from None
+        self._follow_bases(line)
+
+    def _follow_bases(self, line: str) -> None:
+        command = line.partition(" ")[0]  # the guard has spelt it in full
+        if command == "calcvoltagebases":
+            nodes = zip(all_nodes(), dss.Circuit.AllBusVMag(), strict=True)
+            self._dark = {bus for (bus, n), v in nodes if n in PHASES and v < DARK_VOLTS}
+        elif command == "setkvbase":
+            with suppress(DSSException):  # the engine passes over a bus that it does not know
+                self._dark.discard(dss.Bus.Name().lower())
 
     def settle(self, is_quick: bool) -> Circuit:
         """Solve it as it stands. All later power flows start from these taps and capacitors."""
@@ -74,10 +86,12 @@ class Session:
             raise Refusal(
                 self._complaint or "its power flow does not converge, even before any fault"
             )
-        switches = _take_over_switches()
+        known = set(dss.Circuit.AllBusNames())
+        switches = take_over_switches(known)
         if not self._converges(None):
             raise Refusal("its power flow does not converge with its disabled switches open")
-        self._circuit = circuit = _circuit(switches)
+        dark = self._dark | set(dss.Circuit.AllBusNames()) - known
+        self._circuit = circuit = read_circuit(switches, dark)
         self._order = dss.Circuit.AllNodeNames()
         self._base_v = np.array([circuit.buses[bus].base_kv for bus, _ in circuit.nodes])
         self._base_v *= 1000 / math.sqrt(3)
@@ -85,7 +99,7 @@ class Session:
         self._giving = [each.name for each in circuit.of_kind("vsource", *GENERATING)]
         self._index_conductors()
         self._protected = [
-            _value(name, "switchedobj") for kind in PROTECTION for name in _names(kind)
+            value_of(name, "switchedobj") for kind in PROTECTION for name in names_of(kind)
         ]
         if is_quick:
             dss.YMatrix.SolverOptions(SparseSolverOptions.ReuseNumericFactorization)
@@ -108,19 +122,21 @@ class Session:
             kw, kvar = dss.Loads.kW(), dss.Loads.kvar()
             dss.Loads.kW(factor * kw)
             dss.Loads.kvar(factor * kvar)
-        gaps = {name: _gaps(name) for name in self._protected}
+        gaps = {name: gaps_of(name) for name in self._protected}
         if not self._converges(damping) or any(self._has_tripped(*each) for each in gaps.items()):
             return None
         return self._solution(set(changes.disabled))
 
     def _has_tripped(self, element: str, before: list[tuple[bool, ...]]) -> bool:
         """A relay on voltage also opens what is dark, disabled or open, which cuts nothing off."""
-        if (now := _gaps(element)) == before or not dss.CktElement.Enabled():
+        if (now := gaps_of(element)) == before or not dss.CktElement.Enabled():
             return False
         if any(map(all, before)):
             return not any(map(all, now))
         highest_kv = math.sqrt(3) * np.abs(_complex(dss.CktElement.Voltages())).max() / 1000
-        return highest_kv > LIVE_PU * min(self._circuit.buses[bus].base_kv for bus in _buses())
+        return highest_kv > LIVE_PU * min(
+            self._circuit.buses[bus].base_kv for bus in active_buses()
+        )
 
     def _converges(self, damping: float | None) -> bool:
         if damping:
@@ -177,143 +193,3 @@ class Session:
 def _complex(pairs: list[float]) -> np.ndarray:
     """With a 0 at the end, for the index -1."""
     return np.append(np.asarray(pairs, float)[: len(pairs) // 2 * 2].view(complex), 0)
-
-
-def _value(element: str, name: str) -> str:
-    dss.Circuit.SetActiveElement(element)
-    return dss.Properties.Value(name)
-
-
-def _gaps(element: str) -> list[tuple[bool, ...]]:
-    """For each terminal, which of its phases are open."""
-    dss.Circuit.SetActiveElement(element)
-    active = dss.CktElement
-    phases, ends = range(1, active.NumPhases() + 1), range(1, active.NumTerminals() + 1)
-    return [
-        tuple(has_gap and active.IsOpen(end, phase) for phase in phases)
-        for end, has_gap in ((end, active.IsOpen(end, 0)) for end in ends)
-    ]
-
-
-def _take_over_switches() -> dict[str, str]:
-    """The ends at which lines have a switch. From here on, only a plan moves one.
-
-    A switch that is disabled between two buses of the circuit is an open one.
-    """
-    buses, ends, locked = set(dss.Circuit.AllBusNames()), defaultdict(set), set()
-    disabled = {}
-    for name in [control.Name() for control in dss.SwtControls]:
-        dss.SwtControls.Name(name)
-        line = dss.SwtControls.SwitchedObj().lower()
-        ends[line].add("from" if dss.SwtControls.SwitchedTerm() == 1 else "to")
-        locked.update([line] * dss.SwtControls.IsLocked())
-        dss.Circuit.Disable(f"swtcontrol.{name}")
-    for name in _names("line"):
-        dss.Lines.Name(name.removeprefix("line."))
-        if dss.Lines.IsSwitch():
-            ends[name] = {"from", "to"}
-        if name in ends and not dss.CktElement.Enabled():
-            disabled[name] = _buses()
-    for name in _leading_somewhere(disabled, buses):
-        dss.Circuit.SetActiveElement(name)
-        dss.CktElement.Enabled(True)
-        dss.CktElement.Open(1, 0)
-        dss.CktElement.Open(2, 0)
-    for name in (name for name in _names("line") if name in ends):
-        sides = zip(("from", "to"), _gaps(name), strict=True)
-        ends[name].update(side for side, is_open in sides if all(is_open))  # it has a switch too
-    return {
-        line: at.pop() if len(at) == 1 else "both"
-        for line, at in ends.items()
-        if line not in locked
-    }
-
-
-def _leading_somewhere(switches: dict[str, list[str]], buses: set[str]) -> list[str]:
-    """Those that join the circuit's buses, alone or in series."""
-    meeting = Counter(bus for ends in switches.values() for bus in ends)
-    left = {
-        name: ends
-        for name, ends in switches.items()
-        if all(bus in buses or meeting[bus] > 1 for bus in ends)
-    }
-    return list(left) if left == switches else _leading_somewhere(left, buses)
-
-
-def _names(kind: str) -> list[str]:
-    dss.Circuit.SetActiveClass(kind)
-    return [
-        f"{kind}.{name}".lower() for name in dss.ActiveClass.AllNames()[: dss.ActiveClass.Count()]
-    ]
-
-
-def _buses() -> list[str]:
-    return [bus.partition(".")[0].lower() for bus in dss.CktElement.BusNames()]
-
-
-def _circuit(switches: dict[str, str]) -> Circuit:
-    elements, disabled = [], []
-    for kind in ("vsource", *SERIES, "load", *GENERATING, "fault"):
-        for name in _names(kind):
-            dss.Circuit.SetActiveElement(name)
-            if dss.CktElement.Enabled():
-                elements.append(_element(name, kind, switches))
-            else:
-                disabled.append(name)
-    nodes = (name.lower().rpartition(".") for name in dss.Circuit.AllNodeNames())
-    buses, rebased = _all_buses(elements)
-    return Circuit(
-        dss.Circuit.Name(),
-        buses,
-        [(bus, int(node)) for bus, _, node in nodes if int(node) in PHASES],
-        elements,
-        disabled,
-        (dss.Settings.EmergVminpu(), dss.Settings.EmergVmaxpu()),
-        dss.Solution.ControlMode() != CONTROLS_OFF,
-        rebased,
-        [name for name in _names("relay") if _value(name, "type").lower().startswith("v")],
-    )
-
-
-def _all_buses(elements: list[Element]) -> tuple[dict[str, Bus], list[str]]:
-    """And those whose base is not the engine's."""
-    bases, found_kv, places = {}, {}, {}
-    for number, name in enumerate(map(str.lower, dss.Circuit.AllBusNames())):
-        dss.Circuit.SetActiveBusi(number)
-        places[name] = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else None
-        bases[name] = dss.Bus.kVBase() * math.sqrt(3)
-        found_kv[name] = max(dss.Bus.VMagAngle()[::2], default=0) * math.sqrt(3) / 1000
-    bases |= (mended := mended_bases(bases, found_kv, elements, dss.Settings.VoltageBases()))
-    for name in (name for name, kv in bases.items() if not kv):
-        raise Refusal(
-            f"bus {name!r} has no base voltage; expected `Set VoltageBases=[...]` and "
-            "`CalcVoltageBases` after the last element"
-        )
-    return {name: Bus(kv, places[name]) for name, kv in bases.items()}, list(mended)
-
-
-def _element(name: str, kind: str, switches: dict[str, str]) -> Element:
-    """It is the active one."""
-    active, value = dss.CktElement, dss.Properties.Value
-    phases, wires, nodes = active.NumPhases(), active.NumConductors(), active.NodeOrder()
-    terminals = (
-        Terminal(bus, tuple(nodes[at * wires : (at + 1) * wires]), is_open)
-        for at, (bus, is_open) in enumerate(zip(_buses(), _gaps(name), strict=True))
-    )
-    found = Element(name, phases, tuple(terminals))
-    if kind == "line":
-        normal, emergency = (
-            max(amperes, 0) for amperes in (active.NormalAmps(), active.EmergAmps())
-        )
-        return found._replace(
-            switch_at=switches.get(name, ""),
-            is_switch=value("switch") == "Yes",
-            emergency_a=max(emergency, normal) if emergency else EMERGENCY_FACTOR * normal,
-        )
-    if kind in WOUND:
-        rated = tuple(map(float, value("kvs").strip("[]").replace(",", " ").split()))
-        return found._replace(has_delta="delta" in value("conns"), windings_kv=rated)
-    if kind in ("load", *GENERATING):
-        kw = float(value("pmpp" if kind == "pvsystem" else "kw"))
-        return found._replace(kva=complex(kw, float(value("kvar"))))
-    return found

@@ -86,6 +86,8 @@ def unsupported(circuit: Circuit) -> Iterator[str]:
             for pair in zip(first.nodes, others[0].nodes, strict=True)
         ):
             yield f"{element.name} joins a phase to a node above 3; those are taken for neutrals"
+        elif element.kind == "line" and {len(end.phases) for end in element.terminals} == {1, 3}:
+            yield f"{element.name} joins one phase to all three"
         elif element.kind == "vsource" and any(others[0].nodes):
             yield f"{element.name} lies between two buses, and not between one and earth"
         elif element.kind in ("vsource", "load", *GENERATING) and not first.phases:

@@ -75,6 +75,10 @@ def _notes(
         "Relays on voltage. What one opens in the dark is taken to be closed again with the supply",
         circuit.voltage_relays,
     )
+    notes.assume(
+        "Options that scale the power flows. The kW in tables and plans stay as each load states",
+        circuit.scaling,
+    )
     notes.assume("The source has no priorities, so every load has the lowest, 3")
     lines = {name: each for name, (each, _) in circuit.branches.items() if each.kind == "line"}
     if not any(line.switch_at for line in lines.values()):

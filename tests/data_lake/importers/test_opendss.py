@@ -156,12 +156,13 @@ def test_other_ways_to_draw_an_open_tie(tmp_path, tie):
 @pytest.mark.parametrize("is_disabled", [False, True])
 def test_a_tie_that_is_dark_between_two_open_switches(tmp_path, is_disabled):
     """OpenDSS gives its bus a base of 69 kV, or no bus at all."""
-    ties = switch("t1", "c1", "x"), switch("t2", "x", "b1"), switch("stub", "b1", "y", "enabled=no")
+    ties = [switch("t1", "c1", "x"), switch("t2", "x", "b1")]
+    ties += [switch(n + far, near, far, "enabled=no") for n, near, far in ("asy", "bpq", "cpq")]
     ways = [f"disable line.{n}" if is_disabled else f"open line.{n} 1" for n in ("t1", "t2")]
     feeder = feeder_of(ring(*ties, *ways), tmp_path)
     plan, summary = planned(feeder, "mid", "tie")
     assert (sorted(steps(plan)), summary.served) == (["close t1", "close t2", "open mid"], "all")
-    assert "y" not in set(feeder["buses"].bus)
+    assert set(feeder["buses"].bus).isdisjoint("ypq")
 
 
 @pytest.mark.slow
@@ -174,18 +175,40 @@ def test_a_dark_section_has_the_bases_that_it_would_have_live(tmp_path):
     live = feeder_of(ring(*section), tmp_path / "live")["buses"].set_index("bus").base_kv
     assert list(live[["x", "home", "shop"]]) == approx([12.47, 0.208, 0.48])
     for name, last in (("dark", ""), ("closed_later", "close line.k 1")):
-        found = feeder_of(ring(*section, "open line.k 1", last=last), tmp_path / name)
+        text = ring(*section, "open line.k 1", last=last).replace("[69 ", "[13.2 ")
+        found = feeder_of(text, tmp_path / name)
         assert dict(found["buses"].set_index("bus").base_kv) == approx(dict(live))
         notes = (tmp_path / name / "feeder/IMPORT.md").read_text()
         assert ("load.home_1" in notes) == (name == "dark")
 
 
+LOW_SIDE = (
+    "new transformer.low buses=[c1 low] kvs=[12.47 0.48]",
+    switch("own", "low", "x"),
+    switch("wrong", "c1", "x"),
+    "new load.x bus1=x kv=0.48 kw=50",
+    "open line.wrong 1",
+)
+
+
 @pytest.mark.slow
-def test_switches_that_are_drawn_carelessly(tmp_path):
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [("", "open line.own 1"), ("open line.own 1", "setkv\tx 0.48\nsetkvbase bus=typo kvll=1")],
+)
+def test_a_dark_bus_keeps_a_base_that_was_stated_or_found_live(tmp_path, before, after):
+    plan, _ = planned(feeder_of(ring(*LOW_SIDE, before, last=after), tmp_path), "mid")
+    assert sorted(steps(plan)) == ["close own", "close tie", "open mid"]
+
+
+@pytest.mark.slow
+def test_careless_switches_and_scaled_loads(tmp_path):
     copied = "new line.copy\n~ like=mid bus1=c1 bus2=x"
     without_phases = "new line.pole bus1=c1.2 bus2=h.2 switch=y", load("h", "h.2", 50)
-    feeder = feeder_of(ring(copied, *without_phases), tmp_path)
-    assert "set is_switchable (1): copy" in (tmp_path / "feeder/IMPORT.md").read_text()
+    feeder = feeder_of(ring(copied, *without_phases, "set loadmult=0.9"), tmp_path)
+    notes = (tmp_path / "feeder/IMPORT.md").read_text()
+    assert "set is_switchable (1): copy" in notes
+    assert "loadmult=0.9" in notes
     assert planned(feeder, "mid")[1].served == "all"
 
 
@@ -201,8 +224,11 @@ def test_switches_that_are_drawn_carelessly(tmp_path):
         (ring(switch("x", "c1.1", "c1.4")), "line.x joins a phase to a node above 3"),
         (ring("new fault.f bus1=b1.1 r=100"), "fault.f is a short circuit"),
         (ring(last="set emergvminpu=0.96"), "Emergency Min Voltage"),
+        (ring(switch("x", "c1.1.1.1", "y")), "line.x joins one phase to all three"),
+        (ring(*LOW_SIDE, "open line.own 1"), "bus 'x' is dark .* 0.48 kV but bus 'c1' has 12.47"),
+        (ring(*LOW_SIDE[2:]), "bus 'c1' has 12.47 kV but load.x has 0.48"),
     ],
-    ids=["one pole", "no base", "typo", "collapse", "empty", "node 4", "fault", "option"],
+    ids=lambda value: "circuit" if "\n" in value else value[:24],
 )
 def test_what_cannot_be_kept_is_refused_by_name(tmp_path, text, reason):
     with pytest.raises(InputError, match=reason):
