@@ -8,14 +8,10 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from gridahead.opendss.circuit import SERIES, WOUND, Element
+from gridahead.opendss.circuit import SERIES, WOUND, Element, Refusal
 
 SAME_LEVEL = 1.25
 """Equipment may be rated this many times above or below its base."""
-
-
-class UnclearBase(Exception):
-    """Its argument is the reason."""
 
 
 def mended_bases(
@@ -60,8 +56,9 @@ def _base(
     source, base = next(iter((beside or windings).items()), ("", 0.0))
     others = {name: kv for name, kv in beside.items() if not math.isclose(kv, base)}
     others |= {e.name: e.rated_kv[at] for e, at in rated if not _fits(e.rated_kv[at], base)}
-    for name, kv in others.items() if base else ():
-        raise UnclearBase(
+    if base and others:
+        name, kv = next(iter(others.items()))
+        raise Refusal(
             f"bus {bus!r} is dark when the bases are calculated, and {source} has {base:g} kV but "
             f"{name} has {kv:g}; expected `SetkVBase` for each bus of its section after that"
         )

@@ -19,6 +19,10 @@ NOISE = 1e-4
 Node = tuple[str, int]
 
 
+class Refusal(Exception):
+    """The circuit cannot be used. Its argument is the reason."""
+
+
 class Terminal(NamedTuple):
     bus: str
     nodes: tuple[int, ...]

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 
 from opendssdirect import dss
 
-from gridahead.opendss.bases import UnclearBase, mended_bases
+from gridahead.opendss.bases import mended_bases
 from gridahead.opendss.circuit import (
     GENERATING,
     PHASES,
@@ -15,16 +15,13 @@ from gridahead.opendss.circuit import (
     Circuit,
     Element,
     Node,
+    Refusal,
     Terminal,
 )
 
 EMERGENCY_FACTOR = 1.5
 """For a line that has only a normal rating. OpenDSS applies the same to a wire."""
 CONTROLS_OFF, CONTROLS_STATIC = -1, 0
-
-
-class Refusal(Exception):
-    """Its argument is the reason."""
 
 
 def value_of(element: str, name: str) -> str:
@@ -66,7 +63,7 @@ def take_over_switches(buses: set[str]) -> dict[str, str]:
         dss.CktElement.Enabled(True)
         dss.CktElement.Open(1, 0)
         dss.CktElement.Open(2, 0)
-    for name in (name for name in names_of("line") if name in ends):
+    for name in (name for name in ends if name.startswith("line.")):
         sides = zip(("from", "to"), gaps_of(name), strict=True)
         ends[name].update(side for side, is_open in sides if all(is_open))  # it has a switch too
     return {
@@ -141,13 +138,11 @@ def _all_buses(elements: list[Element], dark: set[str]) -> tuple[dict[str, Bus],
         dss.Circuit.SetActiveBusi(number)
         places[name] = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else None
         bases[name] = dss.Bus.kVBase() * math.sqrt(3)
-    try:
-        bases |= (mended := mended_bases(bases, dark, elements, dss.Settings.VoltageBases()))
-    except UnclearBase as error:
-        raise Refusal(str(error)) from None
-    for name in (name for name, kv in bases.items() if not kv):
+    mended = mended_bases(bases, dark, elements, dss.Settings.VoltageBases())
+    bases |= mended
+    if missing := [name for name, kv in bases.items() if not kv]:
         raise Refusal(
-            f"bus {name!r} has no base voltage; expected `Set VoltageBases=[...]` and "
+            f"bus {missing[0]!r} has no base voltage; expected `Set VoltageBases=[...]` and "
             "`CalcVoltageBases` after the last element"
         )
     return {name: Bus(kv, places[name]) for name, kv in bases.items()}, list(mended)

@@ -15,12 +15,12 @@ from gridahead.opendss.circuit import (
     PHASES,
     Changes,
     Circuit,
+    Refusal,
     Solution,
 )
 from gridahead.opendss.reading import (
     CONTROLS_OFF,
     CONTROLS_STATIC,
-    Refusal,
     active_buses,
     all_nodes,
     gaps_of,

@@ -23,7 +23,7 @@ MOST_BYTES = 4 << 30
 
 def serve(pipe: Connection, progress: ctypes.c_int) -> None:
     sys.modules["pandas"] = None  # type: ignore[assignment]  # it would double the time to start
-    from gridahead.opendss.reading import Refusal
+    from gridahead.opendss.circuit import Refusal
     from gridahead.opendss.session import Session
 
     session = Session()

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from gridahead.schemas.case.settings import Network, Security
 from gridahead.schemas.problems import Problem
@@ -28,6 +28,12 @@ class Verdict(Record):
     notes: list[str] = Field(
         default=[], description="Breaches of rules that are newer than the schedule, and so pass"
     )
+
+    @field_validator("residuals")
+    @classmethod
+    def _finite(cls, residuals: dict[str, float]) -> dict[str, float]:
+        """JSON has no infinity."""
+        return {rule: min(size, 1e300) for rule, size in residuals.items()}
 
 
 class DcComparison(Record):

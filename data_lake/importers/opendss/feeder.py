@@ -1,6 +1,5 @@
 """An OpenDSS circuit as a three-phase feeder: one script, and the usual tables beside it."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,14 +9,12 @@ from gridahead.data_lake.importers.imported import Imported, Notes, assemble
 from gridahead.data_lake.importers.opendss.folder import Folder
 from gridahead.opendss.circuit import LIVE_PU, Changes, Circuit, Element, Node
 from gridahead.opendss.engine import Engine, EngineError, running
-from gridahead.opendss.syntax import Statement
+from gridahead.opendss.syntax import Statement, parameters
 from gridahead.opendss.tables import least_rated_kv, tables_of, unsupported
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 
 HEADER = "! An OpenDSS circuit in one file, for GridAhead. Format 1. IMPORT.md has its origin.\n"
-_LINE = re.compile(r"""\w+\W+(?:object\W+)?line\.([^\s,"']+)""")
-_LIKE = re.compile(r"""\blike\s*=\s*["']?([^\s,"']+)""")
 
 
 def import_opendss(master: Path, name: str | None) -> Imported:
@@ -120,10 +117,12 @@ def _like_a_switch(script: Sequence[Statement], lines: dict[str, Element]) -> li
     switches = {name for name, line in lines.items() if line.is_switch}
     found, name = [], ""
     for statement in script:
-        if (text := statement.text.lower()).startswith(("new", "edit")):
-            name = match[1] if (match := _LINE.match(text)) else ""
-        model = _LIKE.search(text)
-        if model and model[1] in switches and name in lines and not lines[name].switch_at:
+        command, *given = parameters(statement.text.lower())
+        if command.value in ("new", "edit") and given:
+            kind, _, own = given[0].value.partition(".")
+            name = own if kind == "line" else ""
+        is_like = any(each.name == "like" and each.value in switches for each in given)
+        if is_like and name in lines and not lines[name].switch_at:
             switches.add(name)
             found.append(name)
     return found

@@ -29,6 +29,7 @@ class PhaseFlow(Flow):
     """None if it has no power flow, or nothing is live."""
 
     NOISE = NOISE / 2
+    """Half of what the audit allows, since its engine's last digits differ from this one's."""
 
     @cached_property
     def excess(self) -> float:

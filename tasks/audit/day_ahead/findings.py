@@ -59,8 +59,7 @@ class Findings:
         """Note `count` violations. `sentences` is read only as far as there is room."""
         if rule.endswith("_count"):
             residual += self._residuals.get(rule, 0.0)
-        # The verdict is stored as JSON, which has no infinity.
-        self._residuals[rule] = max(self._residuals.get(rule, 0.0), min(float(residual), 1e300))
+        self._residuals[rule] = max(self._residuals.get(rule, 0.0), float(residual))
         self._counts[rule] += count
         kept = self._sentences.setdefault(rule, [])
         room = range(min(count, SENTENCES_PER_RULE - len(kept)))

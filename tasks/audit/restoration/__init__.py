@@ -42,6 +42,5 @@ def audit(
         if size > TOLERANCES[rule]
     ]
     rules = (rule for rule in TOLERANCES if is_three_phase or rule not in THREE_PHASE_RULES)
-    # JSON has no infinity, which is the residual of a state without a power flow.
-    residuals = {rule: min(worst.get(rule, (0.0,))[0], 1e300) for rule in rules}
+    residuals = {rule: worst.get(rule, (0.0,))[0] for rule in rules}
     return Verdict(passed=not violations, residuals=residuals, violations=violations)
