@@ -33,7 +33,8 @@ from gridahead.data_lake.reading.sources import shipped
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.search import search
 from gridahead.schemas.feeder.feeder import Feeder
-from gridahead.schemas.results.plan import TIME_LIMIT, PlanSummary, Situation
+from gridahead.schemas.results.plan import PlanSummary
+from gridahead.schemas.results.situation import TIME_LIMIT, Situation
 from gridahead.tasks.restoration.check import check_feeder
 from gridahead.tasks.restoration.ingest import FeederInput
 from gridahead.tasks.restoration.publish import verify

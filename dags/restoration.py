@@ -23,6 +23,9 @@ FORM = {
     "feeder": Param(None, "Empty: only read the inbox.", title="Feeder", type=["null", "string"]),
     "branches": Param(None, "One a line.", title="Branches", type=["null", "array", "string"]),
     "action": Param("fault", title="Action", enum=list(get_args(Action))),
+    "step": Param(
+        None, "With done: the last that is. Empty: all.", title="Step", type=["null", "integer"]
+    ),
     "time_limit": Param(
         10, "Seconds of search.", title="Time limit", type="number", exclusiveMinimum=0
     ),

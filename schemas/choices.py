@@ -3,7 +3,7 @@
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-Action = Literal["fault", "clear", "opened", "closed"]
+Action = Literal["fault", "clear", "tripped", "opened", "closed", "tagged", "released", "done"]
 Network = Literal["ac", "dc", "dc-losses"]
 Security = Literal["none", "n-1", "n-1-ac"]
 GAP = 0.01

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.settings import CIRCUIT
 from gridahead.schemas.table import Table
 
 MOST_CSV_ROWS = 100_000

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -57,7 +57,8 @@ def assemble(kind: type[Dataset], settings: Mapping[str, Any], **tables: Any) ->
     declared = {table.name: table for table in kind.TABLES}
     frames = {name: pd.DataFrame(rows) for name, rows in tables.items()}
     typed = {name: declared[name].typed(frame) for name, frame in frames.items() if len(frame)}
-    return kind(kind.SETTINGS.model_validate({"format_version": 1, **settings}), typed)
+    version = max(get_args(kind.SETTINGS.model_fields["format_version"].annotation))
+    return kind(kind.SETTINGS.model_validate({"format_version": version, **settings}), typed)
 
 
 def _about(what: str, names: Iterable[Any] | None) -> list[str]:

@@ -37,17 +37,15 @@ def to_feeder(mpc: Matpower, file: str, name: str, notes: Notes) -> Dataset:
     buses = pd.DataFrame(
         {
             "base_kv": bus.BASE_KV,
-            "p_kw": 1000 * (bus.PD + bus.GS),
-            "q_kvar": 1000 * (bus.QD - bus.BS - _charging_mvar(mpc)),
+            "p_kw": 1000 * bus.PD,
+            "q_kvar": 1000 * bus.QD,
+            "shunt_g_us": 1e6 * bus.GS / bus.BASE_KV**2,
+            "shunt_b_us": 1e6 * bus.BS / bus.BASE_KV**2,
             "v_set_pu": held.where(is_source),
             "v_min_pu": bus.VMIN,
             "v_max_pu": bus.VMAX,
         }
     ).join(_supply_limits(mpc, gen[is_supply], gen[~is_supply], notes))
-    notes.assume(
-        "Buses whose shunts and line charging are part of their load, at 1 pu",
-        bus.index[(bus.GS != 0) | (bus.BS != 0) | (_charging_mvar(mpc) != 0)],
-    )
     notes.leave_out("All costs")
     notes.assume("Every branch has a switch at each end, and one out of service is an open tie")
     ohms = branch.F_BUS.map(bus.BASE_KV) ** 2 / mpc.base_mva
@@ -60,6 +58,7 @@ def to_feeder(mpc: Matpower, file: str, name: str, notes: Notes) -> Dataset:
             "to_bus": branch.T_BUS,
             "r_ohm": branch.BR_R * ohms,
             "x_ohm": branch.BR_X * ohms,
+            "b_us": 1e6 * branch.BR_B / ohms,
             "is_closed": branch.BR_STATUS > 0,
             "rating_kva": 1000 * branch.RATE_A.replace(np.inf, 0.0),
             "is_switchable": True,
@@ -110,12 +109,6 @@ def _supply_limits(
     )
     limits = limits[~is_placeholder]
     return 1000 * limits.set_axis(SUPPLY_LIMITS, axis="columns")
-
-
-def _charging_mvar(mpc: Matpower) -> pd.Series:
-    closed = mpc.branch[mpc.branch.BR_STATUS > 0]
-    halves = pd.concat([closed.BR_B.set_axis(closed[end]) / 2 for end in ("F_BUS", "T_BUS")])
-    return mpc.base_mva * halves.groupby(level=0).sum().reindex(mpc.bus.index, fill_value=0.0)
 
 
 def _note_single_phase(base_kv: pd.Series, notes: Notes) -> None:

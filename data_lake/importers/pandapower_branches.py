@@ -91,6 +91,8 @@ def _lines(net: Any, notes: Notes) -> pd.DataFrame:
     return _placed(net, "line", line).assign(
         r_ohm=line.r_ohm_per_km * line.length_km / line.parallel,
         x_ohm=line.x_ohm_per_km * line.length_km / line.parallel,
+        g_us=line.g_us_per_km * line.length_km * line.parallel,
+        b_us=2e-3 * np.pi * net.f_hz * line.c_nf_per_km * line.length_km * line.parallel,
         rating_a=_least(1000 * line.max_i_ka * _usable_share(line), *switches),
         tap_ratio=1.0,
     )
@@ -112,6 +114,8 @@ def _transformers(net: Any, notes: Notes) -> pd.DataFrame:
     return _placed(net, "trafo", trafo).assign(
         r_ohm=own.r * high_kv**2 / net.sn_mva,
         x_ohm=own.x * high_kv**2 / net.sn_mva,
+        g_us=1e6 * own.g * net.sn_mva / high_kv**2,
+        b_us=1e6 * own.b * net.sn_mva / high_kv**2,
         rating_kva=kva,
         rating_a=_least(high, low),
         tap_ratio=own.tap,
@@ -126,7 +130,7 @@ def _per_unit(net: Any, trafo: pd.DataFrame) -> pd.DataFrame:
     """
     import pandapower
     from pandapower.converter.pypower import to_ppc
-    from pandapower.pypower.idx_brch import BR_R, BR_X, SHIFT, TAP
+    from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
 
     alone = pandapower.create_empty_network(sn_mva=net.sn_mva)
     alone.bus, alone.trafo = net.bus.loc[np.unique(trafo[list(_ENDS["trafo"])])], trafo.copy()
@@ -134,9 +138,10 @@ def _per_unit(net: Any, trafo: pd.DataFrame) -> pd.DataFrame:
         alone[table] = net[table]
     for bus in trafo.hv_bus.unique():
         pandapower.create_ext_grid(alone, bus)
-    ppc = to_ppc(alone, init="flat", mode="pf", trafo_model="pi", calculate_voltage_angles=True)
-    matrix = ppc["branch"][:, [BR_R, BR_X, TAP, SHIFT]].real
-    return pd.DataFrame(matrix, trafo.index, ["r", "x", "tap", "shift_deg"])
+    ppc = to_ppc(alone, init="flat", mode="pf", trafo_model="t", calculate_voltage_angles=True)
+    matrix = ppc["branch"][:, [BR_R, BR_X, BR_B, TAP, SHIFT]].real
+    own = pd.DataFrame(matrix, trafo.index, ["r", "x", "b", "tap", "shift_deg"])
+    return own.assign(g=ppc.get("branch_g", 0.0))
 
 
 def _couplers(net: Any) -> pd.DataFrame:

@@ -13,11 +13,9 @@ from gridahead.data_lake.importers.pandapower_net import (
     live,
     names,
     note_other_tables,
-    pandapower_at_work,
 )
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.feeder.feeder import SUPPLY_LIMITS
-from gridahead.schemas.problems import InputError
+from gridahead.schemas.feeder.feeder import SAME_KV, SUPPLY_LIMITS
 
 _READ = (
     *("bus", "line", "trafo", "switch", "ext_grid", "gen", "sgen", "shunt", "ward"),
@@ -41,17 +39,18 @@ def to_feeder(net: Any, file: str, name: str, notes: Notes) -> Dataset:
     _refuse_unfit(net, file)
     note_other_tables(net, _READ, notes)
     bus = live(net, "bus", notes)
-    drawn = _loads(net, notes) + _shunts(net, notes) * _voltages(net, file, notes) ** 2
+    drawn, shunts = _loads(net, notes), _shunts(net, notes)[bus.index].to_numpy()
     buses = pd.DataFrame(
         {
             "base_kv": bus.vn_kv,
             "p_kw": 1000 * drawn[bus.index].to_numpy().real,
             "q_kvar": 1000 * drawn[bus.index].to_numpy().imag,
+            "shunt_g_us": shunts.real,
+            "shunt_b_us": shunts.imag,
             "v_min_pu": given(bus, "min_vm_pu", np.nan).astype(float),
             "v_max_pu": given(bus, "max_vm_pu", np.nan).astype(float),
         }
     )
-    notes.leave_out("Transformers' iron losses and magnetising current", live(net, "trafo").index)
     network = radial.Radial(buses.join(_sources(net)).rename(index=str), branches(net, notes))
     _add_generators(net, network, notes)
     return network.feeder(file, name, notes)
@@ -65,6 +64,11 @@ def _refuse_unfit(net: Any, file: str) -> None:
     shunt = live(net, "shunt")
     has_table = given(shunt, "step_dependency_table", False).astype(bool)
     unfit["shunts with a table of steps"] = list(names(net, "shunt")[shunt.index[has_table]])
+    line = live(net, "line")
+    kv = np.sort([line[end].map(net.bus.vn_kv) for end in ("from_bus", "to_bus")], axis=0)
+    unfit["lines between two voltages"] = list(
+        names(net, "line")[line.index[kv[1] > SAME_KV * kv[0]]]
+    )
     radial.refuse(file, unfit)
 
 
@@ -111,38 +115,8 @@ def _add_generators(net: Any, network: radial.Radial, notes: Notes) -> None:
 
 
 def _shunts(net: Any, notes: Notes) -> pd.Series:
-    """What shunts and line charging draw at 1 pu. A line open at one end hangs on the other."""
-    kv = net.bus.vn_kv
-    shunt = live(net, "shunt", notes)
-    rated = shunt.step * (shunt.p_mw + 1j * shunt.q_mvar) * (shunt.bus.map(kv) / shunt.vn_kv) ** 2
-    drawn = _added(pd.Series(0j, index=kv.index), shunt.bus, rated)
-    ward = live(net, "ward")
-    drawn = _added(drawn, ward.bus, ward.pz_mw + 1j * ward.qz_mvar)
-    line = live(net, "line", None, "from_bus", "to_bus")
-    siemens = line.g_us_per_km * 1e-6 - 2j * np.pi * net.f_hz * line.c_nf_per_km * 1e-9
-    whole = siemens * line.length_km * line.parallel * line.from_bus.map(kv) ** 2
-    opened = net.switch[(net.switch.et == "l") & ~net.switch.closed]
-    is_joined = {
-        end: ~pd.MultiIndex.from_arrays([line.index, line[end]]).isin(
-            list(zip(opened.element, opened.bus, strict=True))
-        )
-        for end in ("from_bus", "to_bus")
-    }
-    ends = np.maximum(np.sum(list(is_joined.values()), axis=0), 1)
-    for end, is_on in is_joined.items():
-        drawn = _added(drawn, line[end], whole * is_on / ends)
-    if drawn.to_numpy().any():
-        notes.assume(
-            "Line charging and shunts are part of their buses' load, at the voltages before a fault"
-        )
-    return drawn
-
-
-def _voltages(net: Any, file: str, notes: Notes) -> pd.Series:
-    try:
-        with pandapower_at_work(file) as pandapower:
-            pandapower.runpp(net, numba=False)
-    except InputError:
-        notes.assume("pandapower finds no power flow, so voltages before a fault are taken as 1 pu")
-        return pd.Series(1.0, index=net.bus.index)
-    return net.res_bus.vm_pu.fillna(1.0)
+    """The admittance at each bus, in µS."""
+    kv, shunt, ward = net.bus.vn_kv, live(net, "shunt", notes), live(net, "ward")
+    rated = shunt.step * (shunt.p_mw - 1j * shunt.q_mvar) / shunt.vn_kv**2
+    siemens = _added(pd.Series(0j, index=kv.index), shunt.bus, rated)
+    return 1e6 * _added(siemens, ward.bus, (ward.pz_mw - 1j * ward.qz_mvar) / ward.bus.map(kv) ** 2)

@@ -164,6 +164,7 @@ def _as_one(group: pd.DataFrame) -> dict[str, Any]:
     whole: dict[str, Any] = {"r_ohm": z.real, "x_ohm": z.imag}
     for rating in {"rating_kva", "rating_a"}.intersection(group):
         whole[rating] = (group[rating].replace(0, np.nan) / abs(shares)).min()
+    whole |= group.filter(["g_us", "b_us"]).sum().to_dict()
     if "is_coupler" in group and group.is_coupler.notna().any():
         whole["is_coupler"] = True
     bare = {
@@ -190,6 +191,9 @@ def _fold_taps(
         if len(own) and np.allclose(gain, gain.iloc[0]) and not np.isclose(gain.iloc[0], 1):
             buses.loc[source, "v_set_pu"] *= gain.iloc[0]
             branches.loc[own.index[~is_tapped_end], ["r_ohm", "x_ohm"]] *= gain.iloc[0] ** 2
+            shunts = branches.columns.intersection(["g_us", "b_us"])
+            branches.loc[own.index[~is_tapped_end], shunts] /= gain.iloc[0] ** 2
+            buses.loc[source, ["shunt_g_us", "shunt_b_us"]] /= gain.iloc[0] ** 2
             if "rating_a" in branches:
                 branches.loc[own.index[~is_tapped_end], "rating_a"] /= gain.iloc[0]
             branches.loc[own.index, "tap_ratio"] = 1.0

@@ -37,4 +37,6 @@ def outdated_import(files: Mapping[str, bytes], feeder: Feeder) -> Iterator[Prob
             is_noted = any(note.encode(encoding) in files[file] for encoding in encodings)
             if is_noted and feeder[BRANCHES][column].isna().all():
                 message = f"{effect}; import again from the source, or add the column {column}"
-                yield Problem(file, message, severity="warning")
+                yield Problem(
+                    file, message, severity="error" if column == "switch_at" else "warning"
+                )

@@ -13,6 +13,7 @@ the settings.
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from typing import Any, TypeVar, cast
 from zoneinfo import ZoneInfo
 
@@ -30,11 +31,14 @@ from gridahead.data_lake.reading.workbook import Workbook
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.dataset import Dataset, Settings
-from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.settings import CIRCUIT, FeederSettings
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.table import Table
 
 D = TypeVar("D", bound=Dataset)
+ANY_DAY = date(2000, 1, 5)
+"""For a feeder's profile that has only times of day. No clock changes on it."""
 
 
 def read(
@@ -203,4 +207,5 @@ def _calendar(chosen: Settings) -> Calendar:
     order = chosen.reading.date_order
     if isinstance(chosen, CaseSettings):
         return Calendar(ZoneInfo(chosen.timezone), 60 * chosen.period_minutes, chosen.day, order)
-    return Calendar(ZoneInfo("UTC"), 3600, None, order)
+    assert isinstance(chosen, FeederSettings)
+    return Calendar(ZoneInfo(chosen.timezone), 3600, ANY_DAY, order)

@@ -109,8 +109,8 @@ def respelt(given: Mapping[str, Any], kind: type[BaseModel]) -> dict[str, Any]:
                 value = respelt(value, type(field.default))
             elif isinstance(value, str) and f"'{value.strip().lower()}'" in str(field.annotation):
                 value = value.strip().lower()
-            elif name == "format_version" and str(value) in ("1", "1.0"):
-                value = 1
+            elif name == "format_version" and re.fullmatch(r"\d(\.0)?", str(value)):
+                value = int(str(value)[0])
         settings[name] = value
     return settings
 
@@ -129,7 +129,10 @@ def _explain(fault: Mapping[str, Any], path: str, kind: type[Settings]) -> str:
         example = "1" if path == "format_version" else '"..."'
         return f"the setting {path!r} is missing; expected {path} = {example}"
     if path == "format_version":
-        return f"found format_version {quoted(fault['input'])}; this GridAhead reads version 1"
+        known = fault["ctx"]["expected"]
+        return (
+            f"found format_version {quoted(fault['input'])}; this GridAhead reads version {known}"
+        )
     expected = fault["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
     return f"found {path} = {quoted(fault['input'])}; {expected}" if path else expected
 

@@ -23,7 +23,8 @@ from gridahead.data_lake.store.lake import Place, lake_root, listed, segment
 from gridahead.data_lake.store.outages import is_file, is_outage, unless_outage
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.settings import CIRCUIT
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 
 _KINDS: dict[str, type[Dataset]] = {kind.SETTINGS_FILE: kind for kind in (Case, Feeder)}

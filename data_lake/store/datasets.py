@@ -8,7 +8,8 @@ from gridahead.data_lake.store.amendments import revision_of
 from gridahead.data_lake.store.lake import Artifact, Run, digest, parquet
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.settings import CIRCUIT
 from gridahead.schemas.problems import Problem
 
 D = TypeVar("D", bound=Dataset)

@@ -18,7 +18,9 @@ class Board:
     """The plan in force, which is that run's."""
     why_no_plan: str = ""
     off_normal: list[str] = field(default_factory=list)
-    """Once the plan is carried out, in words."""
+    """As last reported, in words."""
+    held: list[str] = field(default_factory=list)
+    """What is tagged or held open, in words."""
 
     @property
     def has_report(self) -> bool:
@@ -44,15 +46,25 @@ def _board(log: FaultLog, state: FeederState) -> Board:
     elif state.outcome and (state.outcome.state == "refused" or state.faults):
         why = state.outcome.reason
     closed = set(state.position.closed) if state.position else None
+    tripped = state.position.tripped if state.position else []
     off_normal = [
-        f"{name} {'open' if is_normally_closed else 'closed'} "
-        f"({'reported' if name in state.confirmed else 'as planned'})"
+        f"{name} {'closed' if not is_normally_closed else 'tripped' if name in tripped else 'open'}"
         for name, is_normally_closed in state.normal.items()
         if closed is not None and (name in closed) != is_normally_closed
     ]
+    held = {n: "tripped" if n in state.tripped else "opened by a crew" for n in state.held}
+    held |= dict.fromkeys(state.tagged, "tagged")
     faults = {name: in_utc(state.faults_reported[name].latest) for name in state.faults}
     run = log.run_of(state) if state.plan_in_force else None
-    return Board(state.system, faults, run, state.plan_in_force, why, off_normal)
+    return Board(
+        state.system,
+        faults,
+        run,
+        state.plan_in_force,
+        why,
+        off_normal,
+        [f"{name} ({reason})" for name, reason in held.items()],
+    )
 
 
 def in_utc(time: datetime) -> str:

@@ -12,7 +12,6 @@ from typing import Self
 
 from upath import UPath
 
-from gridahead.data_lake.store.fault_log_v1 import migrated
 from gridahead.data_lake.store.lake import (
     LakeError,
     Place,
@@ -25,17 +24,31 @@ from gridahead.data_lake.store.lake import (
     segment,
     write_whole,
 )
+from gridahead.data_lake.store.migrations.fault_log import migrated
 from gridahead.data_lake.store.results import SUMMARY, SUPERSEDED
-from gridahead.schemas.feeder.event import Received
+from gridahead.schemas.feeder.event import STATES, Received
 from gridahead.schemas.feeder.fault_state import FeederState, Outcome
-from gridahead.schemas.problems import Problem
-from gridahead.schemas.results.plan import Plan, share_served
+from gridahead.schemas.results.plan import BUS_STATES, Plan, PlanSummary
+from gridahead.schemas.results.situation import Position
+
+_OF_THE_SUMMARY = {
+    "events",
+    "tripped",
+    "held",
+    "kept_dark",
+    "lock_out",
+    "served",
+    "restored_kw",
+    "total_kw",
+}
 
 
 def key(event: Received) -> str:
     """Equal for an event and its repeats. One id may serve for all events of an incident."""
     stated = [event.time.timestamp()] if event.time else []
     parts = [event.id, event.action, sorted(event.branches), *stated]
+    if more := event.model_dump(include={*STATES, "step", "run"}, exclude_defaults=True):
+        parts.append(more)
     return digest(json.dumps(parts).encode())[:32]
 
 
@@ -58,12 +71,12 @@ class FaultLog:
             return None
         try:
             entry = json.loads(entries[-1].read_bytes())
-            if entry["format_version"] > 2:
+            if entry["format_version"] > 3:
                 raise LakeError(f"{entries[-1]} was written by a later GridAhead; upgrade")
-            if entry["format_version"] == 2:
+            if entry["format_version"] == 3:
                 return FeederState.model_validate(entry)
-            run = Run(self._lake, entry["system"], entry["day"], entry["run"])
-            return migrated(entry, json_files(self.folder / "events"), run, _outcome_from(run))
+            run = Run(self._lake, entry["system"], entry["day"], entry["run"] or "none")
+            return migrated(entry, self.folder, run)
         except (ValueError, KeyError, TypeError) as error:
             raise LakeError(f"{entries[-1]} is damaged: {error}") from None
 
@@ -129,8 +142,13 @@ class FaultLog:
 
     def write_receipt(self, event: Received, state: FeederState) -> None:
         """Keep the event, with the run whose plan takes it into account."""
-        receipt = event.model_dump(mode="json") | {"run": state.run}
-        write_whole(self._receipt(event), json.dumps(receipt, indent=2).encode())
+        receipt, path = (
+            event.model_dump(mode="json") | {"run": event.run or state.run},
+            self._receipt(event),
+        )
+        if path.exists():  # it looks like an earlier one, and has changed a state all the same
+            path = path.with_stem(f"{path.stem}-{event.received_at.timestamp():.6f}")
+        write_whole(path, json.dumps(receipt, indent=2).encode())
 
     def _receipt(self, event: Received) -> UPath:
         return self.folder / "events" / f"{key(event)}.json"
@@ -140,19 +158,18 @@ def _outcome_from(run: Run) -> Outcome | None:
     """From the run's own folders. None while it has not ended."""
     published, refused = run.artifact("published"), run.artifact("refused")
     if published.exists():
-        plan, summary = Plan(published.tables()), json.loads(published.read(SUMMARY))
+        plan, summary = (
+            Plan(published.tables()),
+            PlanSummary.model_validate_json(published.read(SUMMARY)),
+        )
+        buses, start = plan[BUS_STATES], Position.model_validate(published.facts["start"])
         return Outcome(
             state="published",
             time=modified(published.folder / SUMMARY),
-            position=plan.position,
-            moves=plan.moves,
-            assumed=plan.assumed,
-            lock_out=summary.get("lock_out", []),
-            warnings=[str(Problem(**problem)) for problem in summary["warnings"]],
-            minutes=summary.get("switching_minutes") or 0,
-            served=share_served(summary["restored_kw"], summary["total_kw"]),
-            restored_kw=summary["restored_kw"],
-            total_kw=summary["total_kw"],
+            start=start.model_copy(update={"cold": list(buses.bus[buses.was_dark])}),
+            order=plan.order,
+            warnings=summary.cautions,
+            **summary.model_dump(include=_OF_THE_SUMMARY),
         )
     if refused.exists():
         return Outcome(state="refused", time=datetime.now(UTC), reason=refused.facts["reason"])

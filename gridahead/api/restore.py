@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from time import monotonic
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -15,7 +17,8 @@ from gridahead.data_lake.store.results import REPORT, SUMMARY
 from gridahead.opendss.engine import starting_ahead
 from gridahead.report.restoration import render
 from gridahead.schemas.problems import InputError, Problem
-from gridahead.schemas.results.plan import TIME_LIMIT, NoPlanError, PlanSummary, Situation
+from gridahead.schemas.results.plan import NoPlanError, PlanSummary
+from gridahead.schemas.results.situation import TIME_LIMIT, Situation
 from gridahead.tasks.restoration.check import check_feeder, has_passed_before
 from gridahead.tasks.restoration.ingest import FeederInput
 from gridahead.tasks.restoration.publish import publish, verify
@@ -48,27 +51,38 @@ def restore(
     feeder: Place,
     faults: str | Iterable[str],
     *,
+    tripped: str | Iterable[str] = (),
+    tags: str | Iterable[str] = (),
+    time: datetime | str | None = None,
     out: Place | None = None,
     time_limit: float = TIME_LIMIT,
     lake: Place | None = None,
 ) -> Restoration:
     """Plan the restoration of a feeder, from the switch states in its files.
 
-    `feeder` is a folder, a workbook or a shipped name. Raises InputError for bad input, and
-    NoPlanError if no plan is within limits.
+    `feeder` is a folder, a workbook or a shipped name. `tripped` names the devices that have,
+    where they are not the nearest, and `tags` the switches that must not be operated. `time` is
+    that of the fault, by default now. Raises InputError for bad input, and NoPlanError if no plan
+    is within limits.
     """
     began = monotonic()
-    names = [faults] if isinstance(faults, str) else [str(fault) for fault in faults]
-    if not names:
+    if not (names := _listed(faults)):
         raise InputError([Problem("--fault", "expected at least one faulted branch")])
     if not 0 < time_limit < math.inf:
         raise InputError([Problem("--time-limit", f"found {time_limit}; expected seconds above 0")])
     feeder_input = FeederInput.of(feeder, lake)
-    names = feeder_input.branches(names)
+    trips = feeder_input.reported("tripped", _listed(tripped))
+    situation = Situation(
+        faults=feeder_input.branches(names),
+        tripped=trips,
+        held=trips,
+        tagged=feeder_input.reported("tagged", _listed(tags)),
+        time=_instant(time, feeder_input.feeder.settings.timezone),
+    )
     folder = writable(out)
     beside = SECONDS_BESIDE_SEARCH + SECONDS_A_LINE * feeder_input.feeder.circuit.count("\n")
     seconds = max(time_limit - (monotonic() - began) - beside, min(time_limit, 1.0))
-    run = feeder_input.begin(Situation(faults=names, time_limit=seconds), lake)
+    run = feeder_input.begin(situation.model_copy(update={"time_limit": seconds}), lake)
     with starting_ahead(ENGINES if feeder_input.feeder.settings.is_three_phase else 0):
         with nullcontext() if has_passed_before(run) else solving_meanwhile(run):
             check_feeder(run)
@@ -81,6 +95,19 @@ def restore(
             raise
     publish(run, render)
     return collect(run, folder)
+
+
+def _listed(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names]
+
+
+def _instant(time: datetime | str | None, zone: str) -> datetime:
+    try:
+        found = datetime.fromisoformat(time) if isinstance(time, str) else time or datetime.now(UTC)
+    except ValueError:
+        message = f"found {time!r}; expected a time such as 2026-01-15T16:00"
+        raise InputError([Problem("--time", message)]) from None
+    return found if found.tzinfo else found.replace(tzinfo=ZoneInfo(zone))
 
 
 def collect(run: Run, folder: Path | None) -> Restoration:

@@ -4,13 +4,18 @@ import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gridahead.commands.terminal import Exit, Lake, bad_input_exits, say
 from gridahead.schemas.problems import InputError, Problem
+
+if TYPE_CHECKING:
+    from gridahead.schemas.feeder.event import Event
 
 app = typer.Typer()
 _REPORTS = {
@@ -18,6 +23,9 @@ _REPORTS = {
     "clear": "Repair on",
     "opened": "Opening of",
     "closed": "Closing of",
+    "tripped": "Trip of",
+    "tagged": "Tag on",
+    "released": "Release of",
 }
 
 FeederName = Annotated[str, typer.Argument(help="A folder, a workbook or a shipped name.")]
@@ -29,6 +37,16 @@ def restore(
     fault: Annotated[
         list[str], typer.Option(metavar="BRANCH", help="A faulted branch. Repeat it for several.")
     ],
+    tripped: Annotated[
+        list[str] | None,
+        typer.Option(metavar="BRANCH", help="What has tripped, if not the nearest device."),
+    ] = None,
+    tag: Annotated[
+        list[str] | None, typer.Option(metavar="BRANCH", help="A switch that must not be operated.")
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(help="Of the fault, such as 2026-01-15T16:00. By default now.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="Copy the results to this folder.")] = None,
     time_limit: Annotated[float, typer.Option(help="Seconds for the whole run.")] = 20.0,
     lake: Lake = None,
@@ -39,7 +57,16 @@ def restore(
         from gridahead.report.switching_order import in_words
         from gridahead.schemas.results.plan import Plan
 
-        result = api.restore(feeder, fault, out=out, time_limit=time_limit, lake=lake)
+        result = api.restore(
+            feeder,
+            fault,
+            tripped=tripped or (),
+            tags=tag or (),
+            time=time,
+            out=out,
+            time_limit=time_limit,
+            lake=lake,
+        )
     for problem in result.summary.warnings:
         say(f"warning: {problem}", err=True)
     for line in in_words(Plan(result.tables), result.summary):
@@ -50,33 +77,64 @@ def restore(
 @app.command()
 def fault(
     feeder: FeederName,
-    branches: Annotated[list[str], typer.Argument(metavar="BRANCH...", help="Faulted branches.")],
+    branches: Annotated[
+        list[str] | None, typer.Argument(metavar="BRANCH...", help="By default, faulted ones.")
+    ] = None,
     clear: Annotated[bool, typer.Option("--clear", help="They are repaired.")] = False,
     opened: Annotated[bool, typer.Option("--opened", help="Their switches are open.")] = False,
     closed: Annotated[bool, typer.Option("--closed", help="Their switches are closed.")] = False,
+    tripped: Annotated[
+        bool, typer.Option("--tripped", help="Their protection has opened.")
+    ] = False,
+    tagged: Annotated[bool, typer.Option("--tagged", help="They must not be operated.")] = False,
+    released: Annotated[bool, typer.Option("--released", help="They may be again.")] = False,
+    state: Annotated[
+        list[str] | None,
+        typer.Option(metavar="BRANCH=STATE", help="A further one of these, such as 7-8=opened."),
+    ] = None,
+    done: Annotated[bool, typer.Option("--done", help="The plan has been carried out.")] = False,
+    step: Annotated[int | None, typer.Option(help="With --done: only up to this step.")] = None,
+    run: Annotated[str | None, typer.Option(help="With --done: the plan's run.")] = None,
     time: Annotated[
         str | None, typer.Option(help="When, such as 2026-01-15T03:00Z. By default now.")
     ] = None,
     lake: Lake = None,
 ) -> None:
-    """Report faults, repairs or switching to the running Airflow, which plans for them."""
+    """Report faults, repairs, switching or tags to the running Airflow, which plans for them."""
     from datetime import UTC, datetime
 
     from gridahead.data_lake.store import inbox
     from gridahead.orchestration.client import AirflowUnreachable
     from gridahead.orchestration.wake import wake_restoration
+    from gridahead.schemas.feeder.event import STATES
     from gridahead.tasks.restoration.addressing import Addresses
 
-    flags = {"clear": clear, "opened": opened, "closed": closed}
-    action, *others = [name for name, is_given in flags.items() if is_given] or ["fault"]
-    report = {"feeder": _from_anywhere(feeder), "branches": branches, "action": action}
+    flags = {"clear": clear, "opened": opened, "closed": closed, "tripped": tripped, "done": done}
+    tags = ["tagged"] * tagged + ["released"] * released
+    action, *others = [name for name, is_given in flags.items() if is_given] + tags or ["fault"]
+    report: dict[str, Any] = {"feeder": _from_anywhere(feeder), "branches": branches or []}
+    report |= {"action": action, "step": step, "run": run, "time": time or datetime.now(UTC)}
     with _failure_exits("Nothing was recorded"):
-        if others:
+        if others and (others != ["tagged"] or action not in ("opened", "closed", "tripped")):
             raise InputError([Problem(f"--{others[0]}", f"it cannot go with --{action}")])
-        event = inbox.as_event({**report, "time": time or datetime.now(UTC)}, "the command")
-        event, _ = Addresses(lake).resolve(event)
-        path = inbox.post(event.model_dump(mode="json", exclude_none=True), lake)
-    say(f"{_REPORTS[action]} {', '.join(event.branches)} recorded in {path}")
+        for given in [*(f"{name}=tagged" for name in report["branches"] if others), *(state or ())]:
+            name, _, key = given.rpartition("=")
+            if key not in STATES:
+                expected = f"expected BRANCH=STATE, with one of {', '.join(STATES)}"
+                raise InputError([Problem("--state", f"found {given!r}; {expected}")])
+            report.setdefault(key, []).append(name)
+        event, system = Addresses(lake).resolve(inbox.as_event(report, "the command"))
+        said = [
+            f"{_REPORTS[a]} {', '.join(b for _, b in own)}"
+            for a, own in groupby(event.reports(), itemgetter(0))
+        ]
+        if done:
+            event, words = _of_its_plan(event, system, lake)
+            said.append(words)
+        path = inbox.post(
+            event.model_dump(mode="json", exclude_defaults=True) | {"action": action}, lake
+        )
+    say(f"{'; '.join(said)} recorded in {path}")
     try:
         say(f"Airflow is planning for it: {wake_restoration(lake)}")
     except AirflowUnreachable as error:
@@ -102,6 +160,28 @@ def faults(
         lines = [line for board in found for line in board_lines(board)]
         waiting = waiting_in_words(inbox.untaken(lake))
     say("\n".join(filter(None, [*lines, waiting])) or "No fault has been reported.")
+
+
+def _of_its_plan(event: "Event", system: str, lake: str | None) -> tuple["Event", str]:
+    """A `done` names its run, so that it cannot count for a plan that comes out meanwhile."""
+    from gridahead.data_lake.store.fault_log import FaultLog
+
+    state = FaultLog.of(system, lake).state()
+    plans = (
+        [plan for plan in (state.outcome, state.earlier) if plan and plan.order] if state else []
+    )
+    run = event.run or (state and state.plan_in_force and state.run)
+    if not (plan := next((plan for plan in plans if plan.run == run), None)):
+        message = (
+            "no plan with steps is in force; name an earlier one by --run, or report each switch"
+        )
+        raise InputError(
+            [Problem("--done", f"run {run} has no recent steps" if event.run else message)]
+        )
+    if event.step and event.step > (last := plan.order[-1].step):
+        raise InputError([Problem("--step", f"found {event.step}; the plan's last step is {last}")])
+    steps = f"Steps up to {event.step}" if event.step else "All steps"
+    return event.model_copy(update={"run": plan.run}), f"{steps} of run {plan.run} done,"
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What passes to and from the engine. The worker imports this, so it needs only NumPy."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -42,15 +43,23 @@ class Element(NamedTuple):
     terminals: tuple[Terminal, ...]
     kva: complex = 0j
     """What a load takes or a generator gives, as it is stated."""
-    has_delta: bool = False
+    deltas: tuple[bool, ...] = ()
     rated_kv: tuple[float, ...] = ()
-    """Of a load, a generator, or each winding."""
+    """Both are of a load, a generator, or each winding."""
+    referred: tuple[float, ...] = ()
+    """For each winding, by what its amperes are multiplied to compare with the first's rating."""
     switch_at: str = ""
-    """`both`, `from` or `to`, if it is a line with a switch."""
+    """`both`, `from` or `to`, if it has a switch or a protective device."""
     is_switch: bool = False
     """It is nothing but one, so its gap is the same whichever terminal is open."""
+    device: str = ""
     emergency_a: float = 0.0
-    """Of a line that has a rating stated."""
+    """Its own rating, or what its protection lets pass if that is less. 0: it has neither."""
+    emergency_kva: float = 0.0
+
+    @property
+    def has_delta(self) -> bool:
+        return any(self.deltas)
 
     @property
     def kind(self) -> str:
@@ -67,12 +76,31 @@ class Bus(NamedTuple):
     place: tuple[float, float] | None
 
 
+class Span(NamedTuple):
+    """Two conductors of a bus, whose voltage has limits."""
+
+    bus: str
+    one: int
+    other: int
+    nominal_kv: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.bus}.{self.one}" + f".{self.other}" * bool(self.other)
+
+    @property
+    def phases(self) -> tuple[Node, Node]:
+        """It has supply if both have. They may be the same."""
+        return (self.bus, self.one), (self.bus, self.other if self.other in PHASES else self.one)
+
+
 @dataclass(frozen=True, eq=False)
 class Circuit:
     name: str
     buses: dict[str, Bus]
     nodes: list[Node]
     """Those of `PHASES`."""
+    spans: list[Span]
     elements: list[Element]
     """Those that are enabled and carry power."""
     disabled: list[str]
@@ -95,32 +123,45 @@ class Circuit:
         for element in self.of_kind(*SERIES):
             name, seen = element.name.removeprefix("line."), [element.terminals[0].bus]
             for at, terminal in enumerate(element.terminals):
-                is_star_point = element.phases > 1 and len(set(terminal.nodes)) == 1
+                is_star_point = element.kind in ("capacitor", "reactor") and (
+                    len(set(terminal.nodes)) == 1 < len(set(element.terminals[0].nodes))
+                )
                 if terminal.bus not in seen and any(terminal.nodes) and not is_star_point:
                     found[f"{name}.{at + 1}" if seen[1:] else name] = element, at
                     seen.append(terminal.bus)
         return found
 
+    def switching(self, branch: str, open_at: str) -> Iterator[tuple[str, int, bool]]:
+        """The `Changes` that open a branch at `from`, `to` or `both` ends, or else close it."""
+        element, far = self.branches[branch]
+        ends = {"from": element.terminals[0].bus, "to": element.terminals[far].bus}
+        for end, bus in ends.items():
+            for number, terminal in enumerate(element.terminals, 1):
+                if terminal.bus == bus:
+                    yield element.name, number, open_at not in (end, "both")
+
 
 class Changes(NamedTuple):
     """To a circuit as it was last solved, by the elements' names."""
 
-    switched: tuple[tuple[str, bool, bool], ...] = ()
-    """Lines, and whether each of their terminals is closed."""
+    switched: tuple[tuple[str, int, bool], ...] = ()
+    """Elements, the number of a terminal, and whether it is closed."""
     disabled: tuple[str, ...] = ()
     scaled: tuple[tuple[str, float], ...] = ()
-    """Loads, and their factors."""
+    """Loads and generators, and their factors."""
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     volts_pu: np.ndarray
     """Complex, in the order of `Circuit.nodes`."""
+    spans_pu: np.ndarray
+    """In the order of `Circuit.spans`."""
     kva: np.ndarray
     """What enters at its first terminal, in the order of `Circuit.branches`."""
     peak_kva: np.ndarray
     peak_a: np.ndarray
-    """Likewise: at its busiest terminal, and in the busiest phase of its first."""
+    """Likewise: at its busiest terminal, and in its busiest phase, referred to the first."""
     given_kva: dict[str, complex]
     """By each source and generator that is enabled."""
     losses_kw: float

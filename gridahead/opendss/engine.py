@@ -15,7 +15,8 @@ from typing import Any
 from gridahead.opendss.circuit import Changes, Circuit, Solution
 from gridahead.opendss.guard import Guard
 from gridahead.opendss.syntax import Statement, statements
-from gridahead.schemas.feeder.feeder import CIRCUIT, Feeder
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.settings import CIRCUIT
 from gridahead.schemas.problems import InputError, Problem
 
 START_SECONDS = 60

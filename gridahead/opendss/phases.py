@@ -50,25 +50,13 @@ def phase_names(circuit: Circuit) -> list[str]:
     return [name(node) for node in circuit.nodes]
 
 
-def unbalances(circuit: Circuit, volts: np.ndarray) -> dict[str, float]:
-    """Negative over positive sequence, whichever way the phases turn."""
-    return {bus: min(pair) / max(pair) for bus, pair in _sequences(circuit, volts).items()}
+def triples(circuit: Circuit) -> dict[str, list[int]]:
+    """The buses that have nodes 1, 2 and 3, with the places of those in `circuit.nodes`."""
+    place = {node: at for at, node in enumerate(circuit.nodes)}
+    whole = (bus for bus, node in place if node == 1 and (bus, 2) in place and (bus, 3) in place)
+    return {bus: [place[bus, node] for node in PHASES] for bus in whole}
 
 
-def rotations(circuit: Circuit, volts: np.ndarray) -> dict[str, bool]:
-    """Whether nodes 1, 2 and 3 peak in that order."""
-    return {bus: one > other for bus, (one, other) in _sequences(circuit, volts).items()}
-
-
-def _sequences(circuit: Circuit, volts: np.ndarray) -> dict[str, list[float]]:
-    """The positive and the negative, at each bus whose three phases have voltage."""
-    by_bus: dict[str, dict[int, complex]] = defaultdict(dict)
-    for (bus, node), v in zip(circuit.nodes, volts.tolist(), strict=True):
-        if v:
-            by_bus[bus][node] = v
-    whole = {
-        bus: [own[n] for n in PHASES] for bus, own in by_bus.items() if len(own) == len(PHASES)
-    }
-    turns = np.array([[1, _TURN, _TURN**2], [1, _TURN**2, _TURN]]).T
-    sequences = np.abs(np.reshape(list(whole.values()), (-1, 3)) @ turns)
-    return dict(zip(whole, sequences.tolist(), strict=True))
+def sequences(volts: np.ndarray) -> np.ndarray:
+    """The sizes of the positive and of the negative sequence, from rows of three phases."""
+    return np.abs(np.array([[1, _TURN, _TURN**2], [1, _TURN**2, _TURN]]) @ volts.T)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 
+import numpy as np
 from opendssdirect import dss
 
 from gridahead.opendss.bases import mended_bases
@@ -14,30 +15,22 @@ from gridahead.opendss.circuit import (
     Bus,
     Circuit,
     Element,
-    Node,
     Refusal,
     Terminal,
 )
+from gridahead.opendss.properties import (
+    active_buses,
+    all_nodes,
+    gaps_of,
+    names_of,
+    numbers_in,
+    value_of,
+)
+from gridahead.opendss.protection import DEVICES, Protection, protection
+from gridahead.opendss.spans import spans_of
 
 EMERGENCY_FACTOR = 1.5
 """For a line that has only a normal rating. OpenDSS applies the same to a wire."""
-CONTROLS_OFF, CONTROLS_STATIC = -1, 0
-
-
-def value_of(element: str, name: str) -> str:
-    dss.Circuit.SetActiveElement(element)
-    return dss.Properties.Value(name)
-
-
-def gaps_of(element: str) -> list[tuple[bool, ...]]:
-    """For each terminal, which of its phases are open."""
-    dss.Circuit.SetActiveElement(element)
-    active = dss.CktElement
-    phases, ends = range(1, active.NumPhases() + 1), range(1, active.NumTerminals() + 1)
-    return [
-        tuple(has_gap and active.IsOpen(end, phase) for phase in phases)
-        for end, has_gap in ((end, active.IsOpen(end, 0)) for end in ends)
-    ]
 
 
 def take_over_switches(buses: set[str]) -> dict[str, str]:
@@ -89,46 +82,51 @@ def _leading_somewhere(switches: dict[str, list[str]], buses: set[str]) -> list[
     return [name for name, ends in left.items() if ends[0] in reached]
 
 
-def names_of(kind: str) -> list[str]:
-    dss.Circuit.SetActiveClass(kind)
-    return [
-        f"{kind}.{name}".lower() for name in dss.ActiveClass.AllNames()[: dss.ActiveClass.Count()]
-    ]
-
-
-def active_buses() -> list[str]:
-    return [bus.partition(".")[0].lower() for bus in dss.CktElement.BusNames()]
-
-
-def all_nodes() -> list[Node]:
-    names = (name.lower().rpartition(".") for name in dss.Circuit.AllNodeNames())
-    return [(bus, int(node)) for bus, _, node in names]
-
-
-def read_circuit(switches: dict[str, str], dark: set[str]) -> Circuit:
-    elements, disabled = [], []
+def read_circuit(switches: dict[str, str], dark: set[str], has_controls_on: bool) -> Circuit:
+    found, disabled = {}, []
     for kind in ("vsource", *SERIES, "load", *GENERATING, "fault"):
         for name in names_of(kind):
             dss.Circuit.SetActiveElement(name)
             if dss.CktElement.Enabled():
-                elements.append(_element(name, kind, switches))
+                found[name] = _element(name, kind, switches)
             else:
                 disabled.append(name)
+    for each in sorted(protection(), key=lambda each: list(DEVICES.values()).index(each.device)):
+        _protect(found, each)
+    elements = list(found.values())
     buses, rebased = _all_buses(elements, dark)
+    nodes, kv = all_nodes(), (np.asarray(dss.Circuit.AllBusVolts()) / 1000).view(complex)
     scaling = {"loadmult": (dss.Solution.LoadMult(), 1), "genmult": (dss.Solution.GenMult(), 1)}
     scaling["year"] = dss.Solution.Year(), 0
     return Circuit(
         dss.Circuit.Name(),
         buses,
-        [node for node in all_nodes() if node[1] in PHASES],
+        [node for node in nodes if node[1] in PHASES],
+        spans_of(buses, elements, dict(zip(nodes, kv.tolist(), strict=True))),
         elements,
         disabled,
         (dss.Settings.EmergVminpu(), dss.Settings.EmergVmaxpu()),
-        dss.Solution.ControlMode() != CONTROLS_OFF,
+        has_controls_on,
         rebased,
         [name for name in names_of("relay") if value_of(name, "type").lower().startswith("v")],
         [f"{name}={value:g}" for name, (value, usual) in scaling.items() if value != usual],
     )
+
+
+def _protect(elements: dict[str, Element], given: Protection) -> None:
+    """A device is a switch of what it opens, and a limit of what it watches."""
+    if element := elements.get(given.switched):
+        is_near = element.terminals[given.switched_terminal].bus == element.terminals[0].bus
+        end = "from" if is_near else "to"
+        switch_at = end if element.switch_at in ("", end) else "both"
+        if len({terminal.bus for terminal in element.terminals}) == 2:
+            elements[given.switched] = element._replace(device=given.device, switch_at=switch_at)
+    if (element := elements.get(given.monitored)) and given.most_a < math.inf:
+        most = given.most_a * (
+            element.referred[given.monitored_terminal] if element.referred else 1
+        )
+        least = min(most, element.emergency_a or math.inf)
+        elements[given.monitored] = element._replace(emergency_a=least)
 
 
 def _all_buses(elements: list[Element], dark: set[str]) -> tuple[dict[str, Bus], list[str]]:
@@ -157,20 +155,29 @@ def _element(name: str, kind: str, switches: dict[str, str]) -> Element:
         for at, (bus, is_open) in enumerate(zip(active_buses(), gaps_of(name), strict=True))
     )
     found = Element(name, phases, tuple(terminals))
-    if kind == "line":
+    if kind in ("line", "reactor"):
         normal, emergency = (
             max(amperes, 0) for amperes in (active.NormalAmps(), active.EmergAmps())
         )
         return found._replace(
             switch_at=switches.get(name, ""),
-            is_switch=value("switch") == "Yes",
+            is_switch=kind == "line" and value("switch") == "Yes",
             emergency_a=max(emergency, normal) if emergency else EMERGENCY_FACTOR * normal,
         )
     if kind in WOUND:
-        rated = tuple(map(float, value("kvs").strip("[]").replace(",", " ").split()))
-        return found._replace(has_delta="delta" in value("conns"), rated_kv=rated)
+        rated, kvas = numbers_in(value("kvs")), numbers_in(value("kvas"))
+        emergency_kva = max(float(value("emerghkva")), float(value("normhkva")))
+        return found._replace(
+            deltas=tuple("delta" in each for each in value("conns").split(",")[: len(rated)]),
+            rated_kv=rated,
+            referred=tuple(
+                kv / rated[0] * kvas[0] / kva for kv, kva in zip(rated, kvas, strict=True)
+            ),
+            emergency_kva=emergency_kva,
+            emergency_a=emergency_kva / rated[0] / (phases / math.sqrt(3) if phases > 1 else 1),
+        )
     if kind in ("load", *GENERATING):
         kw = float(value("pmpp" if kind == "pvsystem" else "kw"))
-        rated = (float(value("kv")),)
-        return found._replace(kva=complex(kw, float(value("kvar"))), rated_kv=rated)
+        rated, deltas = (float(value("kv")),), (value("conn") == "delta",)
+        return found._replace(kva=complex(kw, float(value("kvar"))), rated_kv=rated, deltas=deltas)
     return found

@@ -18,17 +18,9 @@ from gridahead.opendss.circuit import (
     Refusal,
     Solution,
 )
-from gridahead.opendss.reading import (
-    CONTROLS_OFF,
-    CONTROLS_STATIC,
-    active_buses,
-    all_nodes,
-    gaps_of,
-    names_of,
-    read_circuit,
-    take_over_switches,
-    value_of,
-)
+from gridahead.opendss.properties import active_buses, all_nodes, gaps_of, names_of, value_of
+from gridahead.opendss.protection import DEVICES
+from gridahead.opendss.reading import read_circuit, take_over_switches
 from gridahead.opendss.syntax import parameters
 
 LEAST_ITERATIONS = 100
@@ -37,9 +29,19 @@ DAMPINGS = (None, 0.02, 0.005)
 script has it, and the others get `LEAST_ITERATIONS`."""
 UNSETTLED = 485
 """The engine's number for controls that keep acting."""
-_NEW_LINE = re.compile(r"new\W+(object\W+)?line(code)?\.", re.IGNORECASE)
+_NEW_LINE = re.compile(r"new\W+(object\W+)?(line(code)?|reactor)\.", re.IGNORECASE)
 DARK_VOLTS = 1.0
-PROTECTION = ("fuse", "recloser", "relay")
+CONTROLS_OFF, CONTROLS_STATIC = -1, 0
+REGULATING = (
+    "regcontrol",
+    "capcontrol",
+    "invcontrol",
+    "expcontrol",
+    "storagecontroller",
+    "gendispatcher",
+)
+OUTPUT = {"generator": "kw", "storage": "kw", "pvsystem": "irradiance"}
+"""The property by which each kind of generator is scaled."""
 
 
 class Session:
@@ -76,7 +78,7 @@ class Session:
         """Solve it as it stands. All later power flows start from these taps and capacitors."""
         if not dss.Basic.NumCircuits():
             raise Refusal("it defines no circuit; expected the file with `New Circuit`")
-        if dss.Solution.ControlMode() != CONTROLS_OFF:
+        if has_controls_on := dss.Solution.ControlMode() != CONTROLS_OFF:
             dss.Solution.ControlMode(CONTROLS_STATIC)
         dss.Solution.MaxControlIterations(
             max(dss.Solution.MaxControlIterations(), LEAST_ITERATIONS)
@@ -91,15 +93,18 @@ class Session:
         if not self._converges(None):
             raise Refusal("its power flow does not converge with its disabled switches open")
         dark = self._dark | set(dss.Circuit.AllBusNames()) - known
-        self._circuit = circuit = read_circuit(switches, dark)
+        self._circuit = circuit = read_circuit(switches, dark, has_controls_on)
+        if not has_controls_on:
+            _with_protection_alone()
         self._order = dss.Circuit.AllNodeNames()
+        self._span_v = 1000 * np.array([span.nominal_kv for span in circuit.spans])
         self._base_v = np.array([circuit.buses[bus].base_kv for bus, _ in circuit.nodes])
         self._base_v *= 1000 / math.sqrt(3)
         self._places = self._places_of_nodes(self._order)
         self._giving = [each.name for each in circuit.of_kind("vsource", *GENERATING)]
         self._index_conductors()
         self._protected = [
-            value_of(name, "switchedobj") for kind in PROTECTION for name in names_of(kind)
+            value_of(name, "switchedobj") for kind in DEVICES for name in names_of(kind)
         ]
         if is_quick:
             dss.YMatrix.SolverOptions(SparseSolverOptions.ReuseNumericFactorization)
@@ -111,17 +116,13 @@ class Session:
 
     def solve(self, changes: Changes, damping: float | None) -> Solution | None:
         """None unless it converges, its controls settle and nothing trips. The changes stay."""
-        for name, *ends in changes.switched:
+        for name, terminal, is_closed in changes.switched:
             dss.Circuit.SetActiveElement(name)
-            for terminal, is_closed in enumerate(ends, 1):
-                (dss.CktElement.Close if is_closed else dss.CktElement.Open)(terminal, 0)
+            (dss.CktElement.Close if is_closed else dss.CktElement.Open)(terminal, 0)
         for name in changes.disabled:
             dss.Circuit.Disable(name)
         for name, factor in changes.scaled:
-            dss.Loads.Name(name.removeprefix("load."))
-            kw, kvar = dss.Loads.kW(), dss.Loads.kvar()
-            dss.Loads.kW(factor * kw)
-            dss.Loads.kvar(factor * kvar)
+            _scale(name, factor)
         gaps = {name: gaps_of(name) for name in self._protected}
         if not self._converges(damping) or any(self._has_tripped(*each) for each in gaps.items()):
             return None
@@ -151,10 +152,14 @@ class Session:
             return False
         return dss.Solution.Converged() and bool(np.isfinite(dss.Circuit.AllBusVolts()).all())
 
-    def _places_of_nodes(self, order: list[str]) -> np.ndarray:
-        """-1 for a node that has gone with the only element at it."""
-        place = {name.lower(): at for at, name in enumerate(order)}
-        return np.array([place.get(f"{bus}.{node}", -1) for bus, node in self._circuit.nodes], int)
+    def _places_of_nodes(self, order: list[str]) -> list[np.ndarray]:
+        """The nodes, and each end of the spans. -1 for earth, or one gone with its only element."""
+        place, spans = {name.lower(): at for at, name in enumerate(order)}, self._circuit.spans
+        ends = [(s.bus, s.one) for s in spans], [(s.bus, s.other) for s in spans]
+        return [
+            np.array([place.get(f"{bus}.{node}", -1) for bus, node in nodes], int)
+            for nodes in (self._circuit.nodes, *ends)
+        ]
 
     def _index_conductors(self) -> None:
         """Where each branch's conductors are in the engine's lists, padded with their last, a 0."""
@@ -165,29 +170,59 @@ class Session:
         ends = max((len(each.terminals) for each in branches), default=1)
         wires = max((len(each.terminals[0].nodes) for each in branches), default=1)
         self._conductors = np.full((len(branches), ends, wires), -1)
-        self._is_phase = np.zeros((len(branches), wires), bool)
+        self._referred = np.zeros(self._conductors.shape)
         for k, each in enumerate(branches):
             ends, wires = len(each.terminals), len(each.terminals[0].nodes)
             own = first[each.name] + np.arange(ends * wires).reshape(ends, wires)
-            self._conductors[k, :ends, :wires], self._is_phase[k, : each.phases] = own, True
+            self._conductors[k, :ends, :wires] = own
+            self._referred[k, :ends, : each.phases] = np.reshape(each.referred or 1, (-1, 1))
 
     def _solution(self, disabled: set[str]) -> Solution:
         order = dss.Circuit.AllNodeNames() if disabled else self._order
         places = self._places if order == self._order else self._places_of_nodes(order)
         kva = _complex(dss.PDElements.AllPowers())[self._conductors].sum(axis=2)
-        amperes = np.abs(_complex(dss.PDElements.AllCurrents())[self._conductors[:, 0]])
-        given = {}
+        amperes = np.abs(_complex(dss.PDElements.AllCurrents())[self._conductors])
+        volts, given = _complex(dss.Circuit.AllBusVolts()), {}
         for name in (name for name in self._giving if name not in disabled):
             dss.Circuit.SetActiveElement(name)
             given[name] = -complex(*dss.CktElement.TotalPowers()[:2])
         return Solution(
-            _complex(dss.Circuit.AllBusVolts())[places] / self._base_v,
+            volts[places[0]] / self._base_v,
+            np.abs(volts[places[1]] - volts[places[2]]) / self._span_v,
             kva[:, 0],
             np.abs(kva).max(axis=1),
-            (amperes * self._is_phase).max(axis=1),
+            (amperes * self._referred).max(axis=(1, 2)),
             given,
             dss.Circuit.Losses()[0] / 1000,
         )
+
+
+def _with_protection_alone() -> None:
+    """Controls that are off leave taps and capacitors as they are, but no fuse stops melting."""
+    for name in (name for kind in REGULATING for name in names_of(kind)):
+        dss.Circuit.Disable(name)
+    dss.Solution.ControlMode(CONTROLS_STATIC)
+    # One that trips with no fault is left to its branch's rating, which is then broken already.
+    dss.Solution.SampleControlDevices()
+    for name in _about_to_trip():
+        dss.Circuit.Disable(name)
+    dss.CtrlQueue.ClearQueue()
+
+
+def _about_to_trip() -> set[str]:
+    queued = {line.split(",")[-1].strip().lower() for line in dss.CtrlQueue.Queue()[1:]}
+    return {n for kind in DEVICES for n in names_of(kind) if n.partition(".")[2] in queued}
+
+
+def _scale(name: str, factor: float) -> None:
+    kind, _, own = name.partition(".")
+    if kind == "load":
+        dss.Loads.Name(own)
+        kw, kvar = dss.Loads.kW(), dss.Loads.kvar()
+        dss.Loads.kW(factor * kw)
+        dss.Loads.kvar(factor * kvar)
+    else:
+        dss.Properties.Value(OUTPUT[kind], str(factor * float(value_of(name, OUTPUT[kind]))))
 
 
 def _complex(pairs: list[float]) -> np.ndarray:

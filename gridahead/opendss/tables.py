@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from gridahead.opendss.circuit import GENERATING, PHASES, Circuit, Element
+from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
 
 FIXED = {
     "buses": ("base_kv", "p_kw", "q_kvar", "is_source"),
@@ -31,23 +33,27 @@ def tables_of(circuit: Circuit) -> dict[str, pd.DataFrame]:
         {"unit": each.name, "bus": each.terminals[0].bus, "p_kw": max(each.kva.real, 0.0)}
         for each in circuit.of_kind(*GENERATING)
     ]
-    least_kv = least_rated_kv(circuit)
-    branches = [
-        _branch(name, element, far)
-        | {"rating_a": element.emergency_a * (_kv(circuit, element) >= least_kv)}
-        for name, (element, far) in circuit.branches.items()
-    ]
+    branches = [_branch(name, element, far) for name, (element, far) in circuit.branches.items()]
     rows = {"buses": buses, "branches": branches, "generators": generators}
     return {name: pd.DataFrame(records) for name, records in rows.items()}
 
 
-def least_rated_kv(circuit: Circuit) -> float:
-    """Lines below this are services. No switching moves load to them, so they limit no plan."""
-    return min([1.0, *(_kv(circuit, line) for line in circuit.of_kind("line") if line.switch_at)])
+def equipped(feeder: Feeder, circuit: Circuit) -> Feeder:
+    """Format 1 kept no devices, no couplers, and no ratings of transformers or low-voltage lines.
 
-
-def _kv(circuit: Circuit, element: Element) -> float:
-    return circuit.buses[element.terminals[0].bus].base_kv
+    `feeder` has its defaults filled in. What its tables state still decides.
+    """
+    if feeder.settings.format_version > 1:
+        return feeder
+    rows = feeder[BRANCHES].copy()
+    stated = BRANCHES.typed(tables_of(circuit)["branches"]).set_index("branch")
+    stated = stated.reindex(rows.branch).set_axis(rows.index)
+    for rating in ("rating_a", "rating_kva"):
+        rows[rating] = rows[rating].mask(rows[rating] == 0, stated[rating]).fillna(0.0)
+    rows["is_coupler"] |= stated.is_coupler.fillna(False)
+    rows["device"] = rows.device.fillna(stated.device)
+    rows["switch_at"] = rows.switch_at.where(rows.is_switchable, stated.switch_at)
+    return replace(feeder, frames={**feeder.frames, BRANCHES.name: rows}).with_defaults()
 
 
 def _branch(name: str, element: Element, far: int) -> dict[str, Any]:
@@ -62,6 +68,10 @@ def _branch(name: str, element: Element, far: int) -> dict[str, Any]:
         "is_switchable": bool(element.switch_at),
         "switch_at": element.switch_at or None,
         "open_at": gaps[0] if is_half_open else None,
+        "is_coupler": element.is_switch,
+        "device": element.device or None,
+        "rating_a": element.emergency_a,
+        "rating_kva": element.emergency_kva,
     }
 
 

@@ -55,7 +55,7 @@ class Notice:
 
 @dataclass(frozen=True)
 class Listing:
-    """A table of formatted cells. `align` has a letter a column: `l`eft or `r`ight."""
+    """A table of formatted cells. `align` has a letter a column: `l`eft, `r`ight, `w`ritable."""
 
     title: str
     header: Sequence[str]

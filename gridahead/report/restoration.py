@@ -10,6 +10,7 @@ from gridahead.report.page import (
     Fact,
     Headline,
     Listing,
+    Notice,
     Section,
     Tone,
     render_page,
@@ -18,10 +19,17 @@ from gridahead.report.page import (
 from gridahead.report.restoration_diagram import Diagram
 from gridahead.report.restoration_phases import by_phase
 from gridahead.report.restoration_profile import profile
-from gridahead.report.switching_order import faults_of, outcome, proof, short
+from gridahead.report.switching_order import faults_of, holding, outcome, proof, short
 from gridahead.report.words import MISSING, count, listing, number, percent
 from gridahead.schemas.feeder.feeder import BUSES, Feeder, priority_weights
-from gridahead.schemas.results.plan import BRANCH_STATES, BUS_STATES, OUTPUTS, Plan, PlanSummary
+from gridahead.schemas.results.plan import (
+    BRANCH_STATES,
+    BUS_STATES,
+    OF_THE_PLAN,
+    OUTPUTS,
+    Plan,
+    PlanSummary,
+)
 
 SUPERSEDED = "SUPERSEDED. Do not carry this plan out: it is no longer the plan in force."
 
@@ -29,7 +37,6 @@ SUPERSEDED = "SUPERSEDED. Do not carry this plan out: it is no longer the plan i
 def render(feeder: Feeder, plan: Plan, summary: PlanSummary) -> str:
     diagram = Diagram(feeder, plan, layout := Layout(feeder))
     buses = feeder[BUSES].merge(plan[BUS_STATES], on="bus")
-    buses["served_kw"] = plan.served_kw(buses.p_kw)
     sections = [
         Section("steps", "Steps", switching_order.blocks(plan, summary)),
         Section("feeder", "Feeder", [diagram.before(), diagram.after()]),
@@ -65,7 +72,7 @@ def _headline(summary: PlanSummary, power_flow: str) -> Headline:
         Fact(
             "Switch operations",
             str(summary.switch_operations),
-            f"besides those on faults; {short(summary.switching_minutes or 0)} min in all",
+            f"besides faults and reclosing; {short(summary.switching_minutes or 0)} min in all",
         ),
         Fact("Lowest voltage", f"{summary.v_min_pu:.4f} pu" if summary.v_min_pu else MISSING),
         Fact("Losses", f"{short(summary.losses_kw or 0)} kW"),
@@ -75,10 +82,11 @@ def _headline(summary: PlanSummary, power_flow: str) -> Headline:
         facts.insert(1, Fact("Customers dark", number(summary.customers_dark), lost))
     if summary.unbalance is not None:
         facts.insert(-1, Fact("Greatest unbalance", percent(summary.unbalance, 2)))
-    text = f"Every step is confirmed by {power_flow} power flow. {proof(summary)}"
-    if summary.warnings:
-        text += f" Read the {count(len(summary.warnings), 'warning')} below first."
-    if unserved or summary.warnings:
+    text = f"Every step is confirmed by {power_flow} power flow. "
+    text += " ".join([*holding(summary), proof(summary)])
+    if summary.cautions:
+        text += f" Read the {count(len(summary.cautions), 'warning')} below first."
+    if unserved or summary.cautions:
         tone: Tone = "bad" if summary.served == "nothing" else "warning"
         return Headline(tone, outcome(summary), text, facts)
     return Headline("good" if summary.is_optimal else "note", outcome(summary), text, facts)
@@ -166,6 +174,8 @@ def _record(summary: PlanSummary) -> list[Block | None]:
         *([f"SHA-256 of {file}", digest] for file, digest in summary.inputs.items()),
         *([package, version] for package, version in summary.versions.items()),
     ]
+    of_files = [str(each) for each in summary.warnings if each.file != OF_THE_PLAN]
     return [
+        Notice("warning", "In the feeder's files", of_files) if of_files else None,
         Listing("How this plan was made", ["What", "Value"], "ll", rows, is_folded=True),
     ]

@@ -14,9 +14,7 @@ class Diagram:
         self.plan, self.layout = plan, layout
         self.buses = feeder[BUSES].merge(plan[BUS_STATES], on="bus")
         self.buses["has_unit"] = self.buses.bus.isin(feeder[GENERATORS].bus)
-        self.branches = (
-            feeder[BRANCHES].drop(columns="is_closed").merge(plan[BRANCH_STATES], on="branch")
-        )
+        self.branches = feeder[BRANCHES][["branch"]].merge(plan[BRANCH_STATES], on="branch")
         self.size = 9 if layout.is_labelled else 6
 
     def before(self) -> Chart:

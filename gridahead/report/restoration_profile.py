@@ -8,7 +8,7 @@ from gridahead.report import colours
 from gridahead.report.feeder_layout import MOST_MARKED
 from gridahead.report.page import Chart, Json, label
 from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS, Feeder
-from gridahead.schemas.results.plan import BUS_STATES, PHASE_STATES, Plan
+from gridahead.schemas.results.plan import BRANCH_STATES, BUS_STATES, OUTPUTS, PHASE_STATES, Plan
 
 PHASE_COLOURS = {"a": colours.BLUE, "b": colours.ORANGE, "c": colours.GREEN}
 MARKED_EXTREMES = 30
@@ -16,15 +16,18 @@ MARKED_EXTREMES = 30
 
 
 def profile(feeder: Feeder, plan: Plan) -> Chart | None:
-    states, end = plan[BUS_STATES], plan.position
+    states, outputs = plan[BUS_STATES], plan[OUTPUTS]
     lit = states[states.is_energized].set_index("bus")
     if lit.empty:
         return None
     buses, branches, units = feeder[BUSES], feeder[BRANCHES], feeder[GENERATORS]
-    live = branches[branches.branch.isin(end.closed) & branches.from_bus.isin(lit.index)]
+    live = branches[plan[BRANCH_STATES].is_closed.to_numpy() & branches.from_bus.isin(lit.index)]
     graph = nx.from_pandas_edgelist(live, "from_bus", "to_bus")
     graph.add_nodes_from(lit.index)
-    roots = {*buses.bus[buses.is_source], *units.bus[units.unit.isin(end.forming)]}
+    roots = {
+        *buses.bus[buses.is_source],
+        *units.bus[units.unit.isin(outputs.unit[outputs.is_forming])],
+    }
     depth = pd.Series(nx.multi_source_dijkstra_path_length(graph, roots.intersection(lit.index)))
     traces = _by_phase(plan, live, depth) if plan.is_three_phase else _by_outage(lit, live, depth)
     low, high = feeder.settings.v_min_pu, feeder.settings.v_max_pu

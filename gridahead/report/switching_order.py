@@ -1,61 +1,78 @@
 """A plan as a control room reads it: what to confirm, what to do, and what comes of it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from gridahead.data_lake.store.fault_board import Board
 from gridahead.report.page import Block, Listing, Notice, Text
-from gridahead.report.words import count, number
+from gridahead.report.words import count, number, some
 from gridahead.schemas.feeder.fault_state import Outcome
-from gridahead.schemas.results.plan import SWITCHING, Plan, PlanSummary
+from gridahead.schemas.results.plan import SWITCHING, Instruction, Plan, PlanSummary
 
 INSTRUCTIONS = {
     "open": "Open {}",
     "close": "Close {}",
+    "reclose": "Reclose the breaker that feeds {}",
     "shed": "Switch off the load at bus {}",
     "reconnect": "Switch on the load at bus {}",
     "start": "Start generator {} to carry its island",
     "stop": "Stop generator {} carrying its island",
 }
-ALL_SWITCHES = "A step that names no bus is for every switch of its branch."
+NOTHING_TO_DO = "Nothing has to be switched."
 
 
-def instructions(moves: Iterable[tuple[int, str, str]]) -> list[tuple[int | None, str]]:
-    """What the crew does, in order. Only the switching has step numbers."""
-    return [
-        (step if action in ("open", "close") else None, INSTRUCTIONS[action].format(asset))
-        for step, action, asset in moves
-    ]
+class Line(NamedTuple):
+    step: str
+    """Only the switching has numbers."""
+    text: str
+    is_done: bool
 
 
-def _located(plan: Plan) -> list[tuple[int | None, str]]:
-    at_bus = plan[SWITCHING].set_index("step").at_bus.dropna()
-    return [
-        (step, f"{text} at bus {at_bus[step]}" if step in at_bus else text)
-        for step, text in instructions(plan.moves)
-    ]
+def lines(order: Sequence[Instruction], done: Sequence[int] = ()) -> list[Line]:
+    """What the crews do, in order."""
+    has_circuits = len({each.circuit for each in order}) > 1
+    found = []
+    for n, each in enumerate(order):
+        text = INSTRUCTIONS[each.action].format(each.asset)
+        if each.buses:
+            text += f" at bus {' and at bus '.join(each.buses)}"
+        text += ", if it is not so yet" * each.is_restated
+        if each.interrupted_kw:
+            text += f". This cuts off {short(each.interrupted_kw)} kW"
+        circuit = f"Circuit {each.circuit}: " * has_circuits
+        found.append(Line(str(each.step) * each.is_step, circuit + text, n in done))
+    return found
 
 
-def _numbered(listed: list[tuple[int | None, str]]) -> Iterator[str]:
-    return (f"{f'{step}.' if step else '':>5} {text}" for step, text in listed)
+def _numbered(listed: list[Line]) -> Iterator[str]:
+    for step, text, is_done in listed:
+        yield f"{step + '.' * bool(step):>5} {text}{' (done)' * is_done}"
+    if not listed:
+        yield f"{'':>5} {NOTHING_TO_DO}"
 
 
-def before_the_steps(assumed: Mapping[str, bool], lock_out: Sequence[str]) -> list[str]:
-    lines = []
-    if states := [f"{name} is {'closed' if on else 'open'}" for name, on in assumed.items()]:
-        lines.append(
-            f"First confirm these states, which rest on earlier plans: {', '.join(states)}. "
-            "If one is not so, report it, and wait for a new plan."
-        )
-    if lock_out:
-        lines.append(f"First lock out the source or generator at bus {', '.join(lock_out)}.")
-    return lines
+def before_the_steps(plan: PlanSummary | Outcome, order: Sequence[Instruction]) -> list[str]:
+    found = []
+    if plan.tripped:
+        unsure = {each.asset for each in order if each.is_restated}
+        names = (name + " (or reclosed)" * (name in unsure) for name in plan.tripped)
+        found.append(f"Tripped: the protection on {', '.join(names)}.")
+    if plan.lock_out:
+        found.append(f"First lock out the source or generator at bus {', '.join(plan.lock_out)}.")
+    if plan.held:
+        found.append(f"Do not operate {', '.join(plan.held)} until released.")
+    if plan.kept_dark:
+        found.append(f"Kept dark, as people may be working there: bus {some(plan.kept_dark, 6)}.")
+    if len({each.circuit for each in order}) > 1:
+        found.append("Each circuit's steps go in order, and need not wait for another circuit's.")
+    return found
 
 
 def in_words(plan: Plan, summary: PlanSummary) -> list[str]:
     """The plan as lines for a terminal, a log or an alert."""
-    steps = plan[SWITCHING]
+    steps, order = plan[SWITCHING], plan.order
     voltage = f", lowest voltage {summary.v_min_pu:.4f} pu" if summary.v_min_pu else ""
     if plan.is_three_phase and summary.v_max_pu:
         voltage += f", highest {summary.v_max_pu:.4f}"
@@ -63,16 +80,22 @@ def in_words(plan: Plan, summary: PlanSummary) -> list[str]:
     unsafe = steps.step[~steps.is_within_limits]
     return [
         f"{faults_of(summary)} in {summary.system}:",
-        *(f"{'':>5} {line}" for line in before_the_steps(plan.assumed, summary.lock_out)),
-        *_numbered(_located(plan)),
-        *([ALL_SWITCHES] if steps.at_bus.notna().any() and steps.at_bus.hasnans else []),
+        *(f"{'':>5} {line}" for line in before_the_steps(summary, order)),
+        *_numbered(lines(order)),
         *([f"Limits stay broken through step {unsafe.max()}."] if len(unsafe) else []),
         f"{outcome(summary)}, after {count(summary.switch_operations or 0, 'switch operation')}.",
         *_customers(summary),
         f"Served {summary.restored_kw:,.0f} of {summary.total_kw:,.0f} kW, "
         f"losses {summary.losses_kw:,.1f} kW{voltage}.",
+        *holding(summary),
         proof(summary),
     ]
+
+
+def holding(summary: PlanSummary) -> Iterator[str]:
+    if summary.holds_from and summary.holds_until:
+        since, until = (f"{t:%Y-%m-%d %H:%M%z}" for t in (summary.holds_from, summary.holds_until))
+        yield f"It holds from {since} until {until}. Flows are those of the peak."
 
 
 def _customers(summary: PlanSummary) -> Iterator[str]:
@@ -108,35 +131,51 @@ def short(value: float) -> str:
 
 
 def blocks(plan: Plan, summary: PlanSummary) -> list[Block | None]:
-    steps, first = (
-        plan[SWITCHING].set_index("step"),
-        before_the_steps(plan.assumed, summary.lock_out),
-    )
-    warnings = [str(problem) for problem in summary.warnings]
+    steps, order = plan[SWITCHING].set_index("step"), plan.order
+    first, warnings = before_the_steps(summary, order), list(summary.cautions)
     if unsafe := list(steps.index[~steps.is_within_limits]):
         warnings.append(
             f"The feeder is outside its limits at the start, and stays so through step "
             f"{unsafe[-1]}. No step makes it worse."
         )
-    header = ["Step", "Do", "", "Done after, min", "Served then, kW", "Lowest voltage, pu"]
+    header = ["Step", "Do", "", "After, min", "Served, kW", "Lowest, pu"]
     header += ["Customers dark"] * (summary.customers_dark is not None)
     rows = [
-        [str(step or ""), text, *(_figures(steps.loc[step]) if step else [""] * 5)][: len(header)]
-        for step, text in _located(plan)
+        [step, text, *(_figures(steps.loc[int(step)]) if step else [""] * 5)][: len(header)]
+        for step, text, _ in lines(order)
     ]
-    order = Listing("Carry these out in order", header, "rllrrrr", rows, ALL_SWITCHES)
+    note = "A step's figures hold once the unnumbered lines after it are done too."
+    listed = Listing(
+        "Carry these out in order",
+        [*header, "Done by", "Done at"],
+        "rllrrrr"[: len(header)] + "ww",
+        [[*row, "", ""] for row in rows],
+        note * any(each.step and not each.is_step for each in order),
+    )
     return [
-        Notice("bad" if summary.lock_out else "note", "Before step 1", first) if first else None,
+        Notice(
+            "bad" if summary.lock_out else "note",
+            "Before step 1" if rows else "As it stands",
+            first,
+        )
+        if first
+        else None,
         Notice("warning", "Warnings", warnings) if warnings else None,
-        order if rows else Text("Nothing has to be switched."),
+        listed if rows else Text(NOTHING_TO_DO),
     ]
 
 
 def _figures(step: pd.Series) -> list[str]:
-    remarks = ["Opens a loop" if step.opens_loop else "Isolates the fault"] * int(step.is_isolation)
+    remarks = ["Opens a loop" if step.opens_loop else "Isolates"] * int(step.is_isolation)
     remarks += ["Needs generators that were dark"] * int(step.needs_generators)
     figures = short(step.elapsed_minutes), short(step.restored_kw), number(step.v_min_pu, 4)
     return [". ".join(remarks), *figures, number(step.customers_dark)]
+
+
+def progress(plan: Outcome) -> str:
+    if not plan.order:
+        return ""
+    return "All is done." if plan.is_finished else f"{len(plan.done)} of {len(plan.order)} done."
 
 
 def serves(plan: Outcome) -> str:
@@ -151,10 +190,10 @@ def board_lines(board: Board) -> Iterator[str]:
     yield board.system if is_unknown else f"{board.system}: {state}"
     yield from (f"  {name}, since {time}" for name, time in board.faults.items())
     if board.plan and board.run:
-        yield f"  Plan in force: run {board.run.run}. {serves(board.plan)}"
-        first = before_the_steps(board.plan.assumed, board.plan.lock_out)
+        yield f"  Plan in force: run {board.run.run}. {serves(board.plan)}. {progress(board.plan)}"
+        first = before_the_steps(board.plan, board.plan.order)
         yield from (f"{'':>5} {line}" for line in first)
-        yield from _numbered(instructions(board.plan.moves))
+        yield from _numbered(lines(board.plan.order, board.plan.done))
         yield from (f"  Warning: {line}" for line in board.plan.warnings)
         if board.has_report:
             yield f"  Report: {board.run.artifact('published').folder}/report.html"
@@ -162,6 +201,8 @@ def board_lines(board: Board) -> Iterator[str]:
         yield f"  NO PLAN in force: {board.why_no_plan}"
     if board.off_normal:
         yield f"  Off normal: {', '.join(board.off_normal)}"
+    if board.held:
+        yield f"  Held until released: {', '.join(board.held)}"
 
 
 def waiting_in_words(events: int) -> str:

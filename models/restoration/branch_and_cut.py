@@ -181,7 +181,7 @@ class BranchAndCut(Conshdlr):
 
     def _tangents(self, arc: Arc, tolerance: float) -> Iterator[Cut]:
         """Of `p² + q² ≤ i2·v` and of the rating at both ends, where the LP's point breaks them."""
-        branch, value = self.form.grid.branches[arc.route.branch], self.form.scip.getSolVal
+        s_max, value = arc.route.s_rating, self.form.scip.getSolVal
         is_on, p, q, v, i2 = (value(None, x) for x in (arc.is_on, arc.p, arc.q, arc.v, arc.i2))
         v = max(v, self.form.v_low * is_on)
         needed = (p * p + q * q) / v
@@ -191,8 +191,8 @@ class BranchAndCut(Conshdlr):
             yield [(arc.p, 2 * a), (arc.q, 2 * b), (arc.v, -a * a - b * b), (arc.i2, -1)]
         for z in (0j, arc.route.z):
             s = complex(p, q) - z * i2
-            if abs(s) > branch.s_max * is_on * (1 + tolerance / 10) + 1e-5:
+            if abs(s) > s_max * is_on * (1 + tolerance / 10) + 1e-5:
                 a, b = s.real / abs(s), s.imag / abs(s)
                 lost = a * z.real + b * z.imag
-                yield [(arc.p, a), (arc.q, b), (arc.i2, -lost), (arc.is_on, -branch.s_max)]
+                yield [(arc.p, a), (arc.q, b), (arc.i2, -lost), (arc.is_on, -s_max)]
                 break

@@ -6,7 +6,7 @@ off. What leaves a bus is split by the feed that supplies it, so each bus is sta
 hull of its choices. That needs no big-M row, and keeps the voltage drop along a line of buses
 even while its direction is undecided.
 
-Cones and the ban on loops are added as cuts, by `proof.py`.
+Cones and the ban on loops are added as cuts, by `branch_and_cut.py`.
 """
 
 import math
@@ -46,6 +46,7 @@ class Arc:
     v: Expr
     i2: Expr
     """The squared current."""
+    v_end: Expr
 
 
 def _reactive_limits(units: list[Unit]) -> tuple[float, float]:
@@ -84,9 +85,16 @@ class Formulation:
             for bus, is_lit in self.is_lit.items()
         )
         self.operations = self._add_switches()
-        self.losses_kw = quicksum(
-            self.grid.base_kva * arc.route.z.real * arc.i2 for arc in self.arcs.values()
-        )
+        self.losses_kw = self.grid.base_kva * quicksum(map(self._losses, self.arcs.values()))
+
+    def _shunts(self, route: Route) -> tuple[complex, complex]:
+        """The admittances at its sending and its receiving end."""
+        branch = self.grid.branches[route.branch]
+        return branch.shunt(route.tail, True), branch.shunt(route.head, True)
+
+    def _losses(self, arc: Arc) -> Expr:
+        near, far = self._shunts(arc.route)
+        return arc.route.z.real * arc.i2 + near.real * arc.v + far.real * arc.v_end
 
     def _highest_voltage(self) -> float:
         """Without anything that gives power, voltage only falls away from the sources."""
@@ -118,12 +126,29 @@ class Formulation:
     def _limit_supply(self, source: int) -> None:
         bus, own = self.grid.buses[source], own_demand(self.grid, source)
         feed = self.feeds[source]["source", source]
+        hanging = self._hanging(source, 1, [feed])[0]
         for onward, low, high in (
-            (feed.p_onward, bus.p_min - own.real, bus.p_max - own.real),
-            (feed.q_onward, bus.q_min - own.imag, bus.q_max - own.imag),
+            ([*feed.p_onward, hanging[0]], bus.p_min - own.real, bus.p_max - own.real),
+            ([*feed.q_onward, hanging[1]], bus.q_min - own.imag, bus.q_max - own.imag),
         ):
             lb, ub = (None if math.isinf(bound) else bound for bound in (low, high))
             self.scip.addCons(self.scip.addVar(lb=lb, ub=ub) == quicksum(onward))
+
+    def _hanging(self, bus: int, is_lit: Expr, feeds: list[Feed]) -> list[tuple[Expr, Expr]]:
+        """Under each feed, the power of the open branches that stay joined to a bus."""
+        powers: list[tuple[Expr, Expr]] = [(0, 0) for _ in feeds]
+        for k, other in self.grid.neighbours[bus]:
+            if k in self.outage.solid or not (y := self.grid.branches[k].shunt(bus, False)):
+                continue
+            squares = [feed.v_end for feed in feeds]
+            if arcs := [self.arcs[k, end] for end in (bus, other) if (k, end) in self.arcs]:
+                is_open = is_lit - quicksum(arc.is_on for arc in arcs)
+                squares = [self._between(0, self.v_high, feed.is_on) for feed in feeds]
+                self.scip.addCons(quicksum(squares) >= self.v_low * is_open)
+                self.scip.addCons(quicksum(squares) <= self.v_high * is_open)
+            pairs = zip(powers, squares, strict=True)
+            powers = [(p + y.real * v, q - y.imag * v) for (p, q), v in pairs]
+        return powers
 
     def _add_arc(self, route: Route) -> None:
         scip, z, head = self.scip, route.z, self.grid.buses[route.head]
@@ -134,8 +159,11 @@ class Formulation:
         v_end = scip.addVar(ub=self.v_high)
         drop = 2 * (z.real * p + z.imag * q) - abs(z) ** 2 * i2
         scip.addCons(v_end == route.ratio**2 * (v - drop))
-        self.arcs[route.branch, route.head] = Arc(route, is_on, p, q, v, i2)
-        feed = Feed(is_on, v_end, p - z.real * i2, q - z.imag * i2)
+        self.arcs[route.branch, route.head] = Arc(route, is_on, p, q, v, i2, v_end)
+        y = self._shunts(route)[1]
+        feed = Feed(
+            is_on, v_end, p - z.real * i2 - y.real * v_end, q - z.imag * i2 + y.imag * v_end
+        )
         self.feeds[route.head]["branch", route.branch] = feed
         scip.addCons(v_end >= head.v_min**2 * is_on)
         self.voltage_ceiling.append(v_end <= min(self.v_high, head.v_max**2) * is_on)
@@ -145,14 +173,14 @@ class Formulation:
         scip, route = self.scip, arc.route
         feeds = [f for key, f in self.feeds[route.tail].items() if key != ("branch", route.branch)]
         whole, v_low = (arc.is_on, arc.p, arc.q, arc.v), self.grid.buses[route.tail].v_min ** 2
-        parts = [whole]
+        parts, y = [whole], self._shunts(route)[0]
         if len(feeds) != 1:
             parts = [tuple(scip.addVar(lb=lb) for lb in (0, None, None, 0)) for _ in feeds]
             for n, total in enumerate(whole):
                 scip.addCons(total == quicksum(part[n] for part in parts))
         for feed, (is_on, p, q, v) in zip(feeds, parts, strict=True):
-            feed.p_onward.append(p)
-            feed.q_onward.append(q)
+            feed.p_onward.append(p + y.real * v)
+            feed.q_onward.append(q - y.imag * v)
             for flow, least in ((p, route.least.real), (q, route.least.imag)):
                 scip.addCons(flow >= least * is_on)
                 scip.addCons(flow <= route.s_max * is_on)
@@ -174,10 +202,12 @@ class Formulation:
         is_lit = scip.addVar(vtype="B")
         scip.addCons(is_lit == quicksum(feed.is_on for feed in feeds.values()))
         shed, controlled = [], []
-        for key, feed in feeds.items():
+        y, hanging = self.grid.buses[bus].y, self._hanging(bus, is_lit, list(feeds.values()))
+        for (key, feed), (p, q) in zip(feeds.items(), hanging, strict=True):
             units = [self.grid.units[g] for g in self.grid.units_at[bus] if key != ("unit", g)]
             net = load - sum(complex(u.p, 0 if u.is_pv else u.q_max) for u in units)
-            p, q = net.real * feed.is_on, net.imag * feed.is_on
+            p = p + net.real * feed.is_on + y.real * feed.v_end
+            q = q + net.imag * feed.is_on - y.imag * feed.v_end
             if self.grid.buses[bus].is_sheddable:
                 shed.append(self._between(0, 1, feed.is_on))
                 p, q = p - load.real * shed[-1], q - load.imag * shed[-1]

@@ -4,14 +4,14 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Self
 
-from gridahead.schemas.results.plan import Position
+from gridahead.models.restoration.state import Move, State
+from gridahead.schemas.feeder.profile import Period
+from gridahead.schemas.results.situation import EFFECTS, Position
 
-Action = Literal["shed", "stop", "open", "close", "start", "reconnect"]
-Move = tuple[Action, int]
-"""An action on a branch (open, close), a load (shed, reconnect) or a generator (start, stop)."""
-
+ASSETS = {"closed": "branches", "breakers_open": "branches", "shed": "buses", "forming": "units"}
+"""What each field of a state holds."""
 TICK_MINUTES = 0.01
 """The objective counts time in these, and at least one a step."""
 MOST_VARIANTS = 64
@@ -34,6 +34,13 @@ class Bus:
     """These four limit what a source gives."""
     customers: float
     cold_factor: float
+    y: complex
+    """The admittance of its shunts."""
+    factor: float = 1.0
+    """By which `load` has been multiplied."""
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, load=factor * self.load, factor=factor * self.factor)
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,11 @@ class Branch:
     """The buses to which it stays joined while it is open."""
     is_coupler: bool
     minutes: float
+    is_protective: bool
+    is_tagged: bool
+    is_transformer: bool
+    y: complex
+    """Its shunt admittance, half at each end of the impedance."""
     barred_end: int | None = None
     """The bus that it may not feed, since that would be backfeed."""
     loading_max: float = 1.0
@@ -71,6 +83,13 @@ class Branch:
         """By what it multiplies the voltage when it feeds the bus `head`."""
         return self.tap if head == self.ends[0] else 1 / self.tap
 
+    def shunt(self, end: int, is_closed: bool) -> complex:
+        """Its admittance to earth at one end. While it is open, all of it hangs on a live end."""
+        if not self.y or not (is_closed or end in self.live_ends):
+            return 0j
+        beyond = 0 if is_closed else 1 / (self.z + 2 / self.y)
+        return (self.y / 2 + beyond) / (self.tap**2 if end == self.ends[0] else 1)
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -84,27 +103,12 @@ class Unit:
     is_grid_forming: bool
     is_waiting: bool = False
     """It was dark and has not reconnected. It can still be started to carry an island."""
+    factor: float = 1.0
+    """By which its powers have been multiplied."""
 
-
-@dataclass(frozen=True)
-class State:
-    """Everything that a crew can set."""
-
-    closed: frozenset[int]
-    shed: frozenset[int] = frozenset()
-    forming: frozenset[int] = frozenset()
-    """The generators that carry an island."""
-
-    def after(self, *moves: Move) -> Self:
-        state = self
-        for action, asset in moves:
-            if action in ("open", "close"):
-                state = replace(state, closed=state.closed ^ {asset})
-            elif action in ("shed", "reconnect"):
-                state = replace(state, shed=state.shed ^ {asset})
-            else:
-                state = replace(state, forming=state.forming ^ {asset})
-        return state
+    def scaled(self, factor: float) -> Self:
+        p, q_min, q_max = (factor * power for power in (self.p, self.q_min, self.q_max))
+        return replace(self, p=p, q_min=q_min, q_max=q_max, factor=factor * self.factor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,13 +119,66 @@ class Grid:
     base_kva: float
     normal: State
     _variants: dict = field(default_factory=dict, init=False, repr=False)
+    _periods: dict = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def parts(self) -> Collection[int]:
+        """The buses that are none of the feeder's, but stand for a part of one's load."""
+        return ()
 
     def state(self, position: Position) -> State:
         return State(
-            numbers(self.branches, position.closed),
-            numbers(self.buses, position.shed),
-            numbers(self.units, position.forming),
+            **{f: numbers(getattr(self, own), getattr(position, f)) for f, own in ASSETS.items()}
         )
+
+    def position(self, state: State) -> Position:
+        names: dict[str, Any] = {
+            name: [getattr(self, own)[n].name for n in sorted(getattr(state, name))]
+            for name, own in ASSETS.items()
+        }
+        return Position(**names)
+
+    def asset(self, move: Move) -> Bus | Branch | Unit:
+        return getattr(self, ASSETS[EFFECTS[move[0]][0]])[move[1]]
+
+    def moves(self, named: Iterable[tuple[str, str]]) -> list[Move]:
+        return [
+            (action, n)
+            for action, name in named
+            for n in numbers(getattr(self, ASSETS[EFFECTS[action][0]]), [name])
+        ]
+
+    def buses_of(self, move: Move) -> tuple[int, ...]:
+        asset = self.asset(move)
+        if isinstance(asset, Branch):
+            return asset.ends
+        return (asset.bus if isinstance(asset, Unit) else move[1],)
+
+    def parted_from(self, faults: Collection[int]) -> Self:
+        """With every switch of these branches open whenever they are."""
+        branches = list(self.branches)
+        for k in faults:
+            live = (end for end in branches[k].live_ends if end not in branches[k].switched_ends)
+            branches[k] = replace(branches[k], live_ends=tuple(live))
+        return replace(self, branches=tuple(branches))
+
+    def without_sources(self, at: Collection[int]) -> Self:
+        buses = (replace(b, source_v=None) if i in at else b for i, b in enumerate(self.buses))
+        return replace(self, buses=tuple(buses))
+
+    def keeping_dark(self, *closed: frozenset[int]) -> Self:
+        """With each phase barred that none of these supplies. Here a bus has only one."""
+        return self
+
+    def during(self, period: Period) -> "Grid":
+        if period not in self._periods:
+            buses = list(self.buses)
+            for i, factors in enumerate(zip(period.load, period.generation, strict=True)):
+                if (factor := float(factors[buses[i].load.real < 0])) != 1:
+                    buses[i] = buses[i].scaled(factor)
+            units = (unit.scaled(float(period.generation[unit.bus])) for unit in self.units)
+            self._periods[period] = replace(self, buses=tuple(buses), units=tuple(units))
+        return self._periods[period]
 
     def picking_up(self, cold: frozenset[int], waiting: frozenset[int]) -> "Grid":
         """With cold load at some buses, and at others no output from what gives power."""
@@ -131,9 +188,9 @@ class Grid:
         if key not in self._variants:
             buses = list(self.buses)
             for i in cold:
-                buses[i] = replace(buses[i], load=buses[i].load * buses[i].cold_factor)
+                buses[i] = buses[i].scaled(buses[i].cold_factor)
             for i in waiting:
-                buses[i] = replace(buses[i], load=0j) if buses[i].load.real < 0 else buses[i]
+                buses[i] = buses[i].scaled(0) if buses[i].load.real < 0 else buses[i]
             units = tuple(replace(unit, is_waiting=unit.bus in waiting) for unit in self.units)
             if len(self._variants) >= MOST_VARIANTS:
                 self._variants.clear()
@@ -150,6 +207,31 @@ class Grid:
         """Those with a generator or a negative load."""
         negative = (i for i, bus in enumerate(self.buses) if bus.load.real < 0)
         return frozenset(unit.bus for unit in self.units if unit.p or unit.q_max).union(negative)
+
+    @cached_property
+    def tagged(self) -> frozenset[int]:
+        return frozenset(k for k, branch in enumerate(self.branches) if branch.is_tagged)
+
+    @cached_property
+    def has_shunts(self) -> bool:
+        return any(bus.y for bus in self.buses) or any(branch.y for branch in self.branches)
+
+    def shunt(self, bus: int, closed: Collection[int]) -> complex:
+        """All admittance to earth at a bus, with that of its branches."""
+        around = (self.branches[k].shunt(bus, k in closed) for k, _ in self.neighbours[bus])
+        return self.buses[bus].y + sum(around)
+
+    @cached_property
+    def least_shunt(self) -> list[complex]:
+        """What each bus's shunts draw at least, within its limits and however it is switched."""
+        found = []
+        for i, bus in enumerate(self.buses):
+            least = lesser(*(bus.y.conjugate() * v**2 for v in (bus.v_min, bus.v_max)))
+            for k, _ in self.neighbours[i] if self.has_shunts else ():
+                ways = (self.branches[k].shunt(i, is_closed) for is_closed in (True, False))
+                least += negative_part(lesser(*map(complex.conjugate, ways))) * bus.v_max**2
+            found.append(least)
+        return found
 
     @cached_property
     def v_min(self) -> float:
@@ -201,8 +283,8 @@ class Grid:
 
     @cached_property
     def least_demand(self) -> list[complex]:
-        """Each bus's load, less the most that its generators give."""
-        demand = [bus.load for bus in self.buses]
+        """Each bus's load, less the most that its generators and shunts give."""
+        demand = [bus.load + s for bus, s in zip(self.buses, self.least_shunt, strict=True)]
         for unit in self.units:
             demand[unit.bus] -= 0 if unit.is_waiting else complex(unit.p, unit.q_max)
         return demand
@@ -239,12 +321,18 @@ class Grid:
                 yield k
             group[one] = other
 
+    def is_radial(self, state: State) -> bool:
+        """Each energised part is a tree with one thing that holds its voltage."""
+        lit = set(self.reach(roots := self.roots(state.forming), state.conducting))
+        live = sum(self.branches[k].ends[0] in lit for k in state.conducting)
+        return live == len(lit) - len(roots)
+
     def roots(self, forming: Iterable[int]) -> list[int]:
         """The buses whose voltage is held, by a source or by one of these generators."""
         return [*self.sources, *(self.units[g].bus for g in sorted(forming))]
 
     def energised(self, state: State) -> list[int]:
-        return self.reach(self.roots(state.forming), state.closed)
+        return self.reach(self.roots(state.forming), state.conducting)
 
     def reach(self, starts: list[int], over: frozenset[int]) -> list[int]:
         """The buses that the branches `over` join to `starts`, nearest first."""
@@ -265,3 +353,8 @@ def numbers(assets: Sequence[Bus | Branch | Unit], names: Iterable[str]) -> froz
 
 def negative_part(value: complex) -> complex:
     return complex(min(value.real, 0), min(value.imag, 0))
+
+
+def lesser(one: complex, other: complex) -> complex:
+    """In the real and in the imaginary part."""
+    return other + negative_part(one - other)

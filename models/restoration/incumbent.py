@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridahead.models.restoration.grid import State
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.power_flow import Flow, power_flow
 from gridahead.models.restoration.sequence import Step, sequence
+from gridahead.models.restoration.state import State, is_step, opposite
 
 
 class Score(NamedTuple):
@@ -17,21 +17,27 @@ class Score(NamedTuple):
 
     unserved: float
     operations: int
-    """The `Grid.effort` of those after isolation, which is the same in every plan."""
+    """The `Grid.effort` of those that depart from the isolated state."""
     losses_kw: float
 
 
 @dataclass(frozen=True)
 class Verified:
     steps: list[Step]
-    """From the isolated state on."""
+    """The start, and a safe order of all moves."""
+    target: State
+    """As the searches know it: with every trip reclosed that can be."""
     score: Score
 
     @classmethod
-    def of(cls, outage: Outage, steps: list[Step]) -> "Verified":
-        moves = (step.move for step in steps if step.move)
-        switched = [asset for action, asset in moves if action in ("open", "close")]
-        return cls(steps, _score(outage, steps[-1].flow, switched))
+    def of(cls, outage: Outage, target: State, steps: list[Step]) -> "Verified":
+        moves = [step.move for step in steps if step.move]
+        detours = [move[1] for move in moves if is_step(move) and opposite(move) in moves]
+        flow = steps[-1].flow
+        assert flow is not None
+        return cls(
+            steps, target, _score(outage, flow, [*target.closed ^ outage.isolated.closed, *detours])
+        )
 
 
 def _score(outage: Outage, flow: Flow, switched: Iterable[int]) -> Score:
@@ -57,7 +63,7 @@ class Incumbent:
             return flow
         best_case = _score(outage, flow, state.closed ^ outage.isolated.closed)
         if self._would_win(best_case) and (steps := sequence(outage, flow)):
-            plan = Verified.of(outage, steps)
+            plan = Verified.of(outage, state, steps)
             self.best = plan if self._would_win(plan.score) else self.best
         return flow
 

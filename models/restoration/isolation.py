@@ -1,67 +1,65 @@
 """Isolation: the section that each fault is in, and the switches around it.
 
-A step operates every switch that its branch has. So an open branch passes nothing on, but a fault
-on it is still joined to each bus at which it has no switch.
+An open branch passes nothing on, but a fault on it is still joined to each bus at which it has no
+switch, or only one that may not be operated.
 """
 
-import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from gridahead.models.restoration.grid import Grid, State
+from gridahead.models.restoration.grid import Grid
+from gridahead.models.restoration.state import State
 
 
 @dataclass(frozen=True)
 class Isolation:
     dead: frozenset[int]
     """The buses that no switch parts from a fault."""
-    switches: tuple[int, ...]
-    """To be opened first: the quickest first, and otherwise from the supply outwards."""
+    barred: frozenset[int]
+    """With those that are kept dark: all that no plan may energise."""
+    switches: frozenset[int]
+    """Those around the faults and the barred buses, whether or not they are open yet."""
     loops: frozenset[int]
-    """Those among them that only open a loop."""
+    """Those that must open since reported switching has made a loop."""
     state: State
-    """The state after them, which is radial."""
+    """With both open, and trips reclosed where they may be. The searches start from it."""
 
 
 def isolate(
     grid: Grid,
     before: State,
     faults: Collection[int],
-    already_isolated: Collection[int] = (),
-    assumed: Collection[int] = (),
+    tagged: frozenset[int],
+    kept_dark: frozenset[int],
+    unsure: Collection[int],
 ) -> Isolation:
-    solid = frozenset(k for k in before.closed if not grid.branches[k].is_switchable)
-    exposed, switches = [], set()
+    """The `breakers_open` of `before` stay so."""
+    operable = frozenset(k for k, b in enumerate(grid.branches) if b.is_switchable) - tagged
+    solid, exposed = before.closed - operable, []
     for k in faults:
         branch = grid.branches[k]
         joined = branch.ends if k in before.closed or branch.is_coupler else branch.live_ends
-        parted = () if branch.is_coupler else branch.switched_ends
+        parted = branch.switched_ends if k in operable and not branch.is_coupler else ()
         exposed += [end for end in joined if end not in parted]
-        is_half_open = k not in already_isolated and any(end in parted for end in joined)
-        if branch.is_switchable and (k in before.closed or is_half_open):
-            switches.add(k)
     dead = frozenset(grid.reach(exposed, solid))
-    switches.update(
-        k for k in before.closed - solid if len(dead.intersection(grid.branches[k].ends)) == 1
+    barred = dead.union(grid.reach(list(kept_dark), solid - before.breakers_open))
+    switches = operable.intersection(faults).union(
+        k
+        for k in operable - before.breakers_open
+        if len(barred.intersection(grid.branches[k].ends)) == 1
     )
-    forming = frozenset(g for g in before.forming if grid.units[g].bus not in dead)
-    state = State(before.closed - switches, before.shed, forming)
-    loops = frozenset(_closing_loops(grid, state, dead, assumed))
-
-    distance = {bus: n for n, bus in enumerate(grid.energised(before))}
-
-    def urgency(k: int) -> tuple[bool, float, float, int]:
-        branch = grid.branches[k]
-        nearest = min(distance.get(end, math.inf) for end in branch.ends)
-        # A faulted coupler is not touched until the switches around it have made it dead.
-        return k in faults and branch.is_coupler, branch.minutes, nearest, k
-
-    ordered = tuple(sorted(switches | loops, key=urgency))
-    return Isolation(dead, ordered, loops, State(state.closed - loops, state.shed, forming))
+    forming = frozenset(g for g in before.forming if grid.units[g].bus not in barred)
+    state = State(before.conducting - switches, before.shed, forming)
+    loops = frozenset(_closing_loops(grid, state, barred, operable, unsure))
+    return Isolation(dead, barred, switches, loops, state.after(*(("open", k) for k in loops)))
 
 
 def _closing_loops(
-    grid: Grid, state: State, dead: frozenset[int], assumed: Collection[int]
+    grid: Grid,
+    state: State,
+    barred: frozenset[int],
+    operable: frozenset[int],
+    unsure: Collection[int],
 ) -> Iterator[int]:
     """One switch of each loop that crews have reported.
 
@@ -69,7 +67,7 @@ def _closing_loops(
     """
 
     def doubt(k: int) -> tuple[bool, bool, bool, int]:
-        return grid.branches[k].is_switchable, k not in grid.normal.closed, k in assumed, k
+        return k in operable, k not in grid.normal.closed, k in unsure, k
 
-    live = (k for k in state.closed if dead.isdisjoint(grid.branches[k].ends))
+    live = (k for k in state.closed if barred.isdisjoint(grid.branches[k].ends))
     return grid.closing_loops(sorted(live, key=doubt), state.forming)

@@ -1,20 +1,20 @@
-"""The problem that faults pose: what is isolated, what can be reached, and what must hold."""
+"""The problem that faults pose: what can be reached, and what must hold."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from gridahead.models.restoration.grid import Grid, State, numbers
-from gridahead.models.restoration.isolation import Isolation, isolate
+from gridahead.models.restoration.grid import Grid, numbers
 from gridahead.models.restoration.per_unit import to_grid
 from gridahead.models.restoration.power_flow import Flow, power_flow
 from gridahead.models.restoration.prefault import Limit, broken_limits, moved
+from gridahead.models.restoration.start import Start
+from gridahead.models.restoration.state import NONE, State
 from gridahead.schemas.feeder.feeder import Feeder
-from gridahead.schemas.results.plan import Position, Situation
-
-NONE: frozenset[int] = frozenset()
+from gridahead.schemas.feeder.profile import Period, periods
+from gridahead.schemas.results.situation import Situation
 
 
 class Dark(NamedTuple):
@@ -32,70 +32,72 @@ class Dark(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outage:
+    start: Start
     nominal: Grid
-    """The feeder, less any source in a faulted section. Limits are as wide as `broken` needs."""
-    faults: frozenset[int]
-    before: State
-    assumed: frozenset[int]
-    """The branches whose state `before` no crew has confirmed."""
-    isolation: Isolation
-    dark: Dark
-    """Once the faults are isolated."""
+    """That of `start`, with its limits as wide as `broken` needs."""
+    periods: list[Period]
+    dark_at_start: Dark
     may_rely_on_dark_units: bool
-    prefault: dict[str, Flow]
+    prefault: list[Flow]
     """The power flows before the fault, under the feeder's own limits."""
     broken: dict[Limit, float]
+    left_tripped: frozenset[int]
+    """The assumed breakers that no plan is to reclose."""
 
     @classmethod
-    def of(cls, feeder: Feeder, situation: Situation, grid: Grid | None = None) -> Self:
+    def of(
+        cls,
+        feeder: Feeder,
+        situation: Situation,
+        grid: Grid | None = None,
+        left_tripped: frozenset[int] = NONE,
+    ) -> Self:
         """By default, `grid` is the balanced one."""
-        grid = grid or to_grid(feeder)
-        before = grid.state(situation.start) if situation.start else grid.normal
-        start = situation.start or Position(closed=[])
-        faults, already, assumed = (
-            numbers(grid.branches, names)
-            for names in (situation.faults, start.isolated, start.assumed)
-        )
-        isolation = isolate(grid, before, faults, already, assumed)
-        buses = (
-            replace(bus, source_v=None) if i in isolation.dead else bus
-            for i, bus in enumerate(grid.buses)
-        )
-        faulted, cold = replace(grid, buses=tuple(buses)), numbers(grid.buses, start.cold)
-        dark = Dark(cold, cold).after(grid, before).after(faulted, isolation.state)
-
-        states = {"normal": grid.normal}
-        if situation.before_fault:
-            states["before_fault"] = grid.state(situation.before_fault)
-        prefault = {name: flow for name, s in states.items() if (flow := power_flow(grid, s))}
-        broken = broken_limits(prefault.values())
-        may_rely = feeder.settings.rely_on_dark_generators
-        outage = cls(faulted, faults, before, assumed, isolation, dark, may_rely, prefault, broken)
+        grid, times = grid or to_grid(feeder), periods(feeder, situation.time)
+        start = Start.of(grid, situation, left_tripped)
+        cold = numbers(grid.buses, situation.start.cold if situation.start else ())
+        dark = Dark(cold, cold).after(start.grid, start.known.narrowest)
+        states = [grid.normal, *map(grid.state, filter(None, [situation.before_fault]))]
+        prefault = list(_flows(map(grid.during, times), states))
+        broken, may_rely = broken_limits(prefault), feeder.settings.rely_on_dark_generators
+        outage = cls(start, start.grid, times, dark, may_rely, prefault, broken, left_tripped)
         if not broken:
             return outage
         # The fault may have made them worse, and that too is not the plan's doing.
-        worst = broken_limits([*prefault.values(), *outage._isolated_flows])
-        return replace(outage, nominal=moved(faulted, {limit: worst[limit] for limit in broken}))
+        cut = [state.after(*(("open", k) for k in start.isolation.switches)) for state in states]
+        prefault = [*prefault, *_flows(map(start.grid.during, times), cut)]
+        if outage.is_isolated(start.known.state):
+            prefault += _flows(outage.conditions(dark), [start.known.state])
+        worst = broken_limits(prefault)
+        return replace(outage, nominal=moved(start.grid, {limit: worst[limit] for limit in broken}))
 
-    def conditions(self, dark: Dark) -> dict[str, Grid]:
-        """The loads and outputs under which a state must hold. Tables show the first."""
-        generating = self.nominal.picking_up(dark.unserved, NONE)
-        shown = generating if self.may_rely_on_dark_units else self.nominal.picking_up(*dark)
-        grids = {self.nominal: "nominal"} | {generating: "generating"} | {shown: "shown"}
-        return {name: grid for grid, name in reversed(grids.items())}
+    def conditions(self, dark: Dark) -> list[Grid]:
+        """The loads and outputs under which a state must hold. The heaviest is first."""
+        waiting = NONE if self.may_rely_on_dark_units else dark.unlit
+        ways = ((dark.unserved, waiting), (dark.unserved, NONE), (NONE, NONE))
+        grids = (self.nominal.during(p).picking_up(*way) for p in self.periods for way in ways)
+        return list(dict.fromkeys(grids))
+
+    @cached_property
+    def dark(self) -> Dark:
+        """In every plan. A plan's own openings can only add to it."""
+        return self.dark_at_start.after(self.nominal, self.isolated)
 
     @cached_property
     def grid(self) -> Grid:
-        """What the searches use. A plan's own openings can only add to what was dark."""
-        return self.conditions(self.dark)["shown"]
+        """What the searches use."""
+        return self.conditions(self.dark)[0]
 
     @property
     def isolated(self) -> State:
-        return self.isolation.state
+        return self.start.isolation.state
 
-    @property
-    def dead(self) -> frozenset[int]:
-        return self.isolation.dead
+    def is_isolated(self, state: State) -> bool:
+        """It feeds no fault, and nothing that must stay dark."""
+        grid, start = self.nominal, self.start
+        exposed = (end for k in start.faults & state.closed for end in grid.branches[k].ends)
+        lit = grid.reach(grid.roots(state.forming), state.conducting)
+        return start.isolation.barred.union(exposed).isdisjoint(lit)
 
     @cached_property
     def isolated_flow(self) -> Flow:
@@ -104,42 +106,48 @@ class Outage:
         return flow
 
     @cached_property
-    def _isolated_flows(self) -> list[Flow]:
-        """Under every condition."""
-        flows = (power_flow(grid, self.isolated) for grid in self.conditions(self.dark).values())
-        return [flow for flow in flows if flow]
-
-    @cached_property
     def protected(self) -> frozenset[int]:
         """Where limits were broken before, the loads that no plan may give up for their sake."""
         if not self.broken:
             return NONE
-        strained = set().union(*(flow.strained for flow in self._isolated_flows))
-        return frozenset(
-            i for i in self.isolated_flow.served - strained if self.grid.buses[i].worth
-        )
+        served = set(self.isolated_flow.served)
+        for grid in self.conditions(self.dark):
+            if served and (flow := power_flow(grid, self.isolated)):
+                served -= flow.strained
+        return frozenset(i for i in served if self.grid.buses[i].worth)
+
+    @property
+    def unfit_to_reclose(self) -> frozenset[int]:
+        """The assumed breakers whose circuits would break a limit if nothing else were switched."""
+        flows = _flows(self.conditions(self.dark), [self.isolated])
+        strained = set().union(*(flow.strained for flow in flows)).difference(self.grid.sources)
+        heads = (k for action, k in self.start.trips if action == "trip")
+        return frozenset(k for k in heads if strained.intersection(self.grid.branches[k].ends))
 
     @cached_property
     def usable(self) -> frozenset[int]:
         """The branches that a plan may energise."""
+        start = self.start
         return frozenset(
             k
             for k, branch in enumerate(self.grid.branches)
-            if k not in self.faults
-            and self.dead.isdisjoint(branch.ends)
+            if k not in start.faults
+            and k not in start.held
+            and start.isolation.barred.isdisjoint(branch.ends)
             and (branch.is_switchable or k in self.isolated.closed)
         )
 
     @cached_property
     def solid(self) -> frozenset[int]:
         """The usable branches that cannot be opened."""
-        return frozenset(k for k in self.usable if not self.grid.branches[k].is_switchable)
+        branches, tagged = self.grid.branches, self.start.tagged
+        return frozenset(k for k in self.usable if k in tagged or not branches[k].is_switchable)
 
     @cached_property
     def formers(self) -> list[int]:
         """The generators that could carry an island."""
-        taken = self.dead.union(self.grid.reach(list(self.grid.sources), self.solid))
-        units = enumerate(self.grid.units)
+        fed = self.grid.reach(list(self.grid.sources), self.solid)
+        taken, units = self.start.isolation.barred.union(fed), enumerate(self.grid.units)
         return [g for g, unit in units if unit.is_grid_forming and unit.bus not in taken]
 
     @cached_property
@@ -168,3 +176,9 @@ class Outage:
         lit = set(grid.reach(grid.roots(forming), live))
         untouched = (k for k in self.isolated.closed if lit.isdisjoint(grid.branches[k].ends))
         return State(live.union(untouched), frozenset(lit.intersection(shed)), forming)
+
+
+def _flows(grids: Iterable[Grid], states: list[State]) -> Iterator[Flow]:
+    """Of those states that are radial."""
+    flows = (power_flow(grid, state) for grid in grids for state in dict.fromkeys(states))
+    return (flow for flow in flows if flow)

@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from gridahead.models.restoration.grid import Branch, Bus, Grid, State, Unit
+from gridahead.models.restoration.grid import Branch, Bus, Grid, Unit
+from gridahead.models.restoration.state import State
 from gridahead.schemas.feeder.feeder import (
     BRANCHES,
     BUSES,
     GENERATORS,
+    PROTECTIVE,
     STEP_UP,
     Feeder,
     priority_weights,
@@ -24,6 +26,9 @@ def to_grid(feeder: Feeder) -> Grid:
     number = {name: i for i, name in enumerate(buses.bus)}
     base_kv, weights, limits = list(buses.base_kv), priority_weights(feeder), voltage_limits(feeder)
 
+    def admittance(g_us: float, b_us: float, kv: float) -> complex:
+        return complex(g_us, b_us) * kv**2 / (1000 * base_kva)
+
     def bus(row: Any) -> Bus:
         return Bus(
             row.bus,
@@ -38,6 +43,7 @@ def to_grid(feeder: Feeder) -> Grid:
             q_max=_given(row.supply_max_kvar, math.inf) / base_kva,
             customers=row.customers,
             cold_factor=row.cold_load_factor,
+            y=admittance(row.shunt_g_us, row.shunt_b_us, row.base_kv),
         )
 
     def branch(row: Any) -> Branch:
@@ -56,6 +62,10 @@ def to_grid(feeder: Feeder) -> Grid:
             tuple(end for end in (i, j) if end not in opened),
             bool(row.is_coupler),
             row.operate_minutes,
+            is_protective=str(row.device) in PROTECTIVE,
+            is_tagged=bool(row.is_tagged and switched),
+            is_transformer=max(base_kv[i], base_kv[j]) > STEP_UP * min(base_kv[i], base_kv[j]),
+            y=admittance(row.g_us, row.b_us, base_kv[i]),
         )
 
     def unit(row: Any) -> Unit:

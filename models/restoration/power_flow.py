@@ -3,6 +3,7 @@
 It verifies every plan, and knows nothing of the optimisation model that proposes them.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, singledispatch
@@ -10,7 +11,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from gridahead.models.restoration.grid import Grid, State
+from gridahead.models.restoration.grid import Grid
+from gridahead.models.restoration.state import State
 
 TOLERANCE = 1e-10
 MOST_SWEEPS = 200
@@ -42,7 +44,9 @@ class CircuitFlow:
     circuit: Circuit
     v: list[complex]
     current: list[complex]
-    """Into each bus from its parent, referred to the root's side of all taps."""
+    """Through the impedance from each bus's parent, referred to the root's side of all taps."""
+    charging: list[complex]
+    """The admittance at each end of that impedance, referred likewise."""
     scale: list[float]
     """The product of the taps' ratios from the root to each bus."""
     loading: list[float]
@@ -53,8 +57,9 @@ class CircuitFlow:
 
     def power(self, at: int, bus: int) -> complex:
         """What passes towards position `at`, at the end of its branch that is on `bus`."""
-        end = at if bus == self.circuit.buses[at] else self.circuit.parents[at]
-        return self.v[end] / self.scale[end] * self.current[at].conjugate()
+        end, sign = (at, -1) if bus == self.circuit.buses[at] else (self.circuit.parents[at], 1)
+        v = self.v[end] / self.scale[end]
+        return v * (self.current[at] + sign * self.charging[at] * v).conjugate()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +86,11 @@ class Flow:
 
     def supply(self, source: int) -> complex:
         fed = (flow for flow in self.circuits if flow.circuit.buses[0] == source)
-        return own_demand(self.grid, source) + sum(flow.power(1, source) for flow in fed)
+        grid, closed = self.grid, self.state.conducting
+        hanging = (grid.branches[k] for k, _ in grid.neighbours[source] if k not in closed)
+        y = sum((branch.shunt(source, False) for branch in hanging), 0j)
+        own = own_demand(grid, source) + y.conjugate() * grid.sources[source] ** 2
+        return own + sum(flow.power(1, source) for flow in fed)
 
     @property
     def losses(self) -> float:
@@ -94,6 +103,12 @@ class Flow:
         for flow in self.circuits:
             voltages.update(zip(flow.circuit.buses, flow.v, strict=True))
         return voltages
+
+    @property
+    def voltage_range(self) -> tuple[float, float]:
+        """The lowest and the highest of those that have limits. NaN if all is dark."""
+        sizes = [abs(v) for v in self.voltages.values()] or [math.nan]
+        return min(sizes), max(sizes)
 
     @property
     def served(self) -> set[int]:
@@ -165,7 +180,8 @@ def _outputs_at_source(grid: Grid, source: int) -> dict[int, complex]:
 
 def own_demand(grid: Grid, source: int) -> complex:
     """What a source gives to its own bus."""
-    return grid.buses[source].load - sum(_outputs_at_source(grid, source).values())
+    shunt = grid.buses[source].y.conjugate() * grid.sources[source] ** 2
+    return grid.buses[source].load + shunt - sum(_outputs_at_source(grid, source).values())
 
 
 @singledispatch
@@ -175,14 +191,14 @@ def power_flow(grid: Grid, state: State) -> Flow | None:
     seen = {*grid.sources, *formers}
     if len(seen) < len(grid.sources) + len(state.forming):
         return None
-    flows = []
+    flows, closed = [], state.conducting
     for root in (*grid.sources, *formers):
-        heads = [(k, bus) for k, bus in grid.neighbours[root] if k in state.closed]
+        heads = [(k, bus) for k, bus in grid.neighbours[root] if k in closed]
         for first in [heads] if root in formers else [[head] for head in heads]:
             buses, parents, branches = [root], [-1], [-1]
             for at, bus in enumerate(buses):
                 for branch, other in grid.neighbours[bus] if at else first:
-                    if branch in state.closed and branch != branches[at]:
+                    if branch in closed and branch != branches[at]:
                         if other in seen:
                             return None
                         seen.add(other)
@@ -207,6 +223,12 @@ def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
         scale[at] = scale[parents[at]] * branch.ratio(buses[at])
         series[at] = scale[at if buses[at] == branch.ends[1] else parents[at]]
         z[at] /= series[at] ** 2
+    charging, shunts = [0j] * len(buses), {}
+    if grid.has_shunts:
+        closed = set(circuit.branches)
+        for at in range(former is None, len(buses)):
+            shunts[at] = grid.shunt(buses[at], closed) * scale[at] ** 2
+            charging[at] = grid.branches[circuit.branches[at]].y / 2 * series[at] ** 2
     demand = [0j if bus in circuit.shed else grid.buses[bus].load for bus in buses]
     outputs: dict[int, complex] = {}
     pv_units: dict[int, list[int]] = {}
@@ -226,6 +248,8 @@ def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
     has_converged = False
     for _ in range(MOST_SWEEPS):
         current = [(s / u).conjugate() for s, u in zip(demand, v, strict=True)]
+        for at, y in shunts.items():
+            current[at] += y * v[at]
         for at in range(len(buses) - 1, 0, -1):
             current[parents[at]] += current[at]
         change = 0.0
@@ -254,9 +278,11 @@ def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
     for at in range(1, len(buses)):
         branch, bus = grid.branches[circuit.branches[at]], grid.buses[buses[at]]
         i, u = abs(current[at]), abs(v[at])
-        s = i * max(u, abs(v[parents[at]]))
-        loading.append(max(i / series[at] / branch.i_rated, s / branch.s_rated))
-        losses += z[at].real * i * i
+        y, near = charging[at], v[parents[at]]
+        sent, received = abs(current[at] + y * near), abs(current[at] - y * v[at])
+        s = max(sent * abs(near), received * u)
+        loading.append(max(max(sent, received) / series[at] / branch.i_rated, s / branch.s_rated))
+        losses += z[at].real * i * i + y.real * (abs(near) ** 2 + u * u)
         u *= scale[at]
         for amount in (loading[at] - branch.loading_max, bus.v_min - u, u - bus.v_max):
             if amount > SLACK:
@@ -265,7 +291,7 @@ def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
             excess += BACKFEED
     if grid.has_taps:
         v = [u * factor for u, factor in zip(v, scale, strict=True)]
-    return CircuitFlow(circuit, v, current, scale, loading, outputs, losses, excess)
+    return CircuitFlow(circuit, v, current, charging, scale, loading, outputs, losses, excess)
 
 
 def _share(

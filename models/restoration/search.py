@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from gridahead.models.restoration.growth import grow
 from gridahead.models.restoration.incumbent import Incumbent, Score, Verified
 from gridahead.models.restoration.outage import Outage
-from gridahead.models.restoration.remote_first import remote_first
 from gridahead.models.restoration.switching import Switching
 
 LEVELS = Score._fields
@@ -48,20 +47,7 @@ def search(outage: Outage, seconds: float) -> Outcome:
     if proven != LEVELS and incumbent.seconds_left > SECONDS_TO_BUILD_A_BUS * len(outage.reachable):
         proven, floor = _solve_misocp(incumbent, proven, floor)
     bound = incumbent.best.score.unserved if incumbent.best and proven else floor
-    return Outcome(incumbent.best and remote_first(outage, incumbent.best), proven, bound)
-
-
-def return_to_normal(outage: Outage) -> Outcome | None:
-    """The way back to a feeder's normal state, if there is a safe one."""
-    grid, incumbent = outage.grid, Incumbent(outage, math.inf)
-    supplied = set(grid.energised(grid.normal))
-    if all(grid.units[g].bus in supplied for g in outage.formers):  # else it is normally an island
-        incumbent.consider(grid.normal)
-    if incumbent.best is None:
-        return None
-    floor = outage.unserved(outage.reachable)
-    proven = LEVELS[:1] if incumbent.best.score.unserved <= floor else ()
-    return Outcome(remote_first(outage, incumbent.best), proven, floor)
+    return Outcome(incumbent.best, proven, bound)
 
 
 def _serves_all(incumbent: Incumbent, floor: float) -> bool:

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple
 
-from gridahead.models.restoration.grid import State
 from gridahead.models.restoration.incumbent import Incumbent
 from gridahead.models.restoration.screen import Screen
+from gridahead.models.restoration.state import State
 
 BEAM_WIDTH = 3
 STRESSES = [1, 1.05, 1.15]

@@ -2,186 +2,182 @@
 
 import cmath
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
+from gridahead.models.restoration.grid import Grid
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.power_flow import Flow, power_flow
 from gridahead.models.restoration.sequence import Step
+from gridahead.models.restoration.state import Move, State, is_step, opposite, supplying
 from gridahead.models.restoration.three_phase.flow import PhaseFlow
+from gridahead.models.restoration.timetable import Timed, replay
 from gridahead.schemas.results import plan
 from gridahead.schemas.table import Table
 
 Rows = list[dict[str, Any]]
 
 
-def tabulate(outage: Outage, steps: list[Step]) -> dict[str, pd.DataFrame]:
-    """The plan's tables, and for the audit, every other power flow that it rests on.
+class Tables:
+    """A row's figures are those of the reported state, with the moves made in the order of time."""
 
-    There, state 0 is the one after isolation, and each move leads to the next.
-    """
-    last, at_first = steps[-1], steps[0].flow.served
-    waiting = [without_dark_units(outage, step) for step in steps]
-    switching, actions = _moves(outage, steps, waiting)
-    loads, base_kva = outage.nominal.served_loads(last.flow.served), outage.nominal.base_kva
-    rows = {
-        plan.BUS_STATES: [
-            row
-            | {"is_interrupted": i not in at_first, "was_dark": i in last.dark.unserved}
-            | {"served_kw": round(loads[i] * base_kva, 9)}
-            for i, row in enumerate(_buses(last.flow)[: len(loads)])
-        ],
-        plan.BRANCH_STATES: [
-            row
-            | {"was_closed": k in outage.before.closed, "is_faulted": k in outage.faults}
-            | {"is_assumed": k in outage.assumed}
-            for k, row in enumerate(_branches(last.flow))
-        ],
-        plan.OUTPUTS: _generators(last.flow),
-        plan.SWITCHING: switching,
-        plan.ACTIONS: actions,
-    }
-    frames = {table.name: _typed(table, records) for table, records in rows.items()}
-    if isinstance(last.flow, PhaseFlow):  # the audit solves each state for itself
-        frames[plan.BUS_STATES.name]["unbalance"] = last.flow.unbalance()
-        return frames | {plan.PHASE_STATES.name: last.flow.phases()}
-    flows = {(-1, name): flow for name, flow in outage.prefault.items() if flow.excess}
-    for n, step in enumerate(steps):
-        flows |= {(n, name): flow for name, flow in step.flows.items() if flow is not last.flow}
-        if waiting[n] is not step.flow:
-            flows[n, "waiting"] = waiting[n]
-    for table, tabulated in ((plan.BUS_STATES, _buses), (plan.OUTPUTS, _generators)):
-        earlier = [
-            row | {"state": n, "condition": name}
-            for (n, name), flow in flows.items()
-            for row in tabulated(flow)
-        ]
-        names = [*table.names, "state", "condition"]
-        frames[f"earlier_{table.name}"] = pd.DataFrame(earlier, columns=names)
-    return frames
+    def __init__(self, outage: Outage, timed: list[Timed]) -> None:
+        self.outage, self.grid, self.timed = outage, outage.nominal, timed
+        self.steps = replay(Step.first(outage), (each.move for each in timed))
+        end = replace(self.steps[-1], alike=None).flow
+        assert end is not None
+        self.end: Flow = end
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        switching, actions = self._moves()
+        rows = {
+            plan.BUS_STATES: self._buses(),
+            plan.BRANCH_STATES: self._branches(),
+            plan.OUTPUTS: self._generators(),
+            plan.SWITCHING: switching,
+            plan.ACTIONS: actions,
+        }
+        frames = {table.name: _typed(table, list(records)) for table, records in rows.items()}
+        if isinstance(self.end, PhaseFlow):
+            frames[plan.BUS_STATES.name]["unbalance"] = self.end.unbalance()
+            frames[plan.PHASE_STATES.name] = self.end.phases()
+        return frames
+
+    def figures(self) -> dict[str, Any]:
+        """For the summary. A switch changes the state at the end of its time."""
+        low, high = (None if math.isnan(v) else v for v in self.end.voltage_range)
+        dark = [_customers_dark(self.grid, step.known.state) for step in self.steps]
+        times = pairwise([0.0, *(each.minutes for each in self.timed)])
+        waited = math.fsum((n or 0) * (b - a) for n, (a, b) in zip(dark, times, strict=False))
+        start, steps = self.outage.start, [each.move for each in self.timed if is_step(each.move)]
+        free = {*map(opposite, start.trips), *(move for move in steps if move[1] in start.faults)}
+        return {
+            "switch_operations": sum(move not in free for move in steps),
+            "losses_kw": self.end.losses * self.grid.base_kva,
+            "v_min_pu": low,
+            "v_max_pu": high,
+            "customers_dark": dark[-1],
+            "customer_minutes": None if dark[-1] is None else round(waited, 6),
+        }
+
+    def without_dark_units(self, step: Step) -> list[Flow]:
+        """Where a plan may rely on them: the flows that break limits until they reconnect."""
+        if not (self.outage.may_rely_on_dark_units and step.dark.unlit & self.grid.giving_buses):
+            return []
+        if not step.is_sound or step.excess:
+            return []
+        grids = (self.grid.during(period).picking_up(*step.dark) for period in self.outage.periods)
+        flows = (power_flow(grid, step.known.state) for grid in grids)
+        return [flow for flow in flows if flow and flow.excess]
+
+    def _moves(self) -> tuple[Rows, Rows]:
+        switching: Rows = []
+        actions: Rows = []
+        for each, (before, after) in zip(self.timed, pairwise(self.steps), strict=True):
+            move, name = each.move, self.grid.asset(each.move).name
+            is_restated = supplying(move) in before.known.unsure & self.outage.start.known.unsure
+            row = {"action": move[0], "circuit": each.circuit, "is_restated": is_restated}
+            if is_step(move):
+                row |= {"step": len(switching) + 1, "branch": name, "elapsed_minutes": each.minutes}
+                switching.append(row | self._switch(before, move))
+            else:
+                actions.append(row | {"after_step": len(switching), "asset": name})
+            if switching:
+                switching[-1] |= {"after": after}
+                switching[-1]["needs_generators"] |= bool(self.without_dark_units(after))
+        return [row | self._after(row["after"]) for row in switching], actions
+
+    def _switch(self, before: Step, move: Move) -> dict[str, Any]:
+        grid, start, (action, k) = self.grid, self.outage.start, move
+        branch, isolation = grid.branches[k], start.isolation
+        # A tie is operated where it is normally open. A faulted one has no live end left.
+        gaps = [end for end in branch.switched_ends if end not in branch.live_ends]
+        states = [before.known.state, *filter(self.outage.is_isolated, [before.known.widest])]
+        return {
+            "at_bus": grid.buses[gaps[0]].name if len(gaps) == 1 or branch.is_coupler else None,
+            "is_isolation": action == "open" and k in isolation.switches | isolation.loops,
+            "opens_loop": action == "open" and k in isolation.loops,
+            "interrupted_kw": max(self._kw(s) - self._kw(s.after(move)) for s in states)
+            if action == "open"
+            else 0.0,
+            "needs_generators": False,
+        }
+
+    def _after(self, step: Step) -> dict[str, Any]:
+        flow = step.flow if self.outage.is_isolated(step.known.state) else None
+        return {
+            "restored_kw": self._kw(step.known.state),
+            "customers_dark": _customers_dark(self.grid, step.known.state),
+            "v_min_pu": flow.voltage_range[0] if flow else math.nan,
+            "is_within_limits": not (step.excess if step.is_sound else flow and flow.excess),
+        }
+
+    def _kw(self, state: State) -> float:
+        loads = self.grid.served_loads(_served(self.grid, state))
+        return round(math.fsum(loads) * self.grid.base_kva, 6)
+
+    def _buses(self) -> Iterator[dict[str, Any]]:
+        grid, voltages, served = self.grid, self.end.voltages, self.end.served
+        at_first = _served(grid, self.outage.start.known.state)
+        for i, load in enumerate(grid.served_loads(served)):
+            yield {
+                "bus": grid.buses[i].name,
+                "is_energized": i in voltages,
+                "is_served": i in served,
+                "v_pu": abs(voltages.get(i, 0)),
+                "angle_deg": math.degrees(cmath.phase(voltages.get(i, 0))),
+                "is_interrupted": i not in at_first,
+                "was_dark": i in self.steps[-1].dark.unserved,
+                "served_kw": round(load * grid.base_kva, 9),
+            }
+
+    def _branches(self) -> Iterator[dict[str, Any]]:
+        grid, start, flows = self.grid, self.outage.start, self.end.branch_flows()
+        for k, branch in enumerate(grid.branches):
+            power, loading = flows.get(k, (0j, 0.0))
+            yield {
+                "branch": branch.name,
+                "is_closed": k in self.end.state.closed,
+                "p_kw": power.real * grid.base_kva,
+                "q_kvar": power.imag * grid.base_kva,
+                "loading": loading if min(branch.s_max, branch.i_max) < math.inf else None,
+                "was_closed": k in start.known.state.closed,
+                "is_faulted": k in start.faults,
+                "is_assumed": ("close", k) in start.known.unsure,
+                "from_bus": grid.buses[branch.ends[0]].name,
+                "to_bus": grid.buses[branch.ends[1]].name,
+            }
+
+    def _generators(self) -> Iterator[dict[str, Any]]:
+        outputs, base_kva = self.end.outputs, self.grid.base_kva
+        for g, unit in enumerate(self.grid.units):
+            yield {
+                "unit": unit.name,
+                "p_kw": outputs.get(g, 0j).real * base_kva,
+                "q_kvar": outputs.get(g, 0j).imag * base_kva,
+                "is_forming": g in self.end.state.forming,
+            }
 
 
-def without_dark_units(outage: Outage, step: Step) -> Flow:
-    """The state's power flow before the generators that were dark have reconnected."""
-    grid = outage.nominal.picking_up(*step.dark)
-    returning = step.dark.unlit & outage.nominal.giving_buses & step.flow.voltages.keys()
-    if grid is step.flow.grid or not returning:
-        return step.flow
-    return power_flow(grid, step.flow.state) or step.flow
+def _served(grid: Grid, state: State) -> set[int]:
+    return set(grid.energised(state)) - state.shed
 
 
-def _moves(outage: Outage, steps: list[Step], waiting: list[Flow]) -> tuple[Rows, Rows]:
-    grid = outage.grid
-    switching: Rows = []
-    actions: Rows = []
-
-    def switch(action: str, k: int, is_isolation: bool) -> None:
-        branch, so_far = grid.branches[k], switching[-1]["elapsed_minutes"] if switching else 0.0
-        ends = branch.switched_ends
-        switching.append(
-            {"step": len(switching) + 1, "branch": branch.name, "action": action}
-            | {"at_bus": grid.buses[ends[0]].name if len(ends) == 1 else None}
-            | {"is_isolation": is_isolation, "elapsed_minutes": round(so_far + branch.minutes, 9)}
-            | {"opens_loop": is_isolation and k in outage.isolation.loops}
-        )
-
-    for step, without in zip(steps, waiting, strict=True):
-        figures = _figures(outage, step)
-        figures["needs_generators"] = bool(without.excess and not step.excess)
-        if step.move is None:
-            for k in outage.isolation.switches:
-                switch("open", k, True)
-                switching[-1] |= figures
-            continue
-        action, asset = step.move
-        if action in ("open", "close"):
-            switch(action, asset, False)
-        else:
-            name = (grid.units if action in ("start", "stop") else grid.buses)[asset].name
-            actions.append({"after_step": len(switching), "asset": name, "action": action})
-        if switching:
-            figures["needs_generators"] |= switching[-1].get("needs_generators", False)
-            switching[-1] |= figures
-    return switching, actions
+def _customers_dark(grid: Grid, state: State) -> int | None:
+    """None if the feeder does not count its customers."""
+    counted = {i: b.customers for i, b in enumerate(grid.buses) if not math.isnan(b.customers)}
+    if not counted:
+        return None
+    served = _served(grid, state)
+    return round(sum(n for i, n in counted.items() if i not in served))
 
 
 def _typed(table: Table, rows: Rows) -> pd.DataFrame:
-    """With plain flags and whole step numbers, since none is ever empty."""
+    """With plain flags and whole numbers, since none is ever empty."""
     plain: dict[str, Any] = {column.name: bool for column in table.columns if column.kind == "flag"}
-    plain |= {name: int for name in table.names if name.endswith("step")}
+    plain |= {name: int for name in table.names if name.endswith(("step", "circuit"))}
     return table.typed(pd.DataFrame(rows)).astype(plain)
-
-
-def _figures(outage: Outage, step: Step) -> dict[str, Any]:
-    grid = outage.nominal
-    load = math.fsum(grid.served_loads(step.flow.served))
-    return {
-        "restored_kw": round(load * grid.base_kva, 6),
-        "customers_dark": customers_dark(step),
-        "v_min_pu": min(map(abs, step.flow.voltages.values()), default=math.nan),
-        "is_within_limits": not step.excess,
-    }
-
-
-def customers_dark(step: Step) -> int | None:
-    """None if the feeder does not count its customers."""
-    buses, served = enumerate(step.flow.grid.buses), step.flow.served
-    counted = {i: bus.customers for i, bus in buses if not math.isnan(bus.customers)}
-    return round(sum(n for i, n in counted.items() if i not in served)) if counted else None
-
-
-def customer_minutes(outage: Outage, steps: list[Step]) -> float | None:
-    """A switch changes the state at the end of its time. Other actions take none."""
-    if customers_dark(steps[0]) is None:
-        return None
-    minutes = [branch.minutes for branch in outage.grid.branches]
-    spans = [(steps[0], minutes[k]) for k in outage.isolation.switches]
-    for step, after in pairwise(steps):
-        if after.move and after.move[0] in ("open", "close"):
-            spans.append((step, minutes[after.move[1]]))
-    return round(math.fsum((customers_dark(step) or 0) * span for step, span in spans), 6)
-
-
-def _buses(flow: Flow) -> Rows:
-    served = flow.served
-    return [
-        {
-            "bus": bus.name,
-            "is_energized": i in flow.voltages,
-            "is_served": i in served,
-            "v_pu": abs(flow.voltages.get(i, 0)),
-            "angle_deg": math.degrees(cmath.phase(flow.voltages.get(i, 0))),
-        }
-        for i, bus in enumerate(flow.grid.buses)
-    ]
-
-
-def _branches(flow: Flow) -> Rows:
-    grid, flows = flow.grid, flow.branch_flows()
-    power = {k: s * grid.base_kva for k, (s, _) in flows.items()}
-    loading = {k: share for k, (_, share) in flows.items()}
-    return [
-        {
-            "branch": branch.name,
-            "is_closed": k in flow.state.closed,
-            "p_kw": power.get(k, 0j).real,
-            "q_kvar": power.get(k, 0j).imag,
-            "loading": loading.get(k, 0.0) if min(branch.s_max, branch.i_max) < math.inf else None,
-        }
-        for k, branch in enumerate(grid.branches)
-    ]
-
-
-def _generators(flow: Flow) -> Rows:
-    outputs, base_kva = flow.outputs, flow.grid.base_kva
-    return [
-        {
-            "unit": unit.name,
-            "p_kw": outputs.get(g, 0j).real * base_kva,
-            "q_kvar": outputs.get(g, 0j).imag * base_kva,
-            "is_forming": g in flow.state.forming,
-        }
-        for g, unit in enumerate(flow.grid.units)
-    ]

@@ -1,34 +1,59 @@
-"""A report that branches are faulted or repaired, or that a crew has switched them."""
+"""A report from the field: of faults and repairs, switches, tags, or steps that are done."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AwareDatetime, BeforeValidator, Field
+from pydantic import AwareDatetime, BeforeValidator, Field, model_validator
 
 from gridahead.schemas.choices import Action
 from gridahead.schemas.dataset import Section
 
 Name = Annotated[str, Field(min_length=1, max_length=1000, coerce_numbers_to_str=True)]
+Names = Annotated[
+    list[Name], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+]
+STATES: tuple[Action, ...] = ("tripped", "opened", "closed", "tagged", "released")
+"""The actions that are also keys, so that one event can report several."""
+DANGERS: tuple[Action, ...] = ("fault", "closed", "tagged", "tripped")
+"""What is safer to believe when reports conflict."""
 
 
 class Event(Section):
     format_version: Literal[1] = Field(1, description="The version of this format")
     feeder: Name = Field(description="A name in the lake's landing/, a shipped name, or a path")
-    branches: Annotated[
-        list[Name], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
-    ] = Field(min_length=1, description="One branch, or a list of them")
+    branches: Names = Field([], description="One branch, or a list of them")
     action: Action = Field("fault", description="What has happened to them")
+    tripped: Names = Field([], description="Further branches that are so")
+    opened: Names = Field([], description="Further branches that are so")
+    closed: Names = Field([], description="Further branches that are so")
+    tagged: Names = Field([], description="Further branches that are so")
+    released: Names = Field([], description="Further branches that are so")
+    step: int | None = Field(None, ge=1, description="With `done`: the last step that is")
+    run: Name | None = Field(None, description="With `done`: whose plan; absent: that in force")
     id: Name | None = Field(None, description="With it, a repeat is known whenever it comes")
     time: AwareDatetime | None = Field(None, description="When it happened; absent: received_at")
     received_at: AwareDatetime | None = Field(None, description="Absent: the file's time")
 
-    @property
-    def is_switching(self) -> bool:
-        return self.action in ("opened", "closed")
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.action == "done" and self.branches:
+            raise ValueError(
+                "branches: `done` takes none; give the last `step`, or nothing for all"
+            )
+        if self.action != "done" and (self.step or self.run):
+            raise ValueError("`step` and `run` go only with the action `done`")
+        if self.action != "done" and not any(self.reports()):
+            raise ValueError("branches: expected at least one")
+        return self
 
-    @property
-    def asserts_danger(self) -> bool:
-        """A fault, or a closed switch: what is safer to believe when reports conflict."""
-        return self.action in ("fault", "closed")
+    def reports(self) -> Iterator[tuple[Action, str]]:
+        """Each action and its branch. Faults come first, and tags last."""
+        for action in get_args(Action):
+            own = self.branches if action == self.action else []
+            for branch in dict.fromkeys(
+                [*own, *(getattr(self, action) if action in STATES else ())]
+            ):
+                yield action, branch
 
 
 class Received(Event):

@@ -6,7 +6,8 @@ from typing import Literal, Self
 from pydantic import BaseModel
 
 from gridahead.schemas.feeder.event import Received
-from gridahead.schemas.results.plan import FROZEN, Position, Served, Situation
+from gridahead.schemas.results.plan import Instruction, Served
+from gridahead.schemas.results.situation import FROZEN, Position, Situation, subject
 
 NEVER = datetime.min.replace(tzinfo=UTC)
 LEADS = (timedelta(seconds=5), timedelta(hours=15))
@@ -15,7 +16,7 @@ Times = tuple[datetime, datetime, datetime]
 
 
 class Reports(BaseModel):
-    """The latest times at which a branch was said to be faulted (or closed), and not to be.
+    """The latest times at which a branch was said to be faulted, closed or tagged, and not to be.
 
     Each only ever grows to a maximum, so the order and the repeats of events cannot matter.
     They are kept by how far ahead their clock ran: not at all, by hours, or by more. Against a
@@ -25,18 +26,21 @@ class Reports(BaseModel):
     model_config = FROZEN
     yes: Times = (NEVER, NEVER, NEVER)
     no: Times = (NEVER, NEVER, NEVER)
+    by: str = ""
+    """The id of the latest event that said yes."""
 
-    def after(self, event: Received) -> Self:
+    def after(self, event: Received, is_so: bool) -> Self:
         stated = max(event.happened, NEVER + timedelta.resolution)
         by_arrival = min(stated, event.received_at)
         is_far = stated - event.received_at > LEADS[1]
-        if event.asserts_danger:
+        if is_so:
             is_timely = stated - event.received_at <= LEADS[0]
             side, times = "yes", (by_arrival if is_timely else NEVER, NEVER if is_far else stated)
         else:
             side, times = "no", (by_arrival, by_arrival if is_far else stated)
         latest = tuple(map(max, getattr(self, side), (*times, stated)))
-        return self.model_copy(update={side: latest})
+        is_latest = is_so and stated >= self.yes[-1]
+        return self.model_copy(update={side: latest, "by": event.id if is_latest else self.by})
 
     @property
     def holds(self) -> bool:
@@ -57,42 +61,78 @@ class Outcome(BaseModel):
     """How a run ended. It holds all that later plans need, so the run itself may be deleted."""
 
     model_config = FROZEN
-    format_version: Literal[1] = 1
+    format_version: Literal[2] = 2
     state: Literal["published", "refused", "lost"]
     """`lost`: its folders were deleted before this was recorded."""
     time: datetime
     reason: str = ""
-    position: Position | None = None
-    moves: list[tuple[int, str, str]] = []
-    assumed: dict[str, bool] = {}
+    run: str = ""
+    as_of: datetime = NEVER
+    events: list[str] = []
+    start: Position | None = None
+    """As the plan takes it: with what has tripped, and with the load that the plan leaves cold."""
+    order: list[Instruction] = []
+    done: list[int] = []
+    """The places in `order` of what has been reported so."""
+    tripped: list[str] = []
+    held: list[str] = []
+    kept_dark: list[str] = []
     lock_out: list[str] = []
     warnings: list[str] = []
-    minutes: float = 0.0
     served: Served | None = None
     restored_kw: float = 0.0
     total_kw: float = 0.0
+
+    @property
+    def is_finished(self) -> bool:
+        return len(self.done) == len(self.order)
+
+    def steps_left(self, move: tuple[str, str]) -> list[int]:
+        """The places of what is still to be done to that move's asset."""
+        own = (n for n, each in enumerate(self.order) if subject(each.move) == subject(move))
+        return [n for n in own if n not in self.done]
+
+    def is_past(self, place: int) -> bool:
+        """Something later on its circuit is done."""
+        return any(
+            n > place and self.order[n].circuit == self.order[place].circuit for n in self.done
+        )
+
+    def with_done(self, *places: int) -> Self:
+        return self.model_copy(update={"done": sorted({*self.done, *places})})
 
 
 class FeederState(BaseModel):
     """An entry of the fault log."""
 
     model_config = FROZEN
-    format_version: Literal[2] = 2
+    format_version: Literal[3] = 3
     number: int = 0
     system: str
     source: str = ""
     """The feeder, as events name it."""
     faults_reported: dict[str, Reports] = {}
     switches_reported: dict[str, Reports] = {}
+    tags_reported: dict[str, Reports] = {}
+    holds_reported: dict[str, Reports] = {}
+    """Of switches that opened though no plan ordered it."""
 
     normal: dict[str, bool] = {}
-    """`is_closed` in the feeder's files, when they were last read."""
+    tagged_in_files: list[str] = []
+    """These two are as the feeder's files had them when they were last read."""
     position: Position | None = None
-    """Where plans and reports have left it. None: as its files have it."""
-    confirmed: list[str] = []
-    """The switches whose state there comes from a report."""
+    """None: as its files have it."""
+    before_fault: Position | None = None
+    answered: list[str] = []
+    repaired: list[str] = []
+    tripped: list[str] = []
+    """These four are as in a `Situation`."""
+    guarding: list[str] = []
+    """The tags that were hung to keep a section dead."""
     ordered_at: dict[str, datetime] = {}
-    """For each switch that a plan has moved, the `as_of` of that plan."""
+    """For each asset, the `as_of` of the plan that first gave its present order."""
+    switched_at: datetime = NEVER
+    """When a plan was last published, or one of its steps reported."""
     doubts: list[str] = []
     """About `position`, for the next plan to warn of."""
 
@@ -109,6 +149,8 @@ class FeederState(BaseModel):
     waiting_since: datetime = NEVER
     """The arrival of the first event that it answers."""
     outcome: Outcome | None = None
+    earlier: Outcome | None = None
+    """The last plan before that run, whose steps may yet be reported."""
     is_overtaken: bool = False
     """Crews have since switched otherwise, with no fault open."""
     taken: list[str] = []
@@ -116,7 +158,20 @@ class FeederState(BaseModel):
 
     @property
     def faults(self) -> list[str]:
-        return sorted(name for name, reports in self.faults_reported.items() if reports.holds)
+        return _holding(self.faults_reported)
+
+    @property
+    def held(self) -> list[str]:
+        return _holding(self.holds_reported)
+
+    @property
+    def tagged(self) -> list[str]:
+        filed = set(self.tagged_in_files) - self.tags_reported.keys()
+        return sorted(filed.union(_holding(self.tags_reported)))
+
+    @property
+    def normal_position(self) -> Position:
+        return Position(closed=[name for name, is_closed in self.normal.items() if is_closed])
 
     @property
     def needs_run(self) -> bool:
@@ -130,12 +185,27 @@ class FeederState(BaseModel):
         return self.outcome if is_current and is_published else None
 
     def ended(self, outcome: Outcome) -> Self:
-        """A published plan is taken to be carried out, until a crew reports otherwise."""
-        moved = {asset for _, action, asset in outcome.moves if action in ("open", "close")}
+        """Each move of a published plan is pending, until somebody says that it is done."""
+        outcome = outcome.model_copy(update={"run": self.run, "as_of": self.as_of})
+        if (start := outcome.start) is None:
+            return self.model_copy(update={"outcome": outcome})
+        moves = [each.move for each in outcome.order]
+        moved, before = set(map(subject, moves)), self.position.pending if self.position else []
+        pending = [move for move in start.pending if subject(move) not in moved] + moves
+        fresh = [move[1] for move in pending if move not in before]
+        explained = set(self.tripped) - set(outcome.held)
         update = {
             "outcome": outcome,
-            "position": outcome.position or self.position,
-            "confirmed": [name for name in self.confirmed if name not in moved],
-            "ordered_at": self.ordered_at | dict.fromkeys(sorted(moved), self.as_of),
+            "position": start.model_copy(update={"pending": pending}),
+            "answered": self.situation.faults,
+            "repaired": [],
+            "tripped": [name for name in self.tripped if name not in explained],
+            "holds_reported": {n: r for n, r in self.holds_reported.items() if n not in explained},
+            "ordered_at": self.ordered_at | dict.fromkeys(fresh, self.as_of),
+            "switched_at": outcome.time,
         }
         return self.model_copy(update=update)
+
+
+def _holding(reported: dict[str, Reports]) -> list[str]:
+    return sorted(name for name, reports in reported.items() if reports.holds)

@@ -5,48 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from pydantic import Field, model_validator
-
-from gridahead.schemas.dataset import Dataset, Settings
+from gridahead.schemas.dataset import Dataset
+from gridahead.schemas.feeder.profile import LOAD_PROFILE
+from gridahead.schemas.feeder.settings import FeederSettings
 from gridahead.schemas.table import Column, Findings, Rule, Table, additions
 
 PRIORITIES = (1, 2, 3)
 SUPPLY_LIMITS = ("supply_min_kw", "supply_max_kw", "supply_min_kvar", "supply_max_kvar")
 ENDS = ("both", "from", "to")
+PROTECTIVE = ("breaker", "recloser", "fuse")
+"""The devices that break fault current."""
 PARALLEL = " + "
 """In a branch's name, it joins those of the parallel branches that it stands for."""
 STEP_UP = 1.2
 """A branch whose ends differ in base_kv by more than this ratio joins two voltage levels."""
-CIRCUIT = "circuit.dss"
-
-
-class FeederSettings(Settings):
-    v_min_pu: float = Field(0.9, gt=0, description="Lowest voltage of an energised bus")
-    v_max_pu: float = Field(1.1, gt=0, description="Highest voltage of an energised bus")
-    source_v_pu: float = Field(1.0, gt=0, description="The voltage that sources hold")
-    allow_backfeed: bool = Field(
-        False, description="A plan may energise a higher voltage level from a lower one"
-    )
-    rely_on_dark_generators: bool = Field(
-        True, description="False: every step must also hold before generators that were dark return"
-    )
-    cold_load_minutes: float = Field(
-        60.0, ge=0, description="For this long after a plan, the next takes its load as still cold"
-    )
-    is_three_phase: bool = Field(
-        False, description=f"Power flows are those of `{CIRCUIT}`, phase by phase"
-    )
-
-    @model_validator(mode="after")
-    def _source_is_within_limits(self) -> Self:
-        if self.is_three_phase:
-            if self.source_v_pu != 1:
-                raise ValueError(f"source_v_pu does not apply; {CIRCUIT} has the source's voltage")
-            if self.v_min_pu >= self.v_max_pu:
-                raise ValueError("expected v_min_pu below v_max_pu")
-        elif not self.v_min_pu <= self.source_v_pu <= self.v_max_pu:
-            raise ValueError("expected v_min_pu ≤ source_v_pu ≤ v_max_pu")
-        return self
+SAME_KV = 1.02
+"""Two buses that only a switch parts may differ in base_kv by this ratio."""
 
 
 def _no_source(feeder: Feeder) -> Findings:
@@ -107,6 +81,22 @@ def _open_without_a_switch(feeder: Feeder) -> Findings:
     for row in feeder[BRANCHES].itertuples():
         if row.is_switchable and {row.switch_at, row.open_at} == {"from", "to"}:
             yield row.Index, f"found {row.open_at!r}, but its only switch is at {row.switch_at!r}"
+
+
+def _joins_two_levels(feeder: Feeder) -> Findings:
+    kv, branches = (
+        dict(zip(feeder[BUSES].bus, feeder[BUSES].base_kv, strict=True)),
+        feeder[BRANCHES],
+    )
+    is_bare = branches.is_coupler | ((branches.r_ohm == 0) & (branches.x_ohm == 0))
+    for row in branches[is_bare].itertuples():
+        ends = kv.get(row.from_bus, 0), kv.get(row.to_bus, 0)
+        if ends[0] and ends[1] and max(ends) > SAME_KV * min(ends):
+            message = (
+                f"branch {row.branch!r} is only a switch, but joins {ends[0]:g} kV to "
+                f"{ends[1]:g} kV; expected one base_kv at both ends, or a transformer's ohms"
+            )
+            yield row.Index, message
 
 
 def _two_set_points(feeder: Feeder) -> Findings:
@@ -183,6 +173,8 @@ BUSES = Table(
         _supply_limit("supply_min_kvar", "The least reactive power", at_most=0),
         _supply_limit("supply_max_kvar", "The most reactive power", at_least=0),
         *additions(
+            Column("shunt_g_us", "number", "Conductance to earth, in µS a phase", default=0.0),
+            Column("shunt_b_us", "number", "Susceptance; a capacitor's is positive", default=0.0),
             Column("map_x", "number", "Where the report draws it, eastwards; or its longitude"),
             Column("map_y", "number", "Likewise northwards; or its latitude"),
         ),
@@ -235,11 +227,21 @@ BRANCHES = Table(
             at_least=0.5,
             at_most=2,
         ),
+        Column(
+            "device",
+            "text",
+            "What its switch is; absent: `switch`. The others trip, and can always be operated",
+            choices=(*PROTECTIVE, "switch"),
+        ),
+        Column("is_tagged", "flag", "Its switch must not be operated", default=False),
+        Column("b_us", "number", "Its charging, in µS a phase: half at each end", default=0.0),
+        Column("g_us", "number", "Likewise its conductance, such as iron losses", default=0.0),
     ),
     key=("branch",),
     rules=(
         Rule("to_bus", _loop),
         Rule("is_closed", _meshed),
+        Rule("is_coupler", _joins_two_levels),
         Rule("open_at", _open_without_a_switch),
     ),
     required=True,
@@ -285,15 +287,18 @@ def _for_three_phases(table: Table, *unused: str) -> Table:
         return Rule(column.name, find)
 
     columns = tuple(replace(c, required=False) if c.name in unused else c for c in table.columns)
-    rules = (rule for rule in table.rules if rule.column not in (*unused, "is_closed"))
+    rules = (
+        rule for rule in table.rules if rule.column not in (*unused, "is_closed", "is_coupler")
+    )
     own = (left_alone(column) for column in columns if column.name in unused)
     return replace(table, columns=columns, rules=(*rules, *own))
 
 
 THREE_PHASE_TABLES = (
-    _for_three_phases(BUSES, "v_set_pu", "is_sheddable"),
-    _for_three_phases(BRANCHES, "r_ohm", "x_ohm", "tap_ratio"),
+    _for_three_phases(BUSES, "v_set_pu", "is_sheddable", "shunt_g_us", "shunt_b_us"),
+    _for_three_phases(BRANCHES, "r_ohm", "x_ohm", "tap_ratio", "g_us", "b_us"),
     _for_three_phases(GENERATORS, *GENERATORS.names[3:]),
+    LOAD_PROFILE,
 )
 
 
@@ -301,7 +306,7 @@ THREE_PHASE_TABLES = (
 class Feeder(Dataset[FeederSettings]):
     SETTINGS_FILE = "feeder.toml"
     SETTINGS = FeederSettings
-    TABLES = (BUSES, BRANCHES, GENERATORS)
+    TABLES = (BUSES, BRANCHES, GENERATORS, LOAD_PROFILE)
 
     circuit: str = ""
     """The OpenDSS script of a three-phase feeder."""
@@ -309,6 +314,13 @@ class Feeder(Dataset[FeederSettings]):
     @classmethod
     def tables_under(cls, settings: FeederSettings) -> tuple[Table, ...]:
         return THREE_PHASE_TABLES if settings.is_three_phase else cls.TABLES
+
+    def with_defaults(self) -> Self:
+        filled = super().with_defaults()
+        branches = filled[BRANCHES]
+        has_switch = branches.is_switchable | branches.device.isin(PROTECTIVE)
+        frames = {**filled.frames, BRANCHES.name: branches.assign(is_switchable=has_switch)}
+        return replace(filled, frames=frames)
 
 
 def voltage_limits(feeder: Feeder) -> dict[str, tuple[float, float]]:

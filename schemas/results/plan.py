@@ -1,52 +1,25 @@
-"""A restoration: what it is asked, and the plan's tables and summary."""
+"""A restoration plan's tables and summary."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import Literal
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from gridahead.schemas.problems import Problem
+from gridahead.schemas.results.situation import FROZEN
 from gridahead.schemas.results.summary import Verdict
 from gridahead.schemas.table import Column, Kind, Table
 
-TIME_LIMIT = 20.0
 Served = Literal["all", "part", "nothing"]
-FROZEN = ConfigDict(frozen=True)
+OF_THE_PLAN = "the plan"
+"""Stands for the file of a warning that is about the plan itself, and so belongs on its order."""
 
 
 class NoPlanError(Exception):
     """No switching plan keeps the feeder within its limits, or none passed the audit."""
-
-
-class Position(BaseModel):
-    """Where earlier plans and the crews have left a feeder."""
-
-    model_config = FROZEN
-    closed: list[str]
-    shed: list[str] = []
-    forming: list[str] = []
-    isolated: list[str] = []
-    """The faulted branches that are already open at every end."""
-    cold: list[str] = []
-    """The buses that were without supply a short while ago."""
-    assumed: list[str] = []
-    """The branches whose state rests on an earlier plan, with no report from a crew."""
-
-
-class Situation(BaseModel):
-    model_config = FROZEN
-    faults: list[str]
-    start: Position | None = None
-    """None: as the feeder's files have it."""
-    before_fault: Position | None = None
-    """Where the feeder was when its latest fault came. None: as its files have it."""
-    events: list[str] = []
-    doubts: list[str] = []
-    """Warnings about `start`."""
-    time_limit: float = TIME_LIMIT
 
 
 def _column(name: str, kind: Kind, meaning: str) -> Column:
@@ -62,7 +35,7 @@ BUS_STATES = Table(
         _column("is_served", "flag", "All its load has supply, and is not shed"),
         _column("v_pu", "number", "In the exact power flow, of its lowest live phase; 0 if dark"),
         _column("angle_deg", "number", "Angle over its source's; 0 if dark"),
-        _column("is_interrupted", "flag", "Unserved once the faults are isolated"),
+        _column("is_interrupted", "flag", "Unserved before the first step"),
         _column("was_dark", "flag", "Unserved at any step, or lately; its load counts as cold"),
         Column("served_kw", "number", "Its nominal load, on the phases that have supply"),
         Column(
@@ -98,9 +71,11 @@ BRANCH_STATES = Table(
         _column("p_kw", "number", "Real power that enters it at from_bus"),
         _column("q_kvar", "number", "Reactive power that enters it at from_bus"),
         Column("loading", "number", "The largest share of a rating in use; empty if it has none"),
-        _column("was_closed", "flag", "Its state before the first step"),
+        _column("was_closed", "flag", "Before the first step: as last reported, or tripped"),
         _column("is_faulted", "flag", "It has a fault"),
-        _column("is_assumed", "flag", "`was_closed` rests on an earlier plan, not on a report"),
+        _column("is_assumed", "flag", "It may be the other way, since no report has come"),
+        _column("from_bus", "text", "One end"),
+        _column("to_bus", "text", "The other"),
     ),
     key=("branch",),
 )
@@ -125,29 +100,59 @@ SWITCHING = Table(
         _column("branch", "text", "The switch"),
         _column("action", "text", "`open` or `close`"),
         _column("restored_kw", "number", "All load that is served"),
-        _column("is_isolation", "flag", "It isolates a fault, or opens a loop. These come first"),
+        _column("is_isolation", "flag", "It isolates a fault or a crew's work, or opens a loop"),
         Column("v_min_pu", "number", "The lowest voltage; empty if all is dark"),
         _column("is_within_limits", "flag", "False only until what the fault broke is mended"),
-        Column("at_bus", "text", "Where its one switch is; empty: operate all that it has"),
-        _column("elapsed_minutes", "number", "When it is done, with one step after another"),
+        Column("at_bus", "text", "Where the switch is; empty: there is one at each end"),
+        _column("elapsed_minutes", "number", "When it is done, by the clock of its circuit"),
         Column("customers_dark", "number", "Those without supply; empty if no bus has `customers`"),
         _column("needs_generators", "flag", "Limits hold only once dark generators have returned"),
         _column("opens_loop", "flag", "It opens a loop that reported switching has made"),
+        _column("circuit", "number", "Counted from 1. Steps of different circuits need not wait"),
+        _column("is_restated", "flag", "The switch may already be so"),
+        _column("interrupted_kw", "number", "The load that loses its supply by this step"),
     ),
     key=("step",),
 )
 
 ACTIONS = Table(
     "actions",
-    "What is done to loads and generators between the steps, in order.",
+    "What is done between the steps, in order, to loads, generators and assumed breakers.",
     (
         _column("after_step", "number", "The step that it follows; 0: before the first"),
-        _column("asset", "text", "The bus or the generator"),
-        _column("action", "text", "`shed` or `reconnect` a load; `start` or `stop` an island"),
+        _column("asset", "text", "The bus, the generator, or the branch that leaves the source"),
+        _column(
+            "action", "text", "`shed` or `reconnect` a load, `start` or `stop` an island, `reclose`"
+        ),
+        _column("circuit", "number", "As in `switching`"),
+        _column("is_restated", "flag", "It may already be so"),
     ),
 )
 
 PLAN = (BUS_STATES, PHASE_STATES, BRANCH_STATES, OUTPUTS, SWITCHING, ACTIONS)
+
+
+class Instruction(BaseModel):
+    """A line of a switching order."""
+
+    model_config = FROZEN
+    step: int
+    """For an action, that of the step which it follows."""
+    action: str
+    asset: str
+    buses: list[str] = []
+    """Where its switches are."""
+    circuit: int = 1
+    is_restated: bool = False
+    interrupted_kw: float = 0.0
+
+    @property
+    def is_step(self) -> bool:
+        return self.action in ("open", "close")
+
+    @property
+    def move(self) -> tuple[str, str]:
+        return self.action, self.asset
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,41 +166,20 @@ class Plan:
     def is_three_phase(self) -> bool:
         return PHASE_STATES.name in self.frames
 
-    def served_kw(self, load_kw: pd.Series) -> pd.Series:
-        """Bus by bus, given their loads. A plan stored by an earlier release has no such column."""
-        buses = self[BUS_STATES]
-        return buses.get("served_kw", load_kw.clip(lower=0).where(buses.is_served, 0.0))
-
     @property
-    def position(self) -> Position:
-        """Where it leaves the feeder. A plan stored by an earlier release has fewer columns."""
-        buses, branches, units = self[BUS_STATES], self[BRANCH_STATES], self[OUTPUTS]
-        is_assumed = branches.branch.isin(self[SWITCHING].branch)
-        if branches.is_faulted.any():
-            is_assumed |= branches.get("is_assumed", False)
-        can_shed = not self.is_three_phase  # there, such a bus lacks a phase
-        return Position(
-            closed=list(branches.branch[branches.is_closed]),
-            shed=list(buses.bus[buses.is_energized & ~buses.is_served & can_shed]),
-            forming=list(units.unit[units.is_forming]),
-            isolated=list(branches.branch[branches.is_faulted]) if "was_dark" in buses else [],
-            cold=list(buses.bus[buses.get("was_dark", buses.is_interrupted)]),
-            assumed=list(branches.branch[is_assumed]),
-        )
-
-    @property
-    def assumed(self) -> dict[str, bool]:
-        """The switches that it takes to be closed, or not, on the word of an earlier plan alone."""
-        branches = self[BRANCH_STATES]
-        rows = branches[branches.is_assumed] if "is_assumed" in branches else branches[:0]
-        return dict(zip(rows.branch, map(bool, rows.was_closed), strict=True))
-
-    @property
-    def moves(self) -> list[tuple[int, str, str]]:
-        """Steps and actions as one list of the step's number, the action and its asset."""
-        steps = [(int(r.step), r.action, r.branch) for r in self[SWITCHING].itertuples()]
-        actions = [(int(r.after_step), r.action, r.asset) for r in self[ACTIONS].itertuples()]
-        return sorted(steps + actions, key=lambda move: move[0])
+    def order(self) -> list[Instruction]:
+        """Steps and actions as one list."""
+        branches = self[BRANCH_STATES].set_index("branch")[["from_bus", "to_bus"]]
+        steps = [
+            Instruction(
+                **row,
+                asset=row["branch"],
+                buses=[row["at_bus"]] if row["at_bus"] else list(branches.loc[row["branch"]]),
+            )
+            for row in self[SWITCHING].fillna({"at_bus": ""}).to_dict("records")
+        ]
+        actions = self[ACTIONS].rename(columns={"after_step": "step"}).to_dict("records")
+        return sorted([*steps, *(Instruction(**row) for row in actions)], key=lambda i: i.step)
 
 
 def share_served(restored_kw: float, total_kw: float) -> Served:
@@ -206,7 +190,7 @@ class PlanSummary(BaseModel):
     """summary.json. Load means positive load: a bus that gives power counts as 0."""
 
     model_config = FROZEN
-    format_version: Literal[1] = Field(default=1, description="The version of this file")
+    format_version: Literal[1, 2] = Field(default=2, description="The version of this file")
     status: Literal["ok", "failed"] = Field(description="Whether there is a verified plan")
     served: Served | None = Field(default=None, description="How much of the load it serves")
     message: str = Field(
@@ -219,6 +203,19 @@ class PlanSummary(BaseModel):
     events: list[str] = Field(
         default=[], description="The identifiers of the inbox's events that this plan answers"
     )
+    tripped: list[str] = Field(
+        default=[], description="The branches whose device or assumed breaker is open at the start"
+    )
+    held: list[str] = Field(
+        default=[], description="The switches that are tagged, or stay open until they are released"
+    )
+    kept_dark: list[str] = Field(
+        default=[], description="The buses that those guard, and those that are normally dead"
+    )
+    holds_from: datetime | None = Field(
+        default=None, description="With a `load_profile`: the start of the time that it covers"
+    )
+    holds_until: datetime | None = Field(default=None, description="The end of that time")
     total_kw: float | None = Field(default=None, description="The feeder's load")
     restored_kw: float | None = Field(
         default=None, description="All load that is served in the end, at its nominal value"
@@ -229,7 +226,7 @@ class PlanSummary(BaseModel):
     customer_minutes: float | None = Field(
         default=None, description="Without supply, from the first step's start to the last's end"
     )
-    switching_minutes: float | None = Field(default=None, description="What all steps take")
+    switching_minutes: float | None = Field(default=None, description="Until the last step is done")
     lock_out: list[str] = Field(
         default=[],
         description="The buses with a source or a generator that no switch parts from a fault",
@@ -240,7 +237,7 @@ class PlanSummary(BaseModel):
     )
     unserved_weighted_bound: float | None = Field(default=None, description="No plan leaves less")
     switch_operations: int | None = Field(
-        default=None, description="The steps on branches that have no fault"
+        default=None, description="The steps, less those on faults and the reclosing of trips"
     )
     losses_kw: float | None = Field(default=None, description="By the exact power flow")
     v_min_pu: float | None = Field(
@@ -263,3 +260,8 @@ class PlanSummary(BaseModel):
     )
     inputs: dict[str, str] = Field(default={}, description="The SHA-256 digest of each input file")
     versions: dict[str, str] = Field(default={}, description="Of GridAhead and its solvers")
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings that are about the plan, and not about the feeder's files."""
+        return [each.message for each in self.warnings if each.file == OF_THE_PLAN]

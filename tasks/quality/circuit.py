@@ -13,7 +13,8 @@ from gridahead.opendss.engine import running
 from gridahead.opendss.guard import Guard
 from gridahead.opendss.syntax import statements
 from gridahead.opendss.tables import FIXED, tables_of, unsupported
-from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, CIRCUIT, Feeder
+from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, PROTECTIVE, Feeder
+from gridahead.schemas.feeder.settings import CIRCUIT
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 from gridahead.schemas.table import SOURCE_ROW, Table
 
@@ -31,7 +32,7 @@ def circuit_problems(feeder: Feeder) -> list[Problem]:
         return list(error.problems)
     found = [Problem(file, reason) for reason in islice(unsupported(circuit), MOST_PER_CHECK)]
     stated = tables_of(circuit)
-    for table in feeder.TABLES:
+    for table in map(feeder.table, FIXED):
         own = table.typed(stated[table.name])
         found += islice(_disagreements(feeder, table, table.with_defaults(own)), MOST_PER_CHECK)
     found = found or list(_not_lines(feeder, circuit)) or list(_meshed(feeder, circuit))
@@ -63,10 +64,9 @@ def _disagreements(feeder: Feeder, table: Table, stated: pd.DataFrame) -> Iterat
 
 def _not_lines(feeder: Feeder, circuit: Circuit) -> Iterator[Problem]:
     for row in feeder[BRANCHES].itertuples():
-        if circuit.branches[row.branch][0].kind != "line" and (
-            row.is_switchable or not row.is_closed
-        ):
-            column = "is_switchable" if row.is_switchable else "is_closed"
+        is_switch = row.is_switchable and str(row.device) not in PROTECTIVE
+        if circuit.branches[row.branch][0].kind != "line" and (is_switch or not row.is_closed):
+            column = "is_switchable" if is_switch else "is_closed"
             message = f"only a line can be switched, and {row.branch!r} is none"
             yield _at(feeder, BRANCHES, row.Index, column, message)
 

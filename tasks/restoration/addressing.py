@@ -10,7 +10,8 @@ from gridahead.data_lake.reading.sources import locate, named, nearest
 from gridahead.data_lake.store.fault_log import FaultLog
 from gridahead.data_lake.store.lake import LakeError, Place
 from gridahead.data_lake.store.outages import unless_outage
-from gridahead.schemas.feeder.event import Event
+from gridahead.schemas.choices import Action
+from gridahead.schemas.feeder.event import STATES, Event
 from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
 from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.tasks.restoration.ingest import FeederInput
@@ -42,22 +43,29 @@ class Addresses:
         elif faults:
             self._sources.setdefault(system, state.source)
         self._require_one_source(system, event.feeder)
-        # An open fault can be cleared even if the feeder's files have since lost its branch.
-        known = [name for name in event.branches if name in faults and not event.is_switching]
-        try:
-            given = [name for name in event.branches if name not in known]
-            others = feeder_input.branches(given, or_part=event.asserts_danger)
-        except InputError as error:
-            file = feeder.file_of(BRANCHES)
-            is_unsure = any(problem.file == file for problem in errors(feeder_input.problems))
-            raise (UnreadableFeeder if is_unsure else InputError)(error.problems) from None
-        branches = feeder[BRANCHES]
-        solid = set(branches.branch[~branches.is_switchable.fillna(True)]).intersection(others)
-        if event.is_switching and solid:
-            message = f"branch {min(solid)!r} has no switch, so it cannot have been {event.action}"
-            raise InputError([Problem(feeder.file_of(BRANCHES), message)])
+        # A fault can be cleared, or a switch released, even if the files have since lost it.
+        open_ones = {
+            "fault": faults,
+            "clear": faults,
+            "released": [*state.tagged, *state.held] if state else [],
+        }
+        lists: dict[str, tuple[Action, list[str]]] = {
+            key: (key, getattr(event, key)) for key in STATES
+        }
+        names = {}
+        for key, (action, given) in (lists | {"branches": (event.action, event.branches)}).items():
+            known = [name for name in given if name in open_ones.get(action, ())]
+            try:
+                others = feeder_input.reported(
+                    action, (name for name in given if name not in known)
+                )
+            except InputError as error:
+                file = feeder.file_of(BRANCHES)
+                is_unsure = any(problem.file == file for problem in errors(feeder_input.problems))
+                raise (UnreadableFeeder if is_unsure else InputError)(error.problems) from None
+            names[key] = list(dict.fromkeys(known + others))
         self._sources.setdefault(system, event.feeder)
-        return event.model_copy(update={"branches": list(dict.fromkeys(known + others))}), system
+        return event.model_copy(update=names), system
 
     def feeder_input(self, source: str) -> FeederInput:
         if source not in self._inputs:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Self
 
 from upath import UPath
@@ -11,9 +12,12 @@ from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store.datasets import inputs_digest, save_dataset
 from gridahead.data_lake.store.lake import Place, Run, digest
+from gridahead.schemas.choices import Action
+from gridahead.schemas.feeder.event import DANGERS
 from gridahead.schemas.feeder.feeder import BRANCHES, PARALLEL, Feeder
 from gridahead.schemas.problems import InputError, Problem, did_you_mean, errors
-from gridahead.schemas.results.plan import Position, Situation
+from gridahead.schemas.results.situation import Situation
+from gridahead.tasks.restoration.one_line import OneLine
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,8 @@ class FeederInput:
     def switchgear(self) -> str:
         """A digest of what decides whether a plan isolates its faults."""
         columns = ["from_bus", "to_bus", "is_switchable", "switch_at", "open_at", "is_coupler"]
-        table = self.feeder.with_defaults()[BRANCHES].set_index("branch")[columns]
+        table = self.feeder.with_defaults()[BRANCHES].set_index("branch")
+        table = table[columns + (["device"] if table.device.notna().any() else [])]
         return digest(table.sort_index().to_csv().encode())
 
     def branches(self, given: Iterable[str], *, or_part: bool = True) -> list[str]:
@@ -81,6 +86,25 @@ class FeederInput:
             raise InputError([*errors(self.problems), *problems])
         return list(dict.fromkeys(found))
 
+    @cached_property
+    def one_line(self) -> OneLine:
+        return OneLine(self.feeder)
+
+    def reported(self, action: Action, given: Iterable[str]) -> list[str]:
+        """The branches meant, of which that can be so. Raises InputError."""
+        names = self.branches(given, or_part=action in DANGERS)
+        if action in ("fault", "clear") or not names:
+            return names
+        one_line, lack = self.one_line, "has no switch"
+        able = one_line.switches | (one_line.heads if action in ("closed", "released") else set())
+        if action == "tripped":
+            able = (one_line.protective or one_line.switches) | one_line.heads
+            lack = "is no breaker, recloser or fuse"
+        if unable := [name for name in names if name not in able]:
+            message = f"branch {unable[0]!r} {lack}, so it cannot have been {action}"
+            raise InputError([Problem(self.feeder.file_of(BRANCHES), message)])
+        return names
+
     def begin(self, situation: Situation, lake: Place | None) -> Run:
         """Later steps read the lake alone, whatever then happens to the source."""
         run = Run.new(lake, self.feeder.settings.name, str(datetime.now(UTC).date()))
@@ -98,8 +122,3 @@ class FeederInput:
 
 def situation_of(run: Run) -> Situation:
     return Situation.model_validate(run.artifact("raw").facts["situation"])
-
-
-def normal_position(feeder: Feeder) -> Position:
-    branches = feeder[BRANCHES]
-    return Position(closed=list(branches.branch[branches.is_closed]))

@@ -17,12 +17,12 @@ from gridahead.data_lake.store.inbox import EventFile
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.data_lake.store.outbox import Outbox
 from gridahead.schemas.alerts import Alert
-from gridahead.schemas.feeder.event import Received
+from gridahead.schemas.feeder.event import DANGERS, Received
 from gridahead.schemas.feeder.fault_state import FeederState
 from gridahead.schemas.problems import InputError
 from gridahead.schemas.results.plan import NoPlanError
 from gridahead.tasks.restoration.addressing import Addresses, UnreadableFeeder
-from gridahead.tasks.restoration.reports import LOST, Update, doubtful_repeats
+from gridahead.tasks.restoration.reports import LOST, Update
 
 logger = logging.getLogger(__name__)
 
@@ -89,50 +89,60 @@ def _enter(
 ) -> None:
     """Log the events of one feeder, with a new run if its plan no longer answers them."""
     state = _brought_up_to_date(log, outbox)
-    events = sorted(events, key=lambda event: (event.happened, not event.asserts_danger))
+    events = sorted(events, key=lambda event: (event.happened, event.action not in DANGERS))
     unrecorded: dict[str, Received] = {}
-    repeats = []
     for event in events:
-        if (
-            log.has_receipt(event)
-            or unrecorded.setdefault(fault_log.key(event), event) is not event
-        ):
-            repeats.append(event)
+        if not log.has_receipt(event):
+            unrecorded.setdefault(fault_log.key(event), event)
     fresh = [e for key, e in unrecorded.items() if state is None or key not in state.taken]
-    if fresh or (state and state.needs_run):
-        source = fresh[-1].feeder if fresh or state is None else state.source
+    # With a time, a repeat is surely one. Without, it may be a new report under the same id.
+    events = [event for event in events if not event.time or event in fresh]
+    counted: list[Received] = []
+    if events or (state and state.needs_run):
+        source = events[-1].feeder if events or state is None else state.source
         feeder_input = addresses.feeder_input(source)
         system = feeder_input.feeder.settings.name
         update = Update(state or FeederState(system=system), feeder_input)
-        for event in fresh:
-            update.apply(event)
+        for event in events:
+            update.apply(event, is_repeat=event not in fresh)
+        update.finish()
+        counted = update.events
         for event, why in update.conflicts:
-            message = (
-                f"Event {event.id} says {event.action} at {in_utc(event.happened)}, but {why}."
+            said = ", ".join(dict.fromkeys(action for action, _ in event.reports())) or "done"
+            message = f"Event {event.id} says {said} at {in_utc(event.happened)}, but {why}."
+            outbox.put(
+                Alert("reports", f"{system} {message}", f"{system}: reports conflict", message)
             )
-            subject = f"{system}: reports conflict"
-            outbox.put(Alert("reports", f"{system} {message}", subject, message))
-        changes: dict[str, object] = {"source": source, "taken": list(unrecorded)}
-        if update.needs_run:
-            situation = update.situation(time_limit)
-            run = feeder_input.begin(situation, addresses.lake)
-            changes |= {"day": run.day, "run": run.run, "situation": situation}
-            changes |= {"outcome": None, "is_overtaken": False, **_times(update)}
-            changes |= {
-                "inputs": feeder_input.inputs,
-                "switchgear": feeder_input.switchgear,
-                "doubts": [],
-            }
-        elif update.has_moved:
-            changes |= {"is_overtaken": True}
-        if state and state.run and (update.needs_run or update.has_moved):
-            fault_log.mark_superseded(log.run_of(state))
-        state = log.append(update.state.model_copy(update=changes))
-    for event in unrecorded.values():
+        if counted or update.needs_run:
+            state = _append(log, update, source, list(unrecorded), time_limit, addresses.lake)
+    for event in [*unrecorded.values(), *(e for e in counted if e not in fresh)]:
         assert state is not None
         log.write_receipt(event, state)
-    for message in doubtful_repeats(state, repeats) if state else ():
-        outbox.put(Alert("reports", message, "a fault report was taken for a repeat", message))
+
+
+def _append(
+    log: FaultLog,
+    update: Update,
+    source: str,
+    taken: list[str],
+    time_limit: float,
+    lake: Place | None,
+) -> FeederState:
+    state, feeder_input = update.state, update.feeder_input
+    changes: dict[str, object] = {"source": source, "taken": taken}
+    if update.needs_run:
+        situation = update.situation(time_limit)
+        run = feeder_input.begin(situation, lake)
+        was_published = state.outcome is not None and state.outcome.state == "published"
+        changes |= {"day": run.day, "run": run.run, "situation": situation, "doubts": []}
+        changes |= {"outcome": None, "earlier": state.outcome if was_published else state.earlier}
+        changes |= {"inputs": feeder_input.inputs, "switchgear": feeder_input.switchgear}
+        changes |= {"is_overtaken": False, **_times(update)}
+    elif update.has_moved:
+        changes |= {"is_overtaken": True}
+    if state.run and (update.needs_run or update.has_moved):
+        fault_log.mark_superseded(log.run_of(state))
+    return log.append(state.model_copy(update=changes))
 
 
 def _times(update: Update) -> dict[str, datetime]:

@@ -12,7 +12,6 @@ from gridahead.data_lake.store.results import REPORT, SUMMARY
 from gridahead.schemas.feeder.feeder import BUSES, Feeder, priority_weights
 from gridahead.schemas.results.plan import (
     BUS_STATES,
-    PHASE_STATES,
     PLAN,
     SWITCHING,
     NoPlanError,
@@ -21,7 +20,7 @@ from gridahead.schemas.results.plan import (
     share_served,
 )
 from gridahead.tasks.audit.restoration import audit
-from gridahead.tasks.restoration.ingest import normal_position, situation_of
+from gridahead.tasks.restoration.ingest import situation_of
 
 Renderer = Callable[[Feeder, Plan, PlanSummary], str]
 PACKAGES = ("gridahead", "pyscipopt", "numpy", "pandas", "great-expectations")
@@ -45,7 +44,7 @@ def publish(run: Run, render: Renderer, announce: Callable[[], None] = lambda: N
         plan = Plan({name: solved.table(name) for name in names})
         files[REPORT] = render(_feeder_of(run), plan, summary).encode()
         files[SUMMARY] = run.artifact("verified").read(SUMMARY)
-        artifact.write(files)
+        artifact.write(files, {"start": solved.facts["start"]})
     announce()
     if situation_of(run).events:
         FaultLog.of(run.system, run.lake).record_end(run)
@@ -81,9 +80,8 @@ def _audited_summary(run: Run) -> PlanSummary:
         return PlanSummary(status="failed", **solved.facts | about)
     plan = Plan(solved.tables())
     buses, states = feeder[BUSES], plan[BUS_STATES]
-    load, voltages = buses.p_kw.clip(lower=0), plan.frames.get(PHASE_STATES.name, states).v_pu
-    total_kw, restored_kw, voltages = load.sum(), plan.served_kw(load).sum(), voltages[voltages > 0]
-    unbalance = states.unbalance.dropna() if plan.is_three_phase else ()
+    load, restored_kw = buses.p_kw.clip(lower=0), states.served_kw.sum()
+    total_kw, unbalance = load.sum(), states.unbalance.dropna()
     summary = PlanSummary(
         status="ok",
         served=share_served(restored_kw, total_kw),
@@ -91,14 +89,10 @@ def _audited_summary(run: Run) -> PlanSummary:
         restored_kw=restored_kw,
         switching_minutes=max(plan[SWITCHING].elapsed_minutes, default=0.0),
         total_weighted=load @ buses.priority.map(priority_weights(feeder)),
-        switch_operations=(~plan[SWITCHING].branch.isin(situation.faults)).sum(),
-        v_min_pu=voltages.min() if len(voltages) else None,
-        v_max_pu=voltages.max() if len(voltages) else None,
         unbalance=max(unbalance, default=None),
         **solved.facts | about,
     )
-    start = situation.start or normal_position(feeder)
-    verdict = audit(feeder, start, plan, summary, situation.before_fault)
+    verdict = audit(feeder, situation, plan, summary)
     if verdict.passed:
         return summary.model_copy(update={"audit": verdict})
     message = "\n".join(["The audit refused the plan:", *verdict.violations])

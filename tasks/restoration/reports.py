@@ -1,128 +1,184 @@
-"""What events, and a change of its files, make of a feeder's state. It reads and writes nothing."""
+"""What events make of a feeder's state, and when they call for a plan. It stores nothing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any
 
 from gridahead.data_lake.store.fault_board import in_utc
-from gridahead.schemas.feeder.event import Received
-from gridahead.schemas.feeder.fault_state import NEVER, FeederState, Reports
-from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, GENERATORS
-from gridahead.schemas.problems import errors
-from gridahead.schemas.results.plan import Position, Situation
+from gridahead.schemas.choices import Action
+from gridahead.schemas.feeder.event import DANGERS, Received
+from gridahead.schemas.feeder.fault_state import FeederState, Outcome, Reports
+from gridahead.schemas.results.situation import Position, Situation
+from gridahead.tasks.restoration.files import following_files, present
 from gridahead.tasks.restoration.ingest import FeederInput
+from gridahead.tasks.restoration.progress import Progress
 
 LOST = (
     "the last plan was deleted before its steps were recorded, so switches may not be as this plan "
     "takes them; confirm them, and report any that differ as opened or closed"
 )
-_STATES = {True: ("faulted", "closed"), False: ("clear", "open")}
+_IF_NEW = "if it is new, give it a time"
+_KINDS = dict.fromkeys(("fault", "clear"), "faults_reported")
+_KINDS |= dict.fromkeys(("closed", "opened"), "switches_reported")
+_KINDS |= dict.fromkeys(("tagged", "released"), "tags_reported")
+_WORDS = {
+    "faults_reported": ("clear", "faulted"),
+    "switches_reported": ("open", "closed"),
+    "tags_reported": ("released", "tagged"),
+}
 
 
-@dataclass
 class Update:
     """One feeder's state, while a batch of events is applied to it."""
 
-    state: FeederState
-    feeder_input: FeederInput
-    """The feeder's files now. They may have errors."""
-    events: list[Received] = field(default_factory=list)
-    conflicts: list[tuple[Received, str]] = field(default_factory=list)
-    """The events that an operator must look at, and why."""
-    has_moved: bool = False
-    """Switches are not where the latest plan has them."""
-
-    def __post_init__(self) -> None:
-        self._follow_files()
-
-    def _set(self, **fields: Any) -> None:
-        self.state = self.state.model_copy(update=fields)
+    def __init__(self, state: FeederState, feeder_input: FeederInput) -> None:
+        self.feeder_input = feeder_input
+        """The feeder's files now. They may have errors."""
+        state, has_changed = following_files(state, feeder_input)
+        self._progress = Progress(state, feeder_input.one_line, has_changed and bool(state.run))
+        self.events: list[Received] = []
+        self.conflicts: list[tuple[Received, str]] = []
+        """The events that an operator must look at, and why."""
+        self._actions: set[Action] = set()
 
     @property
-    def _normal(self) -> Position:
-        return Position(closed=[name for name, is_closed in self.state.normal.items() if is_closed])
+    def state(self) -> FeederState:
+        return self._progress.state
 
     @property
-    def _position(self) -> Position:
-        return self.state.position or self._normal
+    def has_moved(self) -> bool:
+        return self._progress.has_moved
 
-    @property
-    def _is_lost(self) -> bool:
-        return self.state.outcome is not None and self.state.outcome.state == "lost"
+    def apply(self, event: Received, is_repeat: bool = False) -> None:
+        """Without a time, a new report under an old id looks like a repeat. It counts if it could
+        change a state, unless that would end a danger which was reported under another id."""
+        reports = [each for each in event.reports() if not is_repeat or self._counts(event, *each)]
+        for action, branch in reports:
+            self._actions.add(action)
+            self._report(event, action, branch, is_repeat)
+        plan = self._plan_meant(event, is_repeat) if event.action == "done" else None
+        if plan:
+            self._progress.done(event, plan)
+        if reports or plan or not is_repeat:
+            self.events.append(event)
 
-    def _follow_files(self) -> None:
-        """States that have changed in the files are fresher than any plan's assumption."""
-        rows = self.feeder_input.feeder[BRANCHES].dropna(subset=["branch", "is_closed"])
-        known, before = self.state.normal, self.state.position
-        normal = dict(zip(rows.branch, map(bool, rows.is_closed), strict=True))
-        # What is missing from files with errors will be back once they are mended.
-        self._set(normal=known | normal if errors(self.feeder_input.problems) else normal)
-        if before is None:
-            return
-        for name in known.keys() - self.state.normal.keys():
-            if (is_closed := name in before.closed) != known[name]:
-                doubt = (
-                    f"{name} was left {_STATES[is_closed][1]}, and is no longer in the files; "
-                    "if it has a new name, report its state under that"
-                )
-                self._set(doubts=sorted([*self.state.doubts, doubt]))
-        changed = {name for name in known if normal.get(name, known[name]) != known[name]}
-        is_back_to_normal = self._is_lost and not self.state.situation.faults
-        if changed or is_back_to_normal:
-            kept = set(self.state.confirmed) - changed
-            closed = kept.intersection(before.closed) | set(self._normal.closed) - kept
-            doubted = (closed ^ set(before.closed)) - changed
-            loads = Position(closed=[]) if is_back_to_normal else before
-            position = loads.model_copy(
-                update={"closed": sorted(closed), "assumed": sorted(doubted)}
-            )
-            self._set(position=position, confirmed=sorted(kept))
-            self.has_moved = closed != set(before.closed)
-        elif known:
-            added = {name for name in normal if name not in known and normal[name]}
-            closed = added.union(name for name in before.closed if name in self.state.normal)
-            self._set(position=before.model_copy(update={"closed": sorted(closed)}))
-
-    def apply(self, event: Received) -> None:
-        self.events.append(event)
-        name = "switches_reported" if event.is_switching else "faults_reported"
-        for branch in event.branches:
-            before = getattr(self.state, name).get(branch, Reports())
-            reports = before.after(event)
-            self._set(**{name: getattr(self.state, name) | {branch: reports}})
-            self.conflicts += [(event, why) for why in _conflicts(event, branch, reports)]
-            is_news = reports.holds != before.holds or reports.latest != before.latest
-            if event.is_switching and is_news:
-                self._switch(event, branch, reports.holds)
-
-    def _switch(self, event: Received, branch: str, is_closed: bool) -> None:
-        position, outcome = self._position, self.state.outcome
-        differs = is_closed != (branch in position.closed)
-        if event.happened < self.state.ordered_at.get(branch, NEVER):
-            if differs:
-                taken = _STATES[not is_closed][1]
-                why = f"{branch} is taken as {taken}, as a plan has ordered since; confirm that"
-                self.conflicts.append((event, why))
-            return
-        step = ("close" if is_closed else "open", branch)
-        is_planned = outcome is not None and step in {move[1:] for move in outcome.moves}
-        self.has_moved |= differs and not is_planned
-        confirmed, assumed = {*self.state.confirmed, branch}, position.assumed
-        is_ordered = outcome is not None and branch in {move[2] for move in outcome.moves}
-        if differs and is_ordered and outcome and event.happened < outcome.time:
-            why = f"the plan that moves {branch} came after that time; confirm its state"
-            self.conflicts.append((event, why))
-            confirmed, assumed = confirmed - {branch}, sorted({*assumed, branch})
-        closed = set(position.closed) ^ ({branch} if differs else set())
-        self._set(
-            position=position.model_copy(update={"closed": sorted(closed), "assumed": assumed}),
-            confirmed=sorted(confirmed),
+    def finish(self) -> None:
+        """A tie that a crew has opened is held only while that leaves something dark."""
+        state = self.state
+        ties = [
+            name
+            for name in state.held
+            if state.normal.get(name) is False and name not in state.tripped
+        ]
+        free = set(ties) - self._progress.one_line.beside_the_dark(ties, self._progress.position)
+        self._progress.set(
+            holds_reported={n: own for n, own in state.holds_reported.items() if n not in free}
         )
+
+    def _counts(self, event: Received, action: Action, branch: str) -> bool:
+        kinds = ["holds_reported"] * (action in ("released", "tripped")) + [
+            _KINDS.get(action, "switches_reported")
+        ]
+        known = [getattr(self.state, kind).get(branch, Reports()) for kind in kinds]
+        if event.happened <= max(reports.latest for reports in known):
+            return False
+        if action in ("opened", "closed"):
+            move = "open" if action == "opened" else "close", branch
+            return not self._progress.position.has(*move) or branch in self.state.tripped
+        if action in DANGERS:
+            return not known[0].holds
+        others = {reports.by for reports in known if reports.holds}
+        if others - {event.id}:
+            why = (
+                f"it came before, and {branch} has been reported since under another id; {_IF_NEW}"
+            )
+            self.conflicts.append((event, why))
+        return others == {event.id}
+
+    def _report(self, event: Received, action: Action, branch: str, is_repeat: bool) -> None:
+        progress, state = self._progress, self.state
+        if action == "tripped":
+            if event.happened >= state.switches_reported.get(branch, Reports()).latest:
+                progress.tripped(event, branch)
+            return
+        kind = _KINDS[action]
+        before = getattr(state, kind).get(branch, Reports())
+        reports = progress.note(kind, branch, event, action in DANGERS)
+        self.conflicts += [(event, why) for why in _conflicts(action, branch, reports)]
+        if action == "released" and branch in state.holds_reported:
+            progress.note("holds_reported", branch, event, False)
+        if kind == "faults_reported" and reports.holds != before.holds:
+            self._faulted(branch) if reports.holds else self._repaired(branch)
+        elif kind == "tags_reported":
+            self._tags_changed(branch, state)
+        elif kind == "switches_reported" and (reports.holds, reports.latest) != (
+            before.holds,
+            before.latest,
+        ):
+            if reports.holds:
+                progress.closed(event, branch, is_repeat)
+            else:
+                progress.switched(event, ("open", branch), is_repeat)
+
+    def _faulted(self, branch: str) -> None:
+        self._progress.set(before_fault=self.state.position and self.state.position.planned)
+        self._progress.has_moved = True
+
+    def _repaired(self, branch: str) -> None:
+        state, position = self.state, self.state.position
+        if position:
+            isolated = [name for name in position.isolated if name != branch]
+            self._progress.set(position=position.model_copy(update={"isolated": isolated}))
+        if branch in state.answered:
+            self._progress.set(answered=[name for name in state.answered if name != branch])
+        else:
+            self._progress.set(repaired=sorted({*state.repaired, branch}))
+
+    def _tags_changed(self, branch: str, before: FeederState) -> None:
+        progress, state = self._progress, self.state
+        if (branch in before.tagged or branch in before.held) and branch not in (
+            *state.tagged,
+            *state.held,
+        ):
+            progress.set(guarding=[name for name in state.guarding if name != branch])
+            progress.has_moved |= bool(state.faults)
+        elif branch in state.tagged and branch not in before.tagged:
+            one_line, position = progress.one_line, progress.position
+            is_isolating = branch in one_line.isolation_points(state.faults)
+            is_by_dark = not state.faults and one_line.beside_the_dark([branch], position)
+            if is_isolating or is_by_dark or state.normal.get(branch):
+                progress.set(guarding=sorted({*state.guarding, branch}))
+            is_settled = (
+                is_isolating
+                and branch not in position.closed
+                and not progress.is_pending(("open", branch))
+            )
+            progress.has_moved |= not is_settled and not (
+                progress.plan and progress.plan.is_finished
+            )
+
+    def _plan_meant(self, event: Received, is_repeat: bool) -> Outcome | None:
+        """The one that it names, or else that which was the latest when the report was made."""
+        state = self.state
+        plans = [p for p in (state.outcome, state.earlier) if p and p.state == "published"]
+        if event.run:
+            plans = [plan for plan in plans if plan.run == event.run]
+        else:
+            plans = [p for p in plans if p.time <= event.received_at and p.as_of <= event.happened]
+        if not plans:
+            why = "no recent plan is of that run or time; report the switches' states instead"
+        elif event.step and event.step > max((each.step for each in plans[0].order), default=0):
+            why = f"the plan of run {plans[0].run} has no step {event.step}"
+        elif is_repeat and not event.run and event.id not in plans[0].events:
+            why = f"it came before, and may be meant for an earlier plan; {_IF_NEW}"
+        else:
+            return plans[0]
+        if not (is_repeat and (not plans or plans[0].is_finished)):
+            self.conflicts.append((event, why))
+        return None
 
     @property
     def needs_run(self) -> bool:
-        state = self.state
+        state, position = self.state, self._progress.position
         if state.needs_run:
             return True
         if not self.events:
@@ -130,81 +186,80 @@ class Update:
         if self.has_moved and state.run and state.outcome is None:
             return True
         if state.faults:
-            is_asked = any(event.action == "fault" for event in self.events)
             is_rebuilt = state.switchgear != self.feeder_input.switchgear
             has_changed = state.inputs not in ("", self.feeder_input.inputs)
-            is_outdated = has_changed and (is_asked or is_rebuilt)
+            is_outdated = has_changed and ("fault" in self._actions or is_rebuilt)
             has_failed = state.outcome is not None and state.outcome.state != "published"
             return self.has_moved or is_outdated or has_failed
-        position = self._position
-        is_normal = set(position.closed) == set(self._normal.closed) and not position.shed
-        is_asked = any(event.action == "clear" for event in self.events)
+        plan = state.plan_in_force
+        if self.has_moved and plan and not plan.is_finished:
+            return True
+        end = position.planned if plan else position
+        is_normal = set(end.closed) == set(state.normal_position.closed)
+        is_normal &= not (end.shed or end.breakers_open or set(state.tripped) - set(state.held))
+        is_asked = bool(self._actions & {"clear", "released"})
         return is_asked and not is_normal and (state.outcome is not None or state.run is None)
 
     def situation(self, time_limit: float) -> Situation:
-        state, last, start = self.state, self.state.situation, self._start()
+        state, last, feeder = self.state, self.state.situation, self.feeder_input.feeder
         is_answered = state.outcome is not None and state.outcome.state != "refused"
-        has_new_fault = bool(set(state.faults) - set(last.faults))
-        earlier = last.before_fault if state.faults else None
-        ids = [event.id for event in self.events]
-        doubts = [] if is_answered else last.doubts
+        is_lost = state.outcome is not None and state.outcome.state == "lost"
+        doubts = [LOST] if is_lost and last.faults else [] if is_answered else last.doubts
+        times = [state.faults_reported[name].latest for name in state.faults]
+        times += [min(event.happened, event.received_at) for event in self.events]
         return Situation(
             faults=state.faults,
-            start=start,
-            before_fault=start if has_new_fault else self._present(earlier),
-            events=([] if is_answered and self.events else last.events) + ids,
-            doubts=([LOST] if self._is_lost and last.faults else doubts) + state.doubts,
+            start=self._start(),
+            before_fault=present(state.before_fault, feeder) if state.faults else None,
+            answered=state.answered,
+            repaired=state.repaired,
+            tripped=state.tripped,
+            held=state.held,
+            tagged=state.tagged,
+            released=sorted(set(state.tagged_in_files) - set(state.tagged)),
+            guards=self._guards(),
+            time=max(times, default=last.time),
+            events=([] if is_answered and self.events else last.events)
+            + [e.id for e in self.events],
+            doubts=list(dict.fromkeys([*doubts, *state.doubts, *self._unreported_tags()])),
             time_limit=time_limit,
         )
 
+    def _guards(self) -> list[str]:
+        """While a fault is open, a tag that was hung around it guards only its section."""
+        state, points = self.state, self._progress.one_line.isolation_points
+        since = {name: state.faults_reported[name].latest for name in state.faults}
+        return [
+            name
+            for name in state.guarding
+            if name
+            not in points([f for f in since if since[f] <= state.tags_reported[name].latest])
+        ]
+
+    def _unreported_tags(self) -> Iterator[str]:
+        position = self._progress.position
+        for name in self.state.tagged:
+            if any(move in position.pending for move in (("open", name), ("close", name))):
+                taken = _WORDS["switches_reported"][name in position.closed]
+                yield f"{name} was tagged with its step unreported, and is taken as {taken}"
+
     def _start(self) -> Position | None:
-        position, outcome = self._present(self.state.position), self.state.outcome
-        if position is None:
-            return None
-        update = {"assumed": [b for b in position.assumed if b not in self.state.confirmed]}
-        if outcome and outcome.state == "published":
-            minutes = (datetime.now(UTC) - outcome.time) / timedelta(minutes=1) - outcome.minutes
-            if minutes >= self.feeder_input.feeder.settings.cold_load_minutes:
-                update["cold"] = []
-        return position.model_copy(update=update)
-
-    def _present(self, position: Position | None) -> Position | None:
-        """Without what the files no longer have."""
-        feeder = self.feeder_input.feeder
-        units = feeder[GENERATORS]
-        present = {
-            "closed": feeder[BRANCHES].branch,
-            "shed": feeder[BUSES].bus,
-            "forming": units.unit[units.is_grid_forming.fillna(False)],
-        }
-        return position and position.model_copy(
-            update={
-                field: sorted(set(names.dropna()).intersection(getattr(position, field)))
-                for field, names in present.items()
-            }
-        )
+        state, settings = self.state, self.feeder_input.feeder.settings
+        position = present(state.position, self.feeder_input.feeder)
+        since = datetime.now(UTC) - state.switched_at
+        if position and since >= timedelta(minutes=settings.cold_load_minutes):
+            return position.model_copy(update={"cold": []})
+        return position
 
 
-def doubtful_repeats(state: FeederState, repeats: list[Received]) -> Iterator[str]:
-    """Without a time, a second fault under one id looks just like a late repeat of the first."""
-    for event in repeats:
-        for branch in event.branches if event.action == "fault" and not event.time else ():
-            reports = state.faults_reported.get(branch, Reports())
-            if not reports.holds:
-                yield (
-                    f"{state.system}: event {event.id} came again after {branch} was cleared at "
-                    f"{in_utc(reports.latest)}. If it is a new fault, report it with a time."
-                )
-
-
-def _conflicts(event: Received, branch: str, reports: Reports) -> Iterator[str]:
-    state = _STATES[reports.holds][event.is_switching]
+def _conflicts(action: Action, branch: str, reports: Reports) -> Iterator[str]:
+    state = _WORDS[_KINDS[action]][reports.holds]
     if reports.is_tied:
         yield (
             f"{branch} is taken as {state}: opposite reports have the same time, "
             f"{in_utc(reports.latest)}. If it is not, report so with a later time"
         )
-    elif reports.holds != event.asserts_danger:
+    elif reports.holds != (action in DANGERS):
         yield (
             f"{branch} stays {state}, by a report with a later time, {in_utc(reports.latest)}. "
             "If it is not, report so with a time after that"

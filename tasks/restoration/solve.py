@@ -11,16 +11,21 @@ from typing import Any
 
 from gridahead.data_lake.store.datasets import load_dataset
 from gridahead.data_lake.store.lake import Run, parquet
+from gridahead.models.restoration.grid import Grid
+from gridahead.models.restoration.normal import return_to_normal
 from gridahead.models.restoration.outage import Outage
-from gridahead.models.restoration.search import LEVELS, Outcome, return_to_normal, search
-from gridahead.models.restoration.tables import customer_minutes, customers_dark, tabulate
+from gridahead.models.restoration.per_unit import to_grid
+from gridahead.models.restoration.search import LEVELS, Outcome, search
+from gridahead.models.restoration.tables import Tables
 from gridahead.models.restoration.three_phase import search as three_phase
-from gridahead.models.restoration.three_phase.grid import to_phase_grid
+from gridahead.models.restoration.three_phase.building import to_phase_grid
+from gridahead.models.restoration.timetable import timetable
 from gridahead.opendss.engine import running_feeder
+from gridahead.opendss.tables import equipped
 from gridahead.schemas.feeder.feeder import Feeder
-from gridahead.schemas.problems import InputError, Problem
-from gridahead.schemas.results.plan import SWITCHING, Situation
-from gridahead.tasks.restoration.cautions import cautions, lock_out
+from gridahead.schemas.problems import InputError
+from gridahead.schemas.results.situation import Situation
+from gridahead.tasks.restoration.cautions import cautions, conditions, lock_out
 from gridahead.tasks.restoration.ingest import situation_of
 
 UNPROVEN = (
@@ -28,6 +33,9 @@ UNPROVEN = (
     "a plan that serves as much with less switching",
     "a plan that serves as much, with as much switching and lower losses",
 )
+BACK_TO_NORMAL = "No fault is left, so this plan returns the feeder to its normal state."
+NEAR_NORMAL = "No fault is left. The normal state waits until the held switches are released."
+LEFT_TRIPPED = "A breaker stays open, since no way was found to reclose it within limits."
 OFF_NORMAL = (
     "No fault is left, but the normal state cannot be reached safely now. "
     "Report the repair again later, for a new plan."
@@ -41,56 +49,62 @@ def solve(run: Run, layer: str = "curated") -> None:
     feeder, situation = load_dataset(run.artifact(layer), Feeder).with_defaults(), situation_of(run)
     began = time.monotonic()
     with ExitStack() as stack:
+        grid: Grid
         if feeder.settings.is_three_phase:
             try:
-                grid = to_phase_grid(
-                    feeder, stack.enter_context(running_feeder(feeder, is_quick=True))
-                )
+                engine = stack.enter_context(running_feeder(feeder, is_quick=True))
             except InputError as error:  # it has passed its check, so this may not come again
                 facts = {"message": str(error), "seconds": time.monotonic() - began}
                 if layer == "curated":
                     run.artifact("solved").write({}, facts)
                 return
-            outage = Outage.of(feeder, situation, grid)
+            grid = to_phase_grid(feeder := equipped(feeder, engine.circuit), engine)
         else:
-            outage = Outage.of(feeder, situation)
-        run.artifact("solved").write(*_plan(feeder, situation, outage, began))
+            grid = to_grid(feeder)
+        run.artifact("solved").write(*_plan(feeder, situation, grid, began))
 
 
 def _plan(
-    feeder: Feeder, situation: Situation, outage: Outage, began: float
+    feeder: Feeder, situation: Situation, grid: Grid, began: float
 ) -> tuple[dict[str, bytes], dict[str, Any]]:
-    outcome = None if situation.faults else return_to_normal(outage)
-    if outcome:
-        message = "No fault is left, so this plan returns the feeder to its normal state."
-    else:
-        seconds = situation.time_limit
-        if feeder.settings.is_three_phase:
-            outcome = three_phase.search(outage, seconds - (time.monotonic() - began))
-        else:
-            outcome = search(outage, seconds)
-        message = " ".join(filter(None, ["" if situation.faults else OFF_NORMAL, _caveat(outcome)]))
+    outage, outcome, message = _best(feeder, situation, grid, began + situation.time_limit)
     facts: dict[str, Any] = {
         "message": message,
         "proven": outcome.proven,
         "is_optimal": bool(outcome.best) and outcome.proven == LEVELS,
-        "seconds": time.monotonic() - began,
     }
-    tables = {}
+    frames = {}
     if best := outcome.best:
-        tables = tabulate(outage, best.steps)
-        found = [Problem("the fault log", doubt, severity="warning") for doubt in situation.doubts]
-        found += cautions(feeder, outage, best.steps, tables[SWITCHING.name])
+        tables = Tables(outage, timetable(best.steps))
+        frames = tables.frames()
+        facts |= tables.figures() | conditions(feeder, situation, outage)
         facts |= {
-            "losses_kw": best.score.losses_kw,
             "unserved_weighted": best.score.unserved,
             "unserved_weighted_bound": outcome.unserved_bound,
-            "customers_dark": customers_dark(best.steps[-1]),
-            "customer_minutes": customer_minutes(outage, best.steps),
             "lock_out": lock_out(feeder, outage),
-            "warnings": [asdict(problem) for problem in found],
+            "warnings": [asdict(problem) for problem in cautions(feeder, situation, tables)],
+            "start": outage.start.position(situation).model_dump(mode="json"),
         }
-    return parquet(tables), facts
+    return parquet(frames), facts | {"seconds": time.monotonic() - began}
+
+
+def _best(
+    feeder: Feeder, situation: Situation, grid: Grid, deadline: float
+) -> tuple[Outage, Outcome, str]:
+    """With the problem that it answers, and what the summary is to say of it."""
+    outage = Outage.of(feeder, situation, grid)
+    method = three_phase.search if feeder.settings.is_three_phase else search
+    if not situation.faults and (outcome := return_to_normal(outage)):
+        is_normal = outcome.best is not None and outcome.best.target.closed == grid.normal.closed
+        return outage, outcome, BACK_TO_NORMAL if is_normal else NEAR_NORMAL
+    outcome = method(outage, deadline - time.monotonic())
+    if outcome.best is None and (strained := outage.unfit_to_reclose):
+        dark = Outage.of(feeder, situation, grid, left_tripped=strained)
+        if best := method(dark, deadline - time.monotonic()).best:
+            floor = outage.unserved(outage.reachable)
+            outage, outcome = dark, Outcome(best, (), floor, LEFT_TRIPPED)
+    lead = "" if situation.faults else NEAR_NORMAL if outage.start.held else OFF_NORMAL
+    return outage, outcome, " ".join(filter(None, [lead, _caveat(outcome)]))
 
 
 def _caveat(outcome: Outcome) -> str:

@@ -7,21 +7,21 @@ from pathlib import Path
 
 from gridahead.data_lake.importers.imported import Imported, Notes, assemble
 from gridahead.data_lake.importers.opendss.folder import Folder
-from gridahead.opendss.circuit import LIVE_PU, Changes, Circuit, Element, Node
+from gridahead.opendss.circuit import LIVE_PU, Changes, Circuit, Element, Solution
 from gridahead.opendss.engine import Engine, EngineError, running
 from gridahead.opendss.syntax import Statement, parameters
-from gridahead.opendss.tables import least_rated_kv, tables_of, unsupported
+from gridahead.opendss.tables import tables_of, unsupported
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 
-HEADER = "! An OpenDSS circuit in one file, for GridAhead. Format 1. IMPORT.md has its origin.\n"
+HEADER = "! An OpenDSS circuit in one file, for GridAhead. IMPORT.md has its origin.\n"
 
 
 def import_opendss(master: Path, name: str | None) -> Imported:
     lines = (folder := Folder(master)).script()
     with running(lines, str(master)) as engine:
         circuit = engine.circuit
-        volts = _volts(engine)
+        healthy = _healthy(engine)
     if reasons := list(unsupported(circuit))[:MOST_PER_CHECK]:
         raise InputError(Problem(str(master), reason) for reason in reasons)
     places = {
@@ -33,27 +33,26 @@ def import_opendss(master: Path, name: str | None) -> Imported:
     feeder = assemble(Feeder, settings, **tables_of(replace(circuit, buses=places)))
     assert isinstance(feeder, Feeder)
     script = HEADER + "".join(f"{line.text}\n" for line in lines)
-    notes = _notes(folder, lines, circuit, volts)
+    notes = _notes(folder, lines, circuit, healthy)
     return Imported(replace(feeder, circuit=script), "OpenDSS", notes)
 
 
-def _volts(engine: Engine) -> dict[Node, float]:
-    """Before any fault. They are to earth, so a high leg is at 1.5 pu even when all is well."""
+def _healthy(engine: Engine) -> Solution | None:
     with suppress(EngineError):  # the first plan then says so
-        if solution := engine.solve(Changes()):
-            return dict(zip(engine.circuit.nodes, abs(solution.volts_pu), strict=True))
-    return {}
+        return engine.solve(Changes())
+    return None
 
 
 def _notes(
-    folder: Folder, script: Sequence[Statement], circuit: Circuit, volts: dict[Node, float]
+    folder: Folder, script: Sequence[Statement], circuit: Circuit, healthy: Solution | None
 ) -> Notes:
+    volts = dict(zip(circuit.nodes, abs(healthy.volts_pu), strict=True)) if healthy else {}
+    spans = zip(circuit.spans, healthy.spans_pu, strict=True) if healthy else ()
     notes, (low, high) = Notes(credit=[folder.notice] * bool(folder.notice)), circuit.limits_pu
     notes.assume(f"The voltage limits are the circuit's for an emergency, {low:g} to {high:g} pu")
     notes.assume(
-        "Buses that are outside them before any fault, and which no plan may move further out. "
-        "If that is by design, as in a delta system, give them their own limits in buses.csv",
-        {bus: None for (bus, _), v in volts.items() if LIVE_PU < v < low or v > high},
+        "Buses that are outside them before any fault, and which no plan may move further out",
+        {span.bus: None for span, v in spans if LIVE_PU < v < low or v > high},
     )
     notes.assume(
         "Loads that have no supply before any fault. Look for a mistyped bus, or a fuse or "
@@ -92,15 +91,14 @@ def _notes(
         "Switches to a bus with nothing else at it, so that closing them restores nothing",
         _dead_ends(circuit),
     )
-    if any(line.emergency_a for line in lines.values()):
-        notes.assume(
-            f"Lines of {least_rated_kv(circuit):g} kV or more are held to their emergency ratings"
-        )
     notes.assume(
-        "Transformers and unrated lines have no limit; add rating_kva or rating_a in branches.csv"
+        "Lines and transformers are held to their emergency ratings, and to what their fuses, "
+        "reclosers and relays let pass"
     )
+    if not all(line.emergency_a or line.is_switch for line in lines.values()):
+        notes.assume("Unrated lines have no limit; add rating_a in branches.csv")
     if not circuit.has_controls_on:
-        notes.assume("The script turns the controls off, so taps and capacitors do not move")
+        notes.assume("The script turns the controls off, so only protection acts")
     notes.assume(
         "Catalogues that a file of the same name takes from the folder above", folder.shared
     )

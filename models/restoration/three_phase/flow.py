@@ -1,5 +1,6 @@
 """The exact three-phase power flow of a state, with its regulators and capacitors acting."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,16 +8,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridahead.models.restoration.grid import State
 from gridahead.models.restoration.power_flow import BACKFEED, COLLAPSE, SLACK, Flow, power_flow
+from gridahead.models.restoration.state import State
 from gridahead.models.restoration.three_phase.grid import PhaseGrid
 from gridahead.models.restoration.three_phase.wiring import Supply
-from gridahead.opendss.circuit import LIVE_PU, NOISE, Changes, Solution
-from gridahead.opendss.phases import phase_names, rotations, unbalances
+from gridahead.opendss.circuit import LIVE_PU, NOISE, Solution
+from gridahead.opendss.phases import phase_names
 from gridahead.schemas.results.plan import PHASE_STATES
 
-STRAY = 0.1
-"""The excess of a node that has voltage, though no conductor joins it to a source."""
+BREACH = 0.1
+"""The excess of each node or bus that breaks a rule."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,26 +37,21 @@ class PhaseFlow(Flow):
         if self.has_collapsed:
             return COLLAPSE
         overloads = np.maximum(self._loading - self._most_loading, 0)
-        beyond = self.node_excess.sum() + overloads.sum() + self.supply_excess
-        return float(beyond + BACKFEED * len(self.backfed))
+        beyond = self.span_excess.sum() + overloads.sum() + self._unbalance_excess.sum()
+        rules = (BACKFEED if rule == "backfeed" else BREACH for rule, _ in self.breaches())
+        return float(beyond + self.supply_excess + sum(rules))
 
     @cached_property
-    def node_excess(self) -> np.ndarray:
-        grid, v = self.grid, np.abs(self._volts)
-        low, high = grid.node_limits
+    def span_excess(self) -> np.ndarray:
+        grid, v = self.grid, self._across
+        low, high = grid.span_limits
         # The engine's last digits differ from one state to the next, even where nothing has moved.
-        below, above = np.where(grid.node_limits == grid.stated_limits, SLACK, NOISE)
-        beyond = np.maximum(np.maximum(low - below - v, v - high - above), 0)
-        return np.where(self._is_supplied, beyond, STRAY * (v > LIVE_PU) * grid.can_be_supplied)
+        below, above = np.where(grid.span_limits == grid.layout.stated_limits, SLACK, NOISE)
+        return np.fmax(np.fmax(low - below - v, v - high - above), 0)
 
     @property
     def overloaded(self) -> list[int]:
         return np.flatnonzero(self._loading > self._most_loading).tolist()
-
-    @property
-    def backfed(self) -> list[int]:
-        """The transformers that are fed from a side that they may not be."""
-        return list({way.branch for way in self.wired.couplings if way.is_barred})
 
     @property
     def has_collapsed(self) -> bool:
@@ -79,9 +75,13 @@ class PhaseFlow(Flow):
         """Of each bus's lowest phase that has supply."""
         live = np.flatnonzero(self._is_supplied)
         live = live[np.argsort(-np.abs(self._volts[live]))]
-        return {
-            self.grid.nodes[n].bus: v for n, v in zip(live, self._volts[live].tolist(), strict=True)
-        }
+        buses = self.grid.layout.node_buses[live].tolist()
+        return dict(zip(buses, self._volts[live].tolist(), strict=True))
+
+    @property
+    def voltage_range(self) -> tuple[float, float]:
+        live = self._across[~np.isnan(self._across)].tolist() or [math.nan]
+        return min(live), max(live)
 
     @cached_property
     def served(self) -> set[int]:
@@ -98,32 +98,41 @@ class PhaseFlow(Flow):
             yield k, sum(self.grid.branches[k].ends) - head, head
 
     def breaches(self) -> Iterator[tuple[str, int]]:
-        yield from (("backfeed", k) for k in self.backfed)
-        yield from (
-            ("stray", int(n)) for n in np.flatnonzero(self.node_excess * ~self._is_supplied)
+        """A stray node has voltage, though no conductor joins it to a source."""
+        grid = self.grid
+        yield from {("backfeed", way.branch) for way in self.wired.couplings if way.is_barred}
+        yield from (("barred", conductor) for conductor in grid.barred & self.wired.paths.keys())
+        is_stray = (
+            (np.abs(self._volts) > LIVE_PU) & ~self._is_supplied & grid.layout.can_be_supplied
         )
+        yield from (("stray", n) for n in np.flatnonzero(is_stray).tolist())
+        is_reversed = np.subtract(*self._sequences) * grid.rotations < 0
+        yield from (("rotation", n) for n in np.flatnonzero(is_reversed).tolist())
 
     def branch_flows(self) -> dict[int, tuple[complex, float]]:
         grid = self.grid
         if self.solution is None:
             return {}
-        powers = self.solution.kva[grid.branch_places] / grid.base_kva
+        powers = self.solution.kva[grid.layout.branch_places] / grid.base_kva
+        loading = grid.layout.loading(self.solution)
         return {
-            k: (powers[k], self._loading[k])
-            for k in self.state.closed
+            k: (powers[k], loading[k])
+            for k in self.state.conducting
             if grid.branches[k].ends[0] in self.voltages
         }
 
     def readings(self) -> Iterator[tuple[str, int, float]]:
         if self.solution is None:
             return
-        for n in np.flatnonzero(self.node_excess * self._is_supplied).tolist():
-            yield from ((name, n, abs(self._volts[n])) for name in ("v_min", "v_max"))
+        for n in np.flatnonzero(self.span_excess).tolist():
+            yield from ((name, n, self._across[n]) for name in ("v_min", "v_max"))
+        for n in np.flatnonzero(self._unbalance_excess).tolist():
+            yield "unbalance_max", n, self._unbalance[n]
         yield from (("loading_max", k, self._loading[k]) for k in self.overloaded)
         yield from super().readings()
 
     def phases(self) -> pd.DataFrame:
-        circuit, volts = self.grid.solver.circuit, self._supplied_volts
+        circuit, volts = self.grid.solver.circuit, self._volts * self._is_supplied
         rows = pd.DataFrame(circuit.nodes, columns=["bus", "node"]).assign(
             phase=phase_names(circuit),
             v_pu=np.abs(volts),
@@ -131,39 +140,52 @@ class PhaseFlow(Flow):
         )
         return PHASE_STATES.typed(rows).astype({"node": int})
 
-    def unbalance(self) -> list[float]:
+    def unbalance(self) -> np.ndarray:
         """Bus by bus of the feeder."""
-        grid = self.grid
-        found = unbalances(grid.solver.circuit, self._supplied_volts)
-        return [
-            found.get(bus.name, np.nan) for bus in grid.buses[: len(grid.buses) - len(grid.parts)]
-        ]
-
-    @property
-    def rotations(self) -> dict[str, bool]:
-        return rotations(self.grid.solver.circuit, self._supplied_volts)
+        found = np.full(len(self.grid.buses) - len(self.grid.parts), np.nan)
+        found[[triple.bus for triple in self.grid.triples]] = self._unbalance
+        return found
 
     @cached_property
     def _volts(self) -> np.ndarray:
-        return self.solution.volts_pu if self.solution else np.zeros(len(self.grid.nodes), complex)
+        return (
+            self.solution.volts_pu if self.solution else np.zeros(len(self._is_supplied), complex)
+        )
 
     @cached_property
-    def _supplied_volts(self) -> np.ndarray:
-        return self._volts * self._is_supplied
+    def _across(self) -> np.ndarray:
+        """By span. NaN where it has no supply."""
+        is_live = self._is_supplied[self.grid.layout.span_nodes].all(axis=0)
+        return np.where(is_live, self.solution.spans_pu if self.solution else 0.0, np.nan)
+
+    @cached_property
+    def _sequences(self) -> np.ndarray:
+        return self.grid.sequences(self._volts, self.wired)
+
+    @cached_property
+    def _unbalance(self) -> np.ndarray:
+        """By triple, whichever way its phases turn."""
+        lesser, greater = np.sort(self._sequences, axis=0)
+        return lesser / np.where(greater > 0, greater, np.nan)
+
+    @cached_property
+    def _unbalance_excess(self) -> np.ndarray:
+        most = self.grid.most_unbalance
+        noise = np.where(most > self.grid.layout.stated_unbalance, self.NOISE, SLACK)
+        return np.fmax(self._unbalance - most - noise, 0)
 
     @cached_property
     def _is_supplied(self) -> np.ndarray:
-        return np.isin(self.grid.wiring.conductor, list(self.wired.paths))
+        return self.grid.is_supplied(self.wired)
 
     @cached_property
     def _loading(self) -> np.ndarray:
-        grid = self.grid
+        """As its limits judge it."""
+        layout, services = self.grid.layout, self.grid.services
         if self.solution is None:
-            return np.zeros(len(grid.branches))
-        kva, amperes = (
-            peak[grid.branch_places] for peak in (self.solution.peak_kva, self.solution.peak_a)
-        )
-        return np.maximum(kva / grid.ratings[0], amperes / grid.ratings[1])
+            return np.zeros(len(layout.branch_places))
+        shares = services.shares(self.solution)[layout.branch_places] if services else 1
+        return layout.loading(self.solution) * shares
 
     @property
     def _most_loading(self) -> np.ndarray:
@@ -174,23 +196,7 @@ class PhaseFlow(Flow):
 
 @power_flow.register
 def _phase_flow(grid: PhaseGrid, state: State) -> PhaseFlow | None:
-    if (supply := grid.supply(state.closed)).loop:
+    if (supply := grid.supply(state.conducting)).loop:
         return None
-    solution = grid.solver.solve(_changes(grid, state, supply)) if supply.paths else None
+    solution = grid.solver.solve(grid.changes(state.conducting, supply)) if supply.paths else None
     return PhaseFlow(grid, state, (), supply, solution)
-
-
-def _changes(grid: PhaseGrid, state: State, supply: Supply) -> Changes:
-    closed = []
-    for k, (element, was_closed) in grid.movable.items():
-        if (is_closed := k in state.closed) != was_closed:
-            gaps = grid.branches[k].switched_ends or grid.branches[k].ends
-            first, second = (is_closed or end not in gaps for end in grid.branches[k].ends)
-            closed.append((element, first, second))
-    off = [
-        unit.name
-        for unit, needs in zip(grid.units, grid.unit_conductors, strict=True)
-        if unit.is_waiting or not needs <= supply.paths.keys()
-    ]
-    off += [n for i, names in grid.source_names.items() if i not in grid.sources for n in names]
-    return Changes(tuple(closed), tuple(off), grid.scaled_loads)

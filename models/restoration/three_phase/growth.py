@@ -19,7 +19,7 @@ def grow(judge: Judge) -> None:
         base = None
         while incumbent.best is not base and incumbent.best and incumbent.seconds_left > 0:
             base = incumbent.best
-            toggled = base.steps[-1].flow.state.closed ^ judge.outage.isolated.closed
+            toggled = base.target.closed ^ judge.outage.isolated.closed
             ties = zones.frontier(toggled, zones.supply(toggled))
             tried = [(_first_look(judge, toggled ^ {k}), k) for k in ties]
             for _, tie in sorted(tried):

@@ -2,9 +2,9 @@
 
 import math
 
-from gridahead.models.restoration.grid import State
 from gridahead.models.restoration.incumbent import Incumbent
-from gridahead.models.restoration.sequence import arrive
+from gridahead.models.restoration.sequence import holds
+from gridahead.models.restoration.state import State
 from gridahead.models.restoration.three_phase.flow import PhaseFlow
 from gridahead.models.restoration.three_phase.zones import Zones
 
@@ -38,8 +38,7 @@ class Judge:
         assert isinstance(flow, PhaseFlow)
         unserved, operations = self.zones.unserved(flow.wired), self.operations(toggled)
         if not flow.excess and self.is_better(unserved, operations):
-            end = arrive(self.outage, flow.state, self.outage.dark)
-            self.unordered += [(unserved, operations)] * bool(end and not end.excess)
+            self.unordered += [(unserved, operations)] * holds(self.outage, flow.state)
         return flow
 
     def is_better(self, unserved: float, operations: float) -> bool:

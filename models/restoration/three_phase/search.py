@@ -5,7 +5,6 @@ import time
 
 from gridahead.models.restoration.incumbent import Incumbent
 from gridahead.models.restoration.outage import Outage
-from gridahead.models.restoration.remote_first import remote_first
 from gridahead.models.restoration.search import LEVELS, Outcome
 from gridahead.models.restoration.three_phase.enumeration import Enumeration
 from gridahead.models.restoration.three_phase.growth import grow
@@ -39,7 +38,7 @@ def search(outage: Outage, seconds: float) -> Outcome:
     proof.run()
 
     proven, obstacle = _proven(judge, proof, serves_all())
-    best = incumbent.best and remote_first(outage, incumbent.best)
+    best = incumbent.best
     return Outcome(best, proven, best.score.unserved if best and proven else floor, obstacle)
 
 

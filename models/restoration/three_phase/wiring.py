@@ -42,6 +42,11 @@ class Wiring:
     def __init__(self, circuit: Circuit, grid: Grid) -> None:
         self._number = {node: n for n, node in enumerate(circuit.nodes)}
         self._group = list(range(len(circuit.nodes)))
+        heads = (k for source in grid.sources for k, _ in grid.neighbours[source])
+        self.gaps = frozenset(k for k, b in enumerate(grid.branches) if b.is_switchable).union(
+            heads
+        )
+        """The branches that can be open: by a switch, or by a breaker assumed at a source."""
         poles, windings = self._join_solid_metal(circuit, grid)
         held = [self._number[n] for e in circuit.of_kind("vsource") for n in e.terminals[0].phases]
         attached = [n for pairs in poles.values() for pair in pairs for n in pair] + held
@@ -98,7 +103,8 @@ class Wiring:
                 earlier = coupled
                 while coupled < len(found):
                     for way in self._couplings_at.get(found[coupled], ()):
-                        if is_forward and way.is_barred:
+                        is_open = way.branch in self.gaps and way.branch not in closed
+                        if is_open or (is_forward and way.is_barred):
                             continue
                         if way.needs <= paths.keys() and (new := way.gives - paths.keys()):
                             path = frozenset[int]().union(*(paths[c] for c in way.needs))
@@ -128,10 +134,10 @@ class Wiring:
             element, far = circuit.branches[branch.name]
             for first, second in _facing(element, far):
                 one, other = ([self._number[node] for node in side] for side in (first, second))
-                if branch.is_switchable:
-                    poles.setdefault(k, []).append((one[0], other[0]))
-                elif element.kind in WOUND:
+                if element.kind in WOUND:
                     windings.append((k, one, other))
+                elif k in self.gaps:
+                    poles.setdefault(k, []).append((one[0], other[0]))
                 elif k in grid.normal.closed:
                     self._join(one[0], other[0])
         for jumper in circuit.of_kind("line", "reactor"):
@@ -145,9 +151,8 @@ class Wiring:
         uses: dict[int, int] = defaultdict(int)
         for node in [*attached, *(n for _, *sides in windings for side in sides for n in side)]:
             uses[self._find(node)] += 1
-        ends = [
-            w for w in windings if len(w[1]) == 1 and all(uses[self._find(n)] == 1 for n in w[2])
-        ]
+        lone = (w for w in windings if len(w[1]) == 1 and w[0] not in self.gaps)
+        ends = [w for w in lone if all(uses[self._find(n)] == 1 for n in w[2])]
         for _, (near,), far in ends:
             for node in far:
                 self._join(node, near)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable
 from functools import cached_property
+from itertools import chain
 
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.three_phase.flow import PhaseFlow
@@ -18,9 +19,9 @@ class Zones:
         assert isinstance(outage.grid, PhaseGrid)
         self.outage, self.grid = outage, outage.grid
         self.poles = self.grid.wiring.poles
-        self.switches = outage.usable.intersection(self.poles)
+        self.switches = (outage.usable - outage.solid).intersection(self.poles)
         """Those that a plan may move. One in a neutral alone is not among them."""
-        self._closed = outage.isolated.closed.intersection(self.poles)
+        self._closed = outage.isolated.closed & self.grid.wiring.gaps
         worth = [
             math.inf if i in outage.protected else bus.worth
             for i, bus in enumerate(self.grid.buses)
@@ -44,17 +45,18 @@ class Zones:
 
     def least_unserved(self, held_open: Collection[int] = ()) -> float:
         """Were all other switches closed, with no thought of loops or limits."""
-        return self.unserved(self.grid.supply(self.switches.difference(held_open), is_forward=True))
+        closed = (self._closed | self.switches).difference(held_open)
+        return self.unserved(self.grid.supply(closed, is_forward=True))
 
     @cached_property
     def floor(self) -> float:
         return self.least_unserved()
 
     def must_open(self, supply: Supply) -> frozenset[int]:
-        """One of these must, to end a loop or a backfeed. None if there is neither."""
-        backfed = (way for way in supply.couplings if way.is_barred)
-        way = next(backfed, None)
-        return supply.loop or (_union(supply.paths[c] for c in way.needs) if way else frozenset())
+        """One of these must, to end a loop, a backfeed or the supply of a barred phase."""
+        backfed = (way.needs for way in supply.couplings if way.is_barred)
+        barred = ([c] for c in sorted(self.grid.barred & supply.paths.keys()))
+        return supply.loop or _union(supply.paths[c] for c in next(chain(backfed, barred), ()))
 
     def frontier(self, toggled: frozenset[int], supply: Supply) -> list[int]:
         """The open switches between live and dead. No more is served unless one of them closes."""
@@ -71,8 +73,10 @@ class Zones:
     def suspects(self, toggled: frozenset[int], flow: PhaseFlow) -> frozenset[int]:
         """A guess: the switches on the way to the worst node, and those that branch off near it."""
         supply, closed = flow.wired, self.closed(toggled)
-        worst = self.grid.wiring.conductor[int(flow.node_excess.argmax())]
-        if flow.node_excess.any() and not flow.has_collapsed and worst in supply.paths:
+        worst = self.grid.wiring.conductor[
+            self.grid.layout.span_nodes[0, flow.span_excess.argmax()]
+        ]
+        if flow.span_excess.any() and not flow.has_collapsed and worst in supply.paths:
             path = supply.paths[worst]
         else:
             path = self._path_to(toggled & closed, supply)
@@ -85,7 +89,7 @@ class Zones:
 
     def _path_to(self, switches: Iterable[int], supply: Supply) -> frozenset[int]:
         """The switches from the source up to and with these."""
-        ends = (end for k in switches for pole in self.poles[k] for end in pole)
+        ends = (end for k in switches for pole in self.poles.get(k, ()) for end in pole)
         return _union(supply.paths.get(end, frozenset()) for end in ends)
 
 

@@ -7,6 +7,10 @@ TOLERANCES = {
     "ohm_pu": 1e-6,
     "phases_pu": 1e-4,
     "stray_pu": 0.0,
+    "fault_pu": 0.0,
+    "dark_phase": 0.0,
+    "rotation": 0.0,
+    "unbalance": 1e-6,
     "voltage_pu": 1e-6,
     "loading": 1e-6,
     "generator_kva": 1e-2,
@@ -14,7 +18,7 @@ TOLERANCES = {
     "backfeed": 0.0,
     "reported": 1e-2,
 }
-THREE_PHASE_RULES = ("phases_pu", "stray_pu")
+THREE_PHASE_RULES = ("phases_pu", "stray_pu", "fault_pu", "dark_phase", "rotation", "unbalance")
 Findings = dict[str, tuple[float, str]]
 """For each rule, the worst residual and where it is."""
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
-from gridahead.opendss.circuit import PHASES, Circuit, Element, Node
+from gridahead.opendss.circuit import PHASES, WOUND, Circuit, Element, Node
 
 
 class Passage(NamedTuple):
@@ -25,7 +25,8 @@ class Walk(NamedTuple):
 
 class Metal:
     def __init__(self, circuit: Circuit, switches: Collection[str]) -> None:
-        self._switches, self._names = set(switches), circuit.branches.keys()
+        self._switches = {name for name in switches if circuit.branches[name][0].kind not in WOUND}
+        self._names = circuit.branches.keys()
         self._sources = [n for each in circuit.of_kind("vsource") for n in each.terminals[0].phases]
         self._from: dict[Node, list[Passage]] = defaultdict(list)
         self._wound: dict[str, int] = {}
@@ -43,7 +44,7 @@ class Metal:
             for a, b in list(zip(near.nodes, other.nodes, strict=True))[: element.phases]
             if a in PHASES and b in PHASES
         ]
-        if element.kind in ("transformer", "autotrans"):
+        if element.kind in WOUND:
             self._wound[name] = element.phases
             if element.phases == 1 or element.has_delta:
                 legs = (end for end in element.terminals if end.bus == other.bus)

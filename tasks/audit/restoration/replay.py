@@ -1,221 +1,207 @@
-"""Take a plan's steps one by one, and compare what they do with what it reports."""
+"""Take a plan's moves one by one, and test every state that the feeder may then be in."""
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
 
-from gridahead.schemas.feeder.feeder import BUSES, Feeder, priority_weights
-from gridahead.schemas.results.plan import (
-    BRANCH_STATES,
-    BUS_STATES,
-    SWITCHING,
-    Plan,
-    PlanSummary,
-    Position,
-)
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.profile import periods
+from gridahead.schemas.results.plan import Instruction
+from gridahead.schemas.results.situation import SUPPLYING, Position, Situation
 from gridahead.tasks.audit.restoration.findings import TOLERANCES, Broken, Findings, is_clean, keep
-from gridahead.tasks.audit.restoration.laws import Limit, Measured, Network, Setting
-from gridahead.tasks.audit.restoration.switchgear import Switchgear
+from gridahead.tasks.audit.restoration.network import Limit, Measured, Names, Network, Setting
+from gridahead.tasks.audit.restoration.site import Picture
+from gridahead.tasks.audit.restoration.switchgear import Move
 
-SUPPLYING = ("close", "start", "reconnect")
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    picture: Picture
+    unlit: Names
+    unserved: Names
+    """These two are the buses that may have been so at any time."""
+    electrically: "Moment | None" = None
+    """An earlier one from which it differs only in the dark."""
 
 
 class Replay:
-    def __init__(
-        self,
-        feeder: Feeder,
-        start: Position,
-        plan: Plan,
-        summary: PlanSummary,
-        before_fault: Position | None,
-        network: Network,
-    ) -> None:
-        self.feeder, self.plan, self.summary = feeder, plan, summary
-        self.network, self.gear = network, Switchgear(feeder, start, summary.faults)
-        buses, units = self.network.buses, self.network.units
-        self.shed = set(start.shed)
-        self.forming = {unit for unit in start.forming if units[unit].bus not in self.gear.dead}
-        self.giving = {row.bus for row in units.values() if row.p_kw or row.q_max_kvar > 0}
-        self.giving |= {row.bus for row in units.values() if feeder.settings.is_three_phase}
-        self.giving |= {name for name, row in buses.items() if row.p_kw < 0}
-        at_start = Setting(set(start.closed), start.shed, start.forming)
-        self.unlit = set(start.cold) | (buses.keys() - self.network.lit(at_start))
-        self.unserved = self.unlit | self.shed
-        """With `unlit`: the buses that have been so at any time."""
-        self.allowed = self._broken_before(before_fault)
-        self.last = Measured()
-        self.served_after: dict[int, tuple[set[str], dict[str, float]]] = {}
-        """By step: the buses that are served in full, and the kW that is served at each."""
+    def __init__(self, feeder: Feeder, situation: Situation, network: Network) -> None:
+        self.network, self.site, self.gear = network, network.site, network.site.gear
+        self.periods = periods(feeder, situation.time)
+        self.may_rely = feeder.settings.rely_on_dark_generators
+        self.measure, self.hazard = cache(network.measure), cache(self._hazard)
+        units, buses = network.units.values(), network.buses.items()
+        is_wound = feeder.settings.is_three_phase
+        self.giving = {row.bus for row in units if row.p_kw or row.q_max_kvar > 0 or is_wound}
+        self.giving |= {name for name, row in buses if row.p_kw < 0}
+        self.cold = {name for name, row in buses if row.cold_load_factor != 1}
+        lately = frozenset(situation.start.cold if situation.start else ())
+        self.first = self._arrived(Moment(self.site.first, lately, lately), self.site.first)
+        self.allowed = self._broken_before(situation.before_fault)
 
-    def run(self) -> Findings:
-        moves, steps = self.plan.moves, self.plan[SWITCHING].set_index("step")
-        isolating = int(steps.is_isolation.sum())
-        for step, action, asset in moves[:isolating]:
-            if action != "open":
-                raise Broken(f"step {step} comes before the faults are isolated")
-            self._apply(action, asset)
-        worst: Findings = {}
-        was_ever_safe, done = False, isolating
-        before_supplying: Sequence[Measured] = ()
-        for state, move in enumerate([*moves[isolating:], None]):
-            self.gear.require_isolation()
-            is_warned = done not in steps.index or steps.needs_generators[done]
-            required, without_generators = self._examine(state, move is None, is_warned)
-            found = self._findings(required, self.allowed)
-            if is_clean(found):
-                was_ever_safe = True
-                found = _merged(found, without_generators)
-            elif move and move[0] > done and done in steps.index and steps.is_within_limits[done]:
-                was_ever_safe = True  # it says so
-            # Limits that the fault itself broke may stay broken until they are first mended.
-            if not was_ever_safe and move:
-                found = self._worsened(before_supplying, required) if before_supplying else {}
-            before_supplying = required if move and move[1] in SUPPLYING else ()
-            when = "in the end" if move is None else f"before {move[1]} {move[2]!r}"
-            for rule, (size, place) in found.items():
-                keep(worst, rule, [(size, f"at {place!r} {when}")])
-            served = self.network.lit(now := self._setting()) - self.shed, self.network.served(now)
-            self.served_after |= dict.fromkeys(range(0 if state == 0 else done, done + 1), served)
-            if move is not None:
-                self._apply(*move[1:])
-                done = move[0]
-        return worst
-
-    def _apply(self, action: str, asset: str) -> None:
-        if action in ("open", "close"):
-            return self.gear.operate(action, asset)
-        if action in ("shed", "reconnect"):
-            members = self.shed
-            is_allowed = self.network.buses[asset].is_sheddable or asset in self.shed
-        else:
-            members, is_allowed = self.forming, self.network.units[asset].is_grid_forming
-        if not is_allowed or (asset in members) == (action in ("shed", "start")):
-            raise Broken(f"{action} {asset!r} is not possible")
-        members ^= {asset}
-
-    def _setting(self) -> Setting:
-        return Setting(self.gear.closed, self.shed, self.forming, self.gear.dead)
-
-    def _examine(
-        self, state: int, is_last: bool, is_warned: bool
-    ) -> tuple[Sequence[Measured], Findings]:
-        """Under every condition in which it must hold; and as the plan says that it also does."""
-        nominal = self._setting()
-        lit = self.network.lit(nominal)
-        self.unlit |= self.network.buses.keys() - lit
-        self.unserved |= self.unlit | self.shed
-        live = self.network.served(nominal).keys() | lit  # with those that lack a phase
-        cold = (b for b in self.unserved & live if self.network.buses[b].cold_load_factor != 1)
-        generating = replace(nominal, cold=frozenset(cold))
-        waiting = replace(generating, waiting=frozenset(self.unlit & live & self.giving))
-        shown = generating if self.feeder.settings.rely_on_dark_generators else waiting
-
-        self.last = self.network.measure_state(shown, self.plan, state, "shown", is_last=is_last)
-
-        def under(setting: Setting, *conditions: str) -> Measured:
-            if setting == shown:
-                return self.last
-            return self.network.measure_state(setting, self.plan, state, *conditions, "shown")
-
-        required = (
-            self.last,
-            under(generating, "generating"),
-            under(nominal, "nominal", "generating"),
+    def run(self, order: Sequence[Instruction], worst: Findings) -> list[Moment]:
+        """The first moment, and that after each move. Raises Broken, and adds to `worst`."""
+        moments = [self.first]
+        for each in order:
+            self._require_possible(moments[-1].picture, each.move)
+            moments.append(self._after(moments[-1], each.move))
+        for each, (before, after) in zip(order, pairwise(moments), strict=True):
+            when = f"after {each.action} {each.asset!r}"
+            if each.action in SUPPLYING and (hazard := self._hazard(after.picture, each.move)):
+                raise Broken(f"{hazard} {when}")
+            if not (
+                after.electrically or self.hazard(before.picture) or self.hazard(after.picture)
+            ):
+                _note(worst, self._caused(before, after, each.action in SUPPLYING), when)
+        end = moments[-1].picture
+        for bus, fault in self.site.exposed(end, end.most, {*end.most.closed}).items():
+            if bus not in self.site.dead:
+                raise Broken(f"the fault on {fault!r} is not isolated from bus {bus!r}")
+        if hazard := self.hazard(end):
+            raise Broken(f"{hazard} in the end")
+        _note(
+            worst, self.findings(self.flows(replace(moments[-1], electrically=None))), "in the end"
         )
-        for measured in required if state == 0 else ():
-            # What the fault has made worse is not the plan's doing.
-            for limit in self.allowed if measured.is_power_flow else ():
-                self.allowed[limit] = max(self.allowed[limit], measured.beyond.get(limit, 0))
-        without = [] if is_warned else [under(waiting, "waiting")]
-        return required, self._findings(without, self.allowed)
+        return moments
 
-    def _findings(self, flows: Sequence[Measured], allowed: dict[Limit, float]) -> Findings:
+    def _require_possible(self, picture: Picture, move: Move) -> None:
+        (action, asset), site, network = move, self.site, self.network
+        if action in ("open", "close", "reclose") and asset in site.tagged:
+            raise Broken(f"{asset!r} is tagged, and must not be operated")
+        if action in ("close", "reclose") and asset in site.held:
+            raise Broken(f"{asset!r} is held open, and must not be closed")
+        has_means = {
+            "open": lambda: self.gear.switches(asset),
+            "close": lambda: self.gear.switches(asset),
+            "shed": lambda: network.buses[asset].is_sheddable,
+            "start": lambda: network.units[asset].is_grid_forming,
+            "trip": lambda: False,
+        }.get(action, lambda: True)
+        parts_a_fault = action == "open" and asset in site.faults and asset not in picture.parted
+        if not has_means() or (picture.is_sure_of(move) and not parts_a_fault):
+            raise Broken(f"{action} {asset!r} is not possible")
+
+    def _after(self, moment: Moment, move: Move) -> Moment:
+        picture = moment.picture.after(move)
+        reached = self.network.reached(self.setting(moment.picture.most))
+        if move[0] == "open" and reached.isdisjoint(self.gear.ends[move[1]]):
+            return replace(moment, picture=picture, electrically=moment.electrically or moment)
+        return self._arrived(moment, picture)
+
+    def _arrived(self, moment: Moment, picture: Picture) -> Moment:
+        unlit = self.network.buses.keys() - self.network.lit(self.setting(picture.least))
+        return Moment(
+            picture, moment.unlit | unlit, moment.unserved.union(unlit, picture.least.shed)
+        )
+
+    def _hazard(self, picture: Picture, near: Move | None = None) -> str:
+        """What is wrong at worst, whatever the limits: anywhere, or on the circuit of a move."""
+        setting, gear, site = self.setting(picture.most), self.gear, self.site
+        live = gear.sources - site.dead
+        if near:
+            inner = {name for name in setting.closed if live.isdisjoint(gear.ends[name])}
+            own = gear.reach(set(gear.places(near)) - live, inner)
+            closed = (name for name in setting.closed if own.intersection(gear.ends[name]))
+            forming = (unit for unit in setting.forming if gear.unit_buses[unit] in own)
+            setting = replace(setting, closed=frozenset(closed), forming=frozenset(forming))
+        reached = self.network.reached(setting) - (live if near else set())
+        exposed = site.exposed(picture, picture.most, setting.closed)
+        if fed := reached.intersection(exposed):
+            return f"the fault on {exposed[min(fed)]!r} is not isolated from bus {min(fed)!r}"
+        if barred := reached & site.kept_dark:
+            return f"bus {min(barred)!r} must stay dark, and has supply"
+        return f"branch {loop!r} closes a loop" if (loop := self.network.loop(setting)) else ""
+
+    def setting(self, position: Position) -> Setting:
+        closed = frozenset(position.closed).difference(position.breakers_open)
+        return Setting(
+            closed, self.periods[0], frozenset(position.shed), frozenset(position.forming)
+        )
+
+    def conditions(self, moment: Moment, position: Position, may_rely: bool) -> list[Setting]:
+        """The heaviest is first."""
+        setting = self.setting(position)
+        live = self.network.reached(setting)
+        cold = replace(setting, cold=moment.unserved & live & self.cold)
+        waiting = cold if may_rely else replace(cold, waiting=moment.unlit & live & self.giving)
+        return [
+            replace(s, period=p)
+            for p in self.periods
+            for s in dict.fromkeys([waiting, cold, setting])
+        ]
+
+    def flows(self, moment: Moment) -> list[Measured]:
+        moment = moment.electrically or moment
+        ways = (self.conditions(moment, each, self.may_rely) for each in moment.picture.possible())
+        return [self.measure(setting) for settings in ways for setting in settings]
+
+    def findings(
+        self, flows: Iterable[Measured], allowed: dict[Limit, float] | None = None
+    ) -> Findings:
         found: Findings = {}
+        allowed = self.allowed if allowed is None else allowed
         for measured in flows:
-            found = _merged(found, measured.laws)
+            for rule, worst in measured.laws.items():
+                keep(found, rule, [worst])
             for limit, size in measured.beyond.items():
                 if limit in allowed:
                     size -= allowed[limit] + self.network.LEEWAY.get(limit[0], 0)
                 keep(found, limit[0], [(size, limit[1])])
         return found
 
-    def _worsened(self, before: Sequence[Measured], after: Sequence[Measured]) -> Findings:
-        """What a step broke, or made worse. A state without a power flow excuses nothing."""
-        allowed, excused = dict(self.allowed), set[str]()
-        for measured in before if all(each.is_power_flow for each in before) else ():
-            excused |= {
-                rule for rule, (size, _) in measured.laws.items() if size > TOLERANCES[rule]
-            }
-            for limit, size in measured.beyond.items():
-                allowed[limit] = max(size, allowed.get(limit, 0))
-        found = self._findings(after, allowed)
+    def _caused(self, before: Moment, after: Moment, is_supplying: bool) -> Findings:
+        """What a move broke. Limits that the fault itself broke may stay so until they are mended.
+
+        Even then no supply may make one worse, and a state without a power flow excuses nothing.
+        """
+        found = self.findings(self.flows(after))
+        if is_clean(found) or is_clean(self.findings(earlier := self.flows(before))):
+            return found
+        if not is_supplying:
+            return {}
+        earlier = earlier if all(each.is_power_flow for each in earlier) else []
+        excused = {
+            r for each in earlier for r, (size, _) in each.laws.items() if size > TOLERANCES[r]
+        }
+        found = self.findings(self.flows(after), _widened(self.allowed, earlier))
         return {rule: worst for rule, worst in found.items() if rule not in excused}
 
-    def _broken_before(self, position: Position | None) -> dict[Limit, float]:
-        """By how much limits were passed before the fault, by power flows that obey the laws."""
-        settings = {"normal": Setting(self.network.normal)}
-        if position:
-            settings["before_fault"] = Setting(
-                set(position.closed), position.shed, position.forming
-            )
-        allowed: dict[Limit, float] = {}
-        for condition, setting in settings.items():
-            measured = self.network.measure_state(setting, self.plan, -1, condition)
-            for limit, size in measured.beyond.items() if measured.is_power_flow else ():
-                allowed[limit] = max(size, allowed.get(limit, 0))
-        return allowed
-
-    def misreported(self) -> Iterator[tuple[float, str]]:
-        """How far the tables and the summary are from what the replay found."""
-        end, buses = self.plan.position, self.network.buses
-        if (set(end.closed), set(end.forming)) != (self.gear.closed, self.forming):
-            raise Broken("the steps do not lead to the reported state")
-        live = {bus for bus in self.gear.dead if buses[bus].is_source or bus in self.giving}
-        if missed := live.difference(self.summary.lock_out):
-            raise Broken(f"bus {min(missed)!r} can feed a fault, and is not named to be locked out")
-        for row in self.plan[BRANCH_STATES].itertuples():
-            power, loading = self.last.flows.get(row.branch, (0j, 0.0))
-            reported = 0.0 if math.isnan(row.loading) else row.loading
-            yield abs(complex(row.p_kw, row.q_kvar) - power), f"in the flow of {row.branch!r}"
-            yield 100 * abs(reported - loading), f"in the loading of {row.branch!r}"
-        steps, elapsed = self.plan[SWITCHING], 0.0
-        for row in steps.itertuples():
-            elapsed += self.network.branches[row.branch].operate_minutes
-            yield abs(row.elapsed_minutes - elapsed), f"in the time of step {row.step}"
-            yield abs(row.restored_kw - self._kw(row.step)), f"in the load of step {row.step}"
-        weights, served = priority_weights(self.feeder), self.served_after[len(steps)][1]
-        stated = self.plan.served_kw(self.feeder[BUSES].p_kw)
-        for bus, kw in zip(self.plan[BUS_STATES].bus, stated, strict=True):
-            yield abs(kw - served.get(bus, 0)), f"in the load at {bus!r}"
-        loads = [row for row in buses.values() if row.p_kw > 0]
-        figures = {
-            "total_kw": sum(row.p_kw for row in loads),
-            "restored_kw": self._kw(len(steps)),
-            "unserved_weighted": sum(
-                (row.p_kw - served.get(row.bus, 0)) * weights[row.priority] for row in loads
-            ),
-            "switch_operations": sum(name not in self.gear.faults for name in steps.branch),
-            "switching_minutes": elapsed,
-            "losses_kw": self.last.losses_kw,
-            "customers_dark": self._customers_dark(len(steps)),
-            "customer_minutes": sum(
-                self.network.branches[name].operate_minutes * self._customers_dark(before)
-                for before, name in enumerate(steps.branch)
-            ),
+    def _broken_before(self, before_fault: Position | None) -> dict[Limit, float]:
+        """By how much limits were passed before the fault, or are once its section is cut out."""
+        states = [self.setting(each) for each in (self.site.normal, before_fault) if each]
+        healthy = _widened({}, self._radial(replace(each, is_faulted=False) for each in states))
+        if not healthy:
+            return {}
+        cut_out = self.site.dead | self.gear.reach(self.site.kept_dark, self._fixed())
+        around = {name for bus in cut_out for name, _ in self.gear.around[bus]} | {
+            *self.site.faults
         }
-        for name, figure in figures.items():
-            yield abs((getattr(self.summary, name) or 0) - figure), f"in {name}"
+        flows = list(self._radial(replace(each, closed=each.closed - around) for each in states))
+        start = self.first.picture
+        if not self.hazard(replace(start, unsure=frozenset())):
+            flows += map(self.measure, self.conditions(self.first, start.reported, self.may_rely))
+        worst = _widened(healthy, flows)
+        return {limit: worst[limit] for limit in healthy}
 
-    def _kw(self, step: int) -> float:
-        return sum(self.served_after[step][1].values())
+    def _fixed(self) -> set[str]:
+        closed = self.setting(self.first.picture.most).closed
+        return {name for name in closed if name in self.site.tagged or not self.gear.switches(name)}
 
-    def _customers_dark(self, step: int) -> float:
-        dark = self.network.buses.keys() - self.served_after[step][0]
-        return sum(n for bus in dark if (n := self.network.buses[bus].customers) > 0)
+    def _radial(self, settings: Iterable[Setting]) -> Iterator[Measured]:
+        for setting in settings:
+            if not self.network.loop(setting):
+                yield from (self.measure(replace(setting, period=p)) for p in self.periods)
 
 
-def _merged(one: Findings, other: Findings) -> Findings:
-    merged = dict(one)
-    for rule, worst in other.items():
-        keep(merged, rule, [worst])
-    return merged
+def _widened(allowed: dict[Limit, float], flows: Iterable[Measured]) -> dict[Limit, float]:
+    allowed = dict(allowed)
+    for measured in flows:
+        for limit, size in measured.beyond.items() if measured.is_power_flow else ():
+            allowed[limit] = max(size, allowed.get(limit, 0))
+    return allowed
+
+
+def _note(worst: Findings, found: Findings, when: str) -> None:
+    for rule, (size, place) in found.items():
+        keep(worst, rule, [(size, f"at {place!r} {when}")])

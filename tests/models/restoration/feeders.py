@@ -2,14 +2,18 @@
 
 import json
 import random
+from dataclasses import replace
 
 import pandas as pd
 
 from gridahead.data_lake.store.datasets import save_dataset
 from gridahead.data_lake.store.lake import Run
 from gridahead.models.restoration.outage import Outage
-from gridahead.schemas.feeder.feeder import Feeder, FeederSettings
-from gridahead.schemas.results.plan import Plan, PlanSummary, Situation
+from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.settings import FeederSettings
+from gridahead.schemas.results.plan import Plan, PlanSummary
+from gridahead.schemas.results.situation import Situation
+from gridahead.tasks.audit.restoration import audit
 from gridahead.tasks.restoration.ingest import FeederInput
 from gridahead.tasks.restoration.publish import verify
 from gridahead.tasks.restoration.solve import solve
@@ -38,8 +42,9 @@ def unit(at, p_kw, **more):
     return {**row, "control": "pq", "power_factor": 0.9, **more}
 
 
-def feeder(buses, branches, generators=(), **settings):
+def feeder(buses, branches, generators=(), load_profile=(), **settings):
     rows = {"buses": buses, "branches": branches, "generators": generators}
+    rows["load_profile"] = load_profile
     frames = {t.name: t.typed(pd.DataFrame(rows[t.name])) for t in Feeder.TABLES}
     settings = FeederSettings(**{"format_version": 1, "name": "test", **settings})
     return Feeder(settings, frames, {name: f"{name}.csv" for name in frames}).with_defaults()
@@ -68,11 +73,11 @@ def outage_of(found, faults):
     return Outage.of(found, Situation(faults=faults))
 
 
-def solved(found, *faults, time_limit=600, start=None):
+def solved(found, *faults, time_limit=600, **more):
     """A run up to its solve step. The checks have tests of their own, and take seconds."""
     run = Run.new(None, found.settings.name, "2026-01-15")
-    situation = Situation(faults=faults, time_limit=time_limit, start=start)
-    run.artifact("raw").write({}, {"situation": situation.model_dump()})
+    situation = Situation(faults=faults, time_limit=time_limit, **more)
+    run.artifact("raw").write({}, {"situation": situation.model_dump(mode="json")})
     save_dataset(run.artifact("curated"), found, [])
     solve(run)
     return run
@@ -86,8 +91,23 @@ def planned(found, *faults, **options):
     return Plan(run.artifact("solved").tables()), summary
 
 
+def complaints(found, plan, summary, **more):
+    """What the audit says against a plan, or a feeder, that may have been changed since."""
+    situation = Situation(faults=summary.faults, **more)
+    return "\n".join(audit(found, situation, plan, summary).violations)
+
+
+def under(found, **settings):
+    return replace(found, settings=found.settings.model_copy(update=settings))
+
+
+def moves(plan):
+    return [" ".join(each.move) for each in plan.order]
+
+
 def steps(plan):
-    return [f"{action} {asset}" for _, action, asset in plan.moves]
+    """Without the reclosing of assumed breakers."""
+    return [move for move in moves(plan) if not move.startswith("reclose")]
 
 
 def unserved(plan):

@@ -3,10 +3,9 @@
 import pytest
 
 from gridahead.schemas.feeder.feeder import Feeder
-from gridahead.tasks.audit.restoration import audit
-from gridahead.tasks.restoration.ingest import normal_position
 from tests.models.restoration.feeders import (
     bus,
+    complaints,
     feeder,
     line,
     planned,
@@ -36,7 +35,7 @@ def test_a_remote_step_that_restores_load_comes_before_a_manual_one():
     assert (summary.customers_dark, summary.customer_minutes) == (0, 10 * 3 + 30 * 48)
     for name in ("customers_dark", "customer_minutes"):
         found, spoilt = two_laterals(operate_minutes=45), summary.model_copy(update={name: 7})
-        assert name in audit(found, normal_position(found), plan, spoilt).violations[0]
+        assert name in complaints(found, plan, spoilt)
 
 
 def test_three_remote_steps_are_better_than_one_slow_one():
@@ -56,7 +55,7 @@ def test_load_that_was_dark_comes_back_higher_and_other_load_does_not():
 
     plan, summary = planned(ring(1), "0-1")
     assert unserved(plan) == []
-    assert not audit(ring(2), normal_position(ring(2)), plan, summary).passed
+    assert complaints(ring(2), plan, summary)
     plan, summary = planned(ring(2), "0-1")
     assert (unserved(plan), summary.restored_kw) == (["1"], 200)
     assert plan.frames["branches"].p_kw[2] == pytest.approx(100 + 200, abs=2)
@@ -67,7 +66,7 @@ def test_a_plan_that_needs_dark_generators_warns_and_a_setting_does_without_them
     assert list(plan.frames["switching"].needs_generators) == [False, True]
     assert "only with generators that were dark" in summary.warnings[0].message
     plan.frames["switching"]["needs_generators"] = False
-    assert not audit(found, normal_position(found), plan, summary).passed
+    assert complaints(found, plan, summary)
 
     settings = found.settings.model_copy(update={"rely_on_dark_generators": False})
     plan, summary = planned(Feeder(settings, found.frames, found.files), "2-3")

@@ -6,12 +6,12 @@ import pytest
 
 from gridahead.models.restoration import sequence
 from gridahead.schemas.problems import InputError
-from gridahead.schemas.results.plan import NoPlanError, Position
-from gridahead.tasks.audit.restoration import audit
-from gridahead.tasks.restoration.ingest import normal_position
+from gridahead.schemas.results.plan import NoPlanError
+from gridahead.schemas.results.situation import Position
 from tests.data_lake.importers.systems import MATPOWER
 from tests.models.restoration.feeders import (
     bus,
+    complaints,
     feeder,
     line,
     planned,
@@ -70,7 +70,7 @@ def test_the_audit_allows_only_what_was_broken_before():
     plan, summary = planned(found := weak(), "A-D")
     earlier = plan.frames["earlier_buses"]
     earlier.loc[earlier.condition == "normal", "v_pu"] = 0.5  # no power flow, so no excuse
-    assert "voltage_pu" in audit(found, normal_position(found), plan, summary).violations[0]
+    assert "voltage_pu" in complaints(found, plan, summary)
 
 
 @pytest.mark.parametrize("relies", [True, False])
@@ -120,7 +120,7 @@ def test_no_backfeed_unless_a_setting_allows_it(tmp_path):
     plan, summary = planned(allowing, "line 1")
     assert summary.restored_kw == pytest.approx(210)
     assert "fed from a lower voltage through trafo 1" in summary.warnings[0].message
-    assert "backfeed" in audit(strict, normal_position(strict), plan, summary).violations[0]
+    assert "backfeed" in complaints(strict, plan, summary)
 
 
 def test_a_second_tap_changer_counts(tmp_path):

@@ -7,10 +7,10 @@ import networkx as nx
 import pytest
 
 from gridahead.models.restoration.branch_and_cut import BranchAndCut
-from gridahead.models.restoration.grid import State
 from gridahead.models.restoration.incumbent import Incumbent
 from gridahead.models.restoration.power_flow import power_flow
 from gridahead.models.restoration.search import LEVELS, search
+from gridahead.models.restoration.state import State
 from gridahead.models.restoration.switching import Switching
 from gridahead.schemas.feeder.feeder import Feeder, priority_weights
 from tests.models.restoration.feeders import (

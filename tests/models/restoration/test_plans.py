@@ -3,7 +3,8 @@
 import pytest
 
 from gridahead.schemas.feeder.feeder import priority_weights
-from gridahead.schemas.results.plan import NoPlanError, Position
+from gridahead.schemas.results.plan import NoPlanError
+from gridahead.schemas.results.situation import Position
 from tests.models.restoration.feeders import (
     bus,
     feeder,

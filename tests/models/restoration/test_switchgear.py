@@ -5,11 +5,10 @@ import pandapower.networks
 import pytest
 
 import gridahead
-from gridahead.schemas.results.plan import Position
-from gridahead.tasks.audit.restoration import audit
-from gridahead.tasks.restoration.ingest import normal_position
+from gridahead.schemas.results.situation import Position
 from tests.models.restoration.feeders import (
     bus,
+    complaints,
     feeder,
     line,
     planned,
@@ -55,8 +54,7 @@ def test_the_judge_and_the_audit_both_see_a_fault_fed_from_its_other_end(tmp_pat
     mistaken["branches"]["switch_at"] = "both"
     plan, summary = planned(mistaken, "line 1")
     assert judge(ring_main(), 1, plan.frames).is_fed
-    verdict = audit(true, normal_position(true), plan, summary)
-    assert "the fault on 'line 1' is not isolated" in verdict.violations[0]
+    assert "the fault on 'line 1' is not isolated" in complaints(true, plan, summary)
 
 
 @pytest.mark.parametrize("seed", seeds(3, 9))
@@ -113,7 +111,7 @@ def test_a_generator_that_no_switch_parts_from_the_fault_is_named_and_carries_no
     assert (unserved(plan), summary.lock_out) == (["2"], ["2"])
     assert "locked out" in summary.warnings[0].message
     silent = summary.model_copy(update={"lock_out": []})
-    assert "can feed a fault" in audit(found, normal_position(found), plan, silent).violations[0]
+    assert "can feed a fault" in complaints(found, plan, silent)
 
 
 def test_a_loop_that_crews_have_made_is_opened_before_all_else():

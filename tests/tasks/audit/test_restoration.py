@@ -3,11 +3,20 @@
 import pytest
 
 from gridahead.data_lake.store.lake import parquet
-from gridahead.schemas.results.plan import NoPlanError, Plan
-from gridahead.tasks.audit.restoration import audit
-from gridahead.tasks.restoration.ingest import normal_position
+from gridahead.schemas.results.plan import NoPlanError
+from gridahead.schemas.results.situation import Position
 from gridahead.tasks.restoration.publish import publish, verify
-from tests.models.restoration.feeders import bus, feeder, line, planned, solved, source, tie, unit
+from tests.models.restoration.feeders import (
+    bus,
+    complaints,
+    feeder,
+    line,
+    planned,
+    solved,
+    source,
+    tie,
+    unit,
+)
 
 
 def transfer():
@@ -24,7 +33,6 @@ def transfer():
         ("buses", 2, {"angle_deg": 1.0}, "ohm_pu"),
         ("buses", 2, {"is_served": False}, "reported as served"),
         ("buses", 2, {"is_energized": False}, "reported as energised"),
-        ("earlier_buses", 8, {"v_pu": 0.5}, "before close"),
         ("branches", 2, {"p_kw": 0.0}, "flow of '2-3'"),
         ("branches", 4, {"loading": 0.5}, "loading of '0-3'"),
         ("branches", 1, {"is_closed": True}, "do not lead to"),
@@ -51,21 +59,20 @@ def test_a_spoilt_plan_is_refused(table, row, changes, complaint):
     else:
         frame = found[table.split()[1]] if "input" in table else plan.frames[table]
         frame.loc[row, list(changes)] = list(changes.values())
-    verdict = audit(found, normal_position(found), plan, summary)
-    assert not verdict.passed
-    assert complaint in "\n".join(verdict.violations)
+    assert complaint in complaints(found, plan, summary)
 
 
 def test_a_loop_and_a_low_voltage_are_refused():
     found = transfer()
     plan, summary = planned(found, "0-1")
-    looped = normal_position(found).model_copy(update={"closed": ["0-1", "1-2", "2-3"]})
-    looped.closed.extend(["0-1-b", "0-3"])
-    earlier = plan.frames["earlier_buses"].assign(v_pu=1.0)
-    spoilt = Plan({**plan.frames, "earlier_buses": earlier})
-    assert "closes a loop" in audit(found, looped, spoilt, summary).violations[0]
+    looped = Position(closed=list(found["branches"].branch))
+    assert "not possible" in complaints(found, plan, summary, start=looped)
+    plan.frames["switching"].loc[1, ["branch", "action"]] = "0-3", "close"
+    plan.frames["switching"] = plan.frames["switching"][:3]
+    assert "closes a loop after close '0-1-b'" in complaints(found, plan, summary)
+    plan, summary = planned(found, "0-1")
     strict = feeder(found["buses"], found["branches"], found["generators"], v_min_pu=0.999)
-    assert "voltage_pu" in audit(strict, normal_position(found), plan, summary).violations[0]
+    assert "voltage_pu" in complaints(strict, plan, summary)
 
 
 def test_a_refused_plan_is_never_published():

@@ -6,16 +6,16 @@ from itertools import pairwise
 
 import pytest
 
-from gridahead.models.restoration.three_phase.grid import to_phase_grid
+from gridahead.models.restoration.three_phase.building import to_phase_grid
 from gridahead.opendss.engine import running_feeder
+from gridahead.schemas.feeder.profile import periods
 from gridahead.schemas.results.plan import Plan
-from gridahead.tasks.audit.restoration import audit
-from gridahead.tasks.audit.restoration.findings import Broken
-from gridahead.tasks.audit.restoration.laws import Setting
+from gridahead.schemas.results.situation import Situation
+from gridahead.tasks.audit.restoration.network import Setting
+from gridahead.tasks.audit.restoration.site import Site
 from gridahead.tasks.audit.restoration.three_phase import ThreePhaseNetwork
-from gridahead.tasks.restoration.ingest import normal_position
 from tests.gridahead.opendss.circuits import edited, feeder_of, load, ring, script, switch
-from tests.models.restoration.feeders import planned
+from tests.models.restoration.feeders import complaints, planned
 
 pytestmark = pytest.mark.slow
 
@@ -28,8 +28,9 @@ def transfer(tmp_path_factory):
         return (feeder := feeder_of(ring(), folder)), *planned(feeder, "a")
 
 
-def violations(feeder, plan, summary):
-    return "\n".join(audit(feeder, normal_position(feeder), plan, summary).violations)
+def walked(feeder, engine, closed):
+    network = ThreePhaseNetwork(feeder, Site(feeder, Situation(faults=[])), engine)
+    return network, Setting(network.normal ^ closed, periods(feeder, None)[0])
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_a_spoilt_table(transfer, table, where, changes, complaint):
     feeder, plan, summary = transfer
     frame = plan.frames[table].copy()
     frame.loc[frame.eval(where, engine="python"), list(changes)] = list(changes.values())
-    assert re.search(complaint, violations(feeder, Plan({**plan.frames, table: frame}), summary))
+    assert re.search(complaint, complaints(feeder, Plan({**plan.frames, table: frame}), summary))
 
 
 @pytest.mark.parametrize(
@@ -62,18 +63,18 @@ def test_a_spoilt_table(transfer, table, where, changes, complaint):
 def test_another_circuit_than_the_one_that_was_planned_for(transfer, old, new, complaint):
     feeder, *rest = transfer
     assert old in feeder.circuit
-    found = violations(replace(feeder, circuit=feeder.circuit.replace(old, new)), *rest)
+    found = complaints(replace(feeder, circuit=feeder.circuit.replace(old, new)), *rest)
     assert (complaint in found, bool(found)) == (True, bool(complaint))
 
 
 def test_a_limit_that_the_plan_breaks(transfer):
     feeder, plan, summary = transfer
-    assert "loading is off" in violations(
+    assert "loading is off" in complaints(
         edited(feeder, "branches", "tie", rating_a=9), plan, summary
     )
     lowest = plan.frames["phases"].query("bus == 'c1'").v_pu.min()
     strict = edited(feeder, "buses", "c1", v_min_pu=lowest + 0.001)
-    assert "voltage_pu is off by 0.001 at 'c1.1'" in violations(strict, plan, summary)
+    assert "voltage_pu is off by 0.001 at 'c1.1'" in complaints(strict, plan, summary)
 
 
 @pytest.mark.parametrize("way", ["sr", "sqtr"])
@@ -86,17 +87,15 @@ def test_a_loop_through_a_delta_winding_and_a_tie_of_one_phase(tmp_path, way):
     switches = (switch(a + b, a, b) for a, b in ["sp", *pairwise(way)])
     text = script(*switches, *banks, switch("one", "x.1", "y.1"), opened=["one"])
     with running_feeder(feeder := feeder_of(text, tmp_path)) as engine:
-        grid, network = to_phase_grid(feeder, engine), ThreePhaseNetwork(feeder, engine)
+        grid, (network, setting) = to_phase_grid(feeder, engine), walked(feeder, engine, {"one"})
         assert len(grid.supply(range(len(grid.branches))).loop) == len(way) + 1
-        with pytest.raises(Broken, match="closes a loop"):
-            network.measure_state(Setting(network.normal | {"one"}), Plan({}), 0)
+        assert network.loop(setting)
 
 
 def test_a_loop_and_a_phase_that_a_load_feeds(tmp_path):
     text = ring(switch("one", "c1.1", "b1.1"), load("delta", "b1.1.2", 90), opened=["one"])
     with running_feeder(feeder := feeder_of(text, tmp_path)) as engine:
-        network = ThreePhaseNetwork(feeder, engine)
-        with pytest.raises(Broken, match="closes a loop"):
-            network.measure_state(Setting(network.normal | {"one"}), Plan({}), 0)
-        found = network.measure_state(Setting(network.normal ^ {"one", "mid"}), Plan({}), 0)
+        network, setting = walked(feeder, engine, {"one"})
+        assert network.loop(setting)
+        found = network.measure(replace(setting, closed=setting.closed - {"mid"}))
     assert found.laws["stray_pu"][0] > 0.1

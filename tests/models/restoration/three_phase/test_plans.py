@@ -1,15 +1,14 @@
 """One rule of a three-phase plan at a time."""
 
-from dataclasses import replace
-
 import pytest
 from pytest import approx
 
 from gridahead.models.restoration import sequence
 from gridahead.opendss.engine import Engine, EngineError
-from gridahead.schemas.results.plan import SWITCHING, NoPlanError, Position
+from gridahead.schemas.results.plan import SWITCHING, NoPlanError
+from gridahead.schemas.results.situation import Position
 from tests.gridahead.opendss.circuits import edited, feeder_of, line, load, ring, script, switch
-from tests.models.restoration.feeders import planned, steps
+from tests.models.restoration.feeders import planned, steps, under
 
 pytestmark = pytest.mark.slow
 TRANSFER = ["open mid", "close tie"]
@@ -18,10 +17,6 @@ TRANSFER = ["open mid", "close tie"]
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     return feeder_of(ring(), tmp_path_factory.mktemp("ring"))
-
-
-def under(feeder, **settings):
-    return replace(feeder, settings=feeder.settings.model_copy(update=settings))
 
 
 def warnings(summary):

@@ -1,0 +1,130 @@
+"""Where a plan starts: the reported state, what has tripped, and what may not be touched."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from gridahead.models.restoration.clearance import kept_dark
+from gridahead.models.restoration.grid import Grid, numbers
+from gridahead.models.restoration.isolation import Isolation, isolate
+from gridahead.models.restoration.protection import after_trips, has_fault_behind, reported_trip
+from gridahead.models.restoration.state import NONE, Known, Move, State, opposite
+from gridahead.schemas.results.situation import Position, Situation
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    grid: Grid
+    """Less any source in a faulted section."""
+    faults: frozenset[int]
+    known: Known
+    """Once protection has acted."""
+    half_open: frozenset[int]
+    """The faulted branches that are open, but still have a closed switch."""
+    trips: frozenset[Move]
+    """All that protection has done, or may have, and nobody has undone."""
+    tagged: frozenset[int]
+    held: frozenset[int]
+    """The branches that must not be closed, or whose assumed breaker must not."""
+    kept_dark: frozenset[int]
+    isolation: Isolation
+    """Of the state that the last plan would have left. Operations count from there."""
+
+    @classmethod
+    def of(cls, grid: Grid, situation: Situation, left_tripped: frozenset[int] = NONE) -> Self:
+        """No plan recloses the assumed breakers of `left_tripped`."""
+
+        def branches(names: list[str]) -> frozenset[int]:
+            return numbers(grid.branches, names)
+
+        position = situation.start or grid.position(grid.normal)
+        meant = _untripped(grid, situation.before_fault or grid.position(grid.normal))
+        meant = meant if situation.faults else _untripped(grid, position.planned)
+        faults, earlier = branches(situation.faults), branches(situation.answered)
+        grid = grid.parted_from(isolated := faults & branches(position.isolated))
+        tagged = (grid.tagged - branches(situation.released)) | branches(situation.tagged)
+        pending = [move for move in grid.moves(position.pending) if not _on([move]) & tagged]
+        reported = Known(grid.state(position)).doubting(*pending)
+
+        named, now = branches(situation.tripped), _untripped(grid, position)
+        states = [state.after(*(("close", k) for k in named)) for state in (now, meant)]
+        states.append(states[0].after(*reported.unsure))
+        held = branches(situation.held).difference(
+            k for k in named if any(has_fault_behind(grid, s, k, faults) for s in states)
+        )
+        trips = {reported_trip(grid, k) for k in named}
+        new, repaired = faults - earlier, branches(situation.repaired)
+        known, inferred = after_trips(grid, reported.after(*trips), new, faults & earlier, repaired)
+        trips |= inferred | {("open", k) for k in branches(position.tripped)}
+        trips |= {("trip", k) for k in known.narrowest.breakers_open}
+
+        guards = held | (branches(situation.guards) - now.closed)
+        held |= (tagged - known.state.conducting) | left_tripped
+        now = replace(now, closed=now.closed - guards)
+        dark = kept_dark(grid, now, meant, guards)
+        planned = reported.state.after(*pending, *map(opposite, trips))
+        planned = planned.after(*(("open", k) for k in held - known.state.closed))
+        planned = replace(planned, breakers_open=held & planned.closed)
+        unsure = {k for action, k in known.unsure if action == "close"}
+        isolation = isolate(grid, planned, faults, tagged, dark, unsure)
+
+        half_open = frozenset(
+            k
+            for k in faults - isolated - tagged - known.widest.closed
+            if _has_closed_switch(grid, k, ("open", k) in trips)
+        )
+        usual = (grid.normal.closed | meant.closed) - guards
+        grid = grid.keeping_dark(usual, now.closed).parted_from(faults - tagged)
+        grid = grid.without_sources(isolation.dead)
+        return cls(grid, faults, known, half_open, frozenset(trips), tagged, held, dark, isolation)
+
+    @property
+    def tripped(self) -> frozenset[int]:
+        return _on(self.trips)
+
+    def position(self, situation: Situation) -> Position:
+        """For the fault log. A trip that nobody has reported is pending, as a step is."""
+        grid, given = self.grid, situation.start or Position(closed=[])
+        is_certain = {*situation.tripped, *given.tripped, *given.breakers_open}
+        named = ((action, grid.asset((action, n)).name) for action, n in sorted(self.trips))
+        inferred = [move for move in named if move[1] not in is_certain]
+        tripped = (k for a, k in self.trips if a == "open" and k not in self.known.state.closed)
+        update = {
+            "tripped": sorted(grid.branches[k].name for k in tripped),
+            "isolated": given.isolated,
+            "pending": [*given.pending, *inferred],
+        }
+        return grid.position(self.known.state).model_copy(update=update)
+
+    def urgency(self, k: int) -> tuple[bool, float, float, int]:
+        """Of an isolating switch: the quickest first, and otherwise from the supply outwards."""
+        branch = self.grid.branches[k]
+        nearest = min(self._distance.get(end, math.inf) for end in branch.ends)
+        # A faulted coupler is not touched until the switches around it are open.
+        return k in self.faults and branch.is_coupler, branch.minutes, nearest, k
+
+    @cached_property
+    def _distance(self) -> dict[int, int]:
+        state = self.known.widest.after(*map(opposite, self.trips))
+        buses = self.grid.reach(self.grid.roots(state.forming), state.closed)
+        return {bus: n for n, bus in enumerate(buses)}
+
+
+def _untripped(grid: Grid, position: Position) -> State:
+    state = grid.state(position)
+    return State(state.closed | numbers(grid.branches, position.tripped), state.shed, state.forming)
+
+
+def _on(moves: Iterable[Move]) -> frozenset[int]:
+    """The branches that they are on."""
+    return frozenset(k for action, k in moves if action in ("open", "close", "trip", "reclose"))
+
+
+def _has_closed_switch(grid: Grid, k: int, has_tripped: bool) -> bool:
+    """Of an open branch. A trip opens it only at the end that fed the fault."""
+    branch = grid.branches[k]
+    if has_tripped:
+        return len(branch.switched_ends) == 2 and not branch.is_coupler
+    return not set(branch.live_ends).isdisjoint(branch.switched_ends)

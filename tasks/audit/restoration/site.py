@@ -1,0 +1,149 @@
+"""What a crew may find on site: what has tripped, what is uncertain, and what must stay dark."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from gridahead.schemas.feeder.feeder import BUSES, GENERATORS, Feeder
+from gridahead.schemas.results.situation import OPPOSITE, SUPPLYING, Position, Situation, either_way
+from gridahead.tasks.audit.restoration.switchgear import Move, Switchgear
+
+
+def _giving(move: Move) -> Move:
+    return move if move[0] in SUPPLYING else (OPPOSITE[move[0]], move[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """The feeder at one moment."""
+
+    reported: Position
+    unsure: frozenset[Move]
+    """What may be either way, by the move that gives supply."""
+    parted: frozenset[str]
+    """The faulted branches whose every switch is open."""
+
+    def after(self, move: Move) -> "Picture":
+        parted = self.parted | {move[1]} if move[0] == "open" else self.parted
+        return Picture(self.reported.after(move), self.unsure - {_giving(move)}, parted)
+
+    def is_sure_of(self, move: Move) -> bool:
+        return self.reported.has(*move) and _giving(move) not in self.unsure
+
+    @cached_property
+    def most(self) -> Position:
+        return self.reported.after(*self.unsure)
+
+    @cached_property
+    def least(self) -> Position:
+        return self.reported.after(*((OPPOSITE[action], asset) for action, asset in self.unsure))
+
+    def possible(self) -> Iterator[Position]:
+        yield self.reported
+        yield from (self.least.after(*done) for done in either_way(self.unsure) if self.unsure)
+
+
+class Site:
+    def __init__(self, feeder: Feeder, situation: Situation) -> None:
+        self.gear = gear = Switchgear(feeder)
+        self.faults = situation.faults
+        self.normal = Position(closed=[name for name, row in gear.rows.items() if row.is_closed])
+        start = situation.start or self.normal
+        listed = {name for name, row in gear.rows.items() if row.is_tagged and row.is_switchable}
+        self.tagged = listed.difference(situation.released).union(situation.tagged)
+        unsure = (
+            _giving(move)
+            for move in start.pending
+            if move[1] not in self.tagged or _giving(move)[0] not in ("close", "reclose")
+        )
+        given = Picture(start, frozenset(unsure), frozenset(start.isolated))
+        self.tripped: set[Move] = {("open", name) for name in start.tripped}
+        self.first = self._after_protection(given, situation)
+        self.dead = self._section(self.first)
+
+        meant = (situation.before_fault or self.normal) if self.faults else start.planned
+        now, usual = ({*each.closed, *each.tripped} for each in (start, meant))
+        ways = [
+            {*closed, *situation.tripped} for closed in (now, usual, now.union(given.most.closed))
+        ]
+        self.held = {
+            name
+            for name in situation.held
+            if name not in situation.tripped or not self._has_fault_behind(name, start, ways)
+        }
+        guards = self.held | (set(situation.guards) - now)
+        self.supplying = now - guards, usual.union(self.normal.closed) - guards
+        """A phase that neither of these sets of branches supplies must stay dark."""
+        units = feeder[GENERATORS]
+        in_use = gear.reach(
+            {*gear.sources, *units.bus[units.is_grid_forming]}, {*self.normal.closed}
+        )
+        guarded = gear.reach((bus for name in guards for bus in gear.ends[name]), usual - guards)
+        self.kept_dark = (set(feeder[BUSES].bus) - in_use | guarded).difference(
+            gear.reach(gear.roots(start), now - guards),
+            gear.reach(gear.roots(meant), usual - guards),
+        )
+
+    def _after_protection(self, picture: Picture, situation: Situation) -> Picture:
+        gear, parted = self.gear, picture.parted
+        for name in situation.tripped:
+            is_assumed = name not in gear.protective and gear.sources.intersection(gear.ends[name])
+            self.tripped.add(move := ("trip" if is_assumed else "open", name))
+            picture = replace(picture.after(move), parted=parted)
+
+        def trips(position: Position, faults: Collection[str]) -> set[Move]:
+            each = (gear.trips(position, f, gear.joined(f, position, f in parted)) for f in faults)
+            return set().union(*each)
+
+        new = set(self.faults).difference(situation.answered)
+        certain, likely = trips(picture.least, self.faults), trips(picture.reported, new)
+        possible = likely | trips(picture.most, new.union(situation.repaired) & gear.rows.keys())
+        self.tripped |= certain | possible
+        unsure = picture.unsure.union(map(_giving, possible)).difference(map(_giving, certain))
+        return Picture(picture.reported.after(*certain, *likely), unsure, parted)
+
+    def _has_fault_behind(self, device: str, start: Position, ways: list[set[str]]) -> bool:
+        gear = self.gear
+        for closed in ways:
+            fed, without = (
+                gear.reach(gear.roots(start), each) for each in (closed, closed - {device})
+            )
+            state = Position(closed=list(closed))
+            joined = (gear.joined(f, state, f in start.isolated) for f in self.faults)
+            if device in self.faults or (fed - without) & set().union(*joined):
+                return True
+        return False
+
+    def _section(self, picture: Picture) -> set[str]:
+        """The buses that are joined to a fault even with all switches open that may be."""
+        gear, closed = self.gear, picture.most.closed
+        fixed = {name for name in closed if name in self.tagged or not gear.switches(name)}
+        opened = Position(closed=list(fixed))
+        ends = (
+            gear.joined(f, opened, f in picture.parted or f not in self.tagged) for f in self.faults
+        )
+        return gear.reach(set().union(*ends), fixed)
+
+    def exposed(
+        self, picture: Picture, position: Position, closed: Collection[str]
+    ) -> dict[str, str]:
+        """Each bus that these branches join to a fault, and that fault."""
+        found: dict[str, str] = {}
+        for fault in self.faults:
+            joined = self.gear.joined(fault, position, fault in picture.parted)
+            if ("open", fault) in self.tripped and fault not in picture.parted:
+                joined |= self._still_closed(fault)
+            if fault in position.breakers_open and fault not in closed:
+                joined -= self.gear.sources
+            found |= dict.fromkeys(self.gear.reach(joined, closed), fault)
+        return found
+
+    def _still_closed(self, fault: str) -> set[str]:
+        """A device trips only at the end that fed its own branch's fault."""
+        switches, start = self.gear.switches(fault), self.first.most
+        closed = {*start.closed, *(name for _, name in self.tripped)} - {fault}
+        return (
+            switches - self.gear.reach(self.gear.roots(start), closed)
+            if len(switches) > 1
+            else set()
+        )
