@@ -53,8 +53,11 @@ Row = Iterable[object]
 
 
 def ieee33(scratch: Path, share: float, control: str = "pq") -> Path:
+    """As its published study has it."""
     folder = scratch / f"ieee33-{control}-{share}"
     shutil.copytree(shipped(Feeder)["ieee33"], folder, dirs_exist_ok=True)
+    settings = folder / "feeder.toml"
+    settings.write_text(f"rely_on_dark_generators = true\n{settings.read_text()}")
     units = pd.read_csv(folder / "generators.csv")
     units = units.assign(p_kw=share * units.p_kw, control=control)
     units[units.p_kw > 0].to_csv(folder / "generators.csv", index=False)

@@ -40,18 +40,23 @@ def _rows(net: Any, table: str, notes: Notes) -> pd.DataFrame:
 
 
 def _switches_at(net: Any, table: str, bus: pd.Series) -> pd.DataFrame:
-    """For one end of each branch: `has_switch`, `is_open`, and the `amperes` that it may carry."""
+    """For one end of each branch: what switch it has, and the `amperes` that this may carry."""
     switch = net.switch[net.switch.et == table[0]]
     switch = switch[switch.bus == switch.element.map(bus)]
     amperes = 1000 * given(switch, "in_ka", np.nan).astype(float)
     return pd.DataFrame(
         {
             "has_switch": bus.index.isin(switch.element) | net.switch.empty,
+            "has_breaker": bus.index.isin(switch.element[_is_breaker(switch)]),
             "is_open": bus.index.isin(switch.element[~switch.closed.astype(bool)]),
             "amperes": amperes[amperes > 0].groupby(switch.element).min().reindex(bus.index),
         },
         index=bus.index,
     )
+
+
+def _is_breaker(switch: pd.DataFrame) -> pd.Series:
+    return given(switch, "type", "") == "CB"
 
 
 def _placed(net: Any, table: str, rows: pd.DataFrame) -> pd.DataFrame:
@@ -71,6 +76,7 @@ def _placed(net: Any, table: str, rows: pd.DataFrame) -> pd.DataFrame:
             "is_switchable": near.has_switch | far.has_switch,
             "switch_at": one_end("has_switch").fillna("both"),
             "open_at": one_end("is_open").where(near.has_switch & far.has_switch),
+            "device": (near.has_breaker | far.has_breaker).map({True: "breaker"}),
         }
     )
 
@@ -162,6 +168,7 @@ def _couplers(net: Any) -> pd.DataFrame:
             "is_switchable": True,
             "switch_at": "both",
             "is_coupler": True,
+            "device": _is_breaker(switch).map({True: "breaker"}),
             "tap_ratio": 1.0,
         }
     )

@@ -167,6 +167,8 @@ def _as_one(group: pd.DataFrame) -> dict[str, Any]:
     whole |= group.filter(["g_us", "b_us"]).sum().to_dict()
     if "is_coupler" in group and group.is_coupler.notna().any():
         whole["is_coupler"] = True
+    if "device" in group and group.device.hasnans:
+        whole["device"] = None
     bare = {
         bus
         for row in group.itertuples()

@@ -90,6 +90,7 @@ FEEDER = {
         {"unit": unit, "bus": "3", "p_kw": 50, "control": "pv", "power_factor": 0.9}
         for unit in ("A", "B")
     ],
+    "load_profile": [{"time": "2026-01-15 18:00", "load_factor": 1.2}],
 }
 VALID = {Case: CASE, Feeder: FEEDER}
 

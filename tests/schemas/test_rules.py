@@ -170,6 +170,10 @@ FEEDER_EXAMPLES = [
         "error branches 4 open_at: found 'from', but",
     ),
     ({("branches", 0): {"to_bus": "1"}}, "error branches 2 to_bus: branch '12' starts and ends"),
+    (
+        {("buses", 2): {"base_kv": 20}, ("branches", 2): {"is_coupler": True}},
+        "error branches 4 is_coupler",
+    ),
     ({("branches", 2): {"is_closed": True}}, "error branches 4 is_closed: the feeder is meshed"),
     ({("buses", 2): {"is_source": True}}, "error branches 3 is_closed: the feeder is meshed"),
     (

@@ -46,6 +46,14 @@ def feeder_flow(feeder):
             pandapower.create_sgen(
                 net, place[unit.bus], mw, mw * np.tan(np.arccos(unit.power_factor))
             )
+    kv, siemens = buses.set_index("bus").base_kv, buses.shunt_g_us + 1j * buses.shunt_b_us
+    shunts = list(zip(buses.bus, 1e-6 * siemens * buses.base_kv**2, strict=True))
+    for row in branches.itertuples():
+        half = 1e-6 * complex(row.g_us, row.b_us) * kv[row.from_bus] ** 2 / 2
+        live = {"from": [row.to_bus] * 2, "to": [row.from_bus] * 2, "both": []}[row.open_at]
+        shunts += [(bus, half) for bus in ([row.from_bus, row.to_bus] if row.is_closed else live)]
+    for bus, mva in shunts:
+        pandapower.create_shunt(net, place[bus], -mva.imag, mva.real)
     closed = branches[branches.is_closed]
     is_short = (closed.r_ohm == 0) & (closed.x_ohm == 0)
     for row in closed[is_short].itertuples():

@@ -8,7 +8,9 @@ from pytest import approx
 import gridahead
 from gridahead.data_lake.importers.opendss.folder import Folder
 from gridahead.schemas.problems import InputError
+from gridahead.schemas.results.situation import Position
 from tests.gridahead.opendss.circuits import (
+    edited,
     feeder_of,
     imported,
     line,
@@ -18,7 +20,7 @@ from tests.gridahead.opendss.circuits import (
     service,
     switch,
 )
-from tests.gridahead.opendss.judge import Judge
+from tests.gridahead.opendss.judge import Judge, State
 from tests.models.restoration.feeders import planned, steps
 
 CODES = "new linecode.shared r1=1"
@@ -131,10 +133,11 @@ def test_a_feeder_stands_alone_and_says_what_it_skipped(tmp_path):
 @pytest.mark.slow
 def test_ieee13_has_its_own_voltages_and_coordinates(public_data, tmp_path):
     master = public_data / "data/opendss/13Bus/IEEE13Nodeckt.dss"
-    plan, summary = planned(feeder := imported(master, tmp_path), "671692")
+    feeder = edited(imported(master, tmp_path), "branches", "671692", is_coupler=False)
+    plan, summary = planned(feeder, "671692")
     assert (summary.total_kw, summary.restored_kw) == (3466, 2453)
     nodes = plan.frames["phases"].query("v_pu > 0").set_index(["bus", "node"]).v_pu
-    assert dict(nodes) == approx(Judge(master).state(frozenset()).volts, abs=1e-4)
+    assert dict(nodes) == approx(Judge(master).solved(State(frozenset())).volts, abs=1e-4)
     assert feeder["buses"].map_x.notna().all()
 
 
@@ -148,7 +151,7 @@ def test_ieee13_has_its_own_voltages_and_coordinates(public_data, tmp_path):
     ],
 )
 def test_other_ways_to_draw_an_open_tie(tmp_path, tie):
-    plan, summary = planned(feeder_of(ring(tie), tmp_path), "mid", "tie")
+    plan, summary = planned(feeder_of(ring(tie), tmp_path), "mid", tagged=["tie"])
     assert (steps(plan), summary.served) == (["open mid", "close tie2"], "all")
 
 
@@ -160,8 +163,12 @@ def test_a_tie_that_is_dark_between_two_open_switches(tmp_path, is_disabled):
     ties += [switch(n + far, near, far, "enabled=no") for n, near, far in ("asy", "bpq", "cpq")]
     ways = [f"disable line.{n}" if is_disabled else f"open line.{n} 1" for n in ("t1", "t2")]
     feeder = feeder_of(ring(*ties, *ways), tmp_path)
-    plan, summary = planned(feeder, "mid", "tie")
-    assert (sorted(steps(plan)), summary.served) == (["close t1", "close t2", "open mid"], "all")
+    plan, summary = planned(feeder, "mid", tagged=["tie"])
+    assert (steps(plan), summary.kept_dark) == (["open mid"], ["x"])
+    rows = feeder["branches"]
+    charged = Position(closed=[*rows.branch[rows.is_closed], "t1"])
+    plan, summary = planned(feeder, "mid", tagged=["tie"], start=charged, before_fault=charged)
+    assert (steps(plan), summary.served) == (["open mid", "close t2"], "all")
     assert set(feeder["buses"].bus).isdisjoint("ypq")
 
 
@@ -197,13 +204,13 @@ LOW_SIDE = (
     [("", "open line.own 1"), ("open line.own 1", "setkv\tx 0.48\nsetkvbase bus=typo kvll=1")],
 )
 def test_a_dark_bus_keeps_a_base_that_was_stated_or_found_live(tmp_path, before, after):
-    plan, _ = planned(feeder_of(ring(*LOW_SIDE, before, last=after), tmp_path), "mid")
-    assert sorted(steps(plan)) == ["close own", "close tie", "open mid"]
+    buses = feeder_of(ring(*LOW_SIDE, before, last=after), tmp_path)["buses"]
+    assert buses.set_index("bus").base_kv["x"] == approx(0.48)
 
 
 @pytest.mark.slow
 def test_careless_switches_and_scaled_loads(tmp_path):
-    copied = "new line.copy\n~ like=mid bus1=c1 bus2=x"
+    copied = "new line.copy\n~ like=head bus1=c1 bus2=x"
     without_phases = "new line.pole bus1=c1.2 bus2=h.2 switch=y", load("h", "h.2", 50)
     feeder = feeder_of(ring(copied, *without_phases, "set loadmult=0.9"), tmp_path)
     notes = (tmp_path / "feeder/IMPORT.md").read_text()

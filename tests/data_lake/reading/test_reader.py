@@ -81,7 +81,7 @@ def saved(table, rows, rng):
 
 
 def read_alone(kind, table, suffix, content):
-    toml = 'format_version = 1\nname = "n"\n' + (f'timezone = "{ZONE}"' if kind is Case else "")
+    toml = f'format_version = 1\nname = "n"\ntimezone = "{ZONE}"'
     files = {kind.SETTINGS_FILE: toml.encode(), table.name + suffix: content}
     if table.name == "limits":  # Alone, it may be something else of that name.
         files["limit_terms.csv"] = b"limit,asset,quantity\nX,G,output\n"

@@ -26,9 +26,11 @@ def test_restore_writes_the_plan_and_finds_a_branch_by_its_buses(tmp_path):
     assert "Proven optimal" in result.output
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["faults"] == ["2-3"]
-    assert (summary["status"], summary["restored_kw"], summary["is_optimal"]) == ("ok", 3715, True)
+    assert (summary["status"], summary["restored_kw"], summary["is_optimal"]) == ("ok", 3515, True)
     switching = pd.read_parquet(tmp_path / "switching.parquet")
-    assert switching[["step", "action"]].to_numpy().tolist() == [[1, "open"], [2, "close"]]
+    assert switching[["step", "action"]].to_numpy().tolist() == [
+        [n, "open" if n < 6 else "close"] for n in range(1, 10)
+    ]
     assert len(pd.read_parquet(tmp_path / "generators.parquet")) == 4
     assert "Close 8-21" in (tmp_path / "report.html").read_text()
 
@@ -103,7 +105,7 @@ def test_all_errors_of_a_feeder_are_listed(tmp_path):
 
 
 def test_without_a_plan_no_older_one_is_left_in_the_folder(tmp_path):
-    branches = [line("0-1", rating_kva=50, is_switchable=False), line("1-2")]
+    branches = [line("0-1", rating_kva=50, is_switchable=False), line("1-2", device="fuse")]
     folder = write(feeder([source(0), bus(1), bus(2, 0)], branches, [unit(2, 90)]), tmp_path / "f")
     (out := tmp_path / "out").mkdir()
     (out / "switching.parquet").write_text("an older plan")

@@ -1,6 +1,7 @@
 """Three-phase circuits, written here or drawn from a seed."""
 
 import random
+import re
 from dataclasses import replace
 
 import gridahead
@@ -15,6 +16,11 @@ TAIL = """
 set voltagebases=[69 12.47 0.48 0.208]
 calcvoltagebases
 """
+FOUR_WIRES = (
+    "phases=4 length=0.04 units=km emergamps=160 cmatrix=[200|0 200|0 0 200|0 0 0 200] "
+    "rmatrix=[.3|.05 .3|.05 .05 .3|.05 .05 .05 .3] "
+    "xmatrix=[.75|.68 .75|.68 .68 .75|.68 .68 .68 .75]"
+)
 
 
 def line(name, one, other, km=1, more=""):
@@ -24,6 +30,12 @@ def line(name, one, other, km=1, more=""):
 
 def switch(name, one, other, more=""):
     return f"new line.{name} phases={one.count('.') or 3} bus1={one} bus2={other} switch=y {more}"
+
+
+def cable(name, one, other):
+    """A metre of line with a switch at each end. Its fault, unlike a switch's, is on no bus."""
+    ends = (f"new swtcontrol.{name}{n} switchedobj=line.{name} switchedterm={n}" for n in (1, 2))
+    return "\n".join([line(name, one, other, 0.001), *ends])
 
 
 def load(name, at, kw, more=""):
@@ -58,7 +70,7 @@ def ring(*more, opened=(), last=""):
     return script(
         switch("head", "s", "a0"),
         line("a", "a0", "a1", 3),
-        switch("mid", "a1", "b0"),
+        cable("mid", "a1", "b0"),
         line("b", "b0", "b1", 2),
         line("c", "s", "c1", 4),
         switch("tie", "c1", "b1"),
@@ -112,6 +124,37 @@ def drawn(seed):
             ties.append(f"tie{len(ties)}")
             lines.append(switch(ties[-1], one + own, other + own))
     return script(*lines, opened=ties)
+
+
+def drawn_with_hazards(seed):
+    """The same with fuses, reclosers, ratings, ties of crossed or of two phases, and a loop of
+    four-wire cable between two transformers, whose tie may lack its neutral."""
+    rng, text = random.Random(-seed), drawn(seed)
+    whole = sorted(set(re.findall(r"bus2=(f\d) ", text)))
+    lines = [f"edit line.l{zone} emergamps={rng.choice([90, 200, 400])}" for zone in (0, 1)]
+    for zone in range(2, 5):
+        watched = f"monitoredobj=line.{rng.choice(['l', 'sw'])}{zone}"
+        fuse = f"new fuse.f{zone} {watched} ratedcurrent={rng.choice([100, 140])}"
+        lines.append(rng.choice([fuse, f"new recloser.r{zone} {watched} phasetrip=900", ""]))
+    one, other = rng.sample(whole, 2)
+    near, far = rng.choice([(".1.2.3", ".1.3.2"), (".1.2", ".1.2"), (".1.2", ".1.1")])
+    lines += [switch("odd", one + near, other + far), "open line.odd 2"]
+    for side, at in zip("pq", rng.sample(whole, 2), strict=True):
+        lines += [
+            f"new transformer.{side} buses=[{at} {side}0] conns=[delta wye] kvs=[12.47 0.48]",
+            f"~ kvas=[{(kva := rng.choice([50, 75, 150]))} {kva}] xhl=4",
+            switch(side, f"{side}0.1.2.3.0", f"{side}1.1.2.3.4"),
+            f"new line.{side}a bus1={side}1.1.2.3.4 bus2={side}2.1.2.3.4 {FOUR_WIRES}",
+            switch(side * 2, f"{side}2.1.2.3.4", f"{side}3.1.2.3.4"),
+            *(
+                f"new load.{side}{n} bus1={side}3.{n}.4 phases=1 kv=0.277 model=2 "
+                f"kw={rng.randint(3, 16)}"
+                for n in (1, 2, 3)
+            ),
+        ]
+    wires = rng.choice([".1.2.3", ".1.2.3.4"])
+    lines += [switch("low", f"p3{wires}", f"q3{wires}"), "open line.low 2"]
+    return text.replace(TAIL, "\n".join([*lines, TAIL]))
 
 
 def master_of(text, folder):

@@ -26,7 +26,7 @@ def test_a_plan_that_leaves_load_dark(browser, tmp_path):
         header = page.inner_text("header")
         for text in ("200 kW stay unserved", "Proven optimal", "94.62%", "99.66%"):
             assert text in header
-        assert page.locator("#steps tbody tr").count() == 9
+        assert page.locator("#steps tbody tr").count() == 10
         before, after = page.locator("#feeder figure").all_inner_texts()
         assert all(word in before for word in ("Fault", "Interrupted"))
         assert all(word in after for word in ("Fault", "Dark", "Opened", "Closed"))

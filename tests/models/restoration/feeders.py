@@ -50,13 +50,17 @@ def feeder(buses, branches, generators=(), load_profile=(), **settings):
     return Feeder(settings, frames, {name: f"{name}.csv" for name in frames}).with_defaults()
 
 
-def shipped(name="ieee33", share=1.0, control="pq"):
+def shipped(name="ieee33", share=1.0, control="pq", **settings):
     """With its generators at a share of their power."""
     found = FeederInput.of(name, None).feeder.with_defaults()
     units = found["generators"].assign(p_kw=lambda g: share * g.p_kw, control=control)
-    return Feeder(
-        found.settings, {**found.frames, "generators": units[units.p_kw > 0]}, found.files
-    )
+    frames = {**found.frames, "generators": units[units.p_kw > 0]}
+    return under(replace(found, frames=frames), **settings)
+
+
+def published(share=1.0, control="pq"):
+    """ieee33 as its published study has it."""
+    return shipped("ieee33", share, control, rely_on_dark_generators=True)
 
 
 def write(found, folder):

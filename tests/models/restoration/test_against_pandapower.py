@@ -11,7 +11,7 @@ from gridahead.api.import_system import import_system
 from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.schemas.feeder.feeder import Feeder
-from tests.models.restoration.feeders import planned, shipped, unserved
+from tests.models.restoration.feeders import planned, published, shipped, unserved
 
 
 def network(feeder):
@@ -67,7 +67,7 @@ def run(net):
     ],
 )
 def test_ieee33(faults, share, control):
-    feeder = shipped(share=share, control=control)
+    feeder = published(share, control)
     plan, summary = planned(feeder, *faults)
     net = network(feeder)
     for step in plan.frames["switching"].itertuples():

@@ -2,13 +2,13 @@
 
 import pytest
 
-from gridahead.schemas.feeder.feeder import Feeder
 from tests.models.restoration.feeders import (
     bus,
     complaints,
     feeder,
     line,
     planned,
+    published,
     shipped,
     source,
     steps,
@@ -61,15 +61,14 @@ def test_load_that_was_dark_comes_back_higher_and_other_load_does_not():
     assert plan.frames["branches"].p_kw[2] == pytest.approx(100 + 200, abs=2)
 
 
-def test_a_plan_that_needs_dark_generators_warns_and_a_setting_does_without_them():
-    plan, summary = planned(found := shipped(), "2-3")
-    assert list(plan.frames["switching"].needs_generators) == [False, True]
-    assert "only with generators that were dark" in summary.warnings[0].message
-    plan.frames["switching"]["needs_generators"] = False
-    assert complaints(found, plan, summary)
-
-    settings = found.settings.model_copy(update={"rely_on_dark_generators": False})
-    plan, summary = planned(Feeder(settings, found.frames, found.files), "2-3")
+def test_a_plan_holds_without_dark_generators_unless_a_setting_says_otherwise():
+    plan, summary = planned(shipped(), "2-3")
+    assert (summary.restored_kw, summary.is_optimal) == (3515, True)
     assert not plan.frames["switching"].needs_generators.any()
-    assert (summary.warnings, len(unserved(plan)) > 0) == ([], True)
-    assert planned(shipped(), "2-19")[1].warnings == []
+
+    plan, summary = planned(found := published(), "2-3")
+    assert list(plan.frames["switching"].needs_generators) == [False, True]
+    assert "only with generators that were dark" in summary.cautions[0]
+    assert "voltage_pu" in complaints(shipped(), plan, summary)
+    plan.frames["switching"]["needs_generators"] = False
+    assert "said to be within limits" in complaints(found, plan, summary)

@@ -18,6 +18,7 @@ from tests.models.restoration.feeders import (
     source,
     steps,
     tie,
+    under,
     unit,
     unserved,
 )
@@ -52,24 +53,28 @@ def test_no_closing_breaks_one_limit_to_mend_another(monkeypatch):
     buses = [source(0), bus(1, 1500), bus(2), bus(3, 1000)]
     ties = [tie("1-2-tie", rating_kva=2100), tie("2-3")]
     branches = [line("0-1", r_ohm=4, x_ohm=4), line("1-2"), line("0-3"), *ties]
-    found = feeder(buses, branches, [unit(2, 2000)], v_min_pu=0.95, v_max_pu=1.1)
+    found = feeder(buses, branches, [unit(2, 2000)], v_min_pu=0.95, rely_on_dark_generators=True)
+    found["branches"].loc[1, "device"] = "fuse"
     assert steps(planned(found, "1-2", "0-3")[0])[2:] == ["close 2-3", "close 1-2-tie"]
     monkeypatch.setattr(sequence, "_worsens", lambda *_: False)
-    with pytest.raises(NoPlanError, match=r"loading is off .* before close '2-3'"):
+    with pytest.raises(NoPlanError, match=r"loading is off .* after close '1-2-tie'"):
         planned(found, "1-2", "0-3")
 
 
-def test_supplying_what_is_normally_dark_has_a_warning():
-    branches = [line("0-1"), line("0-2"), tie("1-3")]
-    plan, summary = planned(feeder([source(0), bus(1), bus(2), bus(3)], branches), "0-2")
-    assert steps(plan) == ["open 0-2", "close 1-3"]
-    assert "the normal state leaves bus 3 dark" in summary.warnings[0].message
+def test_what_is_normally_dark_stays_dark():
+    buses, branches = [source(0), bus(1), bus(2), bus(3)], [line("0-1"), line("0-2"), tie("1-3")]
+    plan, summary = planned(dead := feeder(buses, branches), "0-2")
+    assert (steps(plan), summary.kept_dark, summary.is_optimal) == (["open 0-2"], ["3"], True)
+    plan, summary = planned(feeder(buses, [*branches, line("2-3")]), "0-2")
+    dead = feeder(buses, [*branches, tie("2-3")])
+    assert "bus '3' must stay dark" in complaints(dead, plan, summary)
 
 
 def test_the_audit_allows_only_what_was_broken_before():
-    plan, summary = planned(found := weak(), "A-D")
-    earlier = plan.frames["earlier_buses"]
-    earlier.loc[earlier.condition == "normal", "v_pu"] = 0.5  # no power flow, so no excuse
+    """Through its tie, bus E takes bus C from 0.865 pu to less."""
+    found = weak(bus("E", 50), more_branches=[line("S-E"), tie("C-E")])
+    plan, summary = planned(under(found, v_min_pu=0.8), "S-E")
+    assert (unserved(plan), unserved(planned(found, "S-E")[0])) == ([], ["E"])
     assert "voltage_pu" in complaints(found, plan, summary)
 
 
@@ -178,7 +183,7 @@ def test_a_generator_keeps_its_reactive_limits(q_mvar, p_mw, vm_pu, tmp_path):
     pp.create_gen(net, 2, p_mw, vm_pu, min_q_mvar=q_mvar[0], max_q_mvar=q_mvar[1])
     pp.create_motor(net, 1, 0.2, 0.85, efficiency_percent=90)
     pp.create_ward(net, 1, 0.1, 0.05, 0, 0)
-    found = feeder_of(net, tmp_path)
+    found = under(feeder_of(net, tmp_path), rely_on_dark_generators=True)
     pp.runpp(net, numba=False, enforce_q_lims=True)
     ours = planned(found, "line 3")[0].frames["buses"].v_pu
     assert list(ours) == pytest.approx(list(net.res_bus.vm_pu), abs=1e-7)

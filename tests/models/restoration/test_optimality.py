@@ -18,6 +18,7 @@ from tests.models.restoration.feeders import (
     drawn_with_gear,
     outage_of,
     planned,
+    published,
     shipped,
     steps,
     unserved,
@@ -119,7 +120,7 @@ def test_the_two_proofs_agree_on_feeders_too_large_to_enumerate(seed):
     ],
 )
 def test_the_known_optima_of_ieee33(faults, share, dark, operations):
-    plan, summary = planned(shipped(share=share), *faults)
+    plan, summary = planned(published(share), *faults)
     assert (unserved(plan), summary.switch_operations) == (dark, operations)
     assert summary.is_optimal
     assert summary.restored_kw == 3715 - 200 * len(dark)
@@ -148,7 +149,7 @@ def test_at_the_time_limit_the_best_verified_plan_is_marked_as_not_proven():
 
 def test_a_single_tie_is_tried_however_short_the_time_limit(monkeypatch):
     monkeypatch.setattr("gridahead.models.restoration.search.FIRST_SECONDS", 600)
-    assert planned(shipped(), "2-3", time_limit=1e-9)[1].restored_kw == 3715
+    assert planned(published(), "2-3", time_limit=1e-9)[1].restored_kw == 3715
 
 
 def test_every_single_fault_of_ma136_is_proven(public_data):

@@ -9,6 +9,7 @@ from tests.models.restoration.feeders import (
     bus,
     feeder,
     line,
+    moves,
     planned,
     shipped,
     source,
@@ -118,7 +119,7 @@ def test_a_generator_that_would_raise_the_voltage_too_far_is_left_dark():
 def test_a_limit_that_the_fault_itself_breaks_is_mended():
     """The fault cuts off the generator that kept the first branch within its rating."""
     buses = [source(0), bus(1), bus(2), bus(3, 0)]
-    branches = [line("0-1", rating_kva=150), line("1-2"), line("1-3"), tie("0-2")]
+    branches = [line("0-1", rating_kva=150), line("1-2"), line("1-3", device="fuse"), tie("0-2")]
     plan, _ = planned(feeder(buses, branches, [unit(3, 100)]), "1-3")
     assert steps(plan) == ["open 1-3", "open 1-2", "close 0-2"]
     assert list(plan.frames["switching"].is_within_limits) == [False, True, True]
@@ -127,7 +128,8 @@ def test_a_limit_that_the_fault_itself_breaks_is_mended():
 def test_a_generator_is_connected_before_the_load_that_needs_it():
     buses = [source(0), bus(1), bus(2, 200), bus(3, 0)]
     branches = [line("0-1", rating_kva=200), line("0-2"), line("0-3"), tie("1-2"), tie("1-3")]
-    plan, _ = planned(feeder(buses, branches, [unit(3, 200)]), "0-2", "0-3")
+    found = feeder(buses, branches, [unit(3, 200)], rely_on_dark_generators=True)
+    plan, _ = planned(found, "0-2", "0-3")
     assert steps(plan)[2:] == ["close 1-3", "close 1-2"]
 
 
@@ -135,7 +137,8 @@ def test_a_circuit_is_switched_off_meanwhile_if_no_live_order_is_safe():
     """The load alone overloads the first branch, and so does the generator alone."""
     buses = [source(0), bus(1, 10), bus(2, 400), bus(3, 0)]
     branches = [line("0-1", rating_kva=200), line("0-2"), line("0-3"), tie("1-2"), tie("1-3")]
-    plan, summary = planned(feeder(buses, branches, [unit(3, 400)]), "0-2", "0-3")
+    found = feeder(buses, branches, [unit(3, 400)], rely_on_dark_generators=True)
+    plan, summary = planned(found, "0-2", "0-3")
     assert steps(plan)[2:] == ["open 0-1", "close 1-2", "close 1-3", "close 0-1"]
     assert (summary.switch_operations, summary.is_optimal) == (4, True)
 
@@ -149,9 +152,16 @@ def test_no_impedance_and_negative_reactance(ohms):
 
 def test_no_plan_where_no_switch_can_mend_a_limit():
     """The fault cuts off the generator that relieved the first branch."""
-    branches = [line("0-1", rating_kva=50, is_switchable=False), line("1-2")]
+    branches = [line("0-1", rating_kva=50, is_switchable=False), line("1-2", device="fuse")]
     with pytest.raises(NoPlanError, match="No plan is within limits"):
         planned(feeder([source(0), bus(1), bus(2, 0)], branches, [unit(2, 90)]), "1-2")
+
+
+def test_a_breaker_that_would_close_on_an_overload_stays_open():
+    branches = [line("0-1", rating_kva=50, is_switchable=False), line("1-2")]
+    plan, summary = planned(feeder([source(0), bus(1), bus(2, 0)], branches, [unit(2, 90)]), "1-2")
+    assert (moves(plan), summary.served) == (["open 1-2"], "nothing")
+    assert "A breaker stays open" in summary.message
 
 
 def test_an_empty_priority_class_is_skipped():

@@ -5,6 +5,7 @@ import pandapower.networks
 import pytest
 
 import gridahead
+from gridahead.report.switching_order import in_words
 from gridahead.schemas.results.situation import Position
 from tests.models.restoration.feeders import (
     bus,
@@ -63,15 +64,14 @@ def test_every_line_fault_of_a_drawn_network(seed, tmp_path):
     found = feeder_of(net, tmp_path)
     for fault in net.line.index:
         (name,) = (b for b in found["branches"].branch if f"line {fault}" in b.split(" + "))
-        plan, summary = planned(found, name)
+        plan, _ = planned(found, name)
         verdict = judge(net, fault, plan.frames)
         assert (verdict.is_fed, verdict.is_same_supply) == (False, True)
         assert verdict.voltage_error_pu < 1e-7
-        if not summary.warnings:
-            assert verdict.loading < 1 + 1e-6 and verdict.voltage_excess_pu < 1e-7
+        assert (verdict.overload < 1e-6, verdict.voltage_excess_pu < 1e-7) == (True, True)
 
 
-@pytest.mark.soak
+@pytest.mark.slow
 def test_every_line_of_mv_oberrhein_with_one_switch_and_every_tie(tmp_path):
     net = pandapower.networks.mv_oberrhein()
     found = feeder_of(net, tmp_path)
@@ -81,6 +81,7 @@ def test_every_line_of_mv_oberrhein_with_one_switch_and_every_tie(tmp_path):
     for fault in faults:
         verdict = judge(net, fault, planned(found, f"line {fault}", time_limit=1)[0].frames)
         assert (verdict.is_fed, verdict.is_same_supply) == (False, True)
+        assert (verdict.loading <= 1, verdict.voltage_excess_pu) == (True, 0)
 
 
 def test_a_step_says_where_its_one_switch_is():
@@ -92,7 +93,8 @@ def test_a_step_says_where_its_one_switch_is():
 def test_a_faulted_tie_that_is_open_at_one_end_is_opened_at_the_other():
     plan, summary = planned(ring(tie("0-3", open_at="to")), "0-3")
     assert (steps(plan), summary.restored_kw) == (["open 0-3"], 300)
-    assert steps(planned(ring(tie("0-3", open_at="to")), "0-3", start=plan.position)[0]) == []
+    parted = Position(closed=["0-1", "1-2", "2-3"], isolated=["0-3"])
+    assert steps(planned(ring(tie("0-3", open_at="to")), "0-3", start=parted)[0]) == []
 
 
 def test_a_fault_on_a_coupler_is_on_both_of_its_buses(tmp_path):
@@ -109,7 +111,7 @@ def test_a_generator_that_no_switch_parts_from_the_fault_is_named_and_carries_no
     found = ring(line("1-2", switch_at="from"), generators=[former])
     plan, summary = planned(found, "1-2")
     assert (unserved(plan), summary.lock_out) == (["2"], ["2"])
-    assert "locked out" in summary.warnings[0].message
+    assert "First lock out the source or generator at bus 2." in in_words(plan, summary)[2]
     silent = summary.model_copy(update={"lock_out": []})
     assert "can feed a fault" in complaints(found, plan, silent)
 
@@ -117,11 +119,9 @@ def test_a_generator_that_no_switch_parts_from_the_fault_is_named_and_carries_no
 def test_a_loop_that_crews_have_made_is_opened_before_all_else():
     looped = Position(closed=["0-1", "1-2", "2-3", "0-3", "0-4"])
     branches = [line("0-1"), line("1-2"), line("2-3"), tie("0-3"), line("0-4")]
-    plan, summary = planned(
-        feeder([source(0), *map(bus, range(1, 5))], branches), "0-4", start=looped
-    )
+    plan, _ = planned(feeder([source(0), *map(bus, range(1, 5))], branches), "0-4", start=looped)
     assert sorted(steps(plan)) == ["open 0-3", "open 0-4"]
-    assert "made a loop" in summary.warnings[0].message
+    assert list(plan.frames["switching"].query("opens_loop").branch) == ["0-3"]
 
 
 def test_a_step_on_parallel_lines_names_them_all(tmp_path):
@@ -133,7 +133,7 @@ def test_a_step_on_parallel_lines_names_them_all(tmp_path):
     assert not judge(net, 5, plan.tables).is_fed
 
 
-def test_a_feeder_imported_with_merged_switches_is_warned_of(tmp_path):
+def test_a_feeder_imported_with_merged_switches_is_refused(tmp_path):
     folder = write(ring(), tmp_path / "feeder")
     (folder / "IMPORT.md").write_text(
         "## Assumed\n\n"
@@ -142,10 +142,9 @@ def test_a_feeder_imported_with_merged_switches_is_warned_of(tmp_path):
     assert gridahead.check(folder) == []  # it has the column
     branches = ring()["branches"][["branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "is_closed"]]
     branches.to_csv(folder / "branches.csv", index=False)
-    (warning,) = gridahead.check(folder)
-    assert (warning.file, warning.severity) == ("IMPORT.md", "warning")
-    assert "import again" in warning.message
-    for _ in range(2):  # the second finds the checks passed
-        assert gridahead.restore(folder, "1-2").summary.warnings == [warning]
+    (error,) = gridahead.check(folder)
+    assert (error.file, error.severity) == ("IMPORT.md", "error")
+    with pytest.raises(gridahead.InputError, match="import again"):
+        gridahead.restore(folder, "1-2")
     gridahead.import_system(ring_main(), tmp_path / "new")
     assert gridahead.check(tmp_path / "new") == []

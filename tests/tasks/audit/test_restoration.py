@@ -15,6 +15,7 @@ from tests.models.restoration.feeders import (
     solved,
     source,
     tie,
+    under,
     unit,
 )
 
@@ -23,7 +24,8 @@ def transfer():
     """Its plan: open 0-1, open 1-2, close 0-1-b, close 0-3."""
     branches = [line("0-1"), line("1-2"), line("2-3")]
     branches += [tie("0-1-b", rating_kva=120), tie("0-3", rating_kva=170)]
-    return feeder([source(0), bus(1), bus(2), bus(3)], branches, [unit(3, 50, control="pv")])
+    buses, units = [source(0), bus(1), bus(2), bus(3)], [unit(3, 50, control="pv")]
+    return feeder(buses, branches, units, rely_on_dark_generators=True)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +40,7 @@ def transfer():
         ("branches", 1, {"is_closed": True}, "do not lead to"),
         ("generators", 0, {"q_kvar": 0.0}, "generator_kva"),
         ("switching", 0, {"branch": "2-3"}, "not isolated"),
-        ("switching", 0, {"branch": "0-3", "action": "close"}, "before the faults are isolated"),
+        ("switching", 0, {"branch": "0-3", "action": "close"}, "not isolated"),
         ("switching", 1, {"action": "close"}, "not possible"),
         ("switching", 3, {"branch": "0-1"}, "not isolated"),
         ("input buses", 2, {"p_kw": 101}, "ohm_pu"),
@@ -71,8 +73,8 @@ def test_a_loop_and_a_low_voltage_are_refused():
     plan.frames["switching"] = plan.frames["switching"][:3]
     assert "closes a loop after close '0-1-b'" in complaints(found, plan, summary)
     plan, summary = planned(found, "0-1")
-    strict = feeder(found["buses"], found["branches"], found["generators"], v_min_pu=0.999)
-    assert "voltage_pu" in complaints(strict, plan, summary)
+    assert "voltage_pu" in complaints(under(found, v_min_pu=0.999), plan, summary)
+    assert "loading" in complaints(under(found, rely_on_dark_generators=False), plan, summary)
 
 
 def test_a_refused_plan_is_never_published():

@@ -41,7 +41,7 @@ def walked(feeder, engine, closed):
         ("buses", "bus == 'b1'", {"served_kw": 300}, "load at 'b1'"),
         ("buses", "bus == 'a1'", {"is_served": True}, "reported as served"),
         ("branches", "branch == 'c'", {"p_kw": 0.0}, "flow of 'c'"),
-        ("switching", "step == 2", {"branch": "tie", "action": "close"}, "before the faults"),
+        ("switching", "step == 2", {"branch": "head", "action": "close"}, "not isolated"),
         ("switching", "step == 3", {"branch": "mid"}, "not isolated"),
     ],
 )

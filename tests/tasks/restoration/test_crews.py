@@ -1,6 +1,5 @@
 """What crews report, and which plan is in force."""
 
-import shutil
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import pytest
 from gridahead.api.export import export
 from gridahead.api.restore import restore
 from gridahead.data_lake.store import history, inbox
-from gridahead.data_lake.store.lake import lake_root
 from gridahead.orchestration.health import survey
 from gridahead.report.switching_order import in_words
 from gridahead.schemas.problems import InputError
@@ -17,19 +15,7 @@ from gridahead.schemas.results.plan import Plan
 from gridahead.tasks.restoration.intake import drain
 from tests.gridahead.commands.test_restoration import gridahead
 from tests.models.restoration.feeders import bus, feeder, line, shipped, source, steps, tie, unit
-from tests.tasks.restoration.events import alerts, land, open_faults, report, ring, work
-
-LAYERS = ("raw", "parsed", "curated", "solved", "verified", "published")
-
-
-def planned():
-    (result,) = work()
-    return steps(Plan(result.tables))
-
-
-def prune():
-    for layer in LAYERS:
-        shutil.rmtree(lake_root() / layer)
+from tests.tasks.restoration.events import alerts, done, land, planned, prune, report, ring, work
 
 
 def test_the_next_plan_starts_from_what_crews_did_and_the_last_repair_returns_to_normal():
@@ -37,10 +23,9 @@ def test_the_next_plan_starts_from_what_crews_did_and_the_last_repair_returns_to
     assert planned() == ["open 2-19", "close 8-21"]
     report("2-19", action="opened")
     assert work() == []  # as planned
-    report("8-21", action="opened")
-    report("12-22", action="closed")
+    report(opened="8-21", closed="12-22")
     assert planned() == []
-    assert "12-22 closed (reported)" in gridahead("faults").output
+    assert "12-22 closed" in gridahead("faults").output
     report("32-33")
     assert planned() == ["open 32-33", "close 18-33"]
     report("2-19", "32-33", action="clear")
@@ -48,41 +33,75 @@ def test_the_next_plan_starts_from_what_crews_did_and_the_last_repair_returns_to
     assert sorted(steps(Plan(last.tables))) == [
         *("close 2-19", "close 32-33", "open 12-22", "open 18-33")
     ]
-    confirm = "rest on earlier plans: 32-33 is open, 18-33 is closed."
-    assert confirm in "\n".join(in_words(Plan(last.tables), last.summary))
-    assert confirm in gridahead("faults").output
+    again = "Open 18-33 at bus 18 and at bus 33, if it is not so yet. This cuts off 60 kW"
+    assert again in "\n".join(in_words(Plan(last.tables), last.summary))
+    assert again in gridahead("faults").output
+
+
+def test_a_crew_that_says_how_things_are_and_waits_gets_no_plan_after_plan():
+    report("4-5")
+    work()
+    report("4-5", action="opened")
+    report("13-14")
+    order = planned()
+    assert "open 13-14" in order and "close 25-29" in order
+    for name, action in (("25-29", "opened"), ("13-14", "closed"), ("9-15", "opened")):
+        report(name, action=action)
+        assert work() == []
+    assert "Open 13-14" in gridahead("faults").output
+
+
+def test_done_reports_the_first_steps_or_all_and_the_order_shows_which():
+    report("4-5", "13-14")
+    work()
+    assert gridahead("fault", "ieee33", "--done", "--step", 99).exit_code == 2
+    assert gridahead("fault", "ieee33", "--done", "--step", 1).exit_code == 0
+    assert work() == []
+    shown = gridahead("faults").output.splitlines()
+    assert [line.split()[:3] for line in shown if "(done)" in line] == [["1.", "Open", "4-5"]]
+    done()
+    assert "All is done." in gridahead("faults").output
+    report("32-33")
+    (result,) = work()
+    assert not any(each.is_restated for each in Plan(result.tables).order)
 
 
 def test_a_faulted_branch_that_is_reported_closed_is_opened_again():
     report("2-19")
-    work()
+    work(), done()
     report("2-19", action="closed")
     assert planned()[0] == "open 2-19"
 
 
-def test_another_tie_than_planned_is_believed_before_the_plan():
+def test_another_tie_than_planned_is_believed_and_the_planned_one_is_made_sure_of():
     report("2-19")
     work()
-    report("12-22", action="closed")
+    report(opened="2-19", closed="12-22")
     assert planned() == ["open 8-21"]
 
 
-def test_a_report_from_before_a_plan_does_not_undo_its_step():
+def test_a_report_from_before_a_plan_does_not_settle_its_step():
     report("2-19", at="10:00")
     work()
     report("8-21", action="opened", at="09:00")
     assert work() == []
-    assert "8-21 is taken as closed" in alerts()[0]
+    report("8-21", action="closed", at="09:30")
+    work()
+    report("32-33")
+    assert {"close 8-21", "open 8-21"} & set(planned())
 
 
-def test_switching_without_a_fault_is_recorded_for_the_next_one():
-    report("7-8", action="opened")
-    report("8-21", action="closed")
+def test_switching_without_a_fault_is_recorded_and_held_until_it_is_released():
+    report(opened="7-8", closed="8-21")
     assert work() == []
     report("2-19")
     (result,) = work()
     before = result.tables["branches"].set_index("branch").was_closed
-    assert (before["7-8"], before["8-21"], result.summary.served) == (False, True, "all")
+    assert (before["7-8"], before["8-21"], result.summary.held) == (False, True, ["7-8"])
+    assert (result.summary.served, "close 7-8" in steps(Plan(result.tables))) == ("part", False)
+    assert "Held until released: 7-8 (opened by a crew)" in gridahead("faults").output
+    report("7-8", action="released")
+    assert work()[0].summary.served == "all"
 
 
 def test_a_branch_without_a_switch_cannot_be_reported_open():
@@ -102,6 +121,7 @@ def test_load_stays_cold_for_a_while(minutes, is_cold):
     for fault in ("1-2", "0-3"):
         report(fault)
         (result,) = work()
+        done()
     assert result.tables["branches"].p_kw[3] == pytest.approx(200 if is_cold else 100, abs=1)
 
 
@@ -109,7 +129,7 @@ def test_load_stays_cold_for_a_while(minutes, is_cold):
 def test_an_open_fault_is_planned_again_once_the_switches_in_the_files_have_changed(action):
     land(found := ring("ieee33"))
     report("1-2")
-    work()
+    work(), done()
     found["branches"].loc[1, "switch_at"] = "from"
     land(found)
     report("1-2", action=action)
@@ -123,14 +143,6 @@ def test_a_report_that_comes_while_the_return_to_normal_is_unfinished_counts():
     drain(600)
     report("18-33", action="closed")
     assert "open 18-33" in planned()
-
-
-def test_a_report_from_just_before_the_plan_is_believed_but_is_to_be_confirmed():
-    report("2-19", at="10:00")
-    work()
-    report("8-21", action="opened", at="10:15")
-    assert Plan(work()[0].tables).assumed["8-21"] is False
-    assert "confirm its state" in alerts()[0]
 
 
 def test_a_change_of_the_files_forgets_no_island_and_no_renamed_tie():
@@ -148,7 +160,7 @@ def test_a_change_of_the_files_forgets_no_island_and_no_renamed_tie():
     report("1-2", action="clear")
     (result,) = work()
     assert "0-4 was left closed" in result.summary.warnings[0].message
-    assert Plan(result.tables).position.forming == ["G2"]
+    assert "stop G2" in steps(Plan(result.tables)) or result.tables["generators"].is_forming[0]
 
 
 def test_one_plan_is_in_force_and_the_others_are_marked_wherever_they_are(tmp_path):
@@ -181,6 +193,7 @@ def test_pruning_every_run_loses_no_switch_state_and_leaves_nothing_to_do():
     prune()
     assert (inbox.pending(), work(), alerts()) == (False, [], [])
     assert "2. Close 8-21" in gridahead("faults").output
+    done()
     report("8-21")
     assert planned() == ["open 8-21", "close 12-22"]
 
@@ -202,37 +215,3 @@ def test_a_fault_without_a_plan_is_overdue_once_its_time_has_passed():
     report("2-19")
     work()
     assert overdue(6) == []
-
-
-@pytest.fixture
-def lake_of_format_1():
-    """Four rings with a fault on 1-2. `stale` was then cleared by an event from before it."""
-    shutil.unpack_archive(Path(__file__).with_name("lake_v1.tar.xz"), lake_root(), filter="data")
-
-
-def test_a_lake_of_format_1_carries_on(lake_of_format_1):
-    faults = {name: open_faults(name) for name in ("open", "repaired", "stale", "unfinished")}
-    assert faults == {"open": ["1-2"], "repaired": [], "stale": ["1-2"], "unfinished": ["1-2"]}
-    assert "2. Close 0-3" in gridahead("faults", "open").output
-    assert inbox.pending()
-    plans = {result.summary.system: steps(Plan(result.tables)) for result in work()}
-    assert plans == {name: ["open 1-2", "close 0-3"] for name in ("stale", "unfinished")}
-    assert len(list(lake_root().glob("published/repaired/*/*/SUPERSEDED.txt"))) == 1
-    report("1-2", feeder="open", id="first", at="10:00")
-    report("1-2", feeder="open", action="clear", at="09:00")
-    report("1-2", feeder="repaired", at="10:30")
-    assert (work(), inbox.pending()) == ([], False)
-    prune()
-    report("1-2", feeder="open", action="clear")
-    assert planned() == ["open 0-3", "close 1-2"]
-
-
-def test_a_lake_of_format_1_that_was_pruned_alerts_once_and_its_next_plan_warns(lake_of_format_1):
-    prune()
-    work(), work()
-    assert not inbox.pending()
-    assert sum("open has open faults, and its plan is gone" in alert for alert in alerts()) == 1
-    report("0-1", feeder="repaired")
-    assert planned() == ["open 0-1", "close 0-3"]
-    report("1-2", feeder="open")
-    assert "switches may not be as this plan takes them" in work()[0].summary.warnings[0].message

@@ -42,11 +42,19 @@ def test_a_repeat_within_one_batch_keeps_its_first_time():
     assert open_faults() == ["2-19"]
 
 
-def test_a_fault_that_may_be_a_repeat_or_a_new_one_is_told_of():
+def test_a_fault_that_may_be_a_repeat_or_a_new_one_counts():
     for action in ("fault", "clear", "fault"):
         report("2-19", action=action, id="incident")
         drain(600)
-    assert "came again after 2-19 was cleared" in alerts()[0]
+    assert open_faults() == ["2-19"]
+
+
+def test_a_repair_that_may_be_a_repeat_ends_no_fault_of_another_id_and_is_told_of():
+    for action, name in (("fault", "a"), ("clear", "a"), ("fault", "b"), ("clear", "a")):
+        report("2-19", action=action, id=name)
+        drain(600)
+    assert open_faults() == ["2-19"]
+    assert "it came before" in alerts()[0]
 
 
 def test_a_fault_at_the_first_of_all_times_is_a_fault():

@@ -13,30 +13,32 @@ from gridahead.schemas.problems import InputError
 from gridahead.schemas.results.plan import Plan
 from gridahead.tasks.restoration.intake import drain
 from tests.models.restoration.feeders import shipped, steps, write
-from tests.tasks.restoration.events import alerts, land, open_faults, report, ring, work
+from tests.tasks.restoration.events import alerts, done, land, open_faults, report, ring, work
 
 
 @pytest.mark.parametrize("store", ["folder", "memory"])
 def test_a_fault_a_second_one_and_their_repair(store, monkeypatch):
     if store == "memory":
         monkeypatch.setenv("GRIDAHEAD_LAKE", f"memory://lake-{secrets.token_hex(4)}")
-    report("19-2", id="a")
+    report("19-2", id="a", at="10:00")
     assert inbox.pending()
     (first,) = work()
     assert steps(Plan(first.tables)) == ["open 2-19", "close 8-21"]
 
+    done()
     report("8-21", id="b")
     report("no such branch")
     (second,) = work()
     assert (second.summary.faults, second.summary.events) == (["2-19", "8-21"], ["b"])
     assert steps(Plan(second.tables)) == ["open 8-21", "close 12-22"]
 
-    report("2-19", id="a")
+    done()
+    report("2-19", id="a", at="10:00")
     report("2-19", "8-21", id="b", action="clear")
     (third,) = work()
     assert steps(Plan(third.tables)) == ["open 12-22", "close 2-19"]
 
-    report("2-19", id="a")  # a late repeat does not bring the fault back
+    report("2-19", id="a", at="10:00")  # a late repeat does not bring the fault back
     assert (work(), inbox.pending()) == ([], False)
 
 

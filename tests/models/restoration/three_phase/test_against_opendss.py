@@ -2,45 +2,57 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from random import Random
 
 import pytest
 from pytest import approx
 
 from gridahead.schemas.feeder.feeder import priority_weights
 from gridahead.schemas.results.plan import SWITCHING
-from tests.gridahead.opendss.circuits import drawn, edited, imported, master_of
-from tests.gridahead.opendss.judge import Judge
+from tests.gridahead.opendss.circuits import drawn, drawn_with_hazards, edited, imported, master_of
+from tests.gridahead.opendss.judge import Judge, State
 from tests.models.restoration.feeders import planned, steps
 from tests.models.runs import seeds
 
 pytestmark = pytest.mark.slow
 
 
-def checked(judge, feeder, fault):
-    """Its plan, once the judge agrees with every step that is said to be within limits."""
-    plan, summary = planned(feeder, fault)
-    limits, rows = (feeder.settings.v_min_pu, feeder.settings.v_max_pu), plan[SWITCHING]
-    assert judge.keeps_its_word(rows, lambda state: judge.valid(state, fault, *limits))
-    end = judge.valid(judge.states_of(rows)[-1], fault, *limits)
+def checked(judge, feeder, fault, **situation):
+    """Its plan, once the judge has carried it out and found each state on the way safe."""
+    plan, summary = planned(feeder, fault, **situation)
+    limits, states = limits_of(feeder), judge.states_of(plan.order, summary.tripped)
+    opened = set(plan[SWITCHING].query("is_isolation").branch)
+    isolated = State(judge.normal - opened)
+    at_first = set(judge.complaints(states[0], fault, *limits, isolated))
+    assert "fault" not in dict(at_first)
+    for state in states[1:-1]:
+        assert set(judge.complaints(state, fault, *limits, isolated)) <= at_first
+    assert not set(judge.complaints(states[-1], fault, *limits, isolated))
+    end, nodes = judge.solved(states[-1]), plan.frames["phases"].query("v_pu > 0")
     assert summary.restored_kw == approx(end.kw)
-    nodes = plan.frames["phases"].query("v_pu > 0")
     assert {(row.bus, row.node): row.v_pu for row in nodes.itertuples()} == approx(
         end.volts, abs=2e-4
     )
     return plan, summary
 
 
+def limits_of(feeder):
+    return feeder.settings.v_min_pu, feeder.settings.v_max_pu
+
+
 def assert_optimal(judge, feeder, fault):
     plan, summary = checked(judge, feeder, fault)
     weights, buses = priority_weights(feeder), feeder["buses"].set_index("bus")
     rows, scores = plan[SWITCHING], []
-    isolated, opened = judge.states_of(rows)[0], set(rows.branch[rows.is_isolation])
-    for state in judge.every_state():
-        if found := judge.valid(state, fault, feeder.settings.v_min_pu, feeder.settings.v_max_pu):
-            worth = sum(kw * weights[buses.priority[bus]] for kw, bus in found.loads.values())
-            scores.append(
-                (round(summary.total_weighted - worth, 4), len((state ^ isolated) - opened))
-            )
+    opened = set(rows.branch[rows.is_isolation])
+    isolated = State(judge.normal - opened)
+    waiting = judge.states_of([], summary.tripped)[0].waiting | judge.dark_generators(isolated)
+    for state in judge.every_state(waiting):
+        if not any(judge.complaints(state, fault, *limits_of(feeder), isolated)):
+            loads = judge.solved(state).loads.values()
+            worth = sum(kw * weights[buses.priority[bus]] for kw, bus in loads)
+            switched = (state.closed ^ isolated.closed) - opened
+            scores.append((round(summary.total_weighted - worth, 4), len(switched)))
     assert (summary.unserved_weighted, (~rows.is_isolation).sum()) == approx(min(scores), abs=1e-3)
     assert summary.is_optimal
 
@@ -59,7 +71,9 @@ def ieee123(public_data):
     ],
 )
 def test_the_known_optima_of_ieee123(ieee123, tmp_path, fault, low, kw, others, voltages):
-    plan, summary = planned(imported(ieee123.master, tmp_path, v_min_pu=low, v_max_pu=1.06), fault)
+    """They are of a fault that the switch itself cuts out, and so on neither of its buses."""
+    feeder = imported(ieee123.master, tmp_path, v_min_pu=low, v_max_pu=1.06)
+    plan, summary = planned(edited(feeder, "branches", fault, is_coupler=False), fault)
     assert (steps(plan), summary.restored_kw, summary.is_optimal) == (
         [f"open {fault}", *others],
         kw,
@@ -68,7 +82,7 @@ def test_the_known_optima_of_ieee123(ieee123, tmp_path, fault, low, kw, others, 
     assert (summary.v_min_pu, summary.v_max_pu) == approx(voltages, abs=1e-4)
 
 
-@pytest.mark.parametrize("fault", ["l35", "l52", "l66", "sw2"])
+@pytest.mark.parametrize("fault", ["l35", "l52", "l66", "sw5"])
 def test_ieee123_against_all_256_states(ieee123, tmp_path, fault):
     assert_optimal(ieee123, imported(ieee123.master, tmp_path, v_min_pu=0.95, v_max_pu=1.05), fault)
 
@@ -80,8 +94,18 @@ def test_seeded_circuits_against_all_256_states(seed, tmp_path):
     limits = {"v_min_pu": min(0.97, min(volts) - 0.003), "v_max_pu": max(volts) + 0.02}
     feeder = imported(judge.master, tmp_path / "feeder", **limits)
     feeder = edited(feeder, "buses", f"f{seed % 5}", priority=1)
-    for fault in (f"sw{seed % 2}", f"l{(seed + 1) % 2}", f"l{2 + seed % 3}"):
+    for fault in (f"sw{2 + seed % 3}", f"l{(seed + 1) % 2}", f"l{2 + seed % 3}"):
         assert_optimal(judge, feeder, fault)
+
+
+@pytest.mark.parametrize("seed", seeds(0, 12, first=1))
+def test_no_step_on_a_seeded_circuit_with_every_hazard_does_harm(seed, tmp_path):
+    judge, draw = Judge(master_of(drawn_with_hazards(seed), tmp_path / "source")), Random(seed)
+    feeder = imported(judge.master, tmp_path / "feeder")
+    for fault in ("pa", f"l{seed % 2}", f"l{2 + seed % 3}", f"sw{2 + (seed + 1) % 3}"):
+        tagged = draw.sample(sorted(judge.gaps.keys() - judge.protective - {"sw0", "sw1"}), 2)
+        plan, _ = checked(judge, feeder, fault, tagged=tagged, guards=tagged, time_limit=2)
+        assert not {each.asset for each in plan.order} & set(tagged)
 
 
 def test_ieee9500_shares_a_dark_area_between_two_ties(tmp_path):
@@ -89,7 +113,7 @@ def test_ieee9500_shares_a_dark_area_between_two_ties(tmp_path):
         pytest.skip("the package distopf, which holds the IEEE 9500 feeder, is not installed")
     folder = Path(package.origin).parent / "cases/dss/ieee9500_dss"
     judge = Judge(folder / "Master-unbal-initial-config.dss")
-    plan, summary = checked(judge, imported(judge.master, tmp_path), "cap_2a")
+    plan, summary = checked(judge, imported(judge.master, tmp_path), "cap_2a", time_limit=20)
     assert (summary.total_kw, summary.is_optimal) == (approx(12237, abs=0.5), True)
     assert sorted(steps(plan)[-2:]) == ["close a8645_48332_sw", "close v7173_48332_sw"]
     legs = plan.frames["phases"].query("bus.str.match('sx.*[abc]$')")

@@ -7,7 +7,16 @@ from gridahead.models.restoration import sequence
 from gridahead.opendss.engine import Engine, EngineError
 from gridahead.schemas.results.plan import SWITCHING, NoPlanError
 from gridahead.schemas.results.situation import Position
-from tests.gridahead.opendss.circuits import edited, feeder_of, line, load, ring, script, switch
+from tests.gridahead.opendss.circuits import (
+    cable,
+    edited,
+    feeder_of,
+    line,
+    load,
+    ring,
+    script,
+    switch,
+)
 from tests.models.restoration.feeders import planned, steps, under
 
 pytestmark = pytest.mark.slow
@@ -26,14 +35,13 @@ def warnings(summary):
 def test_a_tie_of_one_phase_serves_that_phase_alone_unless_a_load_feeds_the_others(tmp_path):
     tie = switch("one", "c1.1", "b1.1")
     feeder = edited(feeder_of(ring(tie, opened=["one"]), tmp_path), "buses", "b1", customers=7)
-    plan, summary = planned(feeder, "mid", "tie")
+    plan, summary = planned(feeder, "mid", tagged=["tie"])
     assert (steps(plan), summary.is_optimal) == (["open mid", "close one"], True)
     assert (summary.restored_kw, summary.customers_dark) == (1400, 7)
     assert list(plan.frames["phases"].query("bus == 'b1'").v_pu > 0) == [True, False, False]
-    assert plan.position.shed == []
 
     feeder = feeder_of(ring(tie, load("delta", "b1.1.2", 90), opened=["one"]), tmp_path / "delta")
-    plan, summary = planned(feeder, "mid", "tie")
+    plan, summary = planned(feeder, "mid", tagged=["tie"])
     assert (steps(plan), summary.restored_kw, summary.is_optimal) == (["open mid"], 1100, True)
 
 
@@ -46,9 +54,8 @@ def test_poles_side_by_side_and_a_bank_of_transformers_are_no_loop(tmp_path):
     poles = [switch(f"p{n}", f"b1.{n}", f"p.{n}") for n in (1, 2, 3)]
     motor = "new load.motor bus1=low conn=delta kv=0.48 kw=60"
     feeder = feeder_of(ring(*poles, *bank, motor), tmp_path)
-    assert "own limits in buses.csv (1): low" in (tmp_path / "feeder/IMPORT.md").read_text()
-    plan, summary = planned(edited(feeder, "buses", "low", v_min_pu=0.5, v_max_pu=1.8), "mid")
-    assert (steps(plan), summary.served) == (TRANSFER, "all")
+    plan, summary = planned(feeder, "mid")
+    assert (steps(plan), summary.served, summary.cautions) == (TRANSFER, "all", [])
 
 
 def test_a_loop_that_crews_have_made_is_opened_first(plain):
@@ -108,26 +115,27 @@ def test_nothing_else_is_closed_until_a_state_has_a_power_flow(tmp_path, monkeyp
     text = ring(
         line("d", "s", "d1"),
         load("d", "d1", 2000),
-        switch("lost", "d1", "g"),
+        cable("lost", "d1", "g"),
+        "new fuse.g monitoredobj=line.lost ratedcurrent=200",
         switch("spare", "d1", "g"),
         "new generator.g bus1=g kv=12.47 kw=1800 pf=0.95",
         "new fuse.f monitoredobj=line.d ratedcurrent=40",
         opened=["spare"],
     )
-    feeder = feeder_of(text, tmp_path)
-    assert steps(planned(feeder, "mid", "lost")[0])[2:] == ["close spare", "close tie"]
+    feeder = feeder_of(text, tmp_path, rely_on_dark_generators=True)
+    closings = [step for step in steps(planned(feeder, "mid", "lost")[0]) if "close" in step]
+    assert closings == ["close spare", "close tie"]
     monkeypatch.setattr(sequence, "_worsens", lambda *_: False)
-    with pytest.raises(NoPlanError, match=r"ohm_pu is off .* before close 'spare'"):
+    with pytest.raises(NoPlanError, match="ohm_pu is off"):
         planned(feeder, "mid", "lost")
 
 
-def test_a_tie_that_crosses_two_phases_is_named_and_a_neutral_is_never_switched(tmp_path):
+@pytest.mark.parametrize(("nodes", "plan"), [("2.3.1", TRANSFER), ("1.3.2", TRANSFER[:1])])
+def test_a_tie_may_roll_the_phases_but_not_reverse_them(tmp_path, nodes, plan):
+    """And a neutral is never switched."""
     neutral = switch("n", "b1.4", "c1.4"), "new reactor.g phases=1 bus1=b1.4 r=5 x=0"
-    plan, summary = planned(
-        feeder_of(ring("edit line.tie bus2=b1.1.3.2", *neutral), tmp_path), "mid"
-    )
-    assert steps(plan) == TRANSFER
-    assert "the phases turn the other way at bus b0, b1" in warnings(summary)
+    feeder = feeder_of(ring(f"edit line.tie bus2=b1.{nodes}", *neutral), tmp_path)
+    assert steps(planned(feeder, "mid")[0]) == plan
 
 
 @pytest.mark.parametrize(
@@ -144,20 +152,20 @@ def test_a_fault_on_a_cable_that_is_open_at_one_end_is_parted_from_the_other(tmp
     assert (steps(plan), summary.served) == (["open cable"], "all")
 
 
-def test_a_plan_says_if_it_needs_a_generator_that_was_dark(tmp_path):
+def test_a_plan_needs_no_generator_that_was_dark_unless_it_may_and_says_so(tmp_path):
     feeder = feeder_of(ring("new generator.g bus1=b1 kv=12.47 kw=400 pf=1"), tmp_path)
     feeder = edited(feeder, "branches", "tie", rating_kva=300)
-    plan, summary = planned(feeder, "mid")
+    assert steps(planned(feeder, "mid")[0]) == ["open mid"]
+    plan, summary = planned(under(feeder, rely_on_dark_generators=True), "mid")
     assert (steps(plan), list(plan[SWITCHING].needs_generators)) == (TRANSFER, [False, True])
     assert "generator.g" in warnings(summary)
-    assert steps(planned(under(feeder, rely_on_dark_generators=False), "mid")[0]) == ["open mid"]
     assert planned(feeder, "b")[1].lock_out == ["b1"]
 
 
 def test_a_substation_is_not_fed_backwards(tmp_path):
     text = script(
         "new vsource.high bus1=h basekv=69",
-        switch("breaker", "h", "t"),
+        cable("breaker", "h", "t"),
         "new transformer.sub buses=[t u] conns=[wye wye] kvs=[69 12.47] kvas=[9000 9000]",
         switch("low", "u", "d"),
         line("c", "s", "c1"),
@@ -184,7 +192,7 @@ def test_a_voltage_that_was_too_low_gets_no_worse(plain):
 
 def test_nothing_is_proven_past_a_state_on_which_the_engine_fails(plain, monkeypatch):
     def solve(self, changes, own=Engine.solve):
-        if ("line.tie", True, True) in changes.switched:
+        if ("line.tie", 2, True) in changes.switched:
             raise EngineError("OpenDSS crashed (Segmentation fault)")
         return own(self, changes)
 

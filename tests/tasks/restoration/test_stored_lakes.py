@@ -1,0 +1,84 @@
+"""Lakes that earlier releases wrote. Each feeder is a ring with a fault on 1-2."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import gridahead as api
+from gridahead.data_lake.store import inbox
+from gridahead.data_lake.store.lake import lake_root
+from gridahead.schemas.results.plan import Plan
+from tests.gridahead.commands.test_restoration import gridahead
+from tests.models.restoration.feeders import steps
+from tests.tasks.restoration.events import alerts, open_faults, planned, prune, report, work
+
+
+def unpack(version):
+    archive = Path(__file__).with_name(f"lake_v{version}.tar.xz")
+    shutil.unpack_archive(archive, lake_root(), filter="data")
+
+
+def plans():
+    return {result.summary.system: steps(Plan(result.tables)) for result in work()}
+
+
+def test_a_lake_of_format_1_carries_on():
+    """`stale` was cleared by an event from before its fault."""
+    unpack(1)
+    faults = {name: open_faults(name) for name in ("open", "repaired", "stale", "unfinished")}
+    assert faults == {"open": ["1-2"], "repaired": [], "stale": ["1-2"], "unfinished": ["1-2"]}
+    assert "2. Close 0-3" in gridahead("faults", "open").output
+    assert inbox.pending()
+    assert plans() == {name: ["open 1-2", "close 0-3"] for name in ("stale", "unfinished")}
+    assert len(list(lake_root().glob("published/repaired/*/*/SUPERSEDED.txt"))) == 1
+    report("1-2", feeder="open", id="first", at="10:00")
+    report("1-2", feeder="repaired", at="10:30")
+    assert (work(), inbox.pending()) == ([], False)
+    report("1-2", feeder="open", action="clear", at="09:00")
+    work()
+    assert open_faults("open") == ["1-2"]
+    prune()
+    report("1-2", feeder="open", action="clear")
+    assert planned() == ["open 0-3", "close 1-2"]
+
+
+def test_a_lake_of_format_1_that_was_pruned_alerts_once_and_its_next_plan_warns():
+    unpack(1)
+    prune()
+    work(), work()
+    assert not inbox.pending()
+    assert sum("open has open faults, and its plan is gone" in alert for alert in alerts()) == 1
+    report("0-1", feeder="repaired")
+    assert sorted(planned()) == ["close 0-3", "close 1-2", "open 0-1"]
+    report("1-2", feeder="open")
+    assert "switches may not be as this plan takes them" in work()[0].summary.cautions[0]
+
+
+@pytest.mark.parametrize("is_pruned", [False, True])
+def test_a_lake_of_format_2_keeps_its_faults_and_doubts_what_nobody_reported(is_pruned):
+    """In `half`, step 1 was reported. In `crew`, 0-3 was closed and 2-3 opened beforehand."""
+    unpack(2)
+    names = ("open", "half", "crew", "unfinished")
+    assert [open_faults(name) for name in (*names, "repaired")] == [["1-2"]] * 4 + [[]]
+    assert "1. Open 1-2 (done)" in gridahead("faults", "half").output
+    assert plans() == {"unfinished": ["open 1-2", "close 0-3"]}
+    if is_pruned:
+        prune()
+    for name in names[:3]:
+        report("1-2", feeder=name)
+    assert plans() == {
+        "open": ["open 1-2", "close 0-3"],
+        "half": ["close 0-3"],
+        "crew": ["open 1-2"],
+    }
+    assert "2-3 (opened by a crew)" in gridahead("faults", "crew").output
+    assert [open_faults(name) for name in names] == [["1-2"]] * 4
+
+
+@pytest.mark.slow
+def test_a_three_phase_feeder_of_format_1_gains_its_fuse_and_its_ratings():
+    unpack(2)
+    result = api.restore(lake_root() / "landing/phases", "b")
+    assert (result.summary.tripped, result.summary.restored_kw) == (["b"], 1640)
+    assert result.tables["branches"].set_index("branch").loading["transformer.house"] > 0
