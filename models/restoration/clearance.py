@@ -16,6 +16,6 @@ def kept_dark(grid: Grid, now: State, meant: State, guards: Collection[int]) -> 
     live = {*grid.reach(grid.roots(meant.forming), closed)}
     behind = grid.reach([end for k in guards for end in grid.branches[k].ends], closed)
     formers = (g for g, unit in enumerate(grid.units) if unit.is_grid_forming)
-    usual = grid.reach(grid.roots(formers), grid.normal.closed)
+    usual = grid.reach(grid.roots(formers), grid.normal.closed.difference(guards))
     dead = frozenset(range(len(grid.buses))).difference(usual, grid.parts).union(behind)
     return dead.difference(live, grid.reach(grid.roots(now.forming), now.closed))

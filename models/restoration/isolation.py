@@ -32,10 +32,11 @@ def isolate(
     tagged: frozenset[int],
     kept_dark: frozenset[int],
     unsure: Collection[int],
+    stuck: Collection[int],
 ) -> Isolation:
-    """The `breakers_open` of `before` stay so."""
+    """The `breakers_open` of `before` stay so. A tagged switch joins each `stuck` bus to a fault."""
     operable = frozenset(k for k, b in enumerate(grid.branches) if b.is_switchable) - tagged
-    solid, exposed = before.closed - operable, []
+    solid, exposed = before.closed - operable, list(stuck)
     for k in faults:
         branch = grid.branches[k]
         joined = branch.ends if k in before.closed or branch.is_coupler else branch.live_ends
@@ -46,7 +47,7 @@ def isolate(
     switches = operable.intersection(faults).union(
         k
         for k in operable - before.breakers_open
-        if len(barred.intersection(grid.branches[k].ends)) == 1
+        if any(len(own.intersection(grid.branches[k].ends)) == 1 for own in (dead, barred))
     )
     forming = frozenset(g for g in before.forming if grid.units[g].bus not in barred)
     state = State(before.conducting - switches, before.shed, forming)

@@ -1,7 +1,6 @@
 """Protection: what the faults have tripped by the time that a plan starts."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 
 from gridahead.models.restoration.grid import Grid
 from gridahead.models.restoration.state import Known, Move, State
@@ -65,7 +64,7 @@ def reported_trip(grid: Grid, k: int) -> Move:
 
 def has_fault_behind(grid: Grid, state: State, device: int, faults: Collection[int]) -> bool:
     """Whether the device, were it closed, would feed one of the faults."""
-    state = replace(state, closed=state.closed | {device}, breakers_open=frozenset())
-    roots = grid.roots(state.forming)
-    behind = set(grid.reach(roots, state.closed)) - set(grid.reach(roots, state.closed - {device}))
+    state = state.after(("close", device), ("reclose", device))
+    roots, closed = grid.roots(state.forming), state.conducting.difference(faults)
+    behind = set(grid.reach(roots, closed)) - set(grid.reach(roots, closed - {device}))
     return device in faults or any(behind.intersection(joined_ends(grid, state, k)) for k in faults)

@@ -61,7 +61,7 @@ class Step:
 
     @cached_property
     def flows(self) -> list[list[Flow]]:
-        """Of a sound step: for each state that it may be in, under each condition."""
+        """For each radial state that it may be in, under each condition."""
         if self.alike:
             return self.alike.flows
         grids = self.outage.conditions(self.dark)
@@ -98,7 +98,17 @@ def keeps_limits(step: Step, after: Step) -> bool:
     """A fault can itself break a limit: no move may add to that."""
     if after.alike or not (step.is_sound and after.is_sound) or not after.excess:
         return True
-    is_supplying = after.move is not None and after.move[0] in SUPPLYING
+    assert after.move
+    if step.known.unsure:  # one possible state's overload does not excuse another's
+        states = (Known(state) for state in step.known.possible())
+        return all(
+            keeps_limits(
+                Step(step.outage, None, known, step.dark),
+                Step(step.outage, after.move, known.after(after.move), after.dark),
+            )
+            for known in states
+        )
+    is_supplying = after.move[0] in SUPPLYING
     return after.excess <= step.excess + 1e-12 and not (is_supplying and _worsens(step, after))
 
 

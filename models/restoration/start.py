@@ -40,8 +40,8 @@ class Start:
             return numbers(grid.branches, names)
 
         position = situation.start or grid.position(grid.normal)
-        meant = _untripped(grid, situation.before_fault or grid.position(grid.normal))
-        meant = meant if situation.faults else _untripped(grid, position.planned)
+        unfaulted = grid.position(grid.normal) if situation.faults else position.planned
+        meant = _untripped(grid, situation.before_fault or unfaulted)
         faults, earlier = branches(situation.faults), branches(situation.answered)
         grid = grid.parted_from(isolated := faults & branches(position.isolated))
         tagged = (grid.tagged - branches(situation.released)) | branches(situation.tagged)
@@ -49,8 +49,8 @@ class Start:
         reported = Known(grid.state(position)).doubting(*pending)
 
         named, now = branches(situation.tripped), _untripped(grid, position)
-        states = [state.after(*(("close", k) for k in named)) for state in (now, meant)]
-        states.append(states[0].after(*reported.unsure))
+        ways = (now, meant, now.after(*reported.unsure), reported.state, reported.widest)
+        states = [state.after(*(("close", k) for k in named)) for state in ways]
         held = branches(situation.held).difference(
             k for k in named if any(has_fault_behind(grid, s, k, faults) for s in states)
         )
@@ -62,13 +62,15 @@ class Start:
 
         guards = held | (branches(situation.guards) - now.closed)
         held |= (tagged - known.state.conducting) | left_tripped
-        now = replace(now, closed=now.closed - guards)
+        in_doubt = {k for action, k in reported.unsure if action == "close"} - _on(trips)
+        now = replace(now, closed=now.closed - guards - in_doubt)
         dark = kept_dark(grid, now, meant, guards)
         planned = reported.state.after(*pending, *map(opposite, trips))
         planned = planned.after(*(("open", k) for k in held - known.state.closed))
         planned = replace(planned, breakers_open=held & planned.closed)
         unsure = {k for action, k in known.unsure if action == "close"}
-        isolation = isolate(grid, planned, faults, tagged, dark, unsure)
+        stuck = _behind_own_trips(grid, known, trips, (faults & tagged) - isolated)
+        isolation = isolate(grid, planned, faults, tagged, dark, unsure, stuck)
 
         half_open = frozenset(
             k
@@ -120,6 +122,20 @@ def _untripped(grid: Grid, position: Position) -> State:
 def _on(moves: Iterable[Move]) -> frozenset[int]:
     """The branches that they are on."""
     return frozenset(k for action, k in moves if action in ("open", "close", "trip", "reclose"))
+
+
+def _behind_own_trips(
+    grid: Grid, known: Known, trips: set[Move], faults: frozenset[int]
+) -> list[int]:
+    """The buses to which these faults are still joined, though their own devices have tripped."""
+    state = known.widest.after(*map(opposite, trips))
+    return [
+        end
+        for k in faults
+        if ("open", k) in trips and _has_closed_switch(grid, k, has_tripped=True)
+        for end in grid.branches[k].ends
+        if end not in grid.reach(grid.roots(state.forming), state.closed - {k})
+    ]
 
 
 def _has_closed_switch(grid: Grid, k: int, has_tripped: bool) -> bool:

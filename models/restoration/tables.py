@@ -113,7 +113,7 @@ class Tables:
             "restored_kw": self._kw(step.known.state),
             "customers_dark": _customers_dark(self.grid, step.known.state),
             "v_min_pu": flow.voltage_range[0] if flow else math.nan,
-            "is_within_limits": not (step.excess if step.is_sound else flow and flow.excess),
+            "is_within_limits": not step.excess,
         }
 
     def _kw(self, state: State) -> float:

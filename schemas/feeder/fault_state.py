@@ -193,11 +193,15 @@ class FeederState(BaseModel):
         moved, before = set(map(subject, moves)), self.position.pending if self.position else []
         pending = [move for move in start.pending if subject(move) not in moved] + moves
         fresh = [move[1] for move in pending if move not in before]
+        asked = self.situation
+        if asked.tripped or asked.repaired or set(asked.faults) - set(asked.answered):
+            fresh += outcome.tripped  # whatever was ordered before, it may have tripped since
         explained = set(self.tripped) - set(outcome.held)
         update = {
             "outcome": outcome,
             "position": start.model_copy(update={"pending": pending}),
-            "answered": self.situation.faults,
+            "before_fault": self.before_fault if asked.faults else None,
+            "answered": asked.faults,
             "repaired": [],
             "tripped": [name for name in self.tripped if name not in explained],
             "holds_reported": {n: r for n, r in self.holds_reported.items() if n not in explained},

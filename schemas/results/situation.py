@@ -75,7 +75,7 @@ class Situation(BaseModel):
     start: Position | None = None
     """None: as the feeder's files have it."""
     before_fault: Position | None = None
-    """How it was meant to be when its latest fault came. None: as its files have it."""
+    """How it would be but for its faults. None: as its files have it, or with no fault, `start`."""
     answered: list[str] = []
     """The faults whose trips `start` already shows."""
     repaired: list[str] = []

@@ -50,6 +50,14 @@ class Progress:
         """The one that crews are following."""
         return self.state.outcome if self._had_plan and not self._has_left_plan else None
 
+    def meant(self, but_for: str = "") -> Position:
+        """How the feeder would be without its faults."""
+        state = self.state
+        is_disturbed = {*state.faults, *state.situation.faults} - {but_for}
+        return state.before_fault or (
+            state.normal_position if is_disturbed else self.position.planned
+        )
+
     def is_pending(self, move: Move) -> bool:
         return subject(move) in map(subject, self.position.pending)
 
@@ -96,19 +104,25 @@ class Progress:
             action == "open" and name in self.one_line.isolation_points(state.faults)
         ):
             return
-        meant = state.before_fault or state.normal_position
+        meant = self.meant()
         if action == "open":
             self.note("holds_reported", name, event, True)
             is_untripped = set(state.faults) <= set(state.answered)
             can_trip = name in self.one_line.protective | self.one_line.heads
             if name in self.position.breakers_open or (can_trip and not is_untripped):
-                self.set(
-                    tripped=sorted({*state.tripped, name})
-                )  # it is held only if no fault did it
-            meant = meant if name in meant.closed else self.position
+                # It is held only if no fault did it.
+                self.set(tripped=sorted({*state.tripped, name}))
+            meant = self._with_todays_ties(meant) if state.normal.get(name) else self.position
         self.set(before_fault=meant.after(move).model_copy(update={"pending": []}))
         if action == "open":
             self._stop_expecting()
+
+    def _with_todays_ties(self, meant: Position) -> Position:
+        """A tie that has been opened since no longer keeps anything live."""
+        state = self.state
+        normal = set(state.normal_position.closed).difference(state.held, state.guarding)
+        closed = normal | set(meant.closed).intersection(self.position.closed)
+        return meant.model_copy(update={"closed": sorted(closed)})
 
     def _stop_expecting(self) -> None:
         """No pending closing counts as meant any longer: it might supply where a crew now works."""

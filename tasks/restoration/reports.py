@@ -120,7 +120,7 @@ class Update:
                 progress.switched(event, ("open", branch), is_repeat)
 
     def _faulted(self, branch: str) -> None:
-        self._progress.set(before_fault=self.state.position and self.state.position.planned)
+        self._progress.set(before_fault=self._progress.meant(but_for=branch))
         self._progress.has_moved = True
 
     def _repaired(self, branch: str) -> None:
@@ -210,7 +210,7 @@ class Update:
         return Situation(
             faults=state.faults,
             start=self._start(),
-            before_fault=present(state.before_fault, feeder) if state.faults else None,
+            before_fault=present(state.before_fault, feeder),
             answered=state.answered,
             repaired=state.repaired,
             tripped=state.tripped,

@@ -53,9 +53,10 @@ class Replay:
             if not (
                 after.electrically or self.hazard(before.picture) or self.hazard(after.picture)
             ):
-                _note(worst, self._caused(before, after, each.action in SUPPLYING), when)
+                for one, other in _each_way(before, after, each.move):
+                    _note(worst, self._caused(one, other, each.action in SUPPLYING), when)
         end = moments[-1].picture
-        for bus, fault in self.site.exposed(end, end.most, {*end.most.closed}).items():
+        for bus, fault in self.site.exposed(end, {*end.most.closed}).items():
             if bus not in self.site.dead:
                 raise Broken(f"the fault on {fault!r} is not isolated from bus {bus!r}")
         if hazard := self.hazard(end):
@@ -105,8 +106,9 @@ class Replay:
             closed = (name for name in setting.closed if own.intersection(gear.ends[name]))
             forming = (unit for unit in setting.forming if gear.unit_buses[unit] in own)
             setting = replace(setting, closed=frozenset(closed), forming=frozenset(forming))
-        reached = self.network.reached(setting) - (live if near else set())
-        exposed = site.exposed(picture, picture.most, setting.closed)
+        apart = live if near else set()
+        reached = self.network.reached(setting) - apart
+        exposed = site.exposed(picture, setting.closed, apart)
         if fed := reached.intersection(exposed):
             return f"the fault on {exposed[min(fed)]!r} is not isolated from bus {min(fed)!r}"
         if barred := reached & site.kept_dark:
@@ -192,6 +194,17 @@ class Replay:
         for setting in settings:
             if not self.network.loop(setting):
                 yield from (self.measure(replace(setting, period=p)) for p in self.periods)
+
+
+def _each_way(before: Moment, after: Moment, move: Move) -> Iterator[tuple[Moment, Moment]]:
+    """One state that the feeder may be in does not excuse what the move does to another."""
+    if not before.picture.unsure:
+        yield before, after
+        return
+    for position in before.picture.possible():
+        picture = replace(before.picture, reported=position, unsure=frozenset())
+        one = Moment(picture, before.unlit, before.unserved)
+        yield one, replace(after, picture=picture.after(move))
 
 
 def _widened(allowed: dict[Limit, float], flows: Iterable[Measured]) -> dict[Limit, float]:

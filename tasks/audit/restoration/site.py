@@ -61,10 +61,12 @@ class Site:
         self.first = self._after_protection(given, situation)
         self.dead = self._section(self.first)
 
-        meant = (situation.before_fault or self.normal) if self.faults else start.planned
+        meant = situation.before_fault or (self.normal if self.faults else start.planned)
         now, usual = ({*each.closed, *each.tripped} for each in (start, meant))
+        as_given = (set(each.closed) - set(each.breakers_open) for each in (start, given.most))
         ways = [
-            {*closed, *situation.tripped} for closed in (now, usual, now.union(given.most.closed))
+            {*closed, *situation.tripped}
+            for closed in (now, usual, now.union(given.most.closed), *as_given)
         ]
         self.held = {
             name
@@ -72,11 +74,13 @@ class Site:
             if name not in situation.tripped or not self._has_fault_behind(name, start, ways)
         }
         guards = self.held | (set(situation.guards) - now)
+        in_doubt = {name for action, name in given.unsure if action == "close"}
+        now -= in_doubt.difference(name for action, name in self.tripped if action != "stop")
         self.supplying = now - guards, usual.union(self.normal.closed) - guards
         """A phase that neither of these sets of branches supplies must stay dark."""
         units = feeder[GENERATORS]
         in_use = gear.reach(
-            {*gear.sources, *units.bus[units.is_grid_forming]}, {*self.normal.closed}
+            {*gear.sources, *units.bus[units.is_grid_forming]}, {*self.normal.closed} - guards
         )
         guarded = gear.reach((bus for name in guards for bus in gear.ends[name]), usual - guards)
         self.kept_dark = (set(feeder[BUSES].bus) - in_use | guarded).difference(
@@ -105,9 +109,8 @@ class Site:
     def _has_fault_behind(self, device: str, start: Position, ways: list[set[str]]) -> bool:
         gear = self.gear
         for closed in ways:
-            fed, without = (
-                gear.reach(gear.roots(start), each) for each in (closed, closed - {device})
-            )
+            sound = closed.difference(self.faults)
+            fed, without = (gear.reach(gear.roots(start), own) for own in (sound, sound - {device}))
             state = Position(closed=list(closed))
             joined = (gear.joined(f, state, f in start.isolated) for f in self.faults)
             if device in self.faults or (fed - without) & set().union(*joined):
@@ -122,20 +125,22 @@ class Site:
         ends = (
             gear.joined(f, opened, f in picture.parted or f not in self.tagged) for f in self.faults
         )
-        return gear.reach(set().union(*ends), fixed)
+        stuck = self.tagged.intersection(self.faults) - picture.parted
+        beyond = (self._still_closed(f) for f in stuck if ("open", f) in self.tripped)
+        return gear.reach(set().union(*ends, *beyond), fixed)
 
     def exposed(
-        self, picture: Picture, position: Position, closed: Collection[str]
+        self, picture: Picture, closed: Collection[str], apart: Collection[str] = ()
     ) -> dict[str, str]:
-        """Each bus that these branches join to a fault, and that fault."""
-        found: dict[str, str] = {}
+        """Each bus that these branches join to a fault, and that fault. Not by way of `apart`."""
+        found, position = dict[str, str](), picture.most
         for fault in self.faults:
             joined = self.gear.joined(fault, position, fault in picture.parted)
             if ("open", fault) in self.tripped and fault not in picture.parted:
                 joined |= self._still_closed(fault)
             if fault in position.breakers_open and fault not in closed:
                 joined -= self.gear.sources
-            found |= dict.fromkeys(self.gear.reach(joined, closed), fault)
+            found |= dict.fromkeys(self.gear.reach(joined.difference(apart), closed), fault)
         return found
 
     def _still_closed(self, fault: str) -> set[str]:

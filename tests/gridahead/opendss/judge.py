@@ -70,9 +70,7 @@ class Judge:
             for _ in kind
         }
         self._loads = {load.Name(): (load.kW(), self._terminals()[0]) for load in engine.Loads}
-        self._heads = {
-            n for n, ends in self.terminals.items() if {*self.sources} & {*chain(*ends)}
-        }
+        self._heads = {n for n, ends in self.terminals.items() if {*self.sources} & {*chain(*ends)}}
         solid = nx.Graph(self._poles(self.terminals.keys() - self.gaps.keys() - self._heads))
         self._pieces = {n: i for i, own in enumerate(nx.connected_components(solid)) for n in own}
         self.healthy = self.solved(State(self.normal))

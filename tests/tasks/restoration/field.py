@@ -62,6 +62,11 @@ class Field:
     def dark(self):
         return self.kw.keys() - set(self.metal())
 
+    def normally_behind(self, name):
+        joints = nx.Graph(joint for other in self.normal - {name} for joint in self.joints(other))
+        joints.add_node(far := self.rows[name].to_bus)
+        return nx.node_connected_component(joints, far)
+
     def overloads(self):
         tree = nx.bfs_tree(self.metal(), "grid")
         carried = {

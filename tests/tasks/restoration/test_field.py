@@ -18,19 +18,20 @@ class Day:
     def __init__(self, seed):
         land(found := drawn_feeder(seed, "field"), "field")
         self.field, self.draw = Field(found), random.Random(seed)
-        self.run, self.left, self.late, self.plans = None, [], [], 0
+        self.run, self.left, self.late, self.ordered = None, [], [], set()
 
     def tell(self, *branches, **event):
         print(branches, event)  # the story, should the test fail
         now = datetime.now(UTC).isoformat()
         inbox.post({"feeder": "field", "branches": branches, "received_at": now, **event})
-        self.plans += len(work())
+        work()
         state = FaultLog.of("field", None).state()
         assert set(state.faults) == self.field.faults
         plan = state.plan_in_force
         assert plan or not state.faults
         if (plan and plan.run) != self.run:
             self.run, self.left = plan and plan.run, list(plan.order if plan else [])
+            self.ordered |= {each.asset for each in self.left}
             print("   plan", [(each.circuit, *each.move) for each in self.left])
 
     def state_of(self, name):
@@ -77,12 +78,13 @@ class Day:
         self.tell(name, action=self.state_of(name), tagged=[name])
 
     def begin_work(self):
-        field, ordered = self.field, {each.asset for each in self.left}
+        """Without a tag, `opened` could mean that a step is not done yet. So it avoids those."""
+        field = self.field
         free = field.normal.intersection(field.switches) - field.tagged - field.around_faults()
-        if names := sorted(filter(field.is_closed, free - ordered)):
+        if names := sorted(filter(field.is_closed, free - self.ordered)):
             before = field.dark()
             field.open(name := self.draw.choice(names))
-            field.work[name] = field.dark() - before
+            field.work[name] = (field.dark() - before) & field.normally_behind(name)
             self.tell(name, action="opened")
 
     def release(self):
@@ -96,6 +98,7 @@ class Day:
             self.step()
         if self.run:
             self.tell(action="done")
+            self.ordered = {each.asset for each in self.left}
 
 
 @pytest.mark.parametrize("seed", seeds(4, 16))
@@ -109,5 +112,8 @@ def test_no_step_does_harm_and_the_feeder_ends_as_it_began(seed):
     while day.field.faults or day.field.tagged or day.field.work:
         day.draw.choice([day.repair, day.release, day.step])()
     day.finish_plan()
+    while held := FaultLog.of("field", None).state().held:  # a late report may look like work
+        day.tell(*held, action="released")
+        day.finish_plan()
     assert set(filter(day.field.is_closed, day.field.rows)) == day.field.normal
     assert not day.field.dark()
