@@ -15,7 +15,6 @@ import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,7 +25,8 @@ from measuring import Usage, watch
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-from tests.gridahead.opendss.judge import Judge
+from gridahead.schemas.results.plan import SWITCHING, Plan
+from tests.gridahead.opendss.judge import Judge, State
 
 CAP_S = 120
 SAME_KW = 0.01
@@ -40,7 +40,7 @@ class Run(NamedTuple):
 
 class Verdict(NamedTuple):
     is_valid: bool
-    """Its last state, and each earlier one that it says is within limits."""
+    """Its last state, and that after each closing."""
     gain_kw: float
     """Over the best of the states that it is held against."""
     error_pu: float
@@ -73,19 +73,26 @@ def planned(feeder: Path, fault: str) -> Run:
 
 
 def judged(run: Run, judge: Judge, limits: list[float], by_zone: bool) -> Verdict:
-    steps = pd.read_parquet(run.out / "switching.parquet")
-    states = judge.states_of(steps)
-    valid = partial(judge.valid, fault=run.fault, low=limits[0], high=limits[1], isolated=states[0])
-    proven = json.loads((run.out / "summary.json").read_text())["proven"]
-    if (end := valid(states[-1])) is None:
-        return Verdict(False, 0.0, 0.0, proven)
-    is_valid = judge.keeps_its_word(steps, valid)
-    ties = judge.switches.keys() - judge.normal
-    rivals = [states[0], *(states[0] | {t} for t in ties)] if by_zone else judge.every_state()
-    found = map(valid, rivals)
-    nodes = pd.read_parquet(run.out / "phases.parquet").itertuples()
+    plan = Plan({path.stem: pd.read_parquet(path) for path in run.out.glob("*.parquet")})
+    summary = json.loads((run.out / "summary.json").read_text())
+    states = judge.states_of(plan.order, summary["tripped"])
+    isolated = State(judge.normal - set(plan[SWITCHING].query("is_isolation").branch))
+
+    def is_valid(state: State) -> bool:
+        return not any(judge.complaints(state, run.fault, *limits, isolated))
+
+    supplied = [s for s, each in zip(states[1:], plan.order, strict=True) if each.action != "open"]
+    end, waiting = judge.solved(states[-1]), states[0].waiting | judge.dark_generators(isolated)
+    if not all(map(is_valid, [*supplied, states[-1]])):
+        return Verdict(False, 0.0, 0.0, summary["proven"])
+    ties = [{tie} for tie in judge.gaps.keys() - judge.normal]
+    single = [State(isolated.closed | tie, waiting=waiting) for tie in [set(), *ties]]
+    rivals = filter(judge.solved, single if by_zone else judge.every_state(waiting))
+    better = (state for state in rivals if judge.solved(state).kw > end.kw - SAME_KW)
+    best = max((judge.solved(state).kw for state in filter(is_valid, better)), default=0)
+    nodes = plan.frames["phases"].itertuples()
     error = max(abs(row.v_pu - end.volts.get((row.bus, row.node), 0)) for row in nodes)
-    return Verdict(is_valid, end.kw - max((s.kw for s in found if s), default=0), error, proven)
+    return Verdict(True, end.kw - best, error, summary["proven"])
 
 
 def report(runs: list[Run], verdicts: dict[str, Verdict]) -> None:

@@ -50,7 +50,8 @@ def feeder_flow(feeder):
     shunts = list(zip(buses.bus, 1e-6 * siemens * buses.base_kv**2, strict=True))
     for row in branches.itertuples():
         half = 1e-6 * complex(row.g_us, row.b_us) * kv[row.from_bus] ** 2 / 2
-        live = {"from": [row.to_bus] * 2, "to": [row.from_bus] * 2, "both": []}[row.open_at]
+        gaps = row.open_at if row.switch_at == "both" else row.switch_at
+        live = {"from": [row.to_bus] * 2, "to": [row.from_bus] * 2, "both": []}[gaps]
         shunts += [(bus, half) for bus in ([row.from_bus, row.to_bus] if row.is_closed else live)]
     for bus, mva in shunts:
         pandapower.create_shunt(net, place[bus], -mva.imag, mva.real)

@@ -16,6 +16,7 @@ from opendssdirect import DSSException, dss
 LIVE_PU = 0.05
 UNRATED_A = 600
 """What OpenDSS gives a line that states no rating."""
+CONTROLS = ("swtcontrol", "relay", "recloser", "fuse")
 MOST_UNBALANCE = 0.05
 LEEWAY = {"node": 1e-4, "load": 1e-3, "unbalance": 1e-4, "loading": 1e-3, "reversed": 0}
 
@@ -58,7 +59,7 @@ class Judge:
                 self.protective |= set() if kind is engine.SwtControls else {name}
         self.sources = [node for _ in engine.Vsources for node in self._terminals()[0]]
         self.terminals, self.normal = {}, set()
-        for _ in engine.PDElements:
+        for _ in chain(engine.Lines, engine.Transformers, engine.Reactors):
             active, ends = engine.CktElement, self._terminals()
             self.terminals[name := active.Name().lower().removeprefix("line.")] = ends
             if name in self.gaps and not any(active.IsOpen(end, 0) for end in (1, 2)):
@@ -73,6 +74,9 @@ class Judge:
         self._heads = {n for n, ends in self.terminals.items() if {*self.sources} & {*chain(*ends)}}
         solid = nx.Graph(self._poles(self.terminals.keys() - self.gaps.keys() - self._heads))
         self._pieces = {n: i for i, own in enumerate(nx.connected_components(solid)) for n in own}
+        low = {name for name, ends in self.terminals.items() if self._is_low(ends[0])}
+        self._services = set() if low & self.gaps.keys() else low
+        """The low-voltage lines, if no switch can put load on any."""
         self.healthy = self.solved(State(self.normal))
 
     def _compiled(self):
@@ -86,6 +90,11 @@ class Judge:
             [(bus.split(".")[0].lower(), n) for n in nodes[at * wires :][:wires] if 0 < n < 4]
             for at, bus in enumerate(active.BusNames())
         ]
+
+    def _is_low(self, nodes):
+        return any(
+            self.dss.Circuit.SetActiveBus(b) >= 0 and self.dss.Bus.kVBase() < 0.6 for b, _ in nodes
+        )
 
     def _poles(self, names):
         ends = (self.terminals[name] for name in names)
@@ -106,15 +115,14 @@ class Judge:
         """None if a phase has a loop, or there is no power flow."""
         if not nx.is_tree(self._fed(state)):
             return None
-        commands = [
+        commands = [f"batchedit {kind}..* enabled=no" for kind in CONTROLS]
+        commands += [
             f"{'close' if name in state.closed else 'open'} line.{name} {end}"
             for name in state.closed ^ self.normal
             for end in ({1, 2} if name in state.closed else self.gaps[name])
         ]
         commands += [f"open {n if '.' in n else 'line.' + n} 1" for n in state.breakers_open]
         commands += [f"disable {name}" for name in state.waiting | self.dark_generators(state)]
-        commands += [f"batchedit {kind}..* enabled=no" for kind in ("swtcontrol", "relay")]
-        commands += [f"batchedit {kind}..* enabled=no" for kind in ("fuse", "recloser")]
         for damping in ("", "batchedit generator..* pvfactor=0.02\nset maxiterations=100\n"):
             try:
                 self._compiled()
@@ -160,7 +168,7 @@ class Judge:
             kva = _complex(active.Powers()).reshape(active.NumTerminals(), -1).sum(axis=1)
             rating = float(self.dss.Properties.Value("emerghkva"))
             found["loading", active.Name().lower()] = abs(kva).max() / rating
-        for line in self.dss.Lines:
+        for line in (line for line in self.dss.Lines if line.Name() not in self._services):
             name, stated = active.Name().lower(), line.EmergAmps()
             rating = min(math.inf if stated == UNRATED_A else stated, fuses.get(name, math.inf))
             found["loading", name] = abs(_complex(active.Currents())).max() / rating

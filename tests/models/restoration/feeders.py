@@ -139,7 +139,7 @@ def drawn(seed, most_buses=8):
 
     parents = {i: draw.choice([0, *range(max(i - 3, 0), i)]) for i in range(sources, count)}
     branches = [
-        line(f"{j}-{i}", is_switchable=draw.random() > 0.15, **impedance())
+        line(f"{j}-{i}", is_switchable=draw.random() > 0.15 or j < sources, **impedance())
         for i, j in parents.items()
     ]
     faults = [row["branch"] for row in draw.sample(branches[:4], draw.choice([1, 1, 2]))]

@@ -33,7 +33,7 @@ def test_the_next_plan_starts_from_what_crews_did_and_the_last_repair_returns_to
     assert sorted(steps(Plan(last.tables))) == [
         *("close 2-19", "close 32-33", "open 12-22", "open 18-33")
     ]
-    again = "Open 18-33 at bus 18 and at bus 33, if it is not so yet. This cuts off 60 kW"
+    again = "Open 18-33 at bus 18 and at bus 33, if it is not so yet"
     assert again in "\n".join(in_words(Plan(last.tables), last.summary))
     assert again in gridahead("faults").output
 

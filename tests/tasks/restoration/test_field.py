@@ -54,7 +54,9 @@ class Day:
         circuit = self.draw.choice(self.left).circuit
         self.left.remove(each := next(each for each in self.left if each.circuit == circuit))
         print("   do", *each.move)
+        before = self.field.overloads()
         self.field.carry_out(*each.move)
+        assert all(kw <= before.get(name, 0) for name, kw in self.field.overloads().items())
         how = self.draw.choice(["never", "late", "state", "done"] if each.is_step else ["never"])
         action = self.state_of(each.asset)
         if how == "late":

@@ -141,7 +141,7 @@ def test_switch_states_that_have_changed_in_the_files_are_fresher_than_a_plan():
     branches["is_closed"] ^= branches.branch.isin(["2-19", "12-22"])  # the crew chose another tie
     land(found)
     report("32-33")
-    assert steps(Plan(work()[0].tables)) == ["open 32-33", "close 18-33"]
+    assert steps(Plan(work()[0].tables)) == ["open 32-33", "open 8-21", "close 18-33"]
 
 
 def test_faults_on_a_feeder_with_bad_data_stay_open_until_it_is_mended():

@@ -8,7 +8,7 @@ from gridahead.data_lake.store.lake import lake_root
 from gridahead.schemas.results.plan import Plan
 from tests.gridahead.opendss.circuits import master_of, ring
 from tests.models.restoration.feeders import steps
-from tests.tasks.restoration.events import report, work
+from tests.tasks.restoration.events import done, report, work
 
 pytestmark = pytest.mark.slow
 
@@ -31,8 +31,9 @@ def test_from_a_fault_to_its_repair_with_the_users_own_columns(landed):
     fill(landed / "branches.csv", "tie", operate_minutes=30)
     report("A", feeder="ring")
     (first,) = work()
-    assert steps(Plan(first.tables)) == ["open head", "open mid", "close tie"]
+    assert steps(Plan(first.tables)) == ["open mid", "close tie", "open head"]
     assert (first.summary.customers_dark, first.summary.customer_minutes) == (50, 1600)
+    done(feeder="ring")
     report("a", feeder="ring", action="clear")
     (last,) = work()
     assert steps(Plan(last.tables)) == ["close head", "open tie", "close mid"]

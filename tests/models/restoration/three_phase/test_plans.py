@@ -183,7 +183,9 @@ def test_a_substation_is_not_fed_backwards(tmp_path):
 
 
 def test_a_voltage_that_was_too_low_gets_no_worse(plain):
-    healthy = planned(plain, "tie")[0].frames["phases"].query("bus == 'c1'").v_pu.max()
+    healthy = (
+        planned(plain, "mid", tagged=["tie"])[0].frames["phases"].query("bus == 'c1'").v_pu.max()
+    )
     feeder = edited(plain, "buses", "c1", v_min_pu=healthy + 0.001)
     plan, summary = planned(feeder, "mid")
     assert steps(plan) == ["open mid"]
