@@ -29,7 +29,7 @@ SECONDS_BESIDE_SEARCH = 2.0
 SECONDS_A_LINE = 5e-4
 """The same for each line of a three-phase circuit, which the audit loads and solves again."""
 ENGINES = 2
-"""Of a three-phase run, in this process: the check's or else the search's, and the audit's."""
+"""Of a three-phase run: the search's, and one for both the check and the audit."""
 
 
 @dataclass(frozen=True, eq=False)

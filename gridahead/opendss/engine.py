@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
+from functools import lru_cache
 from importlib.util import find_spec
 from multiprocessing import Pipe
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -25,7 +26,8 @@ SECONDS_A_LINE = 2e-4
 """Added to a solve's seconds, and ten times to a load's. A sound circuit takes a tenth of them."""
 MOST_REASON_CHARS = 300
 
-_ahead: ContextVar[Iterator["_Worker"]] = ContextVar("started ahead")
+_ahead: ContextVar[tuple[list["_Worker"], dict[tuple, "Engine"]]] = ContextVar("started ahead")
+"""The processes that wait for a circuit, and the engines of those that have one."""
 
 
 class EngineError(Exception):
@@ -74,23 +76,38 @@ def running(lines: Sequence[Statement], file: str, is_quick: bool = False) -> It
             "pip install '.[opendss]'"
         )
         raise InputError([Problem(file, message)])
-    ready = next(_ahead.get(iter(())), None)
-    with closing(ready) if ready else _new_worker() as worker:
-        yield Engine(worker, lines, file, is_quick)
+    (idle, loaded), key = _ahead.get(([], {})), (tuple(lines), is_quick)
+    if key not in loaded and idle:
+        loaded[key] = Engine(idle.pop(), lines, file, is_quick)
+    if key in loaded:
+        yield loaded[key]
+    else:
+        with _new_worker() as worker:
+            yield Engine(worker, lines, file, is_quick)
+
+
+@lru_cache(maxsize=1)
+def admitted(circuit: str, file: str) -> tuple[list[Statement], Guard]:
+    """The lines of a script that pass, and the guard that has seen them. Raises InputError."""
+    guard = Guard()
+    return list(guard.admit(statements(circuit, file))), guard
 
 
 def running_feeder(feeder: Feeder, is_quick: bool = False) -> AbstractContextManager[Engine]:
     """The same for a feeder's own circuit, which may have come from anywhere."""
     file = feeder.files.get(CIRCUIT, CIRCUIT)
-    return running(list(Guard().admit(statements(feeder.circuit, file))), file, is_quick)
+    return running(admitted(feeder.circuit, file)[0], file, is_quick)
 
 
 @contextmanager
 def starting_ahead(count: int) -> Iterator[None]:
-    """Start the processes of the block's first `count` engines now. Each still serves only one."""
+    """Start the processes of the block's first `count` engines now. They last until its end.
+
+    Each serves one circuit, as often as that is asked for, since no solve leaves a trace in it.
+    """
     with ExitStack() as stack:
         workers = [stack.enter_context(_new_worker()) for _ in range(count)]
-        stack.callback(_ahead.reset, _ahead.set(iter(workers)))
+        stack.callback(_ahead.reset, _ahead.set((workers, {})))
         yield
 
 

@@ -34,7 +34,7 @@ def isolate(
     unsure: Collection[int],
     stuck: Collection[int],
 ) -> Isolation:
-    """The `breakers_open` of `before` stay so. A tagged switch joins each `stuck` bus to a fault."""
+    """The `breakers_open` of `before` stay so. A tag keeps each `stuck` bus on a fault."""
     operable = frozenset(k for k, b in enumerate(grid.branches) if b.is_switchable) - tagged
     solid, exposed = before.closed - operable, list(stuck)
     for k in faults:

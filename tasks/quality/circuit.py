@@ -9,9 +9,7 @@ import pandas as pd
 from gridahead.models.restoration.per_unit import to_grid
 from gridahead.models.restoration.three_phase.wiring import Wiring
 from gridahead.opendss.circuit import Circuit
-from gridahead.opendss.engine import running
-from gridahead.opendss.guard import Guard
-from gridahead.opendss.syntax import statements
+from gridahead.opendss.engine import admitted, running
 from gridahead.opendss.tables import FIXED, tables_of, unsupported
 from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, PROTECTIVE, Feeder
 from gridahead.schemas.feeder.settings import CIRCUIT
@@ -24,9 +22,10 @@ RESAVED = 1e-5
 
 def circuit_problems(feeder: Feeder) -> list[Problem]:
     """`feeder` has its defaults filled in, and no error in its tables alone."""
-    file, guard = feeder.files[CIRCUIT], Guard()
+    file = feeder.files[CIRCUIT]
     try:
-        with running(list(guard.admit(statements(feeder.circuit, file))), file) as engine:
+        lines, guard = admitted(feeder.circuit, file)
+        with running(lines, file) as engine:
             circuit = engine.circuit
     except InputError as error:
         return list(error.problems)

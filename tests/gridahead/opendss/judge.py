@@ -74,7 +74,7 @@ class Judge:
         self._heads = {n for n, ends in self.terminals.items() if {*self.sources} & {*chain(*ends)}}
         solid = nx.Graph(self._poles(self.terminals.keys() - self.gaps.keys() - self._heads))
         self._pieces = {n: i for i, own in enumerate(nx.connected_components(solid)) for n in own}
-        low = {name for name, ends in self.terminals.items() if self._is_low(ends[0])}
+        low = {name for name, ends in self.terminals.items() if ends[0] and self._is_low(ends[0])}
         self._services = set() if low & self.gaps.keys() else low
         """The low-voltage lines, if no switch can put load on any."""
         self.healthy = self.solved(State(self.normal))
@@ -92,9 +92,8 @@ class Judge:
         ]
 
     def _is_low(self, nodes):
-        return any(
-            self.dss.Circuit.SetActiveBus(b) >= 0 and self.dss.Bus.kVBase() < 0.6 for b, _ in nodes
-        )
+        self.dss.Circuit.SetActiveBus(nodes[0][0])
+        return self.dss.Bus.kVBase() < 0.6
 
     def _poles(self, names):
         ends = (self.terminals[name] for name in names)

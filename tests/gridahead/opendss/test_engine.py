@@ -57,12 +57,15 @@ def test_no_power_flow_depends_on_the_one_before():
     assert not workers()
 
 
-def test_a_process_started_ahead_serves_one_engine_and_ends_with_the_block():
+def test_a_process_started_ahead_serves_one_circuit_and_ends_with_the_block():
     with starting_ahead(2):
         waiting = set(psutil.Process().children())
-        with unguarded(ring()):
-            assert set(psutil.Process().children()) == waiting
-        assert len(waiting - set(psutil.Process().children())) == 1
+        engines = []
+        for text in (ring(), ring("set loadmult=2"), ring()):
+            with unguarded(text) as one:
+                engines.append(one)
+        assert engines[0] is engines[2] is not engines[1]
+        assert set(psutil.Process().children()) == waiting
     assert not workers()
     with unguarded(ring()) as afterwards:
         assert afterwards.solve(Changes())

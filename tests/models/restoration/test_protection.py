@@ -150,8 +150,8 @@ class Flows:
         self.found, self.net = found, (net := pp.create_empty_network())
         buses, rows, units = found["buses"], found["branches"], found["generators"]
         at = pp.create_buses(net, len(buses), 10, name=buses.bus)
-        for bus in at[buses.is_source]:
-            pp.create_ext_grid(net, bus)
+        for index in at[buses.is_source]:
+            pp.create_ext_grid(net, index)
         pp.create_loads(net, at, buses.p_kw / 1000, buses.q_kvar / 1000)
         mw = units.p_kw / 1000
         pp.create_sgens(net, units.bus.astype(int), mw, mw * math.tan(math.acos(0.9)))

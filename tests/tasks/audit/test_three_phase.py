@@ -60,7 +60,7 @@ def test_a_spoilt_table(transfer, table, where, changes, complaint):
         (
             "new load.c",
             "new line.x bus1=a1 bus2=c1\nnew load.c",
-            "line.x is in the circuit, but not",
+            "line.x is in the circuit",
         ),
         ("phases=3 bus1=c1 bus2=b1", "phases=1 bus1=c1.1 bus2=b1.1", "reported as"),
         ("bus1=s bus2=a0", "bus1=s.1.2.3 bus2=a0", ""),

@@ -108,14 +108,14 @@ def test_no_step_on_a_seeded_circuit_with_every_hazard_does_harm(seed, tmp_path)
         assert not {each.asset for each in plan.order} & set(tagged)
 
 
-def test_ieee9500_shares_a_dark_area_between_two_ties(tmp_path):
+def test_ieee9500_with_its_transformers_rated_and_its_generators_dark(tmp_path):
     if not (package := find_spec("distopf")):
         pytest.skip("the package distopf, which holds the IEEE 9500 feeder, is not installed")
     folder = Path(package.origin).parent / "cases/dss/ieee9500_dss"
     judge = Judge(folder / "Master-unbal-initial-config.dss")
-    plan, summary = checked(judge, imported(judge.master, tmp_path), "cap_2a", time_limit=20)
+    plan, summary = checked(judge, imported(judge.master, tmp_path), "ln5589096-1")
     assert (summary.total_kw, summary.is_optimal) == (approx(12237, abs=0.5), True)
-    assert sorted(steps(plan)[-2:]) == ["close a8645_48332_sw", "close v7173_48332_sw"]
+    assert (summary.restored_kw, summary.switch_operations) == (approx(11683, abs=0.5), 4)
     legs = plan.frames["phases"].query("bus.str.match('sx.*[abc]$')")
     assert len(legs) > 2000
     assert (legs.phase == legs.bus.str[-1]).mean() > 0.95  # its buses are named for their phases
