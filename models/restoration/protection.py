@@ -17,11 +17,19 @@ def after_trips(
 
     An earlier fault's trips are known, so it trips again only if it has surely been fed since.
     """
-    sure = trips(grid, known.narrowest, [*new, *earlier])
+    sure = _in_any_order(grid, known.narrowest, [*new, *earlier])
     possible = trips(grid, known.widest, [*new, *repaired])
+    possible |= trips(grid, known.narrowest, earlier)
     possible |= (reported := trips(grid, known.state, new))
     known = Known(known.state.after(*reported), known.unsure)
     return known.doubting(*possible).after(*sure), possible | sure
+
+
+def _in_any_order(grid: Grid, state: State, faults: list[int]) -> set[Move]:
+    """A fault trips nothing if another has already cut it off."""
+    own = {fault: trips(grid, state, [fault]) for fault in faults}
+    every = set().union(*own.values())
+    return {m for f in faults for m in own[f] & trips(grid, state.after(*every - own[f]), [f])}
 
 
 def trips(grid: Grid, state: State, faults: Iterable[int]) -> set[Move]:

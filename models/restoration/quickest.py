@@ -34,7 +34,8 @@ def quickest(first: Step, moves: list[Move]) -> list[Move] | None:
     moves = [step.move for step in steps if step.move]
     minutes = {move: outage.nominal.branches[move[1]].minutes for move in moves if is_step(move)}
     recloses = any(a == "close" and ("open", k) in outage.start.trips for a, k in moves)
-    if len(set(minutes.values())) < 2 and not recloses and outage.start.faults:
+    is_plain = len(set(minutes.values())) < 2 and not recloses and outage.start.faults
+    if is_plain or not moves:
         return moves
     weights = _weights(first, steps[-1])
 

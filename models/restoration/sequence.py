@@ -194,8 +194,13 @@ def order(step: Step, moves: list[Move], tried: set) -> list[Step] | None:
 
 
 def ready(moves: list[Move]) -> list[Move]:
-    """The second half of a detour waits for the first."""
-    return [move for move in moves if move != supplying(move) or opposite(move) not in moves]
+    """The second half of a detour waits for the first.
+
+    A switch waits for its assumed breaker too, since in the field they may be one and the same.
+    """
+    waiting = {opposite(move) for move in moves if move != supplying(move)}
+    waiting |= {("close", k) for action, k in moves if action == "reclose"}
+    return [move for move in moves if move not in waiting]
 
 
 def _by_preference(step: Step, moves: list[Move]) -> Iterator[Move]:

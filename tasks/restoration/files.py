@@ -28,7 +28,11 @@ def following_files(state: FeederState, feeder_input: FeederInput) -> tuple[Feed
         "holds_reported": {n: own for n, own in state.holds_reported.items() if n not in changed},
     }
     has_changed = bool(changed) or tagged != set(state.tagged_in_files)
-    if (before := state.position) and known:
+    as_filed = {name: ("close" if on else "open", name) for name, on in normal.items()}
+    if (before := state.position) and not known:  # nothing says how it came to be off normal
+        doubted = [move for move in as_filed.values() if not before.has(*move)]
+        update["position"] = before.model_copy(update={"pending": before.pending + doubted})
+    elif before:
         gone = (name for name in known.keys() - normal.keys())
         update["doubts"] = state.doubts + sorted(
             f"{name} was left {'open' if known[name] else 'closed'}, and is no longer in the "
@@ -36,7 +40,6 @@ def following_files(state: FeederState, feeder_input: FeederInput) -> tuple[Feed
             for name in gone
             if (name in before.planned.closed) != known[name]
         )
-        as_filed = {name: ("close" if on else "open", name) for name, on in normal.items()}
         stated = [as_filed[name] for name in changed | (normal.keys() - known.keys())]
         pending = [
             as_filed.get(name, (action, name))

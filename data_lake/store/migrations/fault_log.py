@@ -46,17 +46,21 @@ def migrated(entry: Json, folder: UPath, run: Run) -> FeederState:
     )
     confirmed = set(entry.get("confirmed", []))
     position = entry["position"] and _as_reported(state, entry["position"], confirmed)
-    is_crews = confirmed.difference(
-        state.faults, state.ordered_at, position.closed if position else ()
-    )
-    held = {
+    outcome = ended and _in_todays_format(ended, state, confirmed)
+    update = {"position": position, "holds_reported": _held(state, outcome), "outcome": outcome}
+    return state.model_copy(update=update | {"switched_at": outcome.time if outcome else NEVER})
+
+
+def _held(state: FeederState, outcome: Outcome | None) -> dict[str, Reports]:
+    """What crews have opened though no plan ordered it, even if the last one would close it."""
+    closing = {each.asset for each in outcome.order if each.action == "close"} if outcome else ()
+    before = state.before_fault or state.normal_position
+    return {
         name: Reports(yes=reports.no)
         for name, reports in state.switches_reported.items()
-        if name in is_crews and state.normal.get(name)
+        if state.normal.get(name) and not reports.holds and name not in state.faults_reported
+        if name not in state.ordered_at or (name in closing and name not in before.closed)
     }
-    outcome = ended and _in_todays_format(ended, state, confirmed)
-    update = {"position": position, "holds_reported": held, "outcome": outcome}
-    return state.model_copy(update=update | {"switched_at": outcome.time if outcome else NEVER})
 
 
 def _as_reported(state: FeederState, given: Json, confirmed: set[str]) -> Position:

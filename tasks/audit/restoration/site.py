@@ -100,8 +100,14 @@ class Site:
             return set().union(*each)
 
         new = set(self.faults).difference(situation.answered)
-        certain, likely = trips(picture.least, self.faults), trips(picture.reported, new)
-        possible = likely | trips(picture.most, new.union(situation.repaired) & gear.rows.keys())
+        fed, likely = trips(picture.least, self.faults), trips(picture.reported, new)
+        certain = set[Move]()
+        for fault in self.faults:  # another may have cut it off first
+            own = trips(picture.least, [fault])
+            certain |= own & trips(picture.least.after(*fed - own), [fault])
+        possible = (
+            fed | likely | trips(picture.most, new.union(situation.repaired) & gear.rows.keys())
+        )
         self.tripped |= certain | possible
         unsure = picture.unsure.union(map(_giving, possible)).difference(map(_giving, certain))
         return Picture(picture.reported.after(*certain, *likely), unsure, parted)

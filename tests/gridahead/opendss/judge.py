@@ -74,9 +74,8 @@ class Judge:
         self._heads = {n for n, ends in self.terminals.items() if {*self.sources} & {*chain(*ends)}}
         solid = nx.Graph(self._poles(self.terminals.keys() - self.gaps.keys() - self._heads))
         self._pieces = {n: i for i, own in enumerate(nx.connected_components(solid)) for n in own}
-        low = {name for name, ends in self.terminals.items() if ends[0] and self._is_low(ends[0])}
-        self._services = set() if low & self.gaps.keys() else low
-        """The low-voltage lines, if no switch can put load on any."""
+        self._services = {n for n, ends in self.terminals.items() if self._is_split(ends[0])}
+        """No switching puts load on the 120 V lines to houses, so their loading is left out."""
         self.healthy = self.solved(State(self.normal))
 
     def _compiled(self):
@@ -91,9 +90,9 @@ class Judge:
             for at, bus in enumerate(active.BusNames())
         ]
 
-    def _is_low(self, nodes):
-        self.dss.Circuit.SetActiveBus(nodes[0][0])
-        return self.dss.Bus.kVBase() < 0.6
+    def _is_split(self, nodes):
+        self.dss.Circuit.SetActiveBus(nodes[0][0] if nodes else self.sources[0][0])
+        return self.dss.Bus.kVBase() < 0.15
 
     def _poles(self, names):
         ends = (self.terminals[name] for name in names)

@@ -51,6 +51,13 @@ def test_the_nearest_device_trips_unless_another_is_reported(tmp_path):
         gridahead.restore(tmp_path, "2-3", tripped="3-4")
 
 
+def test_a_device_may_not_have_tripped_if_another_fault_had_already_cut_it_off():
+    found = chain(to_3={"device": "recloser"}, to_4={"is_switchable": False})
+    assert moves(planned(found, "3-4")[0]) == []
+    (last,) = (each for each in planned(found, "1-2", "3-4")[0].order if each.asset == "2-3")
+    assert (last.action, last.is_restated) == ("open", True)
+
+
 def test_the_audit_refuses_a_reclosing_onto_the_fault():
     plan, summary = planned(found := chain(), "2-3")
     plan.frames["actions"]["after_step"] = 0
@@ -126,7 +133,7 @@ def stressed(seed):
     for column, least, most in (("r_ohm", 1, 5), ("x_ohm", 1, 4), ("b_us", 0, 600)):
         rows[column] = [draw.uniform(least, most) for _ in rows.index]
     rows["is_tagged"] = (
-        [draw.random() < 0.1 for _ in rows.index]
+        pd.Series([draw.random() < 0.1 for _ in rows.index])
         & rows.is_switchable
         & rows.from_bus.isin(buses.bus[~buses.is_source])
     )

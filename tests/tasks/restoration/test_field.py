@@ -38,9 +38,11 @@ class Day:
         return "closed" if self.field.is_closed(name) else "opened"
 
     def fault(self):
-        name = self.draw.choice(sorted(self.field.rows.keys() - self.field.faults))
-        tripped = self.field.fault(name)
-        self.tell(name, tripped=[tripped] if tripped and self.draw.random() < 0.4 else [])
+        sound = sorted(self.field.rows.keys() - self.field.faults)
+        names = self.draw.sample(sound, min(self.draw.choice([1, 1, 1, 2]), len(sound)))
+        tripped = [name for name in map(self.field.fault, names) if name]
+        if names:
+            self.tell(*names, tripped=tripped * (self.draw.random() < 0.4))
 
     def repair(self):
         if self.field.faults:

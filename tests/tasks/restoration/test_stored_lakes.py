@@ -69,7 +69,7 @@ def test_a_lake_of_format_2_keeps_its_faults_and_doubts_what_nobody_reported(is_
     assert plans() == {
         "open": ["open 1-2", "close 0-3"],
         "half": ["close 0-3"],
-        "crew": ["open 1-2"],
+        "crew": ["open 1-2", "open 2-3"],
     }
     assert "2-3 (opened by a crew)" in gridahead("faults", "crew").output
     assert [open_faults(name) for name in names] == [["1-2"]] * 4
