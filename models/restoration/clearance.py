@@ -9,8 +9,8 @@ from gridahead.models.restoration.state import State
 def kept_dark(grid: Grid, now: State, meant: State, guards: Collection[int]) -> frozenset[int]:
     """The sections that are normally dead, and those that are dead behind an open guard.
 
-    `meant` is the state apart from the faults. Neither state has any trips. What is live in either
-    is not kept dark: it is no safe place of work, and opening it up would cut off customers.
+    `meant` is the state apart from the faults, and `now` what is surely closed. What is live in
+    either is not kept dark: it is no safe place of work, and opening it would cut off customers.
     """
     closed = meant.closed.difference(guards)
     live = {*grid.reach(grid.roots(meant.forming), closed)}

@@ -18,7 +18,7 @@ def after_trips(
     An earlier fault's trips are known, so it trips again only if it has surely been fed since.
     """
     sure = _in_any_order(grid, known.narrowest, [*new, *earlier])
-    possible = trips(grid, known.widest, [*new, *repaired])
+    possible = trips(grid, known.widest, [*new, *repaired], in_loops=True)
     possible |= trips(grid, known.narrowest, earlier)
     possible |= (reported := trips(grid, known.state, new))
     known = Known(known.state.after(*reported), known.unsure)
@@ -32,12 +32,15 @@ def _in_any_order(grid: Grid, state: State, faults: list[int]) -> set[Move]:
     return {m for f in faults for m in own[f] & trips(grid, state.after(*every - own[f]), [f])}
 
 
-def trips(grid: Grid, state: State, faults: Iterable[int]) -> set[Move]:
-    """For each fault, the nearest protective device on each way from it to a source."""
-    return {move for fault in faults for move in _nearest(grid, state, fault)}
+def trips(grid: Grid, state: State, faults: Iterable[int], in_loops: bool = False) -> set[Move]:
+    """For each fault, the nearest protective device on each way from it to a source.
+
+    `in_loops` adds those that carry a share of its current, but need not open to end that.
+    """
+    return {move for fault in faults for move in _nearest(grid, state, fault, in_loops)}
 
 
-def _nearest(grid: Grid, state: State, fault: int) -> Iterable[Move]:
+def _nearest(grid: Grid, state: State, fault: int, in_loops: bool) -> Iterable[Move]:
     faulted, roots = grid.branches[fault], grid.roots(state.forming)
     ways = [(fault, end) for end in joined_ends(grid, state, fault)]
     region, devices = set[int](), []
@@ -53,7 +56,9 @@ def _nearest(grid: Grid, state: State, fault: int) -> Iterable[Move]:
             ways += [(n, o) for n, o in grid.neighbours[bus] if n != k and n in state.conducting]
     others = state.conducting.difference([fault], (k for k, _ in devices))
     fed = set(grid.reach(roots, others)) - region
-    yield from (("open", k) for k, bus in devices if bus in fed)
+    for k, bus in devices:
+        if bus in (grid.reach(roots, state.conducting - {fault, k}) if in_loops else fed):
+            yield "open", k
     yield from (("stop", g) for g in state.forming if grid.units[g].bus in region)
 
 

@@ -62,8 +62,7 @@ class Start:
 
         guards = held | (branches(situation.guards) - now.closed)
         held |= (tagged - known.state.conducting) | left_tripped
-        in_doubt = {k for action, k in reported.unsure if action == "close"} - _on(trips)
-        now = replace(now, closed=now.closed - guards - in_doubt)
+        now = State(reported.narrowest.conducting - guards, forming=now.forming)
         dark = kept_dark(grid, now, meant, guards)
         planned = reported.state.after(*pending, *map(opposite, trips))
         planned = planned.after(*(("open", k) for k in held - known.state.closed))

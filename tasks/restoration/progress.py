@@ -138,7 +138,9 @@ class Progress:
         position = self.position
         move = ("trip" if name in self.one_line.heads - self.one_line.protective else "open", name)
         if name in (*position.tripped, *position.breakers_open):
-            return self.switched(event, move) if position.has(*move) else None
+            # A trip opens one end only, so it is not the step that parts a faulted branch.
+            is_news = position.has(*move) and name not in self.state.faults
+            return self.switched(event, move) if is_news else None
         self.note("holds_reported", name, event, True)
         self.set(tripped=sorted({*self.state.tripped, name}))
         self.has_moved = True

@@ -74,8 +74,7 @@ class Site:
             if name not in situation.tripped or not self._has_fault_behind(name, start, ways)
         }
         guards = self.held | (set(situation.guards) - now)
-        in_doubt = {name for action, name in given.unsure if action == "close"}
-        now -= in_doubt.difference(name for action, name in self.tripped if action != "stop")
+        now = set(given.least.closed).difference(given.least.breakers_open)
         self.supplying = now - guards, usual.union(self.normal.closed) - guards
         """A phase that neither of these sets of branches supplies must stay dark."""
         units = feeder[GENERATORS]
@@ -95,9 +94,9 @@ class Site:
             self.tripped.add(move := ("trip" if is_assumed else "open", name))
             picture = replace(picture.after(move), parted=parted)
 
-        def trips(position: Position, faults: Collection[str]) -> set[Move]:
-            each = (gear.trips(position, f, gear.joined(f, position, f in parted)) for f in faults)
-            return set().union(*each)
+        def trips(position: Position, faults: Collection[str], is_sure: bool = True) -> set[Move]:
+            ends = {f: gear.joined(f, position, f in parted) for f in faults}
+            return set().union(*(gear.trips(position, f, ends[f], is_sure) for f in faults))
 
         new = set(self.faults).difference(situation.answered)
         fed, likely = trips(picture.least, self.faults), trips(picture.reported, new)
@@ -106,7 +105,9 @@ class Site:
             own = trips(picture.least, [fault])
             certain |= own & trips(picture.least.after(*fed - own), [fault])
         possible = (
-            fed | likely | trips(picture.most, new.union(situation.repaired) & gear.rows.keys())
+            fed
+            | likely
+            | trips(picture.most, new.union(situation.repaired) & gear.rows.keys(), False)
         )
         self.tripped |= certain | possible
         unsure = picture.unsure.union(map(_giving, possible)).difference(map(_giving, certain))

@@ -64,31 +64,28 @@ class Switchgear:
             gaps = self.usual_gaps(fault) | (self.switches(fault) if is_parted else set())
         return set(self.ends[fault]) - gaps
 
-    def trips(self, position: Position, fault: str, joined: set[str]) -> set[Move]:
-        """Follow the supply to the fault and trip the last device on the way, until none comes."""
-        found: set[Move] = set()
-        while move := self._last_device(position.after(*found), fault, joined, found):
-            found.add(move)
-        return found
+    def trips(self, position: Position, fault: str, joined: set[str], is_sure: bool) -> set[Move]:
+        """The devices around a fault's protection zone that have supply from outside it.
 
-    def _last_device(
-        self, position: Position, fault: str, joined: set[str], found: set[Move]
-    ) -> Move | None:
+        Unless it `is_sure`, supply by any other way than through the device itself is enough.
+        """
         closed = set(position.closed).difference(position.breakers_open, [fault])
-        last: dict[str, Move | None] = dict.fromkeys(sorted(self.sources))
-        last |= {self.unit_buses[unit]: ("stop", unit) for unit in position.forming}
-        for bus in (queue := list(last)):
-            if bus in joined:
-                is_own = fault in self.protective and not self.rows[fault].is_coupler
-                if is_own and bus in self.switches(fault):
-                    move: Move = ("open", fault)
-                else:
-                    move = last[bus] or ("trip", fault)
-                if move not in found and not position.has(*move):
-                    return move
-            for branch, other in self.around[bus]:
-                if branch in closed and other not in last:
-                    is_device = branch in self.protective
-                    last[other] = ("open", branch) if is_device else last[bus] or ("trip", branch)
-                    queue.append(other)
-        return None
+        if fault in position.breakers_open:
+            joined = joined - self.sources
+        has_own = fault in self.protective and fault in position.closed
+        own = (
+            self.switches(fault) & joined if has_own and not self.rows[fault].is_coupler else set()
+        )
+        heads = {name for bus in self.sources for name, _ in self.around[bus]}
+        zone = self.reach(joined - own - self.sources, closed - self.protective - heads)
+        edge = {(fault, bus) for bus in own | (joined & self.sources)}
+        edge |= {joint for bus in zone for joint in self.around[bus] if joint[0] in closed}
+        devices = {j for j in edge if (j[1] in own if j[0] == fault else j[0] in self.protective)}
+        found = {("trip", name) for name, bus in edge - devices if bus in self.sources}
+        found |= {("stop", unit) for unit in position.forming if self.unit_buses[unit] in zone}
+        roots = self.roots(position)
+        outside = self.reach(roots, closed.difference(name for name, _ in devices)) - zone
+        for name, bus in devices:
+            if bus in (outside if is_sure else self.reach(roots, closed - {name})):
+                found.add(("open", name))
+        return found

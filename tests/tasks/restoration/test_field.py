@@ -33,9 +33,11 @@ class Day:
             self.run, self.left = plan and plan.run, list(plan.order if plan else [])
             self.ordered |= {each.asset for each in self.left}
             print("   plan", [(each.circuit, *each.move) for each in self.left])
+        done = [plan.order[n] for n in plan.done] if plan else []
+        self.left = [each for each in self.left if each not in done]
 
     def state_of(self, name):
-        return "closed" if self.field.is_closed(name) else "opened"
+        return ["closed", "tripped", "opened"][len(self.field.joints(name) & self.field.gaps)]
 
     def fault(self):
         sound = sorted(self.field.rows.keys() - self.field.faults)
