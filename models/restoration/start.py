@@ -11,7 +11,7 @@ from gridahead.models.restoration.grid import Grid, numbers
 from gridahead.models.restoration.isolation import Isolation, isolate
 from gridahead.models.restoration.protection import after_trips, has_fault_behind, reported_trip
 from gridahead.models.restoration.state import NONE, Known, Move, State, opposite
-from gridahead.schemas.results.situation import Position, Situation
+from gridahead.schemas.results.situation import ON_BRANCHES, Position, Situation
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Start:
         faults, earlier = branches(situation.faults), branches(situation.answered)
         grid = grid.parted_from(isolated := faults & branches(position.isolated))
         tagged = (grid.tagged - branches(situation.released)) | branches(situation.tagged)
-        pending = [move for move in grid.moves(position.pending) if not _on([move]) & tagged]
+        pending = grid.moves(position.pending)
         reported = Known(grid.state(position)).doubting(*pending)
 
         named, now = branches(situation.tripped), _untripped(grid, position)
@@ -120,7 +120,7 @@ def _untripped(grid: Grid, position: Position) -> State:
 
 def _on(moves: Iterable[Move]) -> frozenset[int]:
     """The branches that they are on."""
-    return frozenset(k for action, k in moves if action in ("open", "close", "trip", "reclose"))
+    return frozenset(k for action, k in moves if action in ON_BRANCHES)
 
 
 def _behind_own_trips(

@@ -22,6 +22,7 @@ EFFECTS = {
     "stop": ("forming", False),
 }
 """Each action's list in a `Position`, and whether its asset is then in it."""
+ON_BRANCHES = ("open", "close", "trip", "reclose")
 SUPPLYING = ("close", "reclose", "reconnect", "start")
 OPPOSITE = {
     action: other

@@ -7,7 +7,7 @@ from gridahead.data_lake.store.fault_board import in_utc
 from gridahead.schemas.choices import Action
 from gridahead.schemas.feeder.event import DANGERS, Received
 from gridahead.schemas.feeder.fault_state import FeederState, Outcome, Reports
-from gridahead.schemas.results.situation import Position, Situation
+from gridahead.schemas.results.situation import ON_BRANCHES, Position, Situation
 from gridahead.tasks.restoration.files import following_files, present
 from gridahead.tasks.restoration.ingest import FeederInput
 from gridahead.tasks.restoration.progress import Progress
@@ -239,17 +239,21 @@ class Update:
     def _unreported_tags(self) -> Iterator[str]:
         position = self._progress.position
         for name in self.state.tagged:
-            if any(move in position.pending for move in (("open", name), ("close", name))):
+            if any((action, name) in position.pending for action in ("open", "close", "reclose")):
                 taken = _WORDS["switches_reported"][name in position.closed]
                 yield f"{name} was tagged with its step unreported, and is taken as {taken}"
 
     def _start(self) -> Position | None:
         state, settings = self.state, self.feeder_input.feeder.settings
-        position = present(state.position, self.feeder_input.feeder)
-        since = datetime.now(UTC) - state.switched_at
-        if position and since >= timedelta(minutes=settings.cold_load_minutes):
-            return position.model_copy(update={"cold": []})
-        return position
+        if (position := present(state.position, self.feeder_input.feeder)) is None:
+            return None
+        # No step can make sure of a tagged switch, so a tag says that it is as last reported.
+        tagged = [m for m in position.pending if m[1] in state.tagged and m[0] in ON_BRANCHES]
+        reclosed = (move for move in tagged if move[0] == "reclose" and move[1] in position.closed)
+        update: dict[str, list] = {"pending": [m for m in position.pending if m not in tagged]}
+        if datetime.now(UTC) - state.switched_at >= timedelta(minutes=settings.cold_load_minutes):
+            update["cold"] = []
+        return position.after(*reclosed).model_copy(update=update)
 
 
 def _conflicts(action: Action, branch: str, reports: Reports) -> Iterator[str]:

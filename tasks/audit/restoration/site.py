@@ -51,12 +51,7 @@ class Site:
         start = situation.start or self.normal
         listed = {name for name, row in gear.rows.items() if row.is_tagged and row.is_switchable}
         self.tagged = listed.difference(situation.released).union(situation.tagged)
-        unsure = (
-            _giving(move)
-            for move in start.pending
-            if move[1] not in self.tagged or _giving(move)[0] not in ("close", "reclose")
-        )
-        given = Picture(start, frozenset(unsure), frozenset(start.isolated))
+        given = Picture(start, frozenset(map(_giving, start.pending)), frozenset(start.isolated))
         self.tripped: set[Move] = {("open", name) for name in start.tripped}
         self.first = self._after_protection(given, situation)
         self.dead = self._section(self.first)

@@ -37,6 +37,8 @@ class Day:
         self.left = [each for each in self.left if each not in done]
 
     def state_of(self, name):
+        if self.field.is_closed(name) and self.field.joints(name) & self.field.breakers_open:
+            return "tripped"
         return ["closed", "tripped", "opened"][len(self.field.joints(name) & self.field.gaps)]
 
     def fault(self):
