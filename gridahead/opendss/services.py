@@ -18,7 +18,7 @@ LOW_KV = 1.0
 class Services:
     def __init__(self, circuit: Circuit, healthy: Solution, overloaded: Collection[str]) -> None:
         """A transformer counts only if it is among those `overloaded` before the fault."""
-        spans = defaultdict(list)
+        spans = defaultdict[str, list[int]](list)
         for at, span in enumerate(circuit.spans):
             spans[span.bus] += [at] * bool(healthy.spans_pu[at] > LIVE_PU)
         place = {name: at for at, name in enumerate(circuit.branches)}

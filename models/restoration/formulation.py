@@ -14,8 +14,9 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
+from gridahead.models.restoration.assets import Unit
 from gridahead.models.restoration.feeds import Route, routes
-from gridahead.models.restoration.grid import Unit, negative_part
+from gridahead.models.restoration.grid import negative_part
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.power_flow import own_demand
 from gridahead.models.solvers.scip import Model, quicksum

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from gridahead.models.restoration.grid import Branch, Bus, Grid, Unit
+from gridahead.models.restoration.assets import Branch, Bus, Unit
+from gridahead.models.restoration.grid import Grid
 from gridahead.models.restoration.state import State
 from gridahead.schemas.feeder.feeder import (
     BRANCHES,

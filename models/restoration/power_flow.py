@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, singledispatch
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
 from gridahead.models.restoration.grid import Grid
 from gridahead.models.restoration.state import State
+from gridahead.models.restoration.voltage_control import VoltageControl
 
 TOLERANCE = 1e-10
 MOST_SWEEPS = 200
@@ -241,7 +240,7 @@ def _solve(grid: Grid, circuit: Circuit) -> CircuitFlow:
                 if unit.is_pv and unit.q_max > unit.q_min:
                     pv_units.setdefault(at, []).append(g)
     helpers = pv_units.pop(0, [])
-    control = _VoltageControl(grid, parents, z, scale, pv_units) if pv_units else None
+    control = VoltageControl(grid, parents, z, scale, pv_units) if pv_units else None
 
     held = grid.sources[buses[0]] if former is None else grid.units[former].v_set
     v = [complex(held)] * len(buses)
@@ -303,50 +302,3 @@ def _share(
         own, whole = (grid.units[g].q_max, high) if q > 0 else (grid.units[g].q_min, low)
         outputs[g] += 1j * q * (own / whole if whole else 1 / len(units))
     return low, high
-
-
-class _VoltageControl:
-    """The reactive power of `pv` buses, found by Newton steps that stop at its limits."""
-
-    def __init__(
-        self,
-        grid: Grid,
-        parents: tuple[int, ...],
-        z: list[complex],
-        scale: list[float],
-        units: dict[int, list[int]],
-    ) -> None:
-        self.places = list(units)
-        self.v_set = np.array([grid.units[here[0]].v_set / scale[at] for at, here in units.items()])
-        self.q_min = np.array([sum(grid.units[g].q_min for g in here) for here in units.values()])
-        self.q_max = np.array([sum(grid.units[g].q_max for g in here) for here in units.values()])
-        self.q = np.zeros(len(units))
-        on_path = np.zeros((len(units), len(z)))
-        for row, at in enumerate(units):
-            while at > 0:
-                on_path[row, at], at = 1, parents[at]
-        # A bus's voltage answers to another's reactive power through the reactance that they share.
-        shared = (on_path * np.abs(np.imag(z))) @ on_path.T
-        self.sensitivity = shared / self.v_set + 1e-9 * np.eye(len(units))
-
-    def adjust(self, v: list[complex], demand: list[complex]) -> float:
-        """Move towards the set points, changing `demand` to match. Returns the size of the move."""
-        error = self.v_set - np.abs([v[at] for at in self.places])
-        q = self.q.copy()
-        is_free = np.where(error > 0, q < self.q_max, q > self.q_min)
-        while is_free.any():
-            step = np.zeros_like(q)
-            step[is_free] = np.linalg.solve(self.sensitivity[is_free][:, is_free], error[is_free])
-            limit = np.where(step > 0, self.q_max, self.q_min)
-            room = np.divide(limit - q, step, out=np.full_like(q, np.inf), where=step != 0)
-            first = room.argmin()
-            length = min(room[first], 1.0)
-            q += length * step
-            if length == 1:
-                break
-            q[first], is_free[first] = limit[first], False
-            error -= length * self.sensitivity @ step
-        moved, self.q = q - self.q, q
-        for at, amount in zip(self.places, moved.tolist(), strict=True):
-            demand[at] -= 1j * amount
-        return float(np.abs(moved).sum())

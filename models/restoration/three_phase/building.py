@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridahead.models.restoration.grid import Bus, Grid
+from gridahead.models.restoration.assets import Bus
+from gridahead.models.restoration.grid import Grid
 from gridahead.models.restoration.per_unit import to_grid
 from gridahead.models.restoration.three_phase.grid import (
     Layout,

@@ -73,6 +73,28 @@ def test_another_circuit_than_the_one_that_was_planned_for(transfer, old, new, c
     assert (complaint in found, bool(found)) == (True, bool(complaint))
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("bus1=c1 bus2=b1", "bus1=c1 bus2=b1.1.3.2", "rotation is off"),
+        ("bus1=c1 bus2=b1", "bus1=c1.1.1.3 bus2=b1", "unbalance is off"),
+    ],
+)
+def test_a_hazard_that_the_plan_did_not_know_of(transfer, old, new, complaint):
+    feeder, *rest = transfer
+    assert old in feeder.circuit
+    found = complaints(replace(feeder, circuit=feeder.circuit.replace(old, new)), *rest)
+    assert re.search(complaint, found)
+
+
+def test_a_fault_that_has_voltage_in_the_engine_whatever_the_tables_say(transfer):
+    feeder = transfer[0]
+    with running_feeder(feeder) as engine:
+        network = ThreePhaseNetwork(feeder, Site(feeder, Situation(faults=["b"])), engine)
+        found = network.measure(Setting(network.normal, periods(feeder, None)[0]))
+    assert found.laws["fault_pu"] == (pytest.approx(1, abs=0.05), "b")
+
+
 def test_a_limit_that_the_plan_breaks(transfer):
     feeder, plan, summary = transfer
     assert "loading is off" in complaints(

@@ -1,10 +1,14 @@
 """One rule of a three-phase plan at a time."""
 
+from dataclasses import replace
+
+import pandas as pd
 import pytest
 from pytest import approx
 
 from gridahead.models.restoration import sequence
 from gridahead.opendss.engine import Engine, EngineError
+from gridahead.schemas.feeder.profile import LOAD_PROFILE
 from gridahead.schemas.results.plan import SWITCHING, NoPlanError
 from gridahead.schemas.results.situation import Position
 from tests.gridahead.opendss.circuits import (
@@ -160,6 +164,30 @@ def test_a_plan_needs_no_generator_that_was_dark_unless_it_may_and_says_so(tmp_p
     assert (steps(plan), list(plan[SWITCHING].needs_generators)) == (TRANSFER, [False, True])
     assert "generator.g" in warnings(summary)
     assert planned(feeder, "b")[1].lock_out == ["b1"]
+
+
+def test_a_profile_scales_the_loads_and_the_sun_in_the_engine(tmp_path):
+    """Phase a of the tie carries 44 A of load, and the sun gives 120 A in each phase."""
+    sun = "new pvsystem.roof bus1=b1 kv=12.47 kva=2600 pmpp=2600 %cutin=0 %cutout=0"
+    feeder_of(ring(sun), tmp_path)
+    for factors, expected in (
+        ("1,0.2", TRANSFER),
+        ("1.2,0.2", TRANSFER[:1]),
+        ("1,1", TRANSFER[:1]),
+    ):
+        profile = f"time,load_factor,generation_factor\n00:00,{factors}"
+        (tmp_path / "feeder/load_profile.csv").write_text(profile)
+        feeder = FeederInput.of(tmp_path / "feeder", None).feeder.with_defaults()
+        assert steps(planned(edited(feeder, "branches", "tie", rating_a=48), "mid")[0]) == expected
+
+
+def test_with_the_controls_off_a_fuse_that_is_overloaded_already_spares_the_rest(tmp_path):
+    fuse = "new fuse.f monitoredobj=transformer.house ratedcurrent=1", "set controlmode=off"
+    plan, summary = planned(feeder_of(ring(*fuse), tmp_path), "mid")
+    assert (steps(plan), "transformer.house was overloaded" in warnings(summary)) == (
+        TRANSFER,
+        True,
+    )
 
 
 def test_a_substation_is_not_fed_backwards(tmp_path):
