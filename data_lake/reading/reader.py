@@ -13,7 +13,6 @@ the settings.
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
 from typing import Any, TypeVar, cast
 from zoneinfo import ZoneInfo
 
@@ -32,13 +31,12 @@ from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.dataset import Dataset, Settings
 from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.profile import ANY_DAY
 from gridahead.schemas.feeder.settings import CIRCUIT, FeederSettings
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.table import Table
 
 D = TypeVar("D", bound=Dataset)
-ANY_DAY = date(2000, 1, 5)
-"""For a feeder's profile that has only times of day. No clock changes on it."""
 
 
 def read(

@@ -37,6 +37,8 @@ _OF_THE_SUMMARY = {
     "held",
     "kept_dark",
     "lock_out",
+    "holds_from",
+    "holds_until",
     "served",
     "restored_kw",
     "total_kw",

@@ -72,11 +72,13 @@ def restore(
         raise InputError([Problem("--time-limit", f"found {time_limit}; expected seconds above 0")])
     feeder_input = FeederInput.of(feeder, lake)
     trips = feeder_input.reported("tripped", _listed(tripped))
+    tagged = feeder_input.reported("tagged", _listed(tags))
     situation = Situation(
         faults=feeder_input.branches(names),
         tripped=trips,
         held=trips,
-        tagged=feeder_input.reported("tagged", _listed(tags)),
+        tagged=tagged,
+        guards=tagged,
         time=_instant(time, feeder_input.feeder.settings.timezone),
     )
     folder = writable(out)

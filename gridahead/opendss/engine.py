@@ -17,6 +17,7 @@ from gridahead.opendss.circuit import Changes, Circuit, Solution
 from gridahead.opendss.guard import Guard
 from gridahead.opendss.syntax import Statement, statements
 from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.profile import LOAD_PROFILE
 from gridahead.schemas.feeder.settings import CIRCUIT
 from gridahead.schemas.problems import InputError, Problem
 
@@ -94,9 +95,14 @@ def admitted(circuit: str, file: str) -> tuple[list[Statement], Guard]:
 
 
 def running_feeder(feeder: Feeder, is_quick: bool = False) -> AbstractContextManager[Engine]:
-    """The same for a feeder's own circuit, which may have come from anywhere."""
+    """The same for a feeder's own circuit, which may have come from anywhere.
+
+    A `generation_factor` is of a PV system's `p_kw`, so it replaces the script's irradiance.
+    """
+    has_sun = feeder[LOAD_PROFILE].generation_factor.notna().any()
+    text = feeder.circuit + "\nbatchedit pvsystem..* irradiance=1" * bool(has_sun)
     file = feeder.files.get(CIRCUIT, CIRCUIT)
-    return running(admitted(feeder.circuit, file)[0], file, is_quick)
+    return running(admitted(text, file)[0], file, is_quick)
 
 
 @contextmanager

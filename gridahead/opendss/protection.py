@@ -11,6 +11,7 @@ from gridahead.opendss.properties import names_of, numbers_in, value_of
 DEVICES = {"fuse": "fuse", "recloser": "recloser", "relay": "breaker"}
 """By OpenDSS's class."""
 FAULT_RELAYS = ("current", "distance", "td21", "doc")
+UNSTATED_PICKUP = 1.0
 MOST_MELTING = 3.0
 """A fuse curve that begins above this is in amperes, and not in multiples of the rating."""
 
@@ -49,7 +50,10 @@ def _most_a(kind: str, name: str) -> float:
         return rated * melting if MOST_MELTING < melting < math.inf else rated
     curves = ("phasefast", "phasedelayed") if kind == "recloser" else ("phasecurve",)
     pickup = float(value_of(name, "phasetrip"))
-    return pickup * min(_least_multiple(name, curve) for curve in curves) if pickup else math.inf
+    multiple = min(_least_multiple(name, curve) for curve in curves)
+    if multiple == math.inf and pickup != UNSTATED_PICKUP:
+        return pickup or math.inf
+    return pickup * multiple if pickup else math.inf
 
 
 def _least_multiple(name: str, curve: str) -> float:

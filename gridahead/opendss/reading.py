@@ -162,11 +162,11 @@ def _element(name: str, kind: str, switches: dict[str, str]) -> Element:
         return found._replace(
             switch_at=switches.get(name, ""),
             is_switch=kind == "line" and value("switch") == "Yes",
-            emergency_a=max(emergency, normal) if emergency else EMERGENCY_FACTOR * normal,
+            emergency_a=emergency or EMERGENCY_FACTOR * normal,
         )
     if kind in WOUND:
         rated, kvas = numbers_in(value("kvs")), numbers_in(value("kvas"))
-        emergency_kva = max(float(value("emerghkva")), float(value("normhkva")))
+        emergency_kva = float(value("emerghkva"))
         return found._replace(
             deltas=tuple("delta" in each for each in value("conns").split(",")[: len(rated)]),
             rated_kv=rated,

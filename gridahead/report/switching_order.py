@@ -92,7 +92,7 @@ def in_words(plan: Plan, summary: PlanSummary) -> list[str]:
     ]
 
 
-def holding(summary: PlanSummary) -> Iterator[str]:
+def holding(summary: PlanSummary | Outcome) -> Iterator[str]:
     if summary.holds_from and summary.holds_until:
         since, until = (f"{t:%Y-%m-%d %H:%M%z}" for t in (summary.holds_from, summary.holds_until))
         yield f"It holds from {since} until {until}. Flows are those of the peak."
@@ -194,6 +194,7 @@ def board_lines(board: Board) -> Iterator[str]:
         first = before_the_steps(board.plan, board.plan.order)
         yield from (f"{'':>5} {line}" for line in first)
         yield from _numbered(lines(board.plan.order, board.plan.done))
+        yield from (f"  {line}" for line in holding(board.plan))
         yield from (f"  Warning: {line}" for line in board.plan.warnings)
         if board.has_report:
             yield f"  Report: {board.run.artifact('published').folder}/report.html"

@@ -15,12 +15,12 @@ def after_trips(
 ) -> tuple[Known, set[Move]]:
     """And all that may have tripped. A trip is sure only if it follows whatever was pending.
 
-    An earlier fault's trips are known, so it trips again only if it has surely been fed since.
+    An earlier fault's trips are known. It trips again only if reports show that it was fed.
     """
     sure = _in_any_order(grid, known.narrowest, [*new, *earlier])
     possible = trips(grid, known.widest, [*new, *repaired], in_loops=True)
     possible |= trips(grid, known.narrowest, earlier)
-    possible |= (reported := trips(grid, known.state, new))
+    possible |= (reported := trips(grid, known.state, [*new, *earlier]))
     known = Known(known.state.after(*reported), known.unsure)
     return known.doubting(*possible).after(*sure), possible | sure
 

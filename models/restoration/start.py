@@ -49,10 +49,13 @@ class Start:
         reported = Known(grid.state(position)).doubting(*pending)
 
         named, now = branches(situation.tripped), _untripped(grid, position)
-        ways = (now, meant, now.after(*reported.unsure), reported.state, reported.widest)
-        states = [state.after(*(("close", k) for k in named)) for state in ways]
+        ways = (now, now.after(*reported.unsure), reported.state, reported.widest)
+        causes = [*((state, faults) for state in ways), (meant, faults - earlier)]
+        closing = [("close", k) for k in named]
         held = branches(situation.held).difference(
-            k for k in named if any(has_fault_behind(grid, s, k, faults) for s in states)
+            k
+            for k in named
+            if any(has_fault_behind(grid, s.after(*closing), k, own) for s, own in causes)
         )
         trips = {reported_trip(grid, k) for k in named}
         new, repaired = faults - earlier, branches(situation.repaired)
@@ -60,7 +63,7 @@ class Start:
         trips |= inferred | {("open", k) for k in branches(position.tripped)}
         trips |= {("trip", k) for k in known.narrowest.breakers_open}
 
-        guards = held | (branches(situation.guards) - now.closed)
+        guards = held | (branches(situation.guards) | grid.tagged & tagged) - known.state.conducting
         held |= (tagged - known.state.conducting) | left_tripped
         now = State(reported.narrowest.conducting - guards, forming=now.forming)
         dark = kept_dark(grid, now, meant, guards)

@@ -79,6 +79,8 @@ class Outcome(BaseModel):
     kept_dark: list[str] = []
     lock_out: list[str] = []
     warnings: list[str] = []
+    holds_from: datetime | None = None
+    holds_until: datetime | None = None
     served: Served | None = None
     restored_kw: float = 0.0
     total_kw: float = 0.0

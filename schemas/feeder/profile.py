@@ -1,7 +1,8 @@
 """How a feeder's load and generation vary, and the periods through which a plan must hold."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,31 @@ from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.settings import FeederSettings
 from gridahead.schemas.table import Column, Table
 
+ANY_DAY = date(2000, 1, 5)
+"""For a feeder's profile that has only times of day. No clock changes on it."""
 DAY_S = 86_400
+MOST_FACTOR = 10
+"""More is likely to be in per cent."""
 
 LOAD_PROFILE = Table(
     "load_profile",
     "Multiples of the loads and outputs in the other tables. A row holds until the next one.",
     (
         Column("time", "time", "From when; or only the time of day", required=True),
-        Column("load_factor", "number", "Of real and reactive load", required=True, at_least=0),
+        Column(
+            "load_factor",
+            "number",
+            "Of real and reactive load",
+            required=True,
+            at_least=0,
+            at_most=MOST_FACTOR,
+        ),
         Column(
             "generation_factor",
             "number",
             "Of generators and negative loads; absent: that of all buses, or else 1",
             at_least=0,
+            at_most=MOST_FACTOR,
         ),
         Column(
             "bus", "text", "Absent: every bus without rows of its own", refers_to=("buses.bus",)
@@ -65,6 +78,12 @@ def periods(feeder: Dataset[FeederSettings], time: datetime | None) -> list[Peri
     ranked = sorted(distinct, key=lambda n: (-drawn[n].sum(), n))
     kept = {*_extremes(drawn, ranked), *_extremes(-drawn, ranked[::-1])}
     return [Period(load[n], generation[n]) for n in ranked if n in kept]
+
+
+def covers(feeder: Dataset[FeederSettings], time: datetime) -> bool:
+    """Whether its profile is of every day, or has rows of that one."""
+    days = feeder[LOAD_PROFILE].time.dt.tz_convert(zone := feeder.settings.timezone).dt.date
+    return bool(days.isin([ANY_DAY, time.astimezone(ZoneInfo(zone)).date()]).any())
 
 
 def _on_the_clock(times: pd.Series, zone: str) -> pd.Series:

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.prefault import Limit
 from gridahead.models.restoration.tables import Tables
 from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, STEP_UP, Feeder
-from gridahead.schemas.feeder.profile import LOAD_PROFILE
+from gridahead.schemas.feeder.profile import LOAD_PROFILE, covers
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.results.plan import OF_THE_PLAN
 from gridahead.schemas.results.situation import Situation
@@ -38,12 +39,17 @@ def conditions(feeder: Feeder, situation: Situation, outage: Outage) -> dict[str
     }
     if situation.time and len(feeder[LOAD_PROFILE]):
         until = situation.time + timedelta(hours=feeder.settings.repair_hours)
-        found |= {"holds_from": situation.time.isoformat(), "holds_until": until.isoformat()}
+        window = {"holds_from": situation.time, "holds_until": until}
+        zone = ZoneInfo(feeder.settings.timezone)
+        found |= {key: time.astimezone(zone).isoformat() for key, time in window.items()}
     return found
 
 
 def cautions(feeder: Feeder, situation: Situation, tables: Tables) -> Iterator[Problem]:
-    for message in [*situation.doubts, *_messages(feeder, tables)]:
+    messages = [*situation.doubts, *_messages(feeder, tables)]
+    if situation.time and len(feeder[LOAD_PROFILE]) and not covers(feeder, situation.time):
+        messages.append("load_profile lacks this day, so the same hours of its other days count")
+    for message in messages:
         yield Problem(OF_THE_PLAN, message, severity="warning")
 
 
@@ -51,7 +57,7 @@ def _messages(feeder: Feeder, tables: Tables) -> Iterator[str]:
     grid, end, branches = tables.grid, tables.end, feeder[BRANCHES]
     if not any(grid.buses[i].worth for i in end.served) and any(b.worth for b in grid.buses):
         yield "it serves no load at all"
-    yield from _broken_before(tables.outage)
+    yield from _broken_before(tables.outage, has_profile=bool(len(feeder[LOAD_PROFILE])))
     if names := _relied_on(tables):
         yield (
             f"the limits hold only with generators that were dark ({_some(names)}), "
@@ -68,7 +74,7 @@ def _messages(feeder: Feeder, tables: Tables) -> Iterator[str]:
         yield "no branch has a rating, so no loading has been checked"
 
 
-def _broken_before(outage: Outage) -> Iterator[str]:
+def _broken_before(outage: Outage, has_profile: bool) -> Iterator[str]:
     grid, by_kind = outage.prefault[0].grid, defaultdict(list)
     for limit in outage.broken:
         by_kind[limit.name].append(limit)
@@ -93,9 +99,13 @@ def _broken_before(outage: Outage) -> Iterator[str]:
             value, bound = value * grid.base_kva, bound * grid.base_kva
             found = f"source {names[0]} gave {value:,.0f} {_SUPPLY[name[0]]}, past {bound:,.0f}"
         also = f", and likewise {_some(names[1:])}" if names[1:] else ""
-        yield f"before the fault {found}{also}; the plan makes this no worse"
+        when = "with no fault, at the profile's worst," if has_profile else "before the fault"
+        yield f"{when} {found}{also}; the plan makes this no worse"
     if outage.prefault[0].has_collapsed:
-        yield "even without a fault, this load has no power flow; check its units and the ohms"
+        yield (
+            "even without a fault, this load has no power flow or trips protection; "
+            "check its units, the ohms and the devices' settings"
+        )
 
 
 def _relied_on(tables: Tables) -> list[str]:

@@ -72,6 +72,7 @@ class Progress:
                 self._not_yet.append((event.happened, move))
                 self.has_moved |= self.plan.is_past(left[0])
             elif not is_doubtful:
+                self.has_moved |= self._skips_a_step(self.plan, left[0])
                 self._settle(move, [self.plan.order[n].move for n in left[1:]], is_step=True)
                 self.set(outcome=self.plan.with_done(left[0]), switched_at=event.received_at)
         elif not is_early:
@@ -80,6 +81,15 @@ class Progress:
             self.has_moved |= was_pending and not self._had_plan
         if differs and (is_early or not left):
             self._departed(event, move, is_ordered=was_pending and not is_early)
+
+    def _skips_a_step(self, plan: Outcome, place: int) -> bool:
+        """An earlier one on its circuit was last said not to be done."""
+        reported, circuit = self.state.switches_reported, plan.order[place].circuit
+        return any(
+            each.is_step and reported.get(each.asset, Reports()).latest > plan.as_of
+            for n, each in enumerate(plan.order[:place])
+            if n not in plan.done and each.circuit == circuit
+        )
 
     def _settle(self, move: Move, still_pending: list[Move], is_step: bool) -> None:
         position = self.position

@@ -7,6 +7,7 @@ from gridahead.data_lake.store.fault_board import in_utc
 from gridahead.schemas.choices import Action
 from gridahead.schemas.feeder.event import DANGERS, Received
 from gridahead.schemas.feeder.fault_state import FeederState, Outcome, Reports
+from gridahead.schemas.feeder.profile import covers
 from gridahead.schemas.results.situation import ON_BRANCHES, Position, Situation
 from gridahead.tasks.restoration.files import following_files, present
 from gridahead.tasks.restoration.ingest import FeederInput
@@ -206,7 +207,11 @@ class Update:
         is_lost = state.outcome is not None and state.outcome.state == "lost"
         doubts = [LOST] if is_lost and last.faults else [] if is_answered else last.doubts
         times = [state.faults_reported[name].latest for name in state.faults]
-        times += [min(event.happened, event.received_at) for event in self.events]
+        # A late report's plan is carried out when it comes.
+        times += [
+            e.received_at if covers(feeder, e.received_at) else min(e.happened, e.received_at)
+            for e in self.events
+        ]
         return Situation(
             faults=state.faults,
             start=self._start(),

@@ -59,16 +59,16 @@ class Site:
         meant = situation.before_fault or (self.normal if self.faults else start.planned)
         now, usual = ({*each.closed, *each.tripped} for each in (start, meant))
         as_given = (set(each.closed) - set(each.breakers_open) for each in (start, given.most))
-        ways = [
-            {*closed, *situation.tripped}
-            for closed in (now, usual, now.union(given.most.closed), *as_given)
-        ]
-        self.held = {
+        new = set(self.faults).difference(situation.answered)
+        ways = [(closed, self.faults) for closed in (now, now.union(given.most.closed), *as_given)]
+        self.held = set(situation.held).difference(
             name
-            for name in situation.held
-            if name not in situation.tripped or not self._has_fault_behind(name, start, ways)
-        }
-        guards = self.held | (set(situation.guards) - now)
+            for name in situation.tripped
+            for closed, faults in [*ways, (usual, new)]
+            if self._has_fault_behind(name, start, {*closed, *situation.tripped}, faults)
+        )
+        conducting = set(self.first.reported.closed) - set(self.first.reported.breakers_open)
+        guards = self.held | (self.tagged & listed).union(situation.guards) - conducting
         now = set(given.least.closed).difference(given.least.breakers_open)
         self.supplying = now - guards, usual.union(self.normal.closed) - guards
         """A phase that neither of these sets of branches supplies must stay dark."""
@@ -94,7 +94,7 @@ class Site:
             return set().union(*(gear.trips(position, f, ends[f], is_sure) for f in faults))
 
         new = set(self.faults).difference(situation.answered)
-        fed, likely = trips(picture.least, self.faults), trips(picture.reported, new)
+        fed, likely = trips(picture.least, self.faults), trips(picture.reported, self.faults)
         certain = set[Move]()
         for fault in self.faults:  # another may have cut it off first
             own = trips(picture.least, [fault])
@@ -108,16 +108,13 @@ class Site:
         unsure = picture.unsure.union(map(_giving, possible)).difference(map(_giving, certain))
         return Picture(picture.reported.after(*certain, *likely), unsure, parted)
 
-    def _has_fault_behind(self, device: str, start: Position, ways: list[set[str]]) -> bool:
-        gear = self.gear
-        for closed in ways:
-            sound = closed.difference(self.faults)
-            fed, without = (gear.reach(gear.roots(start), own) for own in (sound, sound - {device}))
-            state = Position(closed=list(closed))
-            joined = (gear.joined(f, state, f in start.isolated) for f in self.faults)
-            if device in self.faults or (fed - without) & set().union(*joined):
-                return True
-        return False
+    def _has_fault_behind(
+        self, device: str, start: Position, closed: set[str], faults: Collection[str]
+    ) -> bool:
+        gear, sound, state = self.gear, closed.difference(faults), Position(closed=list(closed))
+        fed, without = (gear.reach(gear.roots(start), own) for own in (sound, sound - {device}))
+        joined = (gear.joined(f, state, f in start.isolated) for f in faults)
+        return device in faults or bool((fed - without) & set().union(*joined))
 
     def _section(self, picture: Picture) -> set[str]:
         """The buses that are joined to a fault even with all switches open that may be."""

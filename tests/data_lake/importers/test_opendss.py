@@ -103,7 +103,11 @@ def test_a_change_of_folder_is_followed_inside_the_feeders_own(tmp_path, change)
 
 @pytest.mark.slow
 def test_only_stated_ratings_are_kept_and_a_star_point_is_no_branch(tmp_path):
-    more = "edit line.a emergamps=600", "edit line.b normamps=30", "new fault.f bus1=b1 enabled=no"
+    more = (
+        "edit line.a normamps=700 emergamps=600",
+        "edit line.b normamps=30",
+        "new fault.f bus1=b1 enabled=no",
+    )
     star = 'new capacitor.k bus1=b1 bus2=n.1.1.1 kv=12.47 kvar=600\nnew "line.d" bus1="c1" bus2=d'
     feeder = feeder_of(ring(*more, star), tmp_path)
     assert list(feeder["branches"].set_index("branch").rating_a[list("abcd")]) == [600, 45, 0, 0]

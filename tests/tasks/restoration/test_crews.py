@@ -104,6 +104,53 @@ def test_switching_without_a_fault_is_recorded_and_held_until_it_is_released():
     assert work()[0].summary.served == "all"
 
 
+def protected(**settings):
+    """S-A-B-C, with a breaker, a recloser, and a tie from the second source T to C."""
+    buses = [source("S"), source("T"), *map(bus, "ABC")]
+    branches = [line("S-A", device="breaker"), line("A-B", device="recloser"), line("B-C")]
+    return feeder(buses, [*branches, tie("T-C", rating_kva=120)], name="ieee33", **settings)
+
+
+@pytest.mark.parametrize("reports", [["A-B", "B-C"], ["B-C", "A-B"]])
+def test_a_device_that_was_closed_onto_the_fault_has_tripped_again(reports):
+    land(protected())
+    report("B-C")
+    work()
+    for name in reports:
+        report(name, action="closed")
+        plans = work()
+    order = Plan(plans[0].tables).order
+    assert [each.move for each in order if each.asset != "T-C"] == [
+        ("open", "B-C"),
+        ("close", "A-B"),
+    ]
+    assert not any(each.interrupted_kw for each in order)
+
+
+def test_a_device_that_trips_though_the_fault_is_isolated_is_not_reclosed():
+    land(protected())
+    report("B-C")
+    work(), done()
+    report("A-B", action="tripped")
+    (result,) = work()
+    assert (result.summary.held, steps(Plan(result.tables))) == (["A-B"], [])
+
+
+def test_a_tag_on_the_tripped_device_guards_all_behind_it(tmp_path):
+    folder = land(protected())
+    assert restore(folder, "B-C", tags="A-B").summary.kept_dark == ["B", "C"]
+    report("B-C", tagged="A-B")
+    assert work()[0].summary.kept_dark == ["B", "C"]
+
+
+def test_a_fault_that_is_reported_late_is_planned_for_the_hours_to_come():
+    folder = land(protected())
+    (folder / "load_profile.csv").write_text("time,load_factor\n00:00,1\n17:00,1.5\n21:00,1\n")
+    report("B-C", at="02:00", received_at="2026-01-15T16:00Z")
+    assert work()[0].summary.restored_kw == 200
+    assert "until 2026-01-16 00:00+0000" in gridahead("faults").output
+
+
 def test_a_branch_without_a_switch_cannot_be_reported_open():
     found = shipped()
     found["branches"].loc[0, "is_switchable"] = False

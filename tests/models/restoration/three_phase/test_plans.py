@@ -1,16 +1,13 @@
 """One rule of a three-phase plan at a time."""
 
-from dataclasses import replace
-
-import pandas as pd
 import pytest
 from pytest import approx
 
 from gridahead.models.restoration import sequence
 from gridahead.opendss.engine import Engine, EngineError
-from gridahead.schemas.feeder.profile import LOAD_PROFILE
 from gridahead.schemas.results.plan import SWITCHING, NoPlanError
 from gridahead.schemas.results.situation import Position
+from gridahead.tasks.restoration.ingest import FeederInput
 from tests.gridahead.opendss.circuits import (
     cable,
     edited,
@@ -168,7 +165,7 @@ def test_a_plan_needs_no_generator_that_was_dark_unless_it_may_and_says_so(tmp_p
 
 def test_a_profile_scales_the_loads_and_the_sun_in_the_engine(tmp_path):
     """Phase a of the tie carries 44 A of load, and the sun gives 120 A in each phase."""
-    sun = "new pvsystem.roof bus1=b1 kv=12.47 kva=2600 pmpp=2600 %cutin=0 %cutout=0"
+    sun = "new pvsystem.roof bus1=b1 kv=12.47 kva=2600 pmpp=2600 irradiance=0 %cutin=0 %cutout=0"
     feeder_of(ring(sun), tmp_path)
     for factors, expected in (
         ("1,0.2", TRANSFER),
