@@ -63,15 +63,16 @@ class Start:
         trips |= inferred | {("open", k) for k in branches(position.tripped)}
         trips |= {("trip", k) for k in known.narrowest.breakers_open}
 
-        guards = held | (branches(situation.guards) | grid.tagged & tagged) - known.state.conducting
-        held |= (tagged - known.state.conducting) | left_tripped
+        surely_open = tagged - known.widest.conducting  # any other must be taken as closed
+        guards = held | (surely_open & (branches(situation.guards) | grid.tagged))
+        held |= surely_open | left_tripped
         now = State(reported.narrowest.conducting - guards, forming=now.forming)
         dark = kept_dark(grid, now, meant, guards)
         planned = reported.state.after(*pending, *map(opposite, trips))
         planned = planned.after(*(("open", k) for k in held - known.state.closed))
         planned = replace(planned, breakers_open=held & planned.closed)
         unsure = {k for action, k in known.unsure if action == "close"}
-        stuck = _behind_own_trips(grid, known, trips, (faults & tagged) - isolated)
+        stuck = _behind_own_trips(grid, known, trips, (faults & surely_open) - isolated)
         isolation = isolate(grid, planned, faults, tagged, dark, unsure, stuck)
 
         half_open = frozenset(

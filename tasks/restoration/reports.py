@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from gridahead.data_lake.store.fault_board import in_utc
 from gridahead.schemas.choices import Action
 from gridahead.schemas.feeder.event import DANGERS, Received
-from gridahead.schemas.feeder.fault_state import FeederState, Outcome, Reports
+from gridahead.schemas.feeder.fault_state import NEVER, FeederState, Outcome, Reports
 from gridahead.schemas.feeder.profile import covers
 from gridahead.schemas.results.situation import ON_BRANCHES, Position, Situation
 from gridahead.tasks.restoration.files import following_files, present
@@ -241,11 +241,20 @@ class Update:
             not in points([f for f in since if since[f] <= state.tags_reported[name].latest])
         ]
 
+    def _tagged_steps(self) -> Iterator[tuple[tuple[str, str], bool]]:
+        """The pending moves of tagged switches, and whether each was last reported to conduct."""
+        state, position = self.state, self._progress.position
+        for action, name in position.pending:
+            if action in ON_BRANCHES and name in state.tagged:
+                reports = state.switches_reported.get(name, Reports())
+                is_reclosed = reports.holds and reports.latest > state.ordered_at.get(name, NEVER)
+                is_on = is_reclosed or name not in position.breakers_open
+                yield (action, name), is_on and name in position.closed
+
     def _unreported_tags(self) -> Iterator[str]:
-        position = self._progress.position
-        for name in self.state.tagged:
-            if any((action, name) in position.pending for action in ("open", "close", "reclose")):
-                taken = _WORDS["switches_reported"][name in position.closed]
+        for (action, name), is_closed in self._tagged_steps():
+            if action != "trip":
+                taken = _WORDS["switches_reported"][is_closed]
                 yield f"{name} was tagged with its step unreported, and is taken as {taken}"
 
     def _start(self) -> Position | None:
@@ -253,8 +262,10 @@ class Update:
         if (position := present(state.position, self.feeder_input.feeder)) is None:
             return None
         # No step can make sure of a tagged switch, so a tag says that it is as last reported.
-        tagged = [m for m in position.pending if m[1] in state.tagged and m[0] in ON_BRANCHES]
-        reclosed = (move for move in tagged if move[0] == "reclose" and move[1] in position.closed)
+        tagged = dict(self._tagged_steps())
+        reclosed = (
+            move for move, is_closed in tagged.items() if move[0] == "reclose" and is_closed
+        )
         update: dict[str, list] = {"pending": [m for m in position.pending if m not in tagged]}
         if datetime.now(UTC) - state.switched_at >= timedelta(minutes=settings.cold_load_minutes):
             update["cold"] = []

@@ -67,8 +67,8 @@ class Site:
             for closed, faults in [*ways, (usual, new)]
             if self._has_fault_behind(name, start, {*closed, *situation.tripped}, faults)
         )
-        conducting = set(self.first.reported.closed) - set(self.first.reported.breakers_open)
-        guards = self.held | (self.tagged & listed).union(situation.guards) - conducting
+        conducting = set(self.first.most.closed) - set(self.first.most.breakers_open)
+        guards = self.held | (self.tagged & listed.union(situation.guards)) - conducting
         now = set(given.least.closed).difference(given.least.breakers_open)
         self.supplying = now - guards, usual.union(self.normal.closed) - guards
         """A phase that neither of these sets of branches supplies must stay dark."""
