@@ -144,10 +144,8 @@ class FaultLog:
 
     def write_receipt(self, event: Received, state: FeederState) -> None:
         """Keep the event, with the run whose plan takes it into account."""
-        receipt, path = (
-            event.model_dump(mode="json") | {"run": event.run or state.run},
-            self._receipt(event),
-        )
+        receipt = event.model_dump(mode="json") | {"run": event.run or state.run}
+        path = self._receipt(event)
         if path.exists():  # it looks like an earlier one, and has changed a state all the same
             path = path.with_stem(f"{path.stem}-{event.received_at.timestamp():.6f}")
         write_whole(path, json.dumps(receipt, indent=2).encode())
@@ -160,10 +158,8 @@ def _outcome_from(run: Run) -> Outcome | None:
     """From the run's own folders. None while it has not ended."""
     published, refused = run.artifact("published"), run.artifact("refused")
     if published.exists():
-        plan, summary = (
-            Plan(published.tables()),
-            PlanSummary.model_validate_json(published.read(SUMMARY)),
-        )
+        plan = Plan(published.tables())
+        summary = PlanSummary.model_validate_json(published.read(SUMMARY))
         buses, start = plan[BUS_STATES], Position.model_validate(published.facts["start"])
         return Outcome(
             state="published",

@@ -48,15 +48,8 @@ class Start:
         pending = grid.moves(position.pending)
         reported = Known(grid.state(position)).doubting(*pending)
 
-        named, now = branches(situation.tripped), _untripped(grid, position)
-        ways = (now, now.after(*reported.unsure), reported.state, reported.widest)
-        causes = [*((state, faults) for state in ways), (meant, faults - earlier)]
-        closing = [("close", k) for k in named]
-        held = branches(situation.held).difference(
-            k
-            for k in named
-            if any(has_fault_behind(grid, s.after(*closing), k, own) for s, own in causes)
-        )
+        named = branches(situation.tripped)
+        held = branches(situation.held) - _tripped_by_faults(grid, situation, reported, meant)
         trips = {reported_trip(grid, k) for k in named}
         new, repaired = faults - earlier, branches(situation.repaired)
         known, inferred = after_trips(grid, reported.after(*trips), new, faults & earlier, repaired)
@@ -66,7 +59,7 @@ class Start:
         surely_open = tagged - known.widest.conducting  # any other must be taken as closed
         guards = held | (surely_open & (branches(situation.guards) | grid.tagged))
         held |= surely_open | left_tripped
-        now = State(reported.narrowest.conducting - guards, forming=now.forming)
+        now = State(reported.narrowest.conducting - guards, forming=reported.state.forming)
         dark = kept_dark(grid, now, meant, guards)
         planned = reported.state.after(*pending, *map(opposite, trips))
         planned = planned.after(*(("open", k) for k in held - known.state.closed))
@@ -115,6 +108,21 @@ class Start:
         state = self.known.widest.after(*map(opposite, self.trips))
         buses = self.grid.reach(self.grid.roots(state.forming), state.closed)
         return {bus: n for n, bus in enumerate(buses)}
+
+
+def _tripped_by_faults(grid: Grid, situation: Situation, reported: Known, meant: State) -> set[int]:
+    """Of the reported trips, those that a fault explains. One that is isolated explains none."""
+    named, faults = (numbers(grid.branches, own) for own in (situation.tripped, situation.faults))
+    now = _untripped(grid, situation.start) if situation.start else grid.normal
+    ways = (now, now.after(*reported.unsure), reported.state, reported.widest)
+    causes = [(state, faults) for state in ways]
+    causes.append((meant, faults - numbers(grid.branches, situation.answered)))
+    closing = [("close", k) for k in named]
+    return {
+        k
+        for k in named
+        if any(has_fault_behind(grid, state.after(*closing), k, own) for state, own in causes)
+    }
 
 
 def _untripped(grid: Grid, position: Position) -> State:

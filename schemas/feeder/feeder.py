@@ -84,10 +84,8 @@ def _open_without_a_switch(feeder: Feeder) -> Findings:
 
 
 def _joins_two_levels(feeder: Feeder) -> Findings:
-    kv, branches = (
-        dict(zip(feeder[BUSES].bus, feeder[BUSES].base_kv, strict=True)),
-        feeder[BRANCHES],
-    )
+    kv = dict(zip(feeder[BUSES].bus, feeder[BUSES].base_kv, strict=True))
+    branches = feeder[BRANCHES]
     is_bare = branches.is_coupler | ((branches.r_ohm == 0) & (branches.x_ohm == 0))
     for row in branches[is_bare].itertuples():
         ends = kv.get(row.from_bus, 0), kv.get(row.to_bus, 0)

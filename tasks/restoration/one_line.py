@@ -9,10 +9,8 @@ from gridahead.schemas.results.situation import Position
 class OneLine:
     def __init__(self, feeder: Feeder) -> None:
         feeder = feeder.with_defaults()
-        rows, buses = (
-            feeder[BRANCHES].dropna(subset=["branch", "from_bus", "to_bus"]),
-            feeder[BUSES],
-        )
+        rows = feeder[BRANCHES].dropna(subset=["branch", "from_bus", "to_bus"])
+        buses = feeder[BUSES]
         self._rows = {row.branch: row for row in rows.itertuples()}
         self._sources = set(buses.bus[buses.is_source].dropna())
         self.switches = set(rows.branch[rows.is_switchable])

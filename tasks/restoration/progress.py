@@ -94,9 +94,7 @@ class Progress:
     def _settle(self, move: Move, still_pending: list[Move], is_step: bool) -> None:
         position = self.position
         pending = [other for other in position.pending if subject(other) != subject(move)]
-        isolated = (
-            set(position.isolated) - {move[1]} if move[0] == "close" else {*position.isolated}
-        )
+        isolated = {name for name in position.isolated if move != ("close", name)}
         if is_step and move[0] == "open" and move[1] in self.state.faults:
             is_trip = move[1] in position.tripped and not (self.plan and self.plan.steps_left(move))
             isolated |= set() if is_trip else {move[1]}

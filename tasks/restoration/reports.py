@@ -76,9 +76,8 @@ class Update:
         )
 
     def _counts(self, event: Received, action: Action, branch: str) -> bool:
-        kinds = ["holds_reported"] * (action in ("released", "tripped")) + [
-            _KINDS.get(action, "switches_reported")
-        ]
+        kinds = ["holds_reported"] * (action in ("released", "tripped"))
+        kinds.append(_KINDS.get(action, "switches_reported"))
         known = [getattr(self.state, kind).get(branch, Reports()) for kind in kinds]
         if event.happened <= max(reports.latest for reports in known):
             return False
@@ -107,14 +106,12 @@ class Update:
         self.conflicts += [(event, why) for why in _conflicts(action, branch, reports)]
         if action == "released" and branch in state.holds_reported:
             progress.note("holds_reported", branch, event, False)
+        is_news = (reports.holds, reports.latest) != (before.holds, before.latest)
         if kind == "faults_reported" and reports.holds != before.holds:
             self._faulted(branch) if reports.holds else self._repaired(branch)
         elif kind == "tags_reported":
             self._tags_changed(branch, state)
-        elif kind == "switches_reported" and (reports.holds, reports.latest) != (
-            before.holds,
-            before.latest,
-        ):
+        elif kind == "switches_reported" and is_news:
             if reports.holds:
                 progress.closed(event, branch, is_repeat)
             else:
@@ -136,10 +133,7 @@ class Update:
 
     def _tags_changed(self, branch: str, before: FeederState) -> None:
         progress, state = self._progress, self.state
-        if (branch in before.tagged or branch in before.held) and branch not in (
-            *state.tagged,
-            *state.held,
-        ):
+        if branch in {*before.tagged, *before.held} - {*state.tagged, *state.held}:
             progress.set(guarding=[name for name in state.guarding if name != branch])
             progress.has_moved |= bool(state.faults)
         elif branch in state.tagged and branch not in before.tagged:
@@ -148,14 +142,9 @@ class Update:
             is_by_dark = not state.faults and one_line.beside_the_dark([branch], position)
             if is_isolating or is_by_dark or state.normal.get(branch):
                 progress.set(guarding=sorted({*state.guarding, branch}))
-            is_settled = (
-                is_isolating
-                and branch not in position.closed
-                and not progress.is_pending(("open", branch))
-            )
-            progress.has_moved |= not is_settled and not (
-                progress.plan and progress.plan.is_finished
-            )
+            is_open = branch not in position.closed and not progress.is_pending(("open", branch))
+            is_finished = progress.plan and progress.plan.is_finished
+            progress.has_moved |= not (is_finished or (is_isolating and is_open))
 
     def _plan_meant(self, event: Received, is_repeat: bool) -> Outcome | None:
         """The one that it names, or else that which was the latest when the report was made."""

@@ -60,9 +60,8 @@ class Claims:
         if stated != ({*end.closed}, {*end.forming}):
             raise Broken("the steps do not lead to the reported state")
         tripped = {name for action, name in site.tripped if action != "stop"}
-        if {*branches.branch[branches.was_closed]} != {*first.closed} or tripped - {
-            *summary.tripped
-        }:
+        was_closed = set(branches.branch[branches.was_closed])
+        if was_closed != set(first.closed) or tripped.difference(summary.tripped):
             raise Broken("it does not start from what was reported, and what has tripped")
         live = site.dead & (site.gear.sources | self.replay.giving)
         if missed := live.difference(summary.lock_out):

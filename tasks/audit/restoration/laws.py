@@ -189,9 +189,8 @@ class BalancedNetwork(Network):
         return total.conjugate()
 
     def _load(self, bus: str, setting: Setting) -> complex:
-        return complex(self.buses[bus].p_kw, self.buses[bus].q_kvar) * self.load_factor(
-            bus, setting
-        )
+        row = self.buses[bus]
+        return complex(row.p_kw, row.q_kvar) * self.load_factor(bus, setting)
 
     def _held(self, row: Any) -> float:
         return _given(row.v_set_pu, self.settings.source_v_pu)

@@ -61,9 +61,8 @@ class Replay:
                 raise Broken(f"the fault on {fault!r} is not isolated from bus {bus!r}")
         if hazard := self.hazard(end):
             raise Broken(f"{hazard} in the end")
-        _note(
-            worst, self.findings(self.flows(replace(moments[-1], electrically=None))), "in the end"
-        )
+        last = replace(moments[-1], electrically=None)
+        _note(worst, self.findings(self.flows(last)), "in the end")
         return moments
 
     def _require_possible(self, picture: Picture, move: Move) -> None:
@@ -176,9 +175,8 @@ class Replay:
         if not healthy:
             return {}
         cut_out = self.site.dead | self.gear.reach(self.site.kept_dark, self._fixed())
-        around = {name for bus in cut_out for name, _ in self.gear.around[bus]} | {
-            *self.site.faults
-        }
+        around = {name for bus in cut_out for name, _ in self.gear.around[bus]}
+        around.update(self.site.faults)
         flows = list(self._radial(replace(each, closed=each.closed - around) for each in states))
         start = self.first.picture
         if not self.hazard(replace(start, unsure=frozenset())):

@@ -136,11 +136,8 @@ class ThreePhaseNetwork(Network):
         keep(found.laws, "stray_pu", sorted(pair for pair in stray if pair[0] > LIVE_PU))
         if not setting.is_faulted:
             return
-        keep(
-            found.laws,
-            "dark_phase",
-            ((1, _named(n)) for n in sorted(walk.live - self._may_be_live)),
-        )
+        barred = sorted(walk.live - self._may_be_live)
+        keep(found.laws, "dark_phase", ((1, _named(node)) for node in barred))
         moved = {change[:2]: change[2] for change in self._changes(setting, walk).switched}
         for fault in self.site.faults:
             element, is_coupler = self._circuit.branches[fault][0], self.branches[fault].is_coupler

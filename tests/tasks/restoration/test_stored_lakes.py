@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import gridahead as api
-from gridahead.data_lake.store import inbox
+from gridahead.data_lake.store import history, inbox
 from gridahead.data_lake.store.lake import lake_root
 from gridahead.schemas.results.plan import Plan
 from tests.gridahead.commands.test_restoration import gridahead
@@ -73,6 +73,15 @@ def test_a_lake_of_format_2_keeps_its_faults_and_doubts_what_nobody_reported(is_
     }
     assert "2-3 (opened by a crew)" in gridahead("faults", "crew").output
     assert [open_faults(name) for name in names] == [["1-2"]] * 4
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_plan_is_listed_and_exported(version, tmp_path):
+    unpack(version)
+    (folder,) = lake_root().glob("published/open/*/*")
+    assert "in force" in [entry.standing for entry in history.entries(None, None, 99)]
+    api.export(folder, tmp_path / "csv")
+    assert "0-3,close" in (tmp_path / "csv/switching.csv").read_text()
 
 
 @pytest.mark.slow
