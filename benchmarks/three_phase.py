@@ -90,7 +90,9 @@ def judged(run: Run, judge: Judge, limits: list[float], by_zone: bool) -> Verdic
     rivals = filter(judge.solved, single if by_zone else judge.every_state(waiting))
     better = (state for state in rivals if judge.solved(state).kw > end.kw - SAME_KW)
     best = max((judge.solved(state).kw for state in filter(is_valid, better)), default=0)
-    nodes = plan.frames["phases"].itertuples()
+    nodes = (
+        row for row in plan.frames["phases"].itertuples() if row.bus not in summary["lock_out"]
+    )
     error = max(abs(row.v_pu - end.volts.get((row.bus, row.node), 0)) for row in nodes)
     return Verdict(True, end.kw - best, error, summary["proven"])
 
