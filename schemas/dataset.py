@@ -90,5 +90,6 @@ class Dataset(Generic[S]):
         return self.files.get(table.name, table.name)
 
     def with_defaults(self) -> Self:
-        frames = {t.name: t.with_defaults(self[t]) for t in self.TABLES}
+        plain = replace(self, frames={t.name: t.with_defaults(self[t]) for t in self.TABLES})
+        frames = {t.name: t.with_derived(plain[t], plain) for t in self.TABLES}
         return replace(self, frames=frames)

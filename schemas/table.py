@@ -32,7 +32,8 @@ Findings = Iterable[tuple[Any, str]]
 class Column:
     """A column. Its unit is the suffix of its name.
 
-    An empty cell of an optional column takes `default`, and stays empty if there is none.
+    An empty cell of an optional column takes `default`, or what is `derived` from other cells.
+    Without either it stays empty.
     """
 
     name: str
@@ -41,6 +42,10 @@ class Column:
     _: KW_ONLY
     required: bool = False
     default: float | bool | str | None = None
+    derived: Callable[[pd.DataFrame, Any], pd.Series | float] | None = None
+    """From its table and the whole dataset. Like a `Rule`, it must bear bad input."""
+    unlimited: float | None = None
+    """The infinity that may be written for no limit, where the default is not that already."""
     at_least: float | None = None
     above: float | None = None
     at_most: float | None = None
@@ -83,6 +88,9 @@ class Table:
     """Pairs of a column and one that may not be below it."""
     rules: tuple[Rule, ...] = ()
     required: bool = False
+    dated_by: tuple[str, ...] = ()
+    """If any, a date without a time of day stands for each period of that day in which the same
+    values of these columns have no row of their own."""
     known_by: tuple[str, ...] = ()
     """Older cases may keep something else under this name, or one like it. If so, only a file with
     one of these columns is this table."""
@@ -111,6 +119,14 @@ class Table:
             return frame.copy()
         defaults = {c.name: c.default for c in self.columns if c.default is not None}
         return frame.fillna({k: v for k, v in defaults.items() if k in frame and frame[k].hasnans})
+
+    def with_derived(self, frame: pd.DataFrame, dataset: Any) -> pd.DataFrame:
+        derived = {
+            c.name: frame[c.name].fillna(c.derived(frame, dataset))
+            for c in self.columns
+            if c.derived and frame[c.name].hasnans
+        }
+        return frame.assign(**derived) if derived else frame
 
     @cached_property
     def _empty(self) -> pd.DataFrame:

@@ -109,9 +109,14 @@ def _meaning(column: Column, table: Table) -> str:
     limits = {"at least": column.at_least, "above": column.above, "at most": column.at_most}
     bounds = [f"{word} {value:g}" for word, value in limits.items() if value is not None]
     bounds += [f"at most `{high}`" for low, high in table.ordered if low == column.name]
+    unlimited = f"No limit: `{column.unlimited:g}`" if column.unlimited else ""
     targets = _either(target.split(".")[0] for target in column.refers_to)
     return _sentences(
-        column.meaning, " and ".join(bounds), _either(column.choices), targets and f"from {targets}"
+        column.meaning,
+        " and ".join(bounds),
+        unlimited,
+        _either(column.choices),
+        targets and f"from {targets}",
     )
 
 

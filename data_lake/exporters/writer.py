@@ -44,7 +44,7 @@ def dataset_files(
 
 
 def _stated(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """The columns that say more than their defaults. No limit is an empty cell."""
+    """The columns that say more than their defaults. No limit is an empty cell, or `inf`."""
     kept = {}
     for column in table.columns:
         values = frame[column.name]

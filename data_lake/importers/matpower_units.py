@@ -14,6 +14,7 @@ Rows = defaultdict[str, list[dict[str, Any]]]
 
 PIECES = f"Polynomial costs cut into straight pieces, to {CHORD_ERROR:g} of their rise"
 NOT_CONVEX = "has a cost that is not convex; expected a price that never falls as power rises"
+FREE_SWITCHING = {"startup_limit_mw": np.inf, "shutdown_limit_mw": np.inf}
 
 
 def add_units(mpc: Matpower, must_run: bool, tables: Rows, notes: Notes) -> None:
@@ -21,7 +22,7 @@ def add_units(mpc: Matpower, must_run: bool, tables: Rows, notes: Notes) -> None
     if not mpc.gencost:
         notes.assume("The source has no costs, so every unit is free")
     if (gen.RAMP_30 > 0).any():
-        notes.assume("Hourly ramps are twice RAMP_30")
+        notes.assume("Hourly ramps are twice RAMP_30, and do not limit a start or a stop")
     is_no_plant = (gen.PMAX <= 0) | (gen.PMIN < 0)
     if not must_run:
         notes.assume(
@@ -49,6 +50,7 @@ def add_units(mpc: Matpower, must_run: bool, tables: Rows, notes: Notes) -> None
                 **_reactive_range(mpc, row),
                 "ramp_up_mw_per_h": ramp,
                 "ramp_down_mw_per_h": ramp,
+                **(FREE_SWITCHING if ramp < np.inf else {}),
                 **prices,
                 **reactive,
                 "startup_cost": cost.row[1],

@@ -15,6 +15,7 @@ from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.numbers import Numbers
 from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.reading.times import Calendar, Times
+from gridahead.data_lake.reading.whole_days import over_whole_days
 from gridahead.schemas.case.feeds import LOAD_FORECAST
 from gridahead.schemas.dataset import Reading
 from gridahead.schemas.table import SOURCE_ROW, Column, Table
@@ -133,7 +134,10 @@ def _values(
             if keys:
                 owners = frame.groupby(keys, dropna=False).ngroup().to_numpy()
             series = times.Series(owners, frame[numeric or [SOURCE_ROW]].to_numpy())
-        frame["time"] = reader.period_starts(series)
+        allows_dates = bool(table.dated_by)
+        frame["time"], is_date = reader.period_starts(series, allows_dates=allows_dates)
+        if allows_dates and is_date.any():
+            return over_whole_days(table, frame, is_date, context.calendar, context.frames, log)
     return frame
 
 

@@ -89,7 +89,8 @@ def _stamp(cell: Any, order: str | None, zone: ZoneInfo) -> Stamp:
 
 def _of_number(number: float, zone: ZoneInfo) -> Stamp:
     if 20_000 <= number < 80_000:  # Excel's days, often cut to a few decimals
-        return _stamp(_EXCEL_EPOCH + timedelta(minutes=round(number * 1440)), None, zone)
+        moment = _EXCEL_EPOCH + timedelta(minutes=round(number * 1440))
+        return _stamp(moment.date() if number.is_integer() else moment, None, zone)
     if 19_000_000 < number < 22_000_000 and number.is_integer():
         return Stamp(date.fromisoformat(str(int(number))))
     if 1e9 <= number < 2e9:

@@ -65,7 +65,10 @@ class Times:
         """A column of dates with times."""
         return self._place(self._dated(self._stamps(column, column), column, column), column)
 
-    def period_starts(self, series: Series | None) -> pd.DatetimeIndex:
+    def period_starts(
+        self, series: Series | None, *, allows_dates: bool
+    ) -> tuple[pd.DatetimeIndex, np.ndarray]:
+        """Also which rows give a date alone. Theirs is its midnight."""
         columns = self._columns
         if {"year", "month", "day"} <= columns.keys():
             parts = [columns[p].astype(str).map(name) for p in ("year", "month", "day")]
@@ -84,14 +87,17 @@ class Times:
             counter = None
         if days is not None and first:
             days = self._dated(days, first, "time")
-        stamps = self._join(days, hours, counter) if counter else days
+        stamps = self._join(days, hours, counter, allows_dates) if counter else days
         assert stamps is not None
+        is_date = stamps.day.notna() & stamps.seconds.isna() & stamps.number.isna()
+        if first != whole and not counter and not (stamps.seconds > 0).any():
+            is_date = stamps.day.notna()  # the header says so
         if whole == "utc":
             stamps["offset"] = stamps.offset.fillna(0.0)
         self._count_from_starts(stamps, is_stated=counter == "hour_ending")
         if stamps.number.notna().any():
             self._number_periods(stamps, counter)
-        return self._place(stamps, "time", series)
+        return self._place(stamps, "time", series), is_date.to_numpy()
 
     def _stamps(self, key: str, column: str) -> pd.DataFrame:
         cells = self._columns[key]
@@ -106,8 +112,12 @@ class Times:
         self._refuse(lacks_date, key, column, "expected a date, as in 2026-01-15 08:00")
         return stamps.assign(number=np.nan)
 
-    def _join(self, days: pd.DataFrame | None, hours: pd.DataFrame, key: str) -> pd.DataFrame:
+    def _join(
+        self, days: pd.DataFrame | None, hours: pd.DataFrame, key: str, allows_dates: bool
+    ) -> pd.DataFrame:
         has_hour = (hours.seconds.notna() | hours.number.notna()).to_numpy()
+        if days is not None and allows_dates:
+            has_hour = has_hour | (days.day.notna() & self._columns[key].isna()).to_numpy()
         if days is None and self._calendar.day is None and has_hour.any():
             message = "these hours have no date; add a date column, or choose the day with --day"
             self._log.give_up(message, column="time")

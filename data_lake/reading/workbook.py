@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, time
 from typing import Any
 
 import pandas as pd
@@ -62,14 +63,21 @@ class Workbook:
 def _rows(sheet: Any, log: Log) -> dict[int, list]:
     sheet.reset_dimensions()  # the size that a sheet declares may be wrong, and vast
     rows, count = {}, 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        count += len(values)
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        count += len(values := [_value(cell) for cell in cells])
         limits.CELLS.enforce(count, log.file)
         limits.ROWS.enforce(number, log.file)
         if values.count(None) < len(values):
             last = max(place for place, value in enumerate(values) if value is not None)
             rows[number] = [tidy(value) for value in values[: last + 1]]
     return rows
+
+
+def _value(cell: Any) -> Any:
+    """A workbook keeps a date as its midnight, and only the cell's format tells the two apart."""
+    if isinstance(value := cell.value, datetime) and value.time() == time() and value.year > 1900:
+        return value if "h" in cell.number_format.lower() else value.date()
+    return value
 
 
 def _fill_merged(cells: pd.DataFrame, xml: bytes) -> None:

@@ -14,6 +14,7 @@ import pandas as pd
 from gridahead.data_lake.store.lake import FORMAT_VERSION, Artifact, from_parquet, parquet
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.case.controls import SHUNTS
+from gridahead.schemas.case.horizon import AMENDED
 from gridahead.schemas.case.network import BRANCHES
 from gridahead.schemas.case.revision import SERIES, STATUS, Revision
 from gridahead.schemas.problems import Problem
@@ -53,7 +54,7 @@ class Amendments:
 
     def applied_to(self, case: Case) -> Case:
         frames = {t.name: t.typed(self.frames[t.name]) for t in TABLES if t.name in self.frames}
-        labels = {name: f"{case.files.get(name, name)} (amended)" for name in frames}
+        labels = {name: case.files.get(name, name) + AMENDED for name in frames}
         return replace(case, frames={**case.frames, **frames}, files={**case.files, **labels})
 
     def files(self) -> dict[str, bytes]:

@@ -216,9 +216,9 @@ class Artifact:
     def table(self, name: str) -> pd.DataFrame:
         return from_parquet(self.read(f"{name}.parquet"))
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        names = (re.fullmatch(r"([^/]+)\.parquet", name) for name in self.digests)
-        return {name[1]: self.table(name[1]) for name in names if name}
+    def tables(self, folder: str = "") -> dict[str, pd.DataFrame]:
+        names = (re.fullmatch(rf"{folder}([^/]+)\.parquet", name) for name in self.digests)
+        return {name[1]: self.table(folder + name[1]) for name in names if name}
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results.plan import PLAN
+from gridahead.schemas.results.schedule import ADVICE
 
 FILES = tuple(dict.fromkeys([*(f"{table.name}.parquet" for table in PLAN), *results.FILES]))
 """Those of either kind, so that no table of an earlier result passes for one of the next."""
@@ -47,7 +48,7 @@ def write_results(folder: Path, files: Mapping[str, bytes]) -> None:
     """Replace a folder's results. The summary goes first and comes last: it marks a whole set."""
     for name in reversed(FILES):
         (folder / name).unlink(missing_ok=True)
-    for name in (amendments.IN_FORCE, amendments.FOLDER, results.UNVERIFIED):
+    for name in (amendments.IN_FORCE, amendments.FOLDER, results.UNVERIFIED, ADVICE):
         with suppress(OSError):  # it is absent, or holds the user's own files
             (folder / name).rmdir()
     for name in FILES:

@@ -8,9 +8,10 @@ from upath import UPath
 
 from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.lake import MANIFEST, Artifact, LakeError, Place, from_parquet
+from gridahead.data_lake.store.migrations.results import with_advice_apart
 from gridahead.data_lake.store.outages import is_outage
 from gridahead.schemas.problems import InputError, Problem
-from gridahead.schemas.results.schedule import RESULTS, Schedule
+from gridahead.schemas.results.schedule import ADVICE, ADVISED, RESULTS, Schedule
 from gridahead.schemas.results.summary import Summary
 from gridahead.schemas.table import Table
 
@@ -21,6 +22,7 @@ UNVERIFIED = "unverified/"
 UNVERIFIED_REPORT = UNVERIFIED + REPORT
 FILES = (
     *(f"{table.name}.parquet" for table in RESULTS),
+    *(f"{ADVICE}{table.name}.parquet" for table in ADVISED),
     *amendments.FILES,
     f"{UNVERIFIED}dispatch.parquet",
     UNVERIFIED_REPORT,
@@ -46,6 +48,15 @@ def result_files(folder: Place) -> dict[str, bytes]:
         raise InputError([Problem(str(folder), f"cannot be read: {error}")]) from None
 
 
+def stored_schedule(artifact: Artifact) -> Schedule:
+    """In today's columns."""
+    day, advice = (
+        {t.name: t.typed(stored[t.name]) for t in RESULTS if t.name in stored}
+        for stored in (artifact.tables(), artifact.tables(ADVICE))
+    )
+    return Schedule(day, advice)
+
+
 def read_results(folder: Place) -> tuple[Schedule, Summary | None]:
     """The tables in a folder, and its summary if it has one."""
     return parse_results(result_files(folder))
@@ -54,6 +65,7 @@ def read_results(folder: Place) -> tuple[Schedule, Summary | None]:
 def parse_results(files: Mapping[str, bytes]) -> tuple[Schedule, Summary | None]:
     problems: list[Problem] = []
     frames = {t.name: f for t in RESULTS if (f := _table(files, t, problems)) is not None}
+    advice = {t.name: f for t in ADVISED if (f := _table(files, t, problems, ADVICE)) is not None}
     summary = None
     try:
         summary = Summary.model_validate_json(files[SUMMARY]) if SUMMARY in files else None
@@ -62,15 +74,16 @@ def parse_results(files: Mapping[str, bytes]) -> tuple[Schedule, Summary | None]
         problems.append(Problem(SUMMARY, f"{'.'.join(map(str, first['loc']))}: {first['msg']}"))
     if problems:
         raise InputError(problems)
-    return Schedule(frames), summary
+    schedule = Schedule(frames, advice)
+    return with_advice_apart(schedule, summary) if summary else (schedule, None)
 
 
 def _table(
-    files: Mapping[str, bytes], table: Table, problems: list[Problem]
+    files: Mapping[str, bytes], table: Table, problems: list[Problem], folder: str = ""
 ) -> pd.DataFrame | None:
-    name = f"{table.name}.parquet"
+    name = f"{folder}{table.name}.parquet"
     if name not in files:
-        if table.required:
+        if table.required and not folder:
             problems.append(Problem(name, "this file is missing"))
         return None
     try:

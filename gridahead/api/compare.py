@@ -16,7 +16,7 @@ def compare(a: Place, b: Place) -> Comparison:
     """Compare two folders of results. Raises InputError if they cannot be read or compared."""
     first, second = read_side(a), read_side(b)
     if first.look_ahead_h != second.look_ahead_h:
-        first, second = first.operating_day(), second.operating_day()
+        first, second = first.without_objective(), second.without_objective()
     _refuse_unlike(first, second)
     step = gcd(first.period // MINUTE, second.period // MINUTE) * MINUTE
     times = pd.date_range(first.times[0], periods=first.horizon // step, freq=step, name="time")
@@ -85,10 +85,10 @@ def _notes(a: Side, b: Side, step: pd.Timedelta) -> list[str]:
     if a.look_ahead_h != b.look_ahead_h:
         notes.append(
             f"A looks {a.look_ahead_h:g} h ahead, and B {b.look_ahead_h:g} h."
-            " Only their operating days are compared."
+            " Their objectives are not compared."
         )
     elif a.look_ahead_h:
-        notes.append(f"All figures include {a.look_ahead_h:g} h of look-ahead.")
+        notes.append(f"The objectives include {a.look_ahead_h:g} h of look-ahead.")
     if a.period != b.period:
         notes.append(
             f"Periods last {a.period // MINUTE} min in A, and {b.period // MINUTE} min in B."

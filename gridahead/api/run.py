@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.data_lake.store.out_folder import writable, write_results
-from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED_REPORT
+from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED_REPORT, stored_schedule
 from gridahead.report.day_ahead import render
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import checked_options
@@ -23,7 +23,6 @@ from gridahead.tasks.day_ahead import stages
 from gridahead.tasks.day_ahead.extension import Extension
 from gridahead.tasks.day_ahead.fallback import Failure, record_failure
 from gridahead.tasks.day_ahead.ingest import ingest
-from gridahead.tasks.day_ahead.inputs import options_of
 from gridahead.tasks.day_ahead.publish import publish
 from gridahead.tasks.day_ahead.rounds import OnRound, observer
 from gridahead.tasks.day_ahead.verify import audit_run
@@ -39,6 +38,8 @@ class Result:
     """By file name without `.parquet`: `dispatch`, `buses`, `branches` and so on."""
     folder: str
     """Where its files are: `out` if that was given, else in the lake."""
+    advice: dict[str, pd.DataFrame]
+    """The look-ahead's tables, if there is one."""
 
     @property
     def report(self) -> str:
@@ -63,7 +64,8 @@ def run(
 ) -> Result:
     """Schedule a case: a folder, a workbook or a shipped name.
 
-    With `carry`, the day starts where the day before ended, if that too was run with `carry`.
+    With `carry`, the day starts where the day before ended, if that too was run with `carry`,
+    and it looks ahead past midnight.
     `extend` adds linear rules of your own to a Pyomo model: a function, or `FILE.py:function`.
     `from_time`, such as "12:00", revises the day's schedule in force from then on.
     Raises InputError for bad input, and NoScheduleError if no schedule passes the audit.
@@ -87,7 +89,7 @@ def finish(address: Run, began: float, folder: Path | None, on_round: OnRound | 
     """All that follows ingest, with the time limit counted from `began` on the monotonic clock."""
     with _recording_failure(address, folder):
         check_run(address, Case)
-        budget = stages.solving_time(options_of(address).time_limit, monotonic() - began)
+        budget = stages.solving_time(address, monotonic() - began)
         for stage in (stages.commit_dc, stages.commit_cone, stages.dispatch_exact):
             stage(address, observer(on_round), budget)
         audit_run(address)
@@ -110,9 +112,9 @@ def collect(address: Run, folder: Path | None) -> Result:
     if folder:
         write_results(folder, published.files())
     summary = Summary.model_validate_json(published.read(SUMMARY))
-    stored = published.tables()
-    tables = {table.name: table.typed(stored.get(table.name)) for table in RESULTS}
-    return Result(summary, tables, str(folder or published.folder))
+    schedule = stored_schedule(published)
+    tables = {table.name: schedule[table] for table in RESULTS}
+    return Result(summary, tables, str(folder or published.folder), dict(schedule.advice))
 
 
 def refusal(address: Run, folder: Path | None) -> InputError | NoScheduleError:

@@ -41,4 +41,6 @@ def to_pyomo(
     _, parsed, problems = with_rules(*given, Amendments(), extend)
     if errors(problems := problems_of(parsed, problems)):
         raise InputError(problems)
-    return pyomo_model(parsed.with_defaults(), is_cone=network == "cone", is_elastic=shortfalls)
+    return pyomo_model(
+        parsed.operating_day.with_defaults(), is_cone=network == "cone", is_elastic=shortfalls
+    )

@@ -65,7 +65,9 @@ def run(
     ] = None,
     look_ahead: Annotated[
         float | None,
-        typer.Option(metavar="HOURS", help="Schedule past midnight too. Overrides case.toml."),
+        typer.Option(
+            metavar="HOURS", help="Hours past midnight to optimise too. Overrides case.toml."
+        ),
     ] = None,
     extend: Extend = None,
     from_time: FromTime = None,

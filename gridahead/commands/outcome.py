@@ -44,11 +44,9 @@ def show_result(result: Result, seconds: float) -> Exit:
     verdict = "SHORTFALL" if summary.status == "shortfall" else "ok"
     say(f"\n{summary.system}, {summary.day}, {summary.network}: {verdict}, audit passed")
     say(f"  cost         {figure(summary.cost, ',.2f')}")
-    if summary.look_ahead_h:
-        without = f"without the {summary.look_ahead_h:g} h of look-ahead"
-        say(f"  day's cost   {figure(summary.day_cost, ',.2f')} ({without})")
     if figure(summary.objective, ",.2f") != figure(summary.cost, ",.2f"):
-        say(f"  objective    {figure(summary.objective, ',.2f')}")
+        ahead = f" (with {summary.look_ahead_h:g} h of look-ahead)" * (summary.look_ahead_h > 0)
+        say(f"  objective    {figure(summary.objective, ',.2f')}{ahead}")
     say(f"  lower bound  {figure(summary.lower_bound, ',.2f')}")
     say(f"  gap          {figure(summary.gap, '.2%')}")
     say(f"  time         {seconds:.1f} s")

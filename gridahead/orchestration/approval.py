@@ -119,7 +119,7 @@ class Approve(ApprovalOperator):
 def _figures(summary: "Summary") -> str:
     gap = "no bound" if summary.gap is None else f"a gap of {summary.gap:.2%}"
     return (
-        f"The schedule has the status {summary.status}, costs {summary.day_cost:,.0f} with {gap}, "
+        f"The schedule has the status {summary.status}, costs {summary.cost:,.0f} with {gap}, "
         f"and leaves {summary.unserved_mwh:,.0f} MWh unserved."
     )
 

@@ -8,16 +8,17 @@ from gridahead.data_lake.store.lake import Run
 from gridahead.data_lake.store.standing import filed_as, in_force
 from gridahead.orchestration.orders import Order
 from gridahead.schemas.problems import InputError, Problem
+from gridahead.tasks.day_ahead.due import LEAD
 from gridahead.tasks.day_ahead.fallback import Failure
 from gridahead.tasks.day_ahead.ingest import feeds_awaited
 from gridahead.tasks.day_ahead.inputs import options_of
 
 
 def revision_choices(order: Order) -> dict[str, Any]:
-    """An automatic one is from now, not from when it was planned: it may have queued for long."""
+    """An automatic one is from a minute on, not from when it was planned: it may have queued."""
     if order.causes:
         wait_for_quiet(order.source, order.lake)
-    from_time = order.from_time or datetime.now(UTC).isoformat(timespec="seconds")
+    from_time = order.from_time or (datetime.now(UTC) + LEAD).isoformat(timespec="seconds")
     return {"from_time": from_time, "repeat": _still_late(order)}
 
 

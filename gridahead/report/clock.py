@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,6 @@ class Clock:
     times: pd.DatetimeIndex
     period: pd.Timedelta
     zone: str
-    look_ahead_h: float = 0.0
 
     @cached_property
     def edges(self) -> list[str]:
@@ -75,22 +73,6 @@ class Clock:
             "showgrid": False,
             "title": {"text": f"{what} ({label(self.zone)})"},
         }
-
-    def look_ahead(self, *, of_edges: bool = False) -> list[Json]:
-        """A veil over the periods past the operating day."""
-        if not self.look_ahead_h:
-            return []
-        first = len(self.times) - ceil(pd.Timedelta(hours=self.look_ahead_h) / self.period)
-        shift = 0.0 if of_edges else 0.5
-        veil = {
-            "type": "rect",
-            **{"x0": first - shift, "x1": len(self.times) - shift, "y0": 0, "y1": 1},
-            "yref": "paper",
-            "fillcolor": "rgba(255, 255, 255, 0.4)",
-            "line": {"width": 1, "dash": "dash"},
-            "label": {"text": "look-ahead", "textposition": "top right", "yanchor": "bottom"},
-        }
-        return [veil]
 
     def _ticks(self, length: int) -> np.ndarray:
         """Round local times if the periods start on any, else evenly spaced periods."""

@@ -3,7 +3,6 @@
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -59,14 +58,10 @@ class Side:
     def look_ahead_h(self) -> float:
         return self.summary.look_ahead_h if self.summary else 0.0
 
-    def operating_day(self) -> "Side":
-        """This run without its look-ahead, and so without the totals that include it."""
-        if not self.summary or not self.look_ahead_h:
-            return self
-        end = self.times[-ceil(self.look_ahead_h / self.period_h)]
-        frames = {n: f[f.time < end] for n, f in self.schedule.frames.items() if "time" in f}
-        summary = self.summary.model_copy(update={"objective": None, "lower_bound": None})
-        return Side(self.folder, Schedule(frames), summary)
+    def without_objective(self) -> "Side":
+        """Since it covers the look-ahead."""
+        unknown = {"objective": None, "lower_bound": None}
+        return replace(self, summary=self.summary and self.summary.model_copy(update=unknown))
 
     def of(self, table: Table, column: str) -> pd.DataFrame:
         frame = by_period(self.schedule[table], table.key[1], column, self.times)

@@ -43,8 +43,7 @@ class View:
 
     @cached_property
     def clock(self) -> Clock:
-        settings = self.case.settings
-        return Clock(self.case.times, self.case.period, settings.timezone, settings.look_ahead_h)
+        return Clock(self.case.times, self.case.period, self.case.settings.timezone)
 
     def of(self, table: Table, column: str) -> pd.DataFrame:
         """A column of a result table whose key is the time and a name: a row a name."""

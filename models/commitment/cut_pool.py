@@ -98,7 +98,10 @@ class CutPool:
     def state_violated_planes(self, extremes: np.ndarray, tolerance: float) -> list[Cut]:
         if not self.planes:
             return []
-        worst = (self.broken_in(t, own, tolerance) for t, own in enumerate(extremes.T))
+        worst = (
+            self.broken_in(t, own, tolerance)
+            for t, own in enumerate(extremes.T[: self._grid.periods])
+        )
         return self.state_planes((n, t) for t, numbers in enumerate(worst) for n in numbers)
 
     def broken_in(self, t: int, extremes: np.ndarray, tolerance: float) -> list[int]:

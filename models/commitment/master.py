@@ -68,8 +68,7 @@ class Master:
 
         self.is_warm_started = saved.is_from_last_run
         self.cut_pool = pool = CutPool(formulation, saved)
-        if formulation.network == "dc":
-            self._add(pool.limits.balances())
+        self._add(pool.limits.balances())
         self._add(pool.limits.state(saved.limits))
         self._add_planes(pool.state_planes(saved.places if pool.planes else ()))
 

@@ -26,7 +26,7 @@ def period_lps(formulation: Formulation, lp: Milp, prices: np.ndarray) -> dict[i
     first, last = extent(lp.matrix[:, is_free], period[is_free])
     lp = replace(lp, cost=lp.cost - (prices * (first != last)) @ lp.matrix)
     fixed, found = whole.at(np.where(is_free, 0, lp.low)), {}
-    for t in range(whole.periods):
+    for t in range(formulation.grid.periods):
         is_inside = is_free & (period == t)
         own = _without_idle_rows(subproblem(lp, is_inside, (lp.low, lp.high))[0])
         extremes = replace(whole.within(np.array([t]), is_inside), constant=fixed[:, t])

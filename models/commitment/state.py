@@ -17,6 +17,7 @@ from gridahead.models.commitment.master import Master
 from gridahead.models.commitment.progress import SMALLEST_GAP, Listener, Progress, Step, gap_between
 from gridahead.models.commitment.relaxation import RootLp
 from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.problem.slack import Allowed
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.interface import MilpResult
 from gridahead.schemas.problems import NoScheduleError
@@ -118,6 +119,14 @@ class SearchState:
             raise NoScheduleError(f"even with load shed, no schedule can keep: {rules}")
         elastic = formulate(old.case, old.grid, old.network, elastic=True, like=old)
         self._start(elastic, self.cuts.for_any_load())
+
+    def confine_shortfalls(self, allowed: Allowed) -> None:
+        """Begin again with fewer of them. The bound still holds."""
+        old, bound = self.formulation, self.bound.value
+        self._start(
+            formulate(old.case, old.grid, old.network, elastic=allowed, like=old), self.cuts
+        )
+        self.bound.raise_to(bound)
 
     @contextmanager
     def reporting_afterwards(self) -> Iterator[None]:

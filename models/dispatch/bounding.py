@@ -1,6 +1,7 @@
 """The steps of stage 3 that raise the bound: tighten the relaxation, or search it further."""
 
 from collections.abc import Sequence
+from math import inf
 
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.search import BRIEF, FULL, SearchStep, search
@@ -49,6 +50,7 @@ def use_semidefinite_cones(state: RefinementState, budget: Budget) -> None:
     if not (state.is_relaxation_loose and (separator := state.relaxed.master.separator)):
         return
     largest = separator.largest_clique(1.5 * budget.left)
+    state.is_out_of_time |= largest < separator.largest_clique(inf)
     has_time = separator.largest_clique(0.4 * budget.left) == largest
     for size in sorted({min(SMALL_CLIQUE, largest), largest} if has_time else {largest}):
         if budget.left and not state.is_proven and separator.use_semidefinite_cones(size):

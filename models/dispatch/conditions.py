@@ -53,6 +53,8 @@ class Conditions:
     cuts: tuple[OutageCut, ...] = ()
     is_firm: bool = False
     """If so, nothing may fall short but limits after an outage."""
+    free: tuple[int, ...] = ()
+    """Binaries that are no part of the commitment, and may lie anywhere from 0 to 1."""
 
 
 NONE = Conditions()

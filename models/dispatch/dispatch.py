@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -77,7 +77,7 @@ class Dispatch:
     ) -> Self:
         """From pieces that cover the horizon, in order."""
         program, parts = formulation.program, [piece.network for piece in pieces]
-        x, row_prices = np.zeros(len(program.cost)), np.zeros(len(program.row_low))
+        x, row_prices = np.zeros(len(program.cost)), np.zeros(len(program.row_low) + 1)
         for piece in pieces:
             x[piece.columns], row_prices[piece.rows] = piece.x, piece.row_prices
         arrays = {
@@ -89,7 +89,18 @@ class Dispatch:
         cuts = {cut: price for part in parts for cut, price in part.cut_prices.items()}
         network = NetworkSolution(**arrays, security_prices=secure, cut_prices=cuts)
         objective = program.objective(x * ~formulation.is_slack) + network.penalties.sum()
-        return cls(Solution(x, row_prices), network, float(objective), severity, is_whole)
+        return cls(Solution(x, row_prices[:-1]), network, float(objective), severity, is_whole)
+
+    def priced_as(self, other: Self) -> Self:
+        """With the prices of another dispatch that is as cheap."""
+        own = self.network
+        flows = replace(
+            other.network, state=own.state, penalties=own.penalties, is_short=own.is_short
+        )
+        solution = replace(other.solution, x=self.solution.x)
+        return replace(
+            self, solution=solution, network=flows, is_optimised_whole=other.is_optimised_whole
+        )
 
     @property
     def is_short(self) -> bool:

@@ -25,6 +25,7 @@ from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.limits import FlowLimits, Limit
 from gridahead.models.networks.power_flow import OperatingPoints
 from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.problem.slack import Allowed
 from gridahead.models.solvers.budget import Budget
 from gridahead.schemas.case.case import Case
 
@@ -40,15 +41,20 @@ HIGH_PENALTY = 100.0
 
 class Dispatcher:
     def __init__(
-        self, case: Case, grid: Grid, limits: Iterable[Limit] = (), like: Formulation | None = None
+        self,
+        case: Case,
+        grid: Grid,
+        limits: Iterable[Limit] = (),
+        like: Formulation | None = None,
+        allowed: Allowed = True,
     ) -> None:
         network = case.settings.network
-        self.formulation = formulate(case, grid, network, elastic=True, exact=True, like=like)
+        self.formulation = formulate(case, grid, network, elastic=allowed, exact=True, like=like)
         self.equations = Equations(grid, network)
         self.limits = FlowLimits(case, grid, network, intact=False)
         self.limits.state(limits)
         self.spans = SpanSolver(self.formulation, self.equations)
-        self.periods = np.arange(len(case.times))
+        self.periods = np.arange(grid.periods)
         self._joins_too_many = False
         awards = (mw for unit in self.formulation.units for mw in unit.awards.values())
         self._reserve_columns = np.concatenate([[], *(mw.columns.ravel() for mw in awards)])
@@ -98,11 +104,11 @@ class Dispatcher:
     def operating_points(self, found: Dispatch) -> OperatingPoints:
         """On AC, with a column a period."""
         grid = self.formulation.grid
-        extremes = self.formulation.extremes.at(found.solution.x) / grid.base_mva
+        extremes = self.formulation.extremes.at(found.solution.x)[:, self.periods] / grid.base_mva
         real, least, most, _ = by_quantity(extremes, len(grid.buses))
         for unit in self.formulation.units:
             if unit.q_room:
-                down, up = unit.q_room(found.solution.x) / grid.base_mva
+                down, up = unit.q_room(found.solution.x)[:, self.periods] / grid.base_mva
                 least[at := grid.buses.get_loc(unit.bus)] += down
                 most[at] += up
         is_reference = [np.isin(range(len(real)), each.references) for each in grid.topology_at]
@@ -131,8 +137,10 @@ class Dispatcher:
         x[formulation.setting_columns[0]] = grid.base_mva * grid.controls.before[:, None]
         if conditions.anchoring:
             program = conditions.anchoring.applied_to(program, formulation)
-        low = np.where(program.is_integer, x.round(), program.low)
-        high = np.where(program.is_integer, low, program.high)
+        is_fixed = program.is_integer.copy()
+        is_fixed[list(conditions.free)] = False
+        low = np.where(is_fixed, x.round(), program.low)
+        high = np.where(is_fixed, low, program.high)
         if within:
             low, high = np.clip(within, low, high)
         high[formulation.is_slack & (severity == np.inf or conditions.is_firm)] = 0.0
@@ -213,7 +221,7 @@ class Dispatcher:
         """The first and the last period that each rule links."""
         program = whole.program
         free = np.flatnonzero(program.low < program.high)
-        return extent(program.matrix[:, free], free % len(self.periods))
+        return extent(program.matrix[:, free], self.formulation.period_of[free])
 
     def solve_spans(
         self,
@@ -223,18 +231,23 @@ class Dispatcher:
         x: np.ndarray,
         budget: Budget,
         severity: float,
+        *,
+        with_advice: bool = True,
     ) -> list[Piece]:
-        """Those that have a solution. Limits after an outage are added until none is broken."""
-        formulation = self.formulation
+        """Those that have a solution. Limits on DC flows are added until none is broken."""
+        formulation, last = self.formulation, self.periods[-1] if with_advice else np.inf
         while True:
-            spans = [Span.of(formulation, whole, self.limits, each, around) for each in periods]
+            spans = [
+                Span.of(formulation, whole, self.limits, each, around, with_advice)
+                for each in periods
+            ]
             spans = [span for span in spans if not span.reduction.broken_rule]
             pieces = list(filter(None, self.spans.solve(spans, x, budget, severity)))
             x, own = x.copy(), {t for piece in pieces for t in piece.periods}
             for piece in pieces:
                 x[piece.columns] = piece.x
             broken = self.limits.broken(formulation.extremes.at(x))
-            if not self.limits.state(limit for limit in broken if limit.period in own):
+            if not self.limits.state(limit for limit in broken if min(limit.period, last) in own):
                 return pieces
 
 

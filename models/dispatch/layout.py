@@ -143,9 +143,7 @@ class Layout:
         # Each shortfall's period, size and price. AC security's are judged by power flows.
         limits, (matrix, low, high) = span.limits.values(), self._secure
         beyond = np.maximum(low - matrix @ x, matrix @ x - high)[: len(limits)]
-        at = np.append(np.flatnonzero(span.is_slack) % periods, [c.period for c in limits]).astype(
-            int
-        )
+        at = np.append(span.period_of[span.is_slack], [c.period for c in limits]).astype(int)
         mw = np.append(x[span.is_slack], np.where(beyond >= NOISE_MW, beyond, 0.0))
         price = np.append(self._program.cost[span.is_slack], [cut.penalty for cut in limits])
         of_voltages = self._split(optimum.column_prices)[2][equations.buses : equations.balances]

@@ -9,6 +9,7 @@ from gridahead.models.algebra.linear import stack
 from gridahead.models.algebra.subproblem import subproblem
 from gridahead.models.commitment.progress import gap_between
 from gridahead.models.dispatch.dispatch import Dispatch
+from gridahead.models.dispatch.resting import price_with_free_directions
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.products import UNNAMED
@@ -28,6 +29,7 @@ def polish(state: RefinementState, budget: Budget) -> None:
     if state.best and not state.best.is_optimised_whole:
         found = state.polished(budget)
         state.best = found if found and is_as_good(found, state.best) else state.best
+    price_with_free_directions(state, budget if state.is_ac else budget.at_least(1.0))
     if state.best:
         state.best = _without_waste(state, state.best, budget)
         state.best = _without_needless_moves(state, state.best, budget)
@@ -60,7 +62,7 @@ def _without_waste(state: RefinementState, best: Dispatch, budget: Budget) -> Di
         weights = np.ravel(stack(savings, len(x))[0].sum(axis=0))
         found = state.polished(budget, reward * weights)
         if found and is_as_good(found, best):
-            return _priced_as(found, best)
+            return found.priced_as(best)
     return best
 
 
@@ -89,17 +91,7 @@ def _without_needless_moves(state: RefinementState, best: Dispatch, budget: Budg
     for waste in (part.waste for part in formulation.parts if part.waste):
         high[waste.columns] = x[waste.columns]
     found = state.polished(budget, reward, (low, high))
-    return _priced_as(found, best) if found and is_as_good(found, best) else best
-
-
-def _priced_as(found: Dispatch, best: Dispatch) -> Dispatch:
-    """A token reward has tilted its own prices."""
-    own = found.network
-    flows = replace(best.network, state=own.state, penalties=own.penalties, is_short=own.is_short)
-    solution = replace(best.solution, x=found.solution.x)
-    return replace(
-        found, solution=solution, network=flows, is_optimised_whole=best.is_optimised_whole
-    )
+    return found.priced_as(best) if found and is_as_good(found, best) else best
 
 
 def is_as_good(found: Dispatch, best: Dispatch) -> bool:

@@ -17,6 +17,7 @@ from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.dispatch.heuristics.enumeration import enumerate_commitments
 from gridahead.models.dispatch.heuristics.recommit import recommit_for_security
 from gridahead.models.dispatch.heuristics.repair import repair
+from gridahead.models.dispatch.last_resort import confine_shortfalls
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
 from gridahead.schemas.problems import NoScheduleError
@@ -113,7 +114,10 @@ def _accept_shortfall(state: RefinementState, budget: Budget) -> None:
     bounding.allow_shortfalls(state, budget.share(0.3))
     if state.best:
         repair(state, state.best.solution.x, budget.share(0.4))
-    improve(state, budget.share(0.92))
+    improve(state, budget.share(0.8))
+    if confine_shortfalls(state, budget.share(0.4)):
+        bounding.search_to(state, state.requested_gap / 2, budget.share(0.5))
+        improve(state, budget.share(0.7))
     bounding.prove_shortfall(state, budget)
 
 
@@ -128,4 +132,5 @@ def _why_none(state: RefinementState, reason: str, budget: Budget) -> str:
 def improve(state: RefinementState, budget: Budget) -> None:
     for step, share in IMPROVEMENTS:
         if budget.left and not state.is_proven:
-            step(state, budget.share(share))
+            step(state, own := budget.share(share))
+            state.is_out_of_time |= not own.left

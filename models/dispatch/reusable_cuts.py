@@ -62,9 +62,7 @@ class ReusableCuts:
     def holding_in(self, case: Case, grid: Grid) -> SavedCuts:
         """A plane holds in any period of its network. It is stated at once in its own."""
         networks = _networks(case, grid)
-        numbers = {
-            own: grid.topologies.index(grid.topology_at[t]) for t, own in enumerate(networks)
-        }
+        numbers = {networks[t]: grid.topologies.index(at) for t, at in enumerate(grid.topology_at)}
         periods = _periods(case, networks)
         planes, places = dict[tuple[str, float], tuple[int, Plane]](), []
         for row in self.planes[self.planes.network.isin(numbers)].itertuples():
@@ -84,7 +82,7 @@ class ReusableCuts:
             tuple(monitored),
             known,
             tuple(dict.fromkeys(places)),
-            len({t for _, t in places}) == len(networks),
+            len({t for _, t in places}) == grid.periods,
         )
 
     def exact_planes_in(self, case: Case, grid: Grid) -> list[ExactPlane]:
@@ -103,6 +101,7 @@ def _periods(case: Case, networks: list[str]) -> dict[tuple[pd.Timestamp, str], 
 
 def _networks(case: Case, grid: Grid) -> list[str]:
     """By period, a digest of all that a cut may rest on. That is neither load nor units."""
+    grid = grid.horizon
     outages, settings = Outages(case, grid), case.settings
     controls = [(c.kind, c.place, c.settings[[0, -1]].tolist()) for c in grid.controls]
     names = list(grid.buses), list(grid.branches), list(outages.names), controls
@@ -117,7 +116,7 @@ def _networks(case: Case, grid: Grid) -> list[str]:
         own = topology.is_closed, topology.is_live, topology.rating, topology.emergency_rating
         text = ascii((settings.network, settings.security, names, guarded)).encode()
         arrays = (np.asarray(each).tobytes() for each in (*numbers, *own))
-        return sha256(b"|".join([text, *arrays])).hexdigest()
+        return sha256(b"|".join([text, *arrays])).hexdigest() + " ahead" * topology.is_advisory
 
     digests = {topology: digest(topology) for topology in grid.topologies}
     return [digests[topology] for topology in grid.topology_at]

@@ -136,7 +136,7 @@ class Securing:
         formulation, cuts, has_changed = self._dispatcher.formulation, [], False
         extremes, buses = formulation.extremes.at(found.solution.x), len(formulation.grid.buses)
         voltages = formulation.grid.base_mva * found.network.state[buses : 2 * buses]
-        tolerance = GOOD_ENOUGH * self._gap * abs(found.objective) / extremes.shape[1]
+        tolerance = GOOD_ENOUGH * self._gap * abs(found.objective) / formulation.grid.periods
         prices = found.network.limit_prices
         for t, period in self._flows(found).items():
             own = [cut for cut in found.conditions.cuts if cut.period == t]

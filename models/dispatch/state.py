@@ -11,6 +11,7 @@ from gridahead.models.dispatch.completion import Completion
 from gridahead.models.dispatch.dispatch import Dispatch
 from gridahead.models.dispatch.dispatcher import HIGH_PENALTY, Dispatcher
 from gridahead.models.dispatch.linearisation import ExactPlane, exact_planes
+from gridahead.models.problem.slack import Allowed
 from gridahead.models.solvers.budget import Budget
 
 MOST_FRUITLESS = 2
@@ -37,6 +38,8 @@ class RefinementState:
         self.is_out_of_time = False
         self.seems_incurable = False
         """Some period was short even with every unit free to be partly on."""
+        self.least_short: Dispatch | None = None
+        """Of the commitment that falls least short whatever it costs, once that is sought."""
         self._firm_bound = -np.inf
         self.planes: list[ExactPlane] = []
         """From every exact solution so far."""
@@ -105,6 +108,14 @@ class RefinementState:
             self._firm_bound = self.relaxed.bound.value
         self.relaxed.allow_shortfalls(budget)
 
+    def confine_shortfalls(self, allowed: Allowed, found: Dispatch) -> None:
+        """From now on only these count, as in the dispatch that was `found`."""
+        self.relaxed.confine_shortfalls(allowed)
+        old, limits = self.relaxed.formulation, self.dispatcher.limits.stated
+        self.dispatcher = Dispatcher(old.case, old.grid, limits, old, allowed)
+        self.completion = self.completion and Completion(self.dispatcher, self.requested_gap)
+        self.best, self._promising, self._tried = found, None, {}
+
     def has_gained_on(self, rank: tuple[bool, float]) -> bool:
         was_short, objective = rank
         is_cheaper = gap_between(objective, self.objective) > self.requested_gap / 20
@@ -166,7 +177,7 @@ class RefinementState:
         most = np.abs(program.cost) * np.where(
             is_paid & ~program.is_integer, program.high - program.low, 0.0
         )
-        is_cheap = (penalties <= most.reshape(-1, len(penalties)).sum(axis=0)).all()
+        is_cheap = (penalties <= np.bincount(formulation.period_of, most)).all()
         if not self.is_small:  # where a dispatch takes long, repair goes first
             is_cheap = penalties.sum() <= self.requested_gap * abs(found.objective)
         is_beaten = (False, found.objective) >= self.rank or self.relaxed.is_shortfall_proven

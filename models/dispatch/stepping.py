@@ -164,7 +164,9 @@ class _Stepping:
         if (fixed := dispatcher.fix(found.solution.x, severity, conditions)) is None:
             return {}
         (whole, x), spans = fixed, [np.array([t]) for t in nodes]
-        pieces = dispatcher.solve_spans(whole, spans, (x, x), x, self._budget, severity)
+        pieces = dispatcher.solve_spans(
+            whole, spans, (x, x), x, self._budget, severity, with_advice=False
+        )
         return {int(piece.periods[0]): piece for piece in pieces}
 
 

@@ -86,7 +86,9 @@ class Controls:
 def _changers(case: Case, kind: Kind, changer: Changer, unit: float) -> Iterator[Control]:
     branches, listed = case[BRANCHES], case[TAP_STEPS].dropna(subset=changer.value)
     for place in np.flatnonzero(is_controlled(case, changer)).tolist():
-        name, before, least, most, step = branches.iloc[place][["branch", *changer]]
+        name, before, least, most, step = branches.iloc[place][
+            ["branch", changer.before, *changer[1:]]
+        ]
         is_listed, is_smooth = pd.isna(least), pd.notna(least) and pd.isna(step)
         if is_listed:
             settings = np.sort(listed[changer.value][listed.branch == name].to_numpy())

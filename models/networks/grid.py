@@ -1,6 +1,6 @@
 """The network as arrays. This is the one place where its data are converted to per unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -29,11 +29,13 @@ class Topology:
     references: np.ndarray
     """Each island's reference bus."""
     is_live: np.ndarray
+    is_advisory: bool = False
+    """Its periods lie in the look-ahead, which is on the lossless DC network."""
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Per unit and radians, but for the loads. An absent limit is infinite."""
+    """Over the operating day. Per unit and radians, but for loads. An absent limit is infinite."""
 
     base_mva: float
     buses: pd.Index
@@ -53,7 +55,7 @@ class Grid:
     limits_current: np.ndarray
     """Whether its ratings are of current, and not of apparent power. On DC they are the same."""
     tap: np.ndarray
-    """As it was before the horizon. The DC network keeps it so."""
+    """As it is given. The DC network keeps it so, wherever a control stands."""
     shift: np.ndarray
     """0 where a control sets it."""
     angle_min: np.ndarray
@@ -61,9 +63,32 @@ class Grid:
     topologies: list[Topology]
     meters: Meters
     controls: Controls
+    _horizon: "Grid | None" = None
 
     @classmethod
     def of(cls, case: Case) -> Self:
+        whole, day = cls._over_horizon(case), case.day_periods
+        if day == len(case.times):
+            return whole
+        return replace(
+            whole,
+            load_mw=whole.load_mw[:, :day],
+            load_mvar=whole.load_mvar[:, :day],
+            topologies=[each for each in whole.topologies if not each.is_advisory],
+            _horizon=whole,
+        )
+
+    @property
+    def horizon(self) -> "Grid":
+        """With the look-ahead, whose topologies come last."""
+        return self._horizon or self
+
+    @property
+    def periods(self) -> int:
+        return self.load_mw.shape[1]
+
+    @classmethod
+    def _over_horizon(cls, case: Case) -> Self:
         buses, branches, base = case[BUSES], case[BRANCHES], case.settings.base_mva
         names = pd.Index(buses.bus)
         ends = names.get_indexer(branches.from_bus), names.get_indexer(branches.to_bus)
@@ -200,9 +225,8 @@ def _topologies(case: Case, names: pd.Index, ends: tuple[np.ndarray, np.ndarray]
         drawing = np.append(island[is_drawing], island[ends[0][is_losing & (available > 0)]])
         is_starved = np.isin(island, drawing) & ~np.isin(island, island[supply[:, t] > 0])
         is_live = np.isin(island, island[has_source[:, t]]) & ~is_starved
-        alike.setdefault(available.tobytes() + is_live.tobytes(), (island, is_live, []))[2].append(
-            t
-        )
+        key = available.tobytes() + is_live.tobytes() + case.is_advisory[t].tobytes()
+        alike.setdefault(key, (island, is_live, []))[2].append(t)
     topologies = []
     for island, is_live, periods in alike.values():
         available = left[:, periods[0]]
@@ -221,6 +245,7 @@ def _topologies(case: Case, names: pd.Index, ends: tuple[np.ndarray, np.ndarray]
                 island=island,
                 references=preferred[np.unique(island[preferred], return_index=True)[1]],
                 is_live=is_live,
+                is_advisory=bool(case.is_advisory[periods[0]]),
             )
         )
     return topologies

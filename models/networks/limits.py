@@ -32,18 +32,19 @@ class FlowLimits:
     def __init__(self, case: Case, grid: Grid, network: Network, *, intact: bool) -> None:
         """Outages are monitored if the case asks for security, the `intact` network on request.
 
-        The rows are on the extremes of a formulation for this `network`.
+        The rows are on the extremes of a formulation for this `network`. In the look-ahead they
+        are all the network that there is, and none may be passed: load can always be shed there.
         """
-        self._case, self._grid, self._intact = case, grid, intact
+        self._case, self._grid, self._intact = case, grid.horizon, intact
         self._settings = first_setting(grid, network) + np.arange(len(grid.controls))
-        self.outages = Outages(case, grid)
+        self.outages = Outages(case, self._grid)
         self._flows: dict[Topology, _Flows] = {}
         self.stated: dict[Limit, Cut] = {}
 
     def balances(self) -> list[Cut]:
         """Each island balances alone."""
         cuts = []
-        for topology in self._grid.topologies:
+        for topology in filter(self._monitors_intact, self._grid.topologies):
             shunt_mw = self._of(topology).factors.shunt_mw
             for island in range(len(topology.references)):
                 inside = (topology.island == island).astype(float)
@@ -56,31 +57,30 @@ class FlowLimits:
 
     def state(self, limits: Iterable[Limit]) -> list[Cut]:
         """The rows of those limits that are monitored here and not yet stated."""
+        topology_at = self._grid.topology_at
         new = [
             limit
             for limit in dict.fromkeys(limits)
-            if limit not in self.stated and (self._intact or limit.outage != INTACT)
+            if limit not in self.stated
+            and (limit.outage != INTACT or self._monitors_intact(topology_at[limit.period]))
         ]
         price = self._case.period_h * self._case.settings.penalties.overload_per_mwh
         for limit in new:
-            flows = self._of(self._grid.topology_at[limit.period])
+            flows = self._of(topology := topology_at[limit.period])
             weights, on_settings, low, high = flows.row(limit.outage, limit.branch)
             if on_settings.any():
                 weights = np.append(
                     np.pad(weights, (0, self._settings[0] - len(weights))), on_settings
                 )
             name = f"{self._grid.branches[limit.branch]}: rating"
-            self.stated[limit] = Cut(
-                limit.period, weights, low, high, None if limit.outage == INTACT else price, name
-            )
+            penalty = None if limit.outage == INTACT or topology.is_advisory else price
+            self.stated[limit] = Cut(limit.period, weights, low, high, penalty, name)
         return [self.stated[limit] for limit in new]
 
     def broken(self, extremes: np.ndarray) -> list[Limit]:
         """For each period and branch, the worst limit that is broken and not yet stated."""
-        if not self._intact and self._case.settings.security == "none":
-            return []
-        found = []
-        for topology in self._grid.topologies:
+        found, is_secure = list[Limit](), self._case.settings.security != "none"
+        for topology in (t for t in self._grid.topologies if is_secure or self._monitors_intact(t)):
             flows = self._of(topology)
             own = extremes[:, topology.periods]
             every = flows.at(own[: len(self._grid.buses)], own[self._settings])
@@ -99,10 +99,15 @@ class FlowLimits:
         flow = cut.weights @ extremes[: len(cut.weights), limit.period]
         return flow - (cut.low + cut.high) / 2, (cut.high - cut.low) / 2
 
+    def _monitors_intact(self, topology: Topology) -> bool:
+        return self._intact or topology.is_advisory
+
     def _of(self, topology: Topology) -> "_Flows":
         if topology not in self._flows:
             guarded = self.outages.of[topology].guarded
-            self._flows[topology] = _Flows(self._grid, topology, guarded, self._intact)
+            self._flows[topology] = _Flows(
+                self._grid, topology, guarded, self._monitors_intact(topology)
+            )
         return self._flows[topology]
 
 

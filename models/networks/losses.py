@@ -20,9 +20,11 @@ WIDEST_ANGLE = 2 * np.pi
 def add(
     model: Model, case: Case, grid: Grid, injection: list[Linear], settings: list[Linear]
 ) -> list[Linear]:
-    """Returns the MW into each branch at its from_bus."""
-    base, is_closed, rating = grid.base_mva, grid.by_period("is_closed"), grid.by_period("rating")
-    swing = np.full(grid.load_mw.shape, np.inf)
+    """Over the operating day. Returns the MW into each branch at its from_bus."""
+    grid, is_day = grid.horizon, ~case.is_advisory
+    base, rating = grid.base_mva, grid.by_period("rating")
+    is_closed = grid.by_period("is_closed") & is_day
+    swing = np.where(is_day, np.full(grid.load_mw.shape, np.inf), 0.0)
     for topology in grid.topologies:
         swing[np.ix_(topology.references, topology.periods)] = 0.0
     # Angles are in radians times base MVA, so that a flow in MW is susceptance times angle.
@@ -58,7 +60,7 @@ def add(
                 f"{name}: rating", limit, np.isfinite(rating[k]) & (grid.conductance[k] != 0)
             )
     for bus, net, terms in zip(grid.buses, injection, drawn, strict=True):
-        model.require(f"bus {bus}: balance", net.equals(model.sum(terms)))
+        model.require(f"bus {bus}: balance", net.equals(model.sum(terms)), is_day)
     return flows
 
 

@@ -11,10 +11,14 @@ from gridahead.models.algebra.program import Model
 from gridahead.models.problem.hydro_curve import turbine_flow
 from gridahead.models.problem.part import by_unit
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.case.hydro import HYDRO_PLANTS, INFLOWS, PAST_RELEASES, RESERVOIR_STATUS
+from gridahead.schemas.case.hydro import (
+    HM3_PER_M3S_HOUR,
+    HYDRO_PLANTS,
+    INFLOWS,
+    PAST_RELEASES,
+    RESERVOIR_STATUS,
+)
 from gridahead.schemas.case.hydro_curves import plants_with_curves
-
-HM3_PER_M3S_HOUR = 0.0036
 
 
 class Machines(NamedTuple):

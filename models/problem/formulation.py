@@ -18,13 +18,14 @@ from gridahead.models.algebra.subproblem import activity, implied_bounds
 from gridahead.models.networks import losses
 from gridahead.models.networks.cuts import Nodal, first_setting
 from gridahead.models.networks.grid import Grid
-from gridahead.models.problem import limits, metering, overrides, pockets, reserve
+from gridahead.models.problem import limits, metering, overrides, pockets, reserve, targets
 from gridahead.models.problem.part import Part, Separable, Unit, told_apart
 from gridahead.models.problem.resources import RESOURCES
-from gridahead.models.problem.slack import Slack
+from gridahead.models.problem.slack import Allowed, Shortfall, Slack
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.overrides import overrides_of
 from gridahead.schemas.case.settings import Network
+from gridahead.schemas.case.targets import targets as targets_of
 
 MARGIN_MW = 2e-5
 """An interior-point method gets this much room in each limit. Without any, a limit that holds a
@@ -43,8 +44,7 @@ class Formulation:
     case: Case
     grid: Grid
     network: Network
-    is_elastic: bool
-    """Whether shortfalls are allowed."""
+    allowed: Allowed
     program: Program
     resources: Resources
     parts: list[Part]
@@ -56,14 +56,14 @@ class Formulation:
     metered: np.ndarray
     """The columns of the readings: a row a meter and then a control, and a column a period."""
     setting_columns: np.ndarray
-    """Those of the controls alone, and then in the exact stage their `departures` either way."""
+    """In the operating day: the controls', and then in the exact stage their `departures`."""
     reserve: Nodal
     real_room: Nodal
     """How far each bus's committed units could raise their output beside their reserve."""
     real_by_units: Nodal
     """Always 0. Adding it to a row swaps a bus's output for its units'."""
     injection: Nodal
-    """Net of load, in MW. For the exact stage, then on AC in Mvar, and then the readings."""
+    """Of the operating day, net of load: MW, and for the exact stage Mvar and the readings."""
     extremes: Nodal
     """The real injections, on AC the least and greatest reactive ones, and the readings.
 
@@ -73,8 +73,26 @@ class Formulation:
     unlimited_mvar: float
     shortfalls: dict[str, dict[int, Linear]]
     """`unserved`, `surplus` and `reactive`, by bus."""
+    slack: list[Shortfall]
     is_slack: np.ndarray
+    """The columns of the operating day's shortfalls."""
     is_relief: np.ndarray
+
+    @property
+    def is_elastic(self) -> bool:
+        """Whether the operating day may fall short."""
+        return self.allowed is not False
+
+    @property
+    def period_of(self) -> np.ndarray:
+        """By column. The look-ahead has no exact network, and goes with the day's last period."""
+        own = np.arange(len(self.program.cost)) % len(self.case.times)
+        return np.minimum(own, self.grid.periods - 1)
+
+    def advised_penalty(self, x: np.ndarray) -> float:
+        """What the look-ahead's shortfalls cost."""
+        ahead = (each.columns[self.grid.periods :] for each in self.slack)
+        return float(sum(self.program.cost[columns] @ x[columns] for columns in ahead))
 
     def extreme_range(self, objective: float = np.inf) -> Bounds:
         """The least and the greatest of `extremes` by period, in any schedule up to this cost."""
@@ -88,7 +106,8 @@ class Formulation:
     def settings(self, x: np.ndarray) -> np.ndarray:
         """Of the controls, in per unit, with a column a period."""
         first = first_setting(self.grid, self.network)
-        return self.extremes.at(x)[first : first + len(self.grid.controls)] / self.grid.base_mva
+        own = self.extremes.at(x)[first : first + len(self.grid.controls), : self.grid.periods]
+        return own / self.grid.base_mva
 
     @property
     def units(self) -> list[Unit]:
@@ -108,7 +127,7 @@ def formulate(
     grid: Grid,
     network: Network,
     *,
-    elastic: bool = False,
+    elastic: Allowed = False,
     exact: bool = False,
     has_margin: bool = True,
     relief: float = 0.0,
@@ -128,15 +147,16 @@ def formulate(
     by_units = _sum_by_bus(model, [*((unit.bus, unit.p) for unit in units), *transfers])
     real = _real_output(model, by_units)
     metered, controls = metering.readings(model, grid), metering.settings(model, grid)
-    decisions, unlimited = model.width, _unlimited_mvar(case, grid)
-    p = [real.get(bus, model.zero) - grid.load_mw[i] for i, bus in enumerate(grid.buses)]
-    q = [Linear.of(-load) for load in grid.load_mvar] if network == "ac" else []
+    decisions, unlimited, horizon = model.width, _unlimited_mvar(case, grid), grid.horizon
+    p = [real.get(bus, model.zero) - horizon.load_mw[i] for i, bus in enumerate(grid.buses)]
+    q = [Linear.of(-load) for load in horizon.load_mvar] if network == "ac" else []
     for unit in units:
         if q and unit.q is not None:
             q[grid.buses.get_loc(unit.bus)] += unit.q
 
     slack = Slack(model, case, elastic)
-    requirements = reserve.require(model, case, grid, units, slack)
+    requirements = reserve.require(model, case, horizon, units, slack)
+    targets.require(model, case, parts, targets_of(case), slack)
     is_nonlinear = case.settings.network != "dc" or model.mark().squares > 0
     margin = MARGIN_MW * (has_margin and is_nonlinear)
     stated = limits.require(model, case, grid, parts, resources.bounds, metered, slack, margin)
@@ -144,15 +164,15 @@ def formulate(
     pooled = [model.variable("relief")] if relief else []
     for amount in pooled:
         model.pay(relief * case.period_h * case.settings.penalties.unserved_per_mwh * amount)
-    if elastic and not relief:
-        slack.relieve_buses(grid, p, q, grid.buses.isin(list(real)))
-    if network == "dc" and not exact:
-        metering.tie_to_injections(model, grid, metered, p, controls)
-        metering.limit_angles_of_shifters(model, grid, p, controls)
+    is_elastic = elastic is not False
+    slack.relieve_buses(horizon, p, q, grid.buses.isin(list(real)), today=is_elastic and not relief)
+    lossless = [t for t in horizon.topologies if t.is_advisory or (network == "dc" and not exact)]
+    metering.tie_to_injections(model, grid, lossless, metered, p, controls)
+    metering.limit_angles_of_shifters(model, grid, lossless, p, controls)
     if network == "dc-losses" and not exact:
         metering.tie_to_flows(model, grid, metered, losses.add(model, case, grid, p, controls))
-    if not exact and not (elastic and relief):
-        pockets.add(model, grid, parts, p, is_firm=not elastic)
+    if not exact and not (is_elastic and relief):
+        pockets.add(model, horizon, parts, p, is_firm=~(case.is_advisory | is_elastic))
 
     sides = [_reactive_limit(model, units if q else [], side, unlimited) for side in (0, 1)]
     reactive = _reactive_output(model, *sides) if exact else {}
@@ -160,8 +180,8 @@ def formulate(
     def with_reactive(output: dict[str, Linear]) -> list[Linear]:
         return [net + output.get(bus, 0.0) for bus, net in zip(grid.buses, q, strict=False)]
 
-    def nodal(expressions: list[Linear]) -> Nodal:
-        return Nodal(*stack(expressions, model.width), model.periods)
+    def nodal(expressions: list[Linear], periods: int = model.periods) -> Nodal:
+        return Nodal(*stack([each[:periods] for each in expressions], model.width), periods)
 
     def columns(variables: list[Linear]) -> np.ndarray:
         return np.array([each.columns for each in variables], dtype=int).reshape(-1, model.periods)
@@ -185,7 +205,7 @@ def formulate(
         case=case,
         grid=grid,
         network=network,
-        is_elastic=elastic,
+        allowed=elastic,
         program=program,
         resources=resources,
         parts=parts,
@@ -194,16 +214,23 @@ def formulate(
         limits=stated,
         overridden=overridden,
         metered=columns(metered + controls),
-        setting_columns=np.array([columns(each) for each in (controls, *moves)]),
+        setting_columns=np.array([columns(each) for each in (controls, *moves)])[
+            ..., : grid.periods
+        ],
         reserve=by_bus(held),
         real_room=by_bus({bus: reach[bus] - real[bus] for bus in real}),
         real_by_units=by_bus({bus: by_units[bus] - real[bus] for bus in real}),
-        injection=nodal(p + with_reactive(reactive) + metered + settings if exact else p),
+        injection=nodal(
+            p + with_reactive(reactive) + metered + settings if exact else p, grid.periods
+        ),
         extremes=nodal(p + on_ac + metered + settings + pooled),
         reactive_output=reactive,
         unlimited_mvar=unlimited,
         shortfalls=slack.at_buses,
-        is_slack=np.isin(np.arange(model.width), slack.columns),
+        slack=slack.variables,
+        is_slack=np.isin(
+            np.arange(model.width), [s.columns[: grid.periods] for s in slack.variables]
+        ),
         is_relief=np.isin(np.arange(model.width), [amount.columns for amount in pooled]),
     )
 
@@ -213,8 +240,6 @@ def state_resources(case: Case) -> Resources:
     parts = [add(model, case) for add in RESOURCES]
     for unit in (unit for part in parts for unit in part.units):
         model.pay(unit.cost)
-    if case.revision:  # so that the gap is the whole day's
-        model.pay(Linear.of(np.array([case.revision.spent])))
     bounds = limits.bounds(case)
     roles = limits.roles(bounds)
     for override in overrides_of(case):

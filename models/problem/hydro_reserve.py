@@ -10,8 +10,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gridahead.models.algebra.linear import Linear
-from gridahead.models.problem.cascade import HM3_PER_M3S_HOUR, Reservoir
+from gridahead.models.problem.cascade import Reservoir
 from gridahead.models.problem.hydro_curve import Curve
+from gridahead.schemas.case.hydro import HM3_PER_M3S_HOUR
 
 Held = Iterable[tuple[float, Linear]]
 """Each amount of reserve, after the hours that it must last."""

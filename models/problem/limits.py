@@ -118,19 +118,17 @@ class _Spans(NamedTuple):
     number: np.ndarray
     """Of each period's span."""
     is_begun: np.ndarray
-    """Whether a span is a day that the look-ahead only begins."""
+    """Whether the look-ahead only begins a span."""
 
 
 def _spans(case: Case) -> dict[str, _Spans]:
     number, days = pd.factorize(case.times.tz_convert(case.settings.timezone).date)
     end = case.times[-1] + case.period
-    is_begun = [
-        case.settings.look_ahead_h > 0 and end < case.midnight(d + timedelta(1)) for d in days
-    ]
+    is_begun = [case.is_advisory[-1] and end < case.midnight(d + timedelta(1)) for d in days]
     return {
         "period": _Spans(np.arange(len(number)), np.zeros(len(number), dtype=bool)),
         "day": _Spans(number, np.array(is_begun)),
-        "horizon": _Spans(0 * number, np.zeros(1, dtype=bool)),
+        "horizon": _Spans(case.is_advisory.astype(int), np.array([False, True])),
     }
 
 
@@ -248,7 +246,7 @@ def _gives(model: Model, case: Case, found: Sequence[Bound], slack: Slack) -> li
             variables[is_soft, rank] = excess = model.variable(name, 0.0, high)
             model.pay(case.period_h * price * excess)
         else:
-            variables[is_soft, rank] = slack.priced(name, price, high)
+            variables[is_soft, rank] = slack.priced("limit", name, price, high)
     gives: list[list[Linear]] = [[] for _ in found]
     for number, variable, t, sign in places:
         gives[number].append(sign * variables[variable][t : t + 1])

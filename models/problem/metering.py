@@ -9,7 +9,7 @@ from gridahead.models.algebra.milp import Bounds
 from gridahead.models.algebra.program import Model, Program
 from gridahead.models.algebra.subproblem import implied_bounds
 from gridahead.models.networks.factors import Factors
-from gridahead.models.networks.grid import Grid
+from gridahead.models.networks.grid import Grid, Topology
 
 
 def readings(model: Model, grid: Grid) -> list[Linear]:
@@ -34,10 +34,15 @@ def departures(model: Model, grid: Grid) -> list[list[Linear]]:
 
 
 def tie_to_injections(
-    model: Model, grid: Grid, metered: list[Linear], p: list[Linear], controls: list[Linear]
+    model: Model,
+    grid: Grid,
+    lossless: list[Topology],
+    metered: list[Linear],
+    p: list[Linear],
+    controls: list[Linear],
 ) -> None:
-    """On the lossless network, by shift factors."""
-    for topology in grid.topologies if metered else ():
+    """By shift factors."""
+    for topology in lossless if metered else ():
         is_now, factors = (
             np.isin(np.arange(model.periods), topology.periods),
             Factors.of(grid, topology),
@@ -50,14 +55,14 @@ def tie_to_injections(
 
 
 def limit_angles_of_shifters(
-    model: Model, grid: Grid, p: list[Linear], controls: list[Linear]
+    model: Model, grid: Grid, lossless: list[Topology], p: list[Linear], controls: list[Linear]
 ) -> None:
-    """On the lossless network. Any other branch's angle limit is simply one on its flow."""
+    """Any other branch's angle limit is simply one on its flow."""
     for control, setting in zip(grid.controls, controls, strict=True):
         k = control.place
         if control.kind != "shift" or np.isinf([grid.angle_min[k], grid.angle_max[k]]).all():
             continue
-        for topology in (topology for topology in grid.topologies if topology.is_closed[k]):
+        for topology in (topology for topology in lossless if topology.is_closed[k]):
             factors = Factors.of(grid, topology)
             shares = np.append(factors.shift_factors(np.array([k])), factors.control_factors[k])
             flow = _dot(model, shares, p + controls) + factors.idle_flow[k]
@@ -71,7 +76,8 @@ def limit_angles_of_shifters(
 
 def tie_to_flows(model: Model, grid: Grid, metered: list[Linear], flows: list[Linear]) -> None:
     for n, weights in enumerate(grid.meters.weights):
-        model.require(f"meter {n}: flow", metered[n].equals(_dot(model, weights, flows)))
+        rule = metered[n].equals(_dot(model, weights, flows))
+        model.require(f"meter {n}: flow", rule, np.arange(model.periods) < grid.periods)
 
 
 def _dot(model: Model, weights: np.ndarray, terms: list[Linear]) -> Linear:
@@ -80,7 +86,7 @@ def _dot(model: Model, weights: np.ndarray, terms: list[Linear]) -> Linear:
 
 def bounded(program: Program, grid: Grid, columns: np.ndarray) -> Program:
     """On AC only planes tie a reading, and they and their roundings need it to have a range."""
-    (least, most), widest = implied_bounds(program), grid.most_metered_mw
+    (least, most), widest = implied_bounds(program), grid.horizon.most_metered_mw
     low, high = program.low.copy(), program.high.copy()
     low[columns] = np.clip(least[columns], -widest, widest)
     high[columns] = np.clip(most[columns], low[columns], widest)

@@ -98,6 +98,18 @@ class Separable:
 
 
 @dataclass(frozen=True, eq=False)
+class Direction:
+    """Binaries that only keep an asset from going both ways at once. They commit it to nothing."""
+
+    forward: Linear
+    backward: Linear
+    is_forward: Linear
+    is_backward: Linear | None = None
+    following: Sequence[Linear] = ()
+    """Further binaries, whose values the rules take from those two."""
+
+
+@dataclass(frozen=True, eq=False)
 class Part:
     units: Sequence[Unit] = ()
     transfers: Sequence[tuple[str, Linear]] = ()
@@ -106,6 +118,9 @@ class Part:
     """By link, the MW into it at its from_bus."""
     separable: Sequence[Separable] = ()
     readings: Mapping[Table, Sequence[Reading]] = field(default_factory=dict)
+    levels: Mapping[str, Linear] = field(default_factory=dict)
+    """By unit, what it has in store at each period's end."""
+    directions: Sequence[Direction] = ()
     waste: Linear | None = None
     """What it throws away, though that costs nothing."""
     savings: Linear | None = None
@@ -126,9 +141,9 @@ def periods_in(case: Case, hours: float) -> int:
     return max(0, math.ceil(hours / case.period_h - 1e-9))
 
 
-def falls(available: np.ndarray, rating: float) -> np.ndarray:
+def falls(available: np.ndarray, before: float) -> np.ndarray:
     """The periods in which an outage begins or deepens."""
-    return np.diff(available, prepend=rating) < 0
+    return np.diff(available, prepend=before) < 0
 
 
 def by_unit(case: Case, table: Table) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from gridahead.models.problem.part import Part, Unit
 
 
 def add(
-    model: Model, grid: Grid, parts: list[Part], injection: list[Linear], *, is_firm: bool
+    model: Model, grid: Grid, parts: list[Part], injection: list[Linear], *, is_firm: np.ndarray
 ) -> None:
     """Where nothing is shed, a unit must be wholly on to give all that its pocket can send."""
     units = [unit for part in parts for unit in part.units]
@@ -25,8 +25,8 @@ def add(
         if binds.any():
             net = model.sum(injection[bus] for bus in pocket.buses)
             model.require(name, Relation(net, pocket.least_mw, pocket.most_mw), binds)
-        for unit in inside if is_firm and not may_draw[pocket.buses].any() else ():
-            if unit.is_on.columns.size and (is_large := _size(unit) > most).any():
+        for unit in inside if is_firm.any() and not may_draw[pocket.buses].any() else ():
+            if unit.is_on.columns.size and (is_large := is_firm & (_size(unit) > most)).any():
                 model.require(name, unit.p <= np.where(is_large, most, 0.0) * unit.is_on, is_large)
 
 

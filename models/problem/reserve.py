@@ -114,7 +114,9 @@ def _state(
         held = model.sum(mw for own, mw in awards if product.name in own.towards)
 
     name = f"{product.name} reserve".lstrip() + ("" if zone is None else f" in {zone}")
-    surplus = held + slack.priced(f"{name}: missing", demand.penalty(case)) - demand.total
+    surplus = (
+        held + slack.priced("reserve", f"{name}: missing", demand.penalty(case)) - demand.total
+    )
     for number, (size, price) in enumerate(zip(demand.steps.size, demand.steps.price, strict=True)):
         unmet = model.variable(f"{name}: unmet step {number}", 0.0, size)
         model.pay(case.period_h * price * unmet)

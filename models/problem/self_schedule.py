@@ -6,8 +6,9 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 
-from gridahead.models.problem import overrides
+from gridahead.models.problem import overrides, targets
 from gridahead.models.problem.formulation import state_resources
+from gridahead.models.problem.slack import Slack
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.envelope import Envelope
 from gridahead.models.solvers.highs import Highs
@@ -15,6 +16,7 @@ from gridahead.models.solvers.interface import MilpRequest, MilpResult
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.overrides import Override, overrides_of
 from gridahead.schemas.case.settings import Reserve
+from gridahead.schemas.case.targets import targets as targets_of
 
 OF_THE_SYSTEM = ("demand_bids", "dc_links", "limits", "limit_terms", "reserve_requirements")
 MOST_ROUNDS = 12
@@ -56,6 +58,8 @@ def _solve(
     case: Case, orders: Sequence[Override], prices: Mapping[str, np.ndarray] | None
 ) -> MilpResult:
     model, parts, _ = state_resources(case)
+    wanted = {unit: each for unit, each in targets_of(case).items() if prices or each.is_firm}
+    targets.require(model, case, parts, wanted, Slack(model, case, bool(prices)))
     overrides.require(model, units := [unit for part in parts for unit in part.units], orders)
     for unit in units if prices else ():
         model.pay(-case.period_h * (prices or {})[unit.bus] * unit.p)

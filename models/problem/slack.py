@@ -1,6 +1,8 @@
 """The variables that measure shortfalls, each charged at its penalty."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,43 +14,68 @@ from gridahead.schemas.case.case import Case
 
 NOISE_MW, NOISE_PU = 1e-4, 1e-6
 """A smaller shortfall is the solver's rounding."""
+Allowed = bool | Mapping[str, np.ndarray]
+"""Whether the operating day may fall short; or else where, by the variable's name and period."""
+
+
+class Shortfall(NamedTuple):
+    kind: str
+    name: str
+    columns: np.ndarray
+    """One a period."""
 
 
 class Slack:
-    def __init__(self, model: Model, case: Case, is_allowed: bool) -> None:
-        self._model, self._case, self._is_allowed = model, case, is_allowed
-        self.columns: list[int] = []
+    """The look-ahead may always fall short. That is only a cost, since nobody carries it out."""
+
+    def __init__(self, model: Model, case: Case, allowed: Allowed) -> None:
+        self._model, self._case, self._allowed = model, case, allowed
+        self.variables: list[Shortfall] = []
         self.at_buses: dict[str, dict[int, Linear]] = defaultdict(dict)
 
-    def priced(self, name: str, price: Numbers, high: Numbers = np.inf) -> Linear:
-        if not self._is_allowed:
+    def priced(self, kind: str, name: str, price: Numbers, high: Numbers = np.inf) -> Linear:
+        allowed = self._allowed
+        is_open = self._case.is_advisory | (
+            allowed if isinstance(allowed, bool) else allowed.get(name, False)
+        )
+        if not is_open.any() and allowed is False:
             return self._model.zero
-        slack = self._model.variable(name, 0.0, high)
+        slack = self._model.variable(name, 0.0, np.where(is_open, high, 0.0))
         self._model.pay(self._case.period_h * price * slack)
-        self.columns.extend(slack.columns[:, 0])
+        self.variables.append(Shortfall(kind, name, slack.columns[:, 0]))
         return slack
 
     def relieve_buses(
-        self, grid: Grid, p: list[Linear], q: list[Linear], has_units: np.ndarray
+        self, grid: Grid, p: list[Linear], q: list[Linear], has_units: np.ndarray, *, today: bool
     ) -> None:
-        prices, is_live = self._case.settings.penalties, grid.by_period("is_live")
-        shunts = _unfed_shunts(self._case, grid)
+        """In the look-ahead, and if asked in the operating day too."""
+        prices, is_advisory = self._case.settings.penalties, self._case.is_advisory
+        if not (is_open := is_advisory | today).any():
+            return
+        shunts, is_live = _unfed_shunts(self._case, grid), grid.by_period("is_live")
         for i, bus in enumerate(grid.buses):
             load = np.maximum(grid.load_mw[i], 0.0)
-            if (most_shed := load + shunts[i]).any():
-                shed = self.priced(f"bus {bus}: unserved", prices.unserved_per_mwh, most_shed)
+            if (most := is_open * (load + shunts[i])).any():
+                shed = self.priced(
+                    "unserved", f"bus {bus}: unserved", prices.unserved_per_mwh, most
+                )
                 self.at_buses["unserved"][i] = shed
                 p[i] += shed
                 if q:
                     q[i] += grid.load_mvar[i] / np.where(load > 0, load, np.inf) * shed
             if has_units[i] or (grid.load_mw[i] < 0).any():
-                surplus = self.priced(f"bus {bus}: surplus", prices.surplus_per_mwh)
+                name, most = f"bus {bus}: surplus", np.where(is_open, np.inf, 0.0)
+                surplus = self.priced("surplus", name, prices.surplus_per_mwh, most)
                 self.at_buses["surplus"][i] = surplus
                 p[i] -= surplus
-            if q:
-                most = np.where(is_live[i], np.inf, 0.0)
-                lack = self.priced(f"bus {bus}: lack of Mvar", prices.reactive_per_mvarh, most)
-                excess = self.priced(f"bus {bus}: excess of Mvar", prices.reactive_per_mvarh, most)
+            if q and today:
+                most = np.where(is_live[i] & ~is_advisory, np.inf, 0.0)
+                lack, excess = (
+                    self.priced(
+                        "reactive", f"bus {bus}: {side} of Mvar", prices.reactive_per_mvarh, most
+                    )
+                    for side in ("lack", "excess")
+                )
                 self.at_buses["reactive"][i] = lack - excess
                 q[i] += lack - excess
 

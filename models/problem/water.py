@@ -8,7 +8,6 @@ from gridahead.models.algebra.linear import Relation
 from gridahead.models.algebra.program import Model
 from gridahead.models.problem.blocks import Book
 from gridahead.models.problem.cascade import reservoirs
-from gridahead.models.problem.part import by_unit
 from gridahead.models.problem.products import Products
 from gridahead.models.problem.resources import hydro
 from gridahead.models.solvers.budget import Budget
@@ -17,6 +16,7 @@ from gridahead.models.solvers.highs import Highs
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.hydro import RESERVOIR_STATUS
 from gridahead.schemas.case.market import OFFERS
+from gridahead.schemas.case.targets import targets
 
 NOISE_HM3 = 1e-6
 
@@ -33,8 +33,13 @@ class WaterImbalance:
 
 
 def imbalances(case: Case) -> list[WaterImbalance]:
-    """Solve for the least water that must be conjured up, a missed target counting least."""
-    model, status = Model(len(case.times)), by_unit(case, RESERVOIR_STATUS)
+    """Solve for the least water that must be conjured up, a missed target counting least.
+
+    A target that may give way is left out, as is one whose start the user has not given.
+    """
+    is_given = not case.is_amended(RESERVOIR_STATUS)
+    firm = {unit: each for unit, each in targets(case).items() if each.is_firm and is_given}
+    model = Model(len(case.times))
     offers, products, found = Book(case, OFFERS, "unit"), Products(case), []
     for reservoir in reservoirs(model, case):
         name = reservoir.plant.unit
@@ -42,8 +47,9 @@ def imbalances(case: Case) -> list[WaterImbalance]:
         below, above, lack, excess = (model.variable(f"{name}: {n}") for n in range(4))
         # Later is a little cheaper, so that the first period named is the first that fails.
         model.pay(below + above + np.linspace(101, 100, model.periods) * (lack + excess))
-        end = (reservoir.volume + below - above)[-1:]
-        model.require(name, Relation(end, status[name].end_min_hm3, status[name].end_max_hm3))
+        if name in firm:
+            end = (reservoir.volume + below - above)[-1:]
+            model.require(name, Relation(end, firm[name].low, firm[name].high))
         model.require(name, reservoir.gain.equals(lack - excess))
         found.append((name, reservoir.volume, below - above, lack - excess))
     if not found:

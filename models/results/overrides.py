@@ -12,7 +12,7 @@ from gridahead.schemas.results.schedule import OVERRIDE_RESULTS
 
 
 def override_table(formulation: Formulation, solution: Solution, lmp: np.ndarray) -> pd.DataFrame:
-    case, parts = formulation.case, []
+    case, parts = formulation.case.operating_day, []
     prices = dict(zip(formulation.grid.buses, lmp, strict=True))
     buses = {unit.name: unit.bus for unit in formulation.units}
     for alone in overridden(case):
@@ -22,7 +22,8 @@ def override_table(formulation: Formulation, solution: Solution, lmp: np.ndarray
             row, saving = order.row, np.full(len(case.times), np.nan)
             if pd.notna(row.p_mw):
                 fixed = formulation.overridden[row.unit]
-                saving[fixed.during] = -solution.row_prices[fixed.rows] / case.period_h
+                during = fixed.during[: len(saving)]
+                saving[during] = -solution.row_prices[fixed.rows[: during.sum()]] / case.period_h
             forgone = profit(alone, [each for each in orders if each is not order], prices) - earned
             columns = {
                 "time": case.times,

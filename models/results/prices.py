@@ -47,12 +47,16 @@ def prices(dispatcher: Dispatcher, dispatch: Dispatch) -> Prices:
     penalty = formulation.case.settings.penalties.unserved_per_mwh
     for bus, shed in formulation.shortfalls.get("unserved", {}).items():
         lmp[bus] = np.where(
-            shed.at(dispatch.solution.x) > 0, np.minimum(lmp[bus], penalty), lmp[bus]
+            shed.at(dispatch.solution.x)[: grid.periods] > 0,
+            np.minimum(lmp[bus], penalty),
+            lmp[bus],
         )
     # Nor does the dual mean anything in an island where nothing runs.
     runs = np.zeros(lmp.shape, dtype=bool)
     for unit in formulation.units:
-        runs[grid.buses.get_loc(unit.bus)] |= unit.is_on.at(dispatch.solution.x) > 0.5
+        runs[grid.buses.get_loc(unit.bus)] |= (
+            unit.is_on.at(dispatch.solution.x)[: grid.periods] > 0.5
+        )
     runs[grid.buses.isin([bus for part in formulation.parts for bus, _ in part.transfers])] = True
     for t, topology in enumerate(grid.topology_at):
         lmp[~(topology.is_live & np.isin(topology.island, topology.island[runs[:, t]])), t] = (

@@ -5,6 +5,7 @@ import pandas as pd
 from gridahead.schemas.results.schedule import (
     BUS_RESULTS,
     DISPATCH,
+    OMITS_RAMPS,
     RESERVE_AWARDS,
     SETTLEMENT,
     Schedule,
@@ -21,4 +22,5 @@ def settlement(schedule: Schedule, period_h: float) -> pd.DataFrame:
     totals["reserve_revenue"] = paid.reindex(totals.unit, fill_value=0.0).to_numpy()
     totals["revenue"] += totals.reserve_revenue
     totals["make_whole"] = (totals.cost - totals.revenue).clip(lower=0.0)
+    totals[OMITS_RAMPS.name] = schedule[BUS_RESULTS][OMITS_RAMPS.name].any()
     return SETTLEMENT.typed(totals)

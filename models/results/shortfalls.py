@@ -1,11 +1,15 @@
 """Everything that a schedule fails to give, as one table."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.slack import NOISE_MW
+from gridahead.models.problem.targets import ends
 from gridahead.schemas.case.case import Case
+from gridahead.schemas.case.targets import targets
 from gridahead.schemas.results import schedule as results
 from gridahead.schemas.results.schedule import Schedule
 
@@ -18,7 +22,8 @@ STANDING = {
 OVERLOAD = ["time", "outage", "branch"]
 
 
-def shortfalls(formulation: Formulation, schedule: Schedule) -> pd.DataFrame:
+def shortfalls(formulation: Formulation, schedule: Schedule, x: np.ndarray) -> pd.DataFrame:
+    """Of the whole horizon."""
     case, prices = formulation.case, _prices(formulation.case)
     buses, secure = schedule[results.BUS_RESULTS], schedule[results.SECURITY_LIMITS]
     reserves, limits = schedule[results.RESERVE_RESULTS], schedule[results.LIMIT_RESULTS]
@@ -37,6 +42,14 @@ def shortfalls(formulation: Formulation, schedule: Schedule) -> pd.DataFrame:
         reserves.assign(kind="reserve", mw=reserves.missing_mw, price=reserves.shadow_price),
         overloads.assign(kind="overload", price=prices["overload"]),
     ]
+    kinds += [
+        pd.DataFrame({"time": case.times, "bus": formulation.grid.buses[bus], "mw": mw.at(x)})[
+            case.is_advisory
+        ].assign(kind=kind, price=prices[kind])
+        for kind, at_buses in formulation.shortfalls.items()
+        for bus, mw in at_buses.items()
+        if mw.at(x)[case.is_advisory].max(initial=0.0) >= NOISE_MW
+    ]
     kinds = [kind[kind.mw.abs() >= NOISE_MW] for kind in kinds]
     kinds += [
         voltages.assign(kind="voltage", price=prices["voltage"]),
@@ -48,8 +61,21 @@ def shortfalls(formulation: Formulation, schedule: Schedule) -> pd.DataFrame:
     bounds = [limit.bound for limit in formulation.limits]
     price = np.array([b.hours * b.price(case) * (b.penalty is None) for b in bounds])
     passed = limits.assign(kind="limit", mw=limits.excess, penalty=price * limits.excess)
-    every = map(results.SHORTFALLS.typed, [*kinds, passed[passed.penalty > 0]])
+    every = map(
+        results.SHORTFALLS.typed, [*kinds, passed[passed.penalty > 0], *_missed(formulation, x)]
+    )
     return pd.concat(every).sort_values("time", kind="stable", ignore_index=True)
+
+
+def _missed(formulation: Formulation, x: np.ndarray) -> Iterator[pd.DataFrame]:
+    case = formulation.case
+    levels = {unit: level for part in formulation.parts for unit, level in part.levels.items()}
+    for unit, target in targets(case).items():
+        (low, high, price), level = ends(case, target), levels[unit].at(x)
+        miss = np.clip(level, low, high) - level
+        if (is_missed := (mwh := target.mwh * np.abs(miss)) >= NOISE_MW).any():
+            rows = pd.DataFrame({"time": case.times, "mw": miss, "penalty": price * mwh})
+            yield rows[is_missed].assign(kind="target", unit=unit)
 
 
 def _prices(case: Case) -> dict[str, float]:
@@ -64,13 +90,15 @@ def _prices(case: Case) -> dict[str, float]:
     }
 
 
-def penalties(case: Case, schedule: Schedule) -> float:
-    """All that the objective has beside the units' costs and the bids' values."""
+def objective_of(case: Case, schedule: Schedule) -> float:
+    """What these tables add to the objective."""
     found = schedule[results.SHORTFALLS]
     # An earlier release's stage 3 stored no penalties.
     by_kind = case.period_h * found.kind.map(_prices(case)).astype(float) * found.mw.abs()
     return float(
-        found.penalty.fillna(by_kind).sum()
+        schedule[results.DISPATCH].cost.sum()
+        + schedule[results.RESERVOIR_RESULTS].water_cost.sum()
+        + found.penalty.fillna(by_kind).sum()
         + schedule[results.RESERVE_RESULTS].unmet_cost.sum()
         + schedule[results.LIMIT_RESULTS].excess_cost.sum()
     )
@@ -92,6 +120,7 @@ def describe(found: pd.DataFrame, timezone: str) -> list[str]:
             "voltage": f"{row.mw:.4f} pu beyond the voltage limit at bus {row.bus} {lost}",
             "collapse": f"no power flow {lost}",
             "limit": f"{size} beyond the limit {row.limit}",
+            "target": f"{row.unit} misses its target",
         }[row.kind]
         when = row.time.tz_convert(timezone).strftime("%Y-%m-%d %H:%M %Z")
         cause = "" if pd.isna(row.cause) else f". {row.cause}"

@@ -25,6 +25,7 @@ DIGITS = 12
 
 
 def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.DataFrame]:
+    """The network's cover the operating day, and the others the look-ahead too."""
     formulation, solution = dispatcher.formulation, dispatch.solution
     times, priced = formulation.case.times, prices(dispatcher, dispatch)
     secure = binding_limits(dispatcher, dispatch)
@@ -41,7 +42,8 @@ def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.Dat
     for part in formulation.parts:
         for table, readings in part.readings.items():
             tables[table] = _by_time(table, times, (read(solution) for read in readings))
-    return {table.name: frame for table, frame in tables.items()}
+    mark = {results.OMITS_RAMPS.name: not dispatch.is_optimised_whole}
+    return {table.name: table.typed(frame.assign(**mark)) for table, frame in tables.items()}
 
 
 def dispatch_table(formulation: Formulation, solution: Solution) -> pd.DataFrame:
@@ -132,7 +134,7 @@ def _buses(formulation: Formulation, dispatch: Dispatch, priced: Prices) -> pd.D
     shortfalls: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(angle))
     for kind, at_buses in formulation.shortfalls.items():
         for bus, amount in at_buses.items():
-            shortfalls[kind][bus] = amount.at(dispatch.solution.x)
+            shortfalls[kind][bus] = amount.at(dispatch.solution.x)[: grid.periods]
     columns = {
         "bus": grid.buses.to_numpy()[:, None],
         "v_pu": grid.by_period("is_live") * (voltage if len(voltage) else 1.0),
@@ -145,14 +147,14 @@ def _buses(formulation: Formulation, dispatch: Dispatch, priced: Prices) -> pd.D
         "lmp_congestion": priced.congestion,
         "lmp_loss": priced.loss,
     }
-    return _from_arrays(results.BUS_RESULTS, formulation.case.times, columns)
+    return _from_arrays(results.BUS_RESULTS, formulation.case.operating_day.times, columns)
 
 
 def _branches(
     dispatcher: Dispatcher, dispatch: Dispatch, priced: Prices, secure: pd.DataFrame
 ) -> pd.DataFrame:
     formulation = dispatcher.formulation
-    grid, case = formulation.grid, formulation.case
+    grid, case = formulation.grid, formulation.case.operating_day
     if grid.branches.empty:
         return results.BRANCH_RESULTS.typed()
     switches = dispatcher.equations.switches_by_period
@@ -189,7 +191,7 @@ def _branches(
 
 def _shunts(formulation: Formulation, dispatch: Dispatch) -> pd.DataFrame:
     """One that is no control, being locked or on a DC network, stays as it was."""
-    case, grid = formulation.case, formulation.grid
+    case, grid = formulation.case.operating_day, formulation.grid
     if (shunts := case[SHUNTS]).empty:
         return results.SHUNT_RESULTS.typed()
     before = shunts.steps.fillna(0.0).clip(shunts.steps_min, shunts.steps_max)
@@ -213,7 +215,7 @@ def _settings(
     formulation: Formulation, dispatch: Dispatch, kind: Kind, names: pd.Index, fixed: np.ndarray
 ) -> np.ndarray:
     """By name and period: the settings of one kind of control, or else these."""
-    found = np.tile(fixed[:, None], len(formulation.case.times))
+    found = np.tile(fixed[:, None], formulation.grid.periods)
     settings = formulation.settings(dispatch.solution.x)
     for control, own in zip(formulation.grid.controls, settings, strict=True):
         if control.kind == kind:

@@ -1,5 +1,7 @@
 """Batteries and their state of charge."""
 
+import numpy as np
+
 from gridahead.schemas.case import common
 from gridahead.schemas.case.horizon import TimedDataset
 from gridahead.schemas.table import Column, Findings, Rule, Table
@@ -17,10 +19,12 @@ def _outside_capacity(case: TimedDataset) -> Findings:
 
 
 def _unreachable_target(case: TimedDataset) -> Findings:
+    """Whatever the outages. A state that is carried over is no mistake of the user's."""
     status = case[BATTERY_STATUS].dropna(subset="unit").reset_index()
+    hours = np.inf if case.is_amended(BATTERY_STATUS) else case.day_periods * case.period_h
     for row in status.merge(case[BATTERIES], on="unit").itertuples():
-        charged = case.available_mw(row.unit, row.charge_max_mw).sum() * case.period_h
-        most = min(row.energy_max_mwh, row.energy_mwh + row.charge_efficiency * charged)
+        charged = row.charge_efficiency * row.charge_max_mw * hours
+        most = np.fmin(row.energy_max_mwh, row.energy_mwh + charged)
         if row.end_min_mwh > most + 1e-6:
             message = (
                 f"{row.unit!r} cannot reach {row.end_min_mwh:g} MWh; it holds at most "
@@ -45,7 +49,7 @@ BATTERIES = Table(
         common.quantity("energy_max_mwh", "Greatest stored energy"),
         _efficiency("charge_efficiency", "Energy stored per energy drawn"),
         _efficiency("discharge_efficiency", "Energy given per energy taken from store"),
-        *common.REACTIVE_RANGE,
+        *common.reactive_range(common.largest_of("charge_max_mw", "discharge_max_mw")),
     ),
     key=("unit",),
     ordered=(("energy_min_mwh", "energy_max_mwh"), common.REACTIVE_ORDER),
@@ -57,7 +61,7 @@ BATTERIES = Table(
 
 BATTERY_STATUS = Table(
     "battery_status",
-    "Each battery's energy at the start, and its target for the end.",
+    "Each battery's energy at the start, and its target for the end of the day.",
     (
         common.unit_of("batteries"),
         common.quantity("energy_mwh", "Energy at the start"),

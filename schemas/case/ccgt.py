@@ -1,5 +1,7 @@
 """Combined-cycle plants, their modes and the transitions between them."""
 
+from math import inf
+
 import pandas as pd
 
 from gridahead.schemas.case import common
@@ -12,6 +14,10 @@ OFF = "0"
 def _modes(case: TimedDataset, unit: str) -> set[str]:
     modes = case[CCGT_MODES]
     return {OFF, *modes.loc[modes.unit == unit, "mode"].dropna()}
+
+
+def _rating(plants: pd.DataFrame, case: TimedDataset) -> pd.Series:
+    return plants.unit.map(case[CCGT_MODES].groupby("unit").p_max_mw.max()).astype(float)
 
 
 def _known_mode(table: str, column: str) -> Rule:
@@ -62,7 +68,7 @@ def _initial_mode(case: TimedDataset) -> Findings:
 CCGT_PLANTS = Table(
     "ccgt_plants",
     "Combined-cycle plants. Each is in exactly one of its modes in every period.",
-    (common.UNIT, common.BUS, *common.REACTIVE_RANGE),
+    (common.UNIT, common.BUS, *common.reactive_range(_rating)),
     key=("unit",),
     ordered=(common.REACTIVE_ORDER,),
     rules=(
@@ -95,7 +101,14 @@ CCGT_TRANSITIONS = Table(
         Column("from_mode", "text", "The mode left", required=True),
         Column("to_mode", "text", "The mode entered", required=True),
         common.amount("cost", "Cost of the change"),
-        common.limit("ramp_mw", "Greatest change of output across it"),
+        Column(
+            "ramp_mw",
+            "number",
+            "Greatest change of output across it; absent: the step between the two minimum "
+            "outputs, or one period's ramp if that is more",
+            at_least=0,
+            unlimited=inf,
+        ),
     ),
     key=("unit", "from_mode", "to_mode"),
     rules=(

@@ -1,7 +1,9 @@
 """Columns and rules that several of a case's tables share."""
 
-from math import inf
+from collections.abc import Callable
+from math import acos, inf, tan
 
+import numpy as np
 import pandas as pd
 
 from gridahead.schemas.case.horizon import TimedDataset
@@ -14,16 +16,35 @@ TIME = Column("time", "time", "The period's start", required=True)
 UNIT = Column("unit", "text", "Its name, unique among units of every kind", required=True)
 BUS = Column("bus", "text", "Where it connects", required=True, refers_to=("buses.bus",))
 BLOCK_TIME = Column(
-    "time", "time", "Its period; absent: every period that has no blocks of its own"
+    "time", "time", "Its period, or its date; absent: every period that has no blocks of its own"
 )
 AS_OF = Column("as_of", "time", "The moment that this row describes; see operations.md")
 P_MIN = Column("p_min_mw", "number", "Least output while running", required=True)
 P_MAX = Column("p_max_mw", "number", "Greatest output", required=True, at_least=0)
-REACTIVE_RANGE = (
-    Column("q_min_mvar", "number", "Least reactive output while running", default=-inf),
-    Column("q_max_mvar", "number", "Greatest reactive output while running", default=inf),
-)
 REACTIVE_ORDER = ("q_min_mvar", "q_max_mvar")
+MVAR_PER_MW = tan(acos(0.9))
+
+
+def reactive_range(
+    rating: Callable[[pd.DataFrame, TimedDataset], pd.Series],
+) -> tuple[Column, Column]:
+    """An end that is not given is that of a power factor of 0.9 at the unit's `rating` in MW."""
+
+    def least(units: pd.DataFrame, case: TimedDataset) -> pd.Series:
+        return np.fmin(-MVAR_PER_MW * rating(units, case), units.q_max_mvar)
+
+    def most(units: pd.DataFrame, case: TimedDataset) -> pd.Series:
+        return np.fmax(MVAR_PER_MW * rating(units, case), units.q_min_mvar)
+
+    meaning = "reactive output while running; absent: power factor 0.9 at its rating"
+    return (
+        Column("q_min_mvar", "number", f"Least {meaning}", derived=least, unlimited=-inf),
+        Column("q_max_mvar", "number", f"Greatest {meaning}", derived=most, unlimited=inf),
+    )
+
+
+def largest_of(*columns: str) -> Callable[[pd.DataFrame, TimedDataset], pd.Series]:
+    return lambda units, _: units[list(columns)].abs().max(axis="columns")
 
 
 def limit(name: str, meaning: str) -> Column:
@@ -52,7 +73,12 @@ OPERATING_RULES = (
     amount("min_up_h", "Shortest stay once entered"),
     amount("min_down_h", "Shortest absence once left"),
     Column("no_load_cost_per_h", "number", "Cost of running at all", default=0.0),
-    Column("cost_per_mwh", "number", "Cost of energy", default=0.0),
+    Column(
+        "cost_per_mwh",
+        "number",
+        "Cost of energy; a unit among several needs it, another running cost, or offers",
+        derived=lambda *_: 0.0,
+    ),
 )
 
 
@@ -119,14 +145,14 @@ def starts_a_period(table: str) -> Rule:
 
 
 def covers_horizon(table: str, *owners: str) -> Rule:
-    """Whatever a series lists at all, it lists in every period."""
+    """Whatever a series lists in the operating day, it lists in every period."""
 
     def find(case: TimedDataset) -> Findings:
         needed = [c.name for c in case.table(table).columns if c.required and c.name in owners]
         rows = case[table].dropna(subset=needed)
         for names, times in rows.groupby(list(owners), dropna=False).time:
             missing = case.times.difference(pd.DatetimeIndex(times.dropna()))
-            if missing.empty:
+            if missing.empty or (times >= case.day_end).all():
                 continue
             listed = ", ".join(case.local(time) for time in missing[:3])
             more = f" and {len(missing) - 3} more" if len(missing) > 3 else ""

@@ -19,6 +19,11 @@ class Changer(NamedTuple):
     most: str
     step: str
 
+    @property
+    def before(self) -> str:
+        """Its setting before the horizon. A ratio's is apart, since DC flows use `value`."""
+        return "last_tap_ratio" if self is TAP else self.value
+
 
 TAP = Changer("tap_ratio", "tap_min", "tap_max", "tap_step")
 SHIFT = Changer("shift_deg", "shift_min_deg", "shift_max_deg", "shift_step_deg")

@@ -13,6 +13,9 @@ from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.table import Table
 
+AMENDED = " (amended)"
+"""Follows the name of such a table's file."""
+
 
 @dataclass(frozen=True, eq=False)
 class TimedDataset(Dataset[CaseSettings]):
@@ -45,12 +48,33 @@ class TimedDataset(Dataset[CaseSettings]):
             return self.whole_day.times[self.whole_day.times >= self.revision.start]
         if day := self.settings.day:
             end = self.midnight(day + timedelta(days=1))
-            end += pd.Timedelta(hours=self.settings.look_ahead_h).round("s")
+            end += pd.Timedelta(hours=self.settings.look_ahead_h or 0).round("s")
             return pd.date_range(self.midnight(day), end, freq=self.period, inclusive="left")
         listed = self["load_forecast"].time.dropna()
         if listed.empty:
             return pd.DatetimeIndex([], tz="UTC")
         return pd.date_range(listed.min(), listed.max(), freq=self.period)
+
+    def looking_ahead(self, hours: float) -> Self:
+        return replace(self, settings=self.settings.model_copy(update={"look_ahead_h": hours}))
+
+    @cached_property
+    def operating_day(self) -> Self:
+        """Without the look-ahead."""
+        return self.looking_ahead(0.0) if self.settings.look_ahead_h else self
+
+    @cached_property
+    def is_advisory(self) -> np.ndarray:
+        """By period, whether it lies in the look-ahead."""
+        return np.arange(len(self.times)) >= self.day_periods
+
+    @property
+    def day_periods(self) -> int:
+        return len(self.operating_day.times)
+
+    def is_amended(self, table: Table) -> bool:
+        """Whether the run has changed the user's table, as by the state that it carries over."""
+        return self.file_of(table).endswith(AMENDED)
 
     @property
     def day(self) -> date:
@@ -104,6 +128,16 @@ class TimedDataset(Dataset[CaseSettings]):
             overlaps = self.overlaps(outage.start, outage.end)
             available[overlaps] = np.minimum(available[overlaps], outage.available_mw)
         return available
+
+    def available_before_mw(self, asset: str, rating: float) -> float:
+        """The same in the period before the horizon."""
+        start, own = self.times[0], self._outages.get(asset, ())
+        return min(
+            [
+                rating,
+                *(o.available_mw for o in own if start - self.period < o.end and o.start < start),
+            ]
+        )
 
     @cached_property
     def _outages(self) -> dict[str, list]:

@@ -8,6 +8,7 @@ from gridahead.schemas.case.horizon import TimedDataset
 from gridahead.schemas.case.hydro_curves import HYDRO_CURVES, TERMS, plants_with_curves
 from gridahead.schemas.table import Column, Findings, Rule, Table, additions
 
+HM3_PER_M3S_HOUR = 0.0036
 PUMPING = "pumping"
 """The mode of a plant whose turbines stand for its pumps."""
 
@@ -104,7 +105,7 @@ HYDRO_PLANTS = Table(
         common.limit("spill_max_m3s", "Greatest flow past the turbines"),
         Column("downstream", "text", "The plant below", refers_to=("hydro_plants.unit",)),
         common.amount("delay_h", "The water's travel time to it"),
-        *common.REACTIVE_RANGE,
+        *common.reactive_range(common.largest_of("p_max_mw", "pump_max_mw")),
         *additions(
             Column("can_stop", "flag", "May stand still, below its minimums", default=False),
             common.amount("startup_cost", "Cost of starting the turbines"),
@@ -146,16 +147,19 @@ INFLOWS = Table(
 
 RESERVOIR_STATUS = Table(
     "reservoir_status",
-    "Each reservoir's volume at the start, and its target for the end.",
+    "Each reservoir's volume at the start, and its target for the end of the day.",
     (
         common.unit_of("hydro_plants"),
         common.quantity("volume_hm3", "Volume at the start"),
-        common.amount("end_min_hm3", "Least volume at the end"),
+        Column(
+            "end_min_hm3",
+            "number",
+            "Least volume at the end; absent, and without a value: as at the start",
+            at_least=0,
+        ),
         Column("end_max_hm3", "number", "Greatest volume at the end", default=inf, at_least=0),
         common.AS_OF,
-        *additions(
-            Column("value_per_hm3", "number", "What water is worth after the horizon", default=0.0)
-        ),
+        *additions(Column("value_per_hm3", "number", "What water is worth after the horizon")),
     ),
     key=("unit",),
     ordered=(("end_min_hm3", "end_max_hm3"),),

@@ -82,17 +82,6 @@ def _misplaced_time(case: TimedDataset) -> Findings:
         yield row.Index, f"{row.limit!r} has another row for {row.day}; expected one a day"
 
 
-def _includes_look_ahead(case: TimedDataset) -> Findings:
-    rows, terms, hours = case[LIMITS], case[LIMIT_TERMS], case.settings.look_ahead_h
-    is_whole = (rows.over == "horizon") & rows["limit"].isin(terms["limit"][terms.time.isna()])
-    for row in rows[is_whole].itertuples() if hours else ():
-        message = (
-            f"{row.limit!r} also counts the {hours:g} h of look-ahead; "
-            "for a daily budget, write 'day'"
-        )
-        yield row.Index, message
-
-
 LIMITS = Table(
     "limits",
     "Bounds on sums of limit_terms. A row with a time replaces the limit's row without.",
@@ -107,7 +96,7 @@ LIMITS = Table(
             default="period",
             choices=("period", "day", "horizon"),
         ),
-        Column("time", "time", "Its period, or one in its day; absent: all that have no row"),
+        Column("time", "time", "Its period, or its date; absent: all that have no row"),
         Column(
             "penalty",
             "number",
@@ -123,8 +112,8 @@ LIMITS = Table(
         Rule("over", _other_span),
         Rule("time", _misplaced_time),
         Rule("max", _without_bounds, "warning"),
-        Rule("over", _includes_look_ahead, "warning"),
     ),
+    dated_by=("limit",),
 )
 
 LIMIT_TERMS = Table(
@@ -147,7 +136,7 @@ LIMIT_TERMS = Table(
             choices=tuple(ASSETS),
         ),
         Column("weight", "number", "Its factor", default=1.0, is_expected=True),
-        Column("time", "time", "Its period; absent: every period"),
+        Column("time", "time", "Its period, or its date; absent: every period"),
         product("For `reserve`, that product's award; absent: `reserve_mw` of dispatch"),
     ),
     key=("limit", "asset", "quantity", "product", "time"),
@@ -157,4 +146,5 @@ LIMIT_TERMS = Table(
         Rule("asset", _ambiguous_flow),
         Rule("product", _product_of_no_reserve),
     ),
+    dated_by=("limit", "asset", "quantity", "product"),
 )

@@ -61,6 +61,7 @@ OFFERS = Table(
     "They replace the unit's energy cost, and their top caps its output.",
     (common.unit_of("thermal_units", "ccgt_plants", "hydro_plants", "renewables"), *_BLOCK),
     rules=(common.starts_a_period("offers"), Rule("size_mw", _below_minimum)),
+    dated_by=("unit",),
 )
 
 DEMAND_BIDS = Table(
@@ -82,4 +83,5 @@ DEMAND_BIDS = Table(
         Rule("bus", _at_two_buses),
         Rule("mvar_per_mw", _two_power_factors),
     ),
+    dated_by=("bid",),
 )

@@ -10,7 +10,9 @@ from gridahead.schemas.case.horizon import TimedDataset
 from gridahead.schemas.table import Column, Findings, Rule, Table, additions
 
 WIDEST_VOLTAGE_PU = (0.5, 1.5)
-"""Stands in for absent voltage limits: without any, losses fall forever as voltage rises."""
+"""Stands in for limits of 0 and infinity: without any, losses fall forever as voltage rises."""
+V_MIN = Column("v_min_pu", "number", "Lowest voltage", default=0.9, at_least=0, at_most=1.5)
+V_MAX = Column("v_max_pu", "number", "Highest voltage", default=1.1, at_least=0.5, unlimited=inf)
 
 
 def _no_source(case: TimedDataset) -> Findings:
@@ -25,10 +27,18 @@ def _open_voltage(case: TimedDataset) -> Findings:
     if case.settings.network == "ac" and is_open.any():
         low, high = WIDEST_VOLTAGE_PU
         message = (
-            f"{is_open.sum()} buses lack a voltage limit, "
+            f"{is_open.sum()} buses have no voltage limit, "
             f"and may be scheduled anywhere from {low} to {high} pu"
         )
         yield is_open.idxmax(), message
+
+
+def _crossed_voltage(case: TimedDataset) -> Findings:
+    """Where both are given, the table's order says so."""
+    buses = case[BUSES]
+    has_default = (buses.v_min_pu == V_MIN.default) | (buses.v_max_pu == V_MAX.default)
+    for bus in buses[has_default & (buses.v_min_pu > buses.v_max_pu)].itertuples():
+        yield bus.Index, f"its limits are {bus.v_min_pu:g} and {bus.v_max_pu:g} pu; give both"
 
 
 def _unconnected(case: TimedDataset) -> Findings:
@@ -66,8 +76,8 @@ BUSES = Table(
     (
         Column("bus", "text", "Its name", required=True),
         Column("base_kv", "number", "Nominal voltage", at_least=0),
-        Column("v_min_pu", "number", "Lowest voltage", default=0.0, at_least=0, at_most=1.5),
-        Column("v_max_pu", "number", "Highest voltage", default=inf, at_least=0.5),
+        V_MIN,
+        V_MAX,
         Column("shunt_mw", "number", "Power that its shunt draws at 1 pu", default=0.0),
         Column("shunt_mvar", "number", "Reactive power that its shunt gives at 1 pu", default=0.0),
         Column("zone", "text", "Its zone, for reserve and for load totals"),
@@ -84,6 +94,7 @@ BUSES = Table(
     ordered=(("v_min_pu", "v_max_pu"), ("emergency_v_min_pu", "emergency_v_max_pu")),
     rules=(
         Rule("bus", _no_source),
+        Rule("v_min_pu", _crossed_voltage),
         Rule("v_max_pu", _open_voltage, "warning"),
         Rule("bus", _unconnected, "warning"),
     ),
@@ -115,6 +126,14 @@ BRANCHES = Table(
         Column("angle_min_deg", "number", "Least angle of from_bus over to_bus", default=-inf),
         Column("angle_max_deg", "number", "Greatest angle of from_bus over to_bus", default=inf),
         *controls.BRANCH_COLUMNS,
+        Column(
+            "last_tap_ratio",
+            "number",
+            "Where a tap changer stands before the horizon; absent: tap_ratio",
+            derived=lambda branches, _: branches.tap_ratio,
+            at_least=0,
+            is_addition=True,
+        ),
     ),
     key=("branch",),
     ordered=(("angle_min_deg", "angle_max_deg"), *controls.BRANCH_ORDER),

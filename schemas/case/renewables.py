@@ -24,7 +24,7 @@ RENEWABLES = Table(
         common.BUS,
         common.P_MAX,
         Column("kind", "text", "A label for the report, such as wind or solar"),
-        *common.REACTIVE_RANGE,
+        *common.reactive_range(common.largest_of("p_max_mw")),
         Column("is_curtailable", "flag", "May produce less than its forecast", default=True),
     ),
     key=("unit",),

@@ -127,6 +127,7 @@ RESERVE_REQUIREMENTS = Table(
     ),
     key=("time", "zone", "product", "price_per_mwh"),
     rules=common.series_rules("reserve_requirements", "zone", "product"),
+    dated_by=("zone", "product", "price_per_mwh"),
 )
 
 RESERVE_OFFERS = Table(
@@ -141,4 +142,5 @@ RESERVE_OFFERS = Table(
         common.BLOCK_TIME,
     ),
     rules=(common.starts_a_period("reserve_offers"), Rule("unit", _not_curtailable, "warning")),
+    dated_by=("unit", "product"),
 )

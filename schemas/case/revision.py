@@ -44,8 +44,3 @@ class Revision:
         began = self.inputs["unit_status"].set_index("unit").reindex(rows.unit).set_axis(rows.index)
         before = rows.groupby("unit")[["is_on", "mode"]].shift().fillna(began)
         return rows.assign(was_before=before.is_on, mode_before=before["mode"])
-
-    @property
-    def spent(self) -> float:
-        """On units and water, before it begins."""
-        return float(self.past("dispatch").cost.sum() + self.past("reservoirs").water_cost.sum())

@@ -34,6 +34,9 @@ class Penalties(Section):
         default=10_000.0, gt=0, description="Power that nothing can take"
     )
     reserve_per_mwh: float = Field(default=2_000.0, gt=0, description="Reserve that is missing")
+    target_per_mwh: float = Field(
+        default=1_000.0, gt=0, description="Missing a store's target, where that gives way to load"
+    )
     overload_per_mwh: float = Field(
         default=1_000.0, gt=0, description="Flow above an emergency rating after an outage"
     )
@@ -73,11 +76,12 @@ class CaseSettings(Settings):
         default=None,
         description="The operating day; `--day` overrides it. Absent: all of load_forecast",
     )
-    look_ahead_h: float = Field(
-        default=0.0,
+    look_ahead_h: float | None = Field(
+        default=None,
         ge=0,
         le=MOST_LOOK_AHEAD_H,
-        description="Hours scheduled past midnight, as advice; `--look-ahead` overrides it",
+        description="Hours scheduled past midnight, as advice; `--look-ahead` overrides it. "
+        "Absent: on a day that carries on, the longest minimum down time up to 24 h; else 0",
     )
     milp_solver: Literal["highs", "gurobi", "cplex"] = Field(
         default="highs",

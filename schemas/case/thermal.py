@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridahead.schemas.case import common
-from gridahead.schemas.case.common import amount, limit
+from gridahead.schemas.case.common import amount
 from gridahead.schemas.case.horizon import TimedDataset
 from gridahead.schemas.table import Column, Findings, Rule, Table, additions
 
@@ -76,7 +76,7 @@ def _without_reactive_range(case: TimedDataset) -> Findings:
     is_open = np.isinf(units.q_min_mvar) | np.isinf(units.q_max_mvar)
     for index, unit in units.unit[(is_priced | is_curved) & is_open].items():
         what = "a cost of reactive power" if is_priced[index] else "a capability line"
-        yield index, f"{unit!r} has {what}; expected q_min_mvar and q_max_mvar too"
+        yield index, f"{unit!r} has {what}; expected finite q_min_mvar and q_max_mvar"
 
 
 def _no_capability(case: TimedDataset) -> Findings:
@@ -106,6 +106,21 @@ def _cheaper_when_colder(case: TimedDataset) -> Findings:
             yield index, message
 
 
+def _switching_limit(name: str, when: str, ramp: str) -> Column:
+    return Column(
+        name,
+        "number",
+        f"Greatest output in {when}; absent: p_min_mw, or one period's ramp if that is more",
+        derived=lambda units, case: np.fmax(units.p_min_mw, case.period_h * units[ramp]),
+        at_least=0,
+        unlimited=inf,
+    )
+
+
+def _notice(units: pd.DataFrame, case: TimedDataset) -> pd.Series:
+    return np.fmax(units.start_minutes / 60 - case.period_h, 0.0)
+
+
 THERMAL_UNITS = Table(
     "thermal_units",
     "Units that are switched on and off. One of 0 MW is a synchronous condenser, and one with a "
@@ -115,17 +130,26 @@ THERMAL_UNITS = Table(
         common.BUS,
         common.P_MIN,
         common.P_MAX,
-        *common.REACTIVE_RANGE,
+        *common.reactive_range(common.largest_of("p_min_mw", "p_max_mw")),
         *common.OPERATING_RULES,
-        limit("startup_limit_mw", "Greatest output in the period of a start"),
-        limit("shutdown_limit_mw", "Greatest output in the last period before a stop"),
+        _switching_limit("startup_limit_mw", "the period of a start", "ramp_up_mw_per_h"),
+        _switching_limit(
+            "shutdown_limit_mw", "the last period before a stop", "ramp_down_mw_per_h"
+        ),
         amount("cost_per_mw2h", "Cost of the square of output"),
         Column("startup_cost", "number", "Cost of a start; see startup_costs", at_least=0),
         amount("shutdown_cost", "Cost of a stop"),
         Column("must_run", "flag", "On whenever it can be", default=False),
         Column("start_minutes", "number", "Time from idle to full output, for reserve", at_least=0),
         *additions(
-            amount("notice_h", "In a revision, the least warning of a start that is new"),
+            Column(
+                "notice_h",
+                "number",
+                "In a revision, the least warning of a start that is new; absent: start_minutes "
+                "less one period, or 0",
+                derived=_notice,
+                at_least=0,
+            ),
             Column("offers_from_mw", "number", "Where its offers begin", default=0.0, at_most=0),
             Column(
                 "mvar_per_mw", "number", "Mvar given with each MW, beside its range", default=0.0

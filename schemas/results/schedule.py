@@ -1,7 +1,8 @@
 """A day-ahead schedule: its tables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import pandas as pd
 
@@ -16,6 +17,10 @@ def _name(name: str, meaning: str) -> Column:
 def _value(name: str, meaning: str) -> Column:
     return Column(name, "number", meaning, required=True)
 
+
+OMITS_RAMPS = Column(
+    "prices_omit_ramps", "flag", "Its prices leave out what ramps and storage carry between periods"
+)
 
 DISPATCH = Table(
     "dispatch",
@@ -54,6 +59,7 @@ BUS_RESULTS = Table(
         Column("lmp_loss", "number", "The rest: marginal losses and voltage support"),
         Column("surplus_mw", "number", "Power that nothing can take", default=0.0),
         Column("unmet_mvar", "number", "Reactive power lacking; negative: in excess", default=0.0),
+        OMITS_RAMPS,
     ),
     key=("time", "bus"),
     required=True,
@@ -74,6 +80,7 @@ BRANCH_RESULTS = Table(
         Column("congestion_rent", "number", "Flow times shadow price, also after outages"),
         Column("tap_ratio", "number", "As scheduled, or as given"),
         Column("shift_deg", "number", "Likewise"),
+        OMITS_RAMPS,
     ),
     key=("time", "branch"),
 )
@@ -102,6 +109,7 @@ RESERVOIR_RESULTS = Table(
         Column("water_value_per_hm3", "number", "Saving from one more hm³ of inflow"),
         Column("pumped_m3s", "number", "Flow from the reservoir below", default=0.0),
         Column("water_cost", "number", "`value_per_hm3` times this period's fall in volume"),
+        OMITS_RAMPS,
     ),
     key=("time", "unit"),
 )
@@ -161,6 +169,7 @@ RESERVE_RESULTS = Table(
         Column("shadow_price", "number", "The part of that price that is this requirement's"),
         Column("unmet_mw", "number", "Steps of the demand curve that are not bought"),
         Column("unmet_cost", "number", "What those add to the objective"),
+        OMITS_RAMPS,
     ),
     key=("time", "zone", "product"),
 )
@@ -174,6 +183,7 @@ RESERVE_AWARDS = Table(
         _PRODUCT,
         _value("reserve_mw", "What it holds"),
         Column("price", "number", "What it is paid for each MW and hour; empty if unnamed"),
+        OMITS_RAMPS,
     ),
     key=("time", "unit", "product"),
 )
@@ -191,6 +201,7 @@ LIMIT_RESULTS = Table(
         Column("excess", "number", "How far it is passed"),
         Column("excess_cost", "number", "What that adds to the objective, if it has a `penalty`"),
         Column("over", "text", "`period`, `day` or `horizon`"),
+        OMITS_RAMPS,
     ),
     key=("time", "limit"),
 )
@@ -202,8 +213,8 @@ SHORTFALLS = Table(
         TIME,
         _name(
             "kind",
-            "`unserved`, `surplus`, `reactive`, `reserve`, `overload`, `voltage`, `collapse` "
-            "or `limit`",
+            "`unserved`, `surplus`, `reactive`, `reserve`, `overload`, `voltage`, `collapse`, "
+            "`limit` or `target`",
         ),
         Column("bus", "text", "The bus"),
         Column("zone", "text", "The reserve zone; empty for the whole system"),
@@ -212,12 +223,13 @@ SHORTFALLS = Table(
         _value(
             "mw",
             "How much; Mvar for `reactive`, pu for `voltage`, 1 for `collapse`, "
-            "and for `limit` in its own unit",
+            "for `limit` in its own unit, and for `target` MWh or hm³, negative if above it",
         ),
         Column("cause", "text", "The limit behind it"),
         Column("product", "text", "The reserve product that is missing"),
         Column("limit", "text", "The limit that is passed"),
         Column("penalty", "number", "What it adds to the objective"),
+        Column("unit", "text", "The battery or reservoir that misses its target"),
     ),
 )
 
@@ -235,6 +247,7 @@ SECURITY_LIMITS = Table(
         _value("shadow_price", "Saving an hour per MW more rating, or per pu more room"),
         Column("bus", "text", "Under `n-1-ac`, in place of a branch: the bus watched"),
         Column("v_pu", "number", "Its voltage after the outage"),
+        OMITS_RAMPS,
     ),
     key=("time", "outage", "branch", "bus"),
 )
@@ -255,7 +268,7 @@ SCREENING = Table(
 
 SETTLEMENT = Table(
     "settlement",
-    "Each unit's and bid's money over the horizon.",
+    "Each unit's and bid's money over the operating day.",
     (
         _name("unit", "The unit or bid"),
         _name("kind", "As in dispatch"),
@@ -264,6 +277,7 @@ SETTLEMENT = Table(
         _value("cost", "As in dispatch"),
         _value("make_whole", "What it needs beyond its revenue to cover its cost"),
         Column("reserve_revenue", "number", "The part of its revenue that is for reserve"),
+        OMITS_RAMPS,
     ),
     key=("unit",),
 )
@@ -298,6 +312,7 @@ OVERRIDE_RESULTS = Table(
             "number",
             "What the unit would gain at these LMPs without it, shared evenly by its periods",
         ),
+        OMITS_RAMPS,
     ),
 )
 
@@ -355,10 +370,41 @@ RESULTS = (
     ROUNDS,
 )
 
+ADVISED = (
+    DISPATCH,
+    RESERVOIR_RESULTS,
+    BATTERY_RESULTS,
+    BID_RESULTS,
+    LINK_RESULTS,
+    RESERVE_RESULTS,
+    LIMIT_RESULTS,
+    SHORTFALLS,
+)
+"""The tables that the look-ahead has too, in a folder of their own."""
+ADVICE = "advice/"
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
     frames: Mapping[str, pd.DataFrame]
+    """The operating day's."""
+    advice: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def stored(self) -> dict[str, pd.DataFrame]:
+        return {**self.frames, **{ADVICE + name: rows for name, rows in self.advice.items()}}
+
+    def split_at(self, day_end: pd.Timestamp) -> Self:
+        """With the rows from then on set apart as advice."""
+        frames, advice, advised = dict(self.frames), {}, [table.name for table in ADVISED]
+        if not (self[DISPATCH].time >= day_end).any():
+            return self
+        for name, rows in self.frames.items():
+            if "time" in rows:
+                frames[name] = rows[rows.time < day_end].reset_index(drop=True)
+                if name in advised:
+                    advice[name] = rows[rows.time >= day_end].reset_index(drop=True)
+        return replace(self, frames=frames, advice=advice)
 
     def __getitem__(self, table: Table) -> pd.DataFrame:
         return self.frames[table.name] if table.name in self.frames else table.typed()

@@ -53,7 +53,9 @@ class DcComparison(Record):
 class Summary(Record):
     """summary.json."""
 
-    format_version: Literal[1] = Field(default=1, description="The version of this file")
+    format_version: Literal[1, 2] = Field(
+        default=1, description="The version of this file. At 1, tables and cost had the look-ahead"
+    )
     status: Literal["ok", "shortfall", "failed"]
     message: str = Field(
         default="", description="Why the run failed, or why it stopped short of the requested gap"
@@ -66,7 +68,7 @@ class Summary(Record):
     security: Security = "none"
     look_ahead_h: float = Field(
         default=0.0,
-        description="Hours of the tables that lie past the operating day, and are only advice",
+        description="Hours past the operating day that were optimised too, and are in `advice/`",
     )
     previous_run: str | None = Field(
         default=None, description="The run whose end state this one starts from"
@@ -80,13 +82,13 @@ class Summary(Record):
     )
     cost: float | None = Field(
         default=None,
-        description="Of production, starts, stops and reserve offers, over the whole horizon",
+        description="Of production, starts, stops and reserve offers, in the operating day",
     )
-    day_cost: float | None = Field(default=None, description="The cost without the look-ahead")
+    day_cost: float | None = Field(default=None, description="The same")
     objective: float | None = Field(
         default=None,
         description="The cost, plus penalties, unmet reserve steps and the value of water used, "
-        "less accepted bids' value",
+        "less accepted bids' value. It includes the look-ahead",
     )
     water_cost: float | None = Field(
         default=None, description="The value of water used. Null if no reservoir has a value"
@@ -98,11 +100,13 @@ class Summary(Record):
     requested_gap: float = Field(description="The gap that was asked for")
     relaxation_gap: float | None = Field(
         default=None,
-        description="The part of the gap that no further search for a commitment can close",
+        description="The part of the gap between the schedule and the relaxation's best solution. "
+        "Null if time cut any step short",
     )
     is_shortfall_proven: bool | None = Field(
         default=None,
-        description="True only if no schedule without a shortfall exists. Null if there is none",
+        description="True only if no schedule without a shortfall exists. Null if there is none. "
+        "In a revision, both speak of the periods ahead",
     )
     unserved_mwh: float | None = Field(default=None, description="Load that is shed")
     losses_mwh: float | None = Field(default=None, description="In the branches")

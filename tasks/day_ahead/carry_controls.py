@@ -16,6 +16,8 @@ class Setting(NamedTuple):
     results: Table
     column: str
     """In both."""
+    before: str
+    """The table's column for its setting before the horizon."""
 
     def rows(self, case: Case) -> pd.DataFrame:
         """Those that are controls."""
@@ -25,9 +27,9 @@ class Setting(NamedTuple):
 
 
 SETTINGS = (
-    Setting(BRANCHES, BRANCH_RESULTS, TAP.value),
-    Setting(BRANCHES, BRANCH_RESULTS, SHIFT.value),
-    Setting(SHUNTS, SHUNT_RESULTS, "steps"),
+    Setting(BRANCHES, BRANCH_RESULTS, TAP.value, TAP.before),
+    Setting(BRANCHES, BRANCH_RESULTS, SHIFT.value, SHIFT.before),
+    Setting(SHUNTS, SHUNT_RESULTS, "steps", "steps"),
 )
 Given = dict[str, dict[str, str]]
 """By column and control, the setting that a case's files give."""
@@ -38,7 +40,7 @@ def given_settings(case: Case) -> Given:
         setting.column: dict(
             zip(
                 rows[setting.table.key[0]].astype(str),
-                rows[setting.column].astype(str),
+                rows[setting.before].fillna(rows[setting.column]).astype(str),
                 strict=True,
             )
         )
@@ -53,7 +55,7 @@ def carried_settings(
     """The tables that change. A setting that the files give anew is fresher, and stays."""
     frames: dict[str, pd.DataFrame] = {}
     given = given_settings(case)
-    for table, results, column in SETTINGS:
+    for table, results, column, before in SETTINGS:
         stale, name = (
             dict(given.get(column, {}).items() & given_before.get(column, {}).items()),
             table.key[0],
@@ -62,5 +64,5 @@ def carried_settings(
             ended = schedule[results]
             ended = ended[(ended.time == last) & ended[name].isin(stale)].set_index(name)[column]
             rows = frames.get(table.name, case[table])
-            frames[table.name] = rows.assign(**{column: rows[name].map(ended).fillna(rows[column])})
+            frames[table.name] = rows.assign(**{before: rows[name].map(ended).fillna(rows[before])})
     return frames

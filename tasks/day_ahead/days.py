@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from math import inf
 
 import pandas as pd
 
@@ -43,7 +44,11 @@ def audit_folders(case_files: Files, folders: Sequence[Place], options: Options)
         # A revision's own audit ties it to its past, which is not of today's feeds.
         cuts = [n for n, (case, _) in enumerate(days) if n and _has_past(case)]
         chains = (days[first:last] for first, last in pairwise([0, *cuts, len(days)]))
-        verdicts += [audit(*joined(chain), is_old=has_old) for chain in chains if len(chain) > 1]
+        verdicts += [
+            audit(*joined(chain), is_old=has_old, runs_begin=[case.times[0] for case, _ in chain])
+            for chain in chains
+            if len(chain) > 1
+        ]
     return Verdict(
         passed=all(verdict.passed for verdict in verdicts),
         residuals=pd.DataFrame([verdict.residuals for verdict in verdicts]).max().to_dict(),
@@ -68,8 +73,9 @@ def _case_for(
     files: Files, schedule: Schedule, summary: Summary | None, options: Options, is_one_day: bool
 ) -> Case:
     if summary is not None:
-        stated = summary.model_dump(include={"network", "security", "look_ahead_h"})
+        stated = summary.model_dump(include={"network", "security"})
         options = options.model_copy(update=stated | options.overrides())
+    options = options.model_copy(update={"look_ahead_h": 0.0})
     case, problems = parse(files, options)
     times = schedule[DISPATCH].time
     if options.day is None and (summary or is_one_day) and set(case.whole_day.times) != set(times):
@@ -81,7 +87,7 @@ def _case_for(
 
 
 def joined(days: Sequence[Day]) -> Day:
-    """One horizon: each day without its look-ahead, but for the last, whose targets lie there.
+    """One horizon.
 
     Only the first day's state is kept. So the audit works out every later one from the schedules,
     and owes nothing to the code that carried it over.
@@ -107,10 +113,12 @@ def joined(days: Sequence[Day]) -> Day:
         for table in FEEDS
         if "time" in table.names and table is not PAST_RELEASES
     }
-    # Limits hold within one run's horizon, so each day's own audit has judged them.
+    # Limits and targets hold within one run's horizon, so each day's own audit has judged them.
     feeds |= {table.name: table.typed() for table in (LIMITS, LIMIT_TERMS)}
+    feeds["reservoir_status"] = first["reservoir_status"].assign(end_min_hm3=0.0, end_max_hm3=inf)
+    feeds["battery_status"] = first["battery_status"].assign(end_min_mwh=0.0)
     if SHORTFALLS.name in results:
-        results[SHORTFALLS.name] = results[SHORTFALLS.name].query("kind != 'limit'")
+        results[SHORTFALLS.name] = results[SHORTFALLS.name].query("kind not in ('limit', 'target')")
     settings = first.settings.model_copy(update={"day": None, "look_ahead_h": 0.0})
     frames = {**first.frames, **feeds}
     return replace(first, settings=settings, frames=frames, revision=None), Schedule(results)

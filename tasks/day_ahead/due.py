@@ -19,7 +19,7 @@ from gridahead.tasks.day_ahead.outdated import Landed, changed_feeds, has_start_
 START = "the end of the day before"
 """A cause of a revision, beside the feeds' names."""
 LEAD = timedelta(minutes=1)
-"""A period that begins sooner will have begun before a revision has read its input."""
+"""A period that begins sooner would have begun before its revision is done."""
 
 
 @dataclass(frozen=True)

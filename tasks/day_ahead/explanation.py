@@ -1,5 +1,7 @@
 """The best dispatch as a whole schedule: its tables, and those that explain them."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from gridahead.models.dispatch.state import RefinementState
@@ -13,23 +15,26 @@ from gridahead.schemas.results import schedule as results
 from gridahead.schemas.results.schedule import Schedule
 
 
-def explain(
-    refinement: RefinementState, dc_dispatch: pd.DataFrame, budget: Budget
-) -> dict[str, pd.DataFrame]:
+def explain(refinement: RefinementState, dc_dispatch: pd.DataFrame, budget: Budget) -> Schedule:
     dispatcher, best = refinement.dispatcher, refinement.best
     assert best
-    formulation, is_proven = dispatcher.formulation, refinement.relaxed.is_shortfall_proven
-    schedule = Schedule(
+    formulation, case = dispatcher.formulation, dispatcher.formulation.case
+    whole = Schedule(
         exact_tables(dispatcher, best) | {results.SCREENING.name: screen(dispatcher, best, budget)}
     )
-    short = shortfalls(formulation, schedule)
-    short["cause"] = causes(formulation, best, schedule, short, is_proven)
+    short = shortfalls(formulation, whole, best.solution.x)
+    is_proven, is_today = refinement.relaxed.is_shortfall_proven, short.time < case.day_end
+    short.loc[is_today, "cause"] = causes(
+        formulation, best, whole, short[is_today], is_proven, refinement.least_short
+    )
     before = dc_dispatch[["time", "unit"]].assign(
         dc_is_on=dc_dispatch.is_on, dc_p_mw=dc_dispatch.p_mw
     )
-    return {
-        **schedule.frames,
-        results.SHORTFALLS.name: results.SHORTFALLS.typed(short),
-        results.SETTLEMENT.name: settlement(schedule, formulation.case.period_h),
-        results.CHANGES.name: results.CHANGES.typed(schedule[results.DISPATCH].merge(before)),
+    explaining = {
+        results.SHORTFALLS.name: short,
+        results.CHANGES.name: results.CHANGES.typed(whole[results.DISPATCH].merge(before)),
     }
+    day = Schedule({**whole.frames, **explaining}).split_at(case.day_end)
+    return replace(
+        day, frames={**day.frames, results.SETTLEMENT.name: settlement(day, case.period_h)}
+    )

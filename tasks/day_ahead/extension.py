@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from gridahead.data_lake.store.amendments import Amendments, numbered
+from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
+from gridahead.schemas.table import SOURCE_ROW
+from gridahead.tasks.day_ahead.inputs import given_to
 
 Extension = Callable[[Any], Any] | str
 """A function of a Pyomo model, or where one is: `FILE.py:function`."""
@@ -30,6 +33,19 @@ def extended(case: Case, extension: Extension) -> Amendments:
         return Amendments(warnings=(Problem(file, "it adds no constraint", severity="warning"),))
     tables = zip((LIMITS, LIMIT_TERMS), found, strict=True)
     return Amendments({table.name: numbered(table, [case[table], rows]) for table, rows in tables})
+
+
+def rules_of(run: Run, case: Case) -> Amendments:
+    """The case's limits, and after them those that a rule added to this run's."""
+    raw = run.artifact("raw")
+    if not raw.facts.get("is_extended"):
+        return Amendments()
+    had, own = Amendments.among(raw.files()).frames, given_to(run)[LIMITS]["limit"]
+    frames = {}
+    for table in (table for table in (LIMITS, LIMIT_TERMS) if table.name in had):
+        added = had[table.name][~had[table.name]["limit"].isin(own)].drop(columns=SOURCE_ROW)
+        frames[table.name] = numbered(table, [case[table], added])
+    return Amendments(frames)
 
 
 def address_of(extension: str) -> tuple[Path, str]:

@@ -105,6 +105,7 @@ def _unverified(
     run: Run, stage: str, case: Case, summary: Summary, render: Renderer
 ) -> dict[str, bytes]:
     tables = {table.name: run.artifact(stage).table(table.name) for table in (DISPATCH, ROUNDS)}
+    tables = dict(Schedule(tables).split_at(case.day_end).frames)
     page = render(case, Schedule(tables), summary, unverified=True)
     files = parquet({DISPATCH.name: tables[DISPATCH.name]}) | {REPORT: page.encode()}
     return {UNVERIFIED + name: content for name, content in files.items()}

@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridahead.data_lake.reading.reader import read
-from gridahead.data_lake.store.amendments import Amendments, notes_of, own_files
+from gridahead.data_lake.store.amendments import Amendments, notes_of
 from gridahead.data_lake.store.lake import Run
 from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.case.batteries import BATTERY_STATUS
@@ -19,7 +18,7 @@ from gridahead.schemas.problems import Problem
 from gridahead.schemas.results.schedule import DISPATCH
 from gridahead.schemas.table import SOURCE_ROW, Table
 from gridahead.tasks.day_ahead import carry
-from gridahead.tasks.day_ahead.inputs import options_of
+from gridahead.tasks.day_ahead.inputs import given_to
 from gridahead.tasks.day_ahead.state_at import STATE, Published
 
 HOUR = pd.Timedelta(hours=1)
@@ -63,7 +62,7 @@ class _News:
         self, case: Case, origin: Published, replaced: Published, start: pd.Timestamp
     ) -> None:
         self._case, self._origin, self._start = case, origin.run, start
-        self._digests, self._given = carry.status_digests(case), cache(_given)
+        self._digests, self._given = carry.status_digests(case), cache(given_to)
         self._others = [replaced.run] if replaced.case.times[0] > start else []
         """Revisions from other moments, which is what a row without a date was then meant for."""
         eve = in_force(origin.run.lake, origin.run.system, case.day - timedelta(days=1))
@@ -89,10 +88,6 @@ class _News:
                 return pd.Series(True, feed.index)
             is_known |= _states(feed, table).isin(_states(self._given(run)[table], table))
         return is_known
-
-
-def _given(run: Run) -> Case:
-    return read(own_files(run.artifact("raw").files()), Case, options_of(run).overrides())[0]
 
 
 def _states(feed: pd.DataFrame, table: Table) -> pd.Series:

@@ -16,10 +16,11 @@ from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import Problem, errors
 from gridahead.tasks.day_ahead.carry import carried, standing_targets, status_digests
 from gridahead.tasks.day_ahead.carry_controls import given_settings
-from gridahead.tasks.day_ahead.extension import Extension, extended
+from gridahead.tasks.day_ahead.extension import Extension, extended, rules_of
 from gridahead.tasks.day_ahead.horizon import cut_to_horizon, severed_limits
 from gridahead.tasks.day_ahead.inputs import options_of
-from gridahead.tasks.day_ahead.late_feeds import SERIES, late, repeated
+from gridahead.tasks.day_ahead.late_feeds import late, repeated
+from gridahead.tasks.day_ahead.look_ahead import with_look_ahead
 from gridahead.tasks.day_ahead.revising import inherited, revised, run_to_revise, with_past_feeds
 from gridahead.tasks.day_ahead.state_at import STATE
 from gridahead.tasks.day_ahead.warm_start import handed_on
@@ -40,51 +41,62 @@ def ingest(
     """Begin a run. Later steps read the lake alone, whatever then happens to the source."""
     files = fetch(locate(source, Case, lake))
     given, problems = read(files, Case, options.overrides())
-    state = Amendments()
+    state = kept = Amendments()
     if options.from_time:
         replaced = run_to_revise(given, lake)
         if (chosen := inherited(options, replaced)) != options:
             options, (given, problems) = chosen, read(files, Case, chosen.overrides())
         state = revised(given, replaced, str(options.from_time))
-        if extend is None and replaced.artifact("raw").facts.get("is_extended"):
-            message = "the schedule in force was made with rules of --extend, and this one is not"
-            state |= Amendments(warnings=(Problem("--extend", message, severity="warning"),))
+        kept = rules_of(replaced, given) if extend is None else Amendments()
     elif options.carry and not given.times.empty:
         state = carried(given, lake)
-    amended = repeated(given, options.repeat) | state
-    amended, case, problems = with_rules(given, problems, amended, extend)
+    amended = repeated(given, options.repeat) | state | kept
+    amended, case, problems = with_rules(given, problems, amended, extend, carries_on=options.carry)
     facts = {
         "source": str(source),
         "status": status_digests(given),
         "settings": given_settings(given),
         "battery_targets": standing_targets(given, case),
-        "is_extended": extend is not None,
+        "is_extended": extend is not None or bool(kept.frames),
     }
+    if state.revision and state.revision.start > pd.Timestamp.now("UTC"):
+        facts["deadline"] = state.revision.start.isoformat()
     warm = handed_on(given, lake) if options.carry and not given.times.empty else {}
     return _begin(lake, files | amended.files() | warm, options, facts, case, problems)
 
 
 def with_rules(
-    given: Case, problems: list[Problem], amended: Amendments, extend: Extension | None
+    given: Case,
+    problems: list[Problem],
+    amended: Amendments,
+    extend: Extension | None,
+    *,
+    carries_on: bool = False,
 ) -> tuple[Amendments, Case, list[Problem]]:
-    """A rule sees the final horizon. It is not run on a case that the check is sure to refuse."""
-    case, found = _for_the_day(given, problems, amended)
+    """A rule sees the operating day. It is not run on a case that the check is sure to refuse."""
+    case, found = _for_the_day(given, problems, amended, carries_on)
     if extend is None or errors(found) or case.times.empty:
         return amended, case, found
-    amended |= extended(case.whole_day, extend)
-    return amended, *_for_the_day(given, problems, amended)
+    amended |= extended(case.whole_day.operating_day, extend)
+    return amended, *_for_the_day(given, problems, amended, carries_on)
 
 
 def ingest_again(earlier: Run) -> Run:
     """Begin a run on an earlier one's very input. It passes no state on."""
-    raw, options = earlier.artifact("raw"), options_of(earlier).model_copy(update={"carry": False})
+    raw, hours = (
+        earlier.artifact("raw"),
+        earlier.artifact("parsed").facts["settings"]["look_ahead_h"],
+    )
+    options = options_of(earlier).model_copy(update={"carry": False, "look_ahead_h": hours})
     files = raw.files()
     return _begin(earlier.lake, files, options, {"source": str(raw.folder)}, *parse(files, options))
 
 
 def parse(files: Mapping[str, bytes], options: Options) -> tuple[Case, list[Problem]]:
     """The case with its feeds cut to the horizon, and the problems met in reading it."""
-    return _for_the_day(*read(own_files(files), Case, options.overrides()), Amendments.among(files))
+    return _for_the_day(
+        *read(own_files(files), Case, options.overrides()), Amendments.among(files), options.carry
+    )
 
 
 def _begin(
@@ -103,40 +115,22 @@ def _begin(
 
 
 def _for_the_day(
-    given: Case, problems: list[Problem], amended: Amendments
+    given: Case, problems: list[Problem], amended: Amendments, carries_on: bool
 ) -> tuple[Case, list[Problem]]:
     case, revision = amended.applied_to(given), amended.revision
-    case, found = _cut(with_past_feeds(case, revision) if revision else case)
+    case, found = _cut(with_past_feeds(case, revision) if revision else case, carries_on)
     case = replace(case, revision=revision)
     return case, [*problems, *amended.warnings, *_misdated(case), *found]
 
 
-def _cut(case: Case) -> tuple[Case, list[Problem]]:
-    problems = []
+def _cut(case: Case, carries_on: bool) -> tuple[Case, list[Problem]]:
+    case, problems = with_look_ahead(case, carries_on=carries_on)
     if case.settings.day is None:
-        if case.settings.look_ahead_h:
-            message = "the look-ahead is ignored, since it needs an operating day; give --day"
-            problems.append(Problem(Case.SETTINGS_FILE, message, severity="warning"))
-        return _looking_ahead(case, 0.0), problems
-    wanted, covered = case.settings.look_ahead_h, _hours_covered(case)
-    if covered < wanted:
-        message = f"the feeds allow a look-ahead of {covered:g} h, not of {wanted:g} h"
-        problems.append(Problem(Case.SETTINGS_FILE, message, severity="warning"))
-    one_day = cut_to_horizon(_looking_ahead(case, min(wanted, covered)))
+        return case, problems
+    one_day = cut_to_horizon(case)
     if one_day["load_forecast"].empty and not case["load_forecast"].time.dropna().empty:
         return one_day, [*problems, _other_days(case, case.settings.day)]
     return one_day, problems + severed_limits(case, one_day) + against_own_feeds(one_day, case)
-
-
-def _looking_ahead(case: Case, hours: float) -> Case:
-    return replace(case, settings=case.settings.model_copy(update={"look_ahead_h": hours}))
-
-
-def _hours_covered(case: Case) -> float:
-    """How far past the operating day every series goes that covers the day itself."""
-    lasts = (case[name].time.max() for name in SERIES)
-    ends = [last + case.period for last in lasts if last >= case.times[0]]
-    return max(0.0, (min(ends, default=case.day_end) - case.day_end) / pd.Timedelta(hours=1))
 
 
 def _misdated(case: Case) -> list[Problem]:

@@ -40,7 +40,7 @@ def repeated(case: Case, names: Iterable[str]) -> Amendments:
         feed = case[table]
         missing = case.times[(case.times < case.day_end) & ~(case.times <= feed.time.max())]
         for days in range(1, MOST_DAYS_BACK + 1):
-            sources = pd.DataFrame({"time": _earlier(case, missing, days), "for": missing})
+            sources = pd.DataFrame({"time": days_earlier(case, missing, days), "for": missing})
             if sources.time.isin(feed.time).all():
                 copies = feed.merge(sources, on="time").assign(time=lambda rows: rows["for"])
                 frames[table.name] = numbered(table, [feed, copies])
@@ -53,8 +53,8 @@ def repeated(case: Case, names: Iterable[str]) -> Amendments:
     return Amendments(frames, tuple(warnings))
 
 
-def _earlier(case: Case, times: pd.DatetimeIndex, days: int) -> pd.DatetimeIndex:
+def days_earlier(case: Case, times: pd.DatetimeIndex, days: int | pd.Index) -> pd.DatetimeIndex:
     zone = case.settings.timezone
-    clock = times.tz_convert(zone).tz_localize(None) - pd.Timedelta(days=days)
+    clock = times.tz_convert(zone).tz_localize(None) - pd.to_timedelta(days, unit="D")
     local = clock.tz_localize(zone, ambiguous=True, nonexistent=pd.Timedelta(hours=1))
     return local.tz_convert("UTC")

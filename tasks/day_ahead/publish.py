@@ -18,7 +18,7 @@ def publish(run: Run, render: Renderer) -> None:
         return
     require_approval(run)
     summary, schedule, is_trial = passed_summary(run), schedule_of(run), not options_of(run).carry
-    files = parquet({table.name: schedule[table] for table in RESULTS})
+    files = parquet({table.name: schedule[table] for table in RESULTS} | schedule.stored)
     files[REPORT] = render(case_of(run), schedule, summary).encode()
     raw = run.artifact("raw")
     files |= {name: raw.read(name) for name in amendments.FILES if name in raw.digests}

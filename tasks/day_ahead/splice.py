@@ -28,7 +28,7 @@ def spliced(case: Case, new: Schedule) -> Schedule:
         frames[table.name] = pd.concat([past[table], new[table]], ignore_index=True)
     frames[SETTLEMENT.name] = settlement(Schedule(frames), case.period_h)
     frames[INSTRUCTIONS.name] = _instructions(case, new[DISPATCH])
-    return Schedule(frames)
+    return Schedule(frames, new.advice)
 
 
 def _instructions(case: Case, dispatch: pd.DataFrame) -> pd.DataFrame:

@@ -82,7 +82,7 @@ class StageResult:
         standing = formulation.is_elastic, state.is_shortfall_proven
         return cls(decisions, best.objective, state.bound.value, *standing, state.cuts)
 
-    def save(self, artifact: Artifact, formulation: Formulation, log: Log) -> None:
+    def save(self, artifact: Artifact, formulation: Formulation, log: Log, **more: float) -> None:
         names, cuts = formulation.grid.branches, self.cuts
         outages = Outages(formulation.case, formulation.grid).names
         limits = [
@@ -109,7 +109,7 @@ class StageResult:
             "is_elastic": self.is_elastic,
             "is_shortfall_proven": self.is_shortfall_proven,
         }
-        artifact.write(parquet(tables), facts)
+        artifact.write(parquet(tables), facts | more)
 
     def _commitment(self, formulation: Formulation) -> dict[str, pd.DataFrame]:
         if self.decisions is None:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gridahead.data_lake.store.lake import Run, parquet
 from gridahead.models.commitment.goal import Goal
@@ -25,8 +26,9 @@ from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.grid import Grid
 from gridahead.models.problem.formulation import formulate
 from gridahead.models.solvers.budget import Budget
+from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import NoScheduleError
-from gridahead.schemas.results.schedule import DISPATCH, ROUNDS
+from gridahead.schemas.results.schedule import DISPATCH, ROUNDS, SHORTFALLS
 from gridahead.tasks.day_ahead.explanation import explain
 from gridahead.tasks.day_ahead.inputs import STAGES, case_of, options_of
 from gridahead.tasks.day_ahead.stage_result import Log, Observer, StageResult, finite
@@ -37,6 +39,8 @@ START_GAP, START_NODES = 0.01, 20
 DISPATCH_EFFORT = 5.5
 """On DC, stage 3 needs up to so many times as long as it takes to state the problem."""
 LEAST_LP_SECONDS = 0.5
+LEAST_REVISION_SECONDS = 5.0
+"""However soon its first period begins, since a late revision is better than none."""
 
 
 def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None:
@@ -44,8 +48,8 @@ def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None
     if (artifact := run.artifact("dc")).exists():
         return
     log, case, gap = Log("dc", observe), case_of(run), options_of(run).gap
-    budget = budget or _budget(run)
-    warm, formulation = WarmStart.of(run), formulate(case, Grid.of(case), "dc")
+    budget, warm = budget or _budget(run), WarmStart.of(run)
+    formulation = formulate(case, Grid.of(case), "dc", elastic=_is_short_already(case))
     state, last = SearchState(formulation, warm.cuts(formulation), gap, log), warm.last(formulation)
     if case.settings.network == "dc":
         spared = np.clip(DISPATCH_EFFORT * log.seconds / max(budget.left, 1e-9), 0.1, 0.5)
@@ -56,14 +60,14 @@ def commit_dc(run: Run, observe: Observer, budget: Budget | None = None) -> None
         goal = Goal(max(gap, START_GAP), budget.at_most(0.06), most_nodes=START_NODES, last=last)
         with suppress(NoScheduleError):  # the real network may carry what this one cannot
             search(state, goal)
-    StageResult.of(state).save(artifact, state.formulation, log)
+    StageResult.of(state).save(artifact, state.formulation, log, gap_share=_gap_share(state))
 
 
 def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> None:
     """Stage 2: commit them afresh on a relaxation of the real network, which proves the bound."""
     if (artifact := run.artifact("cone")).exists():
         return
-    log, case, gap = Log("cone", observe), case_of(run), options_of(run).gap
+    log, case, gap = Log("cone", observe), case_of(run), _gap(run)
     budget, grid, network = budget or _budget(run), Grid.of(case), case.settings.network
     if network == "dc":  # stage 1's network was the real one
         before = run.artifact("dc")
@@ -73,7 +77,7 @@ def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> No
         artifact.write(files, before.facts | {"seconds": log.seconds})
         return
     dc, warm = StageResult.load(run.artifact("dc"), case, grid), WarmStart.of(run)
-    formulation = formulate(case, grid, network)
+    formulation = formulate(case, grid, network, elastic=_is_short_already(case))
     state = SearchState(formulation, warm.cuts(formulation).with_limits_of(dc.cuts), gap, log)
     budget, last = budget.at_most(0.35), warm.last(formulation) if case.revision else None
     goal = Goal(
@@ -90,7 +94,7 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
     """Stage 3: dispatch the commitment by the exact equations, and repair it where they object."""
     if (artifact := run.artifact("exact")).exists():
         return
-    log, case, gap = Log("exact", observe), case_of(run), options_of(run).gap
+    log, case, gap = Log("exact", observe), case_of(run), _gap(run)
     budget, grid = budget or _budget(run), Grid.of(case)
     dc, cone = (StageResult.load(run.artifact(stage), case, grid) for stage in STAGES[:2])
     formulation = formulate(case, grid, case.settings.network, elastic=cone.is_elastic)
@@ -119,8 +123,8 @@ def dispatch_exact(run: Run, observe: Observer, budget: Budget | None = None) ->
         # For comparison only, so it must not change what the search did; but it counts if better.
         of_dc = refinement.dispatch(dc.decisions, budget.at_most(0.5))
     polish(refinement, budget)
-    tables = explain(refinement, run.artifact("dc").table(DISPATCH.name), budget)
-    files = parquet(tables | {ROUNDS.name: log.table})
+    schedule = explain(refinement, run.artifact("dc").table(DISPATCH.name), budget)
+    files = parquet(schedule.stored | {ROUNDS.name: log.table})
     files |= cuts_as_files(refinement) if options_of(run).carry else {}
     artifact.write(files, _facts(refinement, of_dc, log))
 
@@ -130,7 +134,9 @@ def _facts(refinement: RefinementState, of_dc: Dispatch | None, log: Log) -> dic
         "seconds": log.seconds,
         "objective": refinement.objective,
         "bound": finite(refinement.bound),
-        "relaxed_objective": finite(refinement.relaxed_objective),
+        "relaxed_objective": None
+        if refinement.is_out_of_time
+        else finite(refinement.relaxed_objective),
         "is_shortfall_proven": refinement.relaxed.is_shortfall_proven,
         "is_optimised_whole": refinement.best and refinement.best.is_optimised_whole,
         "is_out_of_time": refinement.is_out_of_time,
@@ -142,12 +148,38 @@ def _facts(refinement: RefinementState, of_dc: Dispatch | None, log: Log) -> dic
     }
 
 
+def _is_short_already(case: Case) -> bool:
+    """A day that has fallen short, and is to again, trades its shortfalls in a revision too."""
+    if case.revision is None:
+        return False
+    is_past = case.revision.results[SHORTFALLS.name].time < case.revision.start
+    return bool(is_past.any() and not is_past.all())
+
+
+def _gap_share(state: SearchState) -> float:
+    """The look-ahead's penalties swell the objective, and must not buy today a wider gap."""
+    x, objective = state.incumbent.x, state.incumbent.objective
+    if x is None or not (penalty := state.formulation.advised_penalty(x)) or objective <= 0:
+        return 1.0
+    return float(np.clip(abs(objective - penalty) / objective, 1e-4, 1.0))
+
+
+def _gap(run: Run) -> float:
+    return options_of(run).gap * run.artifact("dc").facts.get("gap_share", 1.0)
+
+
 def _budget(run: Run) -> Budget:
     done = (artifact for stage in STAGES if (artifact := run.artifact(stage)).exists())
-    spent = sum(artifact.facts["seconds"] for artifact in done)
-    return solving_time(options_of(run).time_limit, spent)
+    return solving_time(run, sum(artifact.facts["seconds"] for artifact in done))
 
 
-def solving_time(time_limit: float, spent: float) -> Budget:
+def solving_time(run: Run, spent: float) -> Budget:
     """What remains for the solvers, after some is set aside for the audit and the report."""
-    return Budget.of(time_limit - spent - min(0.2 * time_limit, 2 + 0.02 * time_limit))
+    limit = options_of(run).time_limit
+    seconds = limit - spent - min(0.2 * limit, 2 + 0.02 * limit)
+    if deadline := run.artifact("raw").facts.get("deadline"):
+        left = (pd.Timestamp(deadline) - pd.Timestamp.now("UTC")).total_seconds()
+        seconds = min(
+            seconds, max(left - min(0.4 * left, 45 + 0.02 * left), LEAST_REVISION_SECONDS)
+        )
+    return Budget.of(seconds)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from gridahead.data_lake.store.amendments import numbered
 from gridahead.data_lake.store.lake import Run
-from gridahead.models.problem.part import falls
 from gridahead.models.problem.products import Products
+from gridahead.models.problem.resources.ccgt import outages_begin
 from gridahead.schemas.case.batteries import BATTERY_STATUS
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.ccgt import CCGT_MODES, OFF, PAST_MODES
@@ -96,6 +96,8 @@ class Published:
                 hours += FOR_EVER_H
             elif unchanged == len(states) and _state(began[unit], end.kind) == states[-1]:
                 hours += began[unit].hours_in_state
+            if end.kind == "ccgt" and self._has_tripped(periods, unchanged, began.get(unit)):
+                hours += FOR_EVER_H
             reserve = self._ramping_reserve[end.name]
             rows.append(
                 {
@@ -108,6 +110,17 @@ class Published:
                 }
             )
         return UNIT_STATUS.typed(pd.DataFrame(rows))
+
+    def _has_tripped(self, periods: pd.DataFrame, unchanged: int, status: Any) -> bool:
+        """Whether an outage has cut into a plant's last mode, which ends its minimum up time."""
+        end, modes, count = periods.iloc[-1], self.case[CCGT_MODES], len(periods)
+        rating = modes.p_max_mw[(modes.unit == end.unit) & (modes["mode"] == end["mode"])].max()
+        is_cut = self.case.available_mw(end.unit, np.inf) < rating
+        is_cut &= outages_begin(self.case, end.unit, status)
+        is_same = status is not None and _state(status, "ccgt") == _state(end)
+        return bool(
+            is_cut[0 if unchanged == count and is_same else count - unchanged + 1 : count].any()
+        )
 
     @cached_property
     def _ramping_reserve(self) -> pd.Series:
@@ -148,9 +161,8 @@ class Published:
         case, dispatch = self.case, self.until(DISPATCH, moment)
         began = {row.unit: row for row in case[UNIT_STATUS].itertuples()}
         left = {(row.unit, row.mode): row.left_at for row in case[PAST_MODES].itertuples()}
-        ratings = case[CCGT_MODES].groupby("unit").p_max_mw.max()
         for unit, rows in dispatch[dispatch.kind == "ccgt"].sort_values("time").groupby("unit"):
-            may_trip = falls(case.available_mw(unit, ratings[unit]), ratings[unit])
+            may_trip = outages_begin(case, unit, began.get(unit))
             was = (_state(began[unit], "ccgt")[1] or OFF) if unit in began else rows["mode"].iloc[0]
             for time, mode, is_cut in zip(rows.time, rows["mode"], may_trip, strict=False):
                 if is_cut:  # which lets the plant stop, however lately it started

@@ -9,9 +9,11 @@ import pandas as pd
 from gridahead.data_lake.store.amendments import notes_of
 from gridahead.data_lake.store.datasets import load_problems
 from gridahead.data_lake.store.lake import Run
+from gridahead.data_lake.store.results import stored_schedule
 from gridahead.models.commitment.progress import ROUNDING, gap_between
-from gridahead.models.results.shortfalls import penalties
+from gridahead.models.results.shortfalls import objective_of
 from gridahead.schemas.case.case import Case
+from gridahead.schemas.problems import Problem
 from gridahead.schemas.results import schedule as results
 from gridahead.schemas.results.schedule import Schedule
 from gridahead.schemas.results.summary import DcComparison, Stage, Summary
@@ -39,10 +41,14 @@ def schedule_of(run: Run) -> Schedule:
     """Stage 3's tables, with the rounds of all stages and the periods before a revision."""
     rounds = [run.artifact(stage).table(results.ROUNDS.name) for stage in STAGES]
     every = pd.concat([frame for frame in rounds if len(frame)], ignore_index=True)
-    stored = {**run.artifact("exact").tables(), results.ROUNDS.name: every}
-    own = {t.name: t.typed(stored[t.name]) for t in results.RESULTS if t.name in stored}
-    is_revision = "revision" in notes_of(run.artifact("raw"))
-    return spliced(case_of(run), Schedule(own)) if is_revision else Schedule(own)
+    stored, is_revision = (
+        stored_schedule(run.artifact("exact")),
+        "revision" in notes_of(run.artifact("raw")),
+    )
+    own = Schedule(
+        {**stored.frames, results.ROUNDS.name: results.ROUNDS.typed(every)}, stored.advice
+    )
+    return spliced(case_of(run), own) if is_revision else own
 
 
 def failure(run: Run, case: Case, message: str) -> Summary:
@@ -53,11 +59,10 @@ def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
     dispatch, branches = schedule[results.DISPATCH], schedule[results.BRANCH_RESULTS]
     short, facts, hours = schedule[results.SHORTFALLS], run.artifact("exact").facts, case.period_h
     water, past = schedule[results.RESERVOIR_RESULTS].water_cost, what_stays(case)
-    objective = dispatch.cost.sum() + water.sum() + penalties(case, schedule)
-    # The stages count the past's costs, but not its penalties, which would blunt their gap.
-    incurred = penalties(case, past)
+    objective = objective_of(case, schedule) + objective_of(case, Schedule(schedule.advice))
+    # The stages leave out the past, so that their gap is that of what is left.
+    incurred, is_short_ahead = objective_of(case, past), len(short) > len(past[results.SHORTFALLS])
     facts = facts | {name: _plus(facts[name], incurred) for name in ("bound", "relaxed_objective")}
-    is_proven = facts.get("is_shortfall_proven", False) or len(past[results.SHORTFALLS]) > 0
     bound = gap = relaxation_gap = None
     if facts["bound"] is not None:
         # The solvers' tolerances can leave an exact bound a hair off. Far above, the audit refuses.
@@ -66,11 +71,11 @@ def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
         gap = gap_between(objective, bound)
         if facts["relaxed_objective"] is not None:
             relaxation_gap = min(gap, gap_between(objective, facts["relaxed_objective"]))
-    production = dispatch[dispatch.kind != "bid"]
+    cost = dispatch.cost[dispatch.kind != "bid"].sum()
     summary = Summary(
         status="shortfall" if len(short) else "ok",
-        cost=production.cost.sum(),
-        day_cost=production.cost[production.time < case.day_end].sum(),
+        cost=cost,
+        day_cost=cost,
         objective=objective,
         water_cost=water.sum() if water.notna().any() else None,
         lower_bound=bound,
@@ -80,29 +85,47 @@ def summarise(run: Run, case: Case, schedule: Schedule) -> Summary:
         losses_mwh=hours * (branches.p_from_mw + branches.p_to_mw).sum(),
         curtailed_mwh=hours * dispatch.curtailed_mw.sum(),
         dc_comparison=_against_dc(run, case, schedule, objective, incurred),
-        is_shortfall_proven=is_proven if len(short) else None,
+        is_shortfall_proven=facts.get("is_shortfall_proven", False) if is_short_ahead else None,
         **_provenance(run, case),
     )
     notes = (
-        _about_gap(summary, facts["is_out_of_time"]),
+        _about_gap(summary, incurred, facts["is_out_of_time"]),
         IN_WINDOWS * (not facts.get("is_optimised_whole", True)),
     )
-    return summary.model_copy(update={"message": " ".join(filter(None, notes))})
+    warnings = [*summary.warnings, *_about_advice(case, Schedule(schedule.advice))]
+    return summary.model_copy(
+        update={"message": " ".join(filter(None, notes)), "warnings": warnings}
+    )
 
 
 def _plus(value: float | None, amount: float) -> float | None:
     return None if value is None else value + amount
 
 
-def _about_gap(summary: Summary, is_out_of_time: bool) -> str:
-    if summary.gap is None:
+def _about_advice(case: Case, advice: Schedule) -> list[Problem]:
+    short = advice[results.SHORTFALLS]
+    if (shed := short[short.kind == "unserved"]).empty:
+        return []
+    message = (
+        f"the look-ahead leaves {case.period_h * shed.mw.sum():,.1f} MWh unserved, "
+        f"first at {case.local(shed.time.min())}"
+    )
+    return [
+        Problem(f"{results.ADVICE}{results.SHORTFALLS.name}.parquet", message, severity="warning")
+    ]
+
+
+def _about_gap(summary: Summary, incurred: float, is_out_of_time: bool) -> str:
+    if summary.lower_bound is None or summary.objective is None:
         return "No bound was proven in the time allowed."
-    if summary.gap <= summary.requested_gap + 1e-6:
+    gap = gap_between(summary.objective - incurred, summary.lower_bound - incurred)
+    if gap <= summary.requested_gap + 1e-6:
         return ""
-    reason = "the time limit was reached" if is_out_of_time else "the search has converged"
+    reason = "time cut the search short" if is_out_of_time else "the search found no way to go on"
     message = f"The requested gap of {summary.requested_gap:.2%} was not proven: {reason}."
-    if summary.relaxation_gap is not None:
-        message += f" Of the {summary.gap:.2%}, {summary.relaxation_gap:.2%} is the relaxation's."
+    if incurred:
+        message += f" The gap is {gap:.2%} of what is left of the day."
+    message += " The schedule may be too dear, or the bound too low."
     if summary.security == "n-1-ac":
         message += " The bound leaves out all that AC security costs, its penalties too."
     return message
@@ -128,13 +151,14 @@ def _provenance(run: Run, case: Case) -> dict[str, Any]:
     done = {stage: a.facts for stage in STAGES if (a := run.artifact(stage)).exists()}
     raw = run.artifact("raw")
     return {
+        "format_version": 2,
         "system": case.settings.name,
         "day": case.day,
         "run": run.run,
         "previous_run": notes_of(raw).get("previous_run"),
         "revised_from": case.revision and case.revision.start,
         "revised_run": case.revision and case.revision.run,
-        "look_ahead_h": case.settings.look_ahead_h,
+        "look_ahead_h": case.settings.look_ahead_h or 0.0,
         "timezone": case.settings.timezone,
         "network": case.settings.network,
         "security": case.settings.security,

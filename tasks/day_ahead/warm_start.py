@@ -20,10 +20,10 @@ from gridahead.models.dispatch.reusable_cuts import ReusableCuts
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.problem.formulation import Formulation
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.results.schedule import DISPATCH
+from gridahead.schemas.results.schedule import ADVICE, DISPATCH
 
 CUTS = tuple(field.name for field in fields(ReusableCuts))
-COMMITMENT = "commitment"
+COMMITMENT, STATES = "commitment", ["time", "unit", "is_on", "mode"]
 
 
 def cuts_as_files(state: RefinementState) -> dict[str, bytes]:
@@ -42,15 +42,22 @@ def handed_on(case: Case, lake: Place | None) -> dict[str, bytes]:
         )
     if last is None:
         return {}
-    tables = {}
+    tables, advised = {}, None
     with suppress(LakeError, KeyError):  # it may be pruned, or from a release that kept no cuts
-        dispatch = last.artifact("published").table(DISPATCH.name)
-        tables[COMMITMENT] = dispatch[["time", "unit", "is_on", "mode"]]
+        published = last.artifact("published")
+        tables[COMMITMENT] = published.table(DISPATCH.name)[STATES]
+        if f"{ADVICE}{DISPATCH.name}.parquet" in published.digests:
+            advised = published.table(ADVICE + DISPATCH.name)[STATES]
+            tables[COMMITMENT] = pd.concat([tables[COMMITMENT], advised])
         exact = last.artifact("exact")
         tables |= {each: exact.table(WARM_START + each) for each in CUTS}
     moved = {
         n: t.assign(time=t.time + shift) if "time" in t and len(t) else t for n, t in tables.items()
     }
+    if advised is not None:  # which is of its own times
+        moved[COMMITMENT] = pd.concat([advised, moved[COMMITMENT]]).drop_duplicates(
+            STATES[:2], ignore_index=True
+        )
     return parquet({WARM_START + each: rows for each, rows in moved.items()})
 
 

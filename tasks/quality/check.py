@@ -9,6 +9,7 @@ from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.tasks.quality import history
+from gridahead.tasks.quality.omissions import omissions
 from gridahead.tasks.quality.placeholders import placeholders
 from gridahead.tasks.quality.plausibility import wrong_units
 
@@ -45,6 +46,8 @@ def problems_of(dataset: Dataset, known: list[Problem]) -> list[Problem]:
     # Great Expectations and the solver take seconds to import, so they wait until they are needed.
     from gridahead.tasks.quality.expectations import validate
 
+    if isinstance(dataset, Case):
+        known = known + omissions(dataset, known)
     problems = validate(dataset, known + wrong_units(dataset) + placeholders(dataset))
     if isinstance(dataset, Feeder) and dataset.circuit and not errors(problems):
         from gridahead.tasks.quality.circuit import circuit_problems

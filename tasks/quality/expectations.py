@@ -162,8 +162,8 @@ def _in_range(column: Column) -> Check:
     expected = " and ".join(f"{word} {v:g}" for word, v in limits.items() if v is not None)
     expectation = gxe.ExpectColumnValuesToBeBetween(
         column=column.name,
-        min_value=None if column.default == -math.inf else low,
-        max_value=None if column.default == math.inf else high,
+        min_value=None if -math.inf in (column.default, column.unlimited) else low,
+        max_value=None if math.inf in (column.default, column.unlimited) else high,
         strict_min=column.above is not None,
     )
 

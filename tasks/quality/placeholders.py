@@ -1,4 +1,4 @@
-"""Warnings about what a network file only pretends to know: limits of 9,999, and no costs."""
+"""Warnings about what a network file only pretends to know: limits such as 9,999."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,12 +25,11 @@ _LIMITS = {
     "dc_links": ("link", ("p_min_mw", "p_max_mw")),
     "shunts": ("shunt", ("steps_min", "steps_max")),
 }
-_COSTS = ["cost_per_mwh", "cost_per_mw2h", "no_load_cost_per_h"]
 
 
 def placeholders(dataset: Dataset) -> list[Problem]:
     """One warning a column, however many rows it is about. The dataset has no defaults yet."""
-    return [*_limits(dataset), *_costs(dataset)] if isinstance(dataset, Case) else []
+    return list(_limits(dataset)) if isinstance(dataset, Case) else []
 
 
 def _limits(case: Case) -> Iterator[Problem]:
@@ -45,15 +44,6 @@ def _limits(case: Case) -> Iterator[Problem]:
                     f"limit of {_some(case[table][key][found])}"
                 )
                 yield _warning(case, table, found[0], column, message)
-
-
-def _costs(case: Case) -> Iterator[Problem]:
-    units = case["thermal_units"]
-    is_priced = units[_COSTS].notna().any(axis="columns") | units.unit.isin(case["offers"].unit)
-    free = units.unit[~is_priced & (units.p_max_mw > 0)]
-    if len(free) and (units.p_max_mw > 0).sum() > 1:  # with one unit there is nothing to choose
-        message = f"no costs are given for {_some(free)}, whose energy is then free; if so, write 0"
-        yield _warning(case, "thermal_units", free.index[0], "cost_per_mwh", message)
 
 
 def _some(names: pd.Series) -> str:

@@ -11,7 +11,7 @@ from gridahead.schemas.table import SOURCE_ROW, Table
 
 def water_problems(case: Case) -> list[Problem]:
     """For a case whose tables have passed their own checks."""
-    case = case.with_defaults()
+    case = case.operating_day.with_defaults()
     return [_word(case, imbalance) for imbalance in imbalances(case)]
 
 

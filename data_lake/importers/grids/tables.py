@@ -110,7 +110,7 @@ def _note(
 ) -> None:
     notes.assume(
         "The source has no costs or unit rules. Fill in cost_per_mwh in thermal_units.csv, and "
-        "the other empty columns where they matter: a unit without a cost is free"
+        "the other empty columns where they matter. A unit without a cost is an error"
     )
     if day is None:
         notes.assume(f"No day was given, so it is {UNDATED} in UTC")

@@ -15,7 +15,7 @@ from gridahead.schemas.results import schedule as results
 
 MOST_LINES = 5
 URGENCY = ("bad", "warning", "good", "note")
-UNITS = {"reactive": "Mvar", "limit": "in its own unit"}
+UNITS = {"reactive": "Mvar", "limit": "in its own unit", "target": "in its own unit"}
 SHORTFALL_KINDS = {
     "unserved": "Unserved load",
     "surplus": "Surplus power",
@@ -25,6 +25,7 @@ SHORTFALL_KINDS = {
     "voltage": "Voltage after an outage",
     "collapse": "No power flow after an outage",
     "limit": "Limits passed",
+    "target": "Targets missed",
 }
 
 
@@ -58,8 +59,8 @@ def _place(row: Any) -> str:
         return f"If {row.outage} is lost"
     if row.kind == "reserve":
         return reserve.place(row.product, row.zone)
-    if row.kind == "limit":
-        return row.limit
+    if row.kind in ("limit", "target"):
+        return row.limit if row.kind == "limit" else row.unit
     if row.kind == "reactive":
         return f"Bus {row.bus} ({'lacking' if row.mw > 0 else 'in excess'})"
     return f"Bus {row.bus}"
@@ -91,7 +92,7 @@ def _shortfalls(view: View) -> Iterator[Notice]:
         total = f"{_size(kind, view.case.period_h * rows.mw.sum())}h"
         total = count(rows.outage.nunique(), "outage") if kind in ("voltage", "collapse") else total
         title = f"{name}: {total} in {count(rows.time.nunique(), 'period')}"
-        title = f"{name}: {some(list(places))}" if kind == "limit" else title
+        title = f"{name}: {some(list(places))}" if kind in ("limit", "target") else title
         yield Notice("bad", title, _first([*lines, *places[MOST_LINES:]]))
 
 

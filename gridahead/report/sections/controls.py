@@ -49,12 +49,12 @@ def controls(view: View) -> Section:
 
 def _kinds(view: View) -> list[Kind]:
     case, shunts = view.case, view.case["shunts"].set_index("shunt")
-    branches = view.branches.assign(tap_ratio=view.branches.tap_ratio.replace(0.0, 1.0))
+    branches = view.branches.replace({TAP.before: {0.0: 1.0}})
     kinds = [
         Kind("Switched shunt", "Steps in service", 2, shunts.steps, view.of(SHUNT_RESULTS, "steps"))
     ]
     for changer, noun, axis, digits in CHANGERS:
-        before = branches[changer.value][is_controlled(case, changer).to_numpy(bool)]
+        before = branches[changer.before][is_controlled(case, changer).to_numpy(bool)]
         settings = view.of(BRANCH_RESULTS, changer.value).reindex(before.index)
         kinds.append(Kind(noun, axis, digits, before, settings))
     return kinds[::-1]

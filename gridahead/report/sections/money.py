@@ -41,7 +41,7 @@ def prices(view: View) -> Section:
         return Section("prices", "Prices", [chart, *_congestion(view)])
     load = view.load_mw.loc[lmp.index].clip(lower=0)
     paid = line("Mean, weighted by load", (lmp * load).sum() / load.sum(), colours.INK, "dot")
-    note = "The cost of one more MWh at a bus, with the commitment held fixed."
+    note = "The cost of one more MWh at a bus, with the commitment held fixed." + _caveat(view)
     blocks = [
         price_chart("Locational marginal prices", view.clock, [*band(lmp, 2), paid], note),
         _parts(view),
@@ -178,7 +178,10 @@ def settlement(view: View) -> Section:
         for row in table[~is_idle].itertuples()
     ]
     header = ("Unit", "Kind", "Energy (MWh)", "Revenue", "Cost", "Margin", "Make-whole")
-    note = "A make-whole payment covers the cost that a unit's revenue over the horizon does not."
+    note = (
+        "A make-whole payment covers the cost that a unit's revenue over the day does not."
+        + _caveat(view)
+    )
     if for_reserve:
         note += " Revenue includes reserve products, and cost their accepted offers."
     if len(supply) < len(table):
@@ -187,6 +190,11 @@ def settlement(view: View) -> Section:
         note += f" Left out as idle: {some(list(table.unit[is_idle]))}."
     blocks = [Facts(facts), listing("By unit", header, "llrrrrr", rows, note)]
     return Section("settlement", "Settlement", blocks)
+
+
+def _caveat(view: View) -> str:
+    is_marked = view.of(results.BUS_RESULTS, results.OMITS_RAMPS.name).eq(1).any(axis=None)
+    return " These prices leave out what ramps and storage carry between periods." * bool(is_marked)
 
 
 def _paid_by_load(view: View) -> float:

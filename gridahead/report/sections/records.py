@@ -24,7 +24,7 @@ def search(view: View) -> Section:
     if summary.lower_bound is not None:
         note = f"gap {percent(summary.gap, 2)}"
         if summary.relaxation_gap is not None:
-            note += f"; the relaxation's part {percent(summary.relaxation_gap, 2)}"
+            note += f"; {percent(summary.relaxation_gap, 2)} above the best relaxed solution"
         facts.append(Fact("Lower bound", number(summary.lower_bound), note))
     rows = [
         (

@@ -7,12 +7,12 @@ from gridahead.report.charts import lines, over_time
 from gridahead.report.page import Chart, Listing, Section
 from gridahead.report.view import NOISE_MW, View
 from gridahead.report.words import MISSING, listing, number, percent
-from gridahead.schemas.case.hydro import has_history
+from gridahead.schemas.case.hydro import HM3_PER_M3S_HOUR, has_history
 from gridahead.schemas.case.hydro_curves import TERMS, fits
+from gridahead.schemas.case.targets import targets
 from gridahead.schemas.results import schedule as results
 
 MOST_LINES = 12
-HM3_PER_M3S_HOUR = 0.0036
 
 
 def reservoirs(view: View) -> Section:
@@ -24,6 +24,7 @@ def reservoirs(view: View) -> Section:
         return Section("reservoirs", "Reservoirs", [])
     plants = view.case["hydro_plants"].set_index("unit").reindex(volume.index)
     status = view.case["reservoir_status"].set_index("unit").reindex(volume.index)
+    wanted = targets(view.case)
     hm3, energy = HM3_PER_M3S_HOUR * view.case.period_h, view.energy_mwh(view.output_mw)
     rows = [
         (
@@ -31,7 +32,7 @@ def reservoirs(view: View) -> Section:
             _between(plants.volume_min_hm3[plant], plants.volume_max_hm3[plant]),
             number(status.volume_hm3[plant], 2),
             number(volume.loc[plant].iloc[-1], 2),
-            _between(status.end_min_hm3[plant], status.end_max_hm3[plant]),
+            _between(wanted[plant].low, wanted[plant].high),
             number(hm3 * discharge.loc[plant].sum(), 2),
             number(hm3 * spill.loc[plant].sum(), 2),
             number(energy[plant]),
@@ -83,7 +84,9 @@ def _operation(view: View, plants: pd.DataFrame, status: pd.DataFrame) -> Listin
         for column in ("discharge_m3s", "spill_m3s", "pumped_m3s", "water_cost")
     )
     is_on, times = view.of(results.DISPATCH, "is_on"), view.case.times
-    is_special = has_history(plants) | (plants.release_min_m3s > 0) | (status.value_per_hm3 != 0)
+    is_special = (
+        has_history(plants) | (plants.release_min_m3s > 0) | (status.value_per_hm3.abs() > 0)
+    )
     rows = [
         (
             plant,

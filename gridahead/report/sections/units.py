@@ -85,7 +85,7 @@ def _modes(view: View) -> Chart | None:
     rows = rows.merge(view.case["ccgt_modes"][["unit", "mode", "p_max_mw"]], how="left")
     modes = rows.pivot(index="unit", columns="time", values="mode")
     size = rows.pivot(index="unit", columns="time", values="p_max_mw").where(modes != "0")
-    scale = Scale("Mode's MW", colours.LEVEL, 0, max(rows.p_max_mw.max(), 1))
+    scale = Scale("Mode's MW", colours.LEVEL, 0, max(rows.p_max_mw.fillna(0).max(), 1))
     note = "Each cell names the mode. A blank cell is off."
     texts = modes.map(label)
     return heat_map(

@@ -19,6 +19,7 @@ SHORTFALL_KINDS = {
     "voltage": "an outage would take a voltage out of its limits",
     "collapse": "an outage may collapse the voltage",
     "limit": "a limit is passed",
+    "target": "a target is missed",
 }
 
 
@@ -81,8 +82,8 @@ def _assurance(view: View) -> str:
         text += f" No {rival} is better by more than {percent(summary.gap, 2)}."
     if summary.look_ahead_h:
         text += (
-            f" The last {summary.look_ahead_h:g} h lie past the operating day and are only advice;"
-            " all totals include them, but for the day's cost."
+            f" The objective and its bound include {summary.look_ahead_h:g} h of look-ahead, on the"
+            " DC network. All else on this page is the operating day's alone."
         )
     return text
 
@@ -94,11 +95,10 @@ def _facts(view: View) -> list[Fact]:
     if summary.cost is not None:
         differs = summary.objective is not None and abs(summary.objective - summary.cost) > 0.5
         note = f"objective {number(summary.objective)}" if differs else "in the case's currency"
+        note += " with the look-ahead" * (differs and summary.look_ahead_h > 0)
         facts.append(Fact("Production cost", number(summary.cost), note))
     if summary.water_cost is not None:
         facts.append(Fact("Water used", number(summary.water_cost), "at its value, net of inflow"))
-    if summary.look_ahead_h and summary.day_cost is not None:
-        facts.append(Fact("The day's cost", number(summary.day_cost), "without the look-ahead"))
     if view.is_verified:
         gap = "no bound" if summary.gap is None else percent(summary.gap, 2)
         facts.append(Fact("Proven gap", gap, f"{percent(summary.requested_gap, 2)} requested"))

@@ -18,12 +18,13 @@ class Probes:
     """Boxes of extremes: one bus's units rounded down from the LP, and all others up."""
 
     def __init__(self, formulation: Formulation, x: np.ndarray) -> None:
-        self._load = formulation.grid.load_mw
+        self._load = formulation.grid.horizon.load_mw
         self._down, self._up = (
             _box(formulation, x, whole) for whole in (np.floor(x + 1e-6), np.ceil(x - 1e-6))
         )
         differs = np.abs(np.subtract(self._up, self._down)).max(axis=0) > BROKEN_MW
         self._is_fractional = differs.reshape(3, *self._load.shape).any(axis=0)
+        self._is_fractional &= ~formulation.case.is_advisory
         program = formulation.program
         self._readings = np.array([program.low, program.high])[:, formulation.metered]
 
@@ -69,6 +70,6 @@ def _box(formulation: Formulation, x: np.ndarray, whole: np.ndarray) -> Bounds:
         z[unit.decisions] = 0.0
         z[unit.decisions[0]] = whole[unit.decisions[0]]
     real, least, most = np.split(formulation.extremes.at(z)[: 3 * len(formulation.grid.buses)], 3)
-    low = np.minimum(real, -formulation.grid.load_mw)
+    low = np.minimum(real, -formulation.grid.horizon.load_mw)
     high = real + formulation.real_room.at(z) + formulation.reserve.at(z)
     return np.vstack([low, least, most]), np.vstack([np.maximum(low, high), least, most])

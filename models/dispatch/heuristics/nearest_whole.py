@@ -49,7 +49,9 @@ class Changes:
         dispatcher, formulation = self._state.dispatcher, self._formulation
         (whole, around), self.stopping = self._relaxation(x), set()
         spans = list((dispatcher.periods if periods is None else periods)[:, None])
-        for piece in dispatcher.solve_spans(whole, spans, around, x, budget, 1.0):
+        for piece in dispatcher.solve_spans(
+            whole, spans, around, x, budget, 1.0, with_advice=False
+        ):
             moved = x.copy()
             moved[piece.columns] = piece.x
             self._state.planes += exact_planes(formulation, moved, piece.periods, piece.network)

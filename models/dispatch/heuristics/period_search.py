@@ -40,7 +40,9 @@ def whole_periods(
             low[list(node)] = high[list(node)] = list(node.values())
         fixed = replace(relaxed, program=replace(relaxed.program, low=low, high=high))
         spans = [np.array([t]) for t in nodes]
-        for piece in dispatcher.solve_spans(fixed, spans, around, x, budget, HIGH_PENALTY):
+        for piece in dispatcher.solve_spans(
+            fixed, spans, around, x, budget, HIGH_PENALTY, with_advice=False
+        ):
             if piece.network.is_short.any():
                 continue
             t, moved = int(piece.periods[0]), x.copy()

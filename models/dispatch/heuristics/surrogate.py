@@ -37,9 +37,9 @@ class Surrogate:
 
     @cached_property
     def formulation(self) -> Formulation:
-        old, is_elastic = self._exact.relaxed.formulation, not self._is_firm
+        old = self._exact.relaxed.formulation
         severity = HIGH_PENALTY if self._is_firm else 1.0
-        return formulate(old.case, old.grid, "ac", elastic=is_elastic, relief=severity, like=old)
+        return formulate(old.case, old.grid, "ac", elastic=old.allowed, relief=severity, like=old)
 
     def around(self, found: Dispatch | None, bounds: Bounds | None = None) -> SearchState:
         """With every plane so far, and the branch limits as they were in that dispatch."""

@@ -1,16 +1,23 @@
 """Batteries. A binary keeps them from burning power by charging and discharging together."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridahead.models.algebra.linear import Linear
 from gridahead.models.algebra.program import Model
-from gridahead.models.problem.part import Part, Reading, Unit, by_unit
+from gridahead.models.problem.part import Direction, Part, Reading, Unit, by_unit
 from gridahead.models.problem.products import Product, Products
 from gridahead.schemas.case.batteries import BATTERIES, BATTERY_STATUS
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import BATTERY_RESULTS
+
+
+class Battery(NamedTuple):
+    unit: Unit
+    energy: Linear
+    direction: Direction
+    reading: Reading
 
 
 def add(model: Model, case: Case) -> Part:
@@ -19,12 +26,15 @@ def add(model: Model, case: Case) -> Part:
         _battery(model, case, row, status[row.unit], products)
         for row in case[BATTERIES].itertuples()
     ]
-    return Part([unit for unit, _ in built], readings={BATTERY_RESULTS: [r for _, r in built]})
+    return Part(
+        [each.unit for each in built],
+        readings={BATTERY_RESULTS: [each.reading for each in built]},
+        levels={each.unit.name: each.energy for each in built},
+        directions=[each.direction for each in built],
+    )
 
 
-def _battery(
-    model: Model, case: Case, battery: Any, status: Any, products: Products
-) -> tuple[Unit, Reading]:
+def _battery(model: Model, case: Case, battery: Any, status: Any, products: Products) -> Battery:
     name, hours = battery.unit, case.period_h
     left = case.available_mw(name, np.inf)
     most_in = np.minimum(left, battery.charge_max_mw)
@@ -39,8 +49,6 @@ def _battery(
     drain = hours / battery.discharge_efficiency
     stored = hours * battery.charge_efficiency * charge - drain * discharge
     model.require(f"{name}: storage", energy.equals(energy.lag(outside=status.energy_mwh) + stored))
-    target = status.energy_mwh if np.isnan(status.end_min_mwh) else status.end_min_mwh
-    model.require(f"{name}: target", energy[-1:] >= target)
 
     def lasts_h(product: Product) -> float:
         return product.lasts_h(hours)
@@ -48,10 +56,16 @@ def _battery(
     holding = products.hold(model, name)
     holding.fit(discharge - charge, Linear.of(-most_in), Linear.of(most_out))
     needed = holding.total(True, lasts_h) * (1 / battery.discharge_efficiency)
-    model.require(f"{name}: endurance", needed <= energy - battery.energy_min_mwh)
-    if (taken := holding.total(False, lasts_h)) is not model.zero:
-        room = battery.energy_max_mwh - energy
-        model.require(f"{name}: endurance", battery.charge_efficiency * taken <= room)
+    taken, (empty, full) = (
+        holding.total(False, lasts_h),
+        (battery.energy_min_mwh, battery.energy_max_mwh),
+    )
+    # Reserve may be called at any moment, so at either end of the period.
+    for level in (energy.lag(outside=np.clip(status.energy_mwh, empty, full)), energy):
+        if needed.columns.size:
+            model.require(f"{name}: endurance", needed <= level - empty)
+        if taken.columns.size:
+            model.require(f"{name}: endurance", battery.charge_efficiency * taken <= full - level)
     unit = Unit(
         name=name,
         kind="battery",
@@ -62,9 +76,14 @@ def _battery(
         q_range=(battery.q_min_mvar, battery.q_max_mvar),
         holding=holding,
     )
-    return unit, lambda solution: {
-        "unit": name,
-        "charge_mw": charge.at(solution.x),
-        "discharge_mw": discharge.at(solution.x),
-        "energy_mwh": energy.at(solution.x),
-    }
+    return Battery(
+        unit,
+        energy,
+        Direction(charge, discharge, is_charging),
+        lambda solution: {
+            "unit": name,
+            "charge_mw": charge.at(solution.x),
+            "discharge_mw": discharge.at(solution.x),
+            "energy_mwh": energy.at(solution.x),
+        },
+    )

@@ -12,6 +12,7 @@ from gridahead.models.algebra.program import Model
 from gridahead.models.problem.blocks import Blocks, Book
 from gridahead.models.problem.part import Part, Unit, by_unit, falls, periods_in
 from gridahead.models.problem.products import Product, Products
+from gridahead.models.problem.slack import NOISE_MW
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.ccgt import CCGT_MODES, CCGT_PLANTS, CCGT_TRANSITIONS, OFF, PAST_MODES
 from gridahead.schemas.case.feeds import UNIT_STATUS
@@ -54,7 +55,7 @@ def _plant(
     modes = {OFF: UNLISTED_OFF} | {mode.mode: mode for mode in listed.itertuples()}
     rating = listed.p_max_mw.max()
     available = case.available_mw(name, rating)
-    is_falling = falls(available, rating)
+    is_falling = outages_begin(case, name, status)
     may_trip = {key: is_falling & (available < mode.p_max_mw) for key, mode in modes.items()}
     caps = {
         key: np.minimum(np.minimum(available, offers.cap), mode.p_max_mw)
@@ -119,6 +120,17 @@ def _plant(
     )
 
 
+def outages_begin(case: Case, name: str, status: Any) -> np.ndarray:
+    """Or deepen. One that stood before the horizon is news only to a plant that cannot obey it."""
+    modes = case[CCGT_MODES][case[CCGT_MODES].unit == name].set_index("mode")
+    available = case.available_mw(name, rating := modes.p_max_mw.max())
+    if status is not None and status.is_on:
+        output = np.fmax(status.p_mw, modes.p_min_mw.get(status.mode, 0.0))
+        if output > available[0] + NOISE_MW or not available[0]:
+            return falls(available, rating)
+    return falls(available, case.available_before_mw(name, rating))
+
+
 def _arcs(
     model: Model,
     case: Case,
@@ -141,7 +153,11 @@ def _arcs(
     ]
     moves = case[CCGT_TRANSITIONS][case[CCGT_TRANSITIONS].unit == name]
     for move in moves.itertuples():
-        arcs.append(arc(move.from_mode, move.to_mode, has_past, *[move.ramp_mw] * 2, move.cost))
+        old, new = modes[move.from_mode], modes[move.to_mode]
+        rise = max(new.p_min_mw - old.p_min_mw, hours * new.ramp_up_mw_per_h)
+        fall = max(old.p_min_mw - new.p_min_mw, hours * old.ramp_down_mw_per_h)
+        limits = (rise, fall) if np.isnan(move.ramp_mw) else [move.ramp_mw] * 2
+        arcs.append(arc(move.from_mode, move.to_mode, has_past, *limits, move.cost))
     can_stop = {known.origin for known in arcs if known.target == OFF}
     for key, when in may_trip.items():
         if when.any() and key not in can_stop:

@@ -1,44 +1,75 @@
 """Hydro plants: head-dependent power, starts, pumping and the value of water."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridahead.models.algebra.linear import Linear, Relation
+from gridahead.models.algebra.linear import Linear
 from gridahead.models.algebra.program import Model
 from gridahead.models.problem import hydro_reserve
 from gridahead.models.problem.blocks import Blocks, Book
 from gridahead.models.problem.cascade import Reservoir, reservoirs
 from gridahead.models.problem.hydro_curve import Curve, output_range
-from gridahead.models.problem.part import Part, Reading, Unit, by_unit
+from gridahead.models.problem.part import Direction, Part, Reading, Unit, by_unit
 from gridahead.models.problem.products import Holding, Products
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import UNIT_STATUS
 from gridahead.schemas.case.hydro import PUMPING, RESERVOIR_STATUS, has_history
 from gridahead.schemas.case.market import OFFERS
+from gridahead.schemas.case.targets import targets
 from gridahead.schemas.results.schedule import RESERVOIR_RESULTS
 
 
 def add(model: Model, case: Case) -> Part:
     offers, status = Book(case, OFFERS, "unit"), by_unit(case, RESERVOIR_STATUS)
     units, readings, products = [], [], Products(case)
-    is_valued = any(own.value_per_hm3 for own in status.values())
+    values = {name: np.nan_to_num(own.value_per_hm3) for name, own in status.items()}
     for reservoir in (found := reservoirs(model, case)):
-        name, own = reservoir.plant.unit, status[reservoir.plant.unit]
-        target = Relation(reservoir.volume[-1:], own.end_min_hm3, own.end_max_hm3)
-        model.require(f"{name}: target", target)
-        rows = model.require(f"{name}: water", reservoir.gain.equals(0.0), priced=True)
-        if own.value_per_hm3:
-            model.pay(own.value_per_hm3 * reservoir.fall)
-        units.append(generate(model, case, reservoir, offers[name], products))
-        readings.append(_reading(reservoir, rows, own.value_per_hm3 if is_valued else np.nan))
+        name, unit = (
+            reservoir.plant.unit,
+            generate(model, case, reservoir, offers[reservoir.plant.unit], products),
+        )
+        imbalance, cost = _advised_imbalance(model, case, name)
+        rows = model.require(f"{name}: water", reservoir.gain.equals(imbalance), priced=True)
+        if values[name]:
+            model.pay(values[name] * reservoir.fall)
+        units.append(replace(unit, cost=unit.cost + cost))
+        readings.append(_reading(reservoir, rows, values[name] if any(values.values()) else np.nan))
     return Part(
         units,
+        levels={each.plant.unit: each.volume for each in found},
+        directions=[
+            d for each, unit in zip(found, units, strict=True) for d in _directions(each, unit)
+        ],
         readings={RESERVOIR_RESULTS: readings},
         waste=model.sum(reservoir.spill for reservoir in found),
         savings=_water_kept(model, found),
     )
+
+
+def _advised_imbalance(model: Model, case: Case, name: str) -> tuple[Linear, Linear]:
+    """Water that appears or vanishes, and its cost. Tomorrow's drought must not stop today."""
+    if not case.is_advisory.any():
+        return model.zero, model.zero
+    most = np.where(case.is_advisory, np.inf, 0.0)
+    lack, excess = (model.variable(f"{name}: {s} of water", 0.0, most) for s in ("lack", "excess"))
+    price = 2 * case.settings.penalties.unserved_per_mwh
+    return (lack - excess) * (1 / targets(case)[name].mwh), price * (lack + excess)
+
+
+def _directions(reservoir: Reservoir, unit: Unit) -> Iterator[Direction]:
+    """Pumps start for nothing, at any power. Turbines may too, if they can run on no water."""
+    plant, (_, is_on, generates, is_pumping, pump_mw, _) = reservoir.plant, reservoir.machines
+    at_rest = plant.p_min_mw, plant.discharge_min_m3s, plant.curve_0, plant.curve_v, plant.curve_vv
+    output, state = unit.p + pump_mw, [is_on] if plant.pump_max_mw and plant.can_stop else []
+    if unit.start and generates.columns.size and not any(at_rest) and not plant.startup_cost:
+        pumps = is_pumping if plant.pump_max_mw else None
+        yield Direction(output, pump_mw, generates, pumps, [*state, unit.start])
+    elif state:
+        yield Direction(pump_mw, output, is_pumping, following=state)
 
 
 def _water_kept(model: Model, cascade: list[Reservoir]) -> Linear:

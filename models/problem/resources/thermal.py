@@ -155,14 +155,14 @@ def _commitment(
 
 
 def _has_notice(case: Case, unit: Any, has_past: np.ndarray) -> np.ndarray:
-    """Where a revision may start it: late enough, or where the schedule in force does."""
+    """Where a revision may start it: late enough, in advice, or as the schedule in force does."""
     if case.revision is None or not unit.notice_h:
         return np.ones(len(case.times), dtype=bool)
     rows = case.revision.dispatch[case.revision.dispatch.unit == unit.unit]
     rows = rows.set_index("time").reindex(case.times)
     is_on, was_on = (rows[c].to_numpy(dtype=bool, na_value=False) for c in ("is_on", "was_before"))
     waited_h = (case.times - case.revision.asked) / pd.Timedelta(hours=1)
-    return (waited_h >= unit.notice_h - 1e-9) | (is_on & ~(was_on & has_past))
+    return (waited_h >= unit.notice_h - 1e-9) | case.is_advisory | (is_on & ~(was_on & has_past))
 
 
 def _trips(

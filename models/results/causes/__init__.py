@@ -28,6 +28,7 @@ SCARCE = 0.5
 """A bus shares a shortfall where its price is at least this share of the penalty."""
 AT_MAXIMUM = "Capacity: the units that can reach it give all they have"
 NOT_CURED = "Not cured: the search found no commitment without it, but one may exist"
+CHEAPER = "Cheaper than its cure: another commitment avoids it, for more than its penalty"
 AT_MINIMUM = "Minimum output: the running units can go no lower"
 
 
@@ -37,6 +38,7 @@ def causes(
     schedule: Schedule,
     shortfalls: pd.DataFrame,
     is_proven: bool,
+    least_short: Dispatch | None,
 ) -> list[str]:
     """One cause for each row of `shortfalls`.
 
@@ -46,7 +48,7 @@ def causes(
     if shortfalls.empty:
         return []
     case, grid = formulation.case, formulation.grid
-    periods, penalties = len(case.times), case.settings.penalties
+    periods, penalties = grid.periods, case.settings.penalties
     fleet = Fleet(case, schedule)
     limits, awards = Limits(formulation, schedule, fleet), schedule[RESERVE_AWARDS]
     ratings = schedule[SECURITY_LIMITS].dropna(subset="branch")
@@ -82,8 +84,19 @@ def causes(
             found += fleet.without_product(t, inside, limited, row.product, now)
         return ". ".join(found or [AT_MAXIMUM])
 
+    def of_target(row: Any) -> str:
+        size = f"{abs(row.mw):.4g} {'MWh' if row.unit in set(case['batteries'].unit) else 'hm³'}"
+        is_out = case.operating_day.available_mw(row.unit, np.inf).min() < np.inf
+        why = "it has an outage" if is_out else "power, water or the network allows no more"
+        side = "below" if row.mw > 0 else "above"
+        return f"Target: it ends {size} {side} it" + f", since {why}" * is_proven
+
     def cause(row: Any) -> str:
         t = case.times.get_loc(row.time)
+        if row.kind == "target":
+            return of_target(row)
+        if least_short and not least_short.network.is_short[t] and not least_short.breaches:
+            return ". ".join([CHEAPER, *fleet.idle(t)])
         if not is_proven:
             return ". ".join([NOT_CURED, *fleet.idle(t)])
         if row.kind == "overload":

@@ -3,6 +3,11 @@
 It follows docs/model.md and imports only `schemas`, since it is the models' check.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import Schedule
 from gridahead.schemas.results.summary import Summary, Verdict
@@ -21,6 +26,7 @@ from gridahead.tasks.audit.day_ahead.resource import with_products
 from gridahead.tasks.audit.day_ahead.revision import check_revision
 from gridahead.tasks.audit.day_ahead.security import check_reported, check_security
 from gridahead.tasks.audit.day_ahead.shortfalls import Charges, check_declared
+from gridahead.tasks.audit.day_ahead.targets import check_targets
 from gridahead.tasks.audit.day_ahead.topology import Topology
 
 __all__ = ["audit"]
@@ -36,13 +42,20 @@ RESOURCES = (
 
 
 def audit(
-    case: Case, schedule: Schedule, summary: Summary | None = None, *, is_old: bool = False
+    case: Case,
+    schedule: Schedule,
+    summary: Summary | None = None,
+    *,
+    is_old: bool = False,
+    runs_begin: Sequence[pd.Timestamp] = (),
 ) -> Verdict:
     """Judge a schedule, and its summary if there is one. `case` has its defaults filled in.
 
-    One that `is_old` was published before hydro reserve was limited by head and water.
+    One that `is_old` was published before hydro reserve was limited by head and water. Where
+    several days are joined, `runs_begin` at these times.
     """
-    evidence, findings = Evidence.of(case, schedule), Findings(case)
+    case = case.operating_day
+    evidence, findings = replace(Evidence.of(case, schedule), runs_begin=runs_begin), Findings(case)
     check_completeness(evidence, RESOURCES, findings)
     if not findings.passed:
         return findings.verdict()
@@ -59,7 +72,7 @@ def audit(
     settings = check_controls(evidence, findings)
     injection, at_buses = check_network(evidence, topology, settings, fleets, findings)
     charges = Charges(at_buses) | check_reserve(evidence, fleets, findings)
-    charges |= check_limits(evidence, fleets, findings)
+    charges |= check_limits(evidence, fleets, findings) | check_targets(evidence, findings)
     if case.settings.security != "none":
         every = list(studies(evidence, topology))
         charges |= Charges(check_security(evidence, topology, settings, injection, every, findings))

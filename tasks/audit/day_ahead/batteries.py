@@ -40,12 +40,14 @@ def check_batteries(evidence: Evidence, batteries: pd.DataFrame, check: Check) -
     check.equal("battery_storage_mwh", "stored energy", energy, expected)
     empty, full = column(batteries, "energy_min_mwh"), column(batteries, "energy_max_mwh")
     check.within("battery_energy_mwh", "stored energy", energy, (empty, full))
-    target = column(status.fillna({"end_min_mwh": status.energy_mwh}), "end_min_mwh")
-    check.at_least("battery_target_mwh", "the final energy", energy, target, evidence.is_last)
-    minutes, spare = 60 * period_h, np.maximum(energy - empty, 0.0)
+    ends = np.array([previous(energy, initial), energy])
+    minutes, spare = 60 * period_h, np.maximum(ends.min(axis=0) - empty, 0.0)
     needed = (period_h * output.unnamed + output.awards.mwh("up", minutes)) / out_of
     check.at_most("battery_endurance_mwh", "the energy that its reserve needs", needed, spare)
-    taken, room = into * output.awards.mwh("down", minutes), np.maximum(full - energy, 0.0)
+    taken, room = (
+        into * output.awards.mwh("down", minutes),
+        np.maximum(full - ends.max(axis=0), 0.0),
+    )
     check.at_most("battery_endurance_mwh", "the energy that its reserve would store", taken, room)
 
     nothing = np.zeros(energy.shape)

@@ -9,7 +9,7 @@ from gridahead.schemas.case.ccgt import OFF
 from gridahead.schemas.results.schedule import DISPATCH
 from gridahead.tasks.audit.day_ahead.blocks import Blocks
 from gridahead.tasks.audit.day_ahead.evidence import Evidence, column, previous
-from gridahead.tasks.audit.day_ahead.findings import Check
+from gridahead.tasks.audit.day_ahead.findings import Check, tolerance
 from gridahead.tasks.audit.day_ahead.resource import (
     Fleet,
     Output,
@@ -37,7 +37,14 @@ def check_ccgt(evidence: Evidence, plants: pd.DataFrame, check: Check) -> Fleet:
     rating = case["ccgt_modes"].groupby("unit").p_max_mw.max()[units].to_numpy()[:, None]
     left, offers = evidence.left_by_outages(units), Blocks.offered(evidence, units)
     available = np.minimum(left, rating)
-    falls = available < previous(available, rating)
+    before = previous(output.p, np.where(began_on == 0, 0.0, column(status, "p_mw")))
+    # An outage from before a run is news to it only if the plant is not obeying it.
+    had_mw = np.fmax(before, of_mode("p_min_mw", 0.0, was))
+    disobeys = (was != OFF) & ((had_mw > available + tolerance("mw") / 10) | (available <= 0))
+    disobeys[:, :1] &= began_on > 0
+    is_first = evidence.run_began == np.arange(evidence.periods)
+    earlier = np.minimum(evidence.left_by_outages(units, periods_earlier=1), rating)
+    falls = available < np.where(is_first & disobeys, rating, earlier)
     may_trip = falls & (available < of_mode("p_max_mw", 0.0, was))
     capacity = np.minimum(np.minimum(available, offers.cap), of_mode("p_max_mw", 0.0))
 
@@ -51,10 +58,12 @@ def check_ccgt(evidence: Evidence, plants: pd.DataFrame, check: Check) -> Fleet:
     check_output(check, "ccgt", output, of_mode("p_min_mw", 0.0), capacity)
     check_reactive(check, "ccgt", plants, output, is_on)
 
-    before = previous(output.p, np.where(began_on == 0, 0.0, column(status, "p_mw")))
+    up = case.period_h * of_mode("ramp_up_mw_per_h", inf)
+    down = case.period_h * of_mode("ramp_down_mw_per_h", inf, was)
+    step, stated = of_mode("p_min_mw", 0.0) - of_mode("p_min_mw", 0.0, was), of_move("ramp_mw", inf)
     up, down = (
-        np.where(moves, of_move("ramp_mw", inf), case.period_h * of_mode(name, inf))
-        for name in ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
+        np.where(moves & ~np.isnan(stated), stated, np.maximum(ramp, way * step))
+        for ramp, way in ((up, 1), (down, -1))
     )
     rise, is_known = output.p + output.ramping_r - before, ~np.isnan(before)
     check.at_most("ccgt_ramp_up_mw", "the rise, reserve included,", rise, up, is_known)

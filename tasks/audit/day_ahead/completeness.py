@@ -11,7 +11,7 @@ from gridahead.tasks.audit.day_ahead.evidence import Evidence, positions
 from gridahead.tasks.audit.day_ahead.findings import Findings
 from gridahead.tasks.audit.day_ahead.resource import Resource
 
-FOR_SOME_ROWS = {"curtailed_mw"}
+FOR_SOME_ROWS = {"curtailed_mw", results.OMITS_RAMPS.name}
 
 
 def check_completeness(

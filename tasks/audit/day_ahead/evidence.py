@@ -1,6 +1,6 @@
 """The inputs and the results as arrays, with one row an asset and one column a period."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -33,6 +33,7 @@ class Evidence:
     schedule: Schedule
     past: Schedule = field(default_factory=lambda: Schedule({}))
     """The rows before a revision, which `schedule` is then without."""
+    runs_begin: Sequence[pd.Timestamp] = ()
 
     @classmethod
     def of(cls, case: Case, whole: Schedule) -> Self:
@@ -43,7 +44,7 @@ class Evidence:
             if "time" in rows:
                 is_past = rows.time < case.revision.start
                 new[name], past[name] = rows[~is_past].reset_index(drop=True), rows[is_past]
-        return cls(case, Schedule(new), Schedule(past))
+        return cls(case, Schedule(new, whole.advice), Schedule(past))
 
     @property
     def periods(self) -> int:
@@ -52,6 +53,12 @@ class Evidence:
     @property
     def is_last(self) -> np.ndarray:
         return np.arange(self.periods) == self.periods - 1
+
+    @property
+    def run_began(self) -> np.ndarray:
+        """By period, the first that was scheduled together with it."""
+        is_first = self.case.times.isin(self.runs_begin)
+        return np.maximum.accumulate(np.arange(self.periods) * is_first)
 
     def feed(self, table: str, key: str, names: Iterable[str], value: str) -> np.ndarray:
         """An input series; 0 where it has no row."""
@@ -80,9 +87,9 @@ class Evidence:
         """Each unit's row of a status table; empty cells if it has none."""
         return self.case[table].set_index("unit").reindex(units)
 
-    def left_by_outages(self, assets: pd.Series) -> np.ndarray:
+    def left_by_outages(self, assets: pd.Series, periods_earlier: int = 0) -> np.ndarray:
         """The least `available_mw` of the outages that overlap each period; else infinite."""
-        outages, begins = self.case["outages"], self.case.times
+        outages, begins = self.case["outages"], self.case.times - periods_earlier * self.case.period
         left = np.full((len(assets), self.periods), np.inf)
         for row, outage in zip(positions(assets, outages.asset), outages.itertuples(), strict=True):
             if row >= 0:

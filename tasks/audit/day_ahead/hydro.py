@@ -103,9 +103,7 @@ def _check_water(evidence: Evidence, water: Water, pumped: np.ndarray, check: Ch
     check.within("hydro_spill_m3s", "spill", water.spill, (0.0, column(plants, "spill_max_m3s")))
     check.at_least("hydro_release_m3s", "the release", release, column(plants, "release_min_m3s"))
     check.within("hydro_volume_hm3", "the volume", volume, limits_of(plants, "volume", "hm3"))
-    target = limits_of(status, "end", "hm3")
-    check.within("hydro_target_hm3", "the final volume", volume, target, evidence.is_last)
-    return column(status, "value_per_hm3") * (before - volume)
+    return np.nan_to_num(column(status, "value_per_hm3")) * (before - volume)
 
 
 def _arrivals(evidence: Evidence, plants: pd.DataFrame, release: np.ndarray) -> np.ndarray:

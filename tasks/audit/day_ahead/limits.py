@@ -1,7 +1,6 @@
 """The operator's own limits, added up again from the published flows and dispatch."""
 
-from collections.abc import Iterator, Sequence
-from datetime import timedelta
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +36,7 @@ def check_limits(evidence: Evidence, fleets: Sequence[Fleet], findings: Findings
         over = own[0].over
         hours = 1.0 if over == "period" else case.period_h
         value, has_terms, scale = _sum(terms.get(name, []), series, hours, len(case.times))
-        for periods, is_open in _spans(case, over):
+        for periods in _spans(case, over):
             dated = [row for row in own if row.period in periods]
             if not (given := dated or [row for row in own if pd.isna(row.time)]):
                 continue
@@ -45,8 +44,7 @@ def check_limits(evidence: Evidence, fleets: Sequence[Fleet], findings: Findings
                 continue
             row, total, first = given[0], value[periods].sum(), max(int(periods[0]), past)
             start = case.times[first]
-            lacking = 0.0 if is_open and row.min > 0 else row.min - total
-            excess = max(lacking, 0.0 if is_open and row.max < 0 else total - row.max, 0.0)
+            excess = max(row.min - total, total - row.max, 0.0)
             if pd.isna(row.penalty):
                 key = Shortfall("limit", first - past, limit=name)
                 charges.found[key], charges.scales[key] = excess, scale
@@ -131,16 +129,10 @@ def _sum(
     return value, has_terms, heaviest[True] or heaviest[False] / STATE_MW or 1.0
 
 
-def _spans(case: Case, over: str) -> Iterator[tuple[np.ndarray, bool]]:
-    """The periods of each span, and whether the look-ahead ends before it does."""
+def _spans(case: Case, over: str) -> list[np.ndarray]:
+    """The periods of each."""
     periods = np.arange(len(case.times))
     if over != "day":
-        yield from ((span, False) for span in (periods[:, None] if over == "period" else [periods]))
-        return
+        return list(periods[:, None]) if over == "period" else [periods]
     days = case.times.tz_convert(case.settings.timezone).date
-    for day in dict.fromkeys(days):
-        length = case.midnight(day + timedelta(days=1)) - case.midnight(day)
-        yield (
-            periods[days == day],
-            (case.settings.look_ahead_h > 0 and (days == day).sum() * case.period < length),
-        )
+    return [periods[days == day] for day in dict.fromkeys(days)]

@@ -12,6 +12,7 @@ from gridahead.schemas.results.schedule import (
     RESERVE_RESULTS,
     RESERVOIR_RESULTS,
     SHORTFALLS,
+    Schedule,
 )
 from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.audit.day_ahead.evidence import Evidence
@@ -68,17 +69,23 @@ def check_summary(
             sentence = f"{name} is {quantity(rule, given)}; the tables give {quantity(rule, true)}"
             findings.judge(rule, abs(given - true) / scale, sentence)
 
-    penalties = charges.total(case, declared) + past[SHORTFALLS].penalty.sum()
-    penalties += past[RESERVE_RESULTS].unmet_cost.sum() + past[LIMIT_RESULTS].excess_cost.sum()
+    # The past has had its audit, and the look-ahead will have its own as another day.
+    advice, penalties = Schedule(schedule.advice), charges.total(case, declared)
+    for part in (past, advice):
+        penalties += part[SHORTFALLS].penalty.sum() + part[RESERVE_RESULTS].unmet_cost.sum()
+        penalties += part[LIMIT_RESULTS].excess_cost.sum()
+    advised = advice[DISPATCH].cost.sum() + advice[RESERVOIR_RESULTS].water_cost.sum()
     spent = past[DISPATCH].cost[past[DISPATCH].kind != "bid"].sum()
     water = sum(np.sum(f.water_cost) for f in fleets) + past[RESERVOIR_RESULTS].water_cost.sum()
     costs = np.vstack([fleet.cost for fleet in fleets if not fleet.is_demand])
-    cost, day_cost = spent + costs.sum(), spent + costs[:, case.times < case.day_end].sum()
-    objective = sum(f.cost.sum() for f in fleets) + past[DISPATCH].cost.sum() + water + penalties
+    cost = spent + costs.sum()
+    objective = (
+        sum(f.cost.sum() for f in fleets) + past[DISPATCH].cost.sum() + water + penalties + advised
+    )
     turnover = _turnover(fleets) + past[DISPATCH].cost.abs().sum()
-    scale = turnover + penalties
+    scale = turnover + penalties + abs(advised)
     compare("cost_relative", "the summary's cost", summary.cost, cost, turnover)
-    compare("cost_relative", "the summary's day_cost", summary.day_cost, day_cost, turnover)
+    compare("cost_relative", "the summary's day_cost", summary.day_cost, cost, turnover)
     compare("water_cost_relative", "the summary's water_cost", summary.water_cost, water, turnover)
     compare("objective_relative", "the summary's objective", summary.objective, objective, scale)
 

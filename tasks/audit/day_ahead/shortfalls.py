@@ -20,6 +20,7 @@ class Shortfall(NamedTuple):
     outage: str = ""
     product: str = ""
     limit: str = ""
+    unit: str = ""
 
 
 Shortfalls = dict[Shortfall, float]
@@ -78,6 +79,7 @@ KINDS = {
         "voltage_per_pu_h",
     ),
     "limit": Kind("limit_mw", "the excess", ("limit",), "limit_per_mwh"),
+    "target": Kind("target_mw", "the miss of its target", ("unit",), "target_per_mwh"),
 }
 UNCHECKED = {
     "none": {"overload", "voltage", "collapse"},
@@ -102,11 +104,11 @@ def check_declared(evidence: Evidence, charges: Charges, findings: Findings) -> 
     case = evidence.case
     errors = {key: abs(found.get(key, 0.0) - declared.get(key, 0.0)) for key in found | declared}
     for name, kind in KINDS.items():
-        if name != "limit" and name not in UNCHECKED[case.settings.security]:
+        if name not in ("limit", "target", *UNCHECKED[case.settings.security]):
             findings.record(kind.rule, 0.0, 0, ())
     for key in sorted(errors, key=errors.__getitem__, reverse=True):
         rule, what, *_ = KINDS[key.kind]
-        unit = "relative" if key.limit else rule  # a limit is in a unit of its own
+        unit = "relative" if key.limit or key.unit else rule  # those have units of their own
         said = quantity(unit, declared[key]) if key in declared else "none"
         sentence = (
             f"{place_of(key)} at {case.local(case.times[key.period])}: {what} is "
@@ -146,4 +148,4 @@ def place_of(shortfall: Shortfall) -> str:
         return f"{shortfall.product!r} in {area}" if shortfall.product else area
     if shortfall.kind == "limit":
         return f"limit {shortfall.limit!r}"
-    return f"bus {shortfall.bus!r}"
+    return f"unit {shortfall.unit!r}" if shortfall.unit else f"bus {shortfall.bus!r}"

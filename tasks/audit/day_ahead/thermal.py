@@ -69,13 +69,13 @@ def check_thermal(evidence: Evidence, units: pd.DataFrame, check: Check) -> Flee
     )
     is_able = state.is_on & (evidence.case.settings.network == "ac")
     check.within("thermal_capability_mvar", "reactive output", output.q, (lower, upper), is_able)
-    trips = _trips(evidence, units, state, available, is_out)
+    trips = _trips(evidence, units, state, output, available, is_out)
     _check_ramps(evidence, units, state, output, trips, is_out, check)
     is_sudden = _lacks_notice(evidence, units)
     if evidence.case.revision:
         is_new = state.starts | (state.is_on & _has_no_status(evidence, units))
         check.never("thermal_notice_count", is_new & is_sudden, "it starts without its notice")
-    _check_times(units, state, is_out, is_sudden, check)
+    _check_times(units, state, evidence.run_began, is_out, is_sudden, check)
 
     energy = (column(units, "cost_per_mwh") + column(units, "cost_per_mw2h") * output.p) * output.p
     hourly = column(units, "no_load_cost_per_h") * state.is_on + offers.per_hour(output.p, energy)
@@ -99,14 +99,19 @@ def _trips(
     evidence: Evidence,
     units: pd.DataFrame,
     state: Commitment,
+    output: Output,
     available: np.ndarray,
     is_out: np.ndarray,
 ) -> np.ndarray:
     """Where an outage comes sooner than the unit could have ramped down for it."""
-    hours = evidence.case.period_h * np.arange(1, evidence.periods + 1)
-    descent = state.initial_mw - hours * column(units, "ramp_down_mw_per_h")
-    lowest = np.fmax(descent, column(units, "p_min_mw"))
-    cannot_stop = previous(lowest, state.initial_mw) > column(units, "shutdown_limit_mw")
+    began, period = evidence.run_began, np.arange(evidence.periods)
+    initial = previous(output.p, state.initial_mw)[:, began]
+    hours = evidence.case.period_h * (period - began + 1)
+    lowest = np.fmax(
+        initial - hours * column(units, "ramp_down_mw_per_h"), column(units, "p_min_mw")
+    )
+    last = np.where(period == began, initial, previous(lowest, state.initial_mw))
+    cannot_stop = last > column(units, "shutdown_limit_mw")
     falls = available < previous(available, column(units, "p_max_mw"))
     return falls & np.where(is_out, cannot_stop, lowest > available)
 
@@ -135,11 +140,12 @@ def _check_ramps(
         state.starts,
     )
     # Yesterday's reserve cannot hold a unit on into an outage.
-    initial_top = state.initial_mw + state.initial_reserve_mw * ~is_out[:, :1]
+    is_excused = is_out & (evidence.run_began == np.arange(evidence.periods))
+    top_before = previous(top, state.initial_mw + state.initial_reserve_mw)
     check.at_most(
         "thermal_shutdown_limit_mw",
         "output plus reserve just before this stop",
-        previous(top, initial_top),
+        np.where(is_excused, before, top_before),
         column(units, "shutdown_limit_mw"),
         is_known & state.stops & ~trips,
     )
@@ -168,11 +174,17 @@ def _lacks_notice(evidence: Evidence, units: pd.DataFrame) -> np.ndarray:
 
 
 def _check_times(
-    units: pd.DataFrame, state: Commitment, is_out: np.ndarray, is_sudden: np.ndarray, check: Check
+    units: pd.DataFrame,
+    state: Commitment,
+    began: np.ndarray,
+    is_out: np.ndarray,
+    is_sudden: np.ndarray,
+    check: Check,
 ) -> None:
     must_run = column(units, "must_run") > 0
     min_up, min_down = column(units, "min_up_h"), column(units, "min_down_h")
-    is_first_run = np.logical_and.accumulate(state.was_on, axis=1)
+    times_off = (~state.was_on).cumsum(axis=1)
+    is_first_run = state.was_on[:, began] & (times_off == times_off[:, began])
     is_bound = state.stops & ~must_run & ~(is_first_run & is_out)
     check.at_least(
         "thermal_min_up_h", "the time on before this stop", state.hours, min_up, is_bound

@@ -1,0 +1,18 @@
+"""Results of format 1 have their look-ahead in their tables and totals."""
+
+import pandas as pd
+
+from gridahead.schemas.results.schedule import DISPATCH, Schedule
+from gridahead.schemas.results.summary import Summary
+
+
+def with_advice_apart(schedule: Schedule, summary: Summary) -> tuple[Schedule, Summary]:
+    """The totals that it kept for the whole horizon alone are dropped. Its settlement stays."""
+    if summary.format_version > 1 or not summary.look_ahead_h:
+        return schedule, summary
+    times = schedule[DISPATCH].time
+    is_later = times.dt.tz_convert(summary.timezone).dt.date > summary.day
+    day = schedule.split_at(times[is_later].min() if is_later.any() else pd.NaT)
+    unknown = dict.fromkeys(("water_cost", "unserved_mwh", "losses_mwh", "curtailed_mwh"))
+    status = "shortfall" if len(day.frames.get("shortfalls", ())) else "ok"
+    return day, summary.model_copy(update={"cost": summary.day_cost, "status": status, **unknown})

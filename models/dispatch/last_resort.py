@@ -1,0 +1,80 @@
+"""One shortfall makes no other acceptable: reserve and targets that can be kept are kept.
+
+Once the day may fall short, the search trades every shortfall at its penalty. So the commitment
+that falls least short, whatever it costs, is found. If it does without something that the best
+schedule gives up, the day may from then on fall short only where that commitment does.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridahead.models.commitment.master import Master
+from gridahead.models.dispatch.state import RefinementState
+from gridahead.models.problem.formulation import Formulation
+from gridahead.models.problem.slack import NOISE_MW
+from gridahead.models.solvers.budget import Budget
+from gridahead.models.solvers.highs import solve_once
+from gridahead.models.solvers.interface import MilpRequest
+
+KEPT_APART = ("reserve", "target")
+"""Each of these counts alone in each period. Of other kinds, only whether there is any at all."""
+MOST_NODES, MOST_ROUNDS = 200, 8
+CHANGE = 0.01
+"""A token price on each binary that changes, which keeps what is known to work."""
+
+
+def confine_shortfalls(state: RefinementState, budget: Budget) -> bool:
+    """Whether the best schedule gave up something that could be kept, and has been replaced."""
+    exact, best = state.dispatcher.formulation, state.best
+    if not (best and best.is_short) or state.forbids_shortfalls or not budget.left:
+        return False
+    if state.is_ac and not any(k in KEPT_APART for k, *_ in _given_up(exact, best.solution.x)):
+        return False  # there, repair has done all that can be
+    if (x := _least_short(state.relaxed.master, best.solution.x, budget.share(0.6))) is None:
+        return False
+    least = state.least_short = state.dispatch(x, budget)
+    if not least or not least.keeps_all_rules or not state.best:
+        return False
+    is_less = least.network.penalties.sum() < state.best.network.penalties.sum()
+    if not (
+        is_less and _given_up(exact, state.best.solution.x) - _given_up(exact, least.solution.x)
+    ):
+        return False
+    x = least.solution.x
+    is_short = {each.name: x[each.columns] >= NOISE_MW for each in exact.slack}
+    state.confine_shortfalls(is_short, least)
+    return True
+
+
+def _given_up(formulation: Formulation, x: np.ndarray) -> set[tuple]:
+    """With the kinds that the day had before a revision, since that is the same problem."""
+    revision, found = formulation.case.revision, set[tuple]()
+    had = set(revision.past("shortfalls").kind) if revision else set()
+    for kind, name, columns in formulation.slack:
+        periods = np.flatnonzero(x[columns[: formulation.grid.periods]] >= NOISE_MW).tolist()
+        if kind in KEPT_APART:
+            found.update((kind, name, t) for t in periods)
+        elif periods and kind not in had:
+            found.add((kind,))
+    return found
+
+
+def _least_short(master: Master, known: np.ndarray, budget: Budget) -> np.ndarray | None:
+    formulation, x = master.formulation, None
+    request = MilpRequest(1e-6, budget, lambda _, __, nodes: nodes > MOST_NODES)
+    binaries = np.flatnonzero(formulation.program.is_integer[: formulation.decisions])
+    for _ in range(MOST_ROUNDS):
+        milp = master.highs.snapshot()
+        # The columns after the program's own are overloads, or else free.
+        is_penalty = np.pad(
+            formulation.is_slack,
+            (0, len(milp.cost) - len(formulation.is_slack)),
+            constant_values=True,
+        )
+        cost = milp.cost * is_penalty
+        cost[binaries] = CHANGE * (1 - 2 * known[binaries].round())
+        x = solve_once(replace(milp, cost=cost, offset=0.0), request).x
+        if x is None or not any(master.add_violated_cuts(x)):
+            break
+    return x
