@@ -10,6 +10,9 @@ from gridahead.models.algebra.milp import Bounds, with_fixed
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.solvers.highs import Highs
 
+NEAR_H = 4.0
+"""Further into the look-ahead, a commitment that is known is kept: it has little to gain."""
+
 
 class Neighbourhoods:
     def __init__(self, formulation: Formulation, highs: Highs) -> None:
@@ -18,6 +21,8 @@ class Neighbourhoods:
         shape = len(switched), len(formulation.case.times)
         self._columns = np.array([s.columns[:, 0] for s in switched], dtype=int).reshape(shape)
         self._means_on = np.array([s.weights[:, 0] > 0 for s in switched], dtype=int).reshape(shape)
+        case = formulation.case
+        self._is_far = case.is_advisory.cumsum() * case.period_h > NEAR_H
 
     def exactly(self, x: np.ndarray) -> Bounds:
         """Every integer as in `x`, which may come from another formulation of the case."""
@@ -26,15 +31,21 @@ class Neighbourhoods:
 
     def above(self, x: np.ndarray) -> Bounds:
         """What is on in `x` stays on."""
-        return self._fixed(x, self._columns[x[self._columns].round() == self._means_on])
+        is_on = x[self._columns].round() == self._means_on
+        return self._fixed(x, self._columns[is_on | self._is_far])
 
     def between(self, points: list[np.ndarray], free: np.ndarray | None = None) -> Bounds:
-        """Fixed wherever all the points agree on a whole value, but for the `free` columns."""
+        """Fixed wherever all the points agree on a whole value, but for the `free` columns.
+
+        If there are several, the last is a commitment.
+        """
         values = np.array([point[self._columns] for point in points])
         is_agreed = (np.abs(values - values[0].round()) < 1e-4).all(axis=0)
         if free is not None:
             is_agreed &= ~np.isin(self._columns, free)
-        return self._fixed(points[0], self._columns[is_agreed])
+        elif len(points) > 1:
+            is_agreed |= self._is_far
+        return self._fixed(points[-1], self._columns[is_agreed])
 
     def mostly_on(self, x: np.ndarray, share: float) -> np.ndarray:
         """`x`, with each unit fully on wherever it is on by this share."""

@@ -34,23 +34,25 @@ def confine_shortfalls(state: RefinementState, budget: Budget) -> bool:
     if (x := _least_short(state.relaxed.master, best.solution.x, budget.share(0.6))) is None:
         return False
     least = state.least_short = state.dispatch(x, budget)
-    if not least or not least.keeps_all_rules or not state.best:
+    if not least or not least.keeps_all_rules:
         return False
-    is_less = least.network.penalties.sum() < state.best.network.penalties.sum()
-    if not (
-        is_less and _given_up(exact, state.best.solution.x) - _given_up(exact, least.solution.x)
-    ):
-        return False
-    x = least.solution.x
-    is_short = {each.name: x[each.columns] >= NOISE_MW for each in exact.slack}
-    state.confine_shortfalls(is_short, least)
-    return True
+    is_less = least.network.penalties.sum() < best.network.penalties.sum()
+    if is_less and _given_up(exact, best.solution.x) - _given_up(exact, x := least.solution.x):
+        state.confine_shortfalls({s.name: x[s.columns] >= NOISE_MW for s in exact.slack}, least)
+        return True
+    if _past_kinds(exact) and best.objective < least.objective:  # the day is short either way
+        state.best = best
+    return False
+
+
+def _past_kinds(formulation: Formulation) -> set[str]:
+    revision = formulation.case.revision
+    return set(revision.past("shortfalls").kind) if revision else set()
 
 
 def _given_up(formulation: Formulation, x: np.ndarray) -> set[tuple]:
-    """With the kinds that the day had before a revision, since that is the same problem."""
-    revision, found = formulation.case.revision, set[tuple]()
-    had = set(revision.past("shortfalls").kind) if revision else set()
+    """Without the kinds that the day had before a revision, since that is the same problem."""
+    had, found = _past_kinds(formulation), set[tuple]()
     for kind, name, columns in formulation.slack:
         periods = np.flatnonzero(x[columns[: formulation.grid.periods]] >= NOISE_MW).tolist()
         if kind in KEPT_APART:

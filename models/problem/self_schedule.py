@@ -16,6 +16,7 @@ from gridahead.models.solvers.interface import MilpRequest, MilpResult
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.overrides import Override, overrides_of
 from gridahead.schemas.case.settings import Reserve
+from gridahead.schemas.case.targets import firm_targets
 from gridahead.schemas.case.targets import targets as targets_of
 
 OF_THE_SYSTEM = ("demand_bids", "dc_links", "limits", "limit_terms", "reserve_requirements")
@@ -58,7 +59,7 @@ def _solve(
     case: Case, orders: Sequence[Override], prices: Mapping[str, np.ndarray] | None
 ) -> MilpResult:
     model, parts, _ = state_resources(case)
-    wanted = {unit: each for unit, each in targets_of(case).items() if prices or each.is_firm}
+    wanted = targets_of(case) if prices else firm_targets(case)
     targets.require(model, case, parts, wanted, Slack(model, case, bool(prices)))
     overrides.require(model, units := [unit for part in parts for unit in part.units], orders)
     for unit in units if prices else ():

@@ -12,15 +12,20 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.targets import Target
 
 
-def ends(case: Case, target: Target) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By period: the least and the greatest level, and the price of each MWh beyond them."""
+def ends(case: Case, target: Target) -> tuple[np.ndarray, np.ndarray]:
+    """By period, the least and the greatest level."""
     period = np.arange(len(case.times))
     is_midnight = period == case.day_periods - 1
     return (
         np.where((is_midnight | (period == period[-1])) & (target.low > 0), target.low, -np.inf),
         np.where(is_midnight, target.high, np.inf),
-        np.where(is_midnight, target.price(case), case.settings.penalties.target_per_mwh),
     )
+
+
+def price(case: Case, target: Target, *, is_below: bool) -> np.ndarray:
+    """By period, of each MWh that it is missed by."""
+    ahead = case.settings.penalties.target_per_mwh
+    return np.where(case.is_advisory, ahead, target.price(case, is_below=is_below))
 
 
 def require(
@@ -28,13 +33,13 @@ def require(
 ) -> None:
     levels = {unit: level for part in parts for unit, level in part.levels.items()}
     for unit, target in wanted.items():
-        (low, high, price), level = ends(case, target), levels[unit]
+        (low, high), level = ends(case, target), levels[unit]
         for side, end, sign in (("below", low, 1), ("above", high, -1)):
             if np.isfinite(end).any():
-                name, most = f"{unit}: {side} target", np.where(np.isfinite(end), np.inf, 0.0)
-                level += (
-                    sign / target.mwh * slack.priced("target", name, price / case.period_h, most)
-                )
+                most = np.where(np.isfinite(end), np.inf, 0.0)
+                hourly = price(case, target, is_below=sign > 0) / case.period_h
+                miss = slack.priced("target", f"{unit}: {side} target", hourly, most)
+                level += sign / target.mwh * miss
         model.require(
             f"{unit}: target", Relation(level, low, high), np.isfinite(low) | np.isfinite(high)
         )

@@ -16,7 +16,7 @@ from gridahead.models.solvers.highs import Highs
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.hydro import RESERVOIR_STATUS
 from gridahead.schemas.case.market import OFFERS
-from gridahead.schemas.case.targets import targets
+from gridahead.schemas.case.targets import firm_targets
 
 NOISE_HM3 = 1e-6
 
@@ -37,8 +37,7 @@ def imbalances(case: Case) -> list[WaterImbalance]:
 
     A target that may give way is left out, as is one whose start the user has not given.
     """
-    is_given = not case.is_amended(RESERVOIR_STATUS)
-    firm = {unit: each for unit, each in targets(case).items() if each.is_firm and is_given}
+    firm = {} if case.is_amended(RESERVOIR_STATUS) else firm_targets(case)
     model = Model(len(case.times))
     offers, products, found = Book(case, OFFERS, "unit"), Products(case), []
     for reservoir in reservoirs(model, case):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.slack import NOISE_MW
-from gridahead.models.problem.targets import ends
+from gridahead.models.problem.targets import ends, price
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.targets import targets
 from gridahead.schemas.results import schedule as results
@@ -59,8 +59,8 @@ def shortfalls(formulation: Formulation, schedule: Schedule, x: np.ndarray) -> p
     ]
     kinds = [kind.assign(penalty=case.period_h * kind.price * kind.mw.abs()) for kind in kinds]
     bounds = [limit.bound for limit in formulation.limits]
-    price = np.array([b.hours * b.price(case) * (b.penalty is None) for b in bounds])
-    passed = limits.assign(kind="limit", mw=limits.excess, penalty=price * limits.excess)
+    each = np.array([b.hours * b.price(case) * (b.penalty is None) for b in bounds])
+    passed = limits.assign(kind="limit", mw=limits.excess, penalty=each * limits.excess)
     every = map(
         results.SHORTFALLS.typed, [*kinds, passed[passed.penalty > 0], *_missed(formulation, x)]
     )
@@ -71,10 +71,11 @@ def _missed(formulation: Formulation, x: np.ndarray) -> Iterator[pd.DataFrame]:
     case = formulation.case
     levels = {unit: level for part in formulation.parts for unit, level in part.levels.items()}
     for unit, target in targets(case).items():
-        (low, high, price), level = ends(case, target), levels[unit].at(x)
-        miss = np.clip(level, low, high) - level
+        level = levels[unit].at(x)
+        miss = np.clip(level, *ends(case, target)) - level
+        each = np.where(miss > 0, *(price(case, target, is_below=b) for b in (True, False)))
         if (is_missed := (mwh := target.mwh * np.abs(miss)) >= NOISE_MW).any():
-            rows = pd.DataFrame({"time": case.times, "mw": miss, "penalty": price * mwh})
+            rows = pd.DataFrame({"time": case.times, "mw": miss, "penalty": each * mwh})
             yield rows[is_missed].assign(kind="target", unit=unit)
 
 

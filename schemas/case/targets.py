@@ -22,12 +22,24 @@ class Target(NamedTuple):
     mwh: float
     """What one of those units counts as."""
     is_firm: bool
-    """If so, load is shed sooner than it is missed."""
+    """If so, load is shed sooner than what is stated of it is missed."""
+    is_default: bool = False
+    """Nobody has stated its `low`."""
 
-    def price(self, case: Case) -> float:
+    def price(self, case: Case, *, is_below: bool) -> float:
         """Of missing it by one MWh."""
-        penalties = case.settings.penalties
-        return penalties.limit_per_mwh if self.is_firm else penalties.target_per_mwh
+        penalties, gives_way = case.settings.penalties, is_below and self.is_default
+        return (
+            penalties.limit_per_mwh if self.is_firm and not gives_way else penalties.target_per_mwh
+        )
+
+
+def firm_targets(case: Case) -> dict[str, Target]:
+    return {
+        unit: each._replace(low=0.0) if each.is_default else each
+        for unit, each in targets(case).items()
+        if each.is_firm
+    }
 
 
 def targets(case: Case) -> dict[str, Target]:
@@ -53,5 +65,5 @@ def targets(case: Case) -> dict[str, Target]:
         as_begun = min(began[row.unit], plants[row.unit].volume_max_hm3, row.end_max_hm3)
         low = as_begun if is_default else np.nan_to_num(row.end_min_hm3)
         mwh = max(mwh_per_hm3(row.unit), LEAST_MWH_PER_HM3)
-        found[row.unit] = Target(low, row.end_max_hm3, mwh, is_calm and not is_default)
+        found[row.unit] = Target(low, row.end_max_hm3, mwh, is_calm, is_default)
     return found

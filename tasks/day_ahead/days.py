@@ -15,7 +15,7 @@ from gridahead.schemas.case.hydro import PAST_RELEASES
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import InputError, Problem, errors
-from gridahead.schemas.results.schedule import DISPATCH, RESULTS, SHORTFALLS, Schedule
+from gridahead.schemas.results.schedule import BID_RESULTS, DISPATCH, RESULTS, SHORTFALLS, Schedule
 from gridahead.schemas.results.summary import Summary, Verdict
 from gridahead.tasks.audit.day_ahead import audit
 from gridahead.tasks.day_ahead.ingest import parse
@@ -95,9 +95,8 @@ def joined(days: Sequence[Day]) -> Day:
     first, last = days[0][0], days[-1][0]
 
     def binding(case: Case, rows: pd.DataFrame) -> pd.DataFrame:
-        if case is last:
-            return rows
-        return rows[rows.time.between(case.times[0], case.day_end, inclusive="left")]
+        is_own = rows.time.between(case.times[0], case.day_end, inclusive="left")
+        return rows[is_own | (rows.time.isna() & (case is last))]
 
     results = {
         table.name: pd.concat(
@@ -107,12 +106,11 @@ def joined(days: Sequence[Day]) -> Day:
         if "time" in table.names and all(table.name in schedule.frames for _, schedule in days)
     }
     feeds = {
-        table.name: pd.concat(
-            [*(binding(case, case[table]) for case, _ in days[:-1]), last[table]], ignore_index=True
-        )
+        table.name: pd.concat([binding(case, case[table]) for case, _ in days], ignore_index=True)
         for table in FEEDS
         if "time" in table.names and table is not PAST_RELEASES
     }
+    results |= _with_all_bids(results)
     # Limits and targets hold within one run's horizon, so each day's own audit has judged them.
     feeds |= {table.name: table.typed() for table in (LIMITS, LIMIT_TERMS)}
     feeds["reservoir_status"] = first["reservoir_status"].assign(end_min_hm3=0.0, end_max_hm3=inf)
@@ -122,3 +120,18 @@ def joined(days: Sequence[Day]) -> Day:
     settings = first.settings.model_copy(update={"day": None, "look_ahead_h": 0.0})
     frames = {**first.frames, **feeds}
     return replace(first, settings=settings, frames=frames, revision=None), Schedule(results)
+
+
+def _with_all_bids(results: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """A bid that only some days have is of 0 MW on the others."""
+    dispatch, filled = results[DISPATCH.name], {}
+    bids = dispatch[dispatch.kind == "bid"].drop_duplicates("unit").drop(columns="time")
+    bids = bids.assign(**{name: 0 * bids[name] for name in bids.select_dtypes("float")})
+    none = bids.merge(dispatch[["time"]].drop_duplicates(), how="cross")
+    none = none.assign(bid=none.unit, size_mw=0.0, accepted_mw=0.0)
+    for table in (
+        table for table in (DISPATCH, BID_RESULTS) if table.name in results and len(none)
+    ):
+        both = pd.concat([results[table.name], table.typed(none)], ignore_index=True)
+        filled[table.name] = both.drop_duplicates(list(table.key), ignore_index=True)
+    return filled

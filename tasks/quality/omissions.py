@@ -35,7 +35,7 @@ def _condensers(case: Case) -> Iterator[Problem]:
     is_open = _is_condenser(units) & units.q_min_mvar.isna() & units.q_max_mvar.isna()
     for unit in units[is_open].itertuples() if case.settings.network == "ac" else ():
         message = f"{unit.unit!r} has 0 MW, which says nothing of its Mvar; expected their range"
-        yield Problem(case.file_of(THERMAL_UNITS), message, unit.source_row, "q_max_mvar")
+        yield Problem(case.file_of(THERMAL_UNITS), message, int(unit.source_row), "q_max_mvar")
 
 
 def _unpriced(case: Case) -> Iterator[Problem]:
@@ -71,7 +71,7 @@ def _unpriced(case: Case) -> Iterator[Problem]:
                     f"{row.unit!r} has no cost, and no offers for {case.day}; "
                     "if its energy is free, write 0"
                 )
-                yield Problem(case.file_of(table), message, row.source_row, "cost_per_mwh")
+                yield Problem(case.file_of(table), message, int(row.source_row), "cost_per_mwh")
 
 
 def _spans(case: Case, is_in: np.ndarray) -> str:

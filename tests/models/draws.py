@@ -9,9 +9,9 @@ from tests.cases import at, series
 
 
 class Draw:
-    def __init__(self, seed, periods=4):
+    def __init__(self, seed, periods=4, minutes=None):
         self.rng = np.random.default_rng(seed)
-        self.periods, self.minutes = periods, self.one_of(60, 60, 30, 15, 120)
+        self.periods, self.minutes = periods, minutes or self.one_of(60, 60, 30, 15, 120)
         self.period_h = self.minutes / 60
         self.settings = {"period_minutes": self.minutes}
         self.tables = defaultdict(list)
@@ -228,9 +228,9 @@ class Draw:
         return buses
 
 
-def everything(seed, network, security="none"):
+def everything(seed, network, security="none", **horizon):
     """Every kind of resource, with offers, outages and reserve, on five buses."""
-    draw = Draw(seed)
+    draw = Draw(seed, **horizon)
     buses = draw.network(5)
     for bus in buses:
         draw.feed("load_forecast", 15, 70, bus=bus)

@@ -71,6 +71,7 @@ def small_market(draw):
     """Twins, which a limit tells apart, and a dear unit that is always on."""
     rules = {"p_min_mw": draw.between(10, 40), "p_max_mw": draw.between(60, 100), "bus": "1"}
     rules |= {"startup_cost": draw.between(0, 200), **draw.operating_rules(), "min_up_h": 0}
+    rules |= {"startup_limit_mw": inf, "shutdown_limit_mw": inf}
     for name in "AB":
         draw.add("thermal_units", unit=name, **rules)
     draw.flexible("F", most=draw.one_of(90, 200))

@@ -27,7 +27,7 @@ CASE = {
         {"unit": "G", "after_off_h": 8, "cost": 20},
     ],
     "ccgt_plants": [{"unit": "CC", "bus": "1"}],
-    "ccgt_modes": [{"unit": "CC", "mode": "1", "p_min_mw": 10, "p_max_mw": 50}],
+    "ccgt_modes": [{"unit": "CC", "mode": "1", "p_min_mw": 10, "p_max_mw": 50, "cost_per_mwh": 0}],
     "ccgt_transitions": [
         {"unit": "CC", "from_mode": "0", "to_mode": "1"},
         {"unit": "CC", "from_mode": "1", "to_mode": "0"},

@@ -34,5 +34,5 @@ def check_targets(evidence: Evidence, findings: Findings) -> Charges:
                     abs(miss),
                     tolerance(rule) / tolerance("mw"),
                 )
-                charges.prices[key] = wanted[unit].price(case) * wanted[unit].mwh
+                charges.prices[key] = wanted[unit].price(case, is_below=miss > 0) * wanted[unit].mwh
     return charges

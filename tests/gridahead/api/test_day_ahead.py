@@ -41,8 +41,9 @@ def test_nothing_is_published_if_the_audit_fails(case, tmp_path, monkeypatch):
     explain = stages.explain
 
     def miscounting(*arguments):
-        tables = explain(*arguments)
-        return tables | {"dispatch": tables["dispatch"].assign(p_mw=lambda rows: rows.p_mw + 1)}
+        schedule = explain(*arguments)
+        schedule.frames["dispatch"]["p_mw"] += 1
+        return schedule
 
     monkeypatch.setattr(stages, "explain", miscounting)
     (out := tmp_path / "out").mkdir()

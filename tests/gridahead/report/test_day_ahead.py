@@ -234,9 +234,19 @@ def test_a_price_spike_does_not_flatten_the_other_periods(full_page):
 def test_the_look_ahead_is_set_apart():
     solved = two_buses([50] * 6, minutes=360, settings={"day": "2026-01-15", "look_ahead_h": 12})
     html = report(solved)
-    assert "The day's cost 12,000" in words(html, "header")
-    [veil] = figure(html, "Supply and demand")["layout"]["shapes"]
-    assert (veil["x0"], veil["x1"]) == (3.5, 5.5)
+    assert "Production cost 12,000 objective 18,000 with the look-ahead" in words(html, "header")
+    assert "4 periods of 360 min" in html
+
+
+@pytest.mark.parametrize("part", ["SECTIONS", "verdict.headline"])
+def test_what_cannot_be_drawn_is_named_and_the_page_is_still_written(part, monkeypatch):
+    def torn(view):
+        raise ValueError("no <ink>")
+
+    monkeypatch.setattr(f"gridahead.report.day_ahead.{part}", [torn] if part.isupper() else torn)
+    html = report(two_buses([50] * 2))
+    assert "could not be drawn" in html
+    assert "ValueError: no &lt;ink&gt;" in html
 
 
 def test_a_large_diagram_keeps_the_periods_of_highest_load(congested, monkeypatch):

@@ -120,7 +120,7 @@ AHEAD = {"day": "2026-01-15", "look_ahead_h": 6}
 def test_a_daily_limit_begins_again_at_midnight_and_only_caps_the_look_ahead(rows, unit, values):
     rows = [row | {"over": "day"} for row in rows]
     run = limited(rows, term(unit), load=[100] * 48, settings=AHEAD)
-    assert list(run["limits"].value) == approx(values)
+    assert [*run["limits"].value, *run.schedule.advice["limits"].value] == approx(values)
 
 
 def test_a_unit_may_start_in_the_look_ahead_under_a_daily_cap_on_starts():
@@ -131,7 +131,13 @@ def test_a_unit_may_start_in_the_look_ahead_under_a_daily_cap_on_starts():
         load=[50] * 26 + [150] * 22,
         settings=AHEAD,
     )
-    assert (run.summary.status, run.of("D", "is_on").index(True)) == ("ok", 26)
+    running = run.schedule.advice["dispatch"].query("unit == 'D' and is_on")
+    assert (run.summary.status, running.time.min()) == ("ok", at(26))
+
+
+def test_a_budget_over_the_horizon_is_not_shared_with_the_look_ahead():
+    run = limited({"max": 480, "over": "horizon"}, term("G"), load=[100] * 48, settings=AHEAD)
+    assert sum(run.of("G")) == approx(480)
 
 
 def test_a_limit_that_the_day_cuts_in_two_is_warned_of():

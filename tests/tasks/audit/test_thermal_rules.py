@@ -26,7 +26,9 @@ def thermal(p, unit=None, status=None, settings=None, columns=None, **tables):
         ("output", [50, 90], None, "p_min_mw", 50, 50.01),
         ("ramp_up", [50, 90], None, "ramp_up_mw_per_h", 40, 39),
         ("ramp_up", [50, 50], (True, 1, 30), "ramp_up_mw_per_h", 20, 19),
-        ("ramp_down", [90, 50, 0], None, "ramp_down_mw_per_h", 40, 39),
+        ("ramp_down", [90, 50, 20, 0], None, "ramp_down_mw_per_h", 40, 39),
+        ("startup_limit", [0, 50], None, "ramp_up_mw_per_h", 50, 49),
+        ("shutdown_limit", [50, 0], None, "ramp_down_mw_per_h", 50, 49),
         ("ramp_down", [50, 50], (True, 1, 80), "ramp_down_mw_per_h", 30, 29),
         ("startup_limit", [0, 50, 90], None, "startup_limit_mw", 50, 49),
         ("startup_limit", [50], (False, 1), "startup_limit_mw", 50, 49),
@@ -94,7 +96,10 @@ def test_reserve_is_not_negative():
 
 
 def test_rates_and_times_scale_with_the_period():
-    quarters, unit = {"period_minutes": 15}, {"ramp_up_mw_per_h": 40, "min_up_h": 1}
+    quarters, unit = (
+        {"period_minutes": 15},
+        {"ramp_up_mw_per_h": 40, "min_up_h": 1, "startup_limit_mw": 50},
+    )
     assert broken(*thermal([0, 50, 60, 70, 80, 0], unit, None, quarters)) == set()
     assert broken(*thermal([0, 50, 61, 70, 0], unit, None, quarters)) == {
         "thermal_ramp_up",

@@ -216,13 +216,14 @@ def test_a_trial_passes_no_state_on_and_the_missing_day_is_said(system):
 def test_looking_ahead_keeps_a_unit_on_that_is_needed_after_midnight(system):
     load = [150] * 22 + [50] * 2 + [150] * 24
     case = system(load, thermal_units=[CHEAP, {**DEAR, "min_down_h": 6}])
-    assert run_days(case, DAYS[:2])[1].summary.unserved_mwh == pytest.approx(4 * 50)
+    blind = run_days(case, DAYS[:2], look_ahead_h=0)
+    assert blind[1].summary.unserved_mwh == pytest.approx(4 * 50)
 
     first, second = days = run_days(case, DAYS[:2], look_ahead_h=4)
     assert (first.summary.status, second.summary.status) == ("ok", "ok")
-    assert first.summary.cost - first.summary.day_cost == pytest.approx(4 * (1000 + 2500 + 100))
-    assert (len(of(first, "dear")), len(of(second, "dear"))) == (28, 24)
-    assert any("look-ahead of 0 h, not of 4 h" in w.message for w in second.summary.warnings)
+    assert first.summary.objective - first.summary.cost == pytest.approx(4 * (1000 + 2500 + 100))
+    assert (len(of(first, "dear")), len(first.advice["dispatch"])) == (24, 2 * 4)
+    assert any("so its day repeats" in w.message for w in second.summary.warnings)
     assert audit(case, days).passed
 
 

@@ -27,7 +27,6 @@ def test_each_column_is_named_once_with_its_first_row(tmp_path):
         ("thermal_units.csv", 3, "p_max_mw"),
         ("thermal_units.csv", 3, "q_min_mvar"),
         ("branches.csv", 2, "rating_mva"),
-        ("thermal_units.csv", 4, "cost_per_mwh"),
     ]
     assert "'G4' and 45 more" in problems[0].message
     assert {(p.severity, p.is_doubtful) for p in problems} == {("warning", False)}
