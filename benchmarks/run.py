@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import part_commands
+import part_look_ahead
 import part_peers
 import part_revisions
 import part_yardstick
@@ -46,6 +47,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[str]]] = {
     "gmlc": part_yardstick.gmlc,
     "products": part_yardstick.products,
     "revisions": part_revisions.revisions,
+    "look-ahead": part_look_ahead.look_ahead,
     "ferc": part_yardstick.ferc,
     "small-days": partial(scripts, {"small-days": "small_days.py"}),
     "day-ahead": part_commands.day_ahead,

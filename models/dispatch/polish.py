@@ -79,14 +79,15 @@ def _without_needless_moves(state: RefinementState, best: Dispatch, budget: Budg
         MultiIndex.from_product(places)
     )
     outputs, constant = stack([unit.p for unit in formulation.units], len(x))
-    entries, back = outputs.tocoo(), np.nan_to_num(old.to_numpy() - outputs @ x - constant)
-    if np.abs(back).max(initial=0.0) < MOVE_MW:
+    entries, back = outputs.tocoo(), old.to_numpy() - outputs @ x - constant
+    if not (np.abs(back) >= MOVE_MW).any():
         return best
-    is_drawn = ~formulation.program.is_integer[entries.col] & (np.abs(back[entries.row]) > NOISE_MW)
+    back[np.abs(back) <= NOISE_MW] = 0.0
+    is_drawn = ~formulation.program.is_integer[entries.col] & ~np.isnan(back[entries.row])
     columns, steps = entries.col[is_drawn], (back[entries.row] / entries.data)[is_drawn]
     reward, (low, high) = np.zeros(len(x)), np.full((2, len(x)), [[-np.inf], [np.inf]])
     reward[columns] = STEADINESS * formulation.case.period_h * np.sign(steps)
-    for side, is_limited in ((low, steps < 0), (high, steps > 0)):
+    for side, is_limited in ((low, steps <= 0), (high, steps >= 0)):
         side[columns[is_limited]] = (x[columns] + steps)[is_limited]
     for waste in (part.waste for part in formulation.parts if part.waste):
         high[waste.columns] = x[waste.columns]

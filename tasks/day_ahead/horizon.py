@@ -9,6 +9,7 @@ from gridahead.data_lake.store.amendments import numbered
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.case.hydro import PAST_RELEASES
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
+from gridahead.schemas.case.market import DEMAND_BIDS
 from gridahead.schemas.case.reserve import RESERVE_OFFERS
 from gridahead.schemas.problems import MOST_PER_CHECK, Problem
 
@@ -21,6 +22,7 @@ def cut_to_horizon(case: Case) -> Case:
             time = frames[table.name].time
             is_kept = time.isna() | time.between(start, end, inclusive="left")
             frames[table.name] = frames[table.name][is_kept].reset_index(drop=True)
+    frames |= _todays_bids(case, frames)
     cut = replace(case, frames=frames)
     return replace(case, frames=frames | _no_offers(case, cut) | _without_other_days(case, cut))
 
@@ -34,6 +36,17 @@ def _last_days_limits(case: Case) -> dict[str, pd.DataFrame]:
     if not is_late.any():
         return {}
     return {LIMITS.name: rows.assign(time=rows.time.mask(is_late, case.times[-1]))}
+
+
+def _todays_bids(whole: Case, frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """A bid of other days is left out, of the look-ahead and of limits too."""
+    if (bids := frames.get(DEMAND_BIDS.name)) is None:
+        return {}
+    gone = set(whole[DEMAND_BIDS].bid.dropna()) - set(bids.bid[~(bids.time >= whole.day_end)])
+    kept = {DEMAND_BIDS.name: bids[~bids.bid.isin(gone)]}
+    if (terms := frames.get(LIMIT_TERMS.name)) is not None:
+        kept[LIMIT_TERMS.name] = terms[~(terms.asset.isin(gone) & terms.quantity.isin(["output"]))]
+    return {name: rows.reset_index(drop=True) for name, rows in kept.items()}
 
 
 def _no_offers(whole: Case, cut: Case) -> dict[str, pd.DataFrame]:

@@ -9,7 +9,6 @@ import pandas as pd
 from gridahead.data_lake.store.amendments import numbered
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.ccgt import CCGT_MODES, OFF
-from gridahead.schemas.case.market import DEMAND_BIDS
 from gridahead.schemas.case.thermal import THERMAL_UNITS
 from gridahead.schemas.problems import Problem
 from gridahead.tasks.day_ahead.late_feeds import days_earlier
@@ -47,14 +46,6 @@ def with_look_ahead(case: Case, *, carries_on: bool) -> tuple[Case, list[Problem
     if stated and "load_forecast" in longer:
         message = f"the load forecast ends within the {hours:g} h of look-ahead, so its day repeats"
         problems.append(Problem(Case.SETTINGS_FILE, message, severity="warning"))
-    if len(bids := longer.get(DEMAND_BIDS.name, case[DEMAND_BIDS])):
-        # A bid that only tomorrow has would be a stranger in today's tables.
-        is_today = bids.time.isna() | bids.time.between(
-            case.times[0], case.day_end, inclusive="left"
-        )
-        longer[DEMAND_BIDS.name] = bids[
-            bids.bid.isin(bids.bid[is_today]) | (bids.time < case.day_end)
-        ]
     return replace(case, frames={**case.frames, **longer}), problems
 
 

@@ -14,6 +14,7 @@ from gridahead.schemas.case.renewables import RENEWABLE_FORECAST, RENEWABLES
 from gridahead.schemas.case.thermal import THERMAL_UNITS
 from gridahead.schemas.problems import MOST_PER_CHECK, Problem
 from gridahead.schemas.table import SOURCE_ROW
+from gridahead.tasks.quality.placeholders import some
 
 MOST_SPANS = 3
 
@@ -51,6 +52,7 @@ def _unpriced(case: Case) -> Iterator[Problem]:
         is_priced = is_given.cost_per_mwh | is_given.cost_per_mw2h
         is_priced |= ~has_offers & (is_given.no_load_cost_per_h | ("cost_per_mwh" not in rows))
         produces = (rows.p_max_mw > 0) | (rows.get("p_min_mw", 0.0) < 0)
+        costless = []
         for row in rows[produces & ~is_priced].itertuples():
             is_free = filled.available_mw(row.unit, np.inf) > 0
             is_free[offered.get(row.unit, [])] = False
@@ -67,11 +69,11 @@ def _unpriced(case: Case) -> Iterator[Problem]:
                 )
                 yield Problem(case.file_of(OFFERS), message, int(last), "time")
             else:
-                message = (
-                    f"{row.unit!r} has no cost, and no offers for {case.day}; "
-                    "if its energy is free, write 0"
-                )
-                yield Problem(case.file_of(table), message, int(row.source_row), "cost_per_mwh")
+                costless.append(row)
+        if costless:
+            names = some(pd.Series([row.unit for row in costless]).drop_duplicates())
+            message = f"found no cost, and no offer on {case.day}, for {names}; if free, write 0"
+            yield Problem(case.file_of(table), message, int(costless[0].source_row), "cost_per_mwh")
 
 
 def _spans(case: Case, is_in: np.ndarray) -> str:

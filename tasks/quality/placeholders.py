@@ -41,12 +41,12 @@ def _limits(case: Case) -> Iterator[Problem]:
             if len(found):
                 message = (
                     f"found {values[found[0]]:g}, which looks like a placeholder; give the real "
-                    f"limit of {_some(case[table][key][found])}"
+                    f"limit of {some(case[table][key][found])}"
                 )
                 yield _warning(case, table, found[0], column, message)
 
 
-def _some(names: pd.Series) -> str:
+def some(names: pd.Series) -> str:
     more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
     return ", ".join(map(repr, names.iloc[:MOST_NAMED])) + more
 

@@ -187,7 +187,7 @@ WIND = {"renewables": [{"unit": "tie", "bus": "1", "p_max_mw": 9}], "thermal_uni
 @pytest.mark.parametrize(
     ("tables", "expected"),
     [
-        ({"thermal_units": [unit(), FREE]}, "row 3, column cost_per_mwh: 'tie' has no cost"),
+        ({"thermal_units": [unit(), FREE]}, "row 3, column cost_per_mwh: found no cost"),
         ({"thermal_units": [FREE]}, None),
         ({"thermal_units": [unit(), FREE | {"cost_per_mwh": 0}]}, None),
         ({"thermal_units": [unit(), FREE], "offers": MORNING}, NOON),

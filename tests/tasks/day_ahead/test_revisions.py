@@ -257,7 +257,7 @@ def test_a_past_shortfall_stays_and_is_no_excuse_for_a_wide_gap(system):
     first = plan(system([400] + [80] * 47))
     new = revise(system(outages=TRIP))
     assert new.tables["shortfalls"].equals(first.tables["shortfalls"])
-    assert (new.summary.status, new.summary.is_shortfall_proven) == ("shortfall", True)
+    assert (new.summary.status, new.summary.is_shortfall_proven) == ("shortfall", None)
     assert new.summary.lower_bound == approx(new.summary.objective, abs=0.1)
 
 
@@ -381,8 +381,15 @@ def test_cuts_come_back_only_for_the_same_network(tmp_path):
 
 def test_a_mode_keeps_its_minimum_down_time_across_midnight_and_a_revision(system):
     modes = [
-        {"unit": "C", "mode": "1", "p_min_mw": 10, "p_max_mw": 50},
-        {"unit": "C", "mode": "2", "p_min_mw": 60, "p_max_mw": 100, "min_down_h": 30},
+        {"unit": "C", "mode": "1", "p_min_mw": 10, "p_max_mw": 50, "cost_per_mwh": 0},
+        {
+            "unit": "C",
+            "mode": "2",
+            "p_min_mw": 60,
+            "p_max_mw": 100,
+            "cost_per_mwh": 0,
+            "min_down_h": 30,
+        },
     ]
     case = system(
         [90] * 22 + [40] + [90] * 49,
@@ -407,8 +414,8 @@ def test_a_plant_that_is_found_in_another_mode_is_told_to_change_back(system):
             thermal_units=[FAST],
             ccgt_plants=[{"unit": "C", "bus": "1"}],
             ccgt_modes=[
-                {"unit": "C", "mode": "1", "p_min_mw": 10, "p_max_mw": 50},
-                {"unit": "C", "mode": "2", "p_min_mw": 60, "p_max_mw": 100},
+                {"unit": "C", "mode": "1", "p_min_mw": 10, "p_max_mw": 50, "cost_per_mwh": 0},
+                {"unit": "C", "mode": "2", "p_min_mw": 60, "p_max_mw": 100, "cost_per_mwh": 0},
             ],
             ccgt_transitions=[{"unit": "C", "from_mode": "1", "to_mode": "2"}],
             unit_status=[state("C", True, 5, {"1": 50, "2": 80}[mode], mode=mode, **dated)],

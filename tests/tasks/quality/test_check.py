@@ -25,7 +25,7 @@ def breaches(table):
         if column.required:
             yield name, {name: None}, "found an empty cell"
         if column.kind == "number":
-            for infinity in {math.inf, -math.inf} - {column.default}:
+            for infinity in {math.inf, -math.inf} - {column.default, column.unlimited}:
                 yield name, {name: infinity}, "expected a finite number"
         if column.at_least is not None:
             yield name, {name: column.at_least - 0.01}, f"at least {column.at_least:g}"
