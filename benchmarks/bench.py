@@ -23,9 +23,9 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "grid
 OURS = "GridAhead"
 GRACE_S, GRACE_SHARE = 5.0, 0.05
 """Past its cap, a run has the longer of these to say how far it came."""
-KEPT = ["status", "message", "objective", "lower_bound", "is_out_of_time", "stages"]
+KEPT = ["status", "message", "cost", "objective", "lower_bound", "is_out_of_time", "stages"]
 KEPT += ["build_s", "handover_s", "rounds", "versions", "is_shortfall_proven"]
-LATE = re.compile("time limit was reached|in the time allowed")
+LATE = re.compile("time limit cut|in the time allowed")
 
 
 class Unavailable(Exception):

@@ -120,11 +120,12 @@ class SearchState:
         elastic = formulate(old.case, old.grid, old.network, elastic=True, like=old)
         self._start(elastic, self.cuts.for_any_load())
 
-    def confine_shortfalls(self, allowed: Allowed) -> None:
-        """Begin again with fewer of them. The bound still holds."""
-        old, bound = self.formulation, self.bound.value
+    def confine_shortfalls(self, allowed: Allowed, bound: float) -> None:
+        """Begin again with these alone, from a bound that holds for them."""
+        old = self.formulation
         self._start(
-            formulate(old.case, old.grid, old.network, elastic=allowed, like=old), self.cuts
+            formulate(old.case, old.grid, old.network, elastic=allowed, like=old),
+            self.cuts.for_any_load(),
         )
         self.bound.raise_to(bound)
 

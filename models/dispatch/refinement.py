@@ -75,6 +75,9 @@ def _complete(state: RefinementState, budget: Budget, last: Budget) -> None:
     before, can_go_on = state.best, state.is_proven or state.is_out_of_time
     assert before
     state.complete_from_now_on(last)
+    if not state.best and not isinstance(state.relaxed.formulation.allowed, bool):
+        state.confine_shortfalls(True, before)  # the steps need one that smooth controls did not
+        state.complete_from_now_on(last)
     with suppress(NoScheduleError):
         if not before.network.is_short.any():
             repair(state, before.solution.x, budget.share(0.4))

@@ -40,7 +40,7 @@ class RefinementState:
         """Some period was short even with every unit free to be partly on."""
         self.least_short: Dispatch | None = None
         """Of the commitment that falls least short whatever it costs, once that is sought."""
-        self._firm_bound = -np.inf
+        self._firm_bound = self._unconfined_bound = -np.inf
         self.planes: list[ExactPlane] = []
         """From every exact solution so far."""
         self.completion: Completion | None = None
@@ -91,6 +91,13 @@ class RefinementState:
         return max(self._relaxed_objective, bound) if self._relaxed_objective < np.inf else bound
 
     @property
+    def knows_relaxed_objective(self) -> bool:
+        """False if that is only the bound, or time has kept a step from lowering either."""
+        is_solved = self.relaxed.incumbent.x is not None
+        is_solved |= self.relaxed.bound.value <= self._relaxed_objective < np.inf
+        return is_solved and not self.is_out_of_time
+
+    @property
     def forbids_shortfalls(self) -> bool:
         return not self.relaxed.formulation.is_elastic
 
@@ -110,11 +117,12 @@ class RefinementState:
 
     def confine_shortfalls(self, allowed: Allowed, found: Dispatch) -> None:
         """From now on only these count, as in the dispatch that was `found`."""
-        self.relaxed.confine_shortfalls(allowed)
+        if allowed is not True:
+            self._unconfined_bound = self.relaxed.bound.value
+        self.relaxed.confine_shortfalls(allowed, self._unconfined_bound)
         old, limits = self.relaxed.formulation, self.dispatcher.limits.stated
         self.dispatcher = Dispatcher(old.case, old.grid, limits, old, allowed)
-        self.completion = self.completion and Completion(self.dispatcher, self.requested_gap)
-        self.best, self._promising, self._tried = found, None, {}
+        self.best, self.completion, self._promising, self._tried = found, None, None, {}
 
     def has_gained_on(self, rank: tuple[bool, float]) -> bool:
         was_short, objective = rank

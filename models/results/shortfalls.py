@@ -121,7 +121,7 @@ def describe(found: pd.DataFrame, timezone: str) -> list[str]:
             "voltage": f"{row.mw:.4f} pu beyond the voltage limit at bus {row.bus} {lost}",
             "collapse": f"no power flow {lost}",
             "limit": f"{size} beyond the limit {row.limit}",
-            "target": f"{row.unit} misses its target",
+            "target": f"target missed at {row.unit}",
         }[row.kind]
         when = row.time.tz_convert(timezone).strftime("%Y-%m-%d %H:%M %Z")
         cause = "" if pd.isna(row.cause) else f". {row.cause}"

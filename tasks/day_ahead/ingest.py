@@ -41,16 +41,19 @@ def ingest(
     """Begin a run. Later steps read the lake alone, whatever then happens to the source."""
     files = fetch(locate(source, Case, lake))
     given, problems = read(files, Case, options.overrides())
-    state = kept = Amendments()
+    state, replaced = Amendments(), None
     if options.from_time:
         replaced = run_to_revise(given, lake)
         if (chosen := inherited(options, replaced)) != options:
             options, (given, problems) = chosen, read(files, Case, chosen.overrides())
         state = revised(given, replaced, str(options.from_time))
-        kept = rules_of(replaced, given) if extend is None else Amendments()
     elif options.carry and not given.times.empty:
         state = carried(given, lake)
-    amended = repeated(given, options.repeat) | state | kept
+    amended = repeated(given, options.repeat) | state
+    kept = (
+        rules_of(replaced, amended.applied_to(given)) if replaced and not extend else Amendments()
+    )
+    amended |= kept
     amended, case, problems = with_rules(given, problems, amended, extend, carries_on=options.carry)
     facts = {
         "source": str(source),

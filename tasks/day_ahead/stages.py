@@ -134,9 +134,9 @@ def _facts(refinement: RefinementState, of_dc: Dispatch | None, log: Log) -> dic
         "seconds": log.seconds,
         "objective": refinement.objective,
         "bound": finite(refinement.bound),
-        "relaxed_objective": None
-        if refinement.is_out_of_time
-        else finite(refinement.relaxed_objective),
+        "relaxed_objective": refinement.relaxed_objective
+        if refinement.knows_relaxed_objective
+        else None,
         "is_shortfall_proven": refinement.relaxed.is_shortfall_proven,
         "is_optimised_whole": refinement.best and refinement.best.is_optimised_whole,
         "is_out_of_time": refinement.is_out_of_time,

@@ -121,7 +121,11 @@ def _about_gap(summary: Summary, incurred: float, is_out_of_time: bool) -> str:
     gap = gap_between(summary.objective - incurred, summary.lower_bound - incurred)
     if gap <= summary.requested_gap + 1e-6:
         return ""
-    reason = "time cut the search short" if is_out_of_time else "the search found no way to go on"
+    reason = (
+        "the time limit cut the search short"
+        if is_out_of_time
+        else "the search found no way to go on"
+    )
     message = f"The requested gap of {summary.requested_gap:.2%} was not proven: {reason}."
     if incurred:
         message += f" The gap is {gap:.2%} of what is left of the day."

@@ -89,7 +89,7 @@ def causes(
         is_out = case.operating_day.available_mw(row.unit, np.inf).min() < np.inf
         why = "it has an outage" if is_out else "power, water or the network allows no more"
         side = "below" if row.mw > 0 else "above"
-        return f"Target: it ends {size} {side} it" + f", since {why}" * is_proven
+        return f"It ends {size} {side} its target" + f": {why}" * is_proven
 
     def cause(row: Any) -> str:
         t = case.times.get_loc(row.time)
