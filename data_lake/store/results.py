@@ -8,7 +8,6 @@ from upath import UPath
 
 from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.lake import MANIFEST, Artifact, LakeError, Place, from_parquet
-from gridahead.data_lake.store.migrations.results import with_advice_apart
 from gridahead.data_lake.store.outages import is_outage
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results.schedule import ADVICE, ADVISED, RESULTS, Schedule
@@ -74,8 +73,7 @@ def parse_results(files: Mapping[str, bytes]) -> tuple[Schedule, Summary | None]
         problems.append(Problem(SUMMARY, f"{'.'.join(map(str, first['loc']))}: {first['msg']}"))
     if problems:
         raise InputError(problems)
-    schedule = Schedule(frames, advice)
-    return with_advice_apart(schedule, summary) if summary else (schedule, None)
+    return Schedule(frames, advice), summary
 
 
 def _table(

@@ -10,7 +10,8 @@ from pydantic import ValidationError
 from upath import UPath
 
 from gridahead.data_lake.store.lake import Place
-from gridahead.data_lake.store.results import SUMMARY, parse_results, result_files
+from gridahead.data_lake.store.migrations.results import current_results
+from gridahead.data_lake.store.results import SUMMARY, result_files
 from gridahead.report.view import by_period
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results import schedule as results
@@ -148,7 +149,7 @@ def read_side(folder: Place) -> Side:
             message = "this is a restoration plan; expected a folder of day-ahead results"
             raise InputError([Problem(name, message)])
         _refuse_failure(name, files.get(SUMMARY, b""))
-        run = Side(name, *parse_results(files))
+        run = Side(name, *current_results(files))
     except InputError as error:
         raise InputError(
             p if p.file == name else replace(p, file=f"{name}/{p.file}") for p in error.problems

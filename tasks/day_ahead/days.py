@@ -9,7 +9,8 @@ import pandas as pd
 
 from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.lake import Place, digest
-from gridahead.data_lake.store.results import SUMMARY, parse_results, result_files
+from gridahead.data_lake.store.migrations.results import current_results
+from gridahead.data_lake.store.results import SUMMARY, result_files
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.case.hydro import PAST_RELEASES
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
@@ -29,7 +30,7 @@ def audit_folders(case_files: Files, folders: Sequence[Place], options: Options)
     days, verdicts, has_old = [], [], False
     for folder in folders:
         files = result_files(folder)
-        schedule, summary = parse_results(files)
+        schedule, summary = current_results(files)
         inputs = {**case_files, **_amended(files, summary)}
         case = _case_for(inputs, schedule, summary, options, is_one_day=len(folders) > 1)
         days.append((case, schedule))

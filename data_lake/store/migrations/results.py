@@ -1,14 +1,18 @@
 """Results of format 1 have their look-ahead in their tables and totals."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
+from gridahead.data_lake.store.results import parse_results
 from gridahead.schemas.results.schedule import DISPATCH, Schedule
 from gridahead.schemas.results.summary import Summary
 
 
-def with_advice_apart(schedule: Schedule, summary: Summary) -> tuple[Schedule, Summary]:
+def current_results(files: Mapping[str, bytes]) -> tuple[Schedule, Summary | None]:
     """The totals that it kept for the whole horizon alone are dropped. Its settlement stays."""
-    if summary.format_version > 1 or not summary.look_ahead_h:
+    schedule, summary = parse_results(files)
+    if not summary or summary.format_version > 1 or not summary.look_ahead_h:
         return schedule, summary
     times = schedule[DISPATCH].time
     is_later = times.dt.tz_convert(summary.timezone).dt.date > summary.day
