@@ -53,7 +53,7 @@ def _past_kinds(formulation: Formulation) -> set[str]:
 def _given_up(formulation: Formulation, x: np.ndarray) -> set[tuple]:
     """Without the kinds that the day had before a revision, since that is the same problem."""
     had, found = _past_kinds(formulation), set[tuple]()
-    for kind, name, columns in formulation.slack:
+    for kind, name, columns, _ in formulation.slack:
         periods = np.flatnonzero(x[columns[: formulation.grid.periods]] >= NOISE_MW).tolist()
         if kind in KEPT_APART:
             found.update((kind, name, t) for t in periods)

@@ -19,6 +19,7 @@ from gridahead.schemas.case.hydro import (
     RESERVOIR_STATUS,
 )
 from gridahead.schemas.case.hydro_curves import plants_with_curves
+from gridahead.schemas.case.targets import targets
 
 
 class Machines(NamedTuple):
@@ -73,10 +74,24 @@ def reservoirs(model: Model, case: Case) -> list[Reservoir]:
         )
         net_m3s = inflow + from_above + own.pumped - discharge[name] - spill[name]
         volume = model.variable(f"{name}: volume", plant.volume_min_hm3, plant.volume_max_hm3)
-        rise = volume - volume.lag(outside=status[name].volume_hm3)
+        before = volume.lag(outside=status[name].volume_hm3)
+        if (is_first := np.arange(model.periods) == case.day_periods).any():
+            before = ~is_first * before + is_first * _advised_start(case, plant, status[name])
+        rise = volume - before
         gain = rise - HM3_PER_M3S_HOUR * case.period_h * net_m3s
         found.append(Reservoir(plant, own, volume, -rise, discharge[name], spill[name], gain))
     return found
+
+
+def _advised_start(case: Case, plant: Any, status: Any) -> float:
+    """The volume that the look-ahead begins with. It is no variable, since the target and the
+    water's value say what the day keeps, and a guess at tomorrow must not overrule them."""
+    day = case.whole_day.operating_day
+    began = by_unit(day, RESERVOIR_STATUS)[plant.unit].volume_hm3
+    drawn = HM3_PER_M3S_HOUR * case.period_h * len(day.times) * plant.discharge_max_m3s
+    target = targets(case)[plant.unit]
+    volume = np.clip(began if status.value_per_hm3 > 0 else began - drawn, target.low, target.high)
+    return float(np.clip(volume, plant.volume_min_hm3, plant.volume_max_hm3))
 
 
 def _machines(model: Model, case: Case, plant: Any) -> Machines:

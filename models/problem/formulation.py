@@ -160,7 +160,7 @@ def formulate(
     is_nonlinear = case.settings.network != "dc" or model.mark().squares > 0
     margin = MARGIN_MW * (has_margin and is_nonlinear)
     stated = limits.require(model, case, grid, parts, resources.bounds, metered, slack, margin)
-    overridden = overrides.require(model, units, overrides_of(case), margin)
+    overridden = overrides.require(model, units, overrides_of(case), slack, margin)
     pooled = [model.variable("relief")] if relief else []
     for amount in pooled:
         model.pay(relief * case.period_h * case.settings.penalties.unserved_per_mwh * amount)

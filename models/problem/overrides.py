@@ -9,6 +9,7 @@ import pandas as pd
 from gridahead.models.algebra.linear import Relation
 from gridahead.models.algebra.program import Model
 from gridahead.models.problem.part import Unit
+from gridahead.models.problem.slack import Slack
 from gridahead.schemas.case.overrides import Override
 
 
@@ -21,7 +22,11 @@ class Fixed:
 
 
 def require(
-    model: Model, units: Sequence[Unit], overrides: Sequence[Override], margin_mw: float = 0.0
+    model: Model,
+    units: Sequence[Unit],
+    overrides: Sequence[Override],
+    slack: Slack,
+    margin_mw: float = 0.0,
 ) -> dict[str, Fixed]:
     """Overrides that overlap agree, and share a row."""
     states, outputs = dict[str, np.ndarray](), dict[str, np.ndarray]()
@@ -34,10 +39,12 @@ def require(
     for unit in units:
         name = f"{unit.name}: override"
         if (state := states.get(unit.name)) is not None:
-            model.require(name, Relation(unit.is_on, state, state), ~np.isnan(state))
+            is_on = unit.is_on + slack.advised("override", unit.name, "state")
+            model.require(name, Relation(is_on, state, state), ~np.isnan(state))
             if unit.holding and unit.holding.standby:  # nor may it be started for reserve
                 model.require(name, model.sum(unit.holding.standby.values()) <= 0.0, state == 0)
         if (mw := outputs.get(unit.name)) is not None:
-            rule, during = Relation(unit.p, mw - margin_mw, mw + margin_mw), ~np.isnan(mw)
+            p = unit.p + slack.advised("override", unit.name, "output")
+            rule, during = Relation(p, mw - margin_mw, mw + margin_mw), ~np.isnan(mw)
             fixed[unit.name] = Fixed(during, model.require(name, rule, during, priced=True))
     return fixed

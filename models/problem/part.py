@@ -120,6 +120,8 @@ class Part:
     readings: Mapping[Table, Sequence[Reading]] = field(default_factory=dict)
     levels: Mapping[str, Linear] = field(default_factory=dict)
     """By unit, what it has in store at each period's end."""
+    imbalances: Mapping[str, Linear] = field(default_factory=dict)
+    """What appears in a store in the look-ahead, so that tomorrow's drought does not stop today."""
     directions: Sequence[Direction] = ()
     waste: Linear | None = None
     """What it throws away, though that costs nothing."""

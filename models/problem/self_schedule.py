@@ -60,8 +60,10 @@ def _solve(
 ) -> MilpResult:
     model, parts, _ = state_resources(case)
     wanted = targets_of(case) if prices else firm_targets(case)
-    targets.require(model, case, parts, wanted, Slack(model, case, bool(prices)))
-    overrides.require(model, units := [unit for part in parts for unit in part.units], orders)
+    targets.require(model, case, parts, wanted, slack := Slack(model, case, bool(prices)))
+    overrides.require(
+        model, units := [unit for part in parts for unit in part.units], orders, slack
+    )
     for unit in units if prices else ():
         model.pay(-case.period_h * (prices or {})[unit.bus] * unit.p)
     program = model.compile()

@@ -14,6 +14,8 @@ from gridahead.schemas.case.case import Case
 
 NOISE_MW, NOISE_PU = 1e-4, 1e-6
 """A smaller shortfall is the solver's rounding."""
+ADVISORY = 0.5
+"""Of each penalty, in the look-ahead. So today's load comes before tomorrow's."""
 Allowed = bool | Mapping[str, np.ndarray]
 """Whether the operating day may fall short; or else where, by the variable's name and period."""
 
@@ -23,6 +25,7 @@ class Shortfall(NamedTuple):
     name: str
     columns: np.ndarray
     """One a period."""
+    unit: str | None = None
 
 
 class Slack:
@@ -41,9 +44,21 @@ class Slack:
         if not is_open.any() and allowed is False:
             return self._model.zero
         slack = self._model.variable(name, 0.0, np.where(is_open, high, 0.0))
-        self._model.pay(self._case.period_h * price * slack)
+        self._model.pay(self._case.period_h * price * share(self._case) * slack)
         self.variables.append(Shortfall(kind, name, slack.columns[:, 0]))
         return slack
+
+    def advised(self, kind: str, unit: str, name: str) -> Linear:
+        """MW of either sign by which the look-ahead alone may break a unit's rule."""
+        case, sides = self._case, []
+        for side in ("above", "below") if case.is_advisory.any() else ():
+            most, price = (
+                np.where(case.is_advisory, np.inf, 0.0),
+                case.settings.penalties.limit_per_mwh,
+            )
+            sides.append(self.priced(kind, f"{unit}: {name} {side}", price, most))
+            self.variables[-1] = self.variables[-1]._replace(unit=unit)
+        return sides[0] - sides[1] if sides else self._model.zero
 
     def relieve_buses(
         self, grid: Grid, p: list[Linear], q: list[Linear], has_units: np.ndarray, *, today: bool
@@ -78,6 +93,11 @@ class Slack:
                 )
                 self.at_buses["reactive"][i] = lack - excess
                 q[i] += lack - excess
+
+
+def share(case: Case) -> np.ndarray:
+    """Of its penalty that a shortfall costs, by period."""
+    return np.where(case.is_advisory, ADVISORY, 1.0)
 
 
 def _unfed_shunts(case: Case, grid: Grid) -> np.ndarray:

@@ -32,6 +32,9 @@ def require(
     model: Model, case: Case, parts: Sequence[Part], wanted: Mapping[str, Target], slack: Slack
 ) -> None:
     levels = {unit: level for part in parts for unit, level in part.levels.items()}
+    for unit, amount in (pair for part in parts for pair in part.imbalances.items()):
+        paid = slack.advised("water", unit, "imbalance") * (case.period_h / wanted[unit].mwh)
+        model.require(f"{unit}: imbalance", amount.equals(paid), case.is_advisory)
     for unit, target in wanted.items():
         (low, high), level = ends(case, target), levels[unit]
         for side, end, sign in (("below", low, 1), ("above", high, -1)):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridahead.models.problem.formulation import Formulation
-from gridahead.models.problem.slack import NOISE_MW
+from gridahead.models.problem.slack import NOISE_MW, share
 from gridahead.models.problem.targets import ends, price
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.targets import targets
@@ -61,10 +61,10 @@ def shortfalls(formulation: Formulation, schedule: Schedule, x: np.ndarray) -> p
     bounds = [limit.bound for limit in formulation.limits]
     each = np.array([b.hours * b.price(case) * (b.penalty is None) for b in bounds])
     passed = limits.assign(kind="limit", mw=limits.excess, penalty=each * limits.excess)
-    every = map(
-        results.SHORTFALLS.typed, [*kinds, passed[passed.penalty > 0], *_missed(formulation, x)]
-    )
-    return pd.concat(every).sort_values("time", kind="stable", ignore_index=True)
+    kinds += [passed[passed.penalty > 0], *_missed(formulation, x), *_advised(formulation, x)]
+    every = pd.concat(map(results.SHORTFALLS.typed, kinds))
+    every["penalty"] *= share(case)[case.times.get_indexer(every.time)]
+    return every.sort_values("time", kind="stable", ignore_index=True)
 
 
 def _missed(formulation: Formulation, x: np.ndarray) -> Iterator[pd.DataFrame]:
@@ -77,6 +77,18 @@ def _missed(formulation: Formulation, x: np.ndarray) -> Iterator[pd.DataFrame]:
         if (is_missed := (mwh := target.mwh * np.abs(miss)) >= NOISE_MW).any():
             rows = pd.DataFrame({"time": case.times, "mw": miss, "penalty": each * mwh})
             yield rows[is_missed].assign(kind="target", unit=unit)
+
+
+def _advised(formulation: Formulation, x: np.ndarray) -> Iterator[pd.DataFrame]:
+    """The units' own rules that the look-ahead breaks."""
+    case = formulation.case
+    price = case.period_h * case.settings.penalties.limit_per_mwh
+    for kind, _, columns, unit in formulation.slack:
+        if unit is not None and x[columns].max() >= NOISE_MW:
+            rows = pd.DataFrame(
+                {"time": case.times, "mw": x[columns], "penalty": price * x[columns]}
+            )
+            yield rows[rows.mw >= NOISE_MW].assign(kind=kind, unit=unit)
 
 
 def _prices(case: Case) -> dict[str, float]:

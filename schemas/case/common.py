@@ -145,14 +145,14 @@ def starts_a_period(table: str) -> Rule:
 
 
 def covers_horizon(table: str, *owners: str) -> Rule:
-    """Whatever a series lists in the operating day, it lists in every period."""
+    """Whatever a series lists at all, it lists in every period."""
 
     def find(case: TimedDataset) -> Findings:
         needed = [c.name for c in case.table(table).columns if c.required and c.name in owners]
         rows = case[table].dropna(subset=needed)
         for names, times in rows.groupby(list(owners), dropna=False).time:
             missing = case.times.difference(pd.DatetimeIndex(times.dropna()))
-            if missing.empty or (times >= case.day_end).all():
+            if missing.empty:
                 continue
             listed = ", ".join(case.local(time) for time in missing[:3])
             more = f" and {len(missing) - 3} more" if len(missing) > 3 else ""

@@ -10,7 +10,7 @@ from typing import Any
 from gridahead.data_lake.store.amendments import Amendments, numbered
 from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
+from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS, assets_with
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 from gridahead.schemas.table import SOURCE_ROW
 from gridahead.tasks.day_ahead.inputs import given_to
@@ -41,11 +41,13 @@ def rules_of(run: Run, case: Case) -> Amendments:
     if not raw.facts.get("is_extended"):
         return Amendments()
     had, own = Amendments.among(raw.files()).frames, given_to(run)[LIMITS]["limit"]
-    frames = {}
-    for table in (table for table in (LIMITS, LIMIT_TERMS) if table.name in had):
-        added = had[table.name][~had[table.name]["limit"].isin(own)].drop(columns=SOURCE_ROW)
-        frames[table.name] = numbered(table, [case[table], added])
-    return Amendments(frames)
+    if LIMITS.name not in had:
+        return Amendments()
+    limits, terms = (had[t.name].drop(columns=SOURCE_ROW) for t in (LIMITS, LIMIT_TERMS))
+    is_there = terms.asset.isin(assets_with(case, "flow") + assets_with(case, "output"))
+    terms = terms[~terms["limit"].isin(own) & is_there]  # a bid may have been withdrawn
+    added = {LIMITS: limits[limits["limit"].isin(terms["limit"])], LIMIT_TERMS: terms}
+    return Amendments({t.name: numbered(t, [case[t], rows]) for t, rows in added.items()})
 
 
 def address_of(extension: str) -> tuple[Path, str]:

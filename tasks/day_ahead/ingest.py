@@ -25,6 +25,7 @@ from gridahead.tasks.day_ahead.revising import inherited, revised, run_to_revise
 from gridahead.tasks.day_ahead.state_at import STATE
 from gridahead.tasks.day_ahead.warm_start import handed_on
 from gridahead.tasks.quality.history import against_own_feeds
+from gridahead.tasks.quality.omissions import lapsed_offers
 
 
 def feeds_awaited(
@@ -86,10 +87,9 @@ def with_rules(
 
 def ingest_again(earlier: Run) -> Run:
     """Begin a run on an earlier one's very input. It passes no state on."""
-    raw, hours = (
-        earlier.artifact("raw"),
-        earlier.artifact("parsed").facts["settings"]["look_ahead_h"],
-    )
+    layer = "curated" if earlier.artifact("curated").exists() else "parsed"  # pruning keeps that
+    raw, settings = earlier.artifact("raw"), earlier.artifact(layer).facts["settings"]
+    hours = settings.get("look_ahead_h", 0.0)
     options = options_of(earlier).model_copy(update={"carry": False, "look_ahead_h": hours})
     files = raw.files()
     return _begin(earlier.lake, files, options, {"source": str(raw.folder)}, *parse(files, options))
@@ -127,12 +127,13 @@ def _for_the_day(
 
 
 def _cut(case: Case, carries_on: bool) -> tuple[Case, list[Problem]]:
-    case, problems = with_look_ahead(case, carries_on=carries_on)
-    if case.settings.day is None:
-        return case, problems
-    one_day = cut_to_horizon(case)
+    longer, problems = with_look_ahead(case, carries_on=carries_on)
+    if longer.settings.day is None:
+        return longer, problems
+    one_day, case = cut_to_horizon(longer), replace(case, settings=longer.settings)
     if one_day["load_forecast"].empty and not case["load_forecast"].time.dropna().empty:
-        return one_day, [*problems, _other_days(case, case.settings.day)]
+        return one_day, [*problems, _other_days(case, longer.settings.day)]
+    problems += lapsed_offers(one_day, case)
     return one_day, problems + severed_limits(case, one_day) + against_own_feeds(one_day, case)
 
 

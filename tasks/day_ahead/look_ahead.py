@@ -9,12 +9,14 @@ import pandas as pd
 from gridahead.data_lake.store.amendments import numbered
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.ccgt import CCGT_MODES, OFF
+from gridahead.schemas.case.market import OFFERS
 from gridahead.schemas.case.thermal import THERMAL_UNITS
 from gridahead.schemas.problems import Problem
-from gridahead.tasks.day_ahead.late_feeds import days_earlier
+from gridahead.tasks.day_ahead.late_feeds import SERIES, days_earlier
 
 LONGEST_DEFAULT_H = 24.0
-REPEATED = {
+ENERGY_COSTS = ("cost_per_mwh", "cost_per_mw2h")
+OWNERS = {
     "load_forecast": ["bus"],
     "renewable_forecast": ["unit"],
     "inflows": ["unit"],
@@ -38,14 +40,13 @@ def with_look_ahead(case: Case, *, carries_on: bool) -> tuple[Case, list[Problem
             problems.append(Problem(Case.SETTINGS_FILE, message, severity="warning"))
         return case.looking_ahead(0.0), problems
     case = case.looking_ahead(hours)
-    longer = {
-        name: rows
-        for name in REPEATED
-        if name in case.frames and len(rows := _repeated(case, name)) > len(case[name])
-    }
-    if stated and "load_forecast" in longer:
+    ends = case["load_forecast"].time.max() < case.times[-1]
+    if stated and ends:
         message = f"the load forecast ends within the {hours:g} h of look-ahead, so its day repeats"
         problems.append(Problem(Case.SETTINGS_FILE, message, severity="warning"))
+    longer = {name: _repeated(case, name) for name in OWNERS if name in case.frames}
+    if OFFERS.name in longer:
+        longer[OFFERS.name] = _priced_throughout(case, longer[OFFERS.name])
     return replace(case, frames={**case.frames, **longer}), problems
 
 
@@ -68,15 +69,48 @@ def _is_one_day(case: Case) -> bool:
 
 
 def _repeated(case: Case, name: str) -> pd.DataFrame:
-    """Where an owner's rows end, it goes on as at the same local time of the operating day."""
-    feed, ahead, zone = case[name], case.times[case.is_advisory], case.settings.timezone
-    near = feed[feed.time >= case.times[0]]
-    near = near.assign(last=near.groupby(REPEATED[name], dropna=False).time.transform("max"))
-    if (ended := near[near["last"] < ahead[-1]]).empty:
-        return feed
-    days = (ahead.tz_convert(zone).tz_localize(None) - pd.Timestamp(case.day)).days
-    today = case.operating_day.times
-    like = today[today.get_indexer(days_earlier(case, ahead, days), method="nearest")]
-    copies = ended.merge(pd.DataFrame({"time": like, "for": ahead}), on="time")
-    copies = copies[copies["for"] > copies["last"]]
-    return numbered(case.table(name), [feed, copies.assign(time=copies["for"])])
+    """Where an owner's rows end, it goes on as at the same local time of the operating day.
+
+    A series does so wherever it has no figure, and has no owner that the day lacks.
+    """
+    feed, table, ahead = case[name], case.table(name), case.times[case.is_advisory]
+    rows = feed.assign(owner=feed.groupby(OWNERS[name], dropna=False).ngroup())
+    today = rows[rows.time.between(case.times[0], case.day_end, inclusive="left")]
+    is_ahead = rows.time.between(ahead[0], ahead[-1])
+    if name in SERIES:
+        is_whole = rows[[c.name for c in table.columns if c.required]].notna().all(axis="columns")
+        rows = rows[~is_ahead | (is_whole & rows.owner.isin(today.owner))]
+    clock = ahead.tz_convert(case.settings.timezone).tz_localize(None)
+    earlier, day = (
+        days_earlier(case, ahead, (clock - pd.Timestamp(case.day)).days),
+        case.operating_day.times,
+    )
+    copies = today.merge(
+        pd.DataFrame({"time": day[day.get_indexer(earlier, method="nearest")], "for": ahead})
+    )
+    copies["time"] = copies["for"]
+    if name in SERIES:
+        listed = rows[rows.time.between(ahead[0], ahead[-1])].set_index(["owner", "time"]).index
+        copies = copies[~copies.set_index(["owner", "time"]).index.isin(listed)]
+    else:
+        last = rows.groupby("owner").time.max().reindex(copies.owner).set_axis(copies.index)
+        copies = copies[copies.time > last]
+    return numbered(table, [rows, copies]) if len(copies) else rows[feed.columns]
+
+
+def _priced_throughout(case: Case, offers: pd.DataFrame) -> pd.DataFrame:
+    """A unit that has no other price keeps its nearest offer, lest the look-ahead take it free."""
+    own = [
+        case[t].dropna(subset=[c for c in ENERGY_COSTS if c in t.names], how="all")
+        for t in (THERMAL_UNITS, CCGT_MODES)
+    ]
+    priced = {unit for rows in (*own, offers[offers.time.isna()]) for unit in rows.unit.dropna()}
+    ahead, copies = case.times[case.is_advisory], []
+    for _, rows in offers[~offers.unit.isin(priced)].groupby("unit"):
+        listed = pd.DatetimeIndex(rows.time.unique()).sort_values()
+        if len(bare := ahead.difference(listed)):
+            nearest = pd.DataFrame(
+                {"time": listed[listed.get_indexer(bare, method="nearest")], "for": bare}
+            )
+            copies.append(rows.merge(nearest).assign(time=lambda found: found["for"]))
+    return numbered(OFFERS, [offers, *copies]) if copies else offers

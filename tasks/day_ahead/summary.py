@@ -34,6 +34,11 @@ IN_WINDOWS = (
     "The dispatch was optimised one period at a time, "
     "so its prices leave out what ramps and storage carry between periods."
 )
+ADVISORY_WARNINGS = {
+    "unserved": "leaves {mwh:,.1f} MWh unserved",
+    "override": "cannot obey the overrides of {units}",
+    "water": "cannot keep the reservoir limits of {units}",
+}
 SOLVER_PACKAGES = {"gurobi": ("gurobipy",), "cplex": ("cplex",)}
 
 
@@ -103,16 +108,15 @@ def _plus(value: float | None, amount: float) -> float | None:
 
 
 def _about_advice(case: Case, advice: Schedule) -> list[Problem]:
-    short = advice[results.SHORTFALLS]
-    if (shed := short[short.kind == "unserved"]).empty:
-        return []
-    message = (
-        f"the look-ahead leaves {case.period_h * shed.mw.sum():,.1f} MWh unserved, "
-        f"first at {case.local(shed.time.min())}"
-    )
-    return [
-        Problem(f"{results.ADVICE}{results.SHORTFALLS.name}.parquet", message, severity="warning")
-    ]
+    short, found = advice[results.SHORTFALLS], []
+    for kind, rows in short[short.kind.isin(ADVISORY_WARNINGS)].groupby("kind"):
+        what = ADVISORY_WARNINGS[kind].format(
+            mwh=case.period_h * rows.mw.sum(), units=", ".join(rows.unit.dropna().unique())
+        )
+        message = f"the look-ahead {what}, first at {case.local(rows.time.min())}"
+        file = f"{results.ADVICE}{results.SHORTFALLS.name}.parquet"
+        found.append(Problem(file, message, severity="warning"))
+    return found
 
 
 def _about_gap(summary: Summary, incurred: float, is_out_of_time: bool) -> str:

@@ -50,7 +50,8 @@ def against_own_feeds(one_day: Case, whole: Case) -> list[Problem]:
     for table in FEEDS:
         if "time" in table.names and table.name != "past_releases":
             listed = whole[table].time.dropna()
-            if len(listed) and one_day[table].time.isna().all() and not table.required:
+            is_today = one_day[table].time < one_day.day_end
+            if len(listed) and not is_today.any() and not table.required:
                 message = (
                     f"nothing is listed for {one_day.day}; the times run from "
                     f"{whole.local(listed.min())} to {whole.local(listed.max())}. Is it stale?"

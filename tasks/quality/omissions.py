@@ -62,12 +62,7 @@ def _unpriced(case: Case) -> Iterator[Problem]:
             if not is_free.any():
                 continue
             if row.unit in offered:
-                last = case[OFFERS][SOURCE_ROW][case[OFFERS].unit == row.unit].max()
-                message = (
-                    f"{row.unit!r} has no price {_spans(case, is_free)}; expected offers for "
-                    "every period, or an outage where it gives nothing"
-                )
-                yield Problem(case.file_of(OFFERS), message, int(last), "time")
+                yield _no_price(case, row.unit, is_free)
             else:
                 costless.append(row)
         if costless:
@@ -83,3 +78,28 @@ def _spans(case: Case, is_in: np.ndarray) -> str:
         for first, end in edges[:MOST_SPANS]
     ]
     return ", ".join(spans) + " and later" * (len(edges) > MOST_SPANS)
+
+
+def lapsed_offers(one_day: Case, whole: Case) -> list[Problem]:
+    """A unit that offers on other days alone needs a cost of energy. One of running will not do."""
+    offers, today = whole[OFFERS], one_day.operating_day.in_periods(OFFERS, "unit").unit
+    problems = []
+    for table in (THERMAL_UNITS, CCGT_MODES):
+        rows = whole[table][whole[table].unit.isin(offers.unit) & ~whole[table].unit.isin(today)]
+        is_given = rows.reindex(columns=["cost_per_mwh", "cost_per_mw2h"]).notna().any(axis=1)
+        is_free = ~is_given & rows.no_load_cost_per_h.notna() & (rows.p_max_mw > 0)
+        for unit in rows.unit[is_free].dropna().unique():
+            if (
+                is_in := one_day.with_defaults().operating_day.available_mw(unit, np.inf) > 0
+            ).any():
+                problems.append(_no_price(whole.operating_day, unit, is_in))
+    return problems
+
+
+def _no_price(case: Case, unit: str, is_free: np.ndarray) -> Problem:
+    message = (
+        f"{unit!r} has no price {_spans(case, is_free)}; expected offers for every period, "
+        "or an outage where it gives nothing"
+    )
+    last = case[OFFERS][SOURCE_ROW][case[OFFERS].unit == unit].max()
+    return Problem(case.file_of(OFFERS), message, int(last), "time")

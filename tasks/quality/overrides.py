@@ -84,7 +84,7 @@ RULES = (
 def override_problems(case: Case) -> list[Problem]:
     """For a case whose tables have passed their own checks."""
     problems = []
-    for alone in overridden(case.with_defaults()):
+    for alone in overridden(case.operating_day.with_defaults()):
         orders, obeyed = overrides_of(alone), list[Override]()
         if can_obey(alone, orders) or not can_obey(alone, []):
             continue

@@ -15,7 +15,7 @@ from gridahead.schemas.results import schedule as results
 
 MOST_LINES = 5
 URGENCY = ("bad", "warning", "good", "note")
-UNITS = {"reactive": "Mvar", "limit": "in its own unit", "target": "in its own unit"}
+UNITS = {"reactive": "Mvar", "limit": "in its own unit"}
 SHORTFALL_KINDS = {
     "unserved": "Unserved load",
     "surplus": "Surplus power",
@@ -72,6 +72,13 @@ def _size(kind: str, mw: float) -> str:
     return f"{amount(mw)} {UNITS.get(kind, 'MW')}"
 
 
+def _amount(view: View, row: Any) -> str:
+    if row.kind == "target":
+        is_battery = row.unit in view.named("battery")
+        return f"{abs(row.mw):,.4g} {'MWh' if is_battery else 'hm³'}"
+    return _size(row.kind, abs(row.mw))
+
+
 def _shortfalls(view: View) -> Iterator[Notice]:
     """A notice for each kind, with a line for each place: when, how much and why."""
     found = view.schedule[results.SHORTFALLS]
@@ -85,7 +92,7 @@ def _shortfalls(view: View) -> Iterator[Notice]:
         for place in places[:MOST_LINES]:
             here = rows[rows.place == place]
             worst = here.loc[here.mw.idxmax()]
-            line = f"{place}, {view.clock.spans(here.time)}: {_size(kind, worst.mw)}"
+            line = f"{place}, {view.clock.spans(here.time)}: {_amount(view, worst)}"
             varies = len(here) > 1 and kind != "collapse"
             line += f" at worst, at {view.clock.name(worst.time)}." if varies else "."
             lines.append(line if pd.isna(worst.cause) else f"{line} {worst.cause}")
@@ -102,7 +109,7 @@ def _every_shortfall(view: View) -> Listing | None:
             view.clock.name(row.time),
             SHORTFALL_KINDS[row.kind],
             _place(row),
-            _size(row.kind, abs(row.mw)),
+            _amount(view, row),
             "" if pd.isna(row.cause) else row.cause,
         )
         for row in view.schedule[results.SHORTFALLS].itertuples()

@@ -1,7 +1,6 @@
 """Hydro plants: head-dependent power, starts, pumping and the value of water."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,28 +18,28 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import UNIT_STATUS
 from gridahead.schemas.case.hydro import PUMPING, RESERVOIR_STATUS, has_history
 from gridahead.schemas.case.market import OFFERS
-from gridahead.schemas.case.targets import targets
 from gridahead.schemas.results.schedule import RESERVOIR_RESULTS
 
 
 def add(model: Model, case: Case) -> Part:
     offers, status = Book(case, OFFERS, "unit"), by_unit(case, RESERVOIR_STATUS)
-    units, readings, products = [], [], Products(case)
+    units, readings, imbalances, products = [], [], {}, Products(case)
     values = {name: np.nan_to_num(own.value_per_hm3) for name, own in status.items()}
     for reservoir in (found := reservoirs(model, case)):
-        name, unit = (
-            reservoir.plant.unit,
-            generate(model, case, reservoir, offers[reservoir.plant.unit], products),
-        )
-        imbalance, cost = _advised_imbalance(model, case, name)
-        rows = model.require(f"{name}: water", reservoir.gain.equals(imbalance), priced=True)
+        name = reservoir.plant.unit
+        if case.is_advisory.any():
+            most = np.where(case.is_advisory, np.inf, 0.0)
+            imbalances[name] = model.variable(f"{name}: imbalance", -most, most)
+        balance = reservoir.gain.equals(imbalances.get(name, 0.0))
+        rows = model.require(f"{name}: water", balance, priced=True)
         if values[name]:
             model.pay(values[name] * reservoir.fall)
-        units.append(replace(unit, cost=unit.cost + cost))
+        units.append(generate(model, case, reservoir, offers[name], products))
         readings.append(_reading(reservoir, rows, values[name] if any(values.values()) else np.nan))
     return Part(
         units,
         levels={each.plant.unit: each.volume for each in found},
+        imbalances=imbalances,
         directions=[
             d for each, unit in zip(found, units, strict=True) for d in _directions(each, unit)
         ],
@@ -48,16 +47,6 @@ def add(model: Model, case: Case) -> Part:
         waste=model.sum(reservoir.spill for reservoir in found),
         savings=_water_kept(model, found),
     )
-
-
-def _advised_imbalance(model: Model, case: Case, name: str) -> tuple[Linear, Linear]:
-    """Water that appears or vanishes, and its cost. Tomorrow's drought must not stop today."""
-    if not case.is_advisory.any():
-        return model.zero, model.zero
-    most = np.where(case.is_advisory, np.inf, 0.0)
-    lack, excess = (model.variable(f"{name}: {s} of water", 0.0, most) for s in ("lack", "excess"))
-    price = 2 * case.settings.penalties.unserved_per_mwh
-    return (lack - excess) * (1 / targets(case)[name].mwh), price * (lack + excess)
 
 
 def _directions(reservoir: Reservoir, unit: Unit) -> Iterator[Direction]:

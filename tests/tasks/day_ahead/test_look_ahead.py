@@ -73,7 +73,7 @@ def test_tomorrows_trouble_is_a_warning_and_does_not_widen_todays_gap():
         reservoir_status=[reservoir(end_min_hm3=0)],
         load_forecast=quarters(*[100] * 4, *[5000] * 4),
     )
-    assert (run.summary.status, run.summary.cost) == ("ok", approx(24 * 90 * 10))
+    assert (run.summary.status, run.summary.cost) == ("ok", approx(10 * (2400 - 1 / 0.0036)))
     assert any("the look-ahead leaves" in each.message for each in run.summary.warnings)
 
 
@@ -106,3 +106,64 @@ def test_where_a_feed_ends_its_day_repeats_by_the_clock(day, hours):
     assert list(ahead) == [
         t.hour + 100 * (n < 3) for n, t in enumerate(ahead.index.tz_convert(zone))
     ]
+
+
+AHEAD = QUARTERS | {"day": DAY, "look_ahead_h": 24}
+
+
+def test_tomorrow_has_no_claim_on_todays_water():
+    run = solve(
+        AHEAD,
+        thermal_units=[unit(cost_per_mwh=20)],
+        hydro_plants=[plant(volume_max_hm3=9)],
+        reservoir_status=[reservoir(volume=7, end_min_hm3=1)],
+        load_forecast=quarters(*[150] * 4),
+    )
+    assert run["reservoirs"].volume_hm3.iloc[-1] == approx(1)
+    assert list(run["buses"].lmp) == approx([20] * 4)
+
+
+def test_todays_load_comes_before_tomorrows():
+    store = {"unit": "B", "bus": "1", "charge_max_mw": 20, "discharge_max_mw": 20}
+    run = solve(
+        AHEAD,
+        thermal_units=[unit()],
+        batteries=[store | {"energy_min_mwh": 0, "energy_max_mwh": 60}],
+        battery_status=[{"unit": "B", "energy_mwh": 60, "end_min_mwh": 0}],
+        load_forecast=quarters(100, 100, 100, 115, *[150] * 4),
+    )
+    assert run.summary.unserved_mwh == approx(30)
+
+
+def test_an_override_that_tomorrow_cannot_obey_is_a_warning():
+    run = solve(
+        AHEAD,
+        thermal_units=[unit(), BACKUP],
+        overrides=[{"unit": "G", "start": at(0), "end": at(99), "is_on": True, "p_mw": 30}],
+        outages=[{"asset": "G", "start": at(30), "end": at(36)}],
+        load_forecast=quarters(*[50] * 4),
+    )
+    assert run.of("G") == approx([30] * 4)
+    assert "overrides of G" in run.summary.warnings[-1].message
+
+
+def looked_ahead(**tables):
+    given = {"thermal_units": [unit()], "load_forecast": quarters(1, 2, 3, 4)}
+    return parse(case_files(AHEAD, **given | tables), Options())
+
+
+def test_a_hole_in_tomorrows_forecast_is_filled_but_tomorrow_is_no_stand_in_for_today():
+    rows = quarters(1, 2, 3, 4, 5, None, 7, 8)
+    case, _ = looked_ahead(load_forecast=rows[:-1])
+    assert list(case["load_forecast"].sort_values("time").p_mw) == [1, 2, 3, 4, 5, 2, 7, 4]
+    _, problems = looked_ahead(load_forecast=rows[4:])
+    assert any(f"there is no load for {DAY}" in each.message for each in problems)
+
+
+def test_a_tie_is_never_free_for_want_of_an_offer():
+    units = [unit(), unit("tie", cost_per_mwh=None, no_load_cost_per_h=5)]
+    offer = {"unit": "tie", "size_mw": 9, "price_per_mwh": 300}
+    case, _ = looked_ahead(thermal_units=units, offers=[offer | {"time": at(0)}])
+    assert set(case["offers"].time) >= set(case.times[4:])
+    _, problems = looked_ahead(thermal_units=units, offers=[offer | {"time": at(-24)}])
+    assert any("'tie' has no price from 2026-01-15 00:00" in each.message for each in problems)
