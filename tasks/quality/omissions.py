@@ -24,7 +24,7 @@ def omissions(case: Case, known: list[Problem]) -> list[Problem]:
     faulty = {problem.file for problem in known if problem.severity == "error"}
     if case.times.empty or faulty & {case.file_of(t) for t in (THERMAL_UNITS, CCGT_MODES, OFFERS)}:
         return []
-    return [*list(_unpriced(case.operating_day))[:MOST_PER_CHECK], *_condensers(case)]
+    return [*list(_unpriced(case))[:MOST_PER_CHECK], *_condensers(case)]
 
 
 def _is_condenser(units: pd.DataFrame) -> pd.Series:
@@ -43,12 +43,16 @@ def _unpriced(case: Case) -> Iterator[Problem]:
     """Wind, sun and water are free unless they are offered. One unit alone leaves no choice."""
     if sum(len(case[t]) for t in UNIT_TABLES) - _is_condenser(case[THERMAL_UNITS]).sum() < 2:
         return
-    offered = case.in_periods(OFFERS, "unit").groupby("unit").period.unique()
+    blocks = case.in_periods(OFFERS, "unit")
+    offered = blocks.groupby("unit").period.unique()
     filled = case.with_defaults()
     for table in (THERMAL_UNITS, CCGT_MODES, HYDRO_PLANTS, RENEWABLES):
         rows = case[table].dropna(subset="unit")
         costs = rows.reindex(columns=["cost_per_mwh", "cost_per_mw2h", "no_load_cost_per_h"])
-        has_offers, is_given = rows.unit.isin(offered.index), costs.notna()
+        has_offers, is_given = (
+            rows.unit.isin(blocks.unit[blocks.period < case.day_periods]),
+            costs.notna(),
+        )
         is_priced = is_given.cost_per_mwh | is_given.cost_per_mw2h
         is_priced |= ~has_offers & (is_given.no_load_cost_per_h | ("cost_per_mwh" not in rows))
         produces = (rows.p_max_mw > 0) | (rows.get("p_min_mw", 0.0) < 0)
@@ -61,7 +65,7 @@ def _unpriced(case: Case) -> Iterator[Problem]:
                 is_free &= case.by_period(RENEWABLE_FORECAST, "unit", "p_mw", own)[0] > 0
             if not is_free.any():
                 continue
-            if row.unit in offered:
+            if has_offers[row.Index]:
                 yield _no_price(case, row.unit, is_free)
             else:
                 costless.append(row)

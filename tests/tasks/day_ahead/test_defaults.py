@@ -189,6 +189,8 @@ WIND = {"renewables": [{"unit": "tie", "bus": "1", "p_max_mw": 9}], "thermal_uni
     [
         ({"thermal_units": [unit(), FREE]}, "row 3, column cost_per_mwh: found no cost"),
         ({"thermal_units": [FREE]}, None),
+        ({"thermal_units": [unit(), FREE], "settings": {"day": DAY, "look_ahead_h": 3},
+          "outages": [{"asset": "tie", "start": at(0), "end": at(24)}]}, "found no cost"),
         ({"thermal_units": [unit(), FREE | {"cost_per_mwh": 0}]}, None),
         ({"thermal_units": [unit(), FREE], "offers": MORNING}, NOON),
         ({"thermal_units": [unit(), FREE | {"no_load_cost_per_h": 5}], "offers": MORNING}, NOON),

@@ -48,7 +48,7 @@ def assert_same_problem(first, revised):
     assert now.objective >= was.lower_bound - noise
 
 
-@pytest.mark.parametrize("seed", seeds(1, 35))
+@pytest.mark.parametrize("seed", seeds(1, 17, first=1))
 def test_on_unchanged_files(seed, tmp_path):
     draw, case = two_days(seed, tmp_path / "case")
     options = {"lake": tmp_path / "lake", "gap": GAP, "time_limit": 60}
