@@ -1,5 +1,7 @@
 """Every rule of every table: silent on valid input, and naming the row that breaks it."""
 
+from math import inf
+
 import pytest
 
 from gridahead.schemas.case.case import Case
@@ -89,7 +91,7 @@ CASE_EXAMPLES = [
     ),
     ({("demand_bids", 0): {"bid": "B"}}, "error demand_bids 2 bid: 'B' is also in batteries"),
     ({("demand_bids", 1): {"mvar_per_mw": 0.3}}, "error demand_bids 3 mvar_per_mw: found 0.3, and"),
-    ({G: {"cost_per_mvarh": 1}}, "error thermal_units 2 q_max_mvar: 'G' has a cost of reactive"),
+    ({G: {"cost_per_mvarh": 1, "q_max_mvar": inf}}, "error thermal_units 2 q_max_mvar: 'G' has a"),
     ({G: {"q_upper_mvar": 5, "q_min_mvar": 9}}, "error thermal_units 2 q_upper_mvar: at its min"),
     ({G: {"offers_from_mw": -160}}, "error offers 2 size_mw: 'G' offers 200 MW in all; blocks"),
     ({SLOW: {"counts_towards": "fast"}}, "error reserve_products 2 counts_towards: the products"),
