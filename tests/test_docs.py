@@ -47,7 +47,9 @@ def test_each_example_of_a_limit_shapes_the_showcase_on_ac(tmp_path):
     run = solve_case(saved_examples("limits.md", tmp_path))
     limits = run["limits"].groupby("limit")
     assert (run.summary.status, run.summary.gap <= 0.01) == ("ok", True)
-    assert limits.shadow_price.max()[["North to south", "Gas", "CO2"]].min() > 0
+    assert limits.shadow_price.max()[["North to south", "CO2"]].min() > 0
+    # Schedules within the gap may keep the gas limit by their commitment, which has no price.
+    assert 0.99 * 45_000 < limits.value.max()["Gas"] < 45_000.01
     assert limits.value.min()["Inertia"] >= 7000
 
 

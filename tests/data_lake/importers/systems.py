@@ -66,4 +66,5 @@ def feeder_flow(feeder):
         net, *ends, closed.r_ohm.array / ohms, closed.x_ohm.array / ohms, 1.0
     )
     pandapower.runpp(net, numba=False, init="flat")
-    return net.res_bus.vm_pu.set_axis(list(place)), 1000 * net.res_impedance.pl_mw.sum()
+    losses_mw = net.res_impedance.pl_mw.sum() + net.res_shunt.p_mw[len(buses) :].sum()
+    return net.res_bus.vm_pu.set_axis(list(place)), 1000 * losses_mw

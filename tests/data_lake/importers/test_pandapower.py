@@ -29,9 +29,8 @@ def test_mv_oberrhein_is_a_feeder_with_two_sources(tmp_path):
     assert buses.p_kw.sum() == pytest.approx(1000 * net.res_load.p_mw.sum())
     voltages, losses_kw = feeder_flow(feeder)
     assert (voltages - own_voltages(net)).drop(["58", "318"]).abs().max() < 1e-5
-    iron_kw = net.trafo.pfe_kw @ net.res_trafo.vm_lv_pu**2
     own_kw = 1000 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum())
-    assert losses_kw == pytest.approx(own_kw - iron_kw, rel=3e-3)
+    assert losses_kw == pytest.approx(own_kw, rel=1e-4)
 
 
 def village(tap_side):

@@ -27,8 +27,13 @@ def test_a_fault_that_cuts_off_load_is_restored(source, fault, tmp_path):
     assert plan.summary.restored_kw == pytest.approx(plan.summary.total_kw)
     is_closed = plan.tables["branches"].set_index("branch").is_closed
     assert not is_closed[fault]
+    # A negative load is generation, and no plan counts on any that was dark.
+    tripped = plan.tables["buses"].was_dark & (buses.p_kw < 0)
     switched = {
         **feeder.frames,
+        "buses": buses.assign(
+            p_kw=buses.p_kw.mask(tripped, 0), q_kvar=buses.q_kvar.mask(tripped, 0)
+        ),
         "branches": branches.assign(is_closed=is_closed[branches.branch].array),
     }
     voltages, losses_kw = feeder_flow(Feeder(feeder.settings, switched))

@@ -290,7 +290,10 @@ def test_an_asset_event_for_a_feeder_with_accents_is_planned_announced_and_shown
     with chromium() as browser:
         page = logged_in(browser, client, "/plugin/gridahead-faults")
         row = page.frame_locator("iframe").locator("tr", has_text=name)
-        assert all(text in row.inner_text() for text in ("1-2 is open", "1. Open 0-1", in_force))
+        shown = row.inner_text()
+        assert all(
+            text in shown for text in ("1-2 since", "1. Open 0-1", "2. Open 1-2", in_force)
+        ), shown
         page.screenshot(path=up.home / "faults.png")
         page.goto(f"{client.url}/plugin/gridahead-runs")
         tab = page.frame_locator("iframe")

@@ -53,7 +53,7 @@ def test_a_plant_stops_between_peaks_unless_a_start_costs_more(network, startup_
     run = day(
         [90, 150, 90, 150],
         [own],
-        [reservoir(volume=100 * HOUR)],
+        [reservoir(volume=100 * HOUR, end_min_hm3=0)],
         {"network": network},
         unit_status=[{"unit": "H", "is_on": False, "hours_in_state": 5}],
     )
@@ -79,7 +79,7 @@ def test_it_pumps_at_night_from_an_endless_pool(network):
 
 def test_it_pumps_only_what_the_reservoir_below_holds():
     upper = plant(pump_max_mw=50, pump_mw_per_m3s=1.25, downstream="L", delay_h=3)
-    below = [reservoir(volume=0), reservoir("L", 10 * HOUR)]
+    below = [reservoir(volume=0), reservoir("L", 10 * HOUR, end_min_hm3=0)]
     run = day([40, 200], [upper, plant("L", discharge_max_m3s=0)], below)
     assert run.of("H") == approx([-12.5, 10], abs=1e-3)
     assert flows(run, "volume_hm3", "L") == approx([0, 0], abs=1e-6)
@@ -93,7 +93,7 @@ def test_it_never_burns_power_by_pumping_and_generating_together():
 
 def test_the_river_gets_its_water_past_turbines_that_stand():
     own = plant(can_stop=True, discharge_min_m3s=40, release_min_m3s=10)
-    run = day([50, 200], [own], [reservoir(volume=70 * HOUR)])
+    run = day([50, 200], [own], [reservoir(volume=70 * HOUR, end_min_hm3=0)])
     assert flows(run, "spill_m3s") == approx([10, 0], abs=1e-3)
     assert run.of("H") == approx([0, 60], abs=1e-3)
 

@@ -160,7 +160,7 @@ def test_a_refusal_names_the_rule(own, began, orders, words):
             [unit(**own), BACKUP],
             orders,
             unit_status=history,
-            outages=[outage("B", 3, 4)],
+            outages=[] if "target" in words else [outage("B", 3, 4)],  # It would give way.
             **OTHERS,
         )
     assert words in str(error.value)

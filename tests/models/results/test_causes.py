@@ -97,7 +97,7 @@ CASES = {
         {
             "thermal_units": [],
             "hydro_plants": [PLANT],
-            "reservoir_status": [{"unit": "H", "volume_hm3": 0.18}],
+            "reservoir_status": [{"unit": "H", "volume_hm3": 0.18, "end_min_hm3": 0}],
             "load_forecast": load(80),
         },
         ("unserved", 0, 30, "Water limit (reservoir): H (150.0 MW)"),

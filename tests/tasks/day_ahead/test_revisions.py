@@ -393,6 +393,7 @@ def test_a_mode_keeps_its_minimum_down_time_across_midnight_and_a_revision(syste
     ]
     case = system(
         [90] * 22 + [40] + [90] * 49,
+        {"look_ahead_h": 0},  # Or it would see the long stop coming.
         thermal_units=[FAST],
         ccgt_plants=[{"unit": "C", "bus": "1"}],
         ccgt_modes=modes,
