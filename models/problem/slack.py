@@ -36,7 +36,9 @@ class Slack:
         self.variables: list[Shortfall] = []
         self.at_buses: dict[str, dict[int, Linear]] = defaultdict(dict)
 
-    def priced(self, kind: str, name: str, price: Numbers, high: Numbers = np.inf) -> Linear:
+    def priced(
+        self, kind: str, name: str, price: Numbers, high: Numbers = np.inf, unit: str | None = None
+    ) -> Linear:
         allowed = self._allowed
         is_open = self._case.is_advisory | (
             allowed if isinstance(allowed, bool) else allowed.get(name, False)
@@ -45,20 +47,20 @@ class Slack:
             return self._model.zero
         slack = self._model.variable(name, 0.0, np.where(is_open, high, 0.0))
         self._model.pay(self._case.period_h * price * share(self._case) * slack)
-        self.variables.append(Shortfall(kind, name, slack.columns[:, 0]))
+        self.variables.append(Shortfall(kind, name, slack.columns[:, 0], unit))
         return slack
 
     def advised(self, kind: str, unit: str, name: str) -> Linear:
         """MW of either sign by which the look-ahead alone may break a unit's rule."""
-        case, sides = self._case, []
-        for side in ("above", "below") if case.is_advisory.any() else ():
-            most, price = (
-                np.where(case.is_advisory, np.inf, 0.0),
-                case.settings.penalties.limit_per_mwh,
-            )
-            sides.append(self.priced(kind, f"{unit}: {name} {side}", price, most))
-            self.variables[-1] = self.variables[-1]._replace(unit=unit)
-        return sides[0] - sides[1] if sides else self._model.zero
+        is_advisory, price = self._case.is_advisory, self._case.settings.penalties.limit_per_mwh
+        if not is_advisory.any():
+            return self._model.zero
+        most = np.where(is_advisory, np.inf, 0.0)
+        above, below = (
+            self.priced(kind, f"{unit}: {name} {side}", price, most, unit)
+            for side in ("above", "below")
+        )
+        return above - below
 
     def relieve_buses(
         self, grid: Grid, p: list[Linear], q: list[Linear], has_units: np.ndarray, *, today: bool

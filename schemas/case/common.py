@@ -22,6 +22,7 @@ AS_OF = Column("as_of", "time", "The moment that this row describes; see operati
 P_MIN = Column("p_min_mw", "number", "Least output while running", required=True)
 P_MAX = Column("p_max_mw", "number", "Greatest output", required=True, at_least=0)
 REACTIVE_ORDER = ("q_min_mvar", "q_max_mvar")
+ENERGY_COSTS = ("cost_per_mwh", "cost_per_mw2h")
 MVAR_PER_MW = tan(acos(0.9))
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 from gridahead.data_lake.store.amendments import numbered
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.ccgt import CCGT_MODES, OFF
+from gridahead.schemas.case.common import ENERGY_COSTS
 from gridahead.schemas.case.market import OFFERS
 from gridahead.schemas.case.thermal import THERMAL_UNITS
 from gridahead.schemas.problems import Problem
 from gridahead.tasks.day_ahead.late_feeds import SERIES, days_earlier
 
 LONGEST_DEFAULT_H = 24.0
-ENERGY_COSTS = ("cost_per_mwh", "cost_per_mw2h")
 OWNERS = {
     "load_forecast": ["bus"],
     "renewable_forecast": ["unit"],

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.ccgt import CCGT_MODES
-from gridahead.schemas.case.common import UNIT_TABLES
+from gridahead.schemas.case.common import ENERGY_COSTS, UNIT_TABLES
 from gridahead.schemas.case.hydro import HYDRO_PLANTS
 from gridahead.schemas.case.market import OFFERS
 from gridahead.schemas.case.renewables import RENEWABLE_FORECAST, RENEWABLES
@@ -48,12 +48,12 @@ def _unpriced(case: Case) -> Iterator[Problem]:
     filled = case.with_defaults()
     for table in (THERMAL_UNITS, CCGT_MODES, HYDRO_PLANTS, RENEWABLES):
         rows = case[table].dropna(subset="unit")
-        costs = rows.reindex(columns=["cost_per_mwh", "cost_per_mw2h", "no_load_cost_per_h"])
+        costs = rows.reindex(columns=[*ENERGY_COSTS, "no_load_cost_per_h"])
         has_offers, is_given = (
             rows.unit.isin(blocks.unit[blocks.period < case.day_periods]),
             costs.notna(),
         )
-        is_priced = is_given.cost_per_mwh | is_given.cost_per_mw2h
+        is_priced = is_given[list(ENERGY_COSTS)].any(axis="columns")
         is_priced |= ~has_offers & (is_given.no_load_cost_per_h | ("cost_per_mwh" not in rows))
         produces = (rows.p_max_mw > 0) | (rows.get("p_min_mw", 0.0) < 0)
         costless = []
@@ -90,7 +90,7 @@ def lapsed_offers(one_day: Case, whole: Case) -> list[Problem]:
     problems = []
     for table in (THERMAL_UNITS, CCGT_MODES):
         rows = whole[table][whole[table].unit.isin(offers.unit) & ~whole[table].unit.isin(today)]
-        is_given = rows.reindex(columns=["cost_per_mwh", "cost_per_mw2h"]).notna().any(axis=1)
+        is_given = rows.reindex(columns=list(ENERGY_COSTS)).notna().any(axis=1)
         is_free = ~is_given & rows.no_load_cost_per_h.notna() & (rows.p_max_mw > 0)
         for unit in rows.unit[is_free].dropna().unique():
             if (

@@ -56,10 +56,8 @@ def _battery(model: Model, case: Case, battery: Any, status: Any, products: Prod
     holding = products.hold(model, name)
     holding.fit(discharge - charge, Linear.of(-most_in), Linear.of(most_out))
     needed = holding.total(True, lasts_h) * (1 / battery.discharge_efficiency)
-    taken, (empty, full) = (
-        holding.total(False, lasts_h),
-        (battery.energy_min_mwh, battery.energy_max_mwh),
-    )
+    taken = holding.total(False, lasts_h)
+    empty, full = battery.energy_min_mwh, battery.energy_max_mwh
     # Reserve may be called at any moment, so at either end of the period.
     for level in (energy.lag(outside=np.clip(status.energy_mwh, empty, full)), energy):
         if needed.columns.size:

@@ -16,11 +16,10 @@ from gridahead.schemas.results.schedule import LINK_RESULTS
 def add(model: Model, case: Case) -> Part:
     transfers, flows, readings, directions = [], {}, [], list[Direction]()
     for link in case[DC_LINKS].itertuples():
-        forward, backward = _sent(model, link, *transfer_range(case, link))
+        low, high = transfer_range(case, link)
+        forward, backward = _sent(model, link, low, high)
         if forward.columns.size and backward.columns.size:
-            directions.append(
-                _one_way(model, link.link, forward, backward, *transfer_range(case, link))
-            )
+            directions.append(_one_way(model, link.link, forward, backward, low, high))
         fixed = link.fixed_loss_mw * (case.available_mw(link.link, np.inf) > 0)
         taken = forward - (1 - link.loss_share) * backward
         given = (1 - link.loss_share) * forward - backward - fixed
