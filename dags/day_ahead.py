@@ -9,9 +9,10 @@ from typing import get_args
 
 from airflow.sdk import CronTriggerTimetable, Param, dag, task
 
-from gridahead.orchestration import steps, wiring
 from gridahead.orchestration.config import load_operations
-from gridahead.orchestration.failures import on_failure
+from gridahead.orchestration.steps import day_ahead as steps
+from gridahead.orchestration.steps import wiring
+from gridahead.orchestration.steps.failures import on_failure
 from gridahead.schemas.choices import Network, Security
 
 OPERATIONS = load_operations()

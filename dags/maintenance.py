@@ -7,9 +7,9 @@ from datetime import date, datetime, timedelta
 
 from airflow.sdk import CronTriggerTimetable, dag, task
 
-from gridahead.orchestration import maintenance_steps as steps
 from gridahead.orchestration.config import load_operations
-from gridahead.orchestration.failures import on_failure
+from gridahead.orchestration.steps import maintenance as steps
+from gridahead.orchestration.steps.failures import on_failure
 
 OPERATIONS = load_operations()
 # Just after the deadline, so that a missed one is reported even if the watchdog is gone.

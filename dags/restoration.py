@@ -12,10 +12,10 @@ from typing import get_args
 
 from airflow.sdk import Asset, AssetWatcher, Param, dag, task, task_group
 
-from gridahead.orchestration import restoration_steps as steps
-from gridahead.orchestration.failures import on_failure
-from gridahead.orchestration.inbox_watch import InboxTrigger
-from gridahead.orchestration.wake import FAULTS
+from gridahead.orchestration.steps import restoration as steps
+from gridahead.orchestration.steps.failures import on_failure
+from gridahead.orchestration.triggers.inbox_watch import InboxTrigger
+from gridahead.orchestration.triggers.wake import FAULTS
 from gridahead.schemas.choices import Action
 
 EVENTS = Asset(name=FAULTS, watchers=[AssetWatcher(name="inbox", trigger=InboxTrigger())])

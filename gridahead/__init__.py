@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gridahead.report.comparison import Comparison
     from gridahead.schemas.problems import InputError, NoScheduleError, Problem
     from gridahead.schemas.results.plan import NoPlanError
-    from gridahead.tasks.day_ahead.rounds import Round
+    from gridahead.tasks.day_ahead.artifacts.rounds import Round
 
 __all__ = [
     "Comparison",

@@ -12,11 +12,11 @@ from gridahead.schemas.problems import InputError, errors
 from gridahead.schemas.results.schedule import Schedule
 from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead import stages
+from gridahead.tasks.day_ahead.artifacts.inputs import case_of
+from gridahead.tasks.day_ahead.audit import audit_run
 from gridahead.tasks.day_ahead.ingest import ingest
-from gridahead.tasks.day_ahead.inputs import case_of
 from gridahead.tasks.day_ahead.publish import publish
-from gridahead.tasks.day_ahead.summary import schedule_of
-from gridahead.tasks.day_ahead.verify import audit_run
+from gridahead.tasks.day_ahead.results.summary import schedule_of
 from gridahead.tasks.quality.overrides import override_problems
 from gridahead.tasks.quality.water import water_problems
 from tests.cases import write_case

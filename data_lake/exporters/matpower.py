@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from gridahead.data_lake.importers import matpower_format as columns
+from gridahead.data_lake.importers.matpower import columns
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.common import UNIT_TABLES
 from gridahead.schemas.case.network import WIDEST_VOLTAGE_PU

@@ -10,22 +10,20 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
-from gridahead.data_lake.importers import (
-    matpower_case,
-    matpower_feeder,
-    pandapower_case,
-    pandapower_feeder,
-    pandapower_net,
-)
+from gridahead.data_lake.importers.common.archives import GZIP, gunzipped
+from gridahead.data_lake.importers.common.imported import Imported, Notes
 from gridahead.data_lake.importers.egret import import_egret
-from gridahead.data_lake.importers.grids.archives import GZIP, gunzipped
-from gridahead.data_lake.importers.grids.source import find_grid, import_grid
-from gridahead.data_lake.importers.imported import Imported, Notes
-from gridahead.data_lake.importers.matpower import read_matpower
+from gridahead.data_lake.importers.matpower import case as matpower_case
+from gridahead.data_lake.importers.matpower import feeder as matpower_feeder
+from gridahead.data_lake.importers.matpower.source import read_matpower
 from gridahead.data_lake.importers.opendss.feeder import import_opendss
-from gridahead.data_lake.importers.pglib_uc import import_pglib_uc
-from gridahead.data_lake.importers.rts_gmlc import import_rts_gmlc
-from gridahead.data_lake.importers.rts_gmlc_files import SourceData, find_source_data
+from gridahead.data_lake.importers.pandapower import case as pandapower_case
+from gridahead.data_lake.importers.pandapower import feeder as pandapower_feeder
+from gridahead.data_lake.importers.pandapower import net as pandapower_net
+from gridahead.data_lake.importers.pglib_uc.case import import_pglib_uc
+from gridahead.data_lake.importers.rts_gmlc.case import import_rts_gmlc
+from gridahead.data_lake.importers.rts_gmlc.files import SourceData, find_source_data
+from gridahead.data_lake.importers.transmission import find_grid, import_grid
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.text import Decoder

@@ -8,7 +8,7 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import checked_options
 from gridahead.schemas.choices import Network, Security
 from gridahead.schemas.results.summary import Verdict
-from gridahead.tasks.day_ahead.days import audit_folders
+from gridahead.tasks.day_ahead.results.folders import audit_folders
 
 
 def audit(

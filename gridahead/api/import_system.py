@@ -55,7 +55,8 @@ def import_system(
     The first three formats may also go into the folder of an earlier import of theirs. That
     refreshes the network and keeps the user's work, and options not given stay as they were.
     """
-    from gridahead.data_lake.importers import load_shapes, recognise
+    from gridahead.data_lake.importers import recognise
+    from gridahead.data_lake.importers.common import load_shapes
     from gridahead.data_lake.importers.reimport.folder import write_import
     from gridahead.data_lake.importers.reimport.record import Record, last_record
 

@@ -20,12 +20,12 @@ from gridahead.schemas.problems import InputError, NoScheduleError
 from gridahead.schemas.results.schedule import RESULTS
 from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead import stages
-from gridahead.tasks.day_ahead.extension import Extension
-from gridahead.tasks.day_ahead.fallback import Failure, record_failure
+from gridahead.tasks.day_ahead.artifacts.rounds import OnRound, observer
+from gridahead.tasks.day_ahead.audit import audit_run
+from gridahead.tasks.day_ahead.horizon.extension import Extension
 from gridahead.tasks.day_ahead.ingest import ingest
 from gridahead.tasks.day_ahead.publish import publish
-from gridahead.tasks.day_ahead.rounds import OnRound, observer
-from gridahead.tasks.day_ahead.verify import audit_run
+from gridahead.tasks.day_ahead.results.fallback import Failure, record_failure
 from gridahead.tasks.quality.check import check as check_run
 
 

@@ -11,7 +11,7 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import checked_options
 from gridahead.schemas.choices import Network, Security
 from gridahead.schemas.problems import InputError, errors
-from gridahead.tasks.day_ahead.extension import Extension
+from gridahead.tasks.day_ahead.horizon.extension import Extension
 from gridahead.tasks.day_ahead.ingest import with_rules
 from gridahead.tasks.quality.check import problems_of
 

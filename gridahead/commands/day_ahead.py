@@ -80,7 +80,7 @@ def run(
         from gridahead.data_lake.store.out_folder import writable
         from gridahead.schemas.case.options import checked_options
         from gridahead.tasks.day_ahead.ingest import ingest
-        from gridahead.tasks.day_ahead.revising import following
+        from gridahead.tasks.day_ahead.revision.start import following
 
     statuses, address = [], None
     with failure_exits():

@@ -43,7 +43,7 @@ def dag(
     began = monotonic()
     from gridahead.api import run as api
     from gridahead.data_lake.store.out_folder import writable
-    from gridahead.orchestration.foreground import log_file, run_dag
+    from gridahead.orchestration.local.foreground import log_file, run_dag
     from gridahead.schemas.case.options import checked_options
     from gridahead.schemas.problems import NoScheduleError
 
@@ -74,8 +74,8 @@ def up(
 ) -> None:
     """Run a local Airflow with GridAhead's DAGs, until Ctrl-C."""
     from gridahead.data_lake.store.lake import LakeError
-    from gridahead.orchestration.installation import StartError, serve
-    from gridahead.orchestration.local import LocalAirflow
+    from gridahead.orchestration.local.installation import StartError, serve
+    from gridahead.orchestration.local_airflow import LocalAirflow
 
     try:
         with bad_input_exits():

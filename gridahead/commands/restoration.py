@@ -105,7 +105,7 @@ def fault(
 
     from gridahead.data_lake.store import inbox
     from gridahead.orchestration.client import AirflowUnreachable
-    from gridahead.orchestration.wake import wake_restoration
+    from gridahead.orchestration.triggers.wake import wake_restoration
     from gridahead.schemas.feeder.event import STATES
     from gridahead.tasks.restoration.addressing import Addresses
 

@@ -20,14 +20,14 @@ def health(
     """Check Airflow, the schedules, the plans and the lake. Exit 0 only if all is well."""
     import logging
 
-    from gridahead.orchestration.airflow_state import by_api
-    from gridahead.orchestration.health import survey
+    from gridahead.orchestration.monitoring.airflow_state import by_api
+    from gridahead.orchestration.monitoring.health import survey
 
     logging.disable()  # whatever fails has its line
     lake, now = _served(lake), datetime.now(UTC)
     found = survey(lake, now, by_api)
     if prometheus:
-        from gridahead.orchestration.metrics import exposition
+        from gridahead.orchestration.monitoring.metrics import exposition
 
         typer.echo(exposition(found, lake, now), nl=False)
     else:
@@ -81,6 +81,6 @@ def prune(
 
 def _served(lake: str | None) -> str | None:
     """Unless one is named, the lake of the running `gridahead up`."""
-    from gridahead.orchestration.local import LocalAirflow
+    from gridahead.orchestration.local_airflow import LocalAirflow
 
     return lake or (local.lake if (local := LocalAirflow.running()) else None)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import httpx
 
-from gridahead.orchestration.local import USER, LocalAirflow
+from gridahead.orchestration.local_airflow import USER, LocalAirflow
 
 
 class AirflowUnreachable(Exception):

@@ -12,9 +12,9 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from gridahead.orchestration import airflow_state, alerts, day_alerts, health, heartbeat
-from gridahead.orchestration.health import Check, Survey
-from gridahead.orchestration.local import WATCHDOG_BEAT
+from gridahead.orchestration.local_airflow import WATCHDOG_BEAT
+from gridahead.orchestration.monitoring import airflow_state, alerts, day_alerts, health, heartbeat
+from gridahead.orchestration.monitoring.health import Check, Survey
 from gridahead.schemas.alerts import Topic
 
 POLL_SECONDS = 5.0
@@ -86,7 +86,7 @@ def main() -> None:
     os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"  # else it cannot read stored connections
     from airflow.configuration import AIRFLOW_HOME
 
-    from gridahead.orchestration.delivery import deliver_waiting
+    from gridahead.orchestration.monitoring.delivery import deliver_waiting
 
     watchdog = Watchdog()
     while True:

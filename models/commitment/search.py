@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gridahead.models.commitment.branch_and_bound import close_gap, prove_incumbent
+from gridahead.models.commitment.confirm_infeasibility import take_second_look
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.heuristics.core import search_cores
 from gridahead.models.commitment.heuristics.rins import rins, wide_rins
 from gridahead.models.commitment.heuristics.warm_start import follow_last_run, warm_start
-from gridahead.models.commitment.second_look import take_second_look
 from gridahead.models.commitment.state import SearchState
 
 SearchStep = Callable[[SearchState, Goal], None]

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import inf
 
+from gridahead.models.commitment.confirm_infeasibility import is_infeasible, take_second_look
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.search import BRIEF, FULL, SearchStep, search
-from gridahead.models.commitment.second_look import is_infeasible, take_second_look
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.heuristics.repair import repair
 from gridahead.models.dispatch.state import MOST_FRUITLESS, RefinementState

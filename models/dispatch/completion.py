@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.dispatcher import HIGH_PENALTY, Dispatcher
-from gridahead.models.dispatch.outage_planes import PRICED
-from gridahead.models.dispatch.securing import Securing
-from gridahead.models.dispatch.stepping import on_steps
+from gridahead.models.dispatch.controls.rounding import on_steps
+from gridahead.models.dispatch.opf.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY, Dispatcher
+from gridahead.models.dispatch.security.contingency_cuts import Securing
+from gridahead.models.dispatch.security.outage_cuts import PRICED
 from gridahead.models.networks.cuts import Cut
 from gridahead.models.networks.limits import Limit
 from gridahead.models.problem.formulation import Formulation

@@ -8,7 +8,7 @@ from pandas import MultiIndex
 from gridahead.models.algebra.linear import stack
 from gridahead.models.algebra.subproblem import subproblem
 from gridahead.models.commitment.progress import gap_between
-from gridahead.models.dispatch.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.resting import price_with_free_directions
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.problem.formulation import Formulation

@@ -11,13 +11,16 @@ import numpy as np
 
 from gridahead.models.commitment.progress import gap_between
 from gridahead.models.dispatch import bounding
-from gridahead.models.dispatch.both_ends import recommit_once_if_large, recommit_while_searching
 from gridahead.models.dispatch.completion import needs_completion
-from gridahead.models.dispatch.dispatch import Dispatch
+from gridahead.models.dispatch.concurrent_search import (
+    recommit_once_if_large,
+    recommit_while_searching,
+)
 from gridahead.models.dispatch.heuristics.enumeration import enumerate_commitments
 from gridahead.models.dispatch.heuristics.recommit import recommit_for_security
 from gridahead.models.dispatch.heuristics.repair import repair
 from gridahead.models.dispatch.last_resort import confine_shortfalls
+from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
 from gridahead.schemas.problems import NoScheduleError

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.dispatcher import BROKEN_MW
+from gridahead.models.dispatch.opf.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatcher import BROKEN_MW
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.problem.part import Direction
 from gridahead.models.problem.slack import NOISE_MW

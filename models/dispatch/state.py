@@ -8,9 +8,9 @@ from gridahead.models.algebra.milp import Bounds
 from gridahead.models.commitment.progress import SMALLEST_GAP, Listener, Progress, Step, gap_between
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.completion import Completion
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.dispatcher import HIGH_PENALTY, Dispatcher
-from gridahead.models.dispatch.linearisation import ExactPlane, exact_planes
+from gridahead.models.dispatch.opf.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY, Dispatcher
+from gridahead.models.dispatch.opf.linearisation import ExactPlane, exact_planes
 from gridahead.models.problem.slack import Allowed
 from gridahead.models.solvers.budget import Budget
 

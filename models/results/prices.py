@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.dispatcher import Dispatcher
+from gridahead.models.dispatch.opf.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatcher import Dispatcher
 
 NOISE = 1e-4
 """A smaller shadow price is the solver's rounding."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.dispatcher import Dispatcher
+from gridahead.models.dispatch.opf.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatcher import Dispatcher
 from gridahead.models.networks.after_outages import Breach
 from gridahead.models.networks.limits import NOWHERE
 from gridahead.models.solvers.budget import Budget

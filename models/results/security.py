@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.dispatcher import Dispatcher
+from gridahead.models.dispatch.opf.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatcher import Dispatcher
 from gridahead.models.networks.limits import NOWHERE, Limit
 from gridahead.models.problem.slack import NOISE_MW
 from gridahead.models.results.prices import NOISE

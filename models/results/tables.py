@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.dispatcher import Dispatcher
+from gridahead.models.dispatch.opf.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatcher import Dispatcher
 from gridahead.models.networks.controls import Kind
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.part import Solution, Unit

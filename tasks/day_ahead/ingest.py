@@ -14,16 +14,21 @@ from gridahead.data_lake.store.lake import Place, Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import Problem, errors
-from gridahead.tasks.day_ahead.carry import carried, standing_targets, status_digests
-from gridahead.tasks.day_ahead.carry_controls import given_settings
-from gridahead.tasks.day_ahead.extension import Extension, extended, rules_of
-from gridahead.tasks.day_ahead.horizon import cut_to_horizon, severed_limits
-from gridahead.tasks.day_ahead.inputs import options_of
-from gridahead.tasks.day_ahead.late_feeds import late, repeated
-from gridahead.tasks.day_ahead.look_ahead import with_look_ahead
-from gridahead.tasks.day_ahead.revising import inherited, revised, run_to_revise, with_past_feeds
-from gridahead.tasks.day_ahead.state_at import STATE
-from gridahead.tasks.day_ahead.warm_start import handed_on
+from gridahead.tasks.day_ahead.artifacts.inputs import options_of
+from gridahead.tasks.day_ahead.artifacts.warm_start import handed_on
+from gridahead.tasks.day_ahead.horizon.cut import cut_to_horizon, severed_limits
+from gridahead.tasks.day_ahead.horizon.extension import Extension, extended, rules_of
+from gridahead.tasks.day_ahead.horizon.late_feeds import late, repeated
+from gridahead.tasks.day_ahead.horizon.look_ahead import with_look_ahead
+from gridahead.tasks.day_ahead.initial_state.carry import carried, standing_targets, status_digests
+from gridahead.tasks.day_ahead.initial_state.carry_controls import given_settings
+from gridahead.tasks.day_ahead.initial_state.state_at import STATE
+from gridahead.tasks.day_ahead.revision.start import (
+    inherited,
+    revised,
+    run_to_revise,
+    with_past_feeds,
+)
 from gridahead.tasks.quality.history import against_own_feeds
 from gridahead.tasks.quality.omissions import lapsed_offers
 

@@ -6,11 +6,11 @@ from gridahead.data_lake.store.results import REPORT, SUMMARY
 from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.problems import NoScheduleError
 from gridahead.schemas.results.schedule import RESULTS
-from gridahead.tasks.day_ahead.approval import require_approval
-from gridahead.tasks.day_ahead.fallback import Renderer
-from gridahead.tasks.day_ahead.inputs import case_of, options_of
-from gridahead.tasks.day_ahead.summary import schedule_of
-from gridahead.tasks.day_ahead.verify import passed_summary
+from gridahead.tasks.day_ahead.approve import require_approval
+from gridahead.tasks.day_ahead.artifacts.inputs import case_of, options_of
+from gridahead.tasks.day_ahead.audit import passed_summary
+from gridahead.tasks.day_ahead.results.fallback import Renderer
+from gridahead.tasks.day_ahead.results.summary import schedule_of
 
 
 def publish(run: Run, render: Renderer) -> None:

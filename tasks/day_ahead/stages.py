@@ -17,11 +17,11 @@ from gridahead.models.commitment.progress import Progress
 from gridahead.models.commitment.search import BOUND_ONLY, FIRST_LOOK, FULL, search
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.bounding import CONE_SHARE
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.heuristics.last_run import begin_from_last_run
-from gridahead.models.dispatch.keeping import keep_commitment
+from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.polish import polish
 from gridahead.models.dispatch.refinement import refine
+from gridahead.models.dispatch.revision.last_run import begin_from_last_run
+from gridahead.models.dispatch.revision.minimum_change import keep_commitment
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.grid import Grid
 from gridahead.models.problem.formulation import formulate
@@ -29,10 +29,10 @@ from gridahead.models.solvers.budget import Budget
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import NoScheduleError
 from gridahead.schemas.results.schedule import DISPATCH, ROUNDS, SHORTFALLS
-from gridahead.tasks.day_ahead.explanation import explain
-from gridahead.tasks.day_ahead.inputs import STAGES, case_of, options_of
-from gridahead.tasks.day_ahead.stage_result import Log, Observer, StageResult, finite
-from gridahead.tasks.day_ahead.warm_start import WarmStart, cuts_as_files
+from gridahead.tasks.day_ahead.artifacts.explanation import explain
+from gridahead.tasks.day_ahead.artifacts.inputs import STAGES, case_of, options_of
+from gridahead.tasks.day_ahead.artifacts.stage_result import Log, Observer, StageResult, finite
+from gridahead.tasks.day_ahead.artifacts.warm_start import WarmStart, cuts_as_files
 
 START_GAP, START_NODES = 0.01, 20
 """Where stage 1 is only a start, it stops at this gap, or after so many nodes."""

@@ -10,7 +10,7 @@ import gridahead
 from gridahead.api.restore import collect
 from gridahead.data_lake.store import inbox
 from gridahead.data_lake.store.lake import lake_root, runs_in
-from gridahead.orchestration.local import LocalAirflow
+from gridahead.orchestration.local_airflow import LocalAirflow
 from tests.gridahead.opendss.circuits import master_of, ring
 from tests.models.restoration.feeders import shipped, write
 
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow
 RUNS = """
 import json, sys
 from airflow.dag_processing.dagbag import DagBag
-from gridahead.orchestration.local import DAGS, prepare_database
+from gridahead.orchestration.local_airflow import DAGS, prepare_database
 
 prepare_database()
 dag = DagBag(DAGS / "restoration.py").dags["restoration"]
@@ -34,7 +34,7 @@ open(sys.argv[2], "w").write(json.dumps(outcomes))
 WATCH = """
 import asyncio
 from gridahead.data_lake.store import inbox
-from gridahead.orchestration.inbox_watch import InboxTrigger
+from gridahead.orchestration.triggers.inbox_watch import InboxTrigger
 
 async def watch():
     inbox.post({"dropped": "before the triggerer started"})
@@ -50,7 +50,7 @@ asyncio.run(watch())
 RESTART = """
 import asyncio
 from gridahead.data_lake.store import inbox
-from gridahead.orchestration.inbox_watch import InboxTrigger
+from gridahead.orchestration.triggers.inbox_watch import InboxTrigger
 from gridahead.tasks.restoration.intake import drain
 
 async def watch():

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridahead.data_lake.importers.common.imported import UNDATED, Notes, assemble
 from gridahead.data_lake.importers.egret.document import Document, Record
 from gridahead.data_lake.importers.egret.network import BASE_MVA, add_network, penalty_of
 from gridahead.data_lake.importers.egret.reserve import add_reserve
 from gridahead.data_lake.importers.egret.tables import Tables, Term
 from gridahead.data_lake.importers.egret.thermal import PIECES, add_fuel_supply, add_unit
-from gridahead.data_lake.importers.imported import UNDATED, Notes, assemble
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError

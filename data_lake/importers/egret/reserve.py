@@ -5,12 +5,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from gridahead.data_lake.importers.common.imported import Notes
 from gridahead.data_lake.importers.egret.document import Document, Record
 from gridahead.data_lake.importers.egret.offers import UNIT_KEYS, offer_services, share_ramps
 from gridahead.data_lake.importers.egret.services import HEADROOM, NESTED, ONLINE, SERVICES, STANDBY
 from gridahead.data_lake.importers.egret.tables import Tables, Term
 from gridahead.data_lake.importers.egret.thermal import Thermal
-from gridahead.data_lake.importers.imported import Notes
 
 LENDER = "reserve shortfall"
 

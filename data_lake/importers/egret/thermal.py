@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridahead.data_lake.importers.cost_curves import Point, curve_through
+from gridahead.data_lake.importers.common.cost_curves import Point, curve_through
 from gridahead.data_lake.importers.egret.document import Record
 from gridahead.data_lake.importers.egret.tables import Tables, Term
 

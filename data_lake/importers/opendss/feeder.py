@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from gridahead.data_lake.importers.imported import Imported, Notes, assemble
+from gridahead.data_lake.importers.common.imported import Imported, Notes, assemble
 from gridahead.data_lake.importers.opendss.folder import Folder
 from gridahead.opendss.circuit import LIVE_PU, Changes, Circuit, Element, Solution
 from gridahead.opendss.engine import Engine, EngineError, running

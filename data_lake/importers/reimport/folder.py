@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from gridahead.data_lake.importers.imported import Renewal
+from gridahead.data_lake.importers.common.imported import Renewal
 from gridahead.data_lake.importers.reimport.record import Entry, Record, backup_folder, commit
 from gridahead.data_lake.importers.reimport.refresh import Refresh, refresh
 from gridahead.data_lake.reading.import_notes import NOTES

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from upath import UPath
 
-from gridahead.data_lake.importers.imported import Notes
+from gridahead.data_lake.importers.common.imported import Notes
 from gridahead.data_lake.importers.reimport.merge import Merged, is_same_row, merge
 from gridahead.data_lake.importers.reimport.record import Changes, Entry, Record, Row
 from gridahead.data_lake.importers.reimport.sheets import Sheet, users_sheet

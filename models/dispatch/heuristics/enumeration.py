@@ -13,7 +13,7 @@ from gridahead.models.commitment.branch_and_bound import close_gap
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.master import Master
 from gridahead.models.dispatch.heuristics.surrogate import Surrogate
-from gridahead.models.dispatch.linearisation import ExactPlane
+from gridahead.models.dispatch.opf.linearisation import ExactPlane
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.cuts import Cut, on_columns
 from gridahead.models.solvers.budget import Budget

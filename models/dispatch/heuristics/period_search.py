@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from gridahead.models.algebra.milp import Bounds
-from gridahead.models.dispatch.dispatcher import HIGH_PENALTY, Dispatcher
-from gridahead.models.dispatch.presolve import Reduction
+from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY, Dispatcher
+from gridahead.models.dispatch.opf.presolve import Reduction
 from gridahead.models.solvers.budget import Budget
 
 MOST_NODES = 400

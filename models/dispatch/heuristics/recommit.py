@@ -9,9 +9,9 @@ from gridahead.models.commitment.heuristics.rins import rins, wide_rins
 from gridahead.models.commitment.progress import gap_between
 from gridahead.models.commitment.search import solve_root
 from gridahead.models.commitment.state import SearchState
-from gridahead.models.dispatch.dispatcher import HIGH_PENALTY
 from gridahead.models.dispatch.heuristics.repair import repair
 from gridahead.models.dispatch.heuristics.surrogate import Surrogate
+from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY
 from gridahead.models.dispatch.state import MOST_FRUITLESS, RefinementState
 from gridahead.models.solvers.budget import Budget
 

@@ -14,9 +14,9 @@ from gridahead.models.commitment.branch_and_bound import close_gap
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.heuristics.sub_milp import MOST_NODES
 from gridahead.models.commitment.search import solve_root
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.heuristics.nearest_whole import Changes
+from gridahead.models.dispatch.heuristics.feasibility_pump import Changes
 from gridahead.models.dispatch.heuristics.surrogate import Surrogate
+from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.highs import Highs

@@ -12,9 +12,9 @@ import numpy as np
 from gridahead.models.algebra.milp import Bounds
 from gridahead.models.commitment.cut_pool import Plane, SavedCuts
 from gridahead.models.commitment.state import SearchState
-from gridahead.models.dispatch.dispatch import Dispatch
-from gridahead.models.dispatch.dispatcher import HIGH_PENALTY
-from gridahead.models.dispatch.linearisation import ExactPlane, flow_planes
+from gridahead.models.dispatch.opf.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY
+from gridahead.models.dispatch.opf.linearisation import ExactPlane, flow_planes
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.cuts import by_quantity
 from gridahead.models.problem.formulation import Formulation, formulate

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridahead.models.dispatch.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.results.causes import network
 from gridahead.models.results.causes.limits import Limits

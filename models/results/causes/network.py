@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridahead.models.dispatch.dispatch import Dispatch
+from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.networks.grid import Grid, islands
 from gridahead.models.networks.supply import transfer_range
 from gridahead.schemas.case.case import Case

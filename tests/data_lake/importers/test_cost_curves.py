@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridahead.data_lake.importers.cost_curves import curve_through
+from gridahead.data_lake.importers.common.cost_curves import curve_through
 
 
 def cost_at(curve, mw):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridahead.data_lake.importers.matlab import evaluate
+from gridahead.data_lake.importers.matpower.matlab import evaluate
 from gridahead.schemas.problems import InputError
 
 

@@ -16,7 +16,7 @@ from threading import Thread
 import psutil
 import pytest
 
-from gridahead.orchestration.supervisor import end
+from gridahead.orchestration.local.supervisor import end
 
 HOST = "127.0.0.1"
 PATIENCE = 900

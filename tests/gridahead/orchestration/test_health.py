@@ -12,14 +12,14 @@ from gridahead.cli import app
 from gridahead.data_lake.store import inbox
 from gridahead.data_lake.store.lake import LakeError, home, lake_root
 from gridahead.data_lake.store.standing import note_name
-from gridahead.orchestration import alerts, day_alerts, health, heartbeat, overview
 from gridahead.orchestration.config import load_operations
-from gridahead.orchestration.metrics import exposition
+from gridahead.orchestration.monitoring import alerts, day_alerts, health, heartbeat, overview
+from gridahead.orchestration.monitoring.metrics import exposition
 from gridahead.orchestration.watchdog import Watchdog
 from gridahead.schemas.alerts import Alert
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError
-from gridahead.tasks.day_ahead.fallback import Failure, record_false_start
+from gridahead.tasks.day_ahead.results.fallback import Failure, record_false_start
 from tests.tasks.day_ahead.systems import two_buses
 
 NORTH = '[[systems]]\nname = "north"\n'

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from gridahead.orchestration.config import TEMPLATE, load_operations, operations_file
-from gridahead.orchestration.orders import orders
+from gridahead.orchestration.run_request import orders
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError
 

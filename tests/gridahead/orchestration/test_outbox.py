@@ -14,9 +14,9 @@ import pytest
 from gridahead.data_lake.store import outbox as outbox_module
 from gridahead.data_lake.store.lake import home, lake_root
 from gridahead.data_lake.store.outbox import Outbox, name_of
-from gridahead.orchestration import alerts
 from gridahead.orchestration.config import FOREGROUND
-from gridahead.orchestration.local import LocalAirflow
+from gridahead.orchestration.local_airflow import LocalAirflow
+from gridahead.orchestration.monitoring import alerts
 from gridahead.schemas.alerts import Alert, Kind
 from tests.gridahead.orchestration import servers
 
@@ -24,7 +24,7 @@ DOCS = Path(__file__).parents[3] / "docs"
 FULL = Alert("disk", "full", "a disk is nearly full", "1 MB")
 DELIVER = """
 from gridahead.data_lake.store import outbox
-from gridahead.orchestration.delivery import deliver_waiting
+from gridahead.orchestration.monitoring.delivery import deliver_waiting
 
 outbox.FIRST_PAUSE *= 0
 deliver_waiting()

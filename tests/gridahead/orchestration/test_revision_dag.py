@@ -13,7 +13,7 @@ import pytest
 import gridahead
 from gridahead.data_lake.store.history import entries
 from gridahead.data_lake.store.lake import home
-from gridahead.orchestration.local import LocalAirflow
+from gridahead.orchestration.local_airflow import LocalAirflow
 from tests.cases import write_case
 from tests.gridahead.orchestration.installation import started
 from tests.gridahead.orchestration.servers import PATIENCE, environment, until

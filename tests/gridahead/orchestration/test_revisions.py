@@ -11,16 +11,16 @@ from gridahead.api.run import finish
 from gridahead.cli import app
 from gridahead.data_lake.store.lake import home, lake_root
 from gridahead.data_lake.store.standing import in_force
-from gridahead.orchestration import alerts, day_alerts, health, overview, revision_alerts
 from gridahead.orchestration.config import expected_dags, load_operations
-from gridahead.orchestration.orders import Order, orders
-from gridahead.orchestration.revision_orders import record_refusal, revision_choices
-from gridahead.orchestration.system_watch import Watch
+from gridahead.orchestration.monitoring import alerts, day_alerts, health, overview, revision_alerts
+from gridahead.orchestration.run_request import Order, orders
+from gridahead.orchestration.steps.revision_request import record_refusal, revision_choices
+from gridahead.orchestration.triggers.system_watch import Watch
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError
-from gridahead.tasks.day_ahead.fallback import Failure
 from gridahead.tasks.day_ahead.ingest import ingest
+from gridahead.tasks.day_ahead.results.fallback import Failure
 from tests.tasks.day_ahead.systems import two_buses
 
 DAY, NOW = date(2026, 1, 15), datetime(2026, 1, 15, 9, tzinfo=UTC)

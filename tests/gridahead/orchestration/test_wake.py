@@ -5,8 +5,8 @@ import fcntl
 import pytest
 
 from gridahead.orchestration.client import AirflowUnreachable
-from gridahead.orchestration.local import LocalAirflow
-from gridahead.orchestration.wake import wake_restoration
+from gridahead.orchestration.local_airflow import LocalAirflow
+from gridahead.orchestration.triggers.wake import wake_restoration
 from tests.gridahead.orchestration.servers import webhook
 
 

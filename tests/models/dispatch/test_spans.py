@@ -8,8 +8,8 @@ import psutil
 import pytest
 from pytest import approx
 
-from gridahead.models.dispatch import dispatcher, span_solver
-from gridahead.models.dispatch.dispatcher import Dispatcher
+from gridahead.models.dispatch.opf import dispatcher, span_solver
+from gridahead.models.dispatch.opf.dispatcher import Dispatcher
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.workers import Workers, cores
 from tests.cases import series

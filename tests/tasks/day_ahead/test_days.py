@@ -10,8 +10,8 @@ from gridahead.data_lake.store.datasets import load_dataset, load_problems
 from gridahead.data_lake.store.lake import runs_in
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
+from gridahead.tasks.day_ahead.artifacts.inputs import case_of
 from gridahead.tasks.day_ahead.ingest import feeds_awaited, ingest
-from gridahead.tasks.day_ahead.inputs import case_of
 from gridahead.tasks.quality.expectations import validate
 from tests.cases import write_case
 from tests.tasks.day_ahead.systems import hourly, two_buses

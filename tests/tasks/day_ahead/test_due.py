@@ -10,9 +10,9 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.operations import System
 from gridahead.schemas.problems import InputError
-from gridahead.tasks.day_ahead.due import START, outlook
-from gridahead.tasks.day_ahead.fallback import Failure, record_failure, record_false_start
 from gridahead.tasks.day_ahead.ingest import ingest
+from gridahead.tasks.day_ahead.results.fallback import Failure, record_failure, record_false_start
+from gridahead.tasks.day_ahead.revision.trigger import START, outlook
 from gridahead.tasks.quality.check import check
 from tests.tasks.day_ahead.systems import UNITS, two_buses
 

@@ -5,7 +5,7 @@ import pytest
 
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.settings import CaseSettings
-from gridahead.tasks.day_ahead.feed_changes import changed
+from gridahead.tasks.day_ahead.revision.feed_changes import changed
 from tests.tasks.day_ahead.systems import hourly
 
 SETTINGS = CaseSettings(format_version=1, name="north", day="2026-01-15")

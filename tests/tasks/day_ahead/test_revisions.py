@@ -20,9 +20,9 @@ from gridahead.report.day_ahead import render
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.results.schedule import Schedule
 from gridahead.tasks.audit.day_ahead import audit
+from gridahead.tasks.day_ahead.artifacts.inputs import case_of
+from gridahead.tasks.day_ahead.artifacts.warm_start import WarmStart
 from gridahead.tasks.day_ahead.ingest import ingest, ingest_again
-from gridahead.tasks.day_ahead.inputs import case_of
-from gridahead.tasks.day_ahead.warm_start import WarmStart
 from tests.cases import at, write_case
 from tests.models.draws import everything
 from tests.models.markets import add_everything
@@ -345,7 +345,7 @@ def test_the_audit_sees_a_changed_past_and_a_sudden_start(
 def test_the_audit_sees_a_state_that_is_not_where_the_past_ends(system, monkeypatch):
     plan(case := system())
     monkeypatch.setattr(
-        "gridahead.tasks.day_ahead.state_at.Published.until",
+        "gridahead.tasks.day_ahead.initial_state.state_at.Published.until",
         lambda self, table, _: (
             self.schedule[table].assign(p_mw=81.0)
             if table.name == "dispatch"

@@ -8,8 +8,8 @@ import gridahead
 from gridahead.schemas.case.options import Options
 from gridahead.tasks.audit.day_ahead import audit
 from gridahead.tasks.day_ahead import stages
-from gridahead.tasks.day_ahead.days import joined
 from gridahead.tasks.day_ahead.ingest import ingest
+from gridahead.tasks.day_ahead.results.folders import joined
 from tests.cases import at, series, write_case
 from tests.models.draws import everything
 from tests.models.markets import add_everything

@@ -4,8 +4,8 @@ from gridahead.models.solvers.budget import Budget
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.tasks.day_ahead import stages
+from gridahead.tasks.day_ahead.artifacts.rounds import observer
 from gridahead.tasks.day_ahead.ingest import ingest
-from gridahead.tasks.day_ahead.rounds import observer
 from gridahead.tasks.quality.check import check
 from tests.tasks.day_ahead.systems import two_buses
 

@@ -8,7 +8,7 @@ import pytest
 from gridahead.api.export import export
 from gridahead.api.restore import restore
 from gridahead.data_lake.store import history, inbox
-from gridahead.orchestration.health import survey
+from gridahead.orchestration.monitoring.health import survey
 from gridahead.report.switching_order import in_words
 from gridahead.schemas.problems import InputError
 from gridahead.schemas.results.plan import Plan

@@ -7,8 +7,8 @@ from pandapower.pypower.makeYbus import makeYbus
 from pandapower.pypower.newtonpf import newtonpf
 from scipy.sparse.csgraph import connected_components
 
-from gridahead.data_lake.importers.grids.grid import Grid
-from gridahead.data_lake.importers.grids.iidm.places import Places
+from gridahead.data_lake.importers.common.grid.grid import Grid
+from gridahead.data_lake.importers.common.iidm.places import Places
 
 OPTIONS = {"tolerance_mva": 1e-9, "max_iteration": 20, "algorithm": "nr", "permc_spec": None}
 OPTIONS |= dict.fromkeys(

@@ -1,6 +1,6 @@
 """Small RAW files, written section by section."""
 
-from gridahead.data_lake.importers.grids.raw.layout import sections
+from gridahead.data_lake.importers.raw.layout import sections
 
 TRIANGLE = {
     "bus": ["1,'NORTH',230,3,1,1,1,1.02,0", "2,'SOUTH',230,2", "3,'CITY',230,1", "4,'TOWN',115,1"],

@@ -1,0 +1,1 @@
+"""MATPOWER's case files, as a case or a feeder."""

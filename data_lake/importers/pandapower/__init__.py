@@ -1,0 +1,1 @@
+"""pandapower's networks, as a case or a feeder."""

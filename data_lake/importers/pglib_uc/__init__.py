@@ -1,0 +1,1 @@
+"""PGLib-UC's unit commitment instances."""

@@ -1,0 +1,63 @@
+"""A RAW file as a grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from gridahead.data_lake.importers.common.grid.grid import Grid
+from gridahead.data_lake.importers.raw.branches import Circuits, add_branches
+from gridahead.data_lake.importers.raw.buses import SWING, Buses
+from gridahead.data_lake.importers.raw.converted import convert
+from gridahead.data_lake.importers.raw.dc_lines import add_dc_lines
+from gridahead.data_lake.importers.raw.injections import add_injections
+from gridahead.data_lake.importers.raw.records import Raw
+from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
+
+
+@dataclass(frozen=True)
+class Network:
+    raw: Raw
+    grid: Grid
+    circuits: Circuits
+
+
+def read_network(raw: Raw) -> Network:
+    grid = Grid(raw.header.positive("SBASE", 100.0))
+    buses = Buses(raw, grid)
+    if not grid.buses:
+        raise InputError([Problem(raw.header.file, "found no bus in service")])
+    if problems := list(_unstatable(raw)):
+        more = Problem(raw.header.file, f"and {len(problems) - MOST_PER_CHECK} more like these")
+        raise InputError(problems[:MOST_PER_CHECK] + [more] * (len(problems) > MOST_PER_CHECK))
+    add_injections(raw, buses, grid)
+    if not any(bus.is_reference for bus in grid.buses.values()):  # its unit is out of service
+        for number in buses.records:
+            if buses.kind(number) == SWING:
+                grid.buses[str(number)].is_reference = True
+    converted = convert(raw, buses, grid.base_mva)
+    circuits = add_branches(raw, buses, converted, grid)
+    add_dc_lines(raw, buses, converted, grid)
+    for record in raw["multi-terminal DC"]:
+        grid.left_out["DC lines out of service"] += [record.text("NAME")]
+    return Network(raw, grid, circuits)
+
+
+def _unstatable(raw: Raw) -> Iterator[Problem]:
+    """What is in service, and has no equivalent in a case."""
+    for load in raw["load"]:
+        for field in ("IP", "IQ"):
+            if load.is_on("STATUS") and load.number(field, 0):
+                message = "a case cannot state constant-current load; add it to PL and QL"
+                yield load.problem(field, f"found {load.number(field):g}; {message}")
+    instead = "switch it off, and state what it draws and gives as loads"
+    for line in raw["multi-terminal DC"]:
+        if line.whole("MDC", 0):
+            what = f"the multi-terminal DC line {line.text('NAME')!r}"
+            yield line.problem("MDC", f"a case cannot state {what}; {instead}")
+    for device in raw["FACTS device"]:
+        if device.whole("MODE", 1) and device.whole("J", 0):
+            what = f"the series FACTS device {device.text('NAME')!r}"
+            yield device.problem("J", f"a case cannot state {what}; {instead}")
+    for machine in raw["induction machine"]:
+        if machine.is_on("STAT"):
+            what = f"the induction machine at bus {machine.text('I')}"
+            yield machine.problem("STAT", f"a case cannot state {what}; {instead}")

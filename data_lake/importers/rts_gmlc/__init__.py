@@ -1,0 +1,1 @@
+"""NREL's RTS-GMLC source tables and series."""

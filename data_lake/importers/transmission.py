@@ -1,0 +1,176 @@
+"""Tell a grid's format, and import it."""
+
+import re
+import zlib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from gridahead.data_lake.importers.cgmes.network import read_cgmes
+from gridahead.data_lake.importers.common import archives
+from gridahead.data_lake.importers.common.archives import Member
+from gridahead.data_lake.importers.common.grid import tables
+from gridahead.data_lake.importers.common.grid.grid import BUS, Grid, Outage
+from gridahead.data_lake.importers.common.grid.reduction import reduce
+from gridahead.data_lake.importers.common.imported import Imported, Notes, Renewal
+from gridahead.data_lake.importers.raw.contingencies import read_outages
+from gridahead.data_lake.importers.raw.network import read_network
+from gridahead.data_lake.importers.raw.records import is_raw, read_raw
+from gridahead.data_lake.importers.ucte.network import is_ucte, read_ucte
+from gridahead.data_lake.reading.log import Log, Unreadable
+from gridahead.data_lake.reading.text import Decoder
+from gridahead.schemas.problems import InputError, Problem
+
+OPERATING_POINT = "_source.csv"
+_START_BYTES = 20_000
+_BLANKS = re.compile("[\xa0\u202f]")
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    members: list[Member]
+
+
+def find_grid(path: Path) -> Source | None:
+    """The files of a grid, if `path` is one, an archive, or a folder of them."""
+    try:
+        if path.is_dir():
+            paths = sorted(
+                p for p in path.iterdir() if archives.is_grid_file(p.name) and p.is_file()
+            )
+        elif path.is_file():
+            with path.open("rb") as file:
+                start = file.read(_START_BYTES)
+            if start.startswith(archives.GZIP):
+                with suppress(zlib.error):
+                    start = zlib.decompressobj(wbits=31).decompress(start, _START_BYTES)
+            is_archive = start.startswith(archives.ZIP) and path.suffix.lower() != ".xlsx"
+            paths = [path] if is_archive or _format(start) else []
+        else:
+            return None
+    except OSError as error:
+        raise InputError([Problem(str(path), f"cannot be read: {error.strerror}")]) from None
+    return Source(path, archives.members(paths, str(path))) if paths else None
+
+
+def import_grid(
+    source: Source,
+    name: str | None,
+    day: date | None,
+    shape: Sequence[float] | None,
+    contingencies: Path | None,
+    earlier_names: Mapping[str, str],
+) -> Imported:
+    place, notes = str(source.path), Notes()
+    kind, members = _chosen(source)
+    outages: list[Outage] | None = None
+    if contingencies and kind != "PSS/E RAW":
+        raise InputError([Problem("--contingencies", f"this is only for PSS/E RAW, not {kind}")])
+    if kind == "PSS/E RAW":
+        grid, outages = _raw(members[0], _outage_list(source, members[0], contingencies), notes)
+    else:
+        if kind == "UCTE":
+            grid = read_ucte(_text(members[0]), members[0].label)
+        else:
+            grid = read_cgmes(members, place, earlier_names)
+        reduce(grid)
+        notes.assume("Limits in amperes are stated as MVA at nominal voltage, with limits_current")
+    if not grid.buses:
+        raise InputError([Problem(place, "found neither a unit nor a load in service")])
+    if source.path.is_dir() and kind == "PSS/E RAW":
+        others = (p.name for p in source.path.iterdir() if p.suffix in (".rop", ".inl", ".json"))
+        notes.leave_out("The GO Competition's files of costs and droops", sorted(others))
+    name = name or source.path.stem or source.path.resolve().name
+    case = tables.to_case(grid, outages or [], name, day, shape, notes)
+    names = {key: name for (what, name), key in grid.sources.items() if key and what != BUS}
+    renewal = Renewal(
+        tables.TO_FILL,
+        {OPERATING_POINT: tables.operating_point(grid)},
+        {**earlier_names, **names} if kind == "CGMES" else {},
+        () if outages is not None else ("contingencies", "unguarded_outages"),
+    )
+    return Imported(case, kind, notes, renewal)
+
+
+def _format(content: bytes) -> str | None:
+    # Whatever the encoding, what tells the format is ASCII.
+    start = re.sub(
+        rb"\r\n?", b"\n", re.sub(rb"[\0\x80-\xff]", b"", content[:_START_BYTES])
+    ).decode()
+    if start.lstrip().startswith("<"):
+        return "CGMES"
+    return "PSS/E RAW" if is_raw(start) else "UCTE" if is_ucte(start) else None
+
+
+def _chosen(source: Source) -> tuple[str, list[Member]]:
+    """The format, and the files that hold the network."""
+    models = [m for m in source.members if m.label.lower().endswith(".xml")]
+    others = [m for m in source.members if m not in models and not _is_con(m)]
+    if len(source.members) == 1 and _format(source.members[0].content) == "CGMES":
+        models, others = source.members, []
+    if len(others) > 1 or (others and any(b"iec.ch/TC57" in m.content for m in models)):
+        found = ", ".join(Path(m.label).name for m in (*others, *models)[:4])
+        raise InputError([Problem(str(source.path), f"found {found}; expected one network")])
+    if others and (kind := _format(others[0].content)):
+        return kind, others
+    if models and not others:
+        return "CGMES", models
+    message = "found no network in this; expected PSS/E RAW, UCTE, or the XML files of CGMES"
+    raise InputError([Problem(others[0].label if others else str(source.path), message)])
+
+
+def _is_con(member: Member) -> bool:
+    return member.label.lower().endswith(".con")
+
+
+def _outage_list(source: Source, raw: Member, given: Path | None) -> Member | None:
+    """The one that is given, or else the one that is named as the RAW file is."""
+    if given and not given.is_file():
+        raise InputError([Problem(str(given), "no such file; expected a .con file")])
+    wanted = Path(raw.label).with_suffix(".con")
+    if given is None and raw.label == str(source.path):
+        beside = (p for p in sorted(source.path.parent.iterdir()) if p.is_file())
+        matches = [p for p in beside if p.name.lower() == wanted.name.lower()]
+        given = next((p for p in matches if p.stem == wanted.stem), next(iter(matches), None))
+    if given:
+        found = archives.members([given], str(given))
+        if len(found) != 1:
+            raise InputError([Problem(str(given), "expected one .con file")])
+        return found[0]
+    lists = [member for member in source.members if _is_con(member)]
+    named = [member for member in lists if member.label.lower() == str(wanted).lower()]
+    if len(lists) > 1 and not named:
+        message = f"found {len(lists)} .con files; choose one with --contingencies"
+        raise InputError([Problem(str(source.path), message)])
+    return next(iter(named or lists), None)
+
+
+def _raw(member: Member, con: Member | None, notes: Notes) -> tuple[Grid, list[Outage] | None]:
+    network = read_network(read_raw(_text(member), member.label))
+    reduce(network.grid)
+    notes.credit.extend(filter(None, [network.raw.title]))
+    if con is None:
+        return network.grid, None
+    outages = read_outages(_text(con), con.label, network)
+    counted = f"{sum(bool(o.branches) for o in outages)} of the {len(outages)} outages"
+    notes.assume(
+        f"A secure run guards against {counted} in {Path(con.label).name}"
+        if outages
+        else f"{Path(con.label).name} lists none, so a secure run guards against every branch"
+    )
+    return network.grid, outages
+
+
+def _text(member: Member) -> str:
+    log = Log(member.label)
+    for code_page in (None, "latin-1"):  # only names and comments can be in one, so any will do
+        try:
+            return _BLANKS.sub(
+                " ", Decoder([member.content], code_page).decode(member.content, log)
+            )
+        except Unreadable:
+            continue
+    raise InputError(log.problems[-1:])

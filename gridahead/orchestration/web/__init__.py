@@ -1,0 +1,1 @@
+"""The Airflow plugin: its pages, and two middlewares for the API server."""

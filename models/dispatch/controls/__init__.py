@@ -1,0 +1,1 @@
+"""Discrete controls: taps, phase shifters and switched shunts."""

@@ -1,0 +1,1 @@
+"""The optimal power flow of a fixed commitment, by the exact equations."""

@@ -1,0 +1,1 @@
+"""AC security: ratings and voltages in the power flow after each outage."""

@@ -1,0 +1,1 @@
+"""What the tasks of a day leave in the lake for each other."""

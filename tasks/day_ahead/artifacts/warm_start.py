@@ -1,0 +1,90 @@
+"""What one run hands on to the next: its commitment, and its network's cuts.
+
+They only speed the search up. They are kept with the next run's input, so that `rerun` repeats it.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from datetime import timedelta
+from typing import Self
+
+import pandas as pd
+
+from gridahead.data_lake.store.amendments import WARM_START
+from gridahead.data_lake.store.lake import LakeError, Place, Run, from_parquet, parquet
+from gridahead.data_lake.store.standing import in_force
+from gridahead.models.commitment.cut_pool import SavedCuts
+from gridahead.models.commitment.last_commitment import LastCommitment
+from gridahead.models.dispatch.opf.linearisation import ExactPlane
+from gridahead.models.dispatch.revision.reusable_cuts import ReusableCuts
+from gridahead.models.dispatch.state import RefinementState
+from gridahead.models.problem.formulation import Formulation
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.results.schedule import ADVICE, DISPATCH
+
+CUTS = tuple(field.name for field in fields(ReusableCuts))
+COMMITMENT, STATES = "commitment", ["time", "unit", "is_on", "mode"]
+
+
+def cuts_as_files(state: RefinementState) -> dict[str, bytes]:
+    tables = vars(ReusableCuts.of(state))
+    return parquet({WARM_START + name: rows for name, rows in tables.items()})
+
+
+def handed_on(case: Case, lake: Place | None) -> dict[str, bytes]:
+    """From the day's schedule in force, or else the day before's, moved to this day's times."""
+    name, yesterday = case.settings.name, case.day - timedelta(days=1)
+    shift = pd.Timedelta(0)
+    if (last := in_force(lake, name, case.day)) is None:
+        last, shift = (
+            in_force(lake, name, yesterday),
+            case.midnight(case.day) - case.midnight(yesterday),
+        )
+    if last is None:
+        return {}
+    tables, advised = {}, None
+    with suppress(LakeError, KeyError):  # it may be pruned, or from a release that kept no cuts
+        published = last.artifact("published")
+        tables[COMMITMENT] = published.table(DISPATCH.name)[STATES]
+        if f"{ADVICE}{DISPATCH.name}.parquet" in published.digests:
+            advised = published.table(ADVICE + DISPATCH.name)[STATES]
+            tables[COMMITMENT] = pd.concat([tables[COMMITMENT], advised])
+        exact = last.artifact("exact")
+        tables |= {each: exact.table(WARM_START + each) for each in CUTS}
+    moved = {
+        n: t.assign(time=t.time + shift) if "time" in t and len(t) else t for n, t in tables.items()
+    }
+    if advised is not None:  # which is of its own times
+        moved[COMMITMENT] = pd.concat([advised, moved[COMMITMENT]]).drop_duplicates(
+            STATES[:2], ignore_index=True
+        )
+    return parquet({WARM_START + each: rows for each, rows in moved.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """What a run was handed. It may be nothing."""
+
+    commitment: pd.DataFrame | None
+    reusable: ReusableCuts | None
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        raw = run.artifact("raw")
+        names = {each: f"{WARM_START}{each}.parquet" for each in (COMMITMENT, *CUTS)}
+        tables = {n: from_parquet(raw.read(f)) for n, f in names.items() if f in raw.digests}
+        return cls(tables.pop(COMMITMENT, None), ReusableCuts(**tables) if tables else None)
+
+    def last(self, formulation: Formulation) -> LastCommitment | None:
+        return None if self.commitment is None else LastCommitment.of(formulation, self.commitment)
+
+    def cuts(self, formulation: Formulation) -> SavedCuts:
+        if self.reusable is None:
+            return SavedCuts()
+        return self.reusable.holding_in(formulation.case, formulation.grid)
+
+    def exact_planes(self, formulation: Formulation) -> list[ExactPlane]:
+        """For a revision alone: they are too near to one day's load to serve another's."""
+        if self.reusable is None or formulation.case.revision is None:
+            return []
+        return self.reusable.exact_planes_in(formulation.case, formulation.grid)

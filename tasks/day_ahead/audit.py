@@ -1,0 +1,30 @@
+"""The audit step: judge stage 3's schedule, and record the verdict with its summary."""
+
+from gridahead.data_lake.store.lake import Run
+from gridahead.data_lake.store.results import SUMMARY
+from gridahead.schemas.problems import NoScheduleError
+from gridahead.schemas.results.summary import Summary
+from gridahead.tasks.audit.day_ahead import audit
+from gridahead.tasks.day_ahead.artifacts.inputs import case_of
+from gridahead.tasks.day_ahead.results.summary import schedule_of, summarise
+
+
+def audit_run(run: Run) -> None:
+    """Record the verdict. Raises NoScheduleError if it is against the schedule."""
+    if not run.artifact("audit").exists():
+        case, schedule = case_of(run), schedule_of(run)
+        summary = summarise(run, case, schedule)
+        verdict = audit(case, schedule, summary)
+        audited = summary.model_copy(update={"audit": verdict})
+        run.artifact("audit").write({SUMMARY: audited.model_dump_json(indent=2).encode()})
+    passed_summary(run)
+
+
+def passed_summary(run: Run) -> Summary:
+    summary = Summary.model_validate_json(run.artifact("audit").read(SUMMARY))
+    assert summary.audit
+    if not summary.audit.passed:
+        raise NoScheduleError(
+            "\n".join(["the audit refused the schedule:", *summary.audit.violations])
+        )
+    return summary

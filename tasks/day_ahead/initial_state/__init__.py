@@ -1,0 +1,1 @@
+"""The state from which a day starts: where the schedule before it leaves each asset."""

@@ -1,0 +1,111 @@
+"""A run that cannot be published: record why, and set aside the best schedule that it has."""
+
+import traceback
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from typing import Any, Protocol, Self
+
+from gridahead.data_lake.store.approvals import HELD, approval_of, record
+from gridahead.data_lake.store.lake import Place, Run, parquet
+from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.problems import InputError, NoScheduleError, Problem, errors
+from gridahead.schemas.results.schedule import DISPATCH, ROUNDS, Schedule
+from gridahead.schemas.results.summary import Summary
+from gridahead.tasks.day_ahead.artifacts.inputs import case_of
+from gridahead.tasks.day_ahead.results.summary import failure
+
+STEPS = {
+    "curated": "the check",
+    "dc": "stage 1",
+    "cone": "stage 2",
+    "exact": "stage 3",
+    "audit": "the audit",
+    "published": "publishing",
+}
+"""Each layer of the lake, and the step that writes it."""
+
+
+class Renderer(Protocol):
+    def __call__(
+        self, case: Case, schedule: Schedule, summary: Summary, *, unverified: bool = False
+    ) -> str: ...
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    problems: tuple[Problem, ...] = ()
+    """Everything that is wrong with the input, if that is the reason."""
+    trace: str = ""
+    """Where the error arose, if it is of no expected kind."""
+
+    @classmethod
+    def of(cls, error: BaseException) -> Self:
+        if isinstance(error, InputError):
+            found = errors(error.problems)
+            more = f" (and {len(found) - 1} more errors)" if len(found) > 1 else ""
+            return cls(f"bad input: {found[0]}{more}", error.problems)
+        if isinstance(error, NoScheduleError):
+            return cls(str(error))
+        trace = "".join(traceback.format_exception(error))
+        return cls(f"{type(error).__name__}: {error}", trace=trace)
+
+    @classmethod
+    def from_json(cls, facts: dict[str, Any]) -> Self:
+        return cls(facts["message"], tuple(Problem(**p) for p in facts["problems"]), facts["trace"])
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self) | {"problems": [asdict(problem) for problem in self.problems]}
+
+
+def unfinished(run: Run) -> Failure:
+    """The failure of a run that was ended from outside, and so could not say why."""
+    if (approval := approval_of(run)) and approval.state != "approved":
+        return Failure("its request for approval was stopped")
+    step = next((s for layer, s in STEPS.items() if not run.artifact(layer).exists()), "the run")
+    return Failure(f"{step} was stopped before it finished")
+
+
+def record_false_start(lake: Place | None, system: str, day: str, why: Failure) -> Run:
+    """List a run that failed before it had any input to keep."""
+    run = Run.new(lake, system, day)
+    run.artifact("failed").write({}, why.as_json())
+    return run
+
+
+def record_failure(run: Run, why: Failure, render: Renderer) -> None:
+    if (approval := approval_of(run)) and approval.state == "waiting":  # its task has been stopped
+        record(run, approval.model_copy(update={"until": datetime.now(UTC)}))
+    if (artifact := run.artifact("failed")).exists():
+        return
+    files = {}
+    if run.artifact("curated").exists():
+        case, stage, message = case_of(run), _best_stage(run), why.message
+        if stage:
+            message += (
+                f"\nThe schedule of {STEPS[stage]} is set aside in {UNVERIFIED}. "
+                "It is NOT AC-verified, and has not been audited."
+            )
+        summary = failure(run, case, message)
+        files[SUMMARY] = summary.model_dump_json(indent=2).encode()
+        if stage:
+            files |= _unverified(run, stage, case, summary, render)
+    artifact.write(files, why.as_json())
+
+
+def _best_stage(run: Run) -> str | None:
+    if run.artifact(HELD).exists():  # what a person has refused is no schedule to fall back on
+        return None
+    done = (stage for stage in ("cone", "dc") if run.artifact(stage).exists())
+    return next((s for s in done if run.artifact(s).facts["objective"] is not None), None)
+
+
+def _unverified(
+    run: Run, stage: str, case: Case, summary: Summary, render: Renderer
+) -> dict[str, bytes]:
+    tables = {table.name: run.artifact(stage).table(table.name) for table in (DISPATCH, ROUNDS)}
+    tables = dict(Schedule(tables).split_at(case.day_end).frames)
+    page = render(case, Schedule(tables), summary, unverified=True)
+    files = parquet({DISPATCH.name: tables[DISPATCH.name]}) | {REPORT: page.encode()}
+    return {UNVERIFIED + name: content for name, content in files.items()}
