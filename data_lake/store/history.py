@@ -10,9 +10,9 @@ from zoneinfo import ZoneInfo
 from gridahead.data_lake.store.amendments import notes_of
 from gridahead.data_lake.store.approvals import HELD, Approval, approval_of
 from gridahead.data_lake.store.fault_board import is_in_force
+from gridahead.data_lake.store.in_force import standing
 from gridahead.data_lake.store.lake import LakeError, Place, Run, runs_in
 from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED_REPORT
-from gridahead.data_lake.store.standing import standing
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.results.plan import SWITCHING, share_served
 

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from gridahead.data_lake.store.in_force import filed_as, in_force
 from gridahead.data_lake.store.lake import Place
-from gridahead.data_lake.store.standing import filed_as, in_force
 
 
 def local_time(lake: Place | None, listed_as: str, moment: datetime, zone: str) -> datetime:

@@ -12,6 +12,7 @@ from upath import UPath
 
 from gridahead.data_lake.store.approvals import HELD, approval_of
 from gridahead.data_lake.store.fault_log import FaultLog
+from gridahead.data_lake.store.in_force import HISTORY_DAYS, is_trial
 from gridahead.data_lake.store.lake import (
     DRAFTS,
     MANIFEST,
@@ -24,7 +25,6 @@ from gridahead.data_lake.store.lake import (
     modified,
 )
 from gridahead.data_lake.store.outbox import Outbox
-from gridahead.data_lake.store.standing import HISTORY_DAYS, is_trial
 from gridahead.schemas.operations import Retention
 
 RESULT = ("published", HELD, "curated", "raw")

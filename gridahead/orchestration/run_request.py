@@ -15,7 +15,7 @@ from gridahead.schemas.problems import InputError, Problem
 OVERRIDES = ("network", "security", "gap", "time_limit")
 
 
-class Order(BaseModel, frozen=True):
+class RunRequest(BaseModel, frozen=True):
     """One system's part in a DAG run."""
 
     system: System
@@ -42,7 +42,9 @@ class Order(BaseModel, frozen=True):
         return self.system.case or self.system.name
 
 
-def orders(operations: Operations, form: Mapping[str, Any], moment: datetime) -> list[Order]:
+def run_requests(
+    operations: Operations, form: Mapping[str, Any], moment: datetime
+) -> list[RunRequest]:
     """`moment` is the time that the run stands for. A backfill's is past, and so is its cut-off."""
     chosen = {name: form[name] for name in OVERRIDES if form.get(name) is not None}
     from_time = (form.get("from_time") or "").strip() or None
@@ -54,7 +56,7 @@ def orders(operations: Operations, form: Mapping[str, Any], moment: datetime) ->
         return operations.day_after(moment) if system.is_daily else None
 
     return [
-        Order(
+        RunRequest(
             system=System(**system.model_dump() | chosen),
             lake=str(lake_root()),
             day=form.get("day") or usual_day(system),

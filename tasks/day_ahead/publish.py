@@ -1,9 +1,9 @@
 """The last step: publish a schedule that has passed its audit."""
 
 from gridahead.data_lake.store import amendments
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import Run, parquet
 from gridahead.data_lake.store.results import REPORT, SUMMARY
-from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.problems import NoScheduleError
 from gridahead.schemas.results.schedule import RESULTS
 from gridahead.tasks.day_ahead.approve import require_approval

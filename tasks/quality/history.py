@@ -8,8 +8,8 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from gridahead.data_lake.store.in_force import HISTORY_DAYS, in_force, last_day_before
 from gridahead.data_lake.store.lake import LakeError, Run, runs_in
-from gridahead.data_lake.store.standing import HISTORY_DAYS, in_force, last_day_before
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.problems import Problem
 from gridahead.tasks.quality.plausibility import WRONG_UNIT, doubt

@@ -8,11 +8,11 @@ from datetime import UTC, date, datetime, timedelta
 import pandas as pd
 
 from gridahead.data_lake.store.approvals import approval_of
+from gridahead.data_lake.store.in_force import filed_as, in_force, last_day_before, standing
 from gridahead.data_lake.store.lake import LakeError, Run
 from gridahead.data_lake.store.results import SUMMARY, UNVERIFIED_REPORT
-from gridahead.data_lake.store.standing import filed_as, in_force, last_day_before, standing
 from gridahead.orchestration.monitoring import alerts
-from gridahead.orchestration.run_request import Order
+from gridahead.orchestration.run_request import RunRequest
 from gridahead.schemas.alerts import Alert, Incident
 from gridahead.schemas.results.schedule import SHORTFALLS
 from gridahead.schemas.results.summary import Summary
@@ -39,9 +39,9 @@ def begin(topic: str, system: str, day: date | str, alert: Alert) -> None:
     alerts.begin((topic, system, str(day)), alert, current.run if current else None)
 
 
-def of_failed(order: Order, run: Run | None, reason: str, attempt: str, link: str) -> str:
+def of_failed(request: RunRequest, run: Run | None, reason: str, attempt: str, link: str) -> str:
     """Returns the message. A trial has no standing to regain, so its alert is a notice."""
-    system, day = order.system.name, order.day or (run.day if run else "undated")
+    system, day = request.system.name, request.day or (run.day if run else "undated")
     subject, lines = f"{system}, {day} has no schedule", [reason]
     with suppress(Exception):  # the lake may be what has failed
         if run and UNVERIFIED_REPORT in (failed := run.artifact("failed")).digests:
@@ -51,7 +51,7 @@ def of_failed(order: Order, run: Run | None, reason: str, attempt: str, link: st
             lines.append(f"Run {earlier.run} stays in force.")
     message = f"{subject}: " + "\n".join(lines)
     alert = Alert("no-schedule", f"{system} {attempt} {reason}", subject, message, link)
-    if order.system.is_daily:
+    if request.system.is_daily:
         begin(SCHEDULE, system, day, alert)
     else:
         alerts.notify(alert)

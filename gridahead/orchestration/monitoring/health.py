@@ -17,6 +17,7 @@ from gridahead.data_lake.store import inbox
 from gridahead.data_lake.store.api_events import ApiEvents
 from gridahead.data_lake.store.fault_board import in_utc
 from gridahead.data_lake.store.fault_log import FaultLog
+from gridahead.data_lake.store.in_force import filed_as, has_begun, in_force
 from gridahead.data_lake.store.lake import (
     LakeError,
     Place,
@@ -27,7 +28,6 @@ from gridahead.data_lake.store.lake import (
     write_whole,
 )
 from gridahead.data_lake.store.outages import is_outage
-from gridahead.data_lake.store.standing import filed_as, has_begun, in_force
 from gridahead.orchestration.config import checked_operations, load_operations, operations_file
 from gridahead.orchestration.monitoring import alerts, heartbeat
 from gridahead.schemas.alerts import Alert, Kind, Topic

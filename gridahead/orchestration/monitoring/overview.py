@@ -9,9 +9,9 @@ from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store import history
 from gridahead.data_lake.store.datasets import inputs_digest
 from gridahead.data_lake.store.history import Entry
+from gridahead.data_lake.store.in_force import filed_as, has_begun, in_force
 from gridahead.data_lake.store.lake import LakeError, Place, Run, digest, runs_in
 from gridahead.data_lake.store.results import SUMMARY
-from gridahead.data_lake.store.standing import filed_as, has_begun, in_force
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError

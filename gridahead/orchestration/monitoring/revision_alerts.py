@@ -8,12 +8,12 @@ import pandas as pd
 from gridahead.data_lake.store.amendments import notes_of
 from gridahead.data_lake.store.approvals import approval_of
 from gridahead.data_lake.store.history import revision_from
+from gridahead.data_lake.store.in_force import in_force, standing
 from gridahead.data_lake.store.lake import Run
 from gridahead.data_lake.store.results import SUMMARY
-from gridahead.data_lake.store.standing import in_force, standing
 from gridahead.orchestration.monitoring import alerts
 from gridahead.orchestration.monitoring.day_alerts import REVISION, begin, schedule_in_force
-from gridahead.orchestration.run_request import Order
+from gridahead.orchestration.run_request import RunRequest
 from gridahead.schemas.alerts import Alert
 from gridahead.schemas.results.schedule import INSTRUCTIONS
 from gridahead.schemas.results.summary import Summary
@@ -22,7 +22,7 @@ from gridahead.tasks.day_ahead.revision.outdated import has_start_moved
 MOST_LISTED = 25
 
 
-def of_published(order: Order, run: Run, link: str) -> None:
+def of_published(request: RunRequest, run: Run, link: str) -> None:
     """Nobody is told of a revision that leaves every unit as it was."""
     from gridahead.report.sections.instructions import lines  # the triggerer needs no report
 
@@ -33,32 +33,32 @@ def of_published(order: Order, run: Run, link: str) -> None:
         return
     period = pd.Timedelta(minutes=run.artifact("curated").facts["settings"]["period_minutes"])
     worded = lines(instructions, summary.timezone, period)
-    message = [f"Run {run.run} replaces run {summary.revised_run}.{_why(order)}"]
+    message = [f"Run {run.run} replaces run {summary.revised_run}.{_why(request)}"]
     message += worded[:MOST_LISTED]
     if len(worded) > MOST_LISTED:
         message.append(f"... and {len(worded) - MOST_LISTED} more in the report")
     following = in_force(run.lake, run.system, summary.day + timedelta(days=1))
-    if following and not order.system.revise_on and has_start_moved(following):
+    if following and not request.system.revise_on and has_start_moved(following):
         asked = notes_of(run.artifact("raw"))["revision"]["asked"]
         since = pd.Timestamp(asked).tz_convert(summary.timezone).isoformat(timespec="minutes")
         message.append(
             f"{following.day} no longer starts where this day ends: revise it from {since}."
         )
     revision = revision_from(summary.revised_from, summary.timezone)
-    subject = f"{order.system.name}, {run.day}: a {revision} is in force"
+    subject = f"{request.system.name}, {run.day}: a {revision} is in force"
     alerts.notify(Alert("revision", f"revision {run.run}", subject, "\n".join(message), link))
 
 
-def of_failed(order: Order, run: Run | None, reason: str, attempt: str, link: str) -> str:
+def of_failed(request: RunRequest, run: Run | None, reason: str, attempt: str, link: str) -> str:
     """Returns the message. Unless what it was to replace is in force, it is only a notice."""
-    system, day = order.system.name, order.day or (run.day if run else "undated")
+    system, day = request.system.name, request.day or (run.day if run else "undated")
     subject, lines, is_lasting = f"{system}, {day} has not been revised", [reason], True
     # Feeds that keep changing may keep failing for one reason, which is then told once.
-    cause = f"{system} {reason}" if order.causes else f"{system} {attempt} {reason}"
+    cause = f"{system} {reason}" if request.causes else f"{system} {attempt} {reason}"
     with suppress(Exception):  # the lake may be what has failed
         cause += attempt if run and approval_of(run) else ""  # each request has its own answer
         current = schedule_in_force(system, day)
-        lines += [f"Run {current.run} stays in force.{_why(order)}"] if current else []
+        lines += [f"Run {current.run} stays in force.{_why(request)}"] if current else []
         revised = notes_of(run.artifact("raw")).get("revision") if run else None
         is_lasting = current is not None and (not revised or revised["run"] == current.run)
     message = f"{subject}: " + "\n".join(lines)
@@ -79,5 +79,5 @@ def end_needless(system: str, day: date) -> None:
         )
 
 
-def _why(order: Order) -> str:
-    return f" What has changed: {', '.join(order.causes)}." if order.causes else ""
+def _why(request: RunRequest) -> str:
+    return f" What has changed: {', '.join(request.causes)}." if request.causes else ""

@@ -15,7 +15,7 @@ from gridahead.data_lake.store.approvals import Answer, Approval, approval_of, r
 from gridahead.data_lake.store.lake import Run
 from gridahead.orchestration import links
 from gridahead.orchestration.config import load_operations
-from gridahead.orchestration.run_request import Order
+from gridahead.orchestration.run_request import RunRequest
 from gridahead.orchestration.steps.day_ahead import Json, explained
 from gridahead.orchestration.steps.failures import deliver
 from gridahead.schemas.alerts import Alert
@@ -32,14 +32,14 @@ MOST_LISTED = 20
 class Approve(ApprovalOperator):
     """Passes the run on at once, unless it must wait. A rejection, or no answer, fails the task."""
 
-    template_fields = ("address", "order")
+    template_fields = ("address", "run_request")
 
-    def __init__(self, *, address: Json, order: Json, **options: Any) -> None:
+    def __init__(self, *, address: Json, run_request: Json, **options: Any) -> None:
         super().__init__(subject="Approve the schedule", **options)
-        self.address, self.order = address, order
+        self.address, self.run_request = address, run_request
 
     def execute(self, context: Any) -> Json:
-        system, run = Order(**self.order).system, Run(**self.address)
+        system, run = RunRequest(**self.run_request).system, Run(**self.address)
         if not system.is_daily or system.approval == "never":
             return self.address
         from gridahead.orchestration.monitoring.day_alerts import new_doubts
@@ -79,7 +79,7 @@ class Approve(ApprovalOperator):
         until = max(min(until, summary.revised_from or until), now + min(allowed, LEAST_TIME))
         hold(run, request := Approval(until=until, link=links.approval(context["ti"])), render)
 
-        name = Order(**self.order).system.name
+        name = RunRequest(**self.run_request).system.name
         why = "Its feeds are doubtful" if doubts else "Every schedule of this system needs approval"
         lead, topic = f"The schedule is NOT in force: {request}.", day_alerts.SCHEDULE
         self.subject = f"{name}, {run.day} waits for approval"
@@ -111,7 +111,7 @@ class Approve(ApprovalOperator):
             by = (event.get("responded_by_user") or {}).get("name")
             record(run, outcome := request.answered(answer, by))
             if answer != "approved":
-                what = "the revision" if Order(**self.order).is_revision else "it"
+                what = "the revision" if RunRequest(**self.run_request).is_revision else "it"
                 raise NoScheduleError(f"{what} stays out of force: {outcome}")
         return self.address
 

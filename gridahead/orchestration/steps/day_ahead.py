@@ -16,12 +16,12 @@ from airflow.sdk import PokeReturnValue, get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridahead.data_lake.store.approvals import is_awaited
+from gridahead.data_lake.store.in_force import filed_as, note_name
 from gridahead.data_lake.store.lake import Run
-from gridahead.data_lake.store.standing import filed_as, note_name
 from gridahead.orchestration import links
 from gridahead.orchestration.config import extension_of, load_operations
 from gridahead.orchestration.monitoring import alerts
-from gridahead.orchestration.run_request import OVERRIDES, Order, orders
+from gridahead.orchestration.run_request import OVERRIDES, RunRequest, run_requests
 from gridahead.orchestration.steps.failures import Reported, deliver
 from gridahead.schemas.alerts import Alert
 from gridahead.schemas.problems import InputError, Problem, errors
@@ -36,51 +36,54 @@ FAILURE, ADDRESS = "failure", "address"
 def plan() -> list[Json]:
     context = get_current_context()
     with explained():
-        found = orders(load_operations(), context["params"], _moment(context["dag_run"]))
-    return [order.model_dump(mode="json") for order in found]
+        found = run_requests(load_operations(), context["params"], _moment(context["dag_run"]))
+    return [request.model_dump(mode="json") for request in found]
 
 
 def wait(given: Json) -> PokeReturnValue:
     """For the day before, if that is being scheduled, and for the feeds until the cut-off."""
-    order, context = Order(**given), get_current_context()
-    if not order.system.is_daily or order.day is None or order.is_revision:
+    request, context = RunRequest(**given), get_current_context()
+    if not request.system.is_daily or request.day is None or request.is_revision:
         return PokeReturnValue(True, given)
     with explained():
-        system, yesterday = filed_as(order.lake, order.system.name), order.day - timedelta(days=1)
-        if _follows_running_day(order, context) or is_awaited(order.lake, system, yesterday):
+        system, yesterday = (
+            filed_as(request.lake, request.system.name),
+            request.day - timedelta(days=1),
+        )
+        if _follows_running_day(request, context) or is_awaited(request.lake, system, yesterday):
             log.info("The day before is still being scheduled, or waits for approval.")
             return PokeReturnValue(False)
         from gridahead.tasks.day_ahead.ingest import feeds_awaited
 
-        late = feeds_awaited(order.source, order.day, order.system.wait_for, order.lake)
-        if late and datetime.now(UTC) < order.cut_off:
-            log.info("Waiting for %s until %s.", ", ".join(late), order.cut_off)
+        late = feeds_awaited(request.source, request.day, request.system.wait_for, request.lake)
+        if late and datetime.now(UTC) < request.cut_off:
+            log.info("Waiting for %s until %s.", ", ".join(late), request.cut_off)
             return PokeReturnValue(False)
-        if late and order.system.late_feeds == "fail":
-            message = f"not delivered to the end of {order.day} by the cut-off"
+        if late and request.system.late_feeds == "fail":
+            message = f"not delivered to the end of {request.day} by the cut-off"
             raise InputError([Problem(", ".join(late), message)])
     if late:
         from gridahead.orchestration.monitoring import day_alerts
 
-        subject, names = f"{order.system.name}, {order.day}: late feeds", ", ".join(late)
+        subject, names = f"{request.system.name}, {request.day}: late feeds", ", ".join(late)
         message, link = f"Going on with the last day of {names}.", links.results(context["ti"])
         alert = Alert("late-feeds", names, subject, message, link)
-        day_alerts.begin(day_alerts.FEEDS, order.system.name, order.day, alert)
+        day_alerts.begin(day_alerts.FEEDS, request.system.name, request.day, alert)
         deliver()
     return PokeReturnValue(True, given | {"late": late})
 
 
-def _follows_running_day(order: Order, context: Mapping[str, Any]) -> bool:
+def _follows_running_day(request: RunRequest, context: Mapping[str, Any]) -> bool:
     """A backfill starts several days at once, but each needs the state that the last one leaves."""
     earlier = context["ti"].get_previous_dagrun(state="running")
     if earlier is None:
         return False
     try:
-        others = orders(load_operations(), earlier.conf or {}, _moment(earlier))
+        others = run_requests(load_operations(), earlier.conf or {}, _moment(earlier))
     except InputError:
         return False
-    days = [other.day for other in others if other.system.name == order.system.name]
-    return any(day and day + timedelta(days=1) == order.day for day in days)
+    days = [other.day for other in others if other.system.name == request.system.name]
+    return any(day and day + timedelta(days=1) == request.day for day in days)
 
 
 def _moment(dag_run: Any) -> datetime:
@@ -93,15 +96,15 @@ def ingest(given: Json) -> Json:
     from gridahead.schemas.case.options import checked_options
     from gridahead.tasks.day_ahead.ingest import ingest
 
-    order = Order(**given)
-    chosen = order.system.model_dump(include=set(OVERRIDES)) | {"repeat": order.late}
+    request = RunRequest(**given)
+    chosen = request.system.model_dump(include=set(OVERRIDES)) | {"repeat": request.late}
     with explained():
-        chosen |= revision_choices(order) if order.is_revision else {}
-        options = checked_options(day=order.day, carry=not order.is_trial, **chosen)
-        extend = extension_of(order.system.name, order.lake)
-        run = ingest(order.source, options, order.lake, extend)
-        if order.system.is_daily and not errors(load_problems(run.artifact("parsed"))):
-            note_name(order.lake, order.system.name, run.system)
+        chosen |= revision_choices(request) if request.is_revision else {}
+        options = checked_options(day=request.day, carry=not request.is_trial, **chosen)
+        extend = extension_of(request.system.name, request.lake)
+        run = ingest(request.source, options, request.lake, extend)
+        if request.system.is_daily and not errors(load_problems(run.artifact("parsed"))):
+            note_name(request.lake, request.system.name, run.system)
     log.info("This is run %s of %s, %s.", run.run, run.system, run.day)
     return asdict(run)
 
@@ -149,12 +152,12 @@ def publish(address: Json, given: Json) -> Json:
     from gridahead.report.day_ahead import render
     from gridahead.tasks.day_ahead.publish import publish
 
-    order, task = Order(**given), get_current_context()["ti"]
+    request, task = RunRequest(**given), get_current_context()["ti"]
     with explained():
         publish(run := Run(**address), render)
         log.info("Published in %s", run.artifact("published").folder)
-        if order.is_revision:
-            revision_alerts.of_published(order, run, links.results(task))
+        if request.is_revision:
+            revision_alerts.of_published(request, run, links.results(task))
         day_alerts.of_published(run, links.results(task))
     alerts.end(("task", task.dag_id), f"It has since published run {run.run} of {run.system}.")
     deliver()
@@ -164,11 +167,11 @@ def publish(address: Json, given: Json) -> Json:
 def fall_back(given: Json) -> None:
     """Record the failure with the best schedule that there is. Then fail, to keep the run red."""
     from gridahead.orchestration.monitoring import day_alerts, revision_alerts
-    from gridahead.orchestration.steps import revision_request as revision_orders
+    from gridahead.orchestration.steps import revision_request
     from gridahead.report.day_ahead import render
     from gridahead.tasks.day_ahead.results import fallback
 
-    order, context = Order(**given), get_current_context()
+    request, context = RunRequest(**given), get_current_context()
     task = context["ti"]
 
     def pulled(task_id: str, key: str) -> Any:
@@ -182,18 +185,18 @@ def fall_back(given: Json) -> None:
             fallback.record_failure(run, why := why or fallback.unfinished(run), render)
         else:
             why = why or fallback.Failure("it was stopped before its input was read")
-            if order.is_revision:
-                run = revision_orders.record_refusal(order, why)
+            if request.is_revision:
+                run = revision_request.record_refusal(request, why)
             else:
-                day = str(order.day or "undated")
-                run = fallback.record_false_start(order.lake, order.system.name, day, why)
+                day = str(request.day or "undated")
+                run = fallback.record_false_start(request.lake, request.system.name, day, why)
         task.xcom_push(ADDRESS, asdict(run))
     except Exception:  # the lake may be what has failed, and then the alert matters all the more
         log.exception("The failure cannot be recorded")
     reason = why.message if why else "it was stopped before it finished"
     attempt = f"{task.run_id} {context['dag_run'].clear_number}"
-    of_failed = revision_alerts.of_failed if order.is_revision else day_alerts.of_failed
-    raise Reported(of_failed(order, run, reason, attempt, links.results(task)))
+    of_failed = revision_alerts.of_failed if request.is_revision else day_alerts.of_failed
+    raise Reported(of_failed(request, run, reason, attempt, links.results(task)))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from airflow.sdk import get_current_context
 from gridahead.data_lake.store.lake import lake_root
 from gridahead.orchestration.config import REVISION, load_operations
 from gridahead.orchestration.monitoring import alerts
-from gridahead.orchestration.run_request import Order
+from gridahead.orchestration.run_request import RunRequest
 from gridahead.orchestration.triggers.feed_watch import is_running
 from gridahead.schemas.operations import System
 
@@ -17,12 +17,12 @@ log = logging.getLogger(__name__)
 
 
 def plan() -> list[dict[str, Any]]:
-    """An order for each system that is due a revision, whatever has started this run."""
+    """A run request for each system that is due a revision, whatever has started this run."""
     dag_run, found, errors = get_current_context()["dag_run"], [], []
     for system in load_operations().revising:
         try:
-            if order := _order(system, dag_run):
-                found.append(order.model_dump(mode="json"))
+            if request := _request(system, dag_run):
+                found.append(request.model_dump(mode="json"))
         except Exception as error:  # it must not hold up the others; the watcher tells of it
             log.exception("Whether %s is due a revision is not known", system.name)
             errors.append(error)
@@ -32,7 +32,7 @@ def plan() -> list[dict[str, Any]]:
     return found
 
 
-def _order(system: System, dag_run: Any) -> Order | None:
+def _request(system: System, dag_run: Any) -> RunRequest | None:
     from gridahead.data_lake.reading.arrivals import wait_for_quiet
     from gridahead.data_lake.store.attempts import attempts
     from gridahead.tasks.day_ahead.revision.trigger import outlook
@@ -45,9 +45,11 @@ def _order(system: System, dag_run: Any) -> Order | None:
     again = is_retry or dag_run.run_type == "manual" or bool(dag_run.clear_number)
     wait_for_quiet(system.case or system.name, lake)
     now = datetime.now(UTC)
-    if (due := outlook(system, lake, now, is_another_running, again=again).due) is None:
+    if (trigger := outlook(system, lake, now, is_another_running, again=again).trigger) is None:
         log.info("%s is due no revision.", system.name)
         return None
-    log.info("%s, %s is revised for a change in %s.", system.name, due.day, ", ".join(due.causes))
-    due.begin(lake, dag_run.run_id)
-    return Order(system=system, lake=lake, day=due.day, cut_off=now, causes=due.causes)
+    log.info(
+        "%s, %s is revised for a change in %s.", system.name, trigger.day, ", ".join(trigger.causes)
+    )
+    trigger.begin(lake, dag_run.run_id)
+    return RunRequest(system=system, lake=lake, day=trigger.day, cut_off=now, causes=trigger.causes)

@@ -1,6 +1,6 @@
 """The row of tasks that takes one system's day from its feeds to a published schedule.
 
-The DAGs `day_ahead` and `revision` share it. They differ in how they come by their orders.
+The DAGs `day_ahead` and `revision` share it. They differ in how they come by their run requests.
 """
 
 # Airflow's stubs type a task's result as a placeholder.
@@ -23,8 +23,8 @@ def task_defaults(operations: Operations) -> dict[str, Any]:
     return {"retries": operations.retries, "retry_delay": pause, "pool": SOLVES_POOL}
 
 
-def schedule_each(orders: Any, operations: Operations) -> None:
-    """Call this within a DAG. `orders` is the result of its task `plan`."""
+def schedule_each(run_requests: Any, operations: Operations) -> None:
+    """Call this within a DAG. `run_requests` is the result of its task `plan`."""
     alerting = {"on_failure_callback": on_failure}
     unpooled = {"pool": "default_pool"}  # word for the operators does not wait behind solves
     # A long wait meets more passing faults than a short task does.
@@ -34,14 +34,14 @@ def schedule_each(orders: Any, operations: Operations) -> None:
     fall_back = task(trigger_rule=TriggerRule.ONE_FAILED, **alerting, **unpooled)(steps.fall_back)
 
     @task_group(prefix_group_id=False)
-    def each_system(order: steps.Json) -> None:
-        run = task(steps.ingest)(wait(order))
+    def each_system(request: steps.Json) -> None:
+        run = task(steps.ingest)(wait(request))
         run = task(steps.check)(run)
         run = task(task_id="stage_1_dc")(steps.solve)(run, "dc")
         run = task(task_id="stage_2_cone")(steps.solve)(run, "cone")
         run = task(task_id="stage_3_exact")(steps.solve)(run, "exact")
         run = task(steps.audit)(run)
-        run = Approve(task_id="approve", address=run, order=order, **unpooled).output
-        task(steps.publish)(run, order) >> fall_back(order)
+        run = Approve(task_id="approve", address=run, run_request=request, **unpooled).output
+        task(steps.publish)(run, request) >> fall_back(request)
 
-    each_system.expand(order=orders)
+    each_system.expand(request=run_requests)

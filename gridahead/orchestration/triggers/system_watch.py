@@ -17,7 +17,7 @@ from gridahead.data_lake.store.outages import is_outage
 from gridahead.orchestration.monitoring import alerts, revision_alerts
 from gridahead.schemas.alerts import Alert
 from gridahead.schemas.operations import System
-from gridahead.tasks.day_ahead.revision.trigger import Due, outlook
+from gridahead.tasks.day_ahead.revision.trigger import RevisionTrigger, outlook
 
 REMINDER_SECONDS = 60.0
 """Between looks at files that seem unchanged, and between calls for the same revision."""
@@ -36,7 +36,7 @@ class Watch:
     stirred: float = inf
     """When the files first changed since their content was last looked at."""
     next_look: float = -inf
-    called_for: Due | None = None
+    called_for: RevisionTrigger | None = None
     called: float = -inf
     errors: int = 0
 
@@ -72,15 +72,15 @@ class Watch:
         found = outlook(self.system, None, datetime.now(UTC), self.is_running)
         # What follows a revision, such as tomorrow's, should not wait for the next reminder.
         self.next_look = clock + (
-            QUIET_SECONDS if found.due or found.is_going else REMINDER_SECONDS
+            QUIET_SECONDS if found.trigger or found.is_going else REMINDER_SECONDS
         )
         self.errors = 0
         alerts.end(self._topic, "Its feeds are watched again.")
         for day in found.needless:
             revision_alerts.end_needless(self.system.name, day)
             forget_attempt(None, self.system.name, day)  # should the change come back, it is news
-        is_reminder = found.due == self.called_for
-        if found.due is None or (is_reminder and clock < self.called + REMINDER_SECONDS):
+        is_reminder = found.trigger == self.called_for
+        if found.trigger is None or (is_reminder and clock < self.called + REMINDER_SECONDS):
             return False
-        self.called_for, self.called = found.due, clock
+        self.called_for, self.called = found.trigger, clock
         return True

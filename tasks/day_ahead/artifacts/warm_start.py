@@ -11,8 +11,8 @@ from typing import Self
 import pandas as pd
 
 from gridahead.data_lake.store.amendments import WARM_START
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import LakeError, Place, Run, from_parquet, parquet
-from gridahead.data_lake.store.standing import in_force
 from gridahead.models.commitment.cut_pool import SavedCuts
 from gridahead.models.commitment.last_commitment import LastCommitment
 from gridahead.models.dispatch.opf.linearisation import ExactPlane

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.store.amendments import Amendments, numbered
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import Place, Run, digest
-from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.case.batteries import BATTERY_STATUS
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.ccgt import CCGT_MODES, PAST_MODES
@@ -43,7 +43,7 @@ def carried(case: Case, lake: Place | None) -> Amendments:
         if len(state):
             frames[table.name] = merged(feed, state[~state.unit.isin(fresh)], table)
         if len(fresh):
-            warnings.append(fresher_warning(case, table, fresh, f"the schedule of {yesterday}"))
+            warnings.append(update_warning(case, table, fresh, f"the schedule of {yesterday}"))
         restated[table] = case[table][case[table].unit.isin(fresh)]
     frames |= memory(case, before, start, restated[UNIT_STATUS])
     return Amendments(frames, tuple(warnings), previous.run)
@@ -65,7 +65,7 @@ def known_state(case: Case, before: Published, table: Table, moment: pd.Timestam
     return state[state.unit.isin([u for each in targets for u in case[each.split(".")[0]].unit])]
 
 
-def fresher_warning(case: Case, table: Table, units: pd.Series, than: str) -> Problem:
+def update_warning(case: Case, table: Table, units: pd.Series, than: str) -> Problem:
     message = f"its state of {len(units)} of the units is fresher than {than}, and is used instead"
     return Problem(case.file_of(table), message, severity="warning")
 

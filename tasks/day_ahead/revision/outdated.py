@@ -14,8 +14,8 @@ from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.amendments import Amendments, notes_of, own_files
 from gridahead.data_lake.store.datasets import inputs_digest
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import Place, Run, digest
-from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.controls import SHUNTS
 from gridahead.schemas.case.network import BRANCHES

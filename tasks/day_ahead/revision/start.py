@@ -6,8 +6,8 @@ from datetime import datetime, time, timedelta
 import pandas as pd
 
 from gridahead.data_lake.store.amendments import Amendments, notes_of, numbered, revision_of
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import LakeError, Place, Run
-from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.common import UNIT_TABLES
 from gridahead.schemas.case.options import Options, read_time

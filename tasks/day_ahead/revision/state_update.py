@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from gridahead.data_lake.store.amendments import Amendments, notes_of
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import Run
-from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.case.batteries import BATTERY_STATUS
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import UNIT_STATUS
@@ -42,7 +42,7 @@ def state_within_day(case: Case, replaced: Published, start: pd.Timestamp) -> Am
         warnings += [_stray(case, table, row, start) for row in rows[is_stray][:1].itertuples()]
         restated[table] = fresh = _at_start(case, origin, table, rows[~is_stray], start)
         if len(fresh):
-            warnings.append(carry.fresher_warning(case, table, fresh.unit, "the schedule in force"))
+            warnings.append(carry.update_warning(case, table, fresh.unit, "the schedule in force"))
         if table is BATTERY_STATUS:  # one without a target keeps the day's, whatever it holds now
             feed = carry.with_targets(feed, carry.targets_of(origin.case))
         elif table is UNIT_STATUS:  # a plain hydro plant's row says nothing

@@ -8,9 +8,9 @@ import pandas as pd
 
 from gridahead.data_lake.reading.arrivals import MEASURED
 from gridahead.data_lake.store.attempts import Attempt, attempts, note_attempt
+from gridahead.data_lake.store.in_force import filed_as, in_force
 from gridahead.data_lake.store.lake import Place, Run, runs_in
 from gridahead.data_lake.store.local_day import local_time
-from gridahead.data_lake.store.standing import filed_as, in_force
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.operations import System
@@ -23,7 +23,7 @@ LEAD = timedelta(minutes=1)
 
 
 @dataclass(frozen=True)
-class Due:
+class RevisionTrigger:
     system: str
     day: date
     causes: tuple[str, ...]
@@ -40,7 +40,7 @@ class Due:
 
 @dataclass
 class Outlook:
-    due: Due | None = None
+    trigger: RevisionTrigger | None = None
     is_going: bool = False
     """A revision is under way, and the next must wait for its outcome."""
     needless: list[date] = field(default_factory=list)
@@ -85,7 +85,7 @@ def outlook(
         runs = current.run, before.run if before else None
         tried = attempt if attempt and attempt.in_force == runs and not again else None
         if tried is None or not _is_same(tried, failed, landed, ahead):
-            found.due = Due(system.name, day, tuple(causes), runs, landed.version)
+            found.trigger = RevisionTrigger(system.name, day, tuple(causes), runs, landed.version)
             break
     return found
 

@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 from gridahead.cli import app
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store import inbox
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import Run, lake_root, runs_in
 from gridahead.data_lake.store.outages import is_outage
 from gridahead.data_lake.store.results import result_files
-from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.case.case import Case
 from tests.gridahead.orchestration import servers
 

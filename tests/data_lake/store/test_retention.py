@@ -12,9 +12,9 @@ from gridahead.cli import app
 from gridahead.data_lake.store import history, retention
 from gridahead.data_lake.store.approvals import HELD, Approval, record
 from gridahead.data_lake.store.fault_board import boards
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import MANIFEST, Run, lake_root, runs_in
 from gridahead.data_lake.store.outbox import Outbox
-from gridahead.data_lake.store.standing import in_force
 from gridahead.schemas.alerts import Alert
 from gridahead.schemas.operations import Retention
 from tests.data_lake.store.test_lake import VERSION_1

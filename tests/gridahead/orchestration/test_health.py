@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 import gridahead
 from gridahead.cli import app
 from gridahead.data_lake.store import inbox
+from gridahead.data_lake.store.in_force import note_name
 from gridahead.data_lake.store.lake import LakeError, home, lake_root
-from gridahead.data_lake.store.standing import note_name
 from gridahead.orchestration.config import load_operations
 from gridahead.orchestration.monitoring import alerts, day_alerts, health, heartbeat, overview
 from gridahead.orchestration.monitoring.metrics import exposition

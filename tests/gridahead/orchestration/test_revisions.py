@@ -1,4 +1,4 @@
-"""What a revision's order, its watcher and its alerts do, short of Airflow."""
+"""What a revision's request, its watcher and its alerts do, short of Airflow."""
 
 from datetime import UTC, date, datetime, timedelta
 from time import monotonic
@@ -9,11 +9,11 @@ from typer.testing import CliRunner
 import gridahead
 from gridahead.api.run import finish
 from gridahead.cli import app
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import home, lake_root
-from gridahead.data_lake.store.standing import in_force
 from gridahead.orchestration.config import expected_dags, load_operations
 from gridahead.orchestration.monitoring import alerts, day_alerts, health, overview, revision_alerts
-from gridahead.orchestration.run_request import Order, orders
+from gridahead.orchestration.run_request import RunRequest, run_requests
 from gridahead.orchestration.steps.revision_request import record_refusal, revision_choices
 from gridahead.orchestration.triggers.system_watch import Watch
 from gridahead.schemas.case.options import Options
@@ -39,14 +39,14 @@ def land(load=(60,) * 48, start=DAY, **tables):
     return two_buses(lake_root() / "landing/north", load, str(start), "dc", **tables)
 
 
-def order(system=NORTH, **more):
-    return Order(system=system, lake=str(lake_root()), day=DAY, cut_off=NOW, **more)
+def request(system=NORTH, **more):
+    return RunRequest(system=system, lake=str(lake_root()), day=DAY, cut_off=NOW, **more)
 
 
 def revise(from_time, system=NORTH):
     gridahead.run("north", day=DAY, from_time=from_time)
     run = in_force(None, "north", DAY)
-    revision_alerts.of_published(order(system, from_time=from_time), run, "link")
+    revision_alerts.of_published(request(system, from_time=from_time), run, "link")
     day_alerts.of_published(run, "link")
 
 
@@ -58,7 +58,7 @@ def test_with_from_an_empty_day_is_the_current_one():
     operations = Operations(format_version=1, timezone="Asia/Tokyo", systems=[{"name": "north"}])
     moment = datetime(2026, 1, 15, 23, 30, tzinfo=UTC)
     forms = {"from_time": "14:00"}, {"from_time": "14:00", "system": "rts24"}, {"from_time": " "}
-    found = [each for form in forms for each in orders(operations, form, moment)]
+    found = [each for form in forms for each in run_requests(operations, form, moment)]
     assert [(each.day.day, each.is_revision, each.is_trial) for each in found] == [
         (16, True, False),
         (16, True, False),
@@ -78,7 +78,7 @@ def test_the_dag_is_expected_only_if_a_daily_system_asks():
 
 def test_a_refusal_with_nothing_to_revise_opens_no_incident_and_fails_no_check():
     settings()
-    asked = order(from_time="14:00")
+    asked = request(from_time="14:00")
     revision_alerts.of_failed(asked, record_refusal(asked, WHY), WHY.message, "1", "")
     assert [(alert.kind, alert.state) for alert in told()] == [("no-revision", "notice")]
     assert health.survey(None, NOW, airflow=None).is_well
@@ -89,7 +89,7 @@ def test_a_failed_revision_is_told_once_and_leaves_the_day_in_force_until_the_ne
     settings()
     land()
     first = gridahead.run("north", day=DAY, carry=True).summary.run
-    asked = order(causes=("outages",))
+    asked = request(causes=("outages",))
     for attempt in "12":
         revision_alerts.of_failed(asked, record_refusal(asked, WHY), WHY.message, attempt, "")
     (alert,) = told()
@@ -110,7 +110,7 @@ def test_a_revision_that_another_has_overtaken_opens_no_incident():
     gridahead.run("north", day=DAY, carry=True)
     slower = ingest("north", Options(day=DAY, carry=True, from_time="14:00"))
     revise("14:00")
-    revision_alerts.of_failed(order(from_time="14:00"), slower, "overtaken", "1", "")
+    revision_alerts.of_failed(request(from_time="14:00"), slower, "overtaken", "1", "")
     assert [(alert.kind, alert.state) for alert in told()] == [("no-revision", "notice")]
 
 
@@ -151,7 +151,7 @@ def test_operators_hear_who_must_start_and_that_tomorrow_no_longer_fits():
 
 @pytest.mark.slow
 def test_only_a_feed_that_the_schedule_in_force_repeats_is_repeated_again():
-    asked, yesterday = order(from_time="14:00"), DAY - timedelta(days=1)
+    asked, yesterday = request(from_time="14:00"), DAY - timedelta(days=1)
     land([60] * 24, yesterday)
     options = Options(day=DAY, carry=True, repeat=("load_forecast",))
     finish(ingest("north", options), monotonic(), None, None)
@@ -202,7 +202,7 @@ def test_a_failed_change_that_is_taken_back_ends_its_alert_and_is_news_if_it_ret
     land([60] * 24, tomorrow)
     gridahead.run("north", day=tomorrow, carry=True)
     calls_for(70).begin(None, "first")
-    asked = order(causes=("load_forecast",)).model_copy(update={"day": tomorrow})
+    asked = request(causes=("load_forecast",)).model_copy(update={"day": tomorrow})
     revision_alerts.of_failed(asked, record_refusal(asked, WHY), WHY.message, "1", "")
     assert (calls_for(70), calls_for(60)) == (None, None)
     assert [alert.state for alert in told()] == ["open", "over"]

@@ -6,10 +6,10 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import runs_in
 from gridahead.data_lake.store.outbox import Outbox
 from gridahead.data_lake.store.results import read_results
-from gridahead.data_lake.store.standing import in_force
 from tests.gridahead.orchestration.installation import started
 from tests.gridahead.orchestration.servers import until
 from tests.tasks.day_ahead.systems import UNITS, two_buses

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 import gridahead
 from gridahead.api.run import finish
 from gridahead.cli import app
+from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import runs_in
-from gridahead.data_lake.store.standing import in_force
 from gridahead.models.networks.grid import Grid
 from gridahead.models.problem.formulation import formulate
 from gridahead.report.day_ahead import render

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from gridahead.orchestration.config import TEMPLATE, load_operations, operations_file
-from gridahead.orchestration.run_request import orders
+from gridahead.orchestration.run_request import run_requests
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError
 
@@ -29,31 +29,33 @@ def loaded(text):
 
 
 def test_a_run_is_for_the_next_local_day_of_every_daily_system():
-    north, south = orders(OPERATIONS, {"system": None, "gap": None}, MOMENT)
+    north, south = run_requests(OPERATIONS, {"system": None, "gap": None}, MOMENT)
     assert (north.source, north.system.gap, south.source) == ("north", 0.02, "south")
     assert north.day == south.day == date(2026, 1, 17)
     assert north.cut_off == datetime(2026, 1, 16, 0, 30, tzinfo=UTC)
 
 
 def test_the_form_overrides_the_file():
-    (order,) = orders(OPERATIONS, {"system": "north", "day": "2026-02-01", "gap": 0}, MOMENT)
-    assert (order.day, order.system.gap) == (date(2026, 2, 1), 0)
+    (request,) = run_requests(
+        OPERATIONS, {"system": "north", "day": "2026-02-01", "gap": 0}, MOMENT
+    )
+    assert (request.day, request.system.gap) == (date(2026, 2, 1), 0)
 
 
 def test_a_system_that_is_not_listed_is_run_as_it_is():
-    (order,) = orders(OPERATIONS, {"system": "rts24"}, MOMENT)
-    assert (order.day, order.system.is_daily) == (None, False)
+    (request,) = run_requests(OPERATIONS, {"system": "rts24"}, MOMENT)
+    assert (request.day, request.system.is_daily) == (None, False)
 
 
 @pytest.mark.parametrize("name", ["/data/case", "../case", "s3://bucket/case", ".."])
 def test_the_form_cannot_name_a_path(name):
     with pytest.raises(InputError, match="expected a name"):
-        orders(OPERATIONS, {"system": name}, MOMENT)
+        run_requests(OPERATIONS, {"system": name}, MOMENT)
 
 
 def test_without_a_file_nothing_is_daily():
     with pytest.raises(InputError, match="lists no daily system"):
-        orders(load_operations(), {}, MOMENT)
+        run_requests(load_operations(), {}, MOMENT)
 
 
 def test_the_template_shows_the_defaults():

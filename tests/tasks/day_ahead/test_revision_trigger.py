@@ -43,7 +43,7 @@ def look(now=NOW, running=(), **options):
 
 
 def due(*arguments, **options):
-    found = look(*arguments, **options).due
+    found = look(*arguments, **options).trigger
     return found and (str(found.day), *found.causes)
 
 
@@ -76,9 +76,9 @@ def test_tomorrow_follows_today_and_only_if_today_ends_otherwise(two_days):
     assert due() is None
 
     land((22, 26), load=[60] * 14 + [70] + [60] * 33)
-    look().due.begin(None, "first")
+    look().trigger.begin(None, "first")
     going = look(running=["first"])
-    assert (going.due, going.is_going) == (None, True)
+    assert (going.trigger, going.is_going) == (None, True)
     schedule(TODAY, from_time=NOW)
     assert due(running=["first"]) == (TOMORROW, "outages", START)
     schedule(TOMORROW, from_time=NOW)
@@ -93,7 +93,7 @@ def test_a_revision_by_hand_from_later_on_does_not_hide_an_earlier_change(two_da
 
 def test_what_was_rejected_is_due_again_only_on_news_or_if_asked_for(two_days):
     land((14, 16))
-    look().due.begin(None, "first")
+    look().trigger.begin(None, "first")
     run = ingest("north", Options(day=TODAY, carry=True, from_time=NOW))
     check(run, Case)
     record_failure(run, Failure("it was rejected"), render=None)
@@ -108,7 +108,7 @@ def test_what_was_rejected_is_due_again_only_on_news_or_if_asked_for(two_days):
 
 def test_bad_input_is_tried_once_and_again_after_any_mending(two_days):
     land((14, 16), thermal_units=[UNITS[0] | {"bus": "7"}, UNITS[1]])
-    look().due.begin(None, "first")
+    look().trigger.begin(None, "first")
     with pytest.raises(InputError, match="column bus"):
         schedule(TODAY, from_time=NOW)
     assert due() is None
@@ -119,9 +119,9 @@ def test_bad_input_is_tried_once_and_again_after_any_mending(two_days):
 def test_a_case_that_cannot_be_read_and_a_run_that_is_stopped_are_tried_once_a_day(two_days):
     (lake_root() / "landing/north/case.toml").write_text("name =")
     assert due() == (TODAY, "the case's files")
-    look().due.begin(None, "refused")
+    look().trigger.begin(None, "refused")
     record_false_start(None, "north", TODAY, Failure("bad input"))
-    look().due.begin(None, "stopped by hand")
+    look().trigger.begin(None, "stopped by hand")
     assert due() is None
 
 
