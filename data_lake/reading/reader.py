@@ -29,11 +29,12 @@ from gridahead.data_lake.reading.times import Calendar
 from gridahead.data_lake.reading.workbook import Workbook
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
 from gridahead.schemas.case.settings import CaseSettings
-from gridahead.schemas.dataset import Dataset, Settings
+from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.feeder.profile import ANY_DAY
 from gridahead.schemas.feeder.settings import CIRCUIT, FeederSettings
 from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.settings import Settings
 from gridahead.schemas.table import Table
 
 D = TypeVar("D", bound=Dataset)

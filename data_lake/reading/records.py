@@ -17,7 +17,7 @@ from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.reading.times import Calendar, Times
 from gridahead.data_lake.reading.whole_days import over_whole_days
 from gridahead.schemas.case.feeds import LOAD_FORECAST
-from gridahead.schemas.dataset import Reading
+from gridahead.schemas.settings import Reading
 from gridahead.schemas.table import SOURCE_ROW, Column, Table
 
 _ZONE = Column("zone", "text", "The zone of a total", refers_to=("buses.zone",))

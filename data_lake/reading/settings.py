@@ -11,8 +11,8 @@ from pydantic import BaseModel, ValidationError
 from gridahead.data_lake.reading.grid import Grid
 from gridahead.data_lake.reading.log import Log, Unreadable, quoted
 from gridahead.data_lake.reading.spelling import squash
-from gridahead.schemas.dataset import Settings
 from gridahead.schemas.problems import did_you_mean
+from gridahead.schemas.settings import Settings
 
 _HEADINGS = ("key", "setting", "settings", "parameter", "option", "field", "name")
 

@@ -14,13 +14,15 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from upath import UPath
 
 if TYPE_CHECKING:
     import pandas as pd
+    from pydantic import BaseModel
 
+R = TypeVar("R", bound="BaseModel")
 Place = str | os.PathLike[str]
 """A path or a URL."""
 FORMAT_VERSION = 1
@@ -144,12 +146,16 @@ class Artifact:
     def exists(self) -> bool:
         return (self.folder / MANIFEST).exists()
 
-    def write(self, files: Mapping[str, bytes], facts: Mapping[str, Any] | None = None) -> None:
+    def write(
+        self, files: Mapping[str, bytes], facts: BaseModel | dict[str, Any] | None = None
+    ) -> None:
         """Write all or nothing, and only once: of several writers, the first to finish counts."""
         manifest = {
             "format_version": FORMAT_VERSION,
             "files": {name: digest(content) for name, content in files.items()},
-            "facts": dict(facts or {}),
+            "facts": facts or {}
+            if isinstance(facts, dict | None)
+            else facts.model_dump(mode="json"),
         }
         content = json.dumps(manifest, indent=2).encode()
         if is_local(self.folder):
@@ -197,6 +203,13 @@ class Artifact:
     def facts(self) -> dict[str, Any]:
         """The step's few figures and settings, which the manifest holds."""
         return self._manifest["facts"]
+
+    def facts_as(self, kind: type[R]) -> R:
+        """The step's few figures and settings, which the manifest holds."""
+        try:
+            return kind.model_validate(self.facts)
+        except ValueError:
+            raise LakeError(f"{self.folder / MANIFEST} is damaged") from None
 
     @property
     def digests(self) -> dict[str, str]:

@@ -8,8 +8,8 @@ from pydantic import Field, ValidationError, field_validator
 
 from gridahead.schemas.case.settings import MOST_LOOK_AHEAD_H
 from gridahead.schemas.choices import GAP, TIME_LIMIT, Network, Security
-from gridahead.schemas.dataset import Section
 from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.settings import Section
 
 
 class Options(Section):

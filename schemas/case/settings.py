@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from gridahead.schemas.choices import Network, Security, known_zone
-from gridahead.schemas.dataset import Section, Settings
+from gridahead.schemas.settings import Section, Settings
 
 MOST_LOOK_AHEAD_H = 168
 

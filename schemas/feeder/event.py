@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import AwareDatetime, BeforeValidator, Field, model_validator
 
 from gridahead.schemas.choices import Action
-from gridahead.schemas.dataset import Section
+from gridahead.schemas.settings import Section
 
 Name = Annotated[str, Field(min_length=1, max_length=1000, coerce_numbers_to_str=True)]
 Names = Annotated[

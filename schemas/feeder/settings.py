@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from gridahead.schemas.choices import known_zone
-from gridahead.schemas.dataset import Settings
+from gridahead.schemas.settings import Settings
 
 CIRCUIT = "circuit.dss"
 

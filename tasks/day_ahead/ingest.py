@@ -13,6 +13,7 @@ from gridahead.data_lake.store.datasets import save_dataset
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
+from gridahead.schemas.manifests import RawCase
 from gridahead.schemas.problems import Problem, errors
 from gridahead.tasks.day_ahead.artifacts.inputs import options_of
 from gridahead.tasks.day_ahead.artifacts.warm_start import handed_on
@@ -61,17 +62,18 @@ def ingest(
     )
     amended |= kept
     amended, case, problems = with_rules(given, problems, amended, extend, carries_on=options.carry)
-    facts = {
-        "source": str(source),
-        "status": status_digests(given),
-        "settings": given_settings(given),
-        "battery_targets": standing_targets(given, case),
-        "is_extended": extend is not None or bool(kept.frames),
-    }
-    if state.revision and state.revision.start > pd.Timestamp.now("UTC"):
-        facts["deadline"] = state.revision.start.isoformat()
+    start = state.revision.start if state.revision else None
+    facts = RawCase(
+        source=str(source),
+        options=options,
+        deadline=start if start and start > pd.Timestamp.now("UTC") else None,
+        is_extended=extend is not None or bool(kept.frames),
+        status=status_digests(given),
+        settings=given_settings(given),
+        battery_targets=standing_targets(given, case),
+    )
     warm = handed_on(given, lake) if options.carry and not given.times.empty else {}
-    return _begin(lake, files | amended.files() | warm, options, facts, case, problems)
+    return _begin(lake, files | amended.files() | warm, facts, case, problems)
 
 
 def with_rules(
@@ -97,7 +99,12 @@ def ingest_again(earlier: Run) -> Run:
     hours = settings.get("look_ahead_h", 0.0)
     options = options_of(earlier).model_copy(update={"carry": False, "look_ahead_h": hours})
     files = raw.files()
-    return _begin(earlier.lake, files, options, {"source": str(raw.folder)}, *parse(files, options))
+    return _begin(
+        earlier.lake,
+        files,
+        RawCase(source=str(raw.folder), options=options),
+        *parse(files, options),
+    )
 
 
 def parse(files: Mapping[str, bytes], options: Options) -> tuple[Case, list[Problem]]:
@@ -110,15 +117,14 @@ def parse(files: Mapping[str, bytes], options: Options) -> tuple[Case, list[Prob
 def _begin(
     lake: Place | None,
     files: Mapping[str, bytes],
-    options: Options,
-    facts: Mapping[str, object],
+    facts: RawCase,
     case: Case,
     problems: list[Problem],
 ) -> Run:
     run = Run.new(lake, case.settings.name, "undated" if case.times.empty else str(case.day))
     save_dataset(run.artifact("parsed"), case, problems)
     # Last, because the run is listed from here on: an attempt that died earlier leaves no entry.
-    run.artifact("raw").write(files, {**facts, "options": options.model_dump(mode="json")})
+    run.artifact("raw").write(files, facts)
     return run
 
 
