@@ -1,4 +1,4 @@
-"""Measure restoration, and print the tables of docs/restoration.md.
+"""Measure restoration, and print the tables of docs/reference/benchmarks.md.
 
     python benchmarks/restoration.py [PART ...] [--ma136 FOLDER] [--every N] [--cap SECONDS]
 

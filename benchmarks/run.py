@@ -1,4 +1,4 @@
-"""Run the benchmarks, and print their tables as Markdown. docs/benchmarks.md has the method.
+"""Run the benchmarks, and print the tables of docs/reference/benchmarks.md as Markdown.
 
 A call carries on from what --out has on record: it repeats only the runs that failed, and those
 that were capped if the cap is now higher.

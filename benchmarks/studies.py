@@ -1,4 +1,4 @@
-"""Reproduce a study of docs/studies.md: python benchmarks/studies.py ccgt|market"""
+"""Reproduce a study of docs/explanation/studies.md: python benchmarks/studies.py ccgt|market"""
 
 import argparse
 import tempfile

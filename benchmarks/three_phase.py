@@ -1,4 +1,4 @@
-"""Measure restoration of OpenDSS feeders, and print the figures of docs/three-phase.md.
+"""Measure restoration of OpenDSS feeders, and print the figures of docs/reference/benchmarks.md.
 
     python benchmarks/three_phase.py MASTER.dss [--zones] [--limits LOW HIGH] [--every N]
 

@@ -1,4 +1,4 @@
-# GridAhead on Airflow's CeleryExecutor: see docs/cluster.md.
+# GridAhead on Airflow's CeleryExecutor: see docs/how-to/cluster.md.
 # No secret has a default. new-secrets.sh writes them to .env.
 name: gridahead
 

@@ -1,7 +1,7 @@
 """Audited day-ahead schedules and feeder restoration plans.
 
 The names listed here are the whole public interface. Each is imported when it is first used.
-The packages below are private, but for `dags`; docs/architecture.md says how they fit together.
+The packages below are private, but for `dags`. See docs/explanation/architecture.md.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""What operators are told. docs/runbook.md has a row for each kind."""
+"""What operators are told. docs/how-to/runbook.md has a row for each kind."""
 
 from dataclasses import dataclass
 from datetime import datetime

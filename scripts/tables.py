@@ -1,4 +1,4 @@
-"""Write docs/tables.md from the declarations in schemas/: python scripts/tables.py"""
+"""Write docs/reference/tables.md from the declarations in schemas/: python scripts/tables.py"""
 
 from collections.abc import Iterable, Iterator
 from math import isinf
@@ -144,4 +144,4 @@ def _grid(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
 
 
 if __name__ == "__main__":
-    (Path(__file__).parents[1] / "docs" / "tables.md").write_text(page(), "utf-8")
+    (Path(__file__).parents[1] / "docs/reference/tables.md").write_text(page(), "utf-8")

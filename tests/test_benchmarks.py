@@ -108,7 +108,7 @@ def test_a_run_without_its_input_is_skipped_with_the_reason(tmp_path):
 def test_every_part_prints_with_nothing_on_record_and_is_documented(part, tmp_path):
     bench = Bench(Ledger(tmp_path), only_shows=True, part=part)
     assert list(PARTS[part](bench)) and bench.rows and not bench.seen
-    page = (Path(__file__).parents[1] / "docs" / "benchmarks.md").read_text()
+    page = (Path(__file__).parents[1] / "docs/reference/benchmarks.md").read_text()
     assert f"## {part}\n" in page or f"| `{part}` |" in page
 
 

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 
 def test_the_docs_name_only_source_files_and_folders_that_exist():
     top = "dags|data_lake|gridahead|models|schemas|tasks|tests|benchmarks|scripts"
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
     named = {path for p in pages for path in re.findall(rf"`((?:{top})/[\w/.]*)`", p.read_text())}
     assert len(named) > 30
     assert [path for path in named if not (ROOT / path).exists()] == []
@@ -36,7 +36,7 @@ def test_the_reserve_example_asks_for_what_the_page_says(tmp_path):
         thermal_units=[unit],
         load_forecast=[{"time": "2026-01-15 18:00", "bus": "1", "p_mw": 100}],
     )
-    awards = solve_case(saved_examples("reserve.md", case))["reserve_awards"]
+    awards = solve_case(saved_examples("reference/reserve.md", case))["reserve_awards"]
     held = awards.groupby("product").reserve_mw.sum()
     assert held["Regulation"] >= 40 - 1e-6
     assert held.sum() == approx(190)
@@ -44,7 +44,7 @@ def test_the_reserve_example_asks_for_what_the_page_says(tmp_path):
 
 @pytest.mark.slow
 def test_each_example_of_a_limit_shapes_the_showcase_on_ac(tmp_path):
-    run = solve_case(saved_examples("limits.md", tmp_path))
+    run = solve_case(saved_examples("reference/limits.md", tmp_path))
     limits = run["limits"].groupby("limit")
     assert (run.summary.status, run.summary.gap <= 0.01) == ("ok", True)
     assert limits.shadow_price.max()[["North to south", "CO2"]].min() > 0
@@ -59,7 +59,7 @@ def test_the_example_of_overrides_revises_the_showcase_on_ac(tmp_path):
     (case / "case.toml").write_text('format_version = 1\nname = "north"\nbase = "showcase"')
     put_in_force(case, tmp_path, 0.01, day=day)
     new = put_in_force(
-        saved_examples("revising.md", case), tmp_path, 0.01, day=day, from_time="12:00"
+        saved_examples("how-to/revising.md", case), tmp_path, 0.01, day=day, from_time="12:00"
     )
     assert (new.summary.status, new.summary.gap <= 0.01) == ("ok", True)
     assert new.of("Upper Dam")[13:15] == approx([60, 60], abs=1e-3)
@@ -69,11 +69,14 @@ def test_the_example_of_overrides_revises_the_showcase_on_ac(tmp_path):
 
 @pytest.mark.slow
 def test_the_pyomo_examples_run(tmp_path, capsys):
-    rules = f"{saved_examples('pyomo.md', tmp_path) / 'rules.py'}:rules"
+    rules = f"{saved_examples('how-to/pyomo.md', tmp_path) / 'rules.py'}:rules"
     result = gridahead.run("showcase", extend=rules, network="dc")
     limits = result.tables["limits"].set_index("limit")
     assert (len(limits), limits.value["coal_pile"]) == (25, approx(6000))
     names = {}
-    exec(re.findall(r"```python\n(.*?)```", (ROOT / "docs/pyomo.md").read_text(), re.S)[1], names)
+    exec(
+        re.findall(r"```python\n(.*?)```", (ROOT / "docs/how-to/pyomo.md").read_text(), re.S)[1],
+        names,
+    )
     assert names["m"].objective() == approx(solve_case("ccgt8", gap=1e-4).summary.cost, rel=3e-4)
     assert "min_up" in capsys.readouterr().out

@@ -18,7 +18,7 @@ BUS = Column("bus", "text", "Where it connects", required=True, refers_to=("buse
 BLOCK_TIME = Column(
     "time", "time", "Its period, or its date; absent: every period that has no blocks of its own"
 )
-AS_OF = Column("as_of", "time", "The moment that this row describes; see operations.md")
+AS_OF = Column("as_of", "time", "The moment that this row describes")
 P_MIN = Column("p_min_mw", "number", "Least output while running", required=True)
 P_MAX = Column("p_max_mw", "number", "Greatest output", required=True, at_least=0)
 REACTIVE_ORDER = ("q_min_mvar", "q_max_mvar")

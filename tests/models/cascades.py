@@ -1,7 +1,7 @@
 """Seeded small cascades, and their optimum by trying every state of every plant in every period.
 
-It follows docs/hydro.md, and shares nothing with the models. Curves are concave in the discharge
-and straight in the volume, and the load takes all that they give, so tangents state them.
+It follows docs/reference/hydro.md, and shares nothing with the models. Curves are concave in the
+discharge and straight in the volume, and the load takes all that they give, so tangents state them.
 """
 
 from itertools import product

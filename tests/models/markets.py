@@ -1,6 +1,7 @@
 """Seeded reserve products and limits, and a brute force for them at one bus.
 
-The brute force follows docs/reserve.md and docs/limits.md, and shares nothing with the models.
+The brute force follows docs/reference/reserve.md and docs/reference/limits.md, and shares nothing
+with the models.
 """
 
 from collections import defaultdict

@@ -1,6 +1,6 @@
 """The audit: recompute a schedule's physics, rules and cost from its inputs and result tables.
 
-It follows docs/model.md and imports only `schemas`, since it is the models' check.
+It follows docs/reference/model.md and imports only `schemas`, since it is the models' check.
 """
 
 from collections.abc import Sequence

@@ -163,7 +163,7 @@ class Draw:
             self.limited("storage", storage, p_mw, self.mvar(3), self.within(20, 50))
 
     def dc_line(self):
-        """Only with losses that runopp gets right: see docs/importing.md."""
+        """Only with losses that runopp gets right: see docs/reference/formats.md."""
         if self.maybe():
             p_mw, (a, b) = self.among(5, 5, -5), self.rng.choice(self.ring[:4], 2, replace=False)
             mvar = dict(zip(("min_q_from_mvar", "max_q_from_mvar"), self.mvar(8), strict=True))

@@ -20,7 +20,7 @@ from gridahead.orchestration.monitoring import alerts
 from gridahead.schemas.alerts import Alert, Kind
 from tests.gridahead.orchestration import servers
 
-DOCS = Path(__file__).parents[3] / "docs"
+DOCS = Path(__file__).parents[3] / "docs/how-to"
 FULL = Alert("disk", "full", "a disk is nearly full", "1 MB")
 DELIVER = """
 from gridahead.data_lake.store import outbox
