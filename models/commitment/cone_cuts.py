@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from gridahead.models.algebra.milp import Bounds
-from gridahead.models.commitment.cut_pool import CutPool, Plane
+from gridahead.models.commitment.cut_pool import BendersCut, CutPool
 from gridahead.models.commitment.periods import PeriodLp
-from gridahead.models.networks.bound_tightening import PROGRAMS, most_burnt, tightened
+from gridahead.models.networks.bound_tightening import PROGRAMS, tightened, worst_branches
 from gridahead.models.networks.cliques import Clique, clique_seconds, cliques
 from gridahead.models.networks.cone import Cone, Finding
 from gridahead.models.networks.cone_opf import ConeOpf
@@ -40,7 +40,7 @@ class ConeSeparator:
         self._stiffness = np.append(at_buses, np.ones(self._grid.readings))
         self._seen: set[bytes] = set()
         self._clique_size, self.has_solved = 0, False
-        self._burnt = np.zeros((len(self._numbers), len(self._grid.branches)))
+        self._fictitious_losses = np.zeros((len(self._numbers), len(self._grid.branches)))
         """By period and branch, the most in any flow since the cones last changed."""
         self._tightened: set[int] = set()
         cones = [Cone(self._grid, topology) for topology in self._grid.topologies]
@@ -74,7 +74,7 @@ class ConeSeparator:
         self._clique_size, self.cones = size, [cones[number] for number in self._numbers]
         self._seen.clear()
         self._tightened.clear()
-        self._burnt[:] = 0.0
+        self._fictitious_losses[:] = 0.0
         return True
 
     def tighten_bounds(self, objective: float, budget: Budget) -> bool:
@@ -82,7 +82,7 @@ class ConeSeparator:
 
         Planes from those ranges hold in their own period alone.
         """
-        chosen = most_burnt(self._burnt)
+        chosen = worst_branches(self._fictitious_losses)
         seconds = sum(PROGRAMS * len(own) * self.cones[t].seconds for t, own in chosen.items())
         if not chosen or seconds / min(cores(), len(chosen)) > min(3 * budget.left, LONGEST_PASS_S):
             return False
@@ -93,7 +93,7 @@ class ConeSeparator:
 
         with ThreadPoolExecutor(cores()) as threads:
             for t, cone in zip(chosen, threads.map(tighten, chosen), strict=True):
-                self.cones[t], self._burnt[t] = cone, 0.0
+                self.cones[t], self._fictitious_losses[t] = cone, 0.0
         self._tightened.update(chosen)
         self._seen.clear()
         return True
@@ -117,16 +117,18 @@ class ConeSeparator:
 
     def at_optima(
         self, lps: dict[int, PeriodLp], pool: CutPool, budget: Budget
-    ) -> list[tuple[int, Plane]]:
+    ) -> list[tuple[int, BendersCut]]:
         """Each period's plane at its own optimal power flow."""
 
         def cheapest(t: int) -> Finding | None:
             return ConeOpf(*lps[t], self._grid.base_mva, self.cones[t]).cheapest(budget.to_finish())
 
         periods = _spread(self._grid.load_mw.sum(axis=0))
-        return self._planes([(t, partial(cheapest, t)) for t in periods], pool, budget)
+        return self._cuts([(t, partial(cheapest, t)) for t in periods], pool, budget)
 
-    def at_nearest(self, x: np.ndarray, pool: CutPool, budget: Budget) -> list[tuple[int, Plane]]:
+    def at_nearest(
+        self, x: np.ndarray, pool: CutPool, budget: Budget
+    ) -> list[tuple[int, BendersCut]]:
         """Each period's plane at the flow nearest to `x`, unless that has been asked before."""
         extremes, new = self._formulation.extremes.at(x), dict[bytes, int]()
         for t, cone in enumerate(self.cones):
@@ -134,12 +136,12 @@ class ConeSeparator:
             if key not in self._seen:
                 new.setdefault(key, t)
         rated, (low, high) = pool.is_rated.copy(), self._with_room_for_meters(extremes, x)
-        planes = self.at_boxes([(t, (low[:, t], high[:, t])) for t in new.values()], pool, budget)
+        cuts = self.at_boxes([(t, (low[:, t], high[:, t])) for t in new.values()], pool, budget)
         if (pool.is_rated != rated).any():
-            return planes + self.at_nearest(x, pool, budget)
+            return cuts + self.at_nearest(x, pool, budget)
         if budget.left:
             self._seen.update(new)
-        return planes
+        return cuts
 
     def _with_room_for_meters(self, extremes: np.ndarray, x: np.ndarray) -> Bounds:
         """A reading that no limit presses on is arbitrary, and not worth a plane."""
@@ -155,9 +157,9 @@ class ConeSeparator:
 
     def at_boxes(
         self, boxes: list[tuple[int, Bounds]], pool: CutPool, budget: Budget
-    ) -> list[tuple[int, Plane]]:
+    ) -> list[tuple[int, BendersCut]]:
         """For each period and box of extremes, the plane at the nearest flow."""
-        return self._planes(
+        return self._cuts(
             [(t, partial(self._project, t, box, pool, budget)) for t, box in boxes], pool, budget
         )
 
@@ -166,14 +168,14 @@ class ConeSeparator:
         room = np.maximum(most - least, 0.0)
         return self.cones[t].project(least, room, self._stiffness, pool.is_rated, budget)
 
-    def _planes(
+    def _cuts(
         self,
         programs: list[tuple[int, Callable[[], Finding | None]]],
         pool: CutPool,
         budget: Budget,
-    ) -> list[tuple[int, Plane]]:
+    ) -> list[tuple[int, BendersCut]]:
         """A rating that a flow fills is imposed from then on."""
-        planes, self.has_solved = [], True
+        cuts, self.has_solved = [], True
         with ThreadPoolExecutor(cores()) as threads:  # Clarabel releases the GIL
             found = list(threads.map(lambda each: each[1]() if budget.left else None, programs))
         for (t, _), finding in sorted(
@@ -181,12 +183,14 @@ class ConeSeparator:
         ):
             if finding:
                 pool.impose_ratings(finding.is_full)
-                self._burnt[t] = np.maximum(self._burnt[t], finding.burnt)
+                self._fictitious_losses[t] = np.maximum(
+                    self._fictitious_losses[t], finding.fictitious_losses
+                )
             if finding and (support := finding.support):
                 level, is_local = self._grid.base_mva * support.level, t in self._tightened
-                plane = Plane.of(self._grid, t, support.weights, level, is_local=is_local)
-                planes.append((t, plane))
-        return planes
+                cut = BendersCut.of(self._grid, t, support.weights, level, is_local=is_local)
+                cuts.append((t, cut))
+        return cuts
 
 
 def _spread(load: np.ndarray) -> list[int]:

@@ -10,12 +10,12 @@ from gridahead.models.solvers.highs import solve_once
 from gridahead.models.solvers.interface import MilpRequest, MilpResult
 
 MOST_NODES = 2000
-MOST_LOOKS = 10
+MOST_TRIES = 10
 
 
-def take_second_look(state: SearchState, budget: Budget) -> None:
+def confirm_infeasibility(state: SearchState, budget: Budget) -> None:
     """The master is said to be infeasible. If it is not, go on from a solution of it."""
-    for _ in range(MOST_LOOKS):
+    for _ in range(MOST_TRIES):
         found = _any_solution(state, budget.share(0.3), has_presolve=False)
         if found.x is None:
             state.is_shortfall_proven |= found.bound == np.inf
@@ -28,7 +28,7 @@ def take_second_look(state: SearchState, budget: Budget) -> None:
 
 def is_infeasible(state: SearchState, budget: Budget) -> bool:
     """By both roads, under the cuts that the pool already has."""
-    for _ in range(MOST_LOOKS):
+    for _ in range(MOST_TRIES):
         found = _any_solution(state, budget.share(0.6), has_presolve=True)
         if found.bound == np.inf:
             return _any_solution(state, budget, has_presolve=False).bound == np.inf

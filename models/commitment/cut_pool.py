@@ -14,7 +14,7 @@ CUTS_PER_PERIOD = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class BendersCut:
     """A Benders feasibility cut, `weights · extremes ≥ level` in MW, for all of one topology."""
 
     topology: int
@@ -26,7 +26,7 @@ class Plane:
     @classmethod
     def of(
         cls, grid: Grid, t: int, weights: np.ndarray, level: float, *, is_local: bool
-    ) -> "Plane":
+    ) -> "BendersCut":
         """From weights on injections and readings. A reactive one takes its best extreme."""
         real, reactive, metered = np.split(weights, [len(grid.buses), 2 * len(grid.buses)])
         return cls(
@@ -44,7 +44,7 @@ class SavedCuts:
     limits: tuple[Limit, ...] = ()
     monitored: tuple[int, ...] = ()
     """The branches whose ratings have mattered."""
-    planes: tuple[Plane, ...] = ()
+    benders_cuts: tuple[BendersCut, ...] = ()
     places: tuple[tuple[int, int], ...] = ()
     """Which plane was stated in which period."""
     is_from_last_run: bool = False
@@ -58,10 +58,10 @@ class SavedCuts:
 
     def for_any_load(self) -> "SavedCuts":
         """Without the planes of single periods, which do not hold once load may be shed."""
-        kept = [n for n, plane in enumerate(self.planes) if plane.period is None]
+        kept = [n for n, cut in enumerate(self.benders_cuts) if cut.period is None]
         number = {old: new for new, old in enumerate(kept)}
         places = tuple((number[n], t) for n, t in self.places if n in number)
-        return replace(self, planes=tuple(self.planes[n] for n in kept), places=places)
+        return replace(self, benders_cuts=tuple(self.benders_cuts[n] for n in kept), places=places)
 
 
 class CutPool:
@@ -71,7 +71,7 @@ class CutPool:
         self._grid = grid = formulation.grid
         network, is_ac = formulation.network, formulation.network == "ac"
         self.limits = FlowLimits(formulation.case, grid, network, intact=network == "dc")
-        self.planes = list(saved.planes) if is_ac else []
+        self.benders_cuts = list(saved.benders_cuts) if is_ac else []
         self.is_rated = np.isin(np.arange(len(grid.branches)), saved.monitored) & is_ac
         """The branches whose ratings the cone programs impose."""
         self._places: dict[tuple[int, int], None] = {}
@@ -81,28 +81,30 @@ class CutPool:
     def impose_ratings(self, is_full: np.ndarray) -> None:
         self.is_rated |= is_full
 
-    def state_planes(self, places: Iterable[tuple[int, int]]) -> list[Cut]:
+    def state_benders_cuts(self, places: Iterable[tuple[int, int]]) -> list[Cut]:
         new = [place for place in places if place not in self._places]
         self._places.update(dict.fromkeys(new))
-        return [Cut(t, self.planes[n].weights, self.planes[n].level) for n, t in new]
+        return [Cut(t, self.benders_cuts[n].weights, self.benders_cuts[n].level) for n, t in new]
 
-    def state_new_planes(self, planes: list[tuple[int, Plane]]) -> list[Cut]:
+    def state_new_benders_cuts(self, benders_cuts: list[tuple[int, BendersCut]]) -> list[Cut]:
         """Each in its period. It is kept for any other period that breaks it."""
-        places = [(len(self.planes) + n, period) for n, (period, _) in enumerate(planes)]
-        self.planes.extend(plane for _, plane in planes)
-        return self.state_planes(places)
+        places = [
+            (len(self.benders_cuts) + n, period) for n, (period, _) in enumerate(benders_cuts)
+        ]
+        self.benders_cuts.extend(cut for _, cut in benders_cuts)
+        return self.state_benders_cuts(places)
 
     def state_violated_limits(self, extremes: np.ndarray) -> list[Cut]:
         return self.limits.state(self.limits.broken(extremes))
 
-    def state_violated_planes(self, extremes: np.ndarray, tolerance: float) -> list[Cut]:
-        if not self.planes:
+    def state_violated_benders_cuts(self, extremes: np.ndarray, tolerance: float) -> list[Cut]:
+        if not self.benders_cuts:
             return []
         worst = (
             self.broken_in(t, own, tolerance)
             for t, own in enumerate(extremes.T[: self._grid.periods])
         )
-        return self.state_planes((n, t) for t, numbers in enumerate(worst) for n in numbers)
+        return self.state_benders_cuts((n, t) for t, numbers in enumerate(worst) for n in numbers)
 
     def broken_in(self, t: int, extremes: np.ndarray, tolerance: float) -> list[int]:
         """The numbers of the few planes that these extremes of a period break most."""
@@ -113,9 +115,11 @@ class CutPool:
 
     def holding_in(self, t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The numbers, weights and levels of the planes that hold in a period."""
-        if (table := self._table) is None or len(table[1]) < len(self.planes):
+        if (table := self._table) is None or len(table[1]) < len(self.benders_cuts):
             fields = ("weights", "level", "topology", "period")
-            table = [np.array([getattr(p, f) for p in self.planes], dtype=float) for f in fields]
+            table = [
+                np.array([getattr(p, f) for p in self.benders_cuts], dtype=float) for f in fields
+            ]
             self._table = table
         weights, levels, topology, only = table
         holds = topology == self._grid.topologies.index(self._grid.topology_at[t])
@@ -130,4 +134,4 @@ class CutPool:
     @property
     def saved(self) -> SavedCuts:
         limits, monitored = tuple(self.limits.stated), tuple(sorted(self.monitored))
-        return SavedCuts(limits, monitored, tuple(self.planes), tuple(self._places))
+        return SavedCuts(limits, monitored, tuple(self.benders_cuts), tuple(self._places))

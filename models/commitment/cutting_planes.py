@@ -23,7 +23,7 @@ def solve_with_fixed_commitment(
     """Dispatch the commitment in `x` on the master's network."""
     highs, fixed = master.highs, master.neighbourhoods.exactly(x)
     highs.restrict(*fixed)
-    return cut_until_still(master, highs.solve_lp, highs.solve_lp(budget), fixed, budget, cutoff)
+    return cut_until_stalled(master, highs.solve_lp, highs.solve_lp(budget), fixed, budget, cutoff)
 
 
 def cut_milp_solution(
@@ -35,10 +35,10 @@ def cut_milp_solution(
     if master.separator or not is_integral(found.x[master.highs.is_integer], 1e-9):
         return solve_with_fixed_commitment(master, found.x, budget, cutoff)
     master.highs.restrict(*(fixed := master.neighbourhoods.exactly(found.x)))
-    return cut_until_still(master, master.highs.solve_lp, found, fixed, budget, cutoff)
+    return cut_until_stalled(master, master.highs.solve_lp, found, fixed, budget, cutoff)
 
 
-def cut_until_still(
+def cut_until_stalled(
     master: Master,
     solve: Callable[[Budget], MilpResult],
     lp: MilpResult,
@@ -64,13 +64,13 @@ def cut_until_still(
         to_finish, cuts = budget.to_finish(), 0
         if separator and not is_over:
             if len(costs) % 2:
-                cuts = master.add_optimal_planes(lp, bounds, budget.share(0.85))
+                cuts = master.add_optimal_flow_cuts(lp, bounds, budget.share(0.85))
             # A commitment may have no flow at all, and then the nearest gives the deeper plane.
-            is_first_look = not is_root and len(costs) == 1 and not separator.has_cliques
-            if is_first_look or (not cuts and (separator.is_quick or master.gap < FINE)):
-                cuts += master.add_nearest_planes(lp.x, budget)
+            is_first_round = not is_root and len(costs) == 1 and not separator.has_cliques
+            if is_first_round or (not cuts and (separator.is_quick or master.gap < FINE)):
+                cuts += master.add_nearest_flow_cuts(lp.x, budget)
         limits, tangents = master.add_violated_cuts(
-            lp.x, with_planes=not is_root or len(costs) % 2 == 0 or not cuts
+            lp.x, with_benders=not is_root or len(costs) % 2 == 0 or not cuts
         )
         if on_round:
             on_round(lp, cuts + limits + tangents)

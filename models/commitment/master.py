@@ -8,7 +8,7 @@ from scipy import sparse
 
 from gridahead.models.algebra.milp import Bounds, Milp
 from gridahead.models.commitment.cone_cuts import ConeSeparator
-from gridahead.models.commitment.cut_pool import CutPool, Plane, SavedCuts
+from gridahead.models.commitment.cut_pool import BendersCut, CutPool, SavedCuts
 from gridahead.models.commitment.neighbourhood import Neighbourhoods
 from gridahead.models.commitment.periods import PeriodLp, period_lps
 from gridahead.models.commitment.tightening.aggregation import AggregatedMilp
@@ -59,7 +59,7 @@ class Master:
         self._cuts: dict[int, Cut] = {}
         """By row."""
         self._knapsacks: list[Row] = []
-        self._plane_rows: list[int] = []
+        self._benders_rows: list[int] = []
         self.derived_rows: list[int] = []
         """Covers and roundings, which follow from the other rows."""
         self._unstated_covers = rows_of(*reserve_covers(formulation))
@@ -70,31 +70,31 @@ class Master:
         self.cut_pool = pool = CutPool(formulation, saved)
         self._add(pool.limits.balances())
         self._add(pool.limits.state(saved.limits))
-        self._add_planes(pool.state_planes(saved.places if pool.planes else ()))
+        self._add_benders_rows(pool.state_benders_cuts(saved.places if pool.benders_cuts else ()))
 
     @property
     def bounds(self) -> Bounds:
         return self.highs.low, self.highs.high
 
-    def add_optimal_planes(self, lp: MilpResult | None, bounds: Bounds, budget: Budget) -> int:
+    def add_optimal_flow_cuts(self, lp: MilpResult | None, bounds: Bounds, budget: Budget) -> int:
         """From each period's optimal power flow, with rules between periods at `lp`'s prices."""
         if not self.separator:
             return 0
-        planes = self.separator.at_optima(self._periods(lp, bounds), self.cut_pool, budget)
-        return self.add_planes(self._cutting(planes, lp.x) if lp and lp.x is not None else planes)
+        cuts = self.separator.at_optima(self._periods(lp, bounds), self.cut_pool, budget)
+        return self.add_benders_cuts(self._cutting(cuts, lp.x) if lp and lp.x is not None else cuts)
 
     def _periods(self, lp: MilpResult | None, bounds: Bounds) -> dict[int, PeriodLp]:
         prices = np.zeros(self.highs.height)
         if lp and lp.row_prices is not None:
             prices[: len(lp.row_prices)] = lp.row_prices
         # Planes are dense, and the network says all that they do. It knows nothing of roundings.
-        dense = self._plane_rows + [row for row in self.derived_rows if abs(prices[row]) < 1e-9]
+        dense = self._benders_rows + [row for row in self.derived_rows if abs(prices[row]) < 1e-9]
         return period_lps(self.formulation, self.without(dense, bounds), np.delete(prices, dense))
 
-    def add_nearest_planes(self, x: np.ndarray, budget: Budget) -> int:
+    def add_nearest_flow_cuts(self, x: np.ndarray, budget: Budget) -> int:
         """From the flow that is nearest to `x` in each period."""
-        planes = self.separator.at_nearest(x, self.cut_pool, budget) if self.separator else []
-        return self.add_planes(self._cutting(planes, x))
+        cuts = self.separator.at_nearest(x, self.cut_pool, budget) if self.separator else []
+        return self.add_benders_cuts(self._cutting(cuts, x))
 
     def probe(self, x: np.ndarray, budget: Budget) -> None:
         """Each bus from its highest load down, until the network can do without its units."""
@@ -111,30 +111,34 @@ class Master:
             }
             asked = [(bus, periods.pop(0)) for bus, periods in untried.items()]
             boxes = [(t, probes.box(bus, t)) for bus, t in asked]
-            pool.planes += [plane for _, plane in self.separator.at_boxes(boxes, pool, budget)]
+            pool.benders_cuts += [cut for _, cut in self.separator.at_boxes(boxes, pool, budget)]
             refuted = probes.refuted(pool)
             untried = {bus: untried[bus] for bus, t in asked if (bus, t) in refuted}
 
     def anticipate(self, x: np.ndarray) -> None:
         """State the pool's planes that would break without the Mvar of fractions of units."""
-        if self.cut_pool.planes:
+        if self.cut_pool.benders_cuts:
             extremes = self.formulation.extremes.at(
                 np.where(self.highs.is_integer[: len(x)], np.floor(x + 1e-6), x)
             )
-            self._add_planes(self.cut_pool.state_violated_planes(extremes, self._tolerance_mw))
+            self._add_benders_rows(
+                self.cut_pool.state_violated_benders_cuts(extremes, self._tolerance_mw)
+            )
 
     def _probed(self, x: np.ndarray) -> list[Cut]:
         """The planes that would break if one bus's units were rounded down. They are stated too."""
-        if not (pool := self.cut_pool).planes or self.formulation.is_elastic:
+        if not (pool := self.cut_pool).benders_cuts or self.formulation.is_elastic:
             return []
         refuted = Probes(self.formulation, x).refuted(pool)
         places = list(dict.fromkeys((number, t) for (_, t), number in refuted.items()))
-        self._add_planes(pool.state_planes(places))
-        return [Cut(t, pool.planes[n].weights, pool.planes[n].level) for n, t in places]
+        self._add_benders_rows(pool.state_benders_cuts(places))
+        return [Cut(t, pool.benders_cuts[n].weights, pool.benders_cuts[n].level) for n, t in places]
 
-    def _cutting(self, planes: list[tuple[int, Plane]], x: np.ndarray) -> list[tuple[int, Plane]]:
+    def _cutting(
+        self, cuts: list[tuple[int, BendersCut]], x: np.ndarray
+    ) -> list[tuple[int, BendersCut]]:
         at = self.formulation.extremes.at(x)
-        return [(t, p) for t, p in planes if p.level - p.weights @ at[:, t] > self._tolerance_mw]
+        return [(t, p) for t, p in cuts if p.level - p.weights @ at[:, t] > self._tolerance_mw]
 
     def forgo_presolve(self) -> None:
         self.highs.forgo_presolve()
@@ -155,13 +159,15 @@ class Master:
             row_high=milp.row_high[kept],
         )
 
-    def add_violated_cuts(self, x: np.ndarray, *, with_planes: bool = True) -> tuple[int, int]:
+    def add_violated_cuts(self, x: np.ndarray, *, with_benders: bool = True) -> tuple[int, int]:
         """Returns how many are exact limits, and how many are tangents or planes."""
         extremes, pool = self.formulation.extremes.at(x), self.cut_pool
         limits = self._add(pool.state_violated_limits(extremes))
         tangents = self.envelope.add_tangents(x, 0.01 * self.gap)
-        planes = pool.state_violated_planes(extremes, self._tolerance_mw) if with_planes else []
-        return limits, tangents + self._add_planes(planes)
+        cuts = (
+            pool.state_violated_benders_cuts(extremes, self._tolerance_mw) if with_benders else []
+        )
+        return limits, tangents + self._add_benders_rows(cuts)
 
     def _add(self, cuts: list[Cut]) -> int:
         self._cuts.update(enumerate(cuts, start=self.highs.height))
@@ -194,11 +200,11 @@ class Master:
         matrix.eliminate_zeros()
         return matrix, low, high
 
-    def add_planes(self, planes: list[tuple[int, Plane]]) -> int:
-        return self._add_planes(self.cut_pool.state_new_planes(planes))
+    def add_benders_cuts(self, cuts: list[tuple[int, BendersCut]]) -> int:
+        return self._add_benders_rows(self.cut_pool.state_new_benders_cuts(cuts))
 
-    def _add_planes(self, cuts: list[Cut]) -> int:
-        self._plane_rows += range(self.highs.height, self.highs.height + len(cuts))
+    def _add_benders_rows(self, cuts: list[Cut]) -> int:
+        self._benders_rows += range(self.highs.height, self.highs.height + len(cuts))
         return self._add(cuts) if cuts else 0
 
     def add_covers(self, x: np.ndarray) -> None:

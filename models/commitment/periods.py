@@ -21,15 +21,15 @@ class PeriodLp(NamedTuple):
 
 def period_lps(formulation: Formulation, lp: Milp, prices: np.ndarray) -> dict[int, PeriodLp]:
     """Rules that link periods are paid for at their prices, and kept as far as one period can."""
-    whole, columns, is_free = formulation.extremes, np.arange(len(lp.cost)), lp.low < lp.high
-    period = np.where(columns < len(formulation.program.cost), columns % whole.periods, NO_PERIOD)
+    horizon, columns, is_free = formulation.extremes, np.arange(len(lp.cost)), lp.low < lp.high
+    period = np.where(columns < len(formulation.program.cost), columns % horizon.periods, NO_PERIOD)
     first, last = extent(lp.matrix[:, is_free], period[is_free])
     lp = replace(lp, cost=lp.cost - (prices * (first != last)) @ lp.matrix)
-    fixed, found = whole.at(np.where(is_free, 0, lp.low)), {}
+    fixed, found = horizon.at(np.where(is_free, 0, lp.low)), {}
     for t in range(formulation.grid.periods):
         is_inside = is_free & (period == t)
         own = _without_idle_rows(subproblem(lp, is_inside, (lp.low, lp.high))[0])
-        extremes = replace(whole.within(np.array([t]), is_inside), constant=fixed[:, t])
+        extremes = replace(horizon.within(np.array([t]), is_inside), constant=fixed[:, t])
         found[t] = PeriodLp(own, extremes)
     return found
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridahead.models.commitment.cutting_planes import cut_until_still, stalls, takes_turns
+from gridahead.models.commitment.cutting_planes import cut_until_stalled, stalls, takes_turns
 from gridahead.models.commitment.master import Master
 from gridahead.models.commitment.progress import gap_between
 from gridahead.models.commitment.tightening.reduced_cost_fixing import ReducedCosts
@@ -39,7 +39,7 @@ class RootLp:
             far = gap_between(cutoff, lp.objective) if cutoff < np.inf else 0.0
             if gap_between(lp.objective, before) <= WORTH_A_PASS * max(master.gap, far):
                 return
-            before, lp = lp.objective, _with_optimal_planes(master, lp, budget)
+            before, lp = lp.objective, _with_optimal_flow_cuts(master, lp, budget)
             lp = self._round(master, self._cut(master, lp, budget, cutoff), budget, cutoff)
 
     def _begin(self, master: Master, budget: Budget) -> MilpResult:
@@ -47,16 +47,16 @@ class RootLp:
         separator, to_finish = master.separator, budget.to_finish()
         is_cold = separator and not separator.has_solved and not master.clustered.is_warm
         if is_cold := is_cold and not master.is_warm_started:
-            master.add_optimal_planes(None, master.bounds, budget.share(0.8))
+            master.add_optimal_flow_cuts(None, master.bounds, budget.share(0.8))
         lp = master.clustered.solve_lp(to_finish)
         if is_cold or lp.x is None or not takes_turns(master):
             return lp
         self._on_round(lp, 0)
-        return _with_optimal_planes(master, lp, budget)
+        return _with_optimal_flow_cuts(master, lp, budget)
 
     def _cut(self, master: Master, lp: MilpResult, budget: Budget, cutoff: float) -> MilpResult:
         solve = master.clustered.solve_lp
-        lp = cut_until_still(master, solve, lp, master.bounds, budget, cutoff, self._on_round)
+        lp = cut_until_stalled(master, solve, lp, master.bounds, budget, cutoff, self._on_round)
         if lp.is_finished and (lp.x is None or lp.objective >= cutoff):
             self._on_bound(lp.bound, 0)
         return lp
@@ -95,7 +95,7 @@ class RootLp:
         return self._reduced_costs
 
 
-def _with_optimal_planes(master: Master, lp: MilpResult, budget: Budget) -> MilpResult:
+def _with_optimal_flow_cuts(master: Master, lp: MilpResult, budget: Budget) -> MilpResult:
     to_finish = budget.to_finish()
-    is_cut = master.add_optimal_planes(lp, master.bounds, budget.share(0.85))
+    is_cut = master.add_optimal_flow_cuts(lp, master.bounds, budget.share(0.85))
     return master.clustered.solve_lp(to_finish) if is_cut else lp

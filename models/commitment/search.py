@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gridahead.models.commitment.branch_and_bound import close_gap, prove_incumbent
-from gridahead.models.commitment.confirm_infeasibility import take_second_look
+from gridahead.models.commitment.confirm_infeasibility import confirm_infeasibility
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.heuristics.core import search_cores
 from gridahead.models.commitment.heuristics.rins import rins, wide_rins
@@ -71,7 +71,7 @@ def second_pass_if_none_found(state: SearchState, goal: Goal) -> None:
 
 FULL = (first_pass, second_pass)
 BRIEF = (first_pass, second_pass_if_none_found)
-FIRST_LOOK = (solve_root, resume_root, prove_if_near)
+ROOT_ONLY = (solve_root, resume_root, prove_if_near)
 """Where rounds are slow, a long search waits until stage 3 has shown that the cone deserves it."""
 BOUND_ONLY = (solve_root_once,)
 """For a revision, whose commitment stage 3 chooses by the planes of the day's exact dispatches."""
@@ -84,7 +84,7 @@ def search(state: SearchState, goal: Goal, steps: Sequence[SearchStep] = FULL) -
     for step in steps:
         step(state, goal)
     if state.is_infeasible:
-        take_second_look(state, state.time_for(goal))
+        confirm_infeasibility(state, state.time_for(goal))
         if state.is_infeasible:
             state.allow_shortfalls(state.time_for(goal))
             search(state, goal, steps)

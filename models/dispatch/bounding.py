@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import inf
 
-from gridahead.models.commitment.confirm_infeasibility import is_infeasible, take_second_look
+from gridahead.models.commitment.confirm_infeasibility import confirm_infeasibility, is_infeasible
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.search import BRIEF, FULL, SearchStep, search
 from gridahead.models.commitment.state import SearchState
@@ -86,7 +86,7 @@ def solve_root_again(state: RefinementState, budget: Budget) -> None:
     relaxed.discard_solutions()
     relaxed.root.solve(relaxed.master, budget, state.bound_needed)
     if relaxed.is_infeasible:
-        take_second_look(relaxed, budget.at_least(2.0))
+        confirm_infeasibility(relaxed, budget.at_least(2.0))
     if relaxed.is_infeasible:
         allow_shortfalls(state, budget)
 

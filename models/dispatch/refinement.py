@@ -11,15 +11,15 @@ import numpy as np
 
 from gridahead.models.commitment.progress import gap_between
 from gridahead.models.dispatch import bounding
-from gridahead.models.dispatch.completion import needs_completion
 from gridahead.models.dispatch.concurrent_search import (
     recommit_once_if_large,
     recommit_while_searching,
 )
+from gridahead.models.dispatch.controls_and_security import has_controls_or_ac_security
 from gridahead.models.dispatch.heuristics.enumeration import enumerate_commitments
+from gridahead.models.dispatch.heuristics.least_shortfall import confine_shortfalls
 from gridahead.models.dispatch.heuristics.recommit import recommit_for_security
 from gridahead.models.dispatch.heuristics.repair import repair
-from gridahead.models.dispatch.last_resort import confine_shortfalls
 from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
@@ -48,9 +48,9 @@ def refine(state: RefinementState, x: np.ndarray | None, budget: Budget, last: B
 
     Work without which there would be no schedule may go on into the `last` budget.
     """
-    if needs_completion(state.dispatcher.formulation):
+    if has_controls_or_ac_security(state.dispatcher.formulation):
         _search(state, x, budget.at_most(SMOOTH_SHARE), last)
-        _complete(state, budget, last)
+        _round_and_secure(state, budget, last)
     else:
         _search(state, x, budget, last)
 
@@ -58,8 +58,8 @@ def refine(state: RefinementState, x: np.ndarray | None, budget: Budget, last: B
 def _search(state: RefinementState, x: np.ndarray | None, budget: Budget, last: Budget) -> None:
     reason = "the exact dispatch found no solution for any commitment tried"
     try:
-        _find_whole(state, x, budget, last)
-        if not state.is_whole:
+        _find_without_shortfall(state, x, budget, last)
+        if not state.is_without_shortfall:
             _accept_shortfall(state, budget)
         else:
             improve(state, budget)
@@ -70,17 +70,17 @@ def _search(state: RefinementState, x: np.ndarray | None, budget: Budget, last: 
         raise NoScheduleError(_why_none(state, reason, last))
 
 
-def _complete(state: RefinementState, budget: Budget, last: Budget) -> None:
+def _round_and_secure(state: RefinementState, budget: Budget, last: Budget) -> None:
     """Put the best on its controls' steps and secure it. If that costs much, search again.
 
     A search that was stopped to leave time for this gets back what is not needed.
     """
     before, can_go_on = state.best, state.is_proven or state.is_out_of_time
     assert before
-    state.complete_from_now_on(last)
+    state.enforce_controls_and_security(last)
     if not state.best and not isinstance(state.relaxed.formulation.allowed, bool):
         state.confine_shortfalls(True, before)  # the steps need one that smooth controls did not
-        state.complete_from_now_on(last)
+        state.enforce_controls_and_security(last)
     with suppress(NoScheduleError):
         if not before.network.is_short.any():
             repair(state, before.solution.x, budget.share(0.4))
@@ -104,7 +104,9 @@ def _has_lost(state: RefinementState, before: Dispatch, share: float) -> bool:
     return not state.is_proven and (is_dearer or state.rank[0] > before.is_short)
 
 
-def _find_whole(state: RefinementState, x: np.ndarray | None, budget: Budget, last: Budget) -> None:
+def _find_without_shortfall(
+    state: RefinementState, x: np.ndarray | None, budget: Budget, last: Budget
+) -> None:
     """It leaves time for a bound that allows shortfalls, in case it fails."""
     if x is not None:
         state.dispatch(x, last)

@@ -7,10 +7,10 @@ import numpy as np
 from gridahead.models.algebra.milp import Bounds
 from gridahead.models.commitment.progress import SMALLEST_GAP, Listener, Progress, Step, gap_between
 from gridahead.models.commitment.state import SearchState
-from gridahead.models.dispatch.completion import Completion
+from gridahead.models.dispatch.controls_and_security import ControlsAndSecurity
 from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY, Dispatcher
-from gridahead.models.dispatch.opf.linearisation import ExactPlane, exact_planes
+from gridahead.models.dispatch.opf.linearisation import Linearisation, linearise
 from gridahead.models.problem.slack import Allowed
 from gridahead.models.solvers.budget import Budget
 
@@ -41,9 +41,9 @@ class RefinementState:
         self.least_short: Dispatch | None = None
         """Of the commitment that falls least short whatever it costs, once that is sought."""
         self._firm_bound = self._unconfined_bound = -np.inf
-        self.planes: list[ExactPlane] = []
+        self.linearisations: list[Linearisation] = []
         """From every exact solution so far."""
-        self.completion: Completion | None = None
+        self.controls_and_security: ControlsAndSecurity | None = None
         """Once it is set, only dispatches with controls on steps and AC security count."""
         self._promising: tuple[Dispatch, np.ndarray] | None = None
         self._tried: dict[bytes, Dispatch | None] = {}
@@ -57,7 +57,9 @@ class RefinementState:
         """A search that forbids shortfalls proves nothing about a schedule that has one."""
         if self.needs_repair and self.best:
             return self.dispatcher.formulation.program.least_objective
-        return max(self.relaxed.bound.value, self._firm_bound if self.is_whole else -np.inf)
+        return max(
+            self.relaxed.bound.value, self._firm_bound if self.is_without_shortfall else -np.inf
+        )
 
     @property
     def bound_needed(self) -> float:
@@ -66,7 +68,7 @@ class RefinementState:
         return self.objective - self.requested_gap * abs(self.objective)
 
     @property
-    def is_whole(self) -> bool:
+    def is_without_shortfall(self) -> bool:
         return self.best is not None and not self.best.is_short
 
     @property
@@ -122,7 +124,7 @@ class RefinementState:
         self.relaxed.confine_shortfalls(allowed, self._unconfined_bound)
         old, limits = self.relaxed.formulation, self.dispatcher.limits.stated
         self.dispatcher = Dispatcher(old.case, old.grid, limits, old, allowed)
-        self.best, self.completion, self._promising, self._tried = found, None, None, {}
+        self.best, self.controls_and_security, self._promising, self._tried = found, None, None, {}
 
     def has_gained_on(self, rank: tuple[bool, float]) -> bool:
         was_short, objective = rank
@@ -147,7 +149,7 @@ class RefinementState:
             found = solve(x, budget, np.inf) if is_firm and not self.is_ac else None
             found = found or solve(x, budget, is_trial=bool(self.best) and self.is_ac)
             if found and self.is_ac:
-                self._add_planes(found)
+                self._linearise(found)
                 found = (self._may_be_cured(found) and self._cured(x, budget)) or found
             if found and not found.keeps_all_rules and found.rank < self.rank:
                 self._promising = min(
@@ -165,12 +167,12 @@ class RefinementState:
             self._listen(Progress("dispatch", self.objective, self.bound))
         self._promising = None
 
-    def _add_planes(self, found: Dispatch) -> None:
-        known = {(each.plane.period, each.plane.level) for each in self.planes}
+    def _linearise(self, found: Dispatch) -> None:
+        known = {(each.cut.period, each.cut.level) for each in self.linearisations}
         dispatcher, x = self.dispatcher, found.solution.x
-        planes = exact_planes(dispatcher.formulation, x, dispatcher.periods, found.network)
-        self.planes += [
-            each for each in planes if (each.plane.period, each.plane.level) not in known
+        linearisations = linearise(dispatcher.formulation, x, dispatcher.periods, found.network)
+        self.linearisations += [
+            each for each in linearisations if (each.cut.period, each.cut.level) not in known
         ]
 
     def try_high_penalties(self, budget: Budget) -> None:
@@ -200,21 +202,21 @@ class RefinementState:
         self, found: Dispatch | None, budget: Budget, *, is_trial: bool = True
     ) -> Dispatch | None:
         """Keep it if it is the best. Returns it as it was judged."""
-        if self.completion and found and found.keeps_all_rules:
+        if self.controls_and_security and found and found.keeps_all_rules:
             if found.is_short and found.rank >= self.rank:
                 return replace(found, keeps_all_rules=False)
-            found = self.completion.of(found, self.best, budget, is_trial=is_trial)
+            found = self.controls_and_security.enforce(found, self.best, budget, is_trial=is_trial)
             if found and self.is_ac and found.network.is_short.any():
-                self._add_planes(found)
+                self._linearise(found)
         candidates = (each for each in (self.best, found) if each and each.keeps_all_rules)
         self.best = min(candidates, key=lambda each: each.rank, default=None)
         return found
 
-    def complete_from_now_on(self, budget: Budget) -> None:
+    def enforce_controls_and_security(self, budget: Budget) -> None:
         """Beginning with the best so far."""
         assert self.best
         found, self.best, self._promising = self.best, None, None
-        self.completion = Completion(self.dispatcher, self.requested_gap)
+        self.controls_and_security = ControlsAndSecurity(self.dispatcher, self.requested_gap)
         self._tried = {self._key(found.solution.x): self.offer(found, budget)}
         self._listen(Progress("dispatch", self.objective, self.bound))
 
@@ -223,7 +225,11 @@ class RefinementState:
     ) -> Dispatch | None:
         """The best over the whole horizon at once, with a `reward` on each column."""
         found = self.best and self.dispatcher.polish(self.best, budget, reward, within)
-        return self.completion.judged(found) if self.completion and found else found
+        return (
+            self.controls_and_security.judged(found)
+            if self.controls_and_security and found
+            else found
+        )
 
     def _key(self, x: np.ndarray) -> bytes:
         formulation = self.dispatcher.formulation

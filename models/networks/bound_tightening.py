@@ -16,15 +16,15 @@ PROGRAMS = 12
 """For each branch: both ends of `P`, `Q` and `w`, at both its ends."""
 SLACK = 1e-6
 """Keeps a range from closing to a point, where a solver would have no room."""
-NO_BURNING, MATERIAL, MOST_BRANCHES = 1e-5, 0.03, 10
+NEGLIGIBLE, MATERIAL, MOST_BRANCHES = 1e-5, 0.03, 10
 """In per unit; as a share of the most that any branch burns; and in one period."""
 
 
-def most_burnt(burnt: np.ndarray) -> dict[int, np.ndarray]:
+def worst_branches(losses: np.ndarray) -> dict[int, np.ndarray]:
     """From a row a period, the branches worth tightening in each. The worst period comes first."""
-    is_chosen = burnt > max(NO_BURNING, MATERIAL * burnt.max(initial=0.0))
-    is_chosen &= np.argsort(np.argsort(-burnt, kind="stable")) < MOST_BRANCHES
-    periods = np.argsort(-burnt.sum(axis=1), kind="stable").tolist()
+    is_chosen = losses > max(NEGLIGIBLE, MATERIAL * losses.max(initial=0.0))
+    is_chosen &= np.argsort(np.argsort(-losses, kind="stable")) < MOST_BRANCHES
+    periods = np.argsort(-losses.sum(axis=1), kind="stable").tolist()
     return {t: np.flatnonzero(is_chosen[t]) for t in periods if is_chosen[t].any()}
 
 

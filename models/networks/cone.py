@@ -46,7 +46,7 @@ class Finding(NamedTuple):
     """None where the injections asked about are within the set."""
     is_full: np.ndarray
     """By branch: at its rating or beyond, in the flow that was found."""
-    burnt: np.ndarray
+    fictitious_losses: np.ndarray
     """Likewise: the losses that no real flow would have."""
 
 
@@ -148,7 +148,7 @@ class Cone:
                 weights, self._prove(weights @ self.injection, duals / largest, rated)
             )
         is_full = apparent > self._most_mva * (1 - 1e-4)
-        return Finding(support, is_full, self.lifted.burnt(state))
+        return Finding(support, is_full, self.lifted.fictitious_losses(state))
 
     def _rated(self, monitored: np.ndarray | bool) -> tuple[int, ...]:
         # Beside semidefinite cones, all ratings cost less than a second solve.

@@ -67,15 +67,15 @@ class Grid:
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        whole, day = cls._over_horizon(case), case.day_periods
+        horizon, day = cls._over_horizon(case), case.day_periods
         if day == len(case.times):
-            return whole
+            return horizon
         return replace(
-            whole,
-            load_mw=whole.load_mw[:, :day],
-            load_mvar=whole.load_mvar[:, :day],
-            topologies=[each for each in whole.topologies if not each.is_advisory],
-            _horizon=whole,
+            horizon,
+            load_mw=horizon.load_mw[:, :day],
+            load_mvar=horizon.load_mvar[:, :day],
+            topologies=[each for each in horizon.topologies if not each.is_advisory],
+            _horizon=horizon,
         )
 
     @property

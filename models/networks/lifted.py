@@ -92,7 +92,7 @@ class Lifted:
         most = np.append(reach, highest * np.abs(controls.range[:, self.shunts]).max(axis=0))
         return np.hstack([voltages**2, [-most, most], controls.range])
 
-    def burnt(self, state: np.ndarray) -> np.ndarray:
+    def fictitious_losses(self, state: np.ndarray) -> np.ndarray:
         """By branch, the apparent power that it loses beyond what its flow and voltage explain."""
         explained = abs(self.power @ state) ** 2 / np.maximum(state[self.node_at], 1e-6)
         excess = (self.current_squared @ state - explained).reshape(2, -1).max(axis=0)

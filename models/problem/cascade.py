@@ -112,11 +112,11 @@ def _machines(model: Model, case: Case, plant: Any) -> Machines:
 
 def _delayed(case: Case, plant: Any, release: Linear) -> Linear:
     """A release as it arrives. A delay between two periods splits it over both."""
-    whole, part = divmod(round(plant.delay_h / case.period_h, 9), 1)
+    delay, part = divmod(round(plant.delay_h / case.period_h, 9), 1)
     past = case[PAST_RELEASES][case[PAST_RELEASES].unit == plant.unit].set_index("time")
 
     def after(periods: int) -> Linear:
         earlier = past.release_m3s.reindex(case.times - periods * case.period, fill_value=0.0)
         return release.lag(periods, outside=earlier.to_numpy())
 
-    return (1 - part) * after(int(whole)) + part * after(int(whole) + 1)
+    return (1 - part) * after(int(delay)) + part * after(int(delay) + 1)

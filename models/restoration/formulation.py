@@ -173,11 +173,11 @@ class Formulation:
         """Split an arc's sending end among the feeds of its bus, its own reverse aside."""
         scip, route = self.scip, arc.route
         feeds = [f for key, f in self.feeds[route.tail].items() if key != ("branch", route.branch)]
-        whole, v_low = (arc.is_on, arc.p, arc.q, arc.v), self.grid.buses[route.tail].v_min ** 2
-        parts, y = [whole], self._shunts(route)[0]
+        totals, v_low = (arc.is_on, arc.p, arc.q, arc.v), self.grid.buses[route.tail].v_min ** 2
+        parts, y = [totals], self._shunts(route)[0]
         if len(feeds) != 1:
             parts = [tuple(scip.addVar(lb=lb) for lb in (0, None, None, 0)) for _ in feeds]
-            for n, total in enumerate(whole):
+            for n, total in enumerate(totals):
                 scip.addCons(total == quicksum(part[n] for part in parts))
         for feed, (is_on, p, q, v) in zip(feeds, parts, strict=True):
             feed.p_onward.append(p + y.real * v)

@@ -73,7 +73,7 @@ class Grid:
         buses = (replace(b, source_v=None) if i in at else b for i, b in enumerate(self.buses))
         return replace(self, buses=tuple(buses))
 
-    def keeping_dark(self, *closed: frozenset[int]) -> Self:
+    def with_dark_phases_barred(self, *closed: frozenset[int]) -> Self:
         """With each phase barred that none of these supplies. Here a bus has only one."""
         return self
 

@@ -299,6 +299,6 @@ def _share(
     """Spread reactive power over the generators of one bus. Returns their limits together."""
     low, high = (sum(getattr(grid.units[g], q) for g in units) for q in ("q_min", "q_max"))
     for g in units:
-        own, whole = (grid.units[g].q_max, high) if q > 0 else (grid.units[g].q_min, low)
-        outputs[g] += 1j * q * (own / whole if whole else 1 / len(units))
+        own, together = (grid.units[g].q_max, high) if q > 0 else (grid.units[g].q_min, low)
+        outputs[g] += 1j * q * (own / together if together else 1 / len(units))
     return low, high

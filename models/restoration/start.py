@@ -74,7 +74,7 @@ class Start:
             if _has_closed_switch(grid, k, ("open", k) in trips)
         )
         usual = (grid.normal.closed | meant.closed) - guards
-        grid = grid.keeping_dark(usual, now.closed).parted_from(faults - tagged)
+        grid = grid.with_dark_phases_barred(usual, now.closed).parted_from(faults - tagged)
         grid = grid.without_sources(isolation.dead)
         return cls(grid, faults, known, half_open, frozenset(trips), tagged, held, dark, isolation)
 

@@ -42,7 +42,7 @@ def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.Dat
     for part in formulation.parts:
         for table, readings in part.readings.items():
             tables[table] = _by_time(table, times, (read(solution) for read in readings))
-    mark = {results.OMITS_RAMPS.name: not dispatch.is_optimised_whole}
+    mark = {results.OMITS_RAMPS.name: not dispatch.is_optimised_jointly}
     return {table.name: table.typed(frame.assign(**mark)) for table, frame in tables.items()}
 
 

@@ -15,7 +15,7 @@ from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.highs import Highs
 from gridahead.models.solvers.interface import MilpRequest, MilpResult, Solver
 
-WHOLE = 1e-6
+INTEGRALITY = 1e-6
 HARMLESS = 0.005
 """Of the gap. A rounding that costs no more is taken without trying the other way."""
 TOGETHER, FEWEST = 0.01, 4
@@ -60,12 +60,12 @@ class Dive:
     """The dearest column first. It has no solution after a dead end; its bound is the LP's."""
 
     def __init__(self, milp: Milp, gap: float, budget: Budget) -> None:
-        self._whole, self._gap, self._budget = Highs.of(milp), gap, budget
+        self._original, self._gap, self._budget = Highs.of(milp), gap, budget
         self._lp = self._root = NOTHING
         self._steps = 0
-        if budget.left and (reduced := self._whole.presolve(budget)):
-            low = np.where(reduced.is_integer, np.ceil(reduced.low - WHOLE), reduced.low)
-            high = np.where(reduced.is_integer, np.floor(reduced.high + WHOLE), reduced.high)
+        if budget.left and (reduced := self._original.presolve(budget)):
+            low = np.where(reduced.is_integer, np.ceil(reduced.low - INTEGRALITY), reduced.low)
+            high = np.where(reduced.is_integer, np.floor(reduced.high + INTEGRALITY), reduced.high)
             self._highs, self._bounds = Highs.of(replace(reduced, low=low, high=high)), (low, high)
             self._lp = self._root = self._highs.solve_lp(budget)
 
@@ -81,12 +81,12 @@ class Dive:
         """It can be taken up again where it was told to stop."""
         while self._lp.x is not None and goes_on():
             x, is_integer = np.clip(self._lp.x, *self._bounds), self._highs.is_integer
-            fraction = np.where(is_integer, x - np.floor(x + WHOLE), 0.0)
-            if fraction.max(initial=0.0) > WHOLE:
+            fraction = np.where(is_integer, x - np.floor(x + INTEGRALITY), 0.0)
+            if fraction.max(initial=0.0) > INTEGRALITY:
                 self._steps += 1
                 if not self._round_up_together(x, fraction):
                     self._round(x, fraction)
-            elif (found := self._whole.postsolve(np.where(is_integer, x.round(), x))) is None:
+            elif (found := self._original.postsolve(np.where(is_integer, x.round(), x))) is None:
                 self._lp = NOTHING
             else:
                 return MilpResult(found, self._lp.objective, self._root.objective, False)
@@ -107,7 +107,9 @@ class Dive:
         return True
 
     def _round(self, x: np.ndarray, fraction: np.ndarray) -> None:
-        column = ((fraction > WHOLE) * (np.abs(self._highs.cost) + 1) * (5 + fraction)).argmax()
+        column = (
+            (fraction > INTEGRALITY) * (np.abs(self._highs.cost) + 1) * (5 + fraction)
+        ).argmax()
         tried = []
         for is_up in (True, False) if fraction[column] > LIKELY else (False, True):
             self._highs.restrict(*(rounded := _rounded(self._bounds, column, x, is_up)))

@@ -14,11 +14,11 @@ import pandas as pd
 from gridahead.data_lake.store.lake import Run, parquet
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.progress import Progress
-from gridahead.models.commitment.search import BOUND_ONLY, FIRST_LOOK, FULL, search
+from gridahead.models.commitment.search import BOUND_ONLY, FULL, ROOT_ONLY, search
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.bounding import CONE_SHARE
 from gridahead.models.dispatch.opf.dispatch import Dispatch
-from gridahead.models.dispatch.polish import polish
+from gridahead.models.dispatch.polish.final_dispatch import polish
 from gridahead.models.dispatch.refinement import refine
 from gridahead.models.dispatch.revision.last_run import begin_from_last_run
 from gridahead.models.dispatch.revision.minimum_change import keep_commitment
@@ -84,7 +84,7 @@ def commit_cone(run: Run, observe: Observer, budget: Budget | None = None) -> No
         CONE_SHARE * gap, budget.share(0.4), budget.share(0.6), start=dc.decisions, last=last
     )
     is_brief = state.master.separator and not state.master.separator.is_quick
-    steps = BOUND_ONLY if warm.exact_planes(formulation) else FIRST_LOOK if is_brief else FULL
+    steps = BOUND_ONLY if warm.exact_planes(formulation) else ROOT_ONLY if is_brief else FULL
     with suppress(NoScheduleError):  # stage 3 takes a second look, and can name the branch
         search(state, goal, steps)
     StageResult.of(state, dc.decisions).save(artifact, state.formulation, log)
@@ -138,7 +138,7 @@ def _facts(refinement: RefinementState, of_dc: Dispatch | None, log: Log) -> dic
         if refinement.knows_relaxed_objective
         else None,
         "is_shortfall_proven": refinement.relaxed.is_shortfall_proven,
-        "is_optimised_whole": refinement.best and refinement.best.is_optimised_whole,
+        "is_optimised_whole": refinement.best and refinement.best.is_optimised_jointly,
         "is_out_of_time": refinement.is_out_of_time,
         "dc_commitment": of_dc
         and {

@@ -29,35 +29,35 @@ DISAGGREGATION_TIME = 0.1
 
 class AggregatedMilp:
     def __init__(
-        self, solve: Solver, whole: Highs, clustered: Clustered, units: Sequence[Separable]
+        self, solve: Solver, full: Highs, clustered: Clustered, units: Sequence[Separable]
     ) -> None:
         self._solve = partial(after_a_dive, solve)
-        self._whole, self._clustered, self._units = whole, clustered, units
+        self._full, self._clustered, self._units = full, clustered, units
         self._tolerance = 0.0
         self.aggregations = frozenset({"clusters", "families"})
 
     def solve(self, bounds: Bounds, request: MilpRequest, gap: float) -> MilpResult:
         """An aggregation is dropped if it loses too much of the `gap` that is to be proven."""
         self._tolerance = TOLERATED * gap
-        whole, clustered = self._whole, self._clustered
+        full, clustered = self._full, self._clustered
         if "clusters" not in self.aggregations:
-            part = replace(whole.snapshot(), low=bounds[0], high=bounds[1])
-            return self._by_families(part, np.arange(whole.width), request)
+            part = replace(full.snapshot(), low=bounds[0], high=bounds[1])
+            return self._by_families(part, np.arange(full.width), request)
         part = clustered.within(bounds)
         start = None if request.start is None else clustered.add_up(request.start)
         result = self._by_families(part, clustered.place, replace(_sparing(request), start=start))
         if result.x is None:
             return result
         x = clustered.share_out(result.x)
-        if is_integral(x[whole.is_integer]):
+        if is_integral(x[full.is_integer]):
             return replace(result, x=x)
-        members = np.ones(whole.width), (clustered.place, np.arange(whole.width))
+        members = np.ones(full.width), (clustered.place, np.arange(full.width))
         sums = sparse.csr_array(members)[part.is_integer]
-        return self._disaggregate("clusters", replace(result, x=x), whole.snapshot(), sums, request)
+        return self._disaggregate("clusters", replace(result, x=x), full.snapshot(), sums, request)
 
     def solve_core(self, bounds: Bounds, request: MilpRequest) -> MilpResult:
         """With most columns fixed, and no aggregation: too few units are left to share one out."""
-        core = replace(self._whole.snapshot(), low=bounds[0], high=bounds[1])
+        core = replace(self._full.snapshot(), low=bounds[0], high=bounds[1])
         return without_fixed(self._solve, core, request)
 
     def _by_families(self, milp: Milp, place: np.ndarray, request: MilpRequest) -> MilpResult:

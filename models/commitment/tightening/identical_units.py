@@ -35,14 +35,14 @@ class Clustered:
     """A model with one set of columns a cluster. It follows the whole one as that grows."""
 
     def __init__(
-        self, whole: Highs, units: Sequence[Separable], lp_gap: float | None = None
+        self, full: Highs, units: Sequence[Separable], lp_gap: float | None = None
     ) -> None:
         """With `lp_gap`, a very large LP may be solved by decomposition, and only so closely."""
-        self._whole, self.clusters, self._lp_gap = whole, clusters(units), lp_gap
+        self._full, self.clusters, self._lp_gap = full, clusters(units), lp_gap
         self.decomposition: Decomposition | None = None
         self.prices = np.zeros(0)
         """Of its own rows, in the last LP."""
-        self.highs = Highs(whole.offset)
+        self.highs = Highs(full.offset)
         self.place = np.zeros(0, dtype=int)
         """For each column of the whole, the one that counts it."""
         self._from_rows = sparse.csr_array((0, 0))
@@ -101,19 +101,19 @@ class Clustered:
         return (counts / np.bincount(self.place))[self.place]
 
     def _follow(self) -> None:
-        whole, own = self._whole, self.highs
-        if len(self.place) < whole.width:
-            first = np.arange(whole.width)
+        full, own = self._full, self.highs
+        if len(self.place) < full.width:
+            first = np.arange(full.width)
             for group in self.clusters:
                 first[np.array([unit.columns for unit in group])] = group[0].columns
             kept, self.place = np.unique(first, return_inverse=True)
             new = kept[own.width :]
-            low, high = (self.add_up(side)[own.width :] for side in (whole.low, whole.high))
-            own.add_columns(whole.cost[new], low, high, whole.is_integer[new])
-        own.reprice(self.add_up(whole.cost) / np.bincount(self.place))
-        if (known := self._from_rows.shape[1]) < whole.height:
-            matrix, low, high = whole.rows(since=known)
-            size, width = np.bincount(self.place), whole.width
+            low, high = (self.add_up(side)[own.width :] for side in (full.low, full.high))
+            own.add_columns(full.cost[new], low, high, full.is_integer[new])
+        own.reprice(self.add_up(full.cost) / np.bincount(self.place))
+        if (known := self._from_rows.shape[1]) < full.height:
+            matrix, low, high = full.rows(since=known)
+            size, width = np.bincount(self.place), full.width
             shares = sparse.csr_array((1 / size[self.place], self.place, np.arange(width + 1)))
             matrix = matrix @ shares
             pick, spread = _distinct_rows(matrix, low, high, size)

@@ -20,7 +20,7 @@ class Probes:
     def __init__(self, formulation: Formulation, x: np.ndarray) -> None:
         self._load = formulation.grid.horizon.load_mw
         self._down, self._up = (
-            _box(formulation, x, whole) for whole in (np.floor(x + 1e-6), np.ceil(x - 1e-6))
+            _box(formulation, x, integral) for integral in (np.floor(x + 1e-6), np.ceil(x - 1e-6))
         )
         differs = np.abs(np.subtract(self._up, self._down)).max(axis=0) > BROKEN_MW
         self._is_fractional = differs.reshape(3, *self._load.shape).any(axis=0)
@@ -63,12 +63,12 @@ class Probes:
         return found
 
 
-def _box(formulation: Formulation, x: np.ndarray, whole: np.ndarray) -> Bounds:
+def _box(formulation: Formulation, x: np.ndarray, integral: np.ndarray) -> Bounds:
     """With these units on, at any output up to their reach."""
     z = x.copy()
     for unit in formulation.separable:
         z[unit.decisions] = 0.0
-        z[unit.decisions[0]] = whole[unit.decisions[0]]
+        z[unit.decisions[0]] = integral[unit.decisions[0]]
     real, least, most = np.split(formulation.extremes.at(z)[: 3 * len(formulation.grid.buses)], 3)
     low = np.minimum(real, -formulation.grid.horizon.load_mw)
     high = real + formulation.real_room.at(z) + formulation.reserve.at(z)

@@ -35,11 +35,11 @@ class ReducedCosts:
     def of(cls, clustered: Clustered, lp: MilpResult, cost: float, budget: Budget) -> Self:
         """From the LP that `clustered` has just solved, for schedules up to this cost."""
         assert lp.x is not None
-        whole, counts = clustered.highs.snapshot(), clustered.add_up(lp.x)
-        apart = _apart(whole, owner := clustered.owner, clustered.prices)
+        milp, counts = clustered.highs.snapshot(), clustered.add_up(lp.x)
+        apart = _apart(milp, owner := clustered.owner, clustered.prices)
 
         cells = np.array([clustered.place[unit.decisions[0]] for unit, *_ in clustered.clusters])
-        is_off, is_on = counts < whole.low + 1e-9, counts > whole.high - 1e-9
+        is_off, is_on = counts < milp.low + 1e-9, counts > milp.high - 1e-9
         steps = (is_off.astype(float) - is_on)[cells]  # 0 where it is undecided, or has no choice
         most = max(min(cost - lp.objective, LARGEST * abs(lp.objective)), 1.0)
         model, found = Highs.of(apart), np.zeros(cells.shape)

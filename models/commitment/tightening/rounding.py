@@ -78,8 +78,8 @@ def _best_divisor(
         return None
     divisors, fraction = divisors[is_safe], fraction[is_safe, None]
     scaled = weights / divisors[:, None]
-    whole = np.floor(scaled) + np.minimum(scaled % 1 / fraction, 1.0)
-    new = np.where(is_integer, whole, np.maximum(scaled, 0.0) / fraction)
+    integral = np.floor(scaled) + np.minimum(scaled % 1 / fraction, 1.0)
+    new = np.where(is_integer, integral, np.maximum(scaled, 0.0) / fraction)
     levels = np.ceil(level / divisors)
     excess = levels - new @ x
     depth = excess / (np.linalg.norm(new[:, is_used], axis=1) + 1e-9)

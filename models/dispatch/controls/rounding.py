@@ -33,11 +33,11 @@ Node = np.ndarray
 Search = Generator[Node, Piece | None, None]
 
 
-def on_steps(
+def round_controls(
     dispatcher: Dispatcher, found: Dispatch, gap: float, budget: Budget
 ) -> Dispatch | None:
     """The same commitment under the same planes of AC security."""
-    anchoring = _Stepping(dispatcher, found, gap, budget.share(0.6)).anchoring()
+    anchoring = _Rounding(dispatcher, found, gap, budget.share(0.6)).anchoring()
     budget = budget.at_least(2 + LAST_DISPATCH_S * dispatcher.formulation.grid.load_mw.size)
     x, conditions = found.solution.x, replace(found.conditions, anchoring=anchoring)
     if stepped := dispatcher.solve(x, budget, found.severity, conditions):
@@ -45,7 +45,7 @@ def on_steps(
     return dispatcher.solve(x, budget, 1.0, Conditions(anchoring))  # the steps leave a shortfall
 
 
-class _Stepping:
+class _Rounding:
     def __init__(self, dispatcher: Dispatcher, found: Dispatch, gap: float, budget: Budget) -> None:
         self._dispatcher, self._found, self._budget = dispatcher, found, budget
         formulation, self._periods = dispatcher.formulation, dispatcher.periods.tolist()
@@ -163,9 +163,9 @@ class _Stepping:
         severity = found.severity if found.severity < np.inf else HIGH_PENALTY
         if (fixed := dispatcher.fix(found.solution.x, severity, conditions)) is None:
             return {}
-        (whole, x), spans = fixed, [np.array([t]) for t in nodes]
+        (full, x), spans = fixed, [np.array([t]) for t in nodes]
         pieces = dispatcher.solve_spans(
-            whole, spans, (x, x), x, self._budget, severity, with_advice=False
+            full, spans, (x, x), x, self._budget, severity, with_advice=False
         )
         return {int(piece.periods[0]): piece for piece in pieces}
 

@@ -13,14 +13,14 @@ from gridahead.models.commitment.branch_and_bound import close_gap
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.master import Master
 from gridahead.models.dispatch.heuristics.surrogate import Surrogate
-from gridahead.models.dispatch.opf.linearisation import ExactPlane
+from gridahead.models.dispatch.opf.linearisation import Linearisation
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.cuts import Cut, on_columns
 from gridahead.models.solvers.budget import Budget
 
 PATIENCE = 40_000
 """Over the square of the number of decisions: how many rounds in a row may find nothing better."""
-COMPLETION_EFFORT = 8
+SLOWDOWN = 8
 """Steps and AC security make a dispatch take so many times as long."""
 MOST_ROUNDS = 300
 
@@ -28,19 +28,19 @@ MOST_ROUNDS = 300
 def enumerate_commitments(state: RefinementState, budget: Budget) -> None:
     exact = state.dispatcher.formulation
     decisions = sum(len(unit.is_on) for unit in exact.units if unit.is_on.columns.size)
-    effort = decisions**2 * (COMPLETION_EFFORT if state.completion else 1)
+    effort = decisions**2 * (SLOWDOWN if state.controls_and_security else 1)
     patience = PATIENCE // effort if decisions else 0
     if not state.is_ac or not patience or state.is_proven:
         return
     surrogate, gap = Surrogate(state), state.requested_gap
     formulation = surrogate.formulation
     high = np.where(formulation.is_relief & state.forbids_shortfalls, 0.0, formulation.program.high)
-    copy = surrogate.holding(surrogate.proven_planes, None, (formulation.program.low, high))
+    copy = surrogate.holding(surrogate.proven_cuts, None, (formulation.program.low, high))
     ranges, known, fruitless = formulation.extreme_range(), 0, 0
     for _ in range(MOST_ROUNDS):
-        for plane in state.planes[known:]:
-            _add_conditional(copy.master, surrogate, plane, ranges)
-        known, before = len(state.planes), state.rank
+        for each in state.linearisations[known:]:
+            _add_conditional(copy.master, surrogate, each, ranges)
+        known, before = len(state.linearisations), state.rank
         enough = (
             np.inf if state.needs_repair else state.objective - 0.5 * gap * abs(state.objective)
         )
@@ -57,17 +57,17 @@ def enumerate_commitments(state: RefinementState, budget: Budget) -> None:
 
 
 def _add_conditional(
-    master: Master, surrogate: Surrogate, exact: ExactPlane, ranges: Bounds
+    master: Master, surrogate: Surrogate, exact: Linearisation, ranges: Bounds
 ) -> None:
     """Each unit that differs gives way by all that the plane can ask of the relaxation."""
     if not is_integral(exact.is_on):
         return
-    formulation, plane, t = master.formulation, surrogate.plane_of(exact), exact.period
+    formulation, cut, t = master.formulation, surrogate.cut_of(exact), exact.period
     is_on = stack([unit.is_on[t : t + 1] for unit in formulation.units], master.highs.width)
     signs = 1 - 2 * exact.is_on.round()
-    weights, (least, most) = plane.weights[:-1], (end[:-1, t] for end in ranges)
-    give = plane.level - np.minimum(weights * least, weights * most).sum()
-    matrix, low, _ = on_columns([Cut(t, plane.weights, plane.level)], formulation.extremes)
+    weights, (least, most) = cut.weights[:-1], (end[:-1, t] for end in ranges)
+    give = cut.level - np.minimum(weights * least, weights * most).sum()
+    matrix, low, _ = on_columns([Cut(t, cut.weights, cut.level)], formulation.extremes)
     matrix.resize(1, master.highs.width)
     matrix += max(give, 0.0) * sparse.csr_array(signs[None]) @ is_on[0]
     low -= max(give, 0.0) * signs @ (is_on[1] - exact.is_on.round())

@@ -11,8 +11,8 @@ import numpy as np
 
 from gridahead.models.algebra.linear import Linear, total
 from gridahead.models.algebra.milp import Bounds
-from gridahead.models.dispatch.heuristics.period_search import whole_periods
-from gridahead.models.dispatch.opf.linearisation import exact_planes
+from gridahead.models.dispatch.heuristics.period_search import integral_commitments
+from gridahead.models.dispatch.opf.linearisation import linearise
 from gridahead.models.dispatch.opf.presolve import Reduction, reduce
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.problem.formulation import Formulation
@@ -28,7 +28,7 @@ RELUCTANCE = 10.0
 """Each change makes the next of that unit and period so much dearer, lest it be undone."""
 
 
-class Changes:
+class Projection:
     """What one repair has asked for so far."""
 
     def __init__(self, state: RefinementState) -> None:
@@ -47,22 +47,22 @@ class Changes:
     def find(self, x: np.ndarray, periods: np.ndarray | None, budget: Budget) -> None:
         """For these periods of the commitment in `x`, or all. Their planes go to the state."""
         dispatcher, formulation = self._state.dispatcher, self._formulation
-        (whole, around), self.stopping = self._relaxation(x), set()
+        (full, around), self.stopping = self._relaxation(x), set()
         spans = list((dispatcher.periods if periods is None else periods)[:, None])
-        for piece in dispatcher.solve_spans(
-            whole, spans, around, x, budget, 1.0, with_advice=False
-        ):
+        for piece in dispatcher.solve_spans(full, spans, around, x, budget, 1.0, with_advice=False):
             moved = x.copy()
             moved[piece.columns] = piece.x
-            self._state.planes += exact_planes(formulation, moved, piece.periods, piece.network)
+            self._state.linearisations += linearise(
+                formulation, moved, piece.periods, piece.network
+            )
             self._state.seems_incurable |= bool(piece.network.is_short.any())
             self._ask(x, moved, piece.periods)
 
-    def find_whole(self, x: np.ndarray, periods: np.ndarray, budget: Budget) -> bool:
+    def find_integral(self, x: np.ndarray, periods: np.ndarray, budget: Budget) -> bool:
         """Ask for each period's commitment in full, by a search. False if none is new."""
         new = [t for t in periods.tolist() if t not in self._searched]
         self._searched.update(new)
-        found = whole_periods(self._state.dispatcher, *self._relaxation(x), x, new, budget)
+        found = integral_commitments(self._state.dispatcher, *self._relaxation(x), x, new, budget)
         for t, moved in found.items():
             for number, count in enumerate(self._counts(np.array([t]))):
                 excess = count - count.at(moved).round()
@@ -75,20 +75,20 @@ class Changes:
         """The program with units partly on, and where a period's neighbours may be."""
         formulation, program = self._formulation, self._formulation.program
         cost = np.where(formulation.is_slack, 1.0, COST_SHARE) * program.cost + self._charges(x)
-        whole = reduce(replace(program, cost=cost), program.low, program.high)
+        full = reduce(replace(program, cost=cost), program.low, program.high)
         # Water and stored energy stay as they are, since one period alone would use them all up.
         is_held = ~program.is_integer
         for unit in formulation.separable:
             is_held[unit.columns] = False
-        low, high = (np.where(is_held, x, side) for side in (whole.program.low, whole.program.high))
+        low, high = (np.where(is_held, x, side) for side in (full.program.low, full.program.high))
         # Where its neighbours are free, a period needs no starts and stops of its own.
-        most = whole.program.high.copy()
+        most = full.program.high.copy()
         for unit in formulation.separable:
             is_on, *switches = unit.decisions
             for columns in switches:
                 most[columns[1:][(low < high)[is_on[:-1]]]] = 0.0
-        narrower = replace(whole.program, high=np.maximum(most, whole.program.low))
-        return replace(whole, program=narrower), (low, high)
+        narrower = replace(full.program, high=np.maximum(most, full.program.low))
+        return replace(full, program=narrower), (low, high)
 
     def _counts(self, period: np.ndarray) -> list[Linear]:
         none = Linear.of(np.zeros(1))

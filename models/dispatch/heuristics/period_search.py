@@ -13,12 +13,12 @@ from gridahead.models.dispatch.opf.presolve import Reduction
 from gridahead.models.solvers.budget import Budget
 
 MOST_NODES = 400
-WHOLE = 1e-5
+INTEGRALITY = 1e-5
 Node = dict[int, float]
 """The columns that it fixes."""
 
 
-def whole_periods(
+def integral_commitments(
     dispatcher: Dispatcher,
     relaxed: Reduction,
     around: Bounds,
@@ -48,7 +48,7 @@ def whole_periods(
             t, moved = int(piece.periods[0]), x.copy()
             moved[piece.columns] = piece.x
             doubt = np.abs(moved - moved.round())[columns := switches[:, t]]
-            if doubt.max() <= WHOLE:
+            if doubt.max() <= INTEGRALITY:
                 found[t] = moved
             else:  # the change from `x` first, since the relaxation has asked for some of it
                 was = float(x[column := int(columns[(sizes * doubt).argmax()])].round())

@@ -47,7 +47,11 @@ def recommit(
 def recommit_for_security(state: RefinementState, budget: Budget) -> None:
     """With the planes of AC security that have bound, for as long as that gains."""
     fruitless = 0
-    for _ in range(MOST_SECURITY_ROUNDS if state.completion and state.completion.cuts else 0):
+    for _ in range(
+        MOST_SECURITY_ROUNDS
+        if state.controls_and_security and state.controls_and_security.cuts
+        else 0
+    ):
         if state.is_proven or not budget.left or fruitless >= MOST_FRUITLESS:
             return
         before, is_curable = state.rank, _seems_curable(state, budget)
@@ -55,7 +59,7 @@ def recommit_for_security(state: RefinementState, budget: Budget) -> None:
         if not recommit(state, surrogate, budget, 0.0 if is_curable else WORTH_A_ROUND):
             return
         if (
-            not (is_curable or state.is_whole)
+            not (is_curable or state.is_without_shortfall)
             and gap_between(before[1], state.objective) < WORTH_A_ROUND
         ):
             return
@@ -64,13 +68,13 @@ def recommit_for_security(state: RefinementState, budget: Budget) -> None:
 
 def _seems_curable(state: RefinementState, budget: Budget) -> bool:
     """If not, breaches cost their own penalties. Dearer ones would start every unit in vain."""
-    assert state.best and state.completion
-    if state.is_whole or not state.completion.may_be_cured(state.best):
-        return state.is_whole
+    assert state.best and state.controls_and_security
+    if state.is_without_shortfall or not state.controls_and_security.may_be_cured(state.best):
+        return state.is_without_shortfall
     copy = Surrogate(state).around(state.best)
     if (x := copy.master.highs.solve_lp(budget.share(0.3)).x) is None:
         return False
-    extremes, cuts = copy.formulation.extremes.at(x), state.completion.cuts.values()
+    extremes, cuts = copy.formulation.extremes.at(x), state.controls_and_security.cuts.values()
     return all(c.weights @ extremes[: len(c.weights), c.period] < c.high + KEPT_MW for c in cuts)
 
 

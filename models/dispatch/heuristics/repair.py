@@ -14,7 +14,7 @@ from gridahead.models.commitment.branch_and_bound import close_gap
 from gridahead.models.commitment.goal import Goal
 from gridahead.models.commitment.heuristics.sub_milp import MOST_NODES
 from gridahead.models.commitment.search import solve_root
-from gridahead.models.dispatch.heuristics.feasibility_pump import Changes
+from gridahead.models.dispatch.heuristics.feasibility_pump import Projection
 from gridahead.models.dispatch.heuristics.surrogate import Surrogate
 from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.state import RefinementState
@@ -58,7 +58,7 @@ def _pump(
     surrogate: Surrogate,
     budget: Budget,
 ) -> None:
-    changes = Changes(state)
+    projection = Projection(state)
     least, fruitless, patience = np.inf, 0, MOST_FRUITLESS if state.needs_repair else 2
     is_gentle = budget.left > SPARE_S * surrogate.formulation.grid.load_mw.size
     for number in range(MOST_REPAIRS):
@@ -75,14 +75,14 @@ def _pump(
         if x is not None:
             x = found.solution.x if found else state.dispatcher.adopt(x)
             is_stuck = fruitless >= STUCK and state.needs_repair
-            if is_stuck and changes.find_whole(x, short, budget.at_most(0.5)):
+            if is_stuck and projection.find_integral(x, short, budget.at_most(0.5)):
                 fruitless = STUCK - 1
             elif fruitless < patience:
-                changes.find(x, short if found else None, to_finish)
+                projection.find(x, short if found else None, to_finish)
         if fruitless >= patience:
             return
         x, objective = _with_changes(
-            state, surrogate, x, found, changes, refusal, to_finish.share(0.35)
+            state, surrogate, x, found, projection, refusal, to_finish.share(0.35)
         )
         if x is None or (not state.needs_repair and objective >= state.objective):
             return
@@ -94,7 +94,7 @@ def _with_changes(
     surrogate: Surrogate,
     x: np.ndarray | None,
     found: Dispatch | None,
-    changes: Changes,
+    projection: Projection,
     refusal: float,
     budget: Budget,
 ) -> tuple[np.ndarray | None, float]:
@@ -105,12 +105,12 @@ def _with_changes(
         stays = [
             column
             for unit in surrogate.formulation.units
-            if unit.is_on.columns.size and unit.name not in changes.stopping
+            if unit.is_on.columns.size and unit.name not in projection.stopping
             for column in unit.is_on.columns[:, 0][unit.is_on.at(x) > 0.5]
         ]
         bounds = with_fixed(bounds, np.array(stays, dtype=int), x[stays].round())
     copy = surrogate.around(found, bounds)
-    _request(copy.master.highs, list(changes.asked.values()), refusal * surrogate.day_cost)
+    _request(copy.master.highs, list(projection.asked.values()), refusal * surrogate.day_cost)
     solve_root(copy, goal := Goal(state.requested_gap / 3, budget, most_nodes=MOST_NODES))
     if copy.candidate is None and state.needs_repair:  # the LP's whole units leave no schedule
         close_gap(copy, replace(goal, gap=ROUGH_GAP, budget=budget.to_finish().share(0.35)))

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from gridahead.models.algebra.milp import Bounds
-from gridahead.models.commitment.cut_pool import Plane, SavedCuts
+from gridahead.models.commitment.cut_pool import BendersCut, SavedCuts
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY
-from gridahead.models.dispatch.opf.linearisation import ExactPlane, flow_planes
+from gridahead.models.dispatch.opf.linearisation import Linearisation, flow_cuts
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.cuts import by_quantity
 from gridahead.models.problem.formulation import Formulation, formulate
@@ -43,16 +43,21 @@ class Surrogate:
 
     def around(self, found: Dispatch | None, bounds: Bounds | None = None) -> SearchState:
         """With every plane so far, and the branch limits as they were in that dispatch."""
-        planes = self.proven_planes + [self.plane_of(each) for each in self._exact.planes]
+        cuts = self.proven_cuts + [self.cut_of(each) for each in self._exact.linearisations]
         if found:
-            planes += map(self._relieved, flow_planes(self._exact.dispatcher, found))
-        copy, completion = self.holding(planes, found, bounds), self._exact.completion
-        if completion and completion.cuts:
-            copy.master.add_soft_cuts(list(completion.cuts.values()), self._outage_severity)
+            cuts += map(self._relieved, flow_cuts(self._exact.dispatcher, found))
+        copy, controls_and_security = (
+            self.holding(cuts, found, bounds),
+            self._exact.controls_and_security,
+        )
+        if controls_and_security and controls_and_security.cuts:
+            copy.master.add_soft_cuts(
+                list(controls_and_security.cuts.values()), self._outage_severity
+            )
         return copy
 
     def holding(
-        self, planes: list[Plane], found: Dispatch | None, bounds: Bounds | None = None
+        self, cuts: list[BendersCut], found: Dispatch | None, bounds: Bounds | None = None
     ) -> SearchState:
         """The master's and the tight ones are stated at once. Bounds tell units apart."""
         exact, formulation = self._exact, self.formulation
@@ -60,33 +65,33 @@ class Surrogate:
             program = replace(formulation.program, low=bounds[0], high=bounds[1])
             parts = [replace(part, separable=()) for part in formulation.parts]
             formulation = replace(formulation, program=program, parts=parts)
-        places = self._tight(planes, found) if found else self._proven.places
-        cuts = SavedCuts(tuple(exact.dispatcher.limits.stated), (), tuple(planes), places)
+        places = self._tight(cuts, found) if found else self._proven.places
+        saved = SavedCuts(tuple(exact.dispatcher.limits.stated), (), tuple(cuts), places)
         return SearchState(
-            formulation, cuts, exact.requested_gap, lambda _: None, separator=lambda _: None
+            formulation, saved, exact.requested_gap, lambda _: None, separator=lambda _: None
         )
 
-    def _tight(self, planes: list[Plane], found: Dispatch) -> tuple[tuple[int, int], ...]:
+    def _tight(self, cuts: list[BendersCut], found: Dispatch) -> tuple[tuple[int, int], ...]:
         extremes = self._exact.dispatcher.formulation.extremes.at(found.solution.x)
         near = NEAR * np.abs(self.formulation.grid.load_mw).sum(axis=0)
-        own = [(number, p.period) for number, p in enumerate(planes) if p.period is not None]
+        own = [(number, p.period) for number, p in enumerate(cuts) if p.period is not None]
         tight = [
             (number, t)
             for number, t in own
-            if planes[number].weights[:-1] @ extremes[:, t] - planes[number].level < near[t]
+            if cuts[number].weights[:-1] @ extremes[:, t] - cuts[number].level < near[t]
         ]
         return tuple(dict.fromkeys([*self._proven.places, *tight]))
 
     @property
-    def proven_planes(self) -> list[Plane]:
-        return [self._relieved(plane) for plane in self._proven.planes]
+    def proven_cuts(self) -> list[BendersCut]:
+        return [self._relieved(cut) for cut in self._proven.benders_cuts]
 
-    def plane_of(self, exact: ExactPlane) -> Plane:
+    def cut_of(self, exact: Linearisation) -> BendersCut:
         margin = MARGIN_MW if exact.is_short and self._is_firm else -1e-4
-        plane = replace(exact.plane, level=exact.plane.level + margin)
-        return self._relieved(plane, exact.price if exact.is_short else None)
+        cut = replace(exact.cut, level=exact.cut.level + margin)
+        return self._relieved(cut, exact.price if exact.is_short else None)
 
-    def _relieved(self, plane: Plane, price: float | None = None) -> Plane:
+    def _relieved(self, cut: BendersCut, price: float | None = None) -> BendersCut:
         """With a weight on the relief, so that each MWh beyond the plane costs this price.
 
         By default that is what the cheapest shortfall at any bus would cost.
@@ -94,8 +99,8 @@ class Surrogate:
         penalties = self.formulation.case.settings.penalties
         if price is None:
             buses = len(self.formulation.grid.buses)
-            real, *reactive, metered = by_quantity(np.abs(plane.weights), buses)
+            real, *reactive, metered = by_quantity(np.abs(cut.weights), buses)
             cheapest = min(penalties.unserved_per_mwh, penalties.surplus_per_mwh)
             by_real = metered.max(initial=real.max()) / cheapest
             price = 1 / max(by_real, np.max(reactive) / penalties.reactive_per_mvarh)
-        return replace(plane, weights=np.append(plane.weights, penalties.unserved_per_mwh / price))
+        return replace(cut, weights=np.append(cut.weights, penalties.unserved_per_mwh / price))

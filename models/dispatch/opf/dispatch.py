@@ -63,7 +63,7 @@ class Dispatch:
     objective: float
     severity: float
     """The multiple of their penalties at which its shortfalls were weighed."""
-    is_optimised_whole: bool
+    is_optimised_jointly: bool
     """False if each period was optimised with its neighbours held, which may cost a little more."""
     keeps_all_rules: bool = True
     """False if it is only a trial, which may break a rule between periods or stand off a step."""
@@ -73,7 +73,7 @@ class Dispatch:
 
     @classmethod
     def of(
-        cls, formulation: Formulation, pieces: Sequence[Piece], severity: float, is_whole: bool
+        cls, formulation: Formulation, pieces: Sequence[Piece], severity: float, is_joint: bool
     ) -> Self:
         """From pieces that cover the horizon, in order."""
         program, parts = formulation.program, [piece.network for piece in pieces]
@@ -89,7 +89,7 @@ class Dispatch:
         cuts = {cut: price for part in parts for cut, price in part.cut_prices.items()}
         network = NetworkSolution(**arrays, security_prices=secure, cut_prices=cuts)
         objective = program.objective(x * ~formulation.is_slack) + network.penalties.sum()
-        return cls(Solution(x, row_prices[:-1]), network, float(objective), severity, is_whole)
+        return cls(Solution(x, row_prices[:-1]), network, float(objective), severity, is_joint)
 
     def priced_as(self, other: Self) -> Self:
         """With the prices of another dispatch that is as cheap."""
@@ -99,7 +99,7 @@ class Dispatch:
         )
         solution = replace(other.solution, x=self.solution.x)
         return replace(
-            self, solution=solution, network=flows, is_optimised_whole=other.is_optimised_whole
+            self, solution=solution, network=flows, is_optimised_jointly=other.is_optimised_jointly
         )
 
     @property

@@ -95,10 +95,10 @@ class Dispatcher:
             return None
         if _burden(fixed[0], self.periods) > LONGEST_SPAN:
             return None
-        whole = replace(
+        full = replace(
             fixed[0], program=replace(fixed[0].program, cost=fixed[0].program.cost - reward)
         )
-        polished = self._at_once(whole, found.solution.x, budget, found.severity)
+        polished = self._at_once(full, found.solution.x, budget, found.severity)
         return polished and replace(polished, conditions=found.conditions)
 
     def operating_points(self, found: Dispatch) -> OperatingPoints:
@@ -144,39 +144,39 @@ class Dispatcher:
         if within:
             low, high = np.clip(within, low, high)
         high[formulation.is_slack & (severity == np.inf or conditions.is_firm)] = 0.0
-        whole = replace(reduce(program, low, high), cuts=conditions.cuts)
-        if whole.broken_rule:
-            self.spans.obstacle = whole.broken_rule
+        full = replace(reduce(program, low, high), cuts=conditions.cuts)
+        if full.broken_rule:
+            self.spans.obstacle = full.broken_rule
             return None
-        return whole, np.clip(x, whole.program.low, whole.program.high)
+        return full, np.clip(x, full.program.low, full.program.high)
 
     def _at_once(
-        self, whole: Reduction, x: np.ndarray, budget: Budget, severity: float
+        self, full: Reduction, x: np.ndarray, budget: Budget, severity: float
     ) -> Dispatch | None:
-        pieces = self.solve_spans(whole, [self.periods], (x, x), x, budget, severity)
-        return Dispatch.of(self.formulation, pieces, severity, is_whole=True) if pieces else None
+        pieces = self.solve_spans(full, [self.periods], (x, x), x, budget, severity)
+        return Dispatch.of(self.formulation, pieces, severity, is_joint=True) if pieces else None
 
     def _by_joining(
-        self, whole: Reduction, x: np.ndarray, budget: Budget, severity: float, is_trial: bool
+        self, full: Reduction, x: np.ndarray, budget: Budget, severity: float, is_trial: bool
     ) -> Dispatch | None:
-        program, (first, last) = whole.program, self._reach(whole)
+        program, (first, last) = full.program, self._reach(full)
         if (first != last).any():
             is_reserve = np.isin(np.arange(len(x)), self._reserve_columns)
             cost = program.cost + SPARING * self.formulation.case.period_h * is_reserve
-            whole = replace(whole, program=replace(program, cost=cost))
+            full = replace(full, program=replace(program, cost=cost))
         anywhere, is_linking = (program.low, program.high), program.row_low == program.row_high
         while True:
             spans = _joined(self.periods, first[is_linking], last[is_linking])
             longest = len(widest := max(spans, key=len))
             size = longest * len(self.formulation.grid.buses)
-            if longest > 1 and size + _burden(whole, widest) > LONGEST_SPAN:
+            if longest > 1 and size + _burden(full, widest) > LONGEST_SPAN:
                 self._joins_too_many = size > LONGEST_SPAN
                 return None
             share = budget.at_most(0.6) if longest > 1 else budget
-            pieces = self.solve_spans(whole, spans, anywhere, x, share, severity)
+            pieces = self.solve_spans(full, spans, anywhere, x, share, severity)
             if len(pieces) < len(spans):
                 return None
-            found = Dispatch.of(self.formulation, pieces, severity, is_whole=True)
+            found = Dispatch.of(self.formulation, pieces, severity, is_joint=True)
             values = program.matrix @ (x := found.solution.x)
             excess = np.maximum(program.row_low - values, values - program.row_high)
             span_of = np.repeat(np.arange(len(spans)), [len(span) for span in spans])
@@ -187,24 +187,24 @@ class Dispatcher:
             is_linking = is_linking | is_broken
 
     def _in_windows(
-        self, whole: Reduction, x: np.ndarray, budget: Budget, severity: float
+        self, full: Reduction, x: np.ndarray, budget: Budget, severity: float
     ) -> Dispatch | None:
         """Each period within what its neighbours in `x` leave it. Those far apart go together."""
-        (first, last), x, pieces = self._reach(whole), x.copy(), list[Piece]()
+        (first, last), x, pieces = self._reach(full), x.copy(), list[Piece]()
         step = 1 + int((last - first).max(initial=0))
         for offset in range(step):
             spans = list(self.periods[offset::step, None])
-            found = self.solve_spans(whole, spans, (x, x), x, budget, severity)
+            found = self.solve_spans(full, spans, (x, x), x, budget, severity)
             if len(found) < len(spans):
                 return None
             for piece in found:
                 x[piece.columns] = piece.x
             pieces += found
         spans = self._around_shortfalls(pieces, step)
-        for wide in self.solve_spans(whole, spans, (x, x), x, budget, severity) if spans else ():
+        for wide in self.solve_spans(full, spans, (x, x), x, budget, severity) if spans else ():
             pieces = [wide, *(piece for piece in pieces if piece.periods[0] not in wide.periods)]
         pieces.sort(key=lambda piece: piece.periods[0])
-        return Dispatch.of(self.formulation, pieces, severity, is_whole=step == 1)
+        return Dispatch.of(self.formulation, pieces, severity, is_joint=step == 1)
 
     def _around_shortfalls(self, pieces: list[Piece], step: int) -> list[np.ndarray]:
         """A period may be short only because its neighbours were held, so they are solved with it.
@@ -217,15 +217,15 @@ class Dispatcher:
         longest = LONGEST_SPAN / len(self.formulation.grid.buses)
         return [np.arange(r[0], r[-1] + 1) for r in runs if len(r) > 1 and r[-1] - r[0] < longest]
 
-    def _reach(self, whole: Reduction) -> Bounds:
+    def _reach(self, full: Reduction) -> Bounds:
         """The first and the last period that each rule links."""
-        program = whole.program
+        program = full.program
         free = np.flatnonzero(program.low < program.high)
         return extent(program.matrix[:, free], self.formulation.period_of[free])
 
     def solve_spans(
         self,
-        whole: Reduction,
+        full: Reduction,
         periods: list[np.ndarray],
         around: Bounds,
         x: np.ndarray,
@@ -238,7 +238,7 @@ class Dispatcher:
         formulation, last = self.formulation, self.periods[-1] if with_advice else np.inf
         while True:
             spans = [
-                Span.of(formulation, whole, self.limits, each, around, with_advice)
+                Span.of(formulation, full, self.limits, each, around, with_advice)
                 for each in periods
             ]
             spans = [span for span in spans if not span.reduction.broken_rule]
@@ -251,9 +251,9 @@ class Dispatcher:
                 return pieces
 
 
-def _burden(whole: Reduction, periods: np.ndarray) -> int:
+def _burden(full: Reduction, periods: np.ndarray) -> int:
     """The planes of AC security in a span, as so many buses. They are dense rows."""
-    return BUSES_A_CUT * sum(periods[0] <= cut.period <= periods[-1] for cut in whole.cuts)
+    return BUSES_A_CUT * sum(periods[0] <= cut.period <= periods[-1] for cut in full.cuts)
 
 
 def _joined(periods: np.ndarray, first: np.ndarray, last: np.ndarray) -> list[np.ndarray]:

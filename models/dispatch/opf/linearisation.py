@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridahead.models.commitment.cut_pool import Plane
+from gridahead.models.commitment.cut_pool import BendersCut
 from gridahead.models.dispatch.opf.dispatch import Dispatch, NetworkSolution
 from gridahead.models.dispatch.opf.dispatcher import Dispatcher
 from gridahead.models.networks.factors import Factors
@@ -19,9 +19,9 @@ METER_MW = 0.05
 """How far a reading may stray from its plane."""
 
 
-class ExactPlane(NamedTuple):
+class Linearisation(NamedTuple):
     period: int
-    plane: Plane
+    cut: BendersCut
     price: float
     """What each MWh beyond it would have saved."""
     is_short: bool
@@ -29,9 +29,9 @@ class ExactPlane(NamedTuple):
     """Of each unit, in that solution and period."""
 
 
-def exact_planes(
+def linearise(
     formulation: Formulation, x: np.ndarray, periods: np.ndarray, network: NetworkSolution
-) -> Iterator[ExactPlane]:
+) -> Iterator[Linearisation]:
     """`network` has a column for each of the `periods`."""
     grid, injection = formulation.grid, formulation.injection.at(x)
     is_on = np.array([unit.is_on.at(x) for unit in formulation.units])
@@ -43,12 +43,12 @@ def exact_planes(
     for t, prices, is_short in zip(periods, of_all.T, network.is_short, strict=True):
         if (largest := np.abs(prices).max()) > 1e-5:
             weights = prices / largest
-            plane = Plane.of(grid, int(t), weights, weights @ injection[:, t], is_local=True)
+            cut = BendersCut.of(grid, int(t), weights, weights @ injection[:, t], is_local=True)
             price = largest / formulation.case.period_h
-            yield ExactPlane(int(t), plane, price, bool(is_short), is_on[:, t])
+            yield Linearisation(int(t), cut, price, bool(is_short), is_on[:, t])
 
 
-def flow_planes(dispatcher: Dispatcher, found: Dispatch) -> Iterator[Plane]:
+def flow_cuts(dispatcher: Dispatcher, found: Dispatch) -> Iterator[BendersCut]:
     """Planes for each full branch and meter: its DC flow, moved to agree with the exact one.
 
     The prices' plane adds all limits up, so alone it lets room on one make up for another.
@@ -69,13 +69,13 @@ def flow_planes(dispatcher: Dispatcher, found: Dispatch) -> Iterator[Plane]:
             if weights.any():
                 level = weights @ injection[:, t] - room - 1e-3
                 padded = np.pad(weights, (0, len(tied) - buses))
-                yield Plane.of(grid, t, padded, level, is_local=True)
+                yield BendersCut.of(grid, t, padded, level, is_local=True)
         metered = Factors.of(grid, topology).meter_factors()[0] if len(grid.meters) else ()
         for meter, shares in enumerate(metered):
             weights = np.pad(-_sparse(shares, topology), (0, len(tied) - buses))
             weights[2 * buses + meter] = 1.0
             for side in (weights, -weights):
-                yield Plane.of(grid, t, side, side @ tied[:, t] - METER_MW, is_local=True)
+                yield BendersCut.of(grid, t, side, side @ tied[:, t] - METER_MW, is_local=True)
 
 
 def _sparse(shares: np.ndarray, topology: Topology) -> np.ndarray:

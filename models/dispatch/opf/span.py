@@ -37,7 +37,7 @@ class Span:
     def of(
         cls,
         formulation: Formulation,
-        whole: Reduction,
+        full: Reduction,
         limits: FlowLimits,
         periods: np.ndarray,
         around: Bounds,
@@ -45,12 +45,12 @@ class Span:
     ) -> Self:
         """The other periods' columns may be anywhere within `around`."""
         count = len(formulation.case.times)
-        period, day = np.arange(len(whole.program.cost)) % count, formulation.grid.periods
+        period, day = np.arange(len(full.program.cost)) % count, formulation.grid.periods
         with_advice &= day - 1 in periods and count > day
         if with_advice:
-            whole = _with_advisory_network(formulation, whole, limits)
+            full = _with_advisory_network(formulation, full, limits)
         program, is_inside = (
-            whole.program,
+            full.program,
             np.isin(period, periods) | (with_advice & (period >= day)),
         )
         part, rows = subproblem(program, is_inside, around)
@@ -65,7 +65,7 @@ class Span:
         return cls(
             periods,
             np.flatnonzero(is_inside),
-            replace(reduction, rows=whole.rows[rows[reduction.rows]]),
+            replace(reduction, rows=full.rows[rows[reduction.rows]]),
             formulation.injection.within(periods, is_inside),
             formulation.extremes.within(periods, is_inside),
             formulation.is_slack[is_inside],
@@ -77,7 +77,7 @@ class Span:
             },
             [
                 replace(cut, period=cut.period - periods[0])
-                for cut in whole.cuts
+                for cut in full.cuts
                 if periods[0] <= cut.period <= periods[-1]
             ],
         )
@@ -96,11 +96,11 @@ class Span:
 
 
 def _with_advisory_network(
-    formulation: Formulation, whole: Reduction, limits: FlowLimits
+    formulation: Formulation, full: Reduction, limits: FlowLimits
 ) -> Reduction:
     """The look-ahead's balances and flow limits, as plain rules. Their prices go nowhere."""
     ahead = (cut for cut in limits.stated.values() if cut.period >= formulation.grid.periods)
-    cuts, program = [*limits.balances(), *ahead], whole.program
+    cuts, program = [*limits.balances(), *ahead], full.program
     matrix, low, high = on_columns(cuts, formulation.extremes)
     longer = replace(
         program,
@@ -110,7 +110,7 @@ def _with_advisory_network(
         is_priced=np.pad(program.is_priced, (0, len(cuts))),
         row_names=np.append(program.row_names, [cut.name for cut in cuts]),
     )
-    return replace(whole, program=longer, rows=np.append(whole.rows, np.full(len(cuts), -1)))
+    return replace(full, program=longer, rows=np.append(full.rows, np.full(len(cuts), -1)))
 
 
 def _renumbered(squares: Squares, is_inside: np.ndarray) -> Squares:

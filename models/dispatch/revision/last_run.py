@@ -7,7 +7,7 @@ from gridahead.models.commitment.last_commitment import LastCommitment
 from gridahead.models.commitment.search import solve_root_once
 from gridahead.models.dispatch.heuristics.recommit import ENOUGH
 from gridahead.models.dispatch.heuristics.surrogate import Surrogate
-from gridahead.models.dispatch.opf.linearisation import ExactPlane
+from gridahead.models.dispatch.opf.linearisation import Linearisation
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
 
@@ -16,10 +16,13 @@ RELUCTANCE = 3e-4
 
 
 def begin_from_last_run(
-    state: RefinementState, last: LastCommitment, planes: list[ExactPlane], budget: Budget
+    state: RefinementState,
+    last: LastCommitment,
+    linearisations: list[Linearisation],
+    budget: Budget,
 ) -> None:
     """With that run's exact planes, the surrogate knows what the cone misses."""
-    state.planes += planes
+    state.linearisations += linearisations
     surrogate, gap = Surrogate(state), state.requested_gap
     copy = surrogate.around(None)
     highs, token = copy.master.highs, RELUCTANCE * gap * surrogate.day_cost

@@ -17,7 +17,7 @@ from gridahead.models.commitment.progress import ROUNDING, gap_between
 from gridahead.models.commitment.tightening.identical_units import clusters
 from gridahead.models.dispatch.heuristics.surrogate import Surrogate
 from gridahead.models.dispatch.opf.span_solver import FEW_BUSES
-from gridahead.models.dispatch.polish import NO_DEARER, is_as_good
+from gridahead.models.dispatch.polish.final_dispatch import NO_DEARER, is_as_good
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.elimination import without_fixed
@@ -42,9 +42,9 @@ def keep_commitment(state: RefinementState, last: LastCommitment, budget: Budget
     if (now := solve_with_fixed_commitment(master, own, budget, np.inf)).x is None:
         return
     is_agreed = now.x[last.columns].round() == last.values
-    whole = [(np.ones_like(is_agreed), np.inf)] * last.may_hold
+    full = [(np.ones_like(is_agreed), np.inf)] * last.may_hold
     as_cheap = [(is_agreed, now.objective + NO_DEARER * abs(now.objective) + ROUNDING)] * may_tie
-    for is_kept, cost in whole + as_cheap:
+    for is_kept, cost in full + as_cheap:
         x = _fewest_changes(master, last, is_kept, cost, now.x, budget)
         if x is not None and _adopt(state, x, budget):
             _swap_identical_units(state, last)

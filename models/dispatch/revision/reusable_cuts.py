@@ -8,15 +8,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from gridahead.models.commitment.cut_pool import Plane, SavedCuts
-from gridahead.models.dispatch.opf.linearisation import ExactPlane
+from gridahead.models.commitment.cut_pool import BendersCut, SavedCuts
+from gridahead.models.dispatch.opf.linearisation import Linearisation
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.grid import Grid, Topology
 from gridahead.models.networks.limits import Limit
 from gridahead.models.networks.outages import Outages
 from gridahead.schemas.case.case import Case
 
-PLANES_A_PERIOD = 12
+CUTS_A_PERIOD = 12
 """The newest, which lie nearest to the optimum. More would slow every LP down."""
 UNKNOWN_UNITS = np.array([np.nan])
 
@@ -37,26 +37,26 @@ class ReusableCuts:
     def of(cls, state: RefinementState) -> Self:
         """Without the planes that are proven only for one period's load and costs."""
         case, grid = state.relaxed.formulation.case, state.relaxed.formulation.grid
-        cuts = state.relaxed.cuts.with_limits_of(SavedCuts(tuple(state.dispatcher.limits.stated)))
-        networks, count, planes = _networks(case, grid), Counter[int](), []
-        for number, t in sorted(cuts.places, reverse=True):
-            if (plane := cuts.planes[number]).period is None and count[t] < PLANES_A_PERIOD:
+        saved = state.relaxed.cuts.with_limits_of(SavedCuts(tuple(state.dispatcher.limits.stated)))
+        networks, count, benders = _networks(case, grid), Counter[int](), []
+        for number, t in sorted(saved.places, reverse=True):
+            if (cut := saved.benders_cuts[number]).period is None and count[t] < CUTS_A_PERIOD:
                 count[t] += 1
-                planes.append((case.times[t], networks[t], plane.weights, plane.level))
-        limits = [(case.times[t], networks[t], outage, k) for t, outage, k, _ in cuts.limits]
-        monitored = [(own, branch) for own in dict.fromkeys(networks) for branch in cuts.monitored]
+                benders.append((case.times[t], networks[t], cut.weights, cut.level))
+        limits = [(case.times[t], networks[t], outage, k) for t, outage, k, _ in saved.limits]
+        monitored = [(own, branch) for own in dict.fromkeys(networks) for branch in saved.monitored]
         exact = [
-            (case.times[t], networks[t], plane.weights, plane.level, price, is_short)
-            for t, plane, price, is_short, _ in state.planes
+            (case.times[t], networks[t], cut.weights, cut.level, price, is_short)
+            for t, cut, price, is_short, _ in state.linearisations
         ]
         exact = pd.DataFrame(
             exact, columns=["time", "network", "weights", "level", "price", "is_short"]
         )
         return cls(
-            pd.DataFrame(planes[::-1], columns=["time", "network", "weights", "level"]),
+            pd.DataFrame(benders[::-1], columns=["time", "network", "weights", "level"]),
             pd.DataFrame(limits, columns=["time", "network", "outage", "branch"]),
             pd.DataFrame(monitored, columns=["network", "branch"]),
-            exact.groupby("time").tail(PLANES_A_PERIOD),
+            exact.groupby("time").tail(CUTS_A_PERIOD),
         )
 
     def holding_in(self, case: Case, grid: Grid) -> SavedCuts:
@@ -64,10 +64,10 @@ class ReusableCuts:
         networks = _networks(case, grid)
         numbers = {networks[t]: grid.topologies.index(at) for t, at in enumerate(grid.topology_at)}
         periods = _periods(case, networks)
-        planes, places = dict[tuple[str, float], tuple[int, Plane]](), []
+        benders, places = dict[tuple[str, float], tuple[int, BendersCut]](), []
         for row in self.planes[self.planes.network.isin(numbers)].itertuples():
-            plane = Plane(numbers[row.network], row.weights, row.level)
-            number, _ = planes.setdefault((row.network, row.level), (len(planes), plane))
+            cut = BendersCut(numbers[row.network], row.weights, row.level)
+            number, _ = benders.setdefault((row.network, row.level), (len(benders), cut))
             if (t := periods.get((row.time, row.network))) is not None:
                 places.append((number, t))
         limits = (
@@ -76,7 +76,7 @@ class ReusableCuts:
             if (row.time, row.network) in periods
         )
         monitored = self.monitored.branch[self.monitored.network.isin(numbers)].drop_duplicates()
-        known = tuple(plane for _, plane in planes.values())
+        known = tuple(cut for _, cut in benders.values())
         return SavedCuts(
             tuple(limits),
             tuple(monitored),
@@ -85,13 +85,15 @@ class ReusableCuts:
             len({t for _, t in places}) == grid.periods,
         )
 
-    def exact_planes_in(self, case: Case, grid: Grid) -> list[ExactPlane]:
+    def linearisations_in(self, case: Case, grid: Grid) -> list[Linearisation]:
         """Each for its own period."""
         periods, found = _periods(case, _networks(case, grid)), []
         for row in self.exact_planes.itertuples():
             if (t := periods.get((row.time, row.network))) is not None:
-                plane = Plane(grid.topologies.index(grid.topology_at[t]), row.weights, row.level, t)
-                found.append(ExactPlane(t, plane, row.price, row.is_short, UNKNOWN_UNITS))
+                cut = BendersCut(
+                    grid.topologies.index(grid.topology_at[t]), row.weights, row.level, t
+                )
+                found.append(Linearisation(t, cut, row.price, row.is_short, UNKNOWN_UNITS))
         return found
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from gridahead.models.dispatch.opf.conditions import OutageCut
 from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.opf.dispatcher import Dispatcher
-from gridahead.models.dispatch.security.outage_cuts import OutagePlanes, price_of
+from gridahead.models.dispatch.security.outage_cuts import PeriodCuts, price_of
 from gridahead.models.networks.after_outages import AfterOutages, Breach
 from gridahead.models.networks.limits import NOWHERE
 from gridahead.models.networks.power_flow import OperatingPoints
@@ -37,7 +37,7 @@ class _Period(NamedTuple):
     """With as much of each outage as has a power flow."""
 
 
-class Securing:
+class ContingencyCuts:
     def __init__(self, dispatcher: Dispatcher, gap: float) -> None:
         self._dispatcher, self._gap, self._case = dispatcher, gap, dispatcher.formulation.case
         self._last: dict[int, _Period] = {}
@@ -142,8 +142,8 @@ class Securing:
             own = [cut for cut in found.conditions.cuts if cut.period == t]
             if own or period.breaches:
                 before = extremes[:, t], voltages[:, t]
-                planes = OutagePlanes(self._case, period.after, before, own, self._gap, caution)
-                if planes.error(prices) > tolerance:
-                    own, has_changed = planes.renewed(prices), True
+                checked = PeriodCuts(self._case, period.after, before, own, self._gap, caution)
+                if checked.error(prices) > tolerance:
+                    own, has_changed = checked.renewed(prices), True
             cuts += own
         return tuple(cuts) if has_changed else None

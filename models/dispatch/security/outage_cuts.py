@@ -18,7 +18,7 @@ NEAR_RATING, NEAR_VOLTAGE = 0.03, 0.003
 """From here on, a branch's or a bus's worst outage gets a plane."""
 WORST_OUTAGES = 3
 """So many of the outages that break one branch's or bus's limit get planes in a round."""
-FEW_PLANES, MOST_PLANES = 40, 2
+FEW_CUTS, MOST_CUTS = 40, 2
 """A period with few keeps them all. Otherwise a limit keeps its last ones, while they are near."""
 PRICED = 1e-4
 
@@ -30,7 +30,7 @@ def price_of(case: Case, limit: Limit) -> float:
     return case.period_h * (prices.voltage_per_pu_h if is_voltage else prices.overload_per_mwh)
 
 
-class OutagePlanes:
+class PeriodCuts:
     """Arrays are shaped as in `AfterOutages`, and are in per unit times base MVA."""
 
     def __init__(
@@ -87,7 +87,7 @@ class OutagePlanes:
     def renewed(self, prices: Mapping[Limit, float]) -> list[OutageCut]:
         """An old plane stays, moved back as far as it now overstates. So they cannot cycle."""
         after, kept = self._after, defaultdict[Limit, list[OutageCut]](list)
-        is_wanted, has_room = self._worst(), len(self._cuts) < FEW_PLANES
+        is_wanted, has_room = self._worst(), len(self._cuts) < FEW_CUTS
         for cut in self._cuts:
             foreseen, at = cut.excess(*self._before), after.place_of(cut.limit)
             if foreseen < -self._near[at[0]] and not has_room:
@@ -99,9 +99,9 @@ class OutagePlanes:
         rows, columns = np.nonzero(is_wanted)
         every = after.slopes(rows, columns, self._sign[is_wanted]) if len(rows) else ()
         for row, column, slopes in zip(rows, columns, every, strict=True):
-            cut = self._plane(int(row), int(column), *slopes)
+            cut = self._tangent_cut(int(row), int(column), *slopes)
             kept[cut.limit].append(cut)
-        return [cut for own in kept.values() for cut in (own if has_room else own[-MOST_PLANES:])]
+        return [cut for own in kept.values() for cut in (own if has_room else own[-MOST_CUTS:])]
 
     def _worst(self) -> np.ndarray:
         """A voltage that its units hold is within its limits already."""
@@ -112,7 +112,7 @@ class OutagePlanes:
         is_near = excess > -self._near[:, None]
         return (self._is_broken & (rank < WORST_OUTAGES)) | (is_near & (rank == 0))
 
-    def _plane(self, row: int, column: int, *slopes: np.ndarray) -> OutageCut:
+    def _tangent_cut(self, row: int, column: int, *slopes: np.ndarray) -> OutageCut:
         weights, on_voltages = (
             np.where(np.abs(own) < self._negligible * np.abs(own).max(), 0.0, own) for own in slopes
         )

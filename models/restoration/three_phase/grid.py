@@ -143,7 +143,7 @@ class PhaseGrid(Grid):
         parted = self.parted.union(k for k in faults if self.branches[k].is_switchable)
         return replace(super().parted_from(faults), parted=parted)
 
-    def keeping_dark(self, *closed: frozenset[int]) -> Self:
+    def with_dark_phases_barred(self, *closed: frozenset[int]) -> Self:
         live = (self.supply(each).paths for each in closed)
         return replace(self, barred=frozenset(self.wiring.conductor).difference(*live))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.store.lake import Artifact, parquet
-from gridahead.models.commitment.cut_pool import Plane, SavedCuts
+from gridahead.models.commitment.cut_pool import BendersCut, SavedCuts
 from gridahead.models.commitment.progress import Progress
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.networks.grid import Grid
@@ -93,7 +93,7 @@ class StageResult:
             )
             for limit in cuts.limits
         ]
-        planes = [(plane.topology, plane.weights, plane.level) for plane in cuts.planes]
+        planes = [(plane.topology, plane.weights, plane.level) for plane in cuts.benders_cuts]
         tables = {
             **self._commitment(formulation),
             ROUNDS.name: log.table,
@@ -144,12 +144,12 @@ class StageResult:
                 for period, outage, branch in rows("limits")
             ),
             monitored=tuple(place(branch) for (branch,) in rows("congested")),
-            planes=tuple(Plane(*plane) for plane in rows("planes")),
+            benders_cuts=tuple(BendersCut(*plane) for plane in rows("planes")),
             places=tuple(rows("cuts")),
         )
         if "is_shortfall_proven" not in facts and not grid.by_period("is_live").all():
             # An earlier release kept an island live that cannot feed itself, and bounded that.
-            cuts, facts = replace(cuts, planes=(), places=()), facts | {"bound": None}
+            cuts, facts = replace(cuts, benders_cuts=(), places=()), facts | {"bound": None}
         decisions = [values for _, values in rows("decisions")]
         return cls(
             np.concatenate(decisions) if decisions else None,

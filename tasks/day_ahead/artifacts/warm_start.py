@@ -15,7 +15,7 @@ from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import LakeError, Place, Run, from_parquet, parquet
 from gridahead.models.commitment.cut_pool import SavedCuts
 from gridahead.models.commitment.last_commitment import LastCommitment
-from gridahead.models.dispatch.opf.linearisation import ExactPlane
+from gridahead.models.dispatch.opf.linearisation import Linearisation
 from gridahead.models.dispatch.revision.reusable_cuts import ReusableCuts
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.problem.formulation import Formulation
@@ -83,8 +83,8 @@ class WarmStart:
             return SavedCuts()
         return self.reusable.holding_in(formulation.case, formulation.grid)
 
-    def exact_planes(self, formulation: Formulation) -> list[ExactPlane]:
+    def exact_planes(self, formulation: Formulation) -> list[Linearisation]:
         """For a revision alone: they are too near to one day's load to serve another's."""
         if self.reusable is None or formulation.case.revision is None:
             return []
-        return self.reusable.exact_planes_in(formulation.case, formulation.grid)
+        return self.reusable.linearisations_in(formulation.case, formulation.grid)

@@ -68,7 +68,7 @@ def test_a_period_is_not_left_short_because_its_neighbours_were_held(monkeypatch
     before = dispatch([50, 50, 50, 64, 80, 80, 80]).solution.x
     monkeypatch.setattr(Dispatcher, "_by_joining", lambda *_: None)
     found = dispatch([50, 50, 50, 69, 88, 88, 88], before)
-    assert not found.is_optimised_whole and not found.is_short
+    assert not found.is_optimised_jointly and not found.is_short
     assert found.objective == approx(10 * (150 + 69 + 264))
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridahead.models.dispatch.controls.rounding import on_steps
+from gridahead.models.dispatch.controls.rounding import round_controls
 from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY, Dispatcher
-from gridahead.models.dispatch.security.contingency_cuts import Securing
+from gridahead.models.dispatch.security.contingency_cuts import ContingencyCuts
 from gridahead.models.dispatch.security.outage_cuts import PRICED
 from gridahead.models.networks.cuts import Cut
 from gridahead.models.networks.limits import Limit
@@ -25,50 +25,52 @@ def is_ac_secure(formulation: Formulation) -> bool:
     return formulation.case.settings.security == "n-1-ac"
 
 
-def needs_completion(formulation: Formulation) -> bool:
+def has_controls_or_ac_security(formulation: Formulation) -> bool:
     return is_ac_secure(formulation) or len(formulation.grid.controls) > 0
 
 
-class Completion:
+class ControlsAndSecurity:
     def __init__(self, dispatcher: Dispatcher, gap: float) -> None:
         self._dispatcher, self._grid, self._gap = dispatcher, dispatcher.formulation.grid, gap
-        self._securing = Securing(dispatcher, gap) if is_ac_secure(dispatcher.formulation) else None
+        self._security = (
+            ContingencyCuts(dispatcher, gap) if is_ac_secure(dispatcher.formulation) else None
+        )
         self._rival = np.inf
         self.cuts: dict[Limit, Cut] = {}
         """For the search: the last plane that bound of each AC limit, with the voltages held."""
 
-    def of(
+    def enforce(
         self, found: Dispatch, best: Dispatch | None, budget: Budget, *, is_trial: bool
     ) -> Dispatch | None:
         """It starts from the planes of the `best` so far, which hold wherever it is the same.
 
         A trial ends once it cannot beat that.
         """
-        if self._securing and best and best.conditions.cuts:
-            found = self._securing.under(best.conditions.cuts, found, budget) or found
+        if self._security and best and best.conditions.cuts:
+            found = self._security.under(best.conditions.cuts, found, budget) or found
         self._rival = best.objective if best else np.inf
         smooth = self._secured(found, budget.share(0.5))
-        completed: Dispatch | None = smooth
+        result: Dispatch | None = smooth
         if self._grid.controls:
             if best and smooth.rank >= best.rank and (is_trial or smooth.is_short):
                 self._learn(smooth)
                 return replace(smooth, keeps_all_rules=False)
-            completed = self._on_steps(smooth, budget)
-        if completed and completed.is_short and completed.severity > 1:
-            completed = self._at_own_penalties(completed, budget)
-        if completed:
-            self._learn(completed)
-        return completed
+            result = self._with_rounded_controls(smooth, budget)
+        if result and result.is_short and result.severity > 1:
+            result = self._at_own_penalties(result, budget)
+        if result:
+            self._learn(result)
+        return result
 
     def judged(self, found: Dispatch) -> Dispatch:
         """For a dispatch that has been changed since it was completed."""
-        return self._securing.judged(found) if self._securing else found
+        return self._security.judged(found) if self._security else found
 
     def _at_own_penalties(self, found: Dispatch, budget: Budget) -> Dispatch | None:
         """High ones have cured only a part, and would be in its prices."""
         again = self._dispatcher.solve(found.solution.x, budget, 1.0, found.conditions)
-        if again and self._securing:
-            return self._securing.secured(again, budget, self._rival)
+        if again and self._security:
+            return self._security.secured(again, budget, self._rival)
         return again
 
     def may_be_cured(self, found: Dispatch) -> bool:
@@ -77,11 +79,11 @@ class Completion:
         is_hopeful = found.objective - cost < CHEAP * abs(cost) or self._grid.load_mw.size < TINY
         return bool(found.breaches) and is_hopeful and not found.network.is_short.any()
 
-    def _on_steps(self, smooth: Dispatch, budget: Budget) -> Dispatch | None:
+    def _with_rounded_controls(self, smooth: Dispatch, budget: Budget) -> Dispatch | None:
         """Steps are chosen by planes, so they are chosen again if the power flows object."""
         found, last = [], smooth
-        for _ in range(MOST_ROUNDINGS if self._securing else 1):
-            if not (stepped := on_steps(self._dispatcher, last, self._gap, budget)):
+        for _ in range(MOST_ROUNDINGS if self._security else 1):
+            if not (stepped := round_controls(self._dispatcher, last, self._gap, budget)):
                 break
             found.append(last := self._secured(stepped, budget.share(0.5)))
             if len(last.breaches) <= len(smooth.breaches) or not budget.left:
@@ -90,13 +92,13 @@ class Completion:
 
     def _secured(self, found: Dispatch, budget: Budget) -> Dispatch:
         """A breach may be merely cheaper than its cure."""
-        if not self._securing:
+        if not self._security:
             return found
-        found = self._securing.secured(found, budget, self._rival)
+        found = self._security.secured(found, budget, self._rival)
         if found.severity < HIGH_PENALTY and self.may_be_cured(found):
-            cured = self._securing.under(found.conditions.cuts, found, budget, HIGH_PENALTY)
-            if cured and not (cured.is_short or self._securing.foresees_a_breach(cured)):
-                cured = self._securing.secured(cured, budget)
+            cured = self._security.under(found.conditions.cuts, found, budget, HIGH_PENALTY)
+            if cured and not (cured.is_short or self._security.foresees_a_breach(cured)):
+                cured = self._security.secured(cured, budget)
                 return found if cured.is_short else cured
         return found
 

@@ -9,7 +9,7 @@ from gridahead.models.algebra.linear import stack
 from gridahead.models.algebra.subproblem import subproblem
 from gridahead.models.commitment.progress import gap_between
 from gridahead.models.dispatch.opf.dispatch import Dispatch
-from gridahead.models.dispatch.resting import price_with_free_directions
+from gridahead.models.dispatch.polish.idle_prices import price_with_free_directions
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.products import UNNAMED
@@ -26,7 +26,7 @@ STEADINESS = 1e-3
 
 
 def polish(state: RefinementState, budget: Budget) -> None:
-    if state.best and not state.best.is_optimised_whole:
+    if state.best and not state.best.is_optimised_jointly:
         found = state.polished(budget)
         state.best = found if found and is_as_good(found, state.best) else state.best
     price_with_free_directions(state, budget if state.is_ac else budget.at_least(1.0))

@@ -30,12 +30,12 @@ def price_with_free_directions(state: RefinementState, budget: Budget) -> None:
     following = {c for d in directions for each in d.following for c in each.columns.ravel()}
     held = set[int]()
     for _ in range(MOST_ROUNDS):
-        if not (best := state.best) or not best.is_optimised_whole:
+        if not (best := state.best) or not best.is_optimised_jointly:
             return
         x = best.solution.x
         free = {c for d in directions for c in _columns(d, ~np.logical_or(*_moves(d, x)))} - held
         opened = _solve(state, best, x, free | following, budget) if free else None
-        if not opened or not opened.is_optimised_whole:
+        if not opened or not opened.is_optimised_jointly:
             return
         if not _is_alike(best, opened):
             turned = _turned(state, best, opened, directions, following, budget)
@@ -55,7 +55,11 @@ def _solve(
     conditions = replace(best.conditions, free=tuple(free))
     if found := state.dispatcher.solve(x, budget, best.severity, conditions):
         found = replace(found, conditions=best.conditions)
-    return state.completion.judged(found) if state.completion and found else found
+    return (
+        state.controls_and_security.judged(found)
+        if state.controls_and_security and found
+        else found
+    )
 
 
 def _turned(
