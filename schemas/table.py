@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
+from pandas.api.types import pandas_dtype
 
 from gridahead.schemas.problems import Severity
 
@@ -19,7 +19,7 @@ DTYPES: dict[Kind, str] = {
     "time": "datetime64[ns, UTC]",
 }
 
-_NO_VALUES = {kind: pd.Series([], dtype=dtype).array for kind, dtype in DTYPES.items()}
+_EMPTY_CELL = {pandas_dtype(t): pd.Series([None], dtype=t).array for t in DTYPES.values()}
 
 SOURCE_ROW = "source_row"
 """An extra column of every input frame: the row of the user's file that a record came from."""
@@ -103,31 +103,41 @@ class Table:
         """`frame` with exactly the declared columns and types; absent columns come out empty."""
         if frame is None:
             return self._empty.copy()
-        absent = np.full(len(frame), -1)
-        columns = {
-            c.name: frame[c.name].astype(DTYPES[c.kind]).array
-            if c.name in frame
-            else _NO_VALUES[c.kind].take(absent, allow_fill=True)
-            for c in self.columns
-        }
-        if SOURCE_ROW in frame:
-            columns[SOURCE_ROW] = frame[SOURCE_ROW].astype("Int64").array
-        return pd.DataFrame(columns)
+        dtypes = self._dtypes | ({SOURCE_ROW: pd.Int64Dtype()} if SOURCE_ROW in frame else {})
+        given = dict(zip(frame.columns, frame.dtypes, strict=True))
+        if list(given.items()) == list(dtypes.items()):
+            return frame.reset_index(drop=True)
+        if not len(frame) and SOURCE_ROW not in frame:
+            return self._empty.copy()
+
+        def column(name: str, dtype: Any) -> Any:
+            if name not in given:
+                return _EMPTY_CELL[dtype].repeat(len(frame))
+            return (frame[name] if given[name] == dtype else frame[name].astype(dtype)).array
+
+        return pd.DataFrame({name: column(name, dtype) for name, dtype in dtypes.items()})
 
     def with_defaults(self, frame: pd.DataFrame) -> pd.DataFrame:
-        if frame.empty:
-            return frame.copy()
-        defaults = {c.name: c.default for c in self.columns if c.default is not None}
-        return frame.fillna({k: v for k, v in defaults.items() if k in frame and frame[k].hasnans})
+        return _filled(frame, {c.name: c.default for c in self.columns if c.default is not None})
 
     def with_derived(self, frame: pd.DataFrame, dataset: Any) -> pd.DataFrame:
-        derived = {
-            c.name: frame[c.name].fillna(c.derived(frame, dataset))
-            for c in self.columns
-            if c.derived and frame[c.name].hasnans
-        }
-        return frame.assign(**derived) if derived else frame
+        lacking = (c for c in self.columns if c.derived and len(frame) and frame[c.name].hasnans)
+        return _filled(frame, {c.name: c.derived(frame, dataset) for c in lacking if c.derived})
+
+    @cached_property
+    def _dtypes(self) -> dict[str, Any]:
+        return {c.name: pandas_dtype(DTYPES[c.kind]) for c in self.columns}
 
     @cached_property
     def _empty(self) -> pd.DataFrame:
-        return self.typed(pd.DataFrame())
+        return pd.DataFrame({name: _EMPTY_CELL[dtype][:0] for name, dtype in self._dtypes.items()})
+
+
+def _filled(frame: pd.DataFrame, values: dict[str, Any]) -> pd.DataFrame:
+    if frame.empty or not values:
+        return frame
+    columns = {
+        name: (cells.fillna(values[name]) if name in values else cells).array
+        for name, cells in frame.items()
+    }
+    return pd.DataFrame(columns, index=frame.index)
