@@ -1,0 +1,31 @@
+from .api.audit import audit
+from .api.check import check
+from .api.compare import compare
+from .api.export import export
+from .api.import_system import import_system
+from .api.restore import Restoration, restore
+from .api.run import Result, run
+from .api.to_pyomo import to_pyomo
+from .report.comparison import Comparison
+from .schemas.problems import InputError, NoScheduleError, Problem
+from .schemas.results.plan import NoPlanError
+from .tasks.day_ahead.artifacts.rounds import Round
+
+__all__ = [
+    "Comparison",
+    "InputError",
+    "NoPlanError",
+    "NoScheduleError",
+    "Problem",
+    "Restoration",
+    "Result",
+    "Round",
+    "audit",
+    "check",
+    "compare",
+    "export",
+    "import_system",
+    "restore",
+    "run",
+    "to_pyomo",
+]
