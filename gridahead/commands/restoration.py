@@ -1,7 +1,5 @@
 """`restore`, `fault` and `faults`."""
 
-import atexit
-import gc
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import groupby
@@ -11,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gridahead.commands.terminal import Exit, Lake, bad_input_exits, say
+from gridahead.commands.terminal import Exit, Lake, bad_input_exits, quick_imports, say
 from gridahead.schemas.problems import InputError, Problem
 
 if TYPE_CHECKING:
@@ -52,7 +50,7 @@ def restore(
     lake: Lake = None,
 ) -> None:
     """Plan the switching that restores a faulted feeder, verify it and write its report."""
-    with _seldom_collecting(), _failure_exits("No plan"):
+    with quick_imports(), _failure_exits("No plan"):
         from gridahead.api import restore as api
         from gridahead.report.switching_order import in_words
         from gridahead.schemas.results.plan import Plan
@@ -182,18 +180,6 @@ def _of_its_plan(event: "Event", system: str, lake: str | None) -> tuple["Event"
         raise InputError([Problem("--step", f"found {event.step}; the plan's last step is {last}")])
     steps = f"Steps up to {event.step}" if event.step else "All steps"
     return event.model_copy(update={"run": plan.run}), f"{steps} of run {plan.run} done,"
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Most objects here are made by imports. Searching them costs a second, and more at exit."""
-    atexit.register(gc.freeze)
-    usual = gc.get_threshold()
-    gc.set_threshold(500_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 @contextmanager

@@ -57,12 +57,15 @@ def bad_input_exits() -> Iterator[None]:
 
 @contextmanager
 def quick_imports() -> Iterator[None]:
-    """What imports make is never garbage. Searching it costs a second, and more at exit."""
-    known = len(sys.modules)
-    gc.disable()
+    """What imports make is never garbage. Searching it costs a second, and more at exit.
+
+    Collections become seldom rather than stop, so that the block may also do the command's work.
+    """
+    known, usual = len(sys.modules), gc.get_threshold()
+    gc.set_threshold(500_000)
     try:
         yield
     finally:
         if len(sys.modules) > known:
             gc.freeze()
-        gc.enable()
+        gc.set_threshold(*usual)
