@@ -1,8 +1,12 @@
 """Where each daily system stands, for the overview page and for Prometheus."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
+from threading import Lock
+
+from cachetools import LRUCache, cached
 
 from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch, locate
@@ -17,8 +21,6 @@ from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError
 from gridahead.tasks.day_ahead.horizon.late_feeds import late
 from gridahead.tasks.day_ahead.revision.outdated import has_start_moved
-
-_AWAITED: dict[tuple[System, str], tuple[date, str, list[str]]] = {}
 
 
 @dataclass(frozen=True)
@@ -52,17 +54,22 @@ def days(lake: Place | None, operations: Operations, now: datetime) -> list[Day]
 
 
 def awaited_feeds(day: Day, lake: Place | None) -> list[str]:
-    """Those that have not come yet. The page reloads itself, so each version is parsed once."""
+    """Those that have not come yet."""
     try:
         files = fetch(locate(day.system.case or day.system.name, Case, lake))
-        version = inputs_digest({name: digest(content) for name, content in files.items()})
-        key = day.system, day.label
-        if _AWAITED.get(key, ())[:2] != (day.day, version):
-            case, _ = read(files, Case, {"day": day.day})
-            _AWAITED[key] = day.day, version, late(case, day.system.wait_for)
-        return _AWAITED[key][2]
+        return _late(files, day.system, day.day)
     except InputError as error:
         return [f"the case cannot be read: {error.problems[0]}"]
+
+
+def _version(files: Mapping[str, bytes]) -> str:
+    return inputs_digest({name: digest(content) for name, content in files.items()})
+
+
+# The page reloads itself. `lru_cache` would keep the files too, which may be large.
+@cached(LRUCache(256), key=lambda files, *rest: (_version(files), *rest), lock=Lock())
+def _late(files: Mapping[str, bytes], system: System, day: date) -> list[str]:
+    return late(read(files, Case, {"day": day})[0], system.wait_for)
 
 
 def _filled(day: Day, lake: Place | None) -> Day:

@@ -1,12 +1,14 @@
 """Whether a run's input still holds: its feeds, and the state that its day starts from."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
+from threading import Lock
 from typing import Self
 
 import pandas as pd
+from cachetools import LRUCache, cached
 
 from gridahead.data_lake.reading.arrivals import MEASURED, is_news
 from gridahead.data_lake.reading.reader import read
@@ -28,7 +30,6 @@ UNREADABLE = "the case's files"
 CARRIED = (*MEASURED, BRANCHES.name, SHUNTS.name)
 STATE_TOLERANCE = 1e-6
 MOST_REMEMBERED = 256
-_COMPARED: dict[Hashable, list[str]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,14 @@ class Landed:
         """Against the files as that run got them, so that a late feed's stand-in is no change."""
         if times.empty or self.version == _version(run.artifact("raw").digests):
             return []
-        names = tuple(names)
-        key = run, self.version, names, times[0], times[-1]
-        return _remembered(key, lambda: self._compared(run, names, times))
+        return self._compared(run, tuple(names), times)
 
+    # A watcher asks again and again. `lru_cache` would keep the files too, which may be large.
+    @cached(
+        LRUCache(MOST_REMEMBERED),
+        key=lambda self, run, names, times: (self.version, run, names, times[0], times[-1]),
+        lock=Lock(),
+    )
     def _compared(self, run: Run, names: Iterable[str], times: pd.DatetimeIndex) -> list[str]:
         try:
             new, _ = read(self.files, Case, {"day": date.fromisoformat(run.day)})
@@ -120,12 +125,3 @@ def _version(digests: Mapping[str, str]) -> str:
     return inputs_digest(
         {n: d for n, d in digests.items() if is_news(n) and not n.startswith(added)}
     )
-
-
-def _remembered(key: Hashable, compare: Callable[[], list[str]]) -> list[str]:
-    """A watcher asks again and again. Only the answers are kept, since the files may be large."""
-    if key not in _COMPARED:
-        if len(_COMPARED) >= MOST_REMEMBERED:
-            _COMPARED.clear()
-        _COMPARED[key] = compare()
-    return _COMPARED[key]
