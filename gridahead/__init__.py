@@ -1,7 +1,7 @@
 """Audited day-ahead schedules and feeder restoration plans.
 
 The names in `__init__.pyi` are the whole public interface. Each is imported when it is first used.
-The packages below are private, but for `dags`; docs/explanation/architecture.md has the map.
+The packages below are private, but for `dags`. See docs/explanation/architecture.md.
 """
 
 import lazy_loader

@@ -10,6 +10,7 @@ import gridahead
 from gridahead.api.restore import collect
 from gridahead.data_lake.store import inbox
 from gridahead.data_lake.store.lake import lake_root, runs_in
+from gridahead.orchestration.local.environment import environment_of
 from gridahead.orchestration.local_airflow import LocalAirflow
 from tests.gridahead.opendss.circuits import master_of, ring
 from tests.models.restoration.feeders import shipped, write
@@ -19,7 +20,8 @@ pytestmark = pytest.mark.slow
 RUNS = """
 import json, sys
 from airflow.dag_processing.dagbag import DagBag
-from gridahead.orchestration.local_airflow import DAGS, prepare_database
+from gridahead.orchestration.local.database import prepare_database
+from gridahead.orchestration.local.environment import DAGS
 
 prepare_database()
 dag = DagBag(DAGS / "restoration.py").dags["restoration"]
@@ -67,7 +69,7 @@ asyncio.run(watch())
 
 def in_airflow(script, *arguments):
     command = [sys.executable, "-c", script, *arguments]
-    subprocess.run(command, env=LocalAirflow().environment(), check=True)
+    subprocess.run(command, env=environment_of(LocalAirflow()), check=True)
 
 
 def test_files_and_a_run_conf_are_planned_once_and_a_bad_feeder_fails_alone(tmp_path):

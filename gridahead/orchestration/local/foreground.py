@@ -13,7 +13,9 @@ from typing import TextIO
 
 from gridahead.data_lake.store.lake import Run, home
 from gridahead.orchestration import config
-from gridahead.orchestration.local_airflow import DAGS, LocalAirflow, prepare_database
+from gridahead.orchestration.local.database import prepare_database
+from gridahead.orchestration.local.environment import DAGS, environment_of
+from gridahead.orchestration.local_airflow import LocalAirflow
 from gridahead.orchestration.run_request import OVERRIDES
 from gridahead.schemas.case.options import Options
 from gridahead.tasks.day_ahead.horizon.extension import address_of
@@ -37,7 +39,7 @@ def run_dag(case: str, options: Options, lake: str | None, extend: str | None = 
             f"[[systems]]\nname = {name}\nis_daily = false\n" + _rules(extend),
             encoding="utf-8",
         )
-        os.environ.update(LocalAirflow(Path(folder)).environment(lake))
+        os.environ.update(environment_of(LocalAirflow(Path(folder)), lake))
         os.environ.update({config.VARIABLE: str(operations), config.FOREGROUND: "1"})
         form = options.model_dump(
             mode="json", include={"day", "from_time", *OVERRIDES}, exclude_none=True

@@ -19,9 +19,10 @@ import psutil
 from gridahead.data_lake.store.lake import is_local, lake_root, write_whole
 from gridahead.orchestration import config
 from gridahead.orchestration.client import AirflowUnreachable, Client
+from gridahead.orchestration.local.environment import environment_of
 from gridahead.orchestration.local.supervisor import Service, end
-from gridahead.orchestration.local_airflow import HOST, USER, WATCHDOG_BEAT, LocalAirflow
-from gridahead.orchestration.monitoring.heartbeat import require_lake
+from gridahead.orchestration.local_airflow import HOST, USER, LocalAirflow
+from gridahead.orchestration.monitoring.heartbeat import BEAT_FILE, require_lake
 from gridahead.schemas.problems import InputError
 
 NO_LOG_SERVER = ("--skip-serve-logs",)  # it would listen on every interface
@@ -43,7 +44,7 @@ def serve(airflow: LocalAirflow, lake: str | None, say: Callable[[str], None]) -
         operations.parent.mkdir(parents=True, exist_ok=True)
         operations.touch(mode=0o600)
         shutil.copyfile(config.TEMPLATE, operations)
-    env = airflow.environment(lake) | {config.VARIABLE: str(operations)}
+    env = environment_of(airflow, lake) | {config.VARIABLE: str(operations)}
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: stop.set())
@@ -87,7 +88,7 @@ class _Installation:
         self._launch("dag-processor")
         if not self._until(self._has_dags, "read its DAGs"):
             return False
-        began, beat = time(), self.airflow.folder / WATCHDOG_BEAT
+        began, beat = time(), self.airflow.folder / BEAT_FILE
         self._launch("watchdog", module="gridahead.orchestration.watchdog")
         self._launch("triggerer", *NO_LOG_SERVER)
         self._launch("scheduler", *NO_LOG_SERVER)
@@ -179,7 +180,7 @@ def _left_behind(airflow: LocalAirflow) -> set[psutil.Process]:
 
 
 def _prepare_database(env: dict[str, str]) -> None:
-    command = [sys.executable, "-m", "gridahead.orchestration.local_airflow"]
+    command = [sys.executable, "-m", "gridahead.orchestration.local.database"]
     done = subprocess.run(command, env=env, capture_output=True, text=True, start_new_session=True)
     if done.returncode:
         raise StartError(f"Airflow's database could not be set up:\n{done.stderr[-2000:]}")

@@ -9,6 +9,9 @@ from upath import UPath
 
 from gridahead.data_lake.store.lake import LakeError, Place, digest, home, lake_root, write_whole
 
+BEAT_FILE = "watchdog.beat"
+"""In Airflow's home. The watchdog touches it at each round, even while the lake is away."""
+
 
 def beat(now: datetime) -> None:
     require_lake(None)

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def check_watchdog() -> None:
     """If it is gone, say so, and make one of its rounds."""
     from gridahead.orchestration.monitoring import health
-    from gridahead.orchestration.watchdog import Watchdog
+    from gridahead.orchestration.monitoring.watchdog import Watchdog
 
     (check,) = health.watchdog(None, now := datetime.now(UTC))
     if check.level != "ok":

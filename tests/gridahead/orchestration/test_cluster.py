@@ -16,7 +16,7 @@ import yaml
 from upath import UPath
 
 from gridahead.orchestration.client import AirflowUnreachable, Client
-from gridahead.orchestration.local_airflow import DAGS
+from gridahead.orchestration.local.environment import DAGS
 from tests.gridahead.orchestration import servers
 from tests.gridahead.orchestration.airflow_user import User
 from tests.gridahead.orchestration.servers import HOST, PATIENCE, until

@@ -13,6 +13,7 @@ import pytest
 import gridahead
 from gridahead.data_lake.store.history import entries
 from gridahead.data_lake.store.lake import home
+from gridahead.orchestration.local.environment import environment_of
 from gridahead.orchestration.local_airflow import LocalAirflow
 from tests.cases import write_case
 from tests.gridahead.orchestration.installation import started
@@ -108,7 +109,7 @@ def test_the_dag_file_of_the_docs_has_the_dag_only_if_a_system_asks(tmp_path, re
     (file := tmp_path / "own.py").write_text(
         dedent(re.search("```python\n(.*?)```", page, re.S)[1])
     )
-    env = LocalAirflow().environment()
+    env = environment_of(LocalAirflow())
     settings = f'format_version = 1\n[[systems]]\nname = "north"\nrevise_on = {revise_on}'
     (home() / "operations.toml").write_text(settings)
     done = subprocess.run(

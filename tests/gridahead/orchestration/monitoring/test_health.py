@@ -15,7 +15,7 @@ from gridahead.data_lake.store.lake import LakeError, home, lake_root
 from gridahead.orchestration.config import load_operations
 from gridahead.orchestration.monitoring import alerts, day_alerts, health, heartbeat, overview
 from gridahead.orchestration.monitoring.metrics import exposition
-from gridahead.orchestration.watchdog import Watchdog
+from gridahead.orchestration.monitoring.watchdog import Watchdog
 from gridahead.schemas.alerts import Alert
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError

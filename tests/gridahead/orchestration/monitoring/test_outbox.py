@@ -15,12 +15,13 @@ from gridahead.data_lake.store import outbox as outbox_module
 from gridahead.data_lake.store.lake import home, lake_root
 from gridahead.data_lake.store.outbox import Outbox, name_of
 from gridahead.orchestration.config import FOREGROUND
+from gridahead.orchestration.local.environment import environment_of
 from gridahead.orchestration.local_airflow import LocalAirflow
 from gridahead.orchestration.monitoring import alerts
 from gridahead.schemas.alerts import Alert, Kind
 from tests.gridahead.orchestration import servers
 
-DOCS = Path(__file__).parents[3] / "docs/how-to"
+DOCS = Path(__file__).parents[4] / "docs/how-to"
 FULL = Alert("disk", "full", "a disk is nearly full", "1 MB")
 DELIVER = """
 from gridahead.data_lake.store import outbox
@@ -37,7 +38,7 @@ def waiting():
 
 def deliver(webhook=None, smtp=None, **own):
     lines = [f'webhook = "{webhook}"' * bool(webhook), 'mail = ["operator@localhost"]' * bool(smtp)]
-    env = LocalAirflow().environment() | {"no_proxy": servers.HOST, **own}
+    env = environment_of(LocalAirflow()) | {"no_proxy": servers.HOST, **own}
     (home() / "operations.toml").write_text("\n".join(["format_version = 1", "[alerts]", *lines]))
     env |= {"AIRFLOW_CONN_SMTP_DEFAULT": smtp} if smtp else {}
     subprocess.run([sys.executable, "-c", DELIVER], env=env, check=True)
