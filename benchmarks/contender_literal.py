@@ -15,22 +15,21 @@ from contender import Clock, Figures, contend
 from contender_stages import read
 
 from gridahead.models.pyomo.problem import pyomo_model
+from gridahead.models.scheduling.rounds import Log
+from gridahead.models.scheduling.stages import commit_dc
 from gridahead.models.solvers.budget import Budget
-from gridahead.tasks.day_ahead.stages import commit_dc
 
 
 def solve(source: Path, gap: float, left: Clock) -> Figures:
-    with tempfile.TemporaryDirectory() as lake:
-        run, case = read(source, gap, lake)
-        commit_dc(run, print, Budget.of(left()))
-        first = run.artifact("dc").tables()
+    instance = read(source, gap)
+    case, first = instance.case, commit_dc(instance, Budget.of(left()), Log("dc", print))
 
-    began, m = monotonic(), pyomo_model(case.with_defaults(), is_cone=True)
-    for row in first["dispatch"].query("kind != 'bid'").itertuples():
+    began, m = monotonic(), pyomo_model(case, is_cone=True)
+    for row in first.dispatch.query("kind != 'bid'").itertuples():
         m.is_on[row.unit, case.times.get_loc(row.time)].value = int(row.is_on)
     ratings = [each for end in (m.rating_from, m.rating_to) for each in end.items()]
     figures: Figures = {"objective": None, "build_s": monotonic() - began, "rounds": 0}
-    limited, bound = set(first["congested"].branch), -np.inf
+    limited, bound = set(instance.grid.branches[list(first.cuts.monitored)]), -np.inf
     while True:
         for (branch, _), rating in ratings:
             rating.activate() if branch in limited else rating.deactivate()

@@ -3,7 +3,6 @@
 That is stage 1 for a DC case, and stages 1 and 2 for an AC one.
 """
 
-import tempfile
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -11,28 +10,26 @@ from unittest.mock import patch
 
 from contender import Clock, Figures, contend
 
-from gridahead.data_lake.store.datasets import load_dataset, load_problems, save_dataset
-from gridahead.data_lake.store.lake import Run
+from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.scheduling import stages
+from gridahead.models.scheduling.instance import Instance
+from gridahead.models.scheduling.rounds import Log
 from gridahead.models.solvers.budget import Budget
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.problems import InputError, errors
-from gridahead.tasks.day_ahead import stages
-from gridahead.tasks.day_ahead.ingest import ingest
+from gridahead.tasks.day_ahead.ingest import parse
 
 SEARCH_SHARE = 0.9
 """Of its budget, what stage 1 spends on a DC case. The peers search for all of theirs."""
 
 
-def read(source: Path, gap: float, lake: str) -> tuple[Run, Case]:
-    run = ingest(source, Options(gap=gap), lake)
-    parsed = run.artifact("parsed")
-    if problems := errors(load_problems(parsed)):
-        raise InputError(problems)
-    case = load_dataset(parsed, Case)
-    save_dataset(run.artifact("curated"), case, [])
-    return run, case
+def read(source: Path, gap: float) -> Instance:
+    case, problems = parse(fetch(locate(source, Case, None)), Options(gap=gap))
+    if errors(problems):
+        raise InputError(errors(problems))
+    return Instance(case.with_defaults(), gap)
 
 
 def solve(source: Path, gap: float, left: Clock) -> Figures:
@@ -44,16 +41,14 @@ def solve(source: Path, gap: float, left: Clock) -> Figures:
         builds.append(monotonic() - began)
         return formulation
 
-    with tempfile.TemporaryDirectory() as lake, patch.object(stages, "formulate", timed):
-        (run, case), last = read(source, gap, lake), "dc"
-        stages.commit_dc(run, print, Budget.of(left() / SEARCH_SHARE))
-        if case.settings.network == "ac":
-            stages.commit_cone(run, print, Budget.of(left()))
-            last = "cone"
-        facts = run.artifact(last).facts
+    with patch.object(stages, "formulate", timed):
+        instance = read(source, gap)
+        last = stages.commit_dc(instance, Budget.of(left() / SEARCH_SHARE), Log("dc", print))
+        if instance.case.settings.network == "ac":
+            last = stages.commit_cone(instance, last, Budget.of(left()), Log("cone", print))
     return {
-        "objective": facts["objective"],
-        "lower_bound": facts["bound"],
+        "objective": last.facts.objective,
+        "lower_bound": last.facts.bound,
         "build_s": builds[0],
         "is_out_of_time": left() < 1,
     }

@@ -12,6 +12,7 @@ import pandas as pd
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.data_lake.store.out_folder import writable, write_results
 from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED_REPORT, stored_schedule
+from gridahead.models.scheduling.rounds import OnRound
 from gridahead.report.day_ahead import render
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import checked_options
@@ -19,13 +20,12 @@ from gridahead.schemas.choices import GAP, TIME_LIMIT, Network, Security
 from gridahead.schemas.problems import InputError, NoScheduleError
 from gridahead.schemas.results.schedule import RESULTS
 from gridahead.schemas.results.summary import Summary
-from gridahead.tasks.day_ahead import stages
-from gridahead.tasks.day_ahead.artifacts.rounds import OnRound, observer
 from gridahead.tasks.day_ahead.audit import audit_run
 from gridahead.tasks.day_ahead.horizon.extension import Extension
 from gridahead.tasks.day_ahead.ingest import ingest
 from gridahead.tasks.day_ahead.publish import publish
 from gridahead.tasks.day_ahead.results.fallback import Failure, record_failure
+from gridahead.tasks.day_ahead.solve import solve, solving_time
 from gridahead.tasks.quality.check import check as check_run
 
 
@@ -89,9 +89,7 @@ def finish(address: Run, began: float, folder: Path | None, on_round: OnRound | 
     """All that follows ingest, with the time limit counted from `began` on the monotonic clock."""
     with _recording_failure(address, folder):
         check_run(address, Case)
-        budget = stages.solving_time(address, monotonic() - began)
-        for stage in (stages.commit_dc, stages.commit_cone, stages.dispatch_exact):
-            stage(address, observer(on_round), budget)
+        solve(address, on_round=on_round, budget=solving_time(address, monotonic() - began))
         audit_run(address)
         publish(address, render)
     return collect(address, folder)

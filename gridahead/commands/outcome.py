@@ -14,7 +14,7 @@ from gridahead.report.rounds import figure, round_lines
 
 if TYPE_CHECKING:
     from gridahead.api.run import Result
-    from gridahead.tasks.day_ahead.artifacts.rounds import Round
+    from gridahead.models.scheduling.rounds import Round
 
 MOST_LISTED = 10
 

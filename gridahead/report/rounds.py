@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gridahead.tasks.day_ahead.artifacts.rounds import Round
+    from gridahead.models.scheduling.rounds import Round
 
 
 def round_lines(now: Round) -> Iterator[str]:

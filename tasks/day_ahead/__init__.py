@@ -1,4 +1,4 @@
-"""The steps of a day: ingest, the three stages, verify and publish, and the state between days.
+"""The tasks of a day, a file each: ingest, solve (the three stages), audit, approve and publish.
 
-Of `tasks`, they may import `quality` and `audit`.
+The check between the first two is in `quality`. Of `tasks`, they may import that and `audit`.
 """

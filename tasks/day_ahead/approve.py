@@ -5,15 +5,16 @@ from gridahead.data_lake.store.lake import Run
 from gridahead.data_lake.store.results import REPORT
 from gridahead.schemas.problems import NoScheduleError
 from gridahead.tasks.day_ahead.artifacts.inputs import case_of
+from gridahead.tasks.day_ahead.artifacts.stage_results import schedule_of
 from gridahead.tasks.day_ahead.audit import passed_summary
 from gridahead.tasks.day_ahead.results.fallback import Renderer
-from gridahead.tasks.day_ahead.results.summary import schedule_of
 
 
 def hold(run: Run, request: Approval, render: Renderer) -> None:
     """Keep its report for whoever is to answer. Asking again replaces an earlier refusal."""
     if not (held := run.artifact(HELD)).exists():
-        held.write({REPORT: render(case_of(run), schedule_of(run), passed_summary(run)).encode()})
+        case = case_of(run)
+        held.write({REPORT: render(case, schedule_of(run, case), passed_summary(run)).encode()})
     record(run, request)
 
 

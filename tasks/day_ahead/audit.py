@@ -6,14 +6,16 @@ from gridahead.schemas.problems import NoScheduleError
 from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.audit.day_ahead import audit
 from gridahead.tasks.day_ahead.artifacts.inputs import case_of
-from gridahead.tasks.day_ahead.results.summary import schedule_of, summarise
+from gridahead.tasks.day_ahead.artifacts.stage_results import schedule_of
+from gridahead.tasks.day_ahead.results.summary import summary_of
 
 
 def audit_run(run: Run) -> None:
     """Record the verdict. Raises NoScheduleError if it is against the schedule."""
     if not run.artifact("audit").exists():
-        case, schedule = case_of(run), schedule_of(run)
-        summary = summarise(run, case, schedule)
+        case = case_of(run)
+        schedule = schedule_of(run, case)
+        summary = summary_of(run, case, schedule)
         verdict = audit(case, schedule, summary)
         audited = summary.model_copy(update={"audit": verdict})
         run.artifact("audit").write({SUMMARY: audited.model_dump_json(indent=2).encode()})

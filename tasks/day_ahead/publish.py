@@ -8,18 +8,19 @@ from gridahead.schemas.problems import NoScheduleError
 from gridahead.schemas.results.schedule import RESULTS
 from gridahead.tasks.day_ahead.approve import require_approval
 from gridahead.tasks.day_ahead.artifacts.inputs import case_of, options_of
+from gridahead.tasks.day_ahead.artifacts.stage_results import schedule_of
 from gridahead.tasks.day_ahead.audit import passed_summary
 from gridahead.tasks.day_ahead.results.fallback import Renderer
-from gridahead.tasks.day_ahead.results.summary import schedule_of
 
 
 def publish(run: Run, render: Renderer) -> None:
     if (artifact := run.artifact("published")).exists():
         return
     require_approval(run)
-    summary, schedule, is_trial = passed_summary(run), schedule_of(run), not options_of(run).carry
+    summary, case, is_trial = passed_summary(run), case_of(run), not options_of(run).carry
+    schedule = schedule_of(run, case)
     files = parquet({table.name: schedule[table] for table in RESULTS} | schedule.stored)
-    files[REPORT] = render(case_of(run), schedule, summary).encode()
+    files[REPORT] = render(case, schedule, summary).encode()
     raw = run.artifact("raw")
     files |= {name: raw.read(name) for name in amendments.FILES if name in raw.digests}
     files[SUMMARY] = run.artifact("audit").read(SUMMARY)

@@ -83,6 +83,8 @@ RULES = (
 
 def override_problems(case: Case) -> list[Problem]:
     """For a case whose tables have passed their own checks."""
+    if case[OVERRIDES].empty:
+        return []
     problems = []
     for alone in overridden(case.operating_day.with_defaults()):
         orders, obeyed = overrides_of(alone), list[Override]()

@@ -11,6 +11,8 @@ from gridahead.schemas.table import SOURCE_ROW, Table
 
 def water_problems(case: Case) -> list[Problem]:
     """For a case whose tables have passed their own checks."""
+    if case[HYDRO_PLANTS].empty:
+        return []
     case = case.operating_day.with_defaults()
     return [_word(case, imbalance) for imbalance in imbalances(case)]
 

@@ -122,20 +122,19 @@ def check(address: Json) -> Json:
 
 
 def solve(address: Json, stage: str) -> Json:
+    from gridahead.models.scheduling.rounds import Round
     from gridahead.report.rounds import round_lines
-    from gridahead.tasks.day_ahead import stages
     from gridahead.tasks.day_ahead.artifacts.inputs import options_of
-    from gridahead.tasks.day_ahead.artifacts.rounds import Round, observer
+    from gridahead.tasks.day_ahead.solve import solve
 
     def show(now: Round) -> None:
         for line in round_lines(now):
             progress.info("%s", line)
 
-    step = {"dc": stages.commit_dc, "cone": stages.commit_cone, "exact": stages.dispatch_exact}
     run = Run(**address)
     os.nice(load_operations().niceness)  # a restoration gets the processor first
     with explained(), _watchdog(2 * options_of(run).time_limit + 300):
-        step[stage](run, observer(show))
+        solve(run, [stage], show)
     return address
 
 

@@ -6,9 +6,7 @@ from gridahead.data_lake.store.datasets import load_case
 from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
-
-STAGES = ("dc", "cone", "exact")
-"""Each is also a layer of the lake."""
+from gridahead.schemas.manifests import RawCase
 
 
 def case_of(run: Run) -> Case:
@@ -21,4 +19,4 @@ def given_to(run: Run) -> Case:
 
 
 def options_of(run: Run) -> Options:
-    return Options.model_validate(run.artifact("raw").facts["options"])
+    return run.artifact("raw").facts_as(RawCase).options

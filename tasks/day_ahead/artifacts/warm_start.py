@@ -4,21 +4,16 @@ They only speed the search up. They are kept with the next run's input, so that 
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from datetime import timedelta
-from typing import Self
 
 import pandas as pd
 
 from gridahead.data_lake.store.amendments import WARM_START
 from gridahead.data_lake.store.in_force import in_force
-from gridahead.data_lake.store.lake import LakeError, Place, Run, from_parquet, parquet
-from gridahead.models.commitment.cut_pool import SavedCuts
-from gridahead.models.commitment.last_commitment import LastCommitment
-from gridahead.models.dispatch.opf.linearisation import Linearisation
+from gridahead.data_lake.store.lake import LakeError, Place, Run, parquet
 from gridahead.models.dispatch.revision.reusable_cuts import ReusableCuts
-from gridahead.models.dispatch.state import RefinementState
-from gridahead.models.problem.formulation import Formulation
+from gridahead.models.scheduling.instance import WarmStart
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import ADVICE, DISPATCH
 
@@ -26,9 +21,8 @@ CUTS = tuple(field.name for field in fields(ReusableCuts))
 COMMITMENT, STATES = "commitment", ["time", "unit", "is_on", "mode"]
 
 
-def cuts_as_files(state: RefinementState) -> dict[str, bytes]:
-    tables = vars(ReusableCuts.of(state))
-    return parquet({WARM_START + name: rows for name, rows in tables.items()})
+def cuts_as_files(cuts: ReusableCuts) -> dict[str, bytes]:
+    return parquet({WARM_START + name: rows for name, rows in vars(cuts).items()})
 
 
 def handed_on(case: Case, lake: Place | None) -> dict[str, bytes]:
@@ -61,30 +55,6 @@ def handed_on(case: Case, lake: Place | None) -> dict[str, bytes]:
     return parquet({WARM_START + each: rows for each, rows in moved.items()})
 
 
-@dataclass(frozen=True, eq=False)
-class WarmStart:
-    """What a run was handed. It may be nothing."""
-
-    commitment: pd.DataFrame | None
-    reusable: ReusableCuts | None
-
-    @classmethod
-    def of(cls, run: Run) -> Self:
-        raw = run.artifact("raw")
-        names = {each: f"{WARM_START}{each}.parquet" for each in (COMMITMENT, *CUTS)}
-        tables = {n: from_parquet(raw.read(f)) for n, f in names.items() if f in raw.digests}
-        return cls(tables.pop(COMMITMENT, None), ReusableCuts(**tables) if tables else None)
-
-    def last(self, formulation: Formulation) -> LastCommitment | None:
-        return None if self.commitment is None else LastCommitment.of(formulation, self.commitment)
-
-    def cuts(self, formulation: Formulation) -> SavedCuts:
-        if self.reusable is None:
-            return SavedCuts()
-        return self.reusable.holding_in(formulation.case, formulation.grid)
-
-    def exact_planes(self, formulation: Formulation) -> list[Linearisation]:
-        """For a revision alone: they are too near to one day's load to serve another's."""
-        if self.reusable is None or formulation.case.revision is None:
-            return []
-        return self.reusable.linearisations_in(formulation.case, formulation.grid)
+def warm_start_of(run: Run) -> WarmStart:
+    tables = run.artifact("raw").tables(WARM_START)
+    return WarmStart(tables.pop(COMMITMENT, None), ReusableCuts(**tables) if tables else None)

@@ -13,6 +13,7 @@ from gridahead.schemas.problems import InputError, NoScheduleError, Problem, err
 from gridahead.schemas.results.schedule import DISPATCH, ROUNDS, Schedule
 from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead.artifacts.inputs import case_of
+from gridahead.tasks.day_ahead.artifacts.stage_results import finished_stages
 from gridahead.tasks.day_ahead.results.summary import failure
 
 STEPS = {
@@ -97,8 +98,8 @@ def record_failure(run: Run, why: Failure, render: Renderer) -> None:
 def _best_stage(run: Run) -> str | None:
     if run.artifact(HELD).exists():  # what a person has refused is no schedule to fall back on
         return None
-    done = (stage for stage in ("cone", "dc") if run.artifact(stage).exists())
-    return next((s for s in done if run.artifact(s).facts["objective"] is not None), None)
+    done = finished_stages(run)
+    return next((s for s in ("cone", "dc") if s in done and done[s].objective is not None), None)
 
 
 def _unverified(

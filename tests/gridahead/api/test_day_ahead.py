@@ -7,7 +7,7 @@ import pytest
 
 import gridahead
 from gridahead.data_lake.store.lake import runs_in
-from gridahead.tasks.day_ahead import stages
+from gridahead.models.scheduling import stages
 from tests.tasks.day_ahead.systems import UNITS, two_buses
 
 

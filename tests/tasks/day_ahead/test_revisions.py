@@ -21,7 +21,7 @@ from gridahead.schemas.case.options import Options
 from gridahead.schemas.results.schedule import Schedule
 from gridahead.tasks.audit.day_ahead import audit
 from gridahead.tasks.day_ahead.artifacts.inputs import case_of
-from gridahead.tasks.day_ahead.artifacts.warm_start import WarmStart
+from gridahead.tasks.day_ahead.artifacts.warm_start import warm_start_of
 from gridahead.tasks.day_ahead.ingest import ingest, ingest_again
 from tests.cases import at, write_case
 from tests.models.draws import everything
@@ -365,7 +365,7 @@ def test_cuts_come_back_only_for_the_same_network(tmp_path):
         run = ingest(case, Options(day=date.fromisoformat(day), carry=True, from_time=from_time))
         run.artifact("curated").write(run.artifact("parsed").files(), run.artifact("parsed").facts)
         own = case_of(run)
-        cuts = WarmStart.of(run).cuts(formulate(own, Grid.of(own), "ac"))
+        cuts = warm_start_of(run).cuts(formulate(own, Grid.of(own), "ac"))
         return case, {t for _, t in cuts.places}, {limit.period for limit in cuts.limits}
 
     case, planes, limits = handed_on()

@@ -7,9 +7,9 @@ from pytest import approx
 import gridahead
 from gridahead.schemas.case.options import Options
 from gridahead.tasks.audit.day_ahead import audit
-from gridahead.tasks.day_ahead import stages
 from gridahead.tasks.day_ahead.ingest import ingest
 from gridahead.tasks.day_ahead.results.folders import joined
+from gridahead.tasks.day_ahead.solve import solving_time
 from tests.cases import at, series, write_case
 from tests.models.draws import everything
 from tests.models.markets import add_everything
@@ -147,7 +147,7 @@ def test_its_solvers_end_before_its_first_period_begins(tmp_path):
     )
     put_in_force(case, tmp_path / "lake")
     run = ingest(case, Options(carry=True, from_time=start, time_limit=9000), tmp_path / "lake")
-    assert 0 < stages.solving_time(run, 0).left < (start - pd.Timestamp.now("UTC")).total_seconds()
+    assert 0 < solving_time(run, 0).left < (start - pd.Timestamp.now("UTC")).total_seconds()
 
 
 def _far_from_midnight(moment):
