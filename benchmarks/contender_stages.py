@@ -11,7 +11,8 @@ from unittest.mock import patch
 from contender import Clock, Figures, contend
 
 from gridahead.data_lake.reading.sources import fetch, locate
-from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.problem.formulate import formulate
+from gridahead.models.problem.formulation import Formulation
 from gridahead.models.scheduling import stages
 from gridahead.models.scheduling.instance import Instance
 from gridahead.models.scheduling.rounds import Log

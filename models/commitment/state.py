@@ -16,7 +16,8 @@ from gridahead.models.commitment.incumbent import Incumbent, LowerBound
 from gridahead.models.commitment.master import Master
 from gridahead.models.commitment.progress import SMALLEST_GAP, Listener, Progress, Step, gap_between
 from gridahead.models.commitment.relaxation import RootLp
-from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.problem.formulate import formulate
+from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.slack import Allowed
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.interface import MilpResult

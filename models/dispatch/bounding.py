@@ -9,7 +9,7 @@ from gridahead.models.commitment.search import BRIEF, FULL, SearchStep, search
 from gridahead.models.commitment.state import SearchState
 from gridahead.models.dispatch.heuristics.repair import repair
 from gridahead.models.dispatch.state import MOST_FRUITLESS, RefinementState
-from gridahead.models.problem.formulation import formulate
+from gridahead.models.problem.formulate import formulate
 from gridahead.models.solvers.budget import Budget
 
 CONE_SHARE = 0.75

@@ -1,4 +1,4 @@
 """What a schedule must obey: resources, reserve and shortfalls, stated once for all stages.
 
-Of `models`, it may import `networks`, `solvers` and `algebra`.
+`formulate.py` is the outline. Of `models`, it may import `networks`, `solvers` and `algebra`.
 """

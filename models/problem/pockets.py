@@ -2,28 +2,26 @@
 
 import numpy as np
 
-from gridahead.models.algebra.linear import Linear, Relation
-from gridahead.models.algebra.program import Model
+from gridahead.models.algebra.linear import Relation
 from gridahead.models.networks.cut_sets import pockets
-from gridahead.models.networks.grid import Grid
-from gridahead.models.problem.part import Part, Unit
+from gridahead.models.problem.draft import Draft
+from gridahead.models.problem.part import Unit
 
 
-def add(
-    model: Model, grid: Grid, parts: list[Part], injection: list[Linear], *, is_firm: np.ndarray
-) -> None:
-    """Where nothing is shed, a unit must be wholly on to give all that its pocket can send."""
-    units = [unit for part in parts for unit in part.units]
+def transfer_limits(draft: Draft) -> None:
+    """Where nothing is shed, a unit must be fully on to give all that its pocket can send."""
+    model, grid, units = draft.model, draft.grid.horizon, draft.units
+    is_firm = ~(draft.case.is_advisory | draft.is_elastic)
     place = grid.buses.get_indexer([unit.bus for unit in units])
     takers = [unit.bus for unit in units if unit.may_draw]
-    may_draw = grid.buses.isin(takers + [bus for part in parts for bus, _ in part.transfers])
+    may_draw = grid.buses.isin(takers + [bus for bus, _ in draft.transfers])
     for pocket in pockets(grid, np.isin(np.arange(len(grid.buses)), place)):
         inside = [units[number] for number in np.flatnonzero(np.isin(place, pocket.buses))]
         load = grid.load_mw[pocket.buses].sum(axis=0)
         name, most = f"bus {grid.buses[pocket.buses[0]]}: ratings around it", pocket.most_mw + load
         binds = (sum(map(_size, inside)) > most) | (load > -pocket.least_mw)
         if binds.any():
-            net = model.sum(injection[bus] for bus in pocket.buses)
+            net = model.sum(draft.p[bus] for bus in pocket.buses)
             model.require(name, Relation(net, pocket.least_mw, pocket.most_mw), binds)
         for unit in inside if is_firm.any() and not may_draw[pocket.buses].any() else ():
             if unit.is_on.columns.size and (is_large := is_firm & (_size(unit) > most)).any():

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from gridahead.models.problem import overrides, targets
-from gridahead.models.problem.formulation import state_resources
+from gridahead.models.problem.draft import state_resources
 from gridahead.models.problem.slack import Slack
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.envelope import Envelope

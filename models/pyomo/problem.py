@@ -8,7 +8,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridahead.models.networks.grid import Grid
-from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.problem.formulate import formulate_exact
+from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.limits import quantities
 from gridahead.models.pyomo import controls, networks, security
 from gridahead.models.pyomo.decisions import QUANTITIES, decisions
@@ -27,7 +28,7 @@ def pyomo_model(
         raise InputError([Problem("security", message)])
     grid, network, m = Grid.of(case), case.settings.network, decisions(case)
     case = _with_all_reserve(case)
-    formulation = formulate(case, grid, network, elastic=is_elastic, exact=True, has_margin=False)
+    formulation = formulate_exact(case, grid, elastic=is_elastic, has_margin=False)
     statement = Statement(m, formulation.program, is_relaxed=is_cone)
     m.buses = pyo.Set(initialize=list(grid.buses), dimen=1)
     m.flow_to_mw = pyo.Var(list(grid.branches), m.periods, initialize=0.0)

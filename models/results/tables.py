@@ -10,6 +10,7 @@ import pandas as pd
 from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.opf.dispatcher import Dispatcher
 from gridahead.models.networks.controls import Kind
+from gridahead.models.problem.buses import unlimited_mvar
 from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.part import Solution, Unit
 from gridahead.models.problem.products import UNNAMED, Product
@@ -111,12 +112,15 @@ def _limits(formulation: Formulation, solution: Solution) -> pd.DataFrame:
 
 def _share_reactive(formulation: Formulation, x: np.ndarray) -> dict[str, np.ndarray]:
     """Each unit starts as near to 0 as it may, and takes of the rest in proportion to its room."""
+    if not formulation.reactive_output:
+        return {}
     at_bus = defaultdict(list)
     for unit in formulation.units:
         at_bus[unit.bus].append(unit)
     shares: dict[str, np.ndarray] = {}
+    widest = unlimited_mvar(formulation.case, formulation.grid)
     for bus, output in formulation.reactive_output.items():
-        units, widest = at_bus[bus], formulation.unlimited_mvar
+        units = at_bus[bus]
         ranges = np.clip([unit.q_range for unit in units], -widest, widest)
         low, high = ranges.T[:, :, None] * np.array([unit.is_on.at(x) for unit in units])
         q = np.clip(0.0, low, high)

@@ -18,7 +18,7 @@ from gridahead.models.dispatch.revision.last_run import begin_from_last_run
 from gridahead.models.dispatch.revision.minimum_change import keep_commitment
 from gridahead.models.dispatch.revision.reusable_cuts import ReusableCuts
 from gridahead.models.dispatch.state import RefinementState
-from gridahead.models.problem.formulation import formulate
+from gridahead.models.problem.formulate import formulate
 from gridahead.models.scheduling.explanation import explain
 from gridahead.models.scheduling.instance import Instance
 from gridahead.models.scheduling.rounds import Log, OnRound, finite

@@ -17,7 +17,8 @@ from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY
 from gridahead.models.dispatch.opf.linearisation import Linearisation, flow_cuts
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.networks.cuts import by_quantity
-from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.problem.formulate import formulate_surrogate
+from gridahead.models.problem.formulation import Formulation
 
 MARGIN_MW = 0.1
 """A plane from a period with a shortfall moves in this far, so the commitment must change."""
@@ -37,9 +38,8 @@ class Surrogate:
 
     @cached_property
     def formulation(self) -> Formulation:
-        old = self._exact.relaxed.formulation
         severity = HIGH_PENALTY if self._is_firm else 1.0
-        return formulate(old.case, old.grid, "ac", elastic=old.allowed, relief=severity, like=old)
+        return formulate_surrogate(self._exact.relaxed.formulation, severity)
 
     def around(self, found: Dispatch | None, bounds: Bounds | None = None) -> SearchState:
         """With every plane so far, and the branch limits as they were in that dispatch."""

@@ -24,7 +24,8 @@ from gridahead.models.networks.equations import Equations
 from gridahead.models.networks.grid import Grid
 from gridahead.models.networks.limits import FlowLimits, Limit
 from gridahead.models.networks.power_flow import OperatingPoints
-from gridahead.models.problem.formulation import Formulation, formulate
+from gridahead.models.problem.formulate import formulate_exact
+from gridahead.models.problem.formulation import Formulation
 from gridahead.models.problem.slack import Allowed
 from gridahead.models.solvers.budget import Budget
 from gridahead.schemas.case.case import Case
@@ -49,7 +50,7 @@ class Dispatcher:
         allowed: Allowed = True,
     ) -> None:
         network = case.settings.network
-        self.formulation = formulate(case, grid, network, elastic=allowed, exact=True, like=like)
+        self.formulation = formulate_exact(case, grid, elastic=allowed, like=like)
         self.equations = Equations(grid, network)
         self.limits = FlowLimits(case, grid, network, intact=False)
         self.limits.state(limits)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridahead.data_lake.reading.reader import read
 from gridahead.models.networks.grid import Grid
-from gridahead.models.problem.formulation import formulate
+from gridahead.models.problem.formulate import formulate
 from gridahead.models.solvers.budget import Budget
 from gridahead.models.solvers.interface import MilpRequest
 from gridahead.schemas.case.case import Case

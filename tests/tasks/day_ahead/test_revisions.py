@@ -15,7 +15,7 @@ from gridahead.cli import app
 from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import runs_in
 from gridahead.models.networks.grid import Grid
-from gridahead.models.problem.formulation import formulate
+from gridahead.models.problem.formulate import formulate
 from gridahead.report.day_ahead import render
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.results.schedule import Schedule
