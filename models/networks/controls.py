@@ -84,14 +84,14 @@ class Controls:
 
 
 def _changers(case: Case, kind: Kind, changer: Changer, unit: float) -> Iterator[Control]:
-    branches, listed = case[BRANCHES], case[TAP_STEPS].dropna(subset=changer.value)
+    branches, listed = case[BRANCHES], case[TAP_STEPS]
     for place in np.flatnonzero(is_controlled(case, changer)).tolist():
         name, before, least, most, step = branches.iloc[place][
             ["branch", changer.before, *changer[1:]]
         ]
         is_listed, is_smooth = pd.isna(least), pd.notna(least) and pd.isna(step)
         if is_listed:
-            settings = np.sort(listed[changer.value][listed.branch == name].to_numpy())
+            settings = np.sort(listed[changer.value][listed.branch == name].dropna().to_numpy())
         elif is_smooth:
             settings = np.array([least, most])
         else:
@@ -102,6 +102,8 @@ def _changers(case: Case, kind: Kind, changer: Changer, unit: float) -> Iterator
 
 def locked_mvar(case: Case, buses: pd.Index) -> np.ndarray:
     """By bus, of the shunts that have only one step to be at."""
+    if case[SHUNTS].empty:
+        return np.zeros(len(buses))
     locked = case[SHUNTS][case[SHUNTS].steps_min == case[SHUNTS].steps_max]
     mvar = (locked.steps_min * locked.step_mvar).to_numpy()
     return np.bincount(buses.get_indexer(locked.bus), mvar, len(buses))

@@ -220,7 +220,8 @@ def _topologies(case: Case, names: pd.Index, ends: tuple[np.ndarray, np.ndarray]
 
     alike: dict[bytes, tuple[np.ndarray, np.ndarray, list[int]]] = {}
     for t, available in enumerate(left.T):
-        island = islands(len(names), ends[0][available > 0], ends[1][available > 0])
+        if t == 0 or (available != left[:, t - 1]).any():
+            island = islands(len(names), ends[0][available > 0], ends[1][available > 0])
         # With nothing to give, an island cannot even feed its own shunts and lines.
         drawing = np.append(island[is_drawing], island[ends[0][is_losing & (available > 0)]])
         is_starved = np.isin(island, drawing) & ~np.isin(island, island[supply[:, t] > 0])

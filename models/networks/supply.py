@@ -1,7 +1,7 @@
 """The most real power that each bus could give, from the case's tables alone."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ def transfer_range(case: Case, link: Any) -> tuple[np.ndarray, np.ndarray]:
 def least_link_intake(case: Case, buses: pd.Index) -> np.ndarray:
     """What DC links must draw at each bus: their least transfers and their fixed losses."""
     drawn = np.zeros((len(buses), len(case.times)))
-    for link in case["dc_links"].itertuples():
+    for link in _rows(case, "dc_links"):
         is_in_service = case.available_mw(link.link, np.inf) > 0
         drawn[buses.get_loc(link.from_bus)] += np.maximum(transfer_range(case, link)[0], 0.0)
         drawn[buses.get_loc(link.to_bus)] += link.fixed_loss_mw * is_in_service
@@ -58,25 +58,28 @@ def least_link_intake(case: Case, buses: pd.Index) -> np.ndarray:
 
 def _sources(case: Case) -> Iterator[tuple[str, str, np.ndarray | float, bool]]:
     hours = case.period_h * np.arange(len(case.times))
-    off_h = {
-        row.unit: row.hours_in_state for row in case["unit_status"].itertuples() if not row.is_on
-    }
-    for unit in case["thermal_units"].itertuples():
+    off_h = {row.unit: row.hours_in_state for row in _rows(case, "unit_status") if not row.is_on}
+    for unit in _rows(case, "thermal_units"):
         may_run = off_h.get(unit.unit, np.inf) + hours >= unit.min_down_h - 1e-9
         may_run &= case.available_mw(unit.unit, np.inf) >= unit.p_min_mw
         yield unit.unit, unit.bus, unit.p_max_mw * may_run, True
-    ratings = case["ccgt_modes"].groupby("unit").p_max_mw.max()
-    for plant in case["ccgt_plants"].itertuples():
-        yield plant.unit, plant.bus, ratings[plant.unit], True
-    renewables = case["renewables"]
-    forecasts = case.by_period(RENEWABLE_FORECAST, "unit", "p_mw", pd.Index(renewables.unit))
-    for unit, forecast in zip(renewables.itertuples(), forecasts, strict=True):
-        yield unit.unit, unit.bus, np.minimum(forecast, unit.p_max_mw), True
-    for plant in case["hydro_plants"].itertuples():
+    modes = case["ccgt_modes"]
+    for plant in _rows(case, "ccgt_plants"):
+        yield plant.unit, plant.bus, modes.p_max_mw[modes.unit == plant.unit].max(), True
+    if len(renewables := case["renewables"]):
+        forecasts = case.by_period(RENEWABLE_FORECAST, "unit", "p_mw", pd.Index(renewables.unit))
+        for unit, forecast in zip(renewables.itertuples(), forecasts, strict=True):
+            yield unit.unit, unit.bus, np.minimum(forecast, unit.p_max_mw), True
+    for plant in _rows(case, "hydro_plants"):
         yield plant.unit, plant.bus, plant.p_max_mw, False
-    for battery in case["batteries"].itertuples():
+    for battery in _rows(case, "batteries"):
         yield battery.unit, battery.bus, battery.discharge_max_mw, False
-    for link in case["dc_links"].itertuples():
+    for link in _rows(case, "dc_links"):
         low, high = transfer_range(case, link)
         for bus, sent in ((link.from_bus, -low), (link.to_bus, high)):
             yield link.link, bus, (1 - link.loss_share) * sent, False
+
+
+def _rows(case: Case, table: str) -> Iterable[Any]:
+    """Most cases lack most kinds of unit, and pandas is slow to iterate even an empty table."""
+    return case[table].itertuples() if len(case[table]) else ()

@@ -73,11 +73,12 @@ class Book(dict[str, Blocks]):
     def __init__(self, case: Case, table: Table | pd.DataFrame, owner: str) -> None:
         self._periods = len(case.times)
         rows = case[table] if isinstance(table, Table) else table
-        rows = rows.sort_values("price_per_mwh", kind="stable")
-        period = np.where(rows.time.isna(), ALWAYS, case.times.get_indexer(rows.time))
-        fields = np.array([period, rows.size_mw, rows.price_per_mwh], dtype=float)
-        by_owner = rows.groupby(owner).indices.items()
-        super().__init__({name: self._arrange(*fields[:, own]) for name, own in by_owner})
+        if len(rows):
+            rows = rows.sort_values("price_per_mwh", kind="stable")
+            period = np.where(rows.time.isna(), ALWAYS, case.times.get_indexer(rows.time))
+            fields = np.array([period, rows.size_mw, rows.price_per_mwh], dtype=float)
+            for name, own in rows.groupby(owner).indices.items():
+                self[name] = self._arrange(*fields[:, own])
         if table is OFFERS:
             for name, start in offer_starts(case).items():
                 self[name] = replace(self[name], start=start)

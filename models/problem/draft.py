@@ -15,7 +15,7 @@ from gridahead.models.problem.part import Part, told_apart
 from gridahead.models.problem.resources import RESOURCES
 from gridahead.models.problem.slack import Allowed, Slack
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.case.overrides import overrides_of
+from gridahead.schemas.case.overrides import Override, overrides_of
 from gridahead.schemas.case.settings import Network
 
 MARGIN_MW = 2e-5
@@ -30,6 +30,7 @@ class Resources(NamedTuple):
     model: Model
     parts: list[Part]
     bounds: list[limits.Bound]
+    overrides: list[Override]
 
 
 def state_resources(case: Case) -> Resources:
@@ -37,11 +38,11 @@ def state_resources(case: Case) -> Resources:
     parts = [add(model, case) for add in RESOURCES]
     for unit in (unit for part in parts for unit in part.units):
         model.pay(unit.cost)
-    bounds = limits.bounds(case)
+    bounds, orders = limits.bounds(case), overrides_of(case)
     roles = limits.roles(bounds)
-    for override in overrides_of(case):
+    for override in orders:
         roles[override.row.unit].add((override.row.unit,))
-    return Resources(model, told_apart(parts, roles), bounds)
+    return Resources(model, told_apart(parts, roles), bounds, orders)
 
 
 class Draft:

@@ -2,7 +2,6 @@
 
 from gridahead.models.problem import limits, overrides, reserve, targets
 from gridahead.models.problem.draft import Draft
-from gridahead.schemas.case.overrides import overrides_of
 from gridahead.schemas.case.targets import targets as targets_of
 
 
@@ -17,7 +16,7 @@ def storage_targets(draft: Draft) -> None:
 
 
 def operator_limits(draft: Draft) -> None:
-    model, case, grid, (_, parts, bounds) = draft.model, draft.case, draft.grid, draft.resources
+    model, case, grid, (_, parts, bounds, _) = draft.model, draft.case, draft.grid, draft.resources
     draft.limits = limits.require(
         model, case, grid, parts, bounds, draft.metered, draft.slack, draft.margin_mw
     )
@@ -25,5 +24,5 @@ def operator_limits(draft: Draft) -> None:
 
 def unit_overrides(draft: Draft) -> None:
     draft.overridden = overrides.require(
-        draft.model, draft.units, overrides_of(draft.case), draft.slack, draft.margin_mw
+        draft.model, draft.units, draft.resources.overrides, draft.slack, draft.margin_mw
     )

@@ -149,4 +149,4 @@ def falls(available: np.ndarray, before: float) -> np.ndarray:
 
 
 def by_unit(case: Case, table: Table) -> dict[str, Any]:
-    return {row.unit: row for row in case[table].itertuples()}
+    return {row.unit: row for row in case[table].itertuples()} if len(case[table]) else {}

@@ -149,7 +149,9 @@ class Products:
 
 
 def _declared(case: Case) -> list[Product]:
-    rows, chains = case[RESERVE_PRODUCTS], defaultdict[str, list[str]](list)
+    if (rows := case[RESERVE_PRODUCTS]).empty:
+        return []
+    chains = defaultdict[str, list[str]](list)
     above = dict(zip(rows["product"], rows.counts_towards, strict=True))
     for name in above:
         step = name

@@ -82,10 +82,13 @@ def require(
 
 def _demands(case: Case, grid: Grid) -> Iterator[Demand]:
     """The unnamed reserve first, and of each product the system's first."""
-    rule, products, rows = case.settings.reserve, Products(case), case[RESERVE_REQUIREMENTS]
+    rule, rows = case.settings.reserve, case[RESERVE_REQUIREMENTS]
+    has_default = rule.fraction_of_load or rule.cover_largest_unit
+    if rows.empty and not has_default:
+        return
     rows = rows.fillna({"zone": "", "product": ""}).rename(columns={"reserve_mw": "size_mw"})
-    listed = dict(iter(rows.groupby(["product", "zone"])))
-    if rule.fraction_of_load or rule.cover_largest_unit:
+    products, listed = Products(case), dict(iter(rows.groupby(["product", "zone"])))
+    if has_default:
         listed = {("", ""): rows[:0]} | listed
     for (product, zone), own in listed.items():
         is_firm = own.price_per_mwh.isna()

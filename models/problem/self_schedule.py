@@ -27,6 +27,8 @@ MOST_NODES, MOST_SECONDS = 500, 10.0
 
 def overridden(case: Case) -> list[Case]:
     """Each unit that has an override, as a case of its own. A hydro plant brings its cascade."""
+    if case["overrides"].empty:
+        return []
     rivers = nx.Graph(case["hydro_plants"][["unit", "downstream"]].dropna().to_numpy().tolist())
     groups = (
         frozenset(nx.node_connected_component(rivers, unit) if unit in rivers else [unit])
@@ -58,7 +60,7 @@ def profit(case: Case, orders: Sequence[Override], prices: Mapping[str, np.ndarr
 def _solve(
     case: Case, orders: Sequence[Override], prices: Mapping[str, np.ndarray] | None
 ) -> MilpResult:
-    model, parts, _ = state_resources(case)
+    model, parts, *_ = state_resources(case)
     wanted = targets_of(case) if prices else firm_targets(case)
     targets.require(model, case, parts, wanted, slack := Slack(model, case, bool(prices)))
     overrides.require(

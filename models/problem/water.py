@@ -37,6 +37,8 @@ def imbalances(case: Case) -> list[WaterImbalance]:
 
     A target that may give way is left out, as is one whose start the user has not given.
     """
+    if case["hydro_plants"].empty:
+        return []
     firm = {} if case.is_amended(RESERVOIR_STATUS) else firm_targets(case)
     model = Model(len(case.times))
     offers, products, found = Book(case, OFFERS, "unit"), Products(case), []

@@ -19,52 +19,88 @@ STANDING = {
     None: "",
 }
 """By `is_shortfall_proven`."""
+AT_BUSES = {"unserved": "unserved_mw", "surplus": "surplus_mw", "reactive": "unmet_mvar"}
 OVERLOAD = ["time", "outage", "branch"]
 
 
 def shortfalls(formulation: Formulation, schedule: Schedule, x: np.ndarray) -> pd.DataFrame:
-    """Of the whole horizon."""
-    case, prices = formulation.case, _prices(formulation.case)
-    buses, secure = schedule[results.BUS_RESULTS], schedule[results.SECURITY_LIMITS]
-    reserves, limits = schedule[results.RESERVE_RESULTS], schedule[results.LIMIT_RESULTS]
-    is_enforced = case.settings.security == "n-1-ac"  # else the power flows are only advice
-    found = schedule[results.SCREENING] if is_enforced else results.SCREENING.typed()
-    found = found.assign(mw=(found.value - found.limit).abs(), limit=None)
-    on_ac = found[found.finding == "overload"].rename(columns={"asset": "branch"})
-    on_dc = secure.assign(mw=secure.flow_mw.abs() - secure.limit_mw)
-    overloads = pd.concat([each[[*OVERLOAD, "mw"]] for each in (on_dc, on_ac)])
-    overloads = overloads.groupby(OVERLOAD, sort=False).mw.max().clip(lower=0).reset_index()
-    voltages = found[found.finding == "voltage"].rename(columns={"asset": "bus"})
-    kinds = [
-        buses.assign(kind="unserved", mw=buses.unserved_mw, price=prices["unserved"]),
-        buses.assign(kind="surplus", mw=buses.surplus_mw, price=prices["surplus"]),
-        buses.assign(kind="reactive", mw=buses.unmet_mvar, price=prices["reactive"]),
-        reserves.assign(kind="reserve", mw=reserves.missing_mw, price=reserves.shadow_price),
-        overloads.assign(kind="overload", price=prices["overload"]),
-    ]
-    kinds += [
-        pd.DataFrame({"time": case.times, "bus": formulation.grid.buses[bus], "mw": mw.at(x)})[
-            case.is_advisory
-        ].assign(kind=kind, price=prices[kind])
-        for kind, at_buses in formulation.shortfalls.items()
-        for bus, mw in at_buses.items()
-        if mw.at(x)[case.is_advisory].max(initial=0.0) >= NOISE_MW
-    ]
-    kinds = [kind[kind.mw.abs() >= NOISE_MW] for kind in kinds]
-    kinds += [
-        voltages.assign(kind="voltage", price=prices["voltage"]),
-        found[found.finding == "no solution"].assign(
-            kind="collapse", mw=1.0, price=prices["voltage"]
-        ),
-    ]
-    kinds = [kind.assign(penalty=case.period_h * kind.price * kind.mw.abs()) for kind in kinds]
-    bounds = [limit.bound for limit in formulation.limits]
-    each = np.array([b.hours * b.price(case) * (b.penalty is None) for b in bounds])
-    passed = limits.assign(kind="limit", mw=limits.excess, penalty=each * limits.excess)
-    kinds += [passed[passed.penalty > 0], *_missed(formulation, x), *_advised(formulation, x)]
+    """Of the operating day and the look-ahead."""
+    case = formulation.case
+    priced = (
+        *_at_buses(case, schedule),
+        *_of_reserve(schedule),
+        *_overloads(case, schedule),
+        *_at_buses_ahead(formulation, x),
+        *_voltages(case, schedule),
+    )
+    kinds = [kind.assign(penalty=case.period_h * kind.price * kind.mw.abs()) for kind in priced]
+    kinds += [*_passed(formulation, schedule), *_missed(formulation, x), *_advised(formulation, x)]
+    if not kinds:
+        return results.SHORTFALLS.typed()
     every = pd.concat(map(results.SHORTFALLS.typed, kinds))
     every["penalty"] *= share(case)[case.times.get_indexer(every.time)]
     return every.sort_values("time", kind="stable", ignore_index=True)
+
+
+def _at_buses(case: Case, schedule: Schedule) -> Iterator[pd.DataFrame]:
+    buses = schedule[results.BUS_RESULTS]
+    for kind, column in AT_BUSES.items():
+        if (is_short := np.abs(buses[column].to_numpy()) >= NOISE_MW).any():
+            yield buses.assign(kind=kind, mw=buses[column], price=_prices(case)[kind])[is_short]
+
+
+def _of_reserve(schedule: Schedule) -> Iterator[pd.DataFrame]:
+    rows = schedule[results.RESERVE_RESULTS]
+    if (is_short := np.abs(rows.missing_mw.to_numpy()) >= NOISE_MW).any():
+        yield rows.assign(kind="reserve", mw=rows.missing_mw, price=rows.shadow_price)[is_short]
+
+
+def _overloads(case: Case, schedule: Schedule) -> Iterator[pd.DataFrame]:
+    """One that both the DC and the AC flow show counts once, at its worst."""
+    found = [
+        rows.rename(columns={"asset": "branch"}) for rows in _found(case, schedule, "overload")
+    ]
+    if len(on_dc := schedule[results.SECURITY_LIMITS]):
+        found.insert(0, on_dc.assign(mw=on_dc.flow_mw.abs() - on_dc.limit_mw))
+    if found:
+        every = pd.concat([each[[*OVERLOAD, "mw"]] for each in found])
+        worst = every.groupby(OVERLOAD, sort=False).mw.max().reset_index()
+        yield worst[worst.mw >= NOISE_MW].assign(kind="overload", price=_prices(case)["overload"])
+
+
+def _voltages(case: Case, schedule: Schedule) -> Iterator[pd.DataFrame]:
+    price = _prices(case)["voltage"]
+    for rows in _found(case, schedule, "voltage"):
+        yield rows.rename(columns={"asset": "bus"}).assign(kind="voltage", price=price)
+    for rows in _found(case, schedule, "no solution"):
+        yield rows.assign(kind="collapse", mw=1.0, price=price)
+
+
+def _found(case: Case, schedule: Schedule, finding: str) -> Iterator[pd.DataFrame]:
+    """By the power flows after outages, which are only advice unless AC security is enforced."""
+    if case.settings.security == "n-1-ac":
+        rows = schedule[results.SCREENING]
+        rows = rows[rows.finding == finding]
+        yield rows.assign(mw=(rows.value - rows.limit).abs(), limit=None)
+
+
+def _at_buses_ahead(formulation: Formulation, x: np.ndarray) -> Iterator[pd.DataFrame]:
+    """The buses' table ends with the operating day, so these come from the solution."""
+    case, buses = formulation.case, formulation.grid.buses
+    for kind, at_buses in formulation.shortfalls.items():
+        for bus, amount in at_buses.items():
+            if (is_short := case.is_advisory & ((mw := amount.at(x)) >= NOISE_MW)).any():
+                rows = pd.DataFrame({"time": case.times, "bus": buses[bus], "mw": mw})
+                yield rows[is_short].assign(kind=kind, price=_prices(case)[kind])
+
+
+def _passed(formulation: Formulation, schedule: Schedule) -> Iterator[pd.DataFrame]:
+    """The operator's limits that have no penalty of their own, and so were meant to hold."""
+    case, limits = formulation.case, schedule[results.LIMIT_RESULTS]
+    bounds = [limit.bound for limit in formulation.limits]
+    each = np.array([b.hours * b.price(case) * (b.penalty is None) for b in bounds])
+    if (is_passed := (penalty := each * limits.excess.to_numpy()) > 0).any():
+        yield limits.assign(kind="limit", mw=limits.excess, penalty=penalty)[is_passed]
 
 
 def _missed(formulation: Formulation, x: np.ndarray) -> Iterator[pd.DataFrame]:

@@ -44,7 +44,10 @@ def exact_tables(dispatcher: Dispatcher, dispatch: Dispatch) -> dict[str, pd.Dat
         for table, readings in part.readings.items():
             tables[table] = _by_time(table, times, (read(solution) for read in readings))
     mark = {results.OMITS_RAMPS.name: not dispatch.is_optimised_jointly}
-    return {table.name: table.typed(frame.assign(**mark)) for table, frame in tables.items()}
+    for table, frame in tables.items():
+        if results.OMITS_RAMPS.name in table.names and len(frame):
+            tables[table] = table.typed(frame.assign(**mark))
+    return {table.name: frame for table, frame in tables.items()}
 
 
 def dispatch_table(formulation: Formulation, solution: Solution) -> pd.DataFrame:

@@ -21,6 +21,8 @@ class Battery(NamedTuple):
 
 
 def add(model: Model, case: Case) -> Part:
+    if case[BATTERIES].empty:
+        return Part(readings={BATTERY_RESULTS: []})
     status, products = by_unit(case, BATTERY_STATUS), Products(case)
     built = [
         _battery(model, case, row, status[row.unit], products)

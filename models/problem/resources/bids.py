@@ -11,6 +11,8 @@ from gridahead.schemas.results.schedule import BID_RESULTS
 
 
 def add(model: Model, case: Case) -> Part:
+    if case[DEMAND_BIDS].empty:
+        return Part(readings={BID_RESULTS: []})
     bids = {bid.bid: bid for bid in case[DEMAND_BIDS].drop_duplicates("bid").itertuples()}
     book = Book(case, DEMAND_BIDS, "bid")
     built = [_bid(model, case, bids[name], blocks) for name, blocks in book.items()]

@@ -37,6 +37,8 @@ class Arc:
 
 
 def add(model: Model, case: Case) -> Part:
+    if case[CCGT_PLANTS].empty:
+        return Part()
     status, offers = by_unit(case, UNIT_STATUS), Book(case, OFFERS, "unit")
     products = Products(case)
     return Part(

@@ -16,12 +16,14 @@ from gridahead.models.problem.part import Direction, Part, Reading, Unit, by_uni
 from gridahead.models.problem.products import Holding, Products
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import UNIT_STATUS
-from gridahead.schemas.case.hydro import PUMPING, RESERVOIR_STATUS, has_history
+from gridahead.schemas.case.hydro import HYDRO_PLANTS, PUMPING, RESERVOIR_STATUS, has_history
 from gridahead.schemas.case.market import OFFERS
 from gridahead.schemas.results.schedule import RESERVOIR_RESULTS
 
 
 def add(model: Model, case: Case) -> Part:
+    if case[HYDRO_PLANTS].empty:
+        return Part(readings={RESERVOIR_RESULTS: []})
     offers, status = Book(case, OFFERS, "unit"), by_unit(case, RESERVOIR_STATUS)
     units, readings, imbalances, products = [], [], {}, Products(case)
     values = {name: np.nan_to_num(own.value_per_hm3) for name, own in status.items()}

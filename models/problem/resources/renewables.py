@@ -16,6 +16,8 @@ from gridahead.schemas.case.renewables import RENEWABLE_FORECAST, RENEWABLES
 
 
 def add(model: Model, case: Case) -> Part:
+    if case[RENEWABLES].empty:
+        return Part()
     units, offers, products = case[RENEWABLES], Book(case, OFFERS, "unit"), Products(case)
     forecasts = case.by_period(RENEWABLE_FORECAST, "unit", "p_mw", pd.Index(units.unit))
     return Part(

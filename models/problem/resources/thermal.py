@@ -33,7 +33,8 @@ from gridahead.schemas.case.thermal import STARTUP_COSTS, THERMAL_UNITS
 
 def add(model: Model, case: Case) -> Part:
     status, offers = by_unit(case, UNIT_STATUS), Book(case, OFFERS, "unit")
-    steps = dict(iter(case[STARTUP_COSTS].sort_values("after_off_h").groupby("unit")))
+    costs = case[STARTUP_COSTS]
+    steps = dict(iter(costs.sort_values("after_off_h").groupby("unit"))) if len(costs) else {}
     products = Products(case)
     added = [
         _unit(
