@@ -121,13 +121,17 @@ def _suite(table: Table, dataset: Dataset, filled: Dataset) -> tuple[pd.DataFram
     if table.key:
         checks.append(_unique(table, frame))
     for low, high in table.ordered:
-        checks.append(_ordered(low, high))
+        if (frame[low].notna() & frame[high].notna()).any():
+            checks.append(_ordered(low, high))
     for number, rule in enumerate(table.rules):
         name = f"finding_{number}"
         try:
-            frame[name] = pd.Series(dict(rule.find(filled)), dtype=object)
+            findings = dict(rule.find(filled))
         except _UnsoundError:
             continue
+        if not findings:  # an expectation costs 10 ms, even on a column of nothing
+            continue
+        frame[name] = pd.Series(findings, dtype=object)
         expectation = gxe.ExpectColumnValuesToBeNull(
             column=name, severity=_SEVERITIES[rule.severity]
         )
