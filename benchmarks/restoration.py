@@ -30,6 +30,7 @@ from restoration_plain import solve_plainly
 from gridahead.api.import_system import import_system
 from gridahead.api.restore import SECONDS_BESIDE_SEARCH, restore
 from gridahead.data_lake.reading.sources import shipped
+from gridahead.data_lake.store.results import stored_summary
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.search import search
 from gridahead.schemas.feeder.feeder import Feeder
@@ -132,9 +133,7 @@ def sweep(folder: Path, scratch: Path, every: int) -> Iterator[Row]:
         for step in (check_feeder, solve, verify):
             step(run)
         plans[fault] = run.artifact("solved").tables()
-        summaries.append(
-            PlanSummary.model_validate_json(run.artifact("verified").read("summary.json"))
-        )
+        summaries.append(stored_summary(run.artifact("verified"), PlanSummary))
     slowest = max(summaries, key=lambda summary: summary.seconds)
     proven = sum(summary.is_optimal for summary in summaries)
     yield (

@@ -6,12 +6,14 @@ They are kept with a run's input files and with its results, so that each is who
 
 import json
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Literal, Self
 
 import pandas as pd
+from pydantic import BaseModel
 
-from gridahead.data_lake.store.lake import FORMAT_VERSION, Artifact, from_parquet, parquet
+from gridahead.data_lake.store.lake import Artifact, from_parquet, parquet, stored_fields
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.case.controls import SHUNTS
 from gridahead.schemas.case.horizon import AMENDED
@@ -37,6 +39,25 @@ WARM_START = "warm_start/"
 """In `raw` alone: what an earlier run's search hands on. It is no part of the problem."""
 
 
+class Revised(BaseModel, frozen=True):
+    run: str
+    asked: datetime
+    start: datetime
+
+
+class Notes(BaseModel, frozen=True):
+    """notes.json."""
+
+    format_version: Literal[1] = 1
+    previous_run: str | None = None
+    warnings: tuple[Problem, ...] = ()
+    revision: Revised | None = None
+
+    @classmethod
+    def parse(cls, content: bytes) -> Self:
+        return cls.model_validate(stored_fields(content, 1, NOTES))
+
+
 @dataclass(frozen=True, eq=False)
 class Amendments:
     frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)
@@ -60,31 +81,26 @@ class Amendments:
     def files(self) -> dict[str, bytes]:
         if not self.frames and not self.warnings and not self.revision:
             return {}
-        notes: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
-            "previous_run": self.previous_run,
-            "warnings": [asdict(warning) for warning in self.warnings],
-        }
+        revised = None
         tables = parquet({FOLDER + name: frame for name, frame in self.frames.items()})
         if revision := self.revision:
-            times = {"asked": revision.asked.isoformat(), "start": revision.start.isoformat()}
-            notes["revision"] = {"run": revision.run, **times}
+            revised = Revised(run=revision.run, asked=revision.asked, start=revision.start)
             kept = {t.name: revision.results[t.name] for t in _KEPT_RESULTS} | {**revision.inputs}
             tables |= parquet({IN_FORCE + name: frame for name, frame in kept.items()})
-        return tables | {NOTES: json.dumps(notes, indent=2).encode()}
+        notes = Notes(previous_run=self.previous_run, warnings=self.warnings, revision=revised)
+        return tables | {NOTES: json.dumps(notes.model_dump(mode="json"), indent=2).encode()}
 
     @classmethod
     def among(cls, files: Mapping[str, bytes]) -> Self:
         if NOTES not in files:
             return cls()
-        notes = json.loads(files[NOTES])
+        notes = Notes.parse(files[NOTES])
         frames = {
             table.name: from_parquet(files[name])
             for table in TABLES
             if (name := f"{FOLDER}{table.name}.parquet") in files
         }
-        warnings = tuple(Problem(**warning) for warning in notes["warnings"])
-        return cls(frames, warnings, notes["previous_run"], _revision(notes, files.get))
+        return cls(frames, notes.warnings, notes.previous_run, _revision(notes, files.get))
 
 
 def own_files(files: Mapping[str, bytes]) -> dict[str, bytes]:
@@ -92,23 +108,23 @@ def own_files(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return {n: c for n, c in files.items() if n not in FILES and not n.startswith(WARM_START)}
 
 
-def notes_of(raw: Artifact) -> dict[str, Any]:
-    return json.loads(raw.read(NOTES)) if raw.exists() and NOTES in raw.digests else {}
+def notes_of(raw: Artifact) -> Notes:
+    return Notes.parse(raw.read(NOTES)) if raw.exists() and NOTES in raw.digests else Notes()
 
 
 def revision_of(raw: Artifact) -> Revision | None:
     return _revision(notes_of(raw), lambda name: raw.read(name) if name in raw.digests else None)
 
 
-def _revision(notes: dict[str, Any], read: Callable[[str], bytes | None]) -> Revision | None:
+def _revision(notes: Notes, read: Callable[[str], bytes | None]) -> Revision | None:
     def frames(tables: Iterable[Table]) -> dict[str, pd.DataFrame]:
         stored = {table: read(f"{IN_FORCE}{table.name}.parquet") for table in tables}
         return {t.name: t.typed(from_parquet(own) if own else None) for t, own in stored.items()}
 
-    if (own := notes.get("revision")) is None:
+    if (own := notes.revision) is None:
         return None
-    asked, start = (pd.Timestamp(own[name]).tz_convert("UTC") for name in ("asked", "start"))
-    return Revision(asked, start, own["run"], frames(_KEPT_RESULTS), frames(_KEPT_INPUTS))
+    asked, start = (pd.Timestamp(time).tz_convert("UTC") for time in (own.asked, own.start))
+    return Revision(asked, start, own.run, frames(_KEPT_RESULTS), frames(_KEPT_INPUTS))
 
 
 def numbered(table: Table, parts: Iterable[pd.DataFrame]) -> pd.DataFrame:

@@ -1,28 +1,30 @@
 """Keep a dataset and the problems found in it as an artifact."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
 from gridahead.data_lake.store.amendments import revision_of
 from gridahead.data_lake.store.lake import Artifact, Run, digest, parquet
+from gridahead.data_lake.store.migrations.cases import with_defaults_of_its_time
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.feeder.settings import CIRCUIT
+from gridahead.schemas.manifests import Checked, StoredCase, StoredFeeder
 from gridahead.schemas.problems import Problem
 
 D = TypeVar("D", bound=Dataset)
+_FACTS: dict[type[Dataset], type[StoredCase | StoredFeeder]] = {
+    Case: StoredCase,
+    Feeder: StoredFeeder,
+}
 
 
-def save_dataset(
-    artifact: Artifact, dataset: Dataset, problems: Iterable[Problem], **facts: Any
-) -> None:
-    facts |= {
-        "settings": dataset.settings.model_dump(mode="json"),
-        "sources": dict(dataset.files),
-        "problems": [asdict(problem) for problem in problems],
-    }
+def save_dataset(artifact: Artifact, dataset: Dataset, problems: Iterable[Problem]) -> None:
+    facts = _FACTS[type(dataset)](
+        settings=dataset.settings, sources=dict(dataset.files), problems=tuple(problems)
+    )
     given = {name: frame for name, frame in dataset.frames.items() if name in dataset.files}
     files = parquet(given)
     if isinstance(dataset, Feeder) and dataset.circuit:
@@ -31,18 +33,23 @@ def save_dataset(
 
 
 def load_dataset(artifact: Artifact, kind: type[D]) -> D:
-    """The dataset, in today's columns whichever version stored it. Defaults are not filled in."""
+    """Defaults are not filled in."""
     stored = artifact.tables()
     frames = {t.name: t.typed(stored[t.name]) for t in kind.TABLES if t.name in stored}
-    settings = kind.SETTINGS.model_validate(artifact.facts["settings"])
+    facts = artifact.facts_as(_FACTS[kind])
     circuit = {"circuit": artifact.read(CIRCUIT).decode()} if CIRCUIT in artifact.digests else {}
-    return kind(settings, frames, artifact.facts["sources"], **circuit)
+    return kind(facts.settings, frames, facts.sources, **circuit)
 
 
 def load_case(run: Run, layer: str) -> Case:
     """With the schedule that it revises, if it does."""
     case = load_dataset(run.artifact(layer), Case)
     return replace(case, revision=revision_of(run.artifact("raw")))
+
+
+def case_as_solved(curated: Artifact) -> Case:
+    """With every empty cell meaning what it meant to the run that stored it."""
+    return with_defaults_of_its_time(load_dataset(curated, Case), curated)
 
 
 def inputs_digest(digests: Mapping[str, str]) -> str:
@@ -52,4 +59,4 @@ def inputs_digest(digests: Mapping[str, str]) -> str:
 
 
 def load_problems(artifact: Artifact) -> list[Problem]:
-    return [Problem(**problem) for problem in artifact.facts["problems"]]
+    return list(artifact.facts_as(Checked).problems)

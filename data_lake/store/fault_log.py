@@ -22,15 +22,17 @@ from gridahead.data_lake.store.lake import (
     listed,
     modified,
     segment,
+    stored_fields,
     write_whole,
 )
-from gridahead.data_lake.store.migrations.fault_log import migrated
-from gridahead.data_lake.store.results import SUMMARY, SUPERSEDED
+from gridahead.data_lake.store.migrations.fault_log import current_state
+from gridahead.data_lake.store.results import SUMMARY, SUPERSEDED, stored_summary
 from gridahead.schemas.feeder.event import STATES, Received
 from gridahead.schemas.feeder.fault_state import FeederState, Outcome
+from gridahead.schemas.manifests import Publication, Refusal
 from gridahead.schemas.results.plan import BUS_STATES, Plan, PlanSummary
-from gridahead.schemas.results.situation import Position
 
+LOG_VERSION = 3
 _OF_THE_SUMMARY = {
     "events",
     "tripped",
@@ -72,13 +74,9 @@ class FaultLog:
         if not entries:
             return None
         try:
-            entry = json.loads(entries[-1].read_bytes())
-            if entry["format_version"] > 3:
-                raise LakeError(f"{entries[-1]} was written by a later GridAhead; upgrade")
-            if entry["format_version"] == 3:
-                return FeederState.model_validate(entry)
+            entry = stored_fields(entries[-1].read_bytes(), LOG_VERSION, entries[-1])
             run = Run(self._lake, entry["system"], entry["day"], entry["run"] or "none")
-            return migrated(entry, self.folder, run)
+            return current_state(entry, self.folder, run)
         except (ValueError, KeyError, TypeError) as error:
             raise LakeError(f"{entries[-1]} is damaged: {error}") from None
 
@@ -159,8 +157,9 @@ def _outcome_from(run: Run) -> Outcome | None:
     published, refused = run.artifact("published"), run.artifact("refused")
     if published.exists():
         plan = Plan(published.tables())
-        summary = PlanSummary.model_validate_json(published.read(SUMMARY))
-        buses, start = plan[BUS_STATES], Position.model_validate(published.facts["start"])
+        summary = stored_summary(published, PlanSummary)
+        buses, start = plan[BUS_STATES], published.facts_as(Publication).start
+        assert start is not None
         return Outcome(
             state="published",
             time=modified(published.folder / SUMMARY),
@@ -170,7 +169,9 @@ def _outcome_from(run: Run) -> Outcome | None:
             **summary.model_dump(include=_OF_THE_SUMMARY),
         )
     if refused.exists():
-        return Outcome(state="refused", time=datetime.now(UTC), reason=refused.facts["reason"])
+        return Outcome(
+            state="refused", time=datetime.now(UTC), reason=refused.facts_as(Refusal).reason
+        )
     if not run.artifact("parsed").exists():
         return Outcome(state="lost", time=datetime.now(UTC), reason="its run was deleted")
     return None

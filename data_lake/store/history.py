@@ -1,6 +1,5 @@
 """Past runs of both pipelines, as the lake records them."""
 
-import json
 import re
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -12,9 +11,16 @@ from gridahead.data_lake.store.approvals import HELD, Approval, approval_of
 from gridahead.data_lake.store.fault_board import is_in_force
 from gridahead.data_lake.store.in_force import standing
 from gridahead.data_lake.store.lake import LakeError, Place, Run, runs_in
-from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED_REPORT
+from gridahead.data_lake.store.results import (
+    REPORT,
+    UNVERIFIED_REPORT,
+    is_plan,
+    stored_summary,
+)
+from gridahead.schemas.manifests import Checked, Failure, Raw, RawFeeder, Refusal, StoredCase
 from gridahead.schemas.problems import Problem
-from gridahead.schemas.results.plan import SWITCHING, share_served
+from gridahead.schemas.results.plan import PlanSummary
+from gridahead.schemas.results.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -83,18 +89,19 @@ def _revision(run: Run) -> str:
     """One that was refused before its input was kept has no periods, and so no start."""
     raw, failed = run.artifact("raw"), run.artifact("failed")
     if not raw.exists():
-        return "revision" if failed.exists() and failed.facts.get("is_revision") else ""
-    if (revision := notes_of(raw).get("revision")) is None:
+        return "revision" if failed.exists() and failed.facts_as(Failure).is_revision else ""
+    if (revision := notes_of(raw).revision) is None:
         return ""
     curated = run.artifact("curated")  # pruning keeps it, but bad input never gets so far
-    settings = (curated if curated.exists() else run.artifact("parsed")).facts["settings"]
-    return revision_from(datetime.fromisoformat(revision["start"]), settings["timezone"])
+    stored = (curated if curated.exists() else run.artifact("parsed")).facts_as(StoredCase)
+    return revision_from(revision.start, stored.settings.timezone)
 
 
 def _entry(run: Run) -> Entry:
     raw, published, failed = (run.artifact(layer) for layer in ("raw", "published", "failed"))
-    is_plan = published.exists() and f"{SWITCHING.name}.parquet" in published.digests
-    if is_plan or (raw.exists() and "situation" in raw.facts):
+    if (published.exists() and is_plan(published.digests)) or (
+        raw.exists() and isinstance(raw.facts_as(Raw).root, RawFeeder)
+    ):
         return _plan(run)
     approval = approval_of(run)
     if published.exists():  # also after a failure, if its tasks were run again
@@ -104,21 +111,22 @@ def _entry(run: Run) -> Entry:
         return replace(_schedule(run, "audit", approval), status=status, report=(HELD, REPORT))
     if failed.exists():
         report = ("failed", UNVERIFIED_REPORT) if UNVERIFIED_REPORT in failed.digests else None
-        return Entry(run, run.system, "day_ahead", "failed", failed.facts["message"], report=report)
+        message = failed.facts_as(Failure).message
+        return Entry(run, run.system, "day_ahead", "failed", message, report=report)
     return Entry(run, run.system, "day_ahead", "unfinished")
 
 
 def _schedule(run: Run, layer: str, approval: Approval | None) -> Entry:
-    summary = json.loads(run.artifact(layer).read(SUMMARY))
+    summary = stored_summary(run.artifact(layer), Summary)
     return Entry(
         run,
-        summary["system"],
+        summary.system,
         "day_ahead",
-        summary["status"],
-        "; ".join(filter(None, (str(approval or ""), summary["message"]))),
-        summary["day_cost"],
-        summary["gap"],
-        sum(stage["seconds"] for stage in summary["stages"]),
+        summary.status,
+        "; ".join(filter(None, (str(approval or ""), summary.message))),
+        summary.cost,
+        summary.gap,
+        sum(stage.seconds for stage in summary.stages),
         ("published", REPORT),
         approval=approval,
     )
@@ -126,22 +134,21 @@ def _schedule(run: Run, layer: str, approval: Approval | None) -> Entry:
 
 def _plan(run: Run) -> Entry:
     if (published := run.artifact("published")).exists():
-        summary = json.loads(published.read(SUMMARY))
-        is_dark = share_served(summary["restored_kw"], summary["total_kw"]) == "nothing"
-        status = "dark" if is_dark else "ok"
-        about: dict[str, Any] = {"seconds": summary["seconds"], "standing": "study"}
-        if summary["events"] and is_in_force(summary["system"], run.run, run.lake):
+        summary = stored_summary(published, PlanSummary)
+        status = "dark" if summary.served == "nothing" else "ok"
+        about: dict[str, Any] = {"seconds": summary.seconds, "standing": "study"}
+        if summary.events and is_in_force(summary.system, run.run, run.lake):
             about["standing"] = "in force"
-        elif summary["events"]:
+        elif summary.events:
             status, about["standing"] = "superseded", ""
         note = (
-            f"{summary['restored_kw']:,.0f} of {summary['total_kw']:,.0f} kW served; "
-            f"faults: {', '.join(summary['faults']) or 'none'}"
+            f"{summary.restored_kw:,.0f} of {summary.total_kw:,.0f} kW served; "
+            f"faults: {', '.join(summary.faults) or 'none'}"
         )
         about["report"] = "published", REPORT
-        return Entry(run, summary["system"], "restoration", status, note, **about)
+        return Entry(run, summary.system, "restoration", status, note, **about)
     if (refused := run.artifact("refused")).exists():
-        return Entry(run, run.system, "restoration", "failed", refused.facts["reason"])
+        return Entry(run, run.system, "restoration", "failed", refused.facts_as(Refusal).reason)
     return Entry(run, run.system, "restoration", "unfinished")
 
 
@@ -149,9 +156,9 @@ def problems(run: Run) -> list[Problem] | None:
     """What the data checks found, errors first. None if they have not run."""
     for layer in ("curated", "failed"):
         artifact = run.artifact(layer)
-        if artifact.exists() and (artifact.facts["problems"] or layer == "curated"):
-            found = (Problem(**problem) for problem in artifact.facts["problems"])
+        found = artifact.facts_as(Checked).problems if artifact.exists() else None
+        if found or (found is not None and layer == "curated"):
             return sorted(found, key=lambda problem: problem.severity)
     if (refused := run.artifact("refused")).exists():
-        return [Problem(run.system, line) for line in refused.facts["reason"].splitlines()]
+        return [Problem(run.system, line) for line in refused.facts_as(Refusal).reason.splitlines()]
     return None

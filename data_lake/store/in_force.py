@@ -17,6 +17,7 @@ from gridahead.data_lake.store.lake import (
     segment,
     write_whole,
 )
+from gridahead.schemas.manifests import Publication
 
 HISTORY_DAYS = 7
 """A day's feeds are compared with those of so many days before it."""
@@ -24,7 +25,7 @@ HISTORY_DAYS = 7
 
 def is_trial(run: Run) -> bool:
     """Of a published run. A trial neither takes state nor passes it on, and nor does a plan."""
-    return run.artifact("published").facts.get("is_trial", True)
+    return run.artifact("published").facts_as(Publication).is_trial
 
 
 def in_force(lake: Place | None, system: str, day: date | str) -> Run | None:

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 R = TypeVar("R", bound="BaseModel")
 Place = str | os.PathLike[str]
 """A path or a URL."""
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Of manifests, and so of the files that they name."""
 MANIFEST = "manifest.json"
 DRAFTS = "drafts"
 RETRIED = "retried"
@@ -119,6 +120,18 @@ def create(path: UPath, content: bytes) -> bool:
     return True
 
 
+def stored_fields(content: bytes, newest: int, file: object) -> dict[str, Any]:
+    """A JSON record as it was written, which is at version 1 unless it says otherwise."""
+    try:
+        fields = {"format_version": 1} | json.loads(content)
+        is_later = fields["format_version"] > newest
+    except (ValueError, TypeError):
+        raise LakeError(f"{file} is damaged") from None
+    if is_later:
+        raise LakeError(f"{file} was written by a later GridAhead; upgrade to read it")
+    return fields
+
+
 def from_parquet(content: bytes) -> pd.DataFrame:
     """Read on this thread alone. Arrow's workers may still hold Python's bytes when the
     interpreter exits, which aborts the process after its work is done.
@@ -146,16 +159,12 @@ class Artifact:
     def exists(self) -> bool:
         return (self.folder / MANIFEST).exists()
 
-    def write(
-        self, files: Mapping[str, bytes], facts: BaseModel | dict[str, Any] | None = None
-    ) -> None:
+    def write(self, files: Mapping[str, bytes], facts: BaseModel | None = None) -> None:
         """Write all or nothing, and only once: of several writers, the first to finish counts."""
         manifest = {
             "format_version": FORMAT_VERSION,
             "files": {name: digest(content) for name, content in files.items()},
-            "facts": facts or {}
-            if isinstance(facts, dict | None)
-            else facts.model_dump(mode="json"),
+            "facts": facts.model_dump(mode="json") if facts else {},
         }
         content = json.dumps(manifest, indent=2).encode()
         if is_local(self.folder):
@@ -189,25 +198,27 @@ class Artifact:
     @cached_property
     def _manifest(self) -> dict[str, Any]:
         try:
-            manifest = json.loads((self.folder / MANIFEST).read_bytes())
-            is_later = manifest["format_version"] > FORMAT_VERSION
+            content = (self.folder / MANIFEST).read_bytes()
         except FileNotFoundError:
             raise LakeError(f"{self.folder} has no manifest: its step has not finished") from None
-        except (ValueError, KeyError, TypeError):
-            raise LakeError(f"{self.folder / MANIFEST} is damaged") from None
-        if is_later:
-            raise LakeError(f"{self.folder} was written by a later GridAhead; upgrade to read it")
+        manifest = stored_fields(content, FORMAT_VERSION, self.folder / MANIFEST)
+        if not manifest.keys() >= {"files", "facts"}:
+            raise LakeError(f"{self.folder / MANIFEST} is damaged")
         return manifest
 
     @property
-    def facts(self) -> dict[str, Any]:
-        """The step's few figures and settings, which the manifest holds."""
+    def format_version(self) -> int:
+        return self._manifest["format_version"]
+
+    @property
+    def stored_facts(self) -> dict[str, Any]:
+        """As they were written, for migrations."""
         return self._manifest["facts"]
 
     def facts_as(self, kind: type[R]) -> R:
         """The step's few figures and settings, which the manifest holds."""
         try:
-            return kind.model_validate(self.facts)
+            return kind.model_validate(self.stored_facts)
         except ValueError:
             raise LakeError(f"{self.folder / MANIFEST} is damaged") from None
 

@@ -7,14 +7,12 @@ from tempfile import TemporaryFile
 
 from gridahead.data_lake.store import amendments, results
 from gridahead.data_lake.store.lake import MANIFEST, Place, write_whole
+from gridahead.data_lake.store.results import FILES
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import InputError, Problem
-from gridahead.schemas.results.plan import PLAN
 from gridahead.schemas.results.schedule import ADVICE
 
-FILES = tuple(dict.fromkeys([*(f"{table.name}.parquet" for table in PLAN), *results.FILES]))
-"""Those of either kind, so that no table of an earlier result passes for one of the next."""
 IN_USE = {
     Case.SETTINGS_FILE: "a case",
     Feeder.SETTINGS_FILE: "a feeder",

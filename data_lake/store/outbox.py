@@ -7,7 +7,9 @@ import json
 from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
+from typing import TypeVar
 
+from pydantic import TypeAdapter
 from upath import UPath
 
 from gridahead.data_lake.store.lake import (
@@ -25,6 +27,8 @@ from gridahead.schemas.alerts import Alert, Incident, Topic
 FIRST_PAUSE, LONGEST_PAUSE = timedelta(seconds=45), timedelta(minutes=3)
 """Between turns. The first outlasts a delivery, and each is twice the last."""
 FAILURE = "failure.txt"
+R = TypeVar("R", Alert, Incident)
+_RECORDS: dict[type, TypeAdapter] = {kind: TypeAdapter(kind) for kind in (Alert, Incident)}
 
 
 def name_of(key: object) -> str:
@@ -49,7 +53,7 @@ class Outbox:
         Its id follows from the one before it, so two processes that begin it agree.
         """
         if (incident := self.incident(topic)) is None:
-            last = _read_incident(self._file("over", topic))
+            last = _read(self._file("over", topic), Incident)
             name = name_of((topic, last.id if last else str(self.folder)))
             incident = Incident(topic, name, _now(), alert, in_force)
         cause = f"{incident.id} {alert.cause}"
@@ -70,16 +74,16 @@ class Outbox:
         self._file("open", topic).unlink(missing_ok=True)
 
     def incident(self, topic: Topic) -> Incident | None:
-        return _read_incident(self._file("open", topic))
+        return _read(self._file("open", topic), Incident)
 
     def incidents(self) -> list[Incident]:
         """Those that are open, oldest first."""
-        found = (_read_incident(path) for path in json_files(self.folder / "open"))
+        found = (_read(path, Incident) for path in json_files(self.folder / "open"))
         return sorted(filter(None, found), key=lambda incident: incident.since)
 
     def waiting(self) -> list[Alert]:
         """Oldest first."""
-        found = (_read_alert(path) for path in json_files(self.folder / "waiting"))
+        found = (_read(path, Alert) for path in json_files(self.folder / "waiting"))
         return sorted(filter(None, found), key=lambda alert: alert.made or _now())
 
     def take_turn(self, alert: Alert) -> bool:
@@ -118,7 +122,7 @@ class Outbox:
         """The records that may go. Those of an open incident keep it from being told again."""
         ids = {incident.id for incident in self.incidents()}
         old = (path for path in json_files(self.folder / "sent") if modified(path) < time)
-        return [path for path in old if (sent := _read_alert(path)) and sent.incident not in ids]
+        return [path for path in old if (sent := _read(path, Alert)) and sent.incident not in ids]
 
     def _forget(self, alert: Alert) -> None:
         self._file("waiting", alert.cause).unlink(missing_ok=True)
@@ -140,24 +144,8 @@ def _write(path: UPath, record: Alert | Incident) -> None:
     write_whole(path, json.dumps(asdict(record), indent=2, default=str).encode())
 
 
-def _read_incident(path: UPath) -> Incident | None:
-    with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
-        fields = json.loads(path.read_bytes())
-        typed = {
-            "topic": tuple(fields["topic"]),
-            "since": datetime.fromisoformat(fields["since"]),
-            "alert": Alert(**fields["alert"]),
-        }
-        return Incident(**fields | typed)
-    return None
-
-
-def _read_alert(path: UPath) -> Alert | None:
-    """One of format 1 has neither a kind nor a time."""
-    with suppress(FileNotFoundError, ValueError, TypeError):
-        fields = dict(json.loads(path.read_bytes()))
-        fields["plan"] = fields.get("plan") and tuple(fields["plan"])
-        fields.setdefault("kind", "plan" if fields["plan"] else "reports")
-        made = fields.pop("made", None)
-        return Alert(**fields, made=datetime.fromisoformat(made) if made else modified(path))
+def _read(path: UPath, kind: type[R]) -> R | None:
+    """None if it is gone or damaged, which must not hold up the others."""
+    with suppress(FileNotFoundError, ValueError):
+        return _RECORDS[kind].validate_python(json.loads(path.read_bytes()))
     return None

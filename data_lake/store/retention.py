@@ -25,6 +25,7 @@ from gridahead.data_lake.store.lake import (
     modified,
 )
 from gridahead.data_lake.store.outbox import Outbox
+from gridahead.schemas.manifests import Raw, RawFeeder
 from gridahead.schemas.operations import Retention
 
 RESULT = ("published", HELD, "curated", "raw")
@@ -131,13 +132,14 @@ def _of_fault_log(runs: list[Run]) -> set[Run]:
     if (state := log.last()) is None:
         return set()
     if not log.is_current_format(state):
-        raise LakeError("its fault log is of format 1, until the restoration DAG next runs")
+        raise LakeError("its fault log has an earlier format until the restoration DAG next runs")
     return {run for run in runs if run.run == state.run}
 
 
 def _has_answered_events(run: Run) -> bool:
     raw = run.artifact("raw")
-    return raw.exists() and bool(raw.facts.get("situation", {}).get("events"))
+    facts = raw.facts_as(Raw).root if raw.exists() else None
+    return isinstance(facts, RawFeeder) and bool(facts.situation.events)
 
 
 def _is_older(run: Run, time: datetime) -> bool:

@@ -1,11 +1,8 @@
 """`gridahead.export`: results in other tools' formats."""
 
-import json
-import re
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 from upath import UPath
@@ -18,14 +15,23 @@ from gridahead.data_lake.store.lake import (
     LakeError,
     Place,
     Run,
-    from_parquet,
     lake_root,
 )
 from gridahead.data_lake.store.out_folder import refuse_in_use, write_files
-from gridahead.data_lake.store.results import SUMMARY, SUPERSEDED
+from gridahead.data_lake.store.results import (
+    SUMMARY,
+    SUPERSEDED,
+    is_plan,
+    parse_plan,
+    parse_results,
+    refuse_failure,
+    result_files,
+)
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import InputError, Problem, errors
+from gridahead.schemas.results.plan import PlanSummary
 from gridahead.schemas.results.schedule import BUS_RESULTS, DISPATCH, RESULTS, Schedule
+from gridahead.schemas.results.summary import Summary
 
 
 def export(
@@ -44,11 +50,11 @@ def export(
     """
     target = Path(out)
     format = format or ("xlsx" if target.suffix.lower() == ".xlsx" else "csv")
-    summary, tables = _result(UPath(results))
+    summary, tables = _result(results)
     if format == "matpower":
         from gridahead.data_lake.exporters.matpower import matpower_files
 
-        if DISPATCH.name not in tables:
+        if not isinstance(summary, Summary):
             raise InputError(
                 [Problem(str(results), "only a day-ahead schedule exports to MATPOWER")]
             )
@@ -56,7 +62,10 @@ def export(
         return write_files(
             target, matpower_files(_case_of(schedule, summary, case, lake), schedule)
         )
-    tables = {"summary": spreadsheets.summary_table(summary)} | tables
+    figures = summary.model_dump(mode="json")
+    if (UPath(results) / SUPERSEDED).exists():
+        figures = {"superseded": "Do not carry this plan out"} | figures
+    tables = {"summary": spreadsheets.summary_table(figures)} | tables
     if format == "xlsx":
         book = target if target.suffix.lower() == ".xlsx" else target / "results.xlsx"
         return write_files(book.parent, {book.name: spreadsheets.workbook(tables)})
@@ -66,47 +75,34 @@ def export(
     return write_files(target, spreadsheets.csv_files(tables))
 
 
-def _result(folder: UPath) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+def _result(folder: Place) -> tuple[Summary | PlanSummary, dict[str, pd.DataFrame]]:
     """A result's summary, and its tables in the order in which they are declared."""
-    file = folder / SUMMARY
-    try:
-        summary = dict(json.loads(file.read_bytes()))
-        if summary.get("status") == "failed":
-            raise InputError(
-                [Problem(str(folder), "this run failed, so there is nothing to export")]
-            )
-        if (folder / SUPERSEDED).exists():
-            summary = {"superseded": "Do not carry this plan out"} | summary
-        order = {table.name: place for place, table in enumerate(RESULTS)}
-        found = (f for f in folder.glob("*.parquet") if re.fullmatch(r"\w{1,25}", f.stem))
-        tables = {}
-        for file in sorted(found, key=lambda f: (order.get(f.stem, len(order)), f.stem)):
-            tables[file.stem] = from_parquet(file.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
+    files = result_files(folder)
+    if SUMMARY not in files:
         message = "this has no summary.json; expected the --out folder of a run"
-        raise InputError([Problem(str(folder), message)]) from None
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError([Problem(str(file), f"cannot be read: {error}")]) from None
-    if not tables:
-        raise InputError([Problem(str(folder), "this has no tables; expected Parquet files")])
-    return summary, tables
+        raise InputError([Problem(str(folder), message)])
+    refuse_failure(folder, files)
+    if is_plan(files):
+        return parse_plan(files)
+    schedule, summary = parse_results(files)
+    assert summary is not None
+    return summary, dict(schedule.frames)
 
 
 def _case_of(
-    schedule: Schedule, summary: Mapping[str, Any], source: Place | None, lake: Place | None
+    schedule: Schedule, summary: Summary, source: Place | None, lake: Place | None
 ) -> Case:
     """The schedule's case over the schedule's periods, with its defaults."""
     times = schedule[BUS_RESULTS].time
     if source is None:
-        address = (str(summary.get(key)) for key in ("system", "day", "run"))
         try:
-            run = Run(str(lake_root(lake)), *address)
+            run = Run(str(lake_root(lake)), summary.system, str(summary.day), summary.run)
             case = load_dataset(run.artifact("curated"), Case)
         except LakeError:
             message = "this run's input is not in the lake; name it with --case, or give --lake"
             raise InputError([Problem(SUMMARY, message)]) from None
     else:
-        case, problems = read(fetch(locate(source, Case, lake)), Case, {"day": summary.get("day")})
+        case, problems = read(fetch(locate(source, Case, lake)), Case, {"day": summary.day})
         if errors(problems):
             raise InputError(problems)
     load = case["load_forecast"]

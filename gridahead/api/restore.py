@@ -13,7 +13,7 @@ import pandas as pd
 
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.data_lake.store.out_folder import writable, write_results
-from gridahead.data_lake.store.results import REPORT, SUMMARY
+from gridahead.data_lake.store.results import REPORT, SUMMARY, stored_summary
 from gridahead.opendss.engine import starting_ahead
 from gridahead.report.restoration import render
 from gridahead.schemas.problems import InputError, Problem
@@ -117,5 +117,5 @@ def collect(run: Run, folder: Path | None) -> Restoration:
     published = run.artifact("published")
     if folder:
         write_results(folder, published.files())
-    summary = PlanSummary.model_validate_json(published.read(SUMMARY))
+    summary = stored_summary(published, PlanSummary)
     return Restoration(summary, published.tables(), str(folder or published.folder))

@@ -11,12 +11,18 @@ import pandas as pd
 
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.data_lake.store.out_folder import writable, write_results
-from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED_REPORT, stored_schedule
+from gridahead.data_lake.store.results import (
+    REPORT,
+    UNVERIFIED_REPORT,
+    stored_schedule,
+    stored_summary,
+)
 from gridahead.models.scheduling.rounds import OnRound
 from gridahead.report.day_ahead import render
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import checked_options
 from gridahead.schemas.choices import GAP, TIME_LIMIT, Network, Security
+from gridahead.schemas.manifests import Failure
 from gridahead.schemas.problems import InputError, NoScheduleError
 from gridahead.schemas.results.schedule import RESULTS
 from gridahead.schemas.results.summary import Summary
@@ -24,7 +30,7 @@ from gridahead.tasks.day_ahead.audit import audit_run
 from gridahead.tasks.day_ahead.horizon.extension import Extension
 from gridahead.tasks.day_ahead.ingest import ingest
 from gridahead.tasks.day_ahead.publish import publish
-from gridahead.tasks.day_ahead.results.fallback import Failure, record_failure
+from gridahead.tasks.day_ahead.results.fallback import record_failure
 from gridahead.tasks.day_ahead.solve import solve, solving_time
 from gridahead.tasks.quality.check import check as check_run
 
@@ -109,8 +115,8 @@ def collect(address: Run, folder: Path | None) -> Result:
     published = address.artifact("published")
     if folder:
         write_results(folder, published.files())
-    summary = Summary.model_validate_json(published.read(SUMMARY))
-    schedule = stored_schedule(published)
+    summary = stored_summary(published, Summary)
+    schedule = stored_schedule(address, "published")
     tables = {table.name: schedule[table] for table in RESULTS}
     return Result(summary, tables, str(folder or published.folder), dict(schedule.advice))
 
@@ -118,7 +124,7 @@ def collect(address: Run, folder: Path | None) -> Result:
 def refusal(address: Run, folder: Path | None) -> InputError | NoScheduleError:
     """Why a run failed. Unless its input did, what it left replaces the results in `folder`."""
     failed = address.artifact("failed")
-    why = Failure.from_json(failed.facts)
+    why = failed.facts_as(Failure)
     if why.problems:
         return InputError(why.problems)
     if folder:

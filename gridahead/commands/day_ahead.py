@@ -153,8 +153,6 @@ def audit(
         )
     for violation in verdict.violations:
         say(violation)
-    for note in verdict.notes:
-        say(f"warning: it is older than this rule, which it breaks: {note}")
     say(
         f"Audit {'passed' if verdict.passed else 'failed'}: {len(verdict.residuals)} rules checked."
     )

@@ -124,11 +124,14 @@ def rerun(
     from gridahead.api import run as api
     from gridahead.data_lake.store.lake import runs_in
     from gridahead.data_lake.store.out_folder import writable
+    from gridahead.schemas.manifests import Raw, RawCase
     from gridahead.tasks.day_ahead.ingest import ingest_again
 
     with failure_exits():
         named = [each for each in runs_in(lake, "raw") if each.run.endswith(run)]
-        found = [each for each in named if "options" in each.artifact("raw").facts]
+        found = [
+            each for each in named if isinstance(each.artifact("raw").facts_as(Raw).root, RawCase)
+        ]
         if len(found) != 1:
             message = f"this names {len(found)} day-ahead runs; `gridahead runs` lists them"
             raise InputError([Problem(run, message)])

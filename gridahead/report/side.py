@@ -6,16 +6,17 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
-from upath import UPath
 
 from gridahead.data_lake.store.lake import Place
-from gridahead.data_lake.store.migrations.results import current_results
-from gridahead.data_lake.store.results import SUMMARY, result_files
+from gridahead.data_lake.store.results import (
+    is_plan,
+    parse_results,
+    refuse_failure,
+    result_files,
+)
 from gridahead.report.view import by_period
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results import schedule as results
-from gridahead.schemas.results.plan import SWITCHING
 from gridahead.schemas.results.schedule import Schedule
 from gridahead.schemas.results.summary import Summary
 from gridahead.schemas.table import Table
@@ -145,11 +146,11 @@ def read_side(folder: Place) -> Side:
     name = os.fspath(folder)
     try:
         files = result_files(folder)
-        if _is_plan(UPath(folder)):
+        if is_plan(files):
             message = "this is a restoration plan; expected a folder of day-ahead results"
             raise InputError([Problem(name, message)])
-        _refuse_failure(name, files.get(SUMMARY, b""))
-        run = Side(name, *current_results(files))
+        refuse_failure(name, files)
+        run = Side(name, *parse_results(files))
     except InputError as error:
         raise InputError(
             p if p.file == name else replace(p, file=f"{name}/{p.file}") for p in error.problems
@@ -171,18 +172,3 @@ def read_side(folder: Place) -> Side:
     if problems:
         raise InputError(problems)
     return run
-
-
-def _is_plan(folder: UPath) -> bool:
-    steps, dispatch = (folder / f"{t.name}.parquet" for t in (SWITCHING, results.DISPATCH))
-    return steps.exists() and not dispatch.exists()
-
-
-def _refuse_failure(name: str, summary_json: bytes) -> None:
-    """A failed run has no tables, and its reason says more than that they are missing."""
-    try:
-        summary = Summary.model_validate_json(summary_json)
-    except ValidationError:
-        return
-    if summary.status == "failed":
-        raise InputError([Problem(name, f"this run failed: {summary.message}")])

@@ -141,13 +141,10 @@ def _prices(case: Case) -> dict[str, float]:
 
 def objective_of(case: Case, schedule: Schedule) -> float:
     """What these tables add to the objective."""
-    found = schedule[results.SHORTFALLS]
-    # An earlier release's stage 3 stored no penalties.
-    by_kind = case.period_h * found.kind.map(_prices(case)).astype(float) * found.mw.abs()
     return float(
         schedule[results.DISPATCH].cost.sum()
         + schedule[results.RESERVOIR_RESULTS].water_cost.sum()
-        + found.penalty.fillna(by_kind).sum()
+        + schedule[results.SHORTFALLS].penalty.sum()
         + schedule[results.RESERVE_RESULTS].unmet_cost.sum()
         + schedule[results.LIMIT_RESULTS].excess_cost.sum()
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, Field
 
 from gridahead.schemas.problems import Problem
-from gridahead.schemas.results.situation import FROZEN
+from gridahead.schemas.results.situation import FROZEN, Position
 from gridahead.schemas.results.summary import Verdict
 from gridahead.schemas.table import Column, Kind, Table
 
@@ -190,7 +190,7 @@ class PlanSummary(BaseModel):
     """summary.json. Load means positive load: a bus that gives power counts as 0."""
 
     model_config = FROZEN
-    format_version: Literal[1, 2] = Field(default=2, description="The version of this file")
+    format_version: Literal[2] = Field(default=2, description="The version of this file")
     status: Literal["ok", "failed"] = Field(description="Whether there is a verified plan")
     served: Served | None = Field(default=None, description="How much of the load it serves")
     message: str = Field(
@@ -265,3 +265,12 @@ class PlanSummary(BaseModel):
     def cautions(self) -> list[str]:
         """The warnings that are about the plan, and not about the feeder's files."""
         return [each.message for each in self.warnings if each.file == OF_THE_PLAN]
+
+
+class SolvedPlan(BaseModel):
+    """The facts of the layer `solved`."""
+
+    model_config = FROZEN
+    summary: PlanSummary
+    """As far as the search knows it."""
+    start: Position | None = None

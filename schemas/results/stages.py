@@ -1,6 +1,6 @@
 """The figures with which each stage ends. The lake keeps them in that stage's manifest."""
 
-from gridahead.schemas.manifests import Facts
+from gridahead.schemas.facts import Facts
 
 STAGES = ("dc", "cone", "exact")
 """Each is also a layer of the lake."""

@@ -25,9 +25,6 @@ class Verdict(Record):
         description="The worst violation of each rule, in the unit that its name ends in"
     )
     violations: list[str] = Field(default=[], description="The rules that are broken, in words")
-    notes: list[str] = Field(
-        default=[], description="Breaches of rules that are newer than the schedule, and so pass"
-    )
 
     @field_validator("residuals")
     @classmethod
@@ -53,9 +50,7 @@ class DcComparison(Record):
 class Summary(Record):
     """summary.json."""
 
-    format_version: Literal[1, 2] = Field(
-        default=1, description="The version of this file. At 1, tables and cost had the look-ahead"
-    )
+    format_version: Literal[2] = Field(default=2, description="The version of this file")
     status: Literal["ok", "shortfall", "failed"]
     message: str = Field(
         default="", description="Why the run failed, or why it stopped short of the requested gap"
@@ -126,8 +121,3 @@ class Summary(Record):
     )
     inputs: dict[str, str] = Field(default={}, description="The SHA-256 digest of each input file")
     versions: dict[str, str] = Field(default={}, description="Of GridAhead and its solvers")
-
-    @property
-    def knows_hydro_reserve(self) -> bool:
-        """False if it is of a release that did not yet limit that by head and water."""
-        return "water_cost" in self.model_fields_set or "gridahead" not in self.versions

@@ -1,7 +1,7 @@
 """The audit step: judge stage 3's schedule, and record the verdict with its summary."""
 
 from gridahead.data_lake.store.lake import Run
-from gridahead.data_lake.store.results import SUMMARY
+from gridahead.data_lake.store.results import SUMMARY, stored_summary
 from gridahead.schemas.problems import NoScheduleError
 from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.audit.day_ahead import audit
@@ -23,7 +23,7 @@ def audit_run(run: Run) -> None:
 
 
 def passed_summary(run: Run) -> Summary:
-    summary = Summary.model_validate_json(run.artifact("audit").read(SUMMARY))
+    summary = stored_summary(run.artifact("audit"), Summary)
     assert summary.audit
     if not summary.audit.passed:
         raise NoScheduleError(

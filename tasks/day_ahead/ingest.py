@@ -9,11 +9,11 @@ import pandas as pd
 from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store.amendments import Amendments, own_files
-from gridahead.data_lake.store.datasets import save_dataset
+from gridahead.data_lake.store.datasets import case_as_solved, save_dataset
 from gridahead.data_lake.store.lake import Place, Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
-from gridahead.schemas.manifests import RawCase
+from gridahead.schemas.manifests import RawCase, StoredCase
 from gridahead.schemas.problems import Problem, errors
 from gridahead.tasks.day_ahead.artifacts.inputs import options_of
 from gridahead.tasks.day_ahead.artifacts.warm_start import handed_on
@@ -93,18 +93,21 @@ def with_rules(
 
 
 def ingest_again(earlier: Run) -> Run:
-    """Begin a run on an earlier one's very input. It passes no state on."""
-    layer = "curated" if earlier.artifact("curated").exists() else "parsed"  # pruning keeps that
-    raw, settings = earlier.artifact("raw"), earlier.artifact(layer).facts["settings"]
-    hours = settings.get("look_ahead_h", 0.0)
+    """Begin a run on an earlier one's very input. It passes no state on.
+
+    Input that has passed its check is taken as it was read then, and is not checked again.
+    """
+    raw, curated = earlier.artifact("raw"), earlier.artifact("curated")
+    stored = (curated if curated.exists() else earlier.artifact("parsed")).facts_as(StoredCase)
+    hours = stored.settings.look_ahead_h
     options = options_of(earlier).model_copy(update={"carry": False, "look_ahead_h": hours})
-    files = raw.files()
-    return _begin(
-        earlier.lake,
-        files,
-        RawCase(source=str(raw.folder), options=options),
-        *parse(files, options),
-    )
+    files, facts = raw.files(), RawCase(source=str(raw.folder), options=options)
+    if not curated.exists():
+        return _begin(earlier.lake, files, facts, *parse(files, options))
+    case, warnings = case_as_solved(curated), list(stored.problems)
+    run = _begin(earlier.lake, files, facts, case, warnings)
+    save_dataset(run.artifact("curated"), case, warnings)
+    return run
 
 
 def parse(files: Mapping[str, bytes], options: Options) -> tuple[Case, list[Problem]]:

@@ -4,6 +4,7 @@ from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import Run, parquet
 from gridahead.data_lake.store.results import REPORT, SUMMARY
+from gridahead.schemas.manifests import Publication
 from gridahead.schemas.problems import NoScheduleError
 from gridahead.schemas.results.schedule import RESULTS
 from gridahead.tasks.day_ahead.approve import require_approval
@@ -26,7 +27,7 @@ def publish(run: Run, render: Renderer) -> None:
     files[SUMMARY] = run.artifact("audit").read(SUMMARY)
     if summary.revised_run and not is_trial:
         _require_in_force(run, summary.revised_run)
-    artifact.write(files, {"is_trial": is_trial})
+    artifact.write(files, Publication(is_trial=is_trial))
 
 
 def _require_in_force(run: Run, replaced: str) -> None:

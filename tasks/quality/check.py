@@ -7,6 +7,7 @@ from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.manifests import RawCase
 from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.tasks.quality import history
 from gridahead.tasks.quality.omissions import omissions
@@ -16,6 +17,8 @@ from gridahead.tasks.quality.plausibility import wrong_units
 
 def check(run: Run, kind: type[Dataset]) -> None:
     """Raises InputError with every problem found if any of them is an error."""
+    if run.artifact("curated").exists():
+        return
     parsed = run.artifact("parsed")
     dataset = load_case(run, "parsed") if kind is Case else load_dataset(parsed, kind)
     known = load_problems(parsed)
@@ -29,7 +32,7 @@ def check(run: Run, kind: type[Dataset]) -> None:
 
 def _with_history(case: Case, run: Run, known: list[Problem]) -> list[Problem]:
     """A feed's own previous days may be as wrong as its latest, so the lake has the last word."""
-    is_trial = not run.artifact("raw").facts["options"]["carry"]
+    is_trial = not run.artifact("raw").facts_as(RawCase).options.carry
     earlier = history.earlier_runs(case, run, is_trial=is_trial)
     found = history.against(case, earlier)
     places, files = {(p.file, p.row, p.column) for p in found}, set(map(case.files.get, earlier))

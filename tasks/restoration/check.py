@@ -1,12 +1,12 @@
 """Check: a feeder's files go through the Great Expectations suites, once for each version."""
 
 import json
-from dataclasses import asdict
 from importlib.metadata import version
 
 from gridahead.data_lake.store.datasets import load_dataset, load_problems, save_dataset
 from gridahead.data_lake.store.lake import Artifact, Run, digest, lake_root, segment
 from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.manifests import Checked
 from gridahead.schemas.problems import errors
 
 
@@ -24,8 +24,7 @@ def check_feeder(run: Run) -> None:
     from gridahead.tasks.quality.check import check
 
     check(run, Feeder)
-    warnings = load_problems(run.artifact("curated"))
-    _pass(run).write({}, {"run": run.run, "problems": [asdict(problem) for problem in warnings]})
+    _pass(run).write({}, run.artifact("curated").facts_as(Checked))
 
 
 def has_passed_before(run: Run) -> bool:

@@ -15,6 +15,7 @@ from gridahead.data_lake.store.lake import Place, Run, digest
 from gridahead.schemas.choices import Action
 from gridahead.schemas.feeder.event import DANGERS
 from gridahead.schemas.feeder.feeder import BRANCHES, PARALLEL, Feeder
+from gridahead.schemas.manifests import RawFeeder
 from gridahead.schemas.problems import InputError, Problem, did_you_mean, errors
 from gridahead.schemas.results.situation import Situation
 from gridahead.tasks.restoration.one_line import OneLine
@@ -108,8 +109,7 @@ class FeederInput:
     def begin(self, situation: Situation, lake: Place | None) -> Run:
         """Later steps read the lake alone, whatever then happens to the source."""
         run = Run.new(lake, self.feeder.settings.name, str(datetime.now(UTC).date()))
-        facts = {"source": self.source, "situation": situation.model_dump(mode="json")}
-        run.artifact("raw").write(self.files, facts)
+        run.artifact("raw").write(self.files, RawFeeder(source=self.source, situation=situation))
         file, names = self.feeder.file_of(BRANCHES), set(self.feeder[BRANCHES].branch)
         gone = [
             Problem(file, f"branch {fault!r} has an open fault but is no longer listed; clear it")
@@ -121,4 +121,4 @@ class FeederInput:
 
 
 def situation_of(run: Run) -> Situation:
-    return Situation.model_validate(run.artifact("raw").facts["situation"])
+    return run.artifact("raw").facts_as(RawFeeder).situation

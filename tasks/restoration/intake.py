@@ -19,6 +19,7 @@ from gridahead.data_lake.store.outbox import Outbox
 from gridahead.schemas.alerts import Alert
 from gridahead.schemas.feeder.event import DANGERS, Received
 from gridahead.schemas.feeder.fault_state import FeederState
+from gridahead.schemas.manifests import Refusal
 from gridahead.schemas.problems import InputError
 from gridahead.schemas.results.plan import NoPlanError
 from gridahead.tasks.restoration.addressing import Addresses, UnreadableFeeder
@@ -182,6 +183,6 @@ def refusing(run: Run) -> Iterator[None]:
     try:
         yield
     except (InputError, NoPlanError) as error:
-        run.artifact("refused").write({}, {"reason": str(error)})
+        run.artifact("refused").write({}, Refusal(reason=str(error)))
         FaultLog.of(run.system, run.lake).record_end(run)
         raise

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any
 
 from gridahead.data_lake.store.datasets import load_dataset, load_problems
 from gridahead.data_lake.store.fault_board import is_in_force
 from gridahead.data_lake.store.fault_log import FaultLog, mark_superseded
 from gridahead.data_lake.store.lake import Run
-from gridahead.data_lake.store.results import REPORT, SUMMARY
+from gridahead.data_lake.store.results import REPORT, SUMMARY, stored_summary
 from gridahead.schemas.feeder.feeder import BUSES, Feeder, priority_weights
+from gridahead.schemas.manifests import Publication
 from gridahead.schemas.results.plan import (
     BUS_STATES,
     PLAN,
@@ -17,6 +17,7 @@ from gridahead.schemas.results.plan import (
     NoPlanError,
     Plan,
     PlanSummary,
+    SolvedPlan,
     share_served,
 )
 from gridahead.tasks.audit.restoration import audit
@@ -25,6 +26,17 @@ from gridahead.tasks.restoration.ingest import situation_of
 Renderer = Callable[[Feeder, Plan, PlanSummary], str]
 PACKAGES = ("gridahead", "pyscipopt", "numpy", "pandas", "great-expectations")
 OPENDSS = ("opendssdirect.py", "dss-python-backend")
+_OF_A_REFUSED_PLAN = (
+    "system",
+    "day",
+    "run",
+    "faults",
+    "events",
+    "seconds",
+    "warnings",
+    "inputs",
+    "versions",
+)
 
 
 def verify(run: Run) -> None:
@@ -44,7 +56,7 @@ def publish(run: Run, render: Renderer, announce: Callable[[], None] = lambda: N
         plan = Plan({name: solved.table(name) for name in names})
         files[REPORT] = render(_feeder_of(run), plan, summary).encode()
         files[SUMMARY] = run.artifact("verified").read(SUMMARY)
-        artifact.write(files, {"start": solved.facts["start"]})
+        artifact.write(files, Publication(start=solved.facts_as(SolvedPlan).start))
     announce()
     if situation_of(run).events:
         FaultLog.of(run.system, run.lake).record_end(run)
@@ -57,7 +69,7 @@ def _feeder_of(run: Run) -> Feeder:
 
 
 def _passed_summary(run: Run) -> PlanSummary:
-    summary = PlanSummary.model_validate_json(run.artifact("verified").read(SUMMARY))
+    summary = stored_summary(run.artifact("verified"), PlanSummary)
     if summary.status != "ok":
         raise NoPlanError(summary.message)
     return summary
@@ -66,36 +78,32 @@ def _passed_summary(run: Run) -> PlanSummary:
 def _audited_summary(run: Run) -> PlanSummary:
     solved, situation, feeder = run.artifact("solved"), situation_of(run), _feeder_of(run)
     packages = PACKAGES + OPENDSS * feeder.settings.is_three_phase
-    about: dict[str, Any] = {
-        "system": run.system,
-        "day": run.day,
-        "run": run.run,
-        "faults": situation.faults,
-        "events": situation.events,
-        "warnings": [*solved.facts.get("warnings", []), *load_problems(run.artifact("curated"))],
-        "inputs": run.artifact("raw").digests,
-        "versions": {package: version(package) for package in packages},
-    }
-    if not solved.digests:
-        return PlanSummary(status="failed", **solved.facts | about)
+    found = solved.facts_as(SolvedPlan).summary
+    found = found.model_copy(
+        update={
+            "warnings": [*found.warnings, *load_problems(run.artifact("curated"))],
+            "inputs": run.artifact("raw").digests,
+            "versions": {package: version(package) for package in packages},
+        }
+    )
+    if found.status == "failed":
+        return found
     plan = Plan(solved.tables())
     buses, states = feeder[BUSES], plan[BUS_STATES]
     load, restored_kw = buses.p_kw.clip(lower=0), states.served_kw.sum()
     total_kw, unbalance = load.sum(), states.unbalance.dropna()
-    summary = PlanSummary(
-        status="ok",
-        served=share_served(restored_kw, total_kw),
-        total_kw=total_kw,
-        restored_kw=restored_kw,
-        switching_minutes=max(plan[SWITCHING].elapsed_minutes, default=0.0),
-        total_weighted=load @ buses.priority.map(priority_weights(feeder)),
-        unbalance=max(unbalance, default=None),
-        **solved.facts | about,
-    )
+    totals = {
+        "served": share_served(restored_kw, total_kw),
+        "total_kw": total_kw,
+        "restored_kw": restored_kw,
+        "switching_minutes": max(plan[SWITCHING].elapsed_minutes, default=0.0),
+        "total_weighted": load @ buses.priority.map(priority_weights(feeder)),
+        "unbalance": max(unbalance, default=None),
+    }
+    summary = PlanSummary.model_validate(dict(found) | totals)
     verdict = audit(feeder, situation, plan, summary)
     if verdict.passed:
         return summary.model_copy(update={"audit": verdict})
     message = "\n".join(["The audit refused the plan:", *verdict.violations])
-    return PlanSummary(
-        status="failed", message=message, seconds=summary.seconds, audit=verdict, **about
-    )
+    kept = {name: getattr(found, name) for name in _OF_A_REFUSED_PLAN}
+    return PlanSummary(status="failed", message=message, audit=verdict, **kept)

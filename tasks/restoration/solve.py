@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from datetime import date
+from functools import partial
 from typing import Any
 
 from gridahead.data_lake.store.datasets import load_dataset
@@ -24,6 +26,7 @@ from gridahead.opendss.engine import running_feeder
 from gridahead.opendss.tables import equipped
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import InputError
+from gridahead.schemas.results.plan import PlanSummary, SolvedPlan
 from gridahead.schemas.results.situation import Situation
 from gridahead.tasks.restoration.cautions import cautions, conditions, lock_out
 from gridahead.tasks.restoration.ingest import situation_of
@@ -54,38 +57,49 @@ def solve(run: Run, layer: str = "curated") -> None:
             try:
                 engine = stack.enter_context(running_feeder(feeder, is_quick=True))
             except InputError as error:  # it has passed its check, so this may not come again
-                facts = {"message": str(error), "seconds": time.monotonic() - began}
                 if layer == "curated":
-                    run.artifact("solved").write({}, facts)
+                    summary = _summary(run, situation, began, status="failed", message=str(error))
+                    run.artifact("solved").write({}, SolvedPlan(summary=summary))
                 return
             grid = to_phase_grid(feeder := equipped(feeder, engine.circuit), engine)
         else:
             grid = to_grid(feeder)
-        run.artifact("solved").write(*_plan(feeder, situation, grid, began))
+        run.artifact("solved").write(*_plan(run, feeder, situation, grid, began))
 
 
 def _plan(
-    feeder: Feeder, situation: Situation, grid: Grid, began: float
-) -> tuple[dict[str, bytes], dict[str, Any]]:
+    run: Run, feeder: Feeder, situation: Situation, grid: Grid, began: float
+) -> tuple[dict[str, bytes], SolvedPlan]:
     outage, outcome, message = _best(feeder, situation, grid, began + situation.time_limit)
-    facts: dict[str, Any] = {
-        "message": message,
-        "proven": outcome.proven,
-        "is_optimal": bool(outcome.best) and outcome.proven == LEVELS,
-    }
-    frames = {}
-    if best := outcome.best:
-        tables = Tables(outage, timetable(best.steps))
-        frames = tables.frames()
-        facts |= tables.figures() | conditions(feeder, situation, outage)
-        facts |= {
-            "unserved_weighted": best.score.unserved,
-            "unserved_weighted_bound": outcome.unserved_bound,
-            "lock_out": lock_out(feeder, outage),
-            "warnings": [asdict(problem) for problem in cautions(feeder, situation, tables)],
-            "start": outage.start.position(situation).model_dump(mode="json"),
-        }
-    return parquet(frames), facts | {"seconds": time.monotonic() - began}
+    summary = partial(_summary, run, situation, began, message=message, proven=outcome.proven)
+    if not (best := outcome.best):
+        return {}, SolvedPlan(summary=summary(status="failed"))
+    tables = Tables(outage, timetable(best.steps))
+    return parquet(tables.frames()), SolvedPlan(
+        summary=summary(
+            status="ok",
+            is_optimal=outcome.proven == LEVELS,
+            unserved_weighted=best.score.unserved,
+            unserved_weighted_bound=outcome.unserved_bound,
+            lock_out=lock_out(feeder, outage),
+            warnings=list(cautions(feeder, situation, tables)),
+            **tables.figures(),
+            **conditions(feeder, situation, outage),
+        ),
+        start=outage.start.position(situation),
+    )
+
+
+def _summary(run: Run, situation: Situation, began: float, **found: Any) -> PlanSummary:
+    return PlanSummary(
+        system=run.system,
+        day=date.fromisoformat(run.day),
+        run=run.run,
+        faults=situation.faults,
+        events=situation.events,
+        seconds=time.monotonic() - began,
+        **found,
+    )
 
 
 def _best(

@@ -12,19 +12,22 @@ from typing import Any
 from upath import UPath
 
 from gridahead.data_lake.store.lake import Run, json_files, modified, segment
-from gridahead.data_lake.store.results import SUMMARY
 from gridahead.schemas.feeder.event import Received
 from gridahead.schemas.feeder.fault_state import NEVER, FeederState, Outcome, Reports
+from gridahead.schemas.manifests import Refusal
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.results.plan import Instruction, share_served
 from gridahead.schemas.results.situation import Position
 
 Json = dict[str, Any]
+SUMMARY = "summary.json"
 OUTDATED = "of an earlier release"
 """In place of a digest of the files, so that the next report of an open fault gives a new plan."""
 
 
-def migrated(entry: Json, folder: UPath, run: Run) -> FeederState:
+def current_state(entry: Json, folder: UPath, run: Run) -> FeederState:
+    if entry["format_version"] == 3:
+        return FeederState.model_validate(entry)
     if entry["format_version"] == 1:
         entry = _of_format_1(entry, json_files(folder / "events"), run)
     ended = entry.get("outcome")
@@ -112,7 +115,11 @@ def _outcome(folder: UPath, run: Run) -> Json | None:
             }
         )
     if refused.exists():
-        return {"state": "refused", "time": datetime.now(UTC), "reason": refused.facts["reason"]}
+        return {
+            "state": "refused",
+            "time": datetime.now(UTC),
+            "reason": refused.facts_as(Refusal).reason,
+        }
     if not run.artifact("parsed").exists():
         return {"state": "lost", "time": datetime.now(UTC), "reason": "its run was deleted"}
     return None

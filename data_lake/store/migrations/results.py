@@ -1,22 +1,78 @@
-"""Results of format 1 have their look-ahead in their tables and totals."""
+"""Summaries and result tables of version 1.
 
-from collections.abc import Mapping
+A schedule had its look-ahead in its tables and totals. The first release gave no shortfall its
+`penalty`, and did not say how much of the load a plan serves.
+"""
+
+from dataclasses import replace
+from datetime import date
+from typing import Any
 
 import pandas as pd
 
-from gridahead.data_lake.store.results import parse_results
-from gridahead.schemas.results.schedule import DISPATCH, Schedule
-from gridahead.schemas.results.summary import Summary
+from gridahead.schemas.case.settings import CaseSettings
+from gridahead.schemas.results import schedule as tables
+from gridahead.schemas.results.plan import share_served
+from gridahead.schemas.results.schedule import DISPATCH, SHORTFALLS, Schedule
+
+Json = dict[str, Any]
+_TOTALS = ("water_cost", "unserved_mwh", "losses_mwh", "curtailed_mwh")
 
 
-def current_results(files: Mapping[str, bytes]) -> tuple[Schedule, Summary | None]:
-    """The totals that it kept for the whole horizon alone are dropped. Its settlement stays."""
-    schedule, summary = parse_results(files)
-    if not summary or summary.format_version > 1 or not summary.look_ahead_h:
-        return schedule, summary
+def current_summary(fields: Json) -> Json:
+    """Without its tables, the totals that it kept for the whole horizon alone are unknown."""
+    if _has_look_ahead(fields):
+        fields = fields | {"cost": fields.get("day_cost")} | dict.fromkeys(_TOTALS)
+    return fields | {"format_version": 2}
+
+
+def current_plan_summary(fields: Json) -> Json:
+    if fields["format_version"] == 1 and fields.get("restored_kw") is not None:
+        fields = fields | {"served": share_served(fields["restored_kw"], fields["total_kw"])}
+    return fields | {"format_version": 2}
+
+
+def current_results(schedule: Schedule, fields: Json) -> tuple[Schedule, Json]:
+    """A schedule, and what its tables add to `current_summary`. Its settlement stays as it was."""
+    if not _has_look_ahead(fields):
+        return schedule, {}
+    times = schedule[DISPATCH].time.drop_duplicates().sort_values()
+    day = _split(schedule, date.fromisoformat(fields["day"]), fields.get("timezone", "UTC"))
+    hours = times.diff().min() / pd.Timedelta(hours=1) if len(times) > 1 else 24.0
+    flows, water = day[tables.BRANCH_RESULTS], day[tables.RESERVOIR_RESULTS].water_cost
+    return day, {
+        "status": "shortfall" if len(day[SHORTFALLS]) else "ok",
+        "water_cost": float(water.sum()) if water.notna().any() else None,
+        "unserved_mwh": hours * float(day[tables.BUS_RESULTS].unserved_mw.sum()),
+        "losses_mwh": hours * float((flows.p_from_mw + flows.p_to_mw).sum()),
+        "curtailed_mwh": hours * float(day[DISPATCH].curtailed_mw.sum()),
+    }
+
+
+def current_schedule(schedule: Schedule, settings: CaseSettings) -> Schedule:
+    """The same for the tables of an artifact, whose case is known."""
+    if settings.day and settings.look_ahead_h:
+        schedule = _split(schedule, settings.day, settings.timezone)
+    return with_penalties(schedule, settings)
+
+
+def with_penalties(schedule: Schedule, settings: CaseSettings) -> Schedule:
+    """For the shortfalls that have none. Only the case has their prices."""
+    price = {name.partition("_")[0]: each for name, each in settings.penalties}
+
+    def priced(frames: Any) -> Any:
+        if (rows := frames.get(SHORTFALLS.name)) is None:
+            return frames
+        due = settings.period_minutes / 60 * rows.kind.map(price).astype(float) * rows.mw.abs()
+        return frames | {SHORTFALLS.name: rows.assign(penalty=rows.penalty.fillna(due))}
+
+    return replace(schedule, frames=priced(schedule.frames), advice=priced(schedule.advice))
+
+
+def _has_look_ahead(fields: Json) -> bool:
+    return fields["format_version"] == 1 and bool(fields.get("look_ahead_h"))
+
+
+def _split(schedule: Schedule, day: date, zone: str) -> Schedule:
     times = schedule[DISPATCH].time
-    is_later = times.dt.tz_convert(summary.timezone).dt.date > summary.day
-    day = schedule.split_at(times[is_later].min() if is_later.any() else pd.NaT)
-    unknown = dict.fromkeys(("water_cost", "unserved_mwh", "losses_mwh", "curtailed_mwh"))
-    status = "shortfall" if len(day.frames.get("shortfalls", ())) else "ok"
-    return day, summary.model_copy(update={"cost": summary.day_cost, "status": status, **unknown})
+    return schedule.split_at(times[times.dt.tz_convert(zone).dt.date > day].min())

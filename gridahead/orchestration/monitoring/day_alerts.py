@@ -1,6 +1,5 @@
 """The alerts about an operating day, and what ends them."""
 
-import json
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
@@ -10,10 +9,15 @@ import pandas as pd
 from gridahead.data_lake.store.approvals import approval_of
 from gridahead.data_lake.store.in_force import filed_as, in_force, last_day_before, standing
 from gridahead.data_lake.store.lake import LakeError, Run
-from gridahead.data_lake.store.results import SUMMARY, UNVERIFIED_REPORT
+from gridahead.data_lake.store.results import (
+    UNVERIFIED_REPORT,
+    stored_schedule,
+    stored_summary,
+)
 from gridahead.orchestration.monitoring import alerts
 from gridahead.orchestration.run_request import RunRequest
 from gridahead.schemas.alerts import Alert, Incident
+from gridahead.schemas.manifests import RawCase
 from gridahead.schemas.results.schedule import SHORTFALLS
 from gridahead.schemas.results.summary import Summary
 
@@ -108,22 +112,22 @@ def review() -> None:
 
 
 def _news(incident: Incident, run: Run) -> str | None:
-    summary = json.loads(run.artifact("published").read(SUMMARY))
-    if incident.topic[0] == SHORTFALL and summary["status"] != "ok" and len(_shortfalls_ahead(run)):
+    summary = _summary(run)
+    if incident.topic[0] == SHORTFALL and summary.status != "ok" and len(_shortfalls_ahead(run)):
         return None
-    if incident.topic[0] == FEEDS and run.artifact("raw").facts["options"]["repeat"]:
+    if incident.topic[0] == FEEDS and run.artifact("raw").facts_as(RawCase).options.repeat:
         return None
     approved = f"; {approval}" if (approval := approval_of(run)) else ""
-    return f"Run {run.run} is in force, with the status {summary['status']}{approved}."
+    return f"Run {run.run} is in force, with the status {summary.status}{approved}."
 
 
 def _summary(run: Run) -> Summary:
-    return Summary.model_validate_json(run.artifact("published").read(SUMMARY))
+    return stored_summary(run.artifact("published"), Summary)
 
 
 def _shortfalls_ahead(run: Run) -> pd.DataFrame:
     """Those of the periods that a revision keeps were told when they were scheduled."""
-    found = SHORTFALLS.typed(run.artifact("published").table(SHORTFALLS.name))
+    found = stored_schedule(run, "published")[SHORTFALLS]
     return found[found.time >= start] if (start := _summary(run).revised_from) else found
 
 

@@ -1,6 +1,5 @@
 """Where each daily system stands, for the overview page and for Prometheus."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
@@ -15,10 +14,12 @@ from gridahead.data_lake.store.datasets import inputs_digest
 from gridahead.data_lake.store.history import Entry
 from gridahead.data_lake.store.in_force import filed_as, has_begun, in_force
 from gridahead.data_lake.store.lake import LakeError, Place, Run, digest, runs_in
-from gridahead.data_lake.store.results import SUMMARY
+from gridahead.data_lake.store.results import stored_summary
 from gridahead.schemas.case.case import Case
+from gridahead.schemas.manifests import Raw, RawCase
 from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError
+from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead.horizon.late_feeds import late
 from gridahead.tasks.day_ahead.revision.outdated import has_start_moved
 
@@ -82,14 +83,14 @@ def _filled(day: Day, lake: Place | None) -> Day:
         if current is None:
             is_new = day.label == "today" and not has_begun(lake, system, day.day)
             return replace(day, is_before_first=is_new)
-        summary = json.loads(current.artifact("published").read(SUMMARY))
+        summary = stored_summary(current.artifact("published"), Summary)
         before = in_force(lake, system, day.day - timedelta(days=1))
         return replace(
             day,
             in_force=history.entry(current),
-            repeated=current.artifact("raw").facts["options"]["repeat"],
-            stage_seconds={stage["name"]: stage["seconds"] for stage in summary["stages"]},
-            is_start_outdated=_is_start_outdated(current, summary["previous_run"], before),
+            repeated=list(current.artifact("raw").facts_as(RawCase).options.repeat),
+            stage_seconds={stage.name: stage.seconds for stage in summary.stages},
+            is_start_outdated=_is_start_outdated(current, summary.previous_run, before),
         )
     except LakeError as error:
         return replace(day, damage=str(error))
@@ -108,6 +109,7 @@ def _latest_attempt(lake: Place | None, systems: set[str], day: date) -> Run | N
     runs = {run for s in systems for layer in layers for run in runs_in(lake, layer, s, str(day))}
     for run in sorted(runs, key=lambda run: run.run, reverse=True):
         raw = run.artifact("raw")
-        if not raw.exists() or raw.facts.get("options", {}).get("carry"):
+        facts = raw.facts_as(Raw).root if raw.exists() else None
+        if facts is None or (isinstance(facts, RawCase) and facts.options.carry):
             return run
     return None

@@ -10,11 +10,12 @@ from gridahead.data_lake.store.approvals import approval_of
 from gridahead.data_lake.store.history import revision_from
 from gridahead.data_lake.store.in_force import in_force, standing
 from gridahead.data_lake.store.lake import Run
-from gridahead.data_lake.store.results import SUMMARY
+from gridahead.data_lake.store.results import stored_summary
 from gridahead.orchestration.monitoring import alerts
 from gridahead.orchestration.monitoring.day_alerts import REVISION, begin, schedule_in_force
 from gridahead.orchestration.run_request import RunRequest
 from gridahead.schemas.alerts import Alert
+from gridahead.schemas.manifests import StoredCase
 from gridahead.schemas.results.schedule import INSTRUCTIONS
 from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead.revision.outdated import has_start_moved
@@ -27,20 +28,23 @@ def of_published(request: RunRequest, run: Run, link: str) -> None:
     from gridahead.report.sections.instructions import lines  # the triggerer needs no report
 
     published = run.artifact("published")
-    summary = Summary.model_validate_json(published.read(SUMMARY))
+    summary = stored_summary(published, Summary)
     instructions = INSTRUCTIONS.typed(published.table(INSTRUCTIONS.name))
     if instructions.empty or summary.revised_from is None or standing(run) != "in force":
         return
-    period = pd.Timedelta(minutes=run.artifact("curated").facts["settings"]["period_minutes"])
+    settings = run.artifact("curated").facts_as(StoredCase).settings
+    period = pd.Timedelta(minutes=settings.period_minutes)
     worded = lines(instructions, summary.timezone, period)
     message = [f"Run {run.run} replaces run {summary.revised_run}.{_why(request)}"]
     message += worded[:MOST_LISTED]
     if len(worded) > MOST_LISTED:
         message.append(f"... and {len(worded) - MOST_LISTED} more in the report")
     following = in_force(run.lake, run.system, summary.day + timedelta(days=1))
-    if following and not request.system.revise_on and has_start_moved(following):
-        asked = notes_of(run.artifact("raw"))["revision"]["asked"]
-        since = pd.Timestamp(asked).tz_convert(summary.timezone).isoformat(timespec="minutes")
+    revised = notes_of(run.artifact("raw")).revision
+    if revised and following and not request.system.revise_on and has_start_moved(following):
+        since = (
+            pd.Timestamp(revised.asked).tz_convert(summary.timezone).isoformat(timespec="minutes")
+        )
         message.append(
             f"{following.day} no longer starts where this day ends: revise it from {since}."
         )
@@ -59,8 +63,8 @@ def of_failed(request: RunRequest, run: Run | None, reason: str, attempt: str, l
         cause += attempt if run and approval_of(run) else ""  # each request has its own answer
         current = schedule_in_force(system, day)
         lines += [f"Run {current.run} stays in force.{_why(request)}"] if current else []
-        revised = notes_of(run.artifact("raw")).get("revision") if run else None
-        is_lasting = current is not None and (not revised or revised["run"] == current.run)
+        revised = notes_of(run.artifact("raw")).revision if run else None
+        is_lasting = current is not None and (not revised or revised.run == current.run)
     message = f"{subject}: " + "\n".join(lines)
     alert = Alert("no-revision", cause, subject, message, link)
     if is_lasting:

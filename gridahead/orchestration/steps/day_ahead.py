@@ -168,6 +168,7 @@ def fall_back(given: Json) -> None:
     from gridahead.orchestration.monitoring import day_alerts, revision_alerts
     from gridahead.orchestration.steps import revision_request
     from gridahead.report.day_ahead import render
+    from gridahead.schemas.manifests import Failure
     from gridahead.tasks.day_ahead.results import fallback
 
     request, context = RunRequest(**given), get_current_context()
@@ -177,13 +178,13 @@ def fall_back(given: Json) -> None:
         return task.xcom_pull(task_id, key=key, map_indexes=task.map_index)
 
     noted = (pulled(task_id, FAILURE) for task_id in context["dag"].task_ids if task_id != "plan")
-    why = next((fallback.Failure.from_json(note) for note in noted if note), None)
+    why = next((Failure.model_validate(note) for note in noted if note), None)
     run = Run(**address) if (address := pulled("ingest", "return_value")) else None
     try:
         if run:
             fallback.record_failure(run, why := why or fallback.unfinished(run), render)
         else:
-            why = why or fallback.Failure("it was stopped before its input was read")
+            why = why or Failure(message="it was stopped before its input was read")
             if request.is_revision:
                 run = revision_request.record_refusal(request, why)
             else:
@@ -204,11 +205,11 @@ def explained() -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        from gridahead.schemas.manifests import Failure
         from gridahead.schemas.problems import NoScheduleError
-        from gridahead.tasks.day_ahead.results.fallback import Failure
 
         why = Failure.of(error)
-        get_current_context()["ti"].xcom_push(FAILURE, why.as_json())
+        get_current_context()["ti"].xcom_push(FAILURE, why.model_dump(mode="json"))
         for problem in why.problems:
             log.log(
                 logging.ERROR if problem.severity == "error" else logging.WARNING, "%s", problem

@@ -7,10 +7,10 @@ from gridahead.data_lake.reading.arrivals import wait_for_quiet
 from gridahead.data_lake.store.in_force import filed_as, in_force
 from gridahead.data_lake.store.lake import Run
 from gridahead.orchestration.run_request import RunRequest
+from gridahead.schemas.manifests import Failure
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.tasks.day_ahead.artifacts.inputs import options_of
 from gridahead.tasks.day_ahead.ingest import feeds_awaited
-from gridahead.tasks.day_ahead.results.fallback import Failure
 from gridahead.tasks.day_ahead.revision.trigger import LEAD
 
 
@@ -27,7 +27,7 @@ def record_refusal(request: RunRequest, why: Failure) -> Run:
     current = _replaced(request)
     system, day = (current.system, current.day) if current else (request.system.name, "undated")
     run = Run.new(request.lake, system, day)
-    run.artifact("failed").write({}, why.as_json() | {"is_revision": True})
+    run.artifact("failed").write({}, why.model_copy(update={"is_revision": True}))
     return run
 
 

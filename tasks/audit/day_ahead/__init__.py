@@ -46,13 +46,11 @@ def audit(
     schedule: Schedule,
     summary: Summary | None = None,
     *,
-    is_old: bool = False,
     runs_begin: Sequence[pd.Timestamp] = (),
 ) -> Verdict:
     """Judge a schedule, and its summary if there is one. `case` has its defaults filled in.
 
-    One that `is_old` was published before hydro reserve was limited by head and water. Where
-    several days are joined, `runs_begin` at these times.
+    Where several days are joined, `runs_begin` at these times.
     """
     case = case.operating_day
     evidence, findings = replace(Evidence.of(case, schedule), runs_begin=runs_begin), Findings(case)
@@ -85,4 +83,4 @@ def audit(
     check_costs(evidence, fleets, findings)
     if summary is not None:
         check_summary(evidence, fleets, declared, charges, summary, findings)
-    return findings.verdict(("hydro_head_mw", "hydro_endurance_mwh") if is_old else ())
+    return findings.verdict()

@@ -38,7 +38,9 @@ def check_completeness(
         expected[results.BID_RESULTS] = case["demand_bids"].bid.drop_duplicates()
     for table, names in expected.items():
         _check_rows(evidence, table, names, findings)
-        _check_cells(evidence, table, names, findings)
+        # Joined days have each passed this alone, and may leave out different columns.
+        if not evidence.runs_begin:
+            _check_cells(evidence, table, names, findings)
 
     check = findings.about("unit", everyone.unit)
     for label in ("kind", "bus"):

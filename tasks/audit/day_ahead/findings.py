@@ -1,7 +1,7 @@
 """Tolerances, and the record of what the checks find."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,16 +70,14 @@ class Findings:
         excess = np.inf if np.isnan(excess) else excess
         self.record(rule, excess, int(excess > tolerance(rule)), [sentence])
 
-    def verdict(self, waived: Collection[str] = ()) -> Verdict:
-        """What breaks a rule that is `waived` is only noted."""
-        violations, notes = list[str](), list[str]()
+    def verdict(self) -> Verdict:
+        violations = []
         for rule, sentences in self._sentences.items():
-            name, lines = rule.rpartition("_")[0], notes if rule in waived else violations
-            lines += [f"{name}: {sentence}" for sentence in sentences]
+            name = rule.rpartition("_")[0]
+            violations += [f"{name}: {sentence}" for sentence in sentences]
             if more := self._counts[rule] - len(sentences):
-                lines.append(f"{name}: and {more:,} more")
-        passed = not any(count for rule, count in self._counts.items() if rule not in waived)
-        return Verdict(passed=passed, residuals=self._residuals, violations=violations, notes=notes)
+                violations.append(f"{name}: and {more:,} more")
+        return Verdict(passed=self.passed, residuals=self._residuals, violations=violations)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.store.lake import Artifact, Run, parquet
+from gridahead.data_lake.store.migrations.stages import current_commitment, current_facts
 from gridahead.data_lake.store.results import stored_schedule
 from gridahead.models.commitment.cut_pool import BendersCut, SavedCuts
 from gridahead.models.networks.limits import INTACT, Limit
@@ -13,7 +14,7 @@ from gridahead.models.scheduling.stage_results import Committed, Dispatched
 from gridahead.models.scheduling.summary import assemble
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import DISPATCH, ROUNDS, Schedule
-from gridahead.schemas.results.stages import FACTS, STAGES, CommitmentFacts, StageFacts
+from gridahead.schemas.results.stages import FACTS, STAGES, StageFacts
 from gridahead.tasks.day_ahead.artifacts.warm_start import cuts_as_files
 
 
@@ -41,7 +42,7 @@ def save_committed(artifact: Artifact, result: Committed, instance: Instance) ->
 
 
 def load_committed(artifact: Artifact, instance: Instance) -> Committed:
-    tables, place = artifact.tables(), instance.grid.branches.get_loc
+    (facts, tables), place = current_commitment(artifact), instance.grid.branches.get_loc
     number = Outages(instance.case, instance.grid).names.get_loc
 
     def rows(name: str) -> list[tuple]:
@@ -58,7 +59,7 @@ def load_committed(artifact: Artifact, instance: Instance) -> Committed:
     )
     values = list(tables["decisions"]["values"])
     return Committed(
-        artifact.facts_as(CommitmentFacts),
+        facts,
         tables[ROUNDS.name],
         cuts,
         np.concatenate(values) if values else None,
@@ -74,9 +75,9 @@ def save_dispatched(artifact: Artifact, result: Dispatched) -> None:
 
 def finished_stages(run: Run) -> dict[str, StageFacts]:
     artifacts = {stage: run.artifact(stage) for stage in STAGES}
-    return {stage: a.facts_as(FACTS[stage]) for stage, a in artifacts.items() if a.exists()}
+    return {stage: current_facts(a, FACTS[stage]) for stage, a in artifacts.items() if a.exists()}
 
 
 def schedule_of(run: Run, case: Case) -> Schedule:
     rounds = [run.artifact(stage).table(ROUNDS.name) for stage in STAGES]
-    return assemble(case, stored_schedule(run.artifact("exact")), rounds)
+    return assemble(case, stored_schedule(run, "exact"), rounds)

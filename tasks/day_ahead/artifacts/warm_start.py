@@ -37,14 +37,14 @@ def handed_on(case: Case, lake: Place | None) -> dict[str, bytes]:
     if last is None:
         return {}
     tables, advised = {}, None
-    with suppress(LakeError, KeyError):  # it may be pruned, or from a release that kept no cuts
+    with suppress(LakeError):  # it may be pruned
         published = last.artifact("published")
         tables[COMMITMENT] = published.table(DISPATCH.name)[STATES]
         if f"{ADVICE}{DISPATCH.name}.parquet" in published.digests:
             advised = published.table(ADVICE + DISPATCH.name)[STATES]
             tables[COMMITMENT] = pd.concat([tables[COMMITMENT], advised])
-        exact = last.artifact("exact")
-        tables |= {each: exact.table(WARM_START + each) for each in CUTS}
+        if (cuts := last.artifact("exact").tables(WARM_START)).keys() >= set(CUTS):
+            tables |= {each: cuts[each] for each in CUTS}
     moved = {
         n: t.assign(time=t.time + shift) if "time" in t and len(t) else t for n, t in tables.items()
     }

@@ -11,6 +11,7 @@ from gridahead.data_lake.store.amendments import Amendments, numbered
 from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS, assets_with
+from gridahead.schemas.manifests import RawCase
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 from gridahead.schemas.table import SOURCE_ROW
 from gridahead.tasks.day_ahead.artifacts.inputs import given_to
@@ -38,7 +39,7 @@ def extended(case: Case, extension: Extension) -> Amendments:
 def rules_of(run: Run, case: Case) -> Amendments:
     """The case's limits, and after them those that a rule added to this run's."""
     raw = run.artifact("raw")
-    if not raw.facts.get("is_extended"):
+    if not raw.facts_as(RawCase).is_extended:
         return Amendments()
     had, own = Amendments.among(raw.files()).frames, given_to(run)[LIMITS]["limit"]
     if LIMITS.name not in had:

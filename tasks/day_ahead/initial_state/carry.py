@@ -14,6 +14,7 @@ from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.ccgt import CCGT_MODES, PAST_MODES
 from gridahead.schemas.case.feeds import UNIT_STATUS
 from gridahead.schemas.case.hydro import PAST_RELEASES
+from gridahead.schemas.manifests import RawCase
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.table import SOURCE_ROW, Table
 from gridahead.tasks.day_ahead.initial_state.carry_controls import carried_settings
@@ -36,7 +37,7 @@ def carried(case: Case, lake: Place | None) -> Amendments:
         fresh = _fresh_units(case, table, previous)
         feed = case[table]
         if table is BATTERY_STATUS:
-            standing = previous.artifact("raw").facts.get("battery_targets", {})
+            standing = previous.artifact("raw").facts_as(RawCase).battery_targets
             feed = with_targets(
                 feed, {u: mwh for u, mwh in standing.items() if u not in set(fresh)}
             )
@@ -106,7 +107,7 @@ def memory(
         PAST_RELEASES.name: before.releases(case, moment),
         PAST_MODES.name: _resting_modes(case, before, moment, fresh),
     }
-    given = before.run.artifact("raw").facts.get("settings", {})
+    given = before.run.artifact("raw").facts_as(RawCase).settings
     settings = carried_settings(case, given, before.schedule, moment - before.case.period)
     return {name: rows for name, rows in frames.items() if len(rows)} | settings
 
@@ -141,7 +142,6 @@ def _afresh(case: Case, reason: str) -> Amendments:
 def _fresh_units(case: Case, table: Table, previous: Run) -> pd.Series:
     """A row is fresh if it is dated for today or, undated, if its feed changed since yesterday."""
     feed = case[table]
-    has_changed = (
-        status_digests(case)[table.name] != previous.artifact("raw").facts["status"][table.name]
-    )
+    before = previous.artifact("raw").facts_as(RawCase).status
+    has_changed = status_digests(case)[table.name] != before[table.name]
     return feed.unit[np.where(feed.as_of.isna(), has_changed, feed.as_of == case.times[0])]

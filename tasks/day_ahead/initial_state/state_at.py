@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridahead.data_lake.store.amendments import numbered
 from gridahead.data_lake.store.lake import Run
+from gridahead.data_lake.store.results import stored_schedule
 from gridahead.models.problem.products import Products
 from gridahead.models.problem.resources.ccgt import outages_begin
 from gridahead.schemas.case.batteries import BATTERY_STATUS
@@ -47,7 +48,7 @@ class Published:
 
     @classmethod
     def of(cls, run: Run) -> Self:
-        return cls(run, case_of(run), Schedule(run.artifact("published").tables()))
+        return cls(run, case_of(run), stored_schedule(run, "published"))
 
     def until(self, table: Table, moment: pd.Timestamp) -> pd.DataFrame:
         rows = self.schedule[table]

@@ -1,15 +1,13 @@
 """A run that cannot be published: record why, and set aside the best schedule that it has."""
 
-import traceback
-from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from typing import Any, Protocol, Self
+from typing import Protocol
 
 from gridahead.data_lake.store.approvals import HELD, approval_of, record
 from gridahead.data_lake.store.lake import Place, Run, parquet
 from gridahead.data_lake.store.results import REPORT, SUMMARY, UNVERIFIED
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.problems import InputError, NoScheduleError, Problem, errors
+from gridahead.schemas.manifests import Failure
 from gridahead.schemas.results.schedule import DISPATCH, ROUNDS, Schedule
 from gridahead.schemas.results.summary import Summary
 from gridahead.tasks.day_ahead.artifacts.inputs import case_of
@@ -33,45 +31,18 @@ class Renderer(Protocol):
     ) -> str: ...
 
 
-@dataclass(frozen=True)
-class Failure:
-    message: str
-    problems: tuple[Problem, ...] = ()
-    """Everything that is wrong with the input, if that is the reason."""
-    trace: str = ""
-    """Where the error arose, if it is of no expected kind."""
-
-    @classmethod
-    def of(cls, error: BaseException) -> Self:
-        if isinstance(error, InputError):
-            found = errors(error.problems)
-            more = f" (and {len(found) - 1} more errors)" if len(found) > 1 else ""
-            return cls(f"bad input: {found[0]}{more}", error.problems)
-        if isinstance(error, NoScheduleError):
-            return cls(str(error))
-        trace = "".join(traceback.format_exception(error))
-        return cls(f"{type(error).__name__}: {error}", trace=trace)
-
-    @classmethod
-    def from_json(cls, facts: dict[str, Any]) -> Self:
-        return cls(facts["message"], tuple(Problem(**p) for p in facts["problems"]), facts["trace"])
-
-    def as_json(self) -> dict[str, Any]:
-        return asdict(self) | {"problems": [asdict(problem) for problem in self.problems]}
-
-
 def unfinished(run: Run) -> Failure:
     """The failure of a run that was ended from outside, and so could not say why."""
     if (approval := approval_of(run)) and approval.state != "approved":
-        return Failure("its request for approval was stopped")
+        return Failure(message="its request for approval was stopped")
     step = next((s for layer, s in STEPS.items() if not run.artifact(layer).exists()), "the run")
-    return Failure(f"{step} was stopped before it finished")
+    return Failure(message=f"{step} was stopped before it finished")
 
 
 def record_false_start(lake: Place | None, system: str, day: str, why: Failure) -> Run:
     """List a run that failed before it had any input to keep."""
     run = Run.new(lake, system, day)
-    run.artifact("failed").write({}, why.as_json())
+    run.artifact("failed").write({}, why)
     return run
 
 
@@ -92,7 +63,7 @@ def record_failure(run: Run, why: Failure, render: Renderer) -> None:
         files[SUMMARY] = summary.model_dump_json(indent=2).encode()
         if stage:
             files |= _unverified(run, stage, case, summary, render)
-    artifact.write(files, why.as_json())
+    artifact.write(files, why)
 
 
 def _best_stage(run: Run) -> str | None:

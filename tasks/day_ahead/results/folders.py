@@ -9,8 +9,8 @@ import pandas as pd
 
 from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.lake import Place, digest
-from gridahead.data_lake.store.migrations.results import current_results
-from gridahead.data_lake.store.results import SUMMARY, result_files
+from gridahead.data_lake.store.migrations.results import with_penalties
+from gridahead.data_lake.store.results import SUMMARY, parse_results, result_files
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.case.hydro import PAST_RELEASES
 from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
@@ -27,15 +27,15 @@ Day = tuple[Case, Schedule]
 
 
 def audit_folders(case_files: Files, folders: Sequence[Place], options: Options) -> Verdict:
-    days, verdicts, has_old = [], [], False
+    days, verdicts = [], []
     for folder in folders:
         files = result_files(folder)
-        schedule, summary = current_results(files)
+        schedule, summary = parse_results(files)
         inputs = {**case_files, **_amended(files, summary)}
         case = _case_for(inputs, schedule, summary, options, is_one_day=len(folders) > 1)
+        schedule = with_penalties(schedule, case.settings)
         days.append((case, schedule))
-        has_old |= (is_old := summary is not None and not summary.knows_hydro_reserve)
-        verdicts.append(audit(case, schedule, summary, is_old=is_old))
+        verdicts.append(audit(case, schedule, summary))
     if len(days) > 1 and all(verdict.passed for verdict in verdicts):
         days.sort(key=lambda day: day[0].day)
         for (case, _), (following, _) in pairwise(days):
@@ -46,7 +46,7 @@ def audit_folders(case_files: Files, folders: Sequence[Place], options: Options)
         cuts = [n for n, (case, _) in enumerate(days) if n and _has_past(case)]
         chains = (days[first:last] for first, last in pairwise([0, *cuts, len(days)]))
         verdicts += [
-            audit(*joined(chain), is_old=has_old, runs_begin=[case.times[0] for case, _ in chain])
+            audit(*joined(chain), runs_begin=[case.times[0] for case, _ in chain])
             for chain in chains
             if len(chain) > 1
         ]
@@ -54,7 +54,6 @@ def audit_folders(case_files: Files, folders: Sequence[Place], options: Options)
         passed=all(verdict.passed for verdict in verdicts),
         residuals=pd.DataFrame([verdict.residuals for verdict in verdicts]).max().to_dict(),
         violations=[line for verdict in verdicts for line in verdict.violations],
-        notes=list(dict.fromkeys(line for verdict in verdicts for line in verdict.notes)),
     )
 
 

@@ -6,6 +6,7 @@ from importlib.metadata import PackageNotFoundError, version
 from gridahead.data_lake.store.amendments import notes_of
 from gridahead.data_lake.store.datasets import load_problems
 from gridahead.data_lake.store.lake import Run
+from gridahead.data_lake.store.migrations.stages import current_facts
 from gridahead.models.scheduling.summary import summarise, summarise_failure
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.results.schedule import Schedule
@@ -28,8 +29,8 @@ SOLVER_PACKAGES = {"gurobi": ("gurobipy",), "cplex": ("cplex",)}
 
 
 def summary_of(run: Run, case: Case, schedule: Schedule) -> Summary:
-    dc, cone = (run.artifact(stage).facts_as(CommitmentFacts) for stage in ("dc", "cone"))
-    exact = run.artifact("exact").facts_as(DispatchFacts)
+    dc, cone = (current_facts(run.artifact(stage), CommitmentFacts) for stage in ("dc", "cone"))
+    exact = current_facts(run.artifact("exact"), DispatchFacts)
     summary = summarise(case, options_of(run).gap, schedule, dc, cone, exact)
     return _with_provenance(summary, run, case)
 
@@ -43,7 +44,7 @@ def _with_provenance(summary: Summary, run: Run, case: Case) -> Summary:
     raw = run.artifact("raw")
     provenance = {
         "run": run.run,
-        "previous_run": notes_of(raw).get("previous_run"),
+        "previous_run": notes_of(raw).previous_run,
         "warnings": [*load_problems(run.artifact("curated")), *summary.warnings],
         "inputs": raw.digests,
         "versions": _versions(*PACKAGES, *SOLVER_PACKAGES.get(case.settings.milp_solver, ())),

@@ -86,7 +86,7 @@ def has_start_moved(current: Run) -> bool:
     """Whether the day before, as it now stands, leaves another state than this day starts from."""
     yesterday = date.fromisoformat(current.day) - timedelta(days=1)
     before = in_force(current.lake, current.system, yesterday)
-    if before is None or before.run == notes_of(current.artifact("raw")).get("previous_run"):
+    if before is None or before.run == notes_of(current.artifact("raw")).previous_run:
         return False
     return _leaves_another_state(before, current)
 
@@ -108,11 +108,11 @@ def _leaves_another_state(before: Run, current: Run) -> bool:
 def _line(run: Run) -> Iterator[tuple[Run, pd.Timestamp | None]]:
     """A run, the one that it revised, and so on, each with the time from which it was revised."""
     while (raw := run.artifact("raw")).exists():
-        if (revision := notes_of(raw).get("revision")) is None:
+        if (revision := notes_of(raw).revision) is None:
             yield run, None
             return
-        yield run, pd.Timestamp(revision["start"])
-        run = replace(run, run=revision["run"])
+        yield run, pd.Timestamp(revision.start).tz_convert("UTC")
+        run = replace(run, run=revision.run)
 
 
 def _given(run: Run) -> Case:

@@ -73,7 +73,7 @@ def revised(case: Case, replaced: Run, from_time: str) -> Amendments:
                 f"a run that scheduled the time before it cannot be read, or is pruned: {error}"
             )
             raise InputError([Problem(FLAG, message)]) from None
-        previous = notes_of(replaced.artifact("raw")).get("previous_run")
+        previous = notes_of(replaced.artifact("raw")).previous_run
         state = replace(state, previous_run=previous)
     inputs |= {name: whole[name] for name in STATUS}
     revision = Revision(asked, start, replaced.run, _open_to_revision(old), inputs)
@@ -114,10 +114,8 @@ def _moment(case: Case, text: str) -> pd.Timestamp:
 
 def _open_to_revision(old: Published) -> dict[str, pd.DataFrame]:
     """Its tables, but for limits over a day or the horizon. Those are judged anew, as a whole."""
-    results = {table.name: table.typed(old.schedule[table]) for table in RESULTS}
+    results = {table.name: old.schedule[table] for table in RESULTS}
     limits, shortfalls = results["limits"], results["shortfalls"]
-    over = limits["limit"].map(old.case["limits"].groupby("limit").over.first())
-    limits = limits.assign(over=limits.over.fillna(over))  # which an earlier release left out
     kept, key = limits[limits.over == "period"], ["time", "limit"]
     is_kept = shortfalls.set_index(key).index.isin(kept.set_index(key).index)
     return results | {

@@ -14,6 +14,7 @@ from gridahead.schemas.case.batteries import BATTERY_STATUS
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import UNIT_STATUS
 from gridahead.schemas.case.hydro import RESERVOIR_STATUS
+from gridahead.schemas.manifests import RawCase
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.results.schedule import DISPATCH
 from gridahead.schemas.table import SOURCE_ROW, Table
@@ -66,7 +67,7 @@ class _News:
         self._others = [replaced.run] if replaced.case.times[0] > start else []
         """Revisions from other moments, which is what a row without a date was then meant for."""
         eve = in_force(origin.run.lake, origin.run.system, case.day - timedelta(days=1))
-        if eve and eve.run > origin.run.run and "revision" in notes_of(eve.artifact("raw")):
+        if eve and eve.run > origin.run.run and notes_of(eve.artifact("raw")).revision is not None:
             self._others.append(eve)
 
     def of(self, table: Table) -> pd.DataFrame:
@@ -83,7 +84,8 @@ class _News:
         feed = self._case[table]
         is_known = pd.Series(False, feed.index)
         for run in runs:
-            is_same = run.artifact("raw").facts["status"][table.name] == self._digests[table.name]
+            status = run.artifact("raw").facts_as(RawCase).status
+            is_same = status[table.name] == self._digests[table.name]
             if is_same and feed.as_of.isna().all():  # which saves reading that run's files
                 return pd.Series(True, feed.index)
             is_known |= _states(feed, table).isin(_states(self._given(run)[table], table))

@@ -12,7 +12,7 @@ from gridahead.data_lake.store.in_force import filed_as, in_force
 from gridahead.data_lake.store.lake import Place, Run, runs_in
 from gridahead.data_lake.store.local_day import local_time
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.case.settings import CaseSettings
+from gridahead.schemas.manifests import StoredCase
 from gridahead.schemas.operations import System
 from gridahead.tasks.day_ahead.revision.outdated import Landed, changed_feeds, has_start_moved
 
@@ -92,8 +92,9 @@ def outlook(
 
 def _periods(run: Run) -> pd.DatetimeIndex:
     """Without the look-ahead, which is only advice."""
-    settings = run.artifact("curated").facts["settings"] | {"day": run.day, "look_ahead_h": 0}
-    return Case(CaseSettings.model_validate(settings), {}).times
+    settings = run.artifact("curated").facts_as(StoredCase).settings
+    day = {"day": date.fromisoformat(run.day), "look_ahead_h": 0.0}
+    return Case(settings.model_copy(update=day), {}).times
 
 
 def _failure(current: Run, attempt: Attempt) -> Run | None:

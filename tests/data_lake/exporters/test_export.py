@@ -131,6 +131,10 @@ def test_what_is_not_exported(solved, tmp_path):
     (copy / "buses.parquet").write_bytes(b"damaged")
     with pytest.raises(InputError, match=r"buses\.parquet: cannot be read"):
         export(copy, tmp_path / "out")
-    (copy / "summary.json").write_text(json.dumps({"status": "failed"}))
+    summary = json.loads((copy / "summary.json").read_text())
+    (copy / "summary.json").write_text(json.dumps(summary | {"format_version": 3}))
+    with pytest.raises(InputError, match=r"summary\.json: it was written by a later GridAhead"):
+        export(copy, tmp_path / "out")
+    (copy / "summary.json").write_text(json.dumps(summary | {"status": "failed"}))
     with pytest.raises(InputError, match="this run failed"):
         export(copy, tmp_path / "out")

@@ -15,6 +15,7 @@ from gridahead.data_lake.store.lake import Run, lake_root, runs_in
 from gridahead.data_lake.store.outages import is_outage
 from gridahead.data_lake.store.results import result_files
 from gridahead.schemas.case.case import Case
+from gridahead.schemas.manifests import Publication
 from tests.gridahead.orchestration import servers
 
 LAKE = "s3://lake/unsteady"
@@ -47,7 +48,7 @@ def store(tmp_path_factory):
         (landing / "base/case.toml").write_text('name = "base"')
         (landing / "base/buses.csv").write_text("bus\n1")
         run = Run(LAKE, "north", "2026-01-15", "first")
-        run.artifact("published").write({"summary.json": b"{}"}, {"is_trial": False})
+        run.artifact("published").write({"summary.json": b"{}"}, Publication(is_trial=False))
         inbox.post({"feeder": "ieee33", "branches": "2-19"}, LAKE)
         yield store
         S3FileSystem.clear_instance_cache()

@@ -1,23 +1,22 @@
 """Pruning, on lakes of real runs and on seeded ones."""
 
 import random
-import shutil
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from typer.testing import CliRunner
 
-import gridahead
 from gridahead.cli import app
-from gridahead.data_lake.store import history, retention
+from gridahead.data_lake.store import retention
 from gridahead.data_lake.store.approvals import HELD, Approval, record
 from gridahead.data_lake.store.fault_board import boards
 from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import MANIFEST, Run, lake_root, runs_in
 from gridahead.data_lake.store.outbox import Outbox
 from gridahead.schemas.alerts import Alert
+from gridahead.schemas.case.options import Options
+from gridahead.schemas.manifests import Publication, RawCase
 from gridahead.schemas.operations import Retention
-from tests.data_lake.store.test_lake import VERSION_1
 from tests.tasks.restoration import events
 
 NOW = datetime(2026, 6, 30, 12, tzinfo=UTC)
@@ -34,8 +33,12 @@ def stored(days_ago, kind="in force", system="north", begun=None, number=0):
     day, begun = NOW.date() - timedelta(days=days_ago), days_ago + 1 if begun is None else begun
     name = f"{NOW - timedelta(days=begun):%Y%m%dT%H%M%S}.{number:06}Z-abc"
     run = Run(str(lake_root()), system, str(day), name)
+    facts = {
+        "raw": RawCase(source=system, options=Options()),
+        "published": Publication(is_trial=kind == "trial"),
+    }
     for layer in LAYERS[kind]:
-        run.artifact(layer).write({"a": b"1"}, {"is_trial": kind == "trial"})
+        run.artifact(layer).write({"a": b"1"}, facts.get(layer))
     return run
 
 
@@ -145,15 +148,11 @@ def test_an_open_incident_is_not_told_again_after_its_records_have_aged():
     assert (len(removal.paths), outbox.waiting()) == (1, [])
 
 
-def test_the_command_on_a_lake_of_format_1_which_then_carries_on():
-    shutil.unpack_archive(VERSION_1, lake_root(), filter="data")
-    second, before = history.entries(None, None, 9)[0], files()
+def test_the_command_removes_nothing_until_it_is_told_to():
+    runs, before = [stored(400), stored(399)], files()
     assert "Nothing is removed" in command()
     listed = command("--keep-days", "0", "--dry-run")
     assert (listed.count("Would remove the working files"), files()) == (2, before)
     assert command("--keep-days", "0").count("Removed the working files") == 2
     assert files() < before
-    assert [entry.standing for entry in history.entries(None, None, 9)] == ["in force"] * 2
-    assert (
-        gridahead.run("north", day="2026-01-17", carry=True).summary.previous_run == second.run.run
-    )
+    assert all(run.artifact("published").exists() for run in runs)

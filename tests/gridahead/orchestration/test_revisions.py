@@ -17,15 +17,15 @@ from gridahead.orchestration.run_request import RunRequest, run_requests
 from gridahead.orchestration.steps.revision_request import record_refusal, revision_choices
 from gridahead.orchestration.triggers.system_watch import Watch
 from gridahead.schemas.case.options import Options
+from gridahead.schemas.manifests import Failure
 from gridahead.schemas.operations import Operations, System
 from gridahead.schemas.problems import InputError
 from gridahead.tasks.day_ahead.ingest import ingest
-from gridahead.tasks.day_ahead.results.fallback import Failure
 from tests.tasks.day_ahead.systems import two_buses
 
 DAY, NOW = date(2026, 1, 15), datetime(2026, 1, 15, 9, tzinfo=UTC)
 NORTH = System(name="north", revise_on=("outages", "load_forecast"))
-WHY = Failure("no solution")
+WHY = Failure(message="no solution")
 
 
 def settings(text=""):

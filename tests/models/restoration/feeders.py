@@ -8,9 +8,11 @@ import pandas as pd
 
 from gridahead.data_lake.store.datasets import save_dataset
 from gridahead.data_lake.store.lake import Run
+from gridahead.data_lake.store.results import stored_summary
 from gridahead.models.restoration.outage import Outage
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.feeder.settings import FeederSettings
+from gridahead.schemas.manifests import RawFeeder
 from gridahead.schemas.results.plan import Plan, PlanSummary
 from gridahead.schemas.results.situation import Situation
 from gridahead.tasks.audit.restoration import audit
@@ -81,7 +83,7 @@ def solved(found, *faults, time_limit=600, **more):
     """A run up to its solve step. The checks have tests of their own, and take seconds."""
     run = Run.new(None, found.settings.name, "2026-01-15")
     situation = Situation(faults=faults, time_limit=time_limit, **more)
-    run.artifact("raw").write({}, {"situation": situation.model_dump(mode="json")})
+    run.artifact("raw").write({}, RawFeeder(source="test", situation=situation))
     save_dataset(run.artifact("curated"), found, [])
     solve(run)
     return run
@@ -91,7 +93,7 @@ def planned(found, *faults, **options):
     """The audited plan and its summary."""
     run = solved(found, *faults, **options)
     verify(run)
-    summary = PlanSummary.model_validate_json(run.artifact("verified").read("summary.json"))
+    summary = stored_summary(run.artifact("verified"), PlanSummary)
     return Plan(run.artifact("solved").tables()), summary
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from gridahead.data_lake.store.lake import parquet
-from gridahead.schemas.results.plan import NoPlanError
+from gridahead.schemas.results.plan import NoPlanError, SolvedPlan
 from gridahead.schemas.results.situation import Position
 from gridahead.tasks.restoration.publish import publish, verify
 from tests.models.restoration.feeders import (
@@ -77,7 +77,7 @@ def test_a_loop_and_a_step_that_needs_a_dark_generator_are_refused():
 def test_a_refused_plan_is_never_published():
     run = solved(transfer(), "0-1")
     artifact = run.artifact("solved")
-    tables, facts = artifact.tables(), artifact.facts
+    tables, facts = artifact.tables(), artifact.facts_as(SolvedPlan)
     tables["buses"].loc[2, "v_pu"] = 0.99
     artifact.folder.fs.rm(artifact.folder.path, recursive=True)
     artifact.write(parquet(tables), facts)

@@ -8,10 +8,11 @@ import gridahead
 from gridahead.data_lake.store.lake import lake_root
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
+from gridahead.schemas.manifests import Failure
 from gridahead.schemas.operations import System
 from gridahead.schemas.problems import InputError
 from gridahead.tasks.day_ahead.ingest import ingest
-from gridahead.tasks.day_ahead.results.fallback import Failure, record_failure, record_false_start
+from gridahead.tasks.day_ahead.results.fallback import record_failure, record_false_start
 from gridahead.tasks.day_ahead.revision.trigger import START, outlook
 from gridahead.tasks.quality.check import check
 from tests.tasks.day_ahead.systems import UNITS, two_buses
@@ -96,7 +97,7 @@ def test_what_was_rejected_is_due_again_only_on_news_or_if_asked_for(two_days):
     look().trigger.begin(None, "first")
     run = ingest("north", Options(day=TODAY, carry=True, from_time=NOW))
     check(run, Case)
-    record_failure(run, Failure("it was rejected"), render=None)
+    record_failure(run, Failure(message="it was rejected"), render=None)
     assert (due(running=["first"]), due(again=True)) == (None, (TODAY, "outages"))
     land((14, 16), (2, 3), load=[60] * 72)
     assert due() is None
@@ -120,7 +121,7 @@ def test_a_case_that_cannot_be_read_and_a_run_that_is_stopped_are_tried_once_a_d
     (lake_root() / "landing/north/case.toml").write_text("name =")
     assert due() == (TODAY, "the case's files")
     look().trigger.begin(None, "refused")
-    record_false_start(None, "north", TODAY, Failure("bad input"))
+    record_false_start(None, "north", TODAY, Failure(message="bad input"))
     look().trigger.begin(None, "stopped by hand")
     assert due() is None
 

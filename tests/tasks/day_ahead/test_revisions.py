@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import gridahead
 from gridahead.api.run import finish
 from gridahead.cli import app
+from gridahead.data_lake.store.datasets import load_case, save_dataset
 from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import runs_in
 from gridahead.models.networks.grid import Grid
@@ -363,7 +364,7 @@ def test_cuts_come_back_only_for_the_same_network(tmp_path):
             tmp_path / "north", [90] * 48, branches=[line | {"rating_mva": rating}], **tables
         )
         run = ingest(case, Options(day=date.fromisoformat(day), carry=True, from_time=from_time))
-        run.artifact("curated").write(run.artifact("parsed").files(), run.artifact("parsed").facts)
+        save_dataset(run.artifact("curated"), load_case(run, "parsed"), [])
         own = case_of(run)
         cuts = warm_start_of(run).cuts(formulate(own, Grid.of(own), "ac"))
         return case, {t for _, t in cuts.places}, {limit.period for limit in cuts.limits}

@@ -17,9 +17,10 @@ from gridahead.orchestration.monitoring import alerts, day_alerts, health, heart
 from gridahead.orchestration.monitoring.metrics import exposition
 from gridahead.orchestration.monitoring.watchdog import Watchdog
 from gridahead.schemas.alerts import Alert
+from gridahead.schemas.manifests import Failure
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError
-from gridahead.tasks.day_ahead.results.fallback import Failure, record_false_start
+from gridahead.tasks.day_ahead.results.fallback import record_false_start
 from tests.tasks.day_ahead.systems import two_buses
 
 NORTH = '[[systems]]\nname = "north"\n'
@@ -80,7 +81,7 @@ def test_a_new_system_needs_no_schedule_for_today_unless_one_was_tried():
     settings(NORTH)
     morning = DUE + timedelta(hours=20)
     assert failing(morning) == []
-    record_false_start(None, "north", "2026-01-15", Failure("its feeds were late"))
+    record_false_start(None, "north", "2026-01-15", Failure(message="its feeds were late"))
     assert failing(morning) == ["schedule north"]
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from gridahead.data_lake.store import outbox as outbox_module
 from gridahead.data_lake.store.lake import home, lake_root
-from gridahead.data_lake.store.outbox import Outbox, name_of
+from gridahead.data_lake.store.outbox import Outbox
 from gridahead.orchestration.config import FOREGROUND
 from gridahead.orchestration.local.environment import environment_of
 from gridahead.orchestration.local_airflow import LocalAirflow
@@ -83,16 +83,6 @@ def test_a_foreground_run_does_not_see_the_alerts_of_the_lake_that_it_shares(mon
     alerts.notify(FULL)
     monkeypatch.setenv(FOREGROUND, "1")
     assert waiting() == []
-
-
-def test_an_alert_of_format_1_still_waits():
-    stored = {"cause": "c", "subject": "s", "message": "m", "link": "", "plan": ["north", "run"]}
-    (folder := lake_root() / "alerts/waiting").mkdir(parents=True)
-    (folder / f"{name_of('c')}.json").write_text(json.dumps(stored | {"format_version": 1}))
-    (alert,) = Outbox().waiting()
-    assert (alert.kind, alert.message, alert.plan) == ("plan", "m", ("north", "run"))
-    Outbox().mark_sent(alert)
-    assert Outbox().waiting() == []
 
 
 def test_the_runbook_has_a_row_for_each_kind():
