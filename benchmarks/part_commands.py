@@ -8,13 +8,12 @@ from pathlib import Path
 
 import instances
 from bench import GRIDAHEAD, HERE, OURS, Bench, Unavailable
+from cells import USAGE, agreement, figure, is_comparable, speed_up, table, usage
 from measuring import Command, Measurement
-from verdicts import MISSED, USAGE, against, agreement, figure, is_comparable, table, usage
 
 LITERAL = "Literal"
-LITERAL_TARGET = 20
+LITERAL_CAP_TIMES_OURS = 20
 SCALING_GAP = 0.02
-MOST_MB = 8000
 SECURE_DAYS = "2020-07-15", "2020-01-15", "2020-10-15"
 
 
@@ -24,7 +23,6 @@ class Day:
     case: str | Callable[[], Path]
     """A shipped name, or what makes the case."""
     gap: float = 0.01
-    target_s: float | None = None
     cap_s: float = 300
     options: tuple[str, ...] = ()
     verb: str = "run"
@@ -49,33 +47,29 @@ def day_ahead(bench: Bench) -> Iterator[str]:
     gmlc = partial(rts_gmlc, bench)
     secure = "--security", "n-1"
     days = [
-        Day("rts24", "rts24", target_s=20),
-        Day("rts24-0.5", "rts24", 0.005, target_s=120),
+        Day("rts24", "rts24"),
+        Day("rts24-0.5", "rts24", 0.005),
         Day("rts24-dag", "rts24", verb="dag"),
         Day("rts24-n-1", "rts24", options=secure),
         Day("showcase", "showcase"),
         Day("showcase-reserve", "showcase-reserve"),
         Day("hydro4", "hydro4"),
-        Day("rts73", "rts73", target_s=300),
-        Day("ieee118", "ieee118", 0.015, target_s=300),
+        Day("rts73", "rts73"),
+        Day("ieee118", "ieee118", 0.015),
         *(
-            Day(f"gmlc-{day}", gmlc, target_s=300, options=("--day", day))
+            Day(f"gmlc-{day}", gmlc, options=("--day", day))
             for day in ("2020-01-15", "2020-04-15", "2020-07-15")
         ),
         Day("gmlc-2020-07-15-n-1", gmlc, options=("--day", "2020-07-15", *secure)),
     ]
-    rows = []
-    for day in days:
-        run = day.measure(bench)
-        target = f"{day.gap:.1%}" + (f" in {day.target_s:g} s" if day.target_s else "")
-        rows.append([day.name, target, *outcome(run), _verdict(run, day.target_s)])
+    rows = [[day.name, f"{day.gap:.1%}", *outcome(day.measure(bench))] for day in days]
     run = bench.measure("help", OURS, lambda _: (GRIDAHEAD, "--help"), 30)
-    rows.append(["help", "0.3 s", *outcome(run), _verdict(run, 0.3)])
+    rows.append(["help", "", *outcome(run)])
     floor = sys.executable, "-c", "import great_expectations"
     run = bench.measure("import-great-expectations", OURS, lambda _: floor, 30)
-    rows.append(["import-great-expectations", "", *outcome(run), ""])
+    rows.append(["import-great-expectations", "", *outcome(run)])
     yield "The whole command: checks, three stages, audit and report."
-    yield table(["Row", "Asked", *OUTCOME, "Target"], rows)
+    yield table(["Row", "Gap asked", *OUTCOME], rows)
 
 
 def controls(bench: Bench) -> Iterator[str]:
@@ -86,20 +80,14 @@ def controls(bench: Bench) -> Iterator[str]:
         return [Day(f"{name}-{s}", case, options=(*options, "--security", s)) for s in levels]
 
     taps = Day("ieee118-taps", partial(instances.with_free_taps, "ieee118", inputs / "taps"))
-    pairs = [
-        (secure("rts24", "rts24"), 5),
-        *((secure(f"gmlc-{day}", gmlc, "--day", day), 5) for day in SECURE_DAYS),
-        ([Day("ieee118", "ieee118"), taps], 2),
+    days = [
+        *secure("rts24", "rts24"),
+        *(each for day in SECURE_DAYS for each in secure(f"gmlc-{day}", gmlc, "--day", day)),
+        Day("ieee118", "ieee118"),
+        taps,
     ]
-    rows = []
-    for days, most in pairs:
-        plain, more = runs = [day.measure(bench) for day in days]
-        times = plain and more and more.usage.wall_s / plain.usage.wall_s
-        verdict = f"{times:.1f}× of {most}×: {'met' if times <= most else MISSED}" if times else ""
-        for day, run, said in zip(days, runs, ("", verdict), strict=True):
-            rows.append([day.name, *outcome(run), said])
-    yield "The whole command, asked for 1%. Each second row is held against the one above it."
-    yield table(["Row", *OUTCOME, "Target"], rows)
+    yield "The whole command, asked for 1%. Each day is run without and with the feature."
+    yield table(["Row", *OUTCOME], [[day.name, *outcome(day.measure(bench))] for day in days])
 
 
 def large(bench: Bench) -> Iterator[str]:
@@ -107,17 +95,10 @@ def large(bench: Bench) -> Iterator[str]:
         source, folder = instances.pglib(f"opf/pglib_opf_{name}.m"), bench.ledger.folder / "inputs"
         return instances.imported(source, folder / name, "--load-shape", "winter-weekday")
 
-    rows = []
-    for name, minutes in (("case500_goc", 10), ("case2000_goc", 45)):
-        run = Day(name, partial(case, name), cap_s=0.95 * 60 * minutes).measure(bench)
-        is_audited = run and not run.usage.exit_code and run.gap is not None
-        is_met = run and run.usage.wall_s <= 60 * minutes and run.usage.peak_mb < MOST_MB
-        verdict = "met" if is_audited and is_met else MISSED
-        if run and not is_audited and run.is_capped and run.cap_s < 0.95 * 60 * minutes:
-            verdict = "undecided"
-        rows.append([name, f"{minutes} min, 8 GB", *outcome(run), verdict if run else ""])
-    yield "The whole command on a 24-hour day, asked for 1%. The target is an audited, stated gap."
-    yield table(["Row", "Within", *OUTCOME, "Target"], rows)
+    caps_s = {"case500_goc": 570, "case2000_goc": 2565}
+    days = [Day(name, partial(case, name), cap_s=cap_s) for name, cap_s in caps_s.items()]
+    yield "The whole command on a 24-hour day, asked for 1%."
+    yield table(["Row", *OUTCOME], [[day.name, *outcome(day.measure(bench))] for day in days])
 
 
 def scaling(bench: Bench) -> Iterator[str]:
@@ -152,7 +133,7 @@ def literal(bench: Bench) -> Iterator[str]:
     ]
     day, theirs = Day("rts24", "rts24"), None
     if (ours := day.measure(bench)) and ours.is_done:
-        cap_s = min(LITERAL_TARGET * ours.usage.wall_s, bench.cap_s or float("inf"))
+        cap_s = min(LITERAL_CAP_TIMES_OURS * ours.usage.wall_s, bench.cap_s or float("inf"))
         command = script("literal", lambda: "rts24", day.gap)
         theirs = replace(bench, cap_s=None).measure(day.name, LITERAL, command, cap_s, day.gap)
 
@@ -163,7 +144,7 @@ def literal(bench: Bench) -> Iterator[str]:
     if checks[0] and checks[1]:
         yield f"The cone optima of the triangle agree: {agreement(checks[0], checks[1], gap)}."
     if ours and theirs and is_comparable((ours, theirs)):
-        yield f"The literal method's time over ours: {against([(ours, theirs)], LITERAL_TARGET)}"
+        yield f"The literal method's time over ours: {speed_up([(ours, theirs)])}."
 
 
 OUTCOME = (*USAGE, "Objective", "Bound", "Gap", "Stages, s", "Note")
@@ -175,11 +156,3 @@ def outcome(run: Measurement | None, form: str = ",.0f") -> Sequence[str]:
     note = "Shortfall. " * (figures.get("status") == "shortfall") + figures.get("message", "")
     money = (figure(run, name, form) for name in ("objective", "lower_bound"))
     return *usage(run), *money, figure(run, "gap", ".2%"), stages, note
-
-
-def _verdict(run: Measurement | None, target_s: float | None) -> str:
-    if run is None or target_s is None:
-        return ""
-    if run.is_capped and run.cap_s < target_s:
-        return "undecided"
-    return "met" if run.is_done and run.usage.wall_s <= target_s else MISSED

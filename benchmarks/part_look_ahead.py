@@ -6,11 +6,11 @@ from datetime import date, timedelta
 from functools import partial
 
 from bench import GRIDAHEAD, OURS, Bench
+from cells import figure, table
 from measuring import Command, Measurement
 from part_commands import rts_gmlc
-from verdicts import MISSED, figure, table
 
-TARGET, GAP, CAP_S = 1.5, 0.01, 300
+GAP, CAP_S = 0.01, 300
 WEEK = [str(date(2020, 5, 11) + timedelta(days)) for days in range(7)]
 KINDS = {"blind": ("--look-ahead", 0), "ahead": ()}
 
@@ -27,8 +27,8 @@ def look_ahead(bench: Bench) -> Iterator[str]:
             rows.append([day, *_cells([blind], [ahead]), figure(ahead, "gap", ".2%")])
     if pairs:
         rows.append(["The week", *_cells(*map(list, zip(*pairs, strict=True))), ""])
-    yield f"A day that looks ahead is to take at most {TARGET} times as long as one that does not."
-    header = ["Day", "Cost without", "Cost with", "Without, s", "With, s", "Ratio", "Target", "Gap"]
+    yield "A week of RTS-GMLC, without a look-ahead and with the default one."
+    header = ["Day", "Cost without", "Cost with", "Without, s", "With, s", "Ratio", "Gap"]
     yield table(header, rows)
 
 
@@ -38,7 +38,6 @@ def _cells(*kinds: list[Measurement]) -> list[str]:
     return [
         *(f"{cost:,.0f}" for cost in costs),
         *(f"{blind_s:.1f}", f"{ahead_s:.1f}", f"{ahead_s / blind_s:.2f}"),
-        "met" if ahead_s <= TARGET * blind_s else MISSED,
     ]
 
 

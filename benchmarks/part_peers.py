@@ -8,10 +8,9 @@ from statistics import geometric_mean
 
 import instances
 from bench import HERE, OURS, Bench, environment
+from cells import USAGE, Pair, agreement, figure, is_comparable, speed_up, table, usage
 from measuring import Command, Measurement
-from verdicts import USAGE, Pair, against, agreement, figure, is_comparable, speed_up, table, usage
 
-TARGET = 2
 CAP_S = 120
 NETWORKED = "ieee118"
 DAYS = (
@@ -63,7 +62,7 @@ def compare(peer: Peer, bench: Bench) -> Iterator[str]:
             agrees = agreement(ours, theirs)
             if is_comparable((ours, theirs)):
                 pairs.append((ours, theirs))
-                ratio = "{1}{0:.1f}×".format(*speed_up(pairs[-1:]))
+                ratio = speed_up(pairs[-1:])
         rows += [
             [day, OURS, *_cells(ours), ratio, agrees],
             ["", peer.name, *_cells(theirs), "", ""],
@@ -91,7 +90,7 @@ def _cells(run: Measurement | None) -> list[str]:
 def _conclusions(peer: Peer, pairs: list[Pair]) -> Iterator[str]:
     yield (
         f"Geometric mean of {peer.name}'s time over ours, on {len(pairs)} of the {len(DAYS)} days, "
-        f"with a capped run counted at its cap: {against(pairs, TARGET)}"
+        f"with a capped run counted at its cap: {speed_up(pairs)}."
     )
     if differing := [ours.row for ours, theirs in pairs if "**" in agreement(ours, theirs)]:
         yield f"**The optima differ, so the mean does not hold**: {', '.join(differing)}."

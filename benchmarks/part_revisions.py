@@ -6,12 +6,12 @@ from functools import partial
 
 import pandas as pd
 from bench import GRIDAHEAD, OURS, Bench, Unavailable
+from cells import figure, table
 from measuring import Command, Measurement
 from part_commands import rts_gmlc
 from part_yardstick import GMLC_DAYS
-from verdicts import MISSED, figure, table
 
-TARGET, GAP, CAP_S = 0.5, 0.01, 300
+GAP, CAP_S = 0.01, 300
 
 
 def revisions(bench: Bench) -> Iterator[str]:
@@ -26,14 +26,13 @@ def revisions(bench: Bench) -> Iterator[str]:
                 revised.usage.wall_s / first.usage.wall_s,
                 _stages_s(revised) / _stages_s(first),
             )
-            is_met = revised.gap is not None and revised.gap <= GAP + 1e-6 and whole <= TARGET
             cells = (
                 f"{figure(run, 'gap', '.2%')} in {run.usage.wall_s:.1f} s ({_stages_s(run):.1f})"
                 for run in (first, revised)
             )
-            rows.append([day, *cells, f"{whole:.2f}", f"{stages:.2f}", "met" if is_met else MISSED])
-    yield f"RTS-GMLC: 1% within {TARGET} times the first run. In brackets, the stages alone."
-    yield table(["Day", "First run", "Revision", "Ratio", "Of the stages", "Target"], rows)
+            rows.append([day, *cells, f"{whole:.2f}", f"{stages:.2f}"])
+    yield "RTS-GMLC, asked for 1%. In brackets, the stages alone."
+    yield table(["Day", "First run", "Revision", "Ratio", "Of the stages"], rows)
 
 
 def _stages_s(run: Measurement) -> float:

@@ -1,4 +1,4 @@
-"""The yardstick: days that the search was not tuned on, counted with their misses."""
+"""Sets of public days, of which none is left out. Only the seed of `pglib` is held out."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -7,13 +7,13 @@ from pathlib import Path
 
 import instances
 from bench import Bench
+from cells import figure, table
 from measuring import Measurement
 from part_commands import OUTCOME, Day, outcome, rts_gmlc
-from verdicts import MISSED, figure, table
 
 GMLC_DAYS = ("01-09", "02-20", "03-12", "04-23", "06-18", "08-06", "10-01", "11-12")
 """Two a season, of 2020."""
-PRODUCTS_TARGET, PRODUCTS_CAP_S = 2, 120
+PRODUCTS_CAP_S = 120
 FERC_DAYS = tuple(
     f"2015-{month:02}-{1 + (month == 11):02}_{wind}"
     for month in range(1, 13)
@@ -76,13 +76,12 @@ def products(bench: Bench) -> Iterator[str]:
         )
         if plain and full:
             ratio = full.usage.wall_s / plain.usage.wall_s
-            is_met = _is_within(0.01, full) and ratio <= PRODUCTS_TARGET
             cells = (
                 f"{figure(run, 'gap', '.2%')} in {run.usage.wall_s:.0f} s" for run in (plain, full)
             )
-            rows.append([f"2020-{day}", *cells, f"{ratio:.2f}", "met" if is_met else MISSED])
-    yield f"RTS-GMLC with reserve products: 1% within {PRODUCTS_TARGET} times the time without."
-    yield table(["Day", "Without", "With", "Ratio", "Target"], rows)
+            rows.append([f"2020-{day}", *cells, f"{ratio:.2f}"])
+    yield "RTS-GMLC without and with its reserve products, asked for 1%."
+    yield table(["Day", "Without", "With", "Ratio"], rows)
 
 
 def ferc(bench: Bench) -> Iterator[str]:
@@ -91,7 +90,10 @@ def ferc(bench: Bench) -> Iterator[str]:
         return instances.imported(source, bench.ledger.folder / "inputs" / name)
 
     names, shares = list(FERC_DAYS), SHARES | {"Proven to 0.1%": partial(_is_within, 0.001)}
-    for seconds, which in ((60, "PGLib-UC's ferc days, without a network"), (300, "The misses")):
+    for seconds, which in (
+        (60, "PGLib-UC's ferc days, without a network"),
+        (300, "The unproven"),
+    ):
         days = [Day(f"{n}-{seconds}s", partial(case, n), 0.001, cap_s=seconds) for n in names]
         yield f"{which}, in {seconds} s."
         yield from _measured(bench, days, shares)

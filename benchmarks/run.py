@@ -18,8 +18,8 @@ import part_peers
 import part_revisions
 import part_yardstick
 from bench import CACHE, HERE, OURS, Bench
+from cells import usage
 from measuring import Command, Ledger
-from verdicts import usage
 
 SCRIPT_CAP_S = 7200
 SEED = 101

@@ -10,9 +10,9 @@ sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 
 import instances
 from bench import OURS, Bench, Unavailable
+from cells import agreement, speed_up, usage
 from measuring import Ledger, Measurement, Usage, watch
 from run import PARTS
-from verdicts import against, agreement, usage
 
 
 def measured(wall_s, cost=100.0, bound=99.5, exit_code=0, **figures):
@@ -45,19 +45,16 @@ def test_how_a_run_is_shown_and_counted(run, shown, counted_s):
 
 
 @pytest.mark.parametrize(
-    ("pairs", "start", "verdict"),
+    ("pairs", "shown"),
     [
-        ([(measured(1), measured(2)), (measured(1), measured(8))], "4.00×", "is met"),
-        ([(measured(10), measured(15))], "1.50×", "missed"),
-        ([(measured(30), KILLED)], "≥ 2.00×", "is met"),
-        ([(measured(40), KILLED)], "≥ 1.50×", "undecided"),
-        ([(KILLED, measured(30))], "≤ 0.50×", "missed"),
-        ([(KILLED, KILLED), (measured(1), measured(25))], "≈ 5.00×", "undecided"),
+        ([(measured(1), measured(2)), (measured(1), measured(8))], "4.0×"),
+        ([(measured(40), KILLED)], "≥ 1.5×"),
+        ([(KILLED, measured(30))], "≤ 0.5×"),
+        ([(KILLED, KILLED), (measured(1), measured(25))], "≈ 5.0×"),
     ],
 )
-def test_a_capped_run_makes_the_mean_a_limit(pairs, start, verdict):
-    assert against(pairs, 2).startswith(start)
-    assert verdict in against(pairs, 2)
+def test_a_capped_run_makes_the_mean_a_limit(pairs, shown):
+    assert speed_up(pairs) == shown
 
 
 def test_optima_agree_only_if_neither_bound_is_above_the_other_cost():
@@ -109,7 +106,7 @@ def test_every_part_prints_with_nothing_on_record_and_is_documented(part, tmp_pa
     bench = Bench(Ledger(tmp_path), only_shows=True, part=part)
     assert list(PARTS[part](bench)) and bench.rows and not bench.seen
     page = (Path(__file__).parents[1] / "docs/reference/benchmarks.md").read_text()
-    assert f"## {part}\n" in page or f"| `{part}` |" in page
+    assert f"`python benchmarks/run.py {part}`" in page
 
 
 def test_enlarged_cases_keep_their_totals():

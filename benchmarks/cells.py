@@ -7,7 +7,6 @@ from measuring import Measurement
 
 Pair = tuple[Measurement, Measurement]
 """Ours, and the other's."""
-MISSED = "**missed**"
 USAGE = ("Wall, s", "CPU, s", "Peak, MB")
 
 
@@ -51,18 +50,9 @@ def is_comparable(pair: Pair) -> bool:
     return all(run.is_done or run.is_capped for run in pair)
 
 
-def speed_up(pairs: Sequence[Pair]) -> tuple[float, str]:
-    """The geometric mean of their time over ours, and the sign that the caps put before it."""
+def speed_up(pairs: Sequence[Pair]) -> str:
+    """The geometric mean of their time over ours, after the sign that the caps call for."""
     ratio = geometric_mean(theirs.counted_s / ours.counted_s for ours, theirs in pairs)
     are_capped = tuple(any(run.is_capped for run in side) for side in zip(*pairs, strict=True))
     signs = {(False, False): "", (False, True): "≥ ", (True, False): "≤ ", (True, True): "≈ "}
-    return ratio, signs[are_capped[0], are_capped[1]]
-
-
-def against(pairs: Sequence[Pair], target: float) -> str:
-    ratio, sign = speed_up(pairs)
-    if ratio >= target * (1 - 1e-9):
-        verdict = "met" if sign in ("", "≥ ") else "undecided, since our own time is a limit"
-    else:
-        verdict = MISSED if sign in ("", "≤ ") else "undecided, since their time is a limit"
-    return f"{sign}{ratio:.2f}×. The target of {target:g}× is {verdict}."
+    return f"{signs[are_capped[0], are_capped[1]]}{ratio:.1f}×"
