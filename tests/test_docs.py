@@ -1,6 +1,7 @@
 import re
 from datetime import date
 from pathlib import Path
+from runpy import run_path
 
 import pytest
 from pytest import approx
@@ -10,14 +11,34 @@ from tests.cases import write_case
 from tests.solving import put_in_force, solve_case
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *ROOT.glob("docs/**/*.md")]
 
 
 def test_the_docs_name_only_source_files_and_folders_that_exist():
-    top = "dags|data_lake|gridahead|models|schemas|tasks|tests|benchmarks|scripts"
-    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
-    named = {path for p in pages for path in re.findall(rf"`((?:{top})/[\w/.]*)`", p.read_text())}
-    assert len(named) > 30
-    assert [path for path in named if not (ROOT / path).exists()] == []
+    top = "benchmarks|dags|data_lake|docker|docs|gridahead|models|schemas|scripts|tasks|tests"
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    named = set(re.findall(rf"(?<![\w/.-])(?:{top})/[\w/.-]*[\w/]", text))
+    assert len(named) > 80
+    # docker/config/bundle.pem is a file that the reader may add.
+    assert {path for path in named if not (ROOT / path).exists()} == {"docker/config/bundle.pem"}
+
+
+def test_the_docs_name_only_modules_that_exist():
+    named = {name for page in PAGES for name in re.findall(r"`(\w+\.py)`", page.read_text("utf-8"))}
+    folders = "dags", "data_lake", "gridahead", "models", "schemas", "tasks"
+    modules = {file.name for folder in folders for file in (ROOT / folder).rglob("*.py")}
+    assert named - modules == {"rules.py", "show.py"}  # the reader writes these two
+
+
+def test_the_index_leads_to_every_page():
+    linked = re.findall(r"\]\(([\w/-]+\.md)\)", (ROOT / "docs/index.md").read_text("utf-8"))
+    assert {ROOT / "docs" / page for page in [*linked, "index.md"]} == {*ROOT.glob("docs/**/*.md")}
+
+
+def test_the_reference_of_commands_and_calls_is_current():
+    for name, page in run_path(str(ROOT / "scripts/interfaces.py"))["pages"]().items():
+        stored = (ROOT / "docs/reference" / name).read_text("utf-8")
+        assert stored == page, "run scripts/interfaces.py"
 
 
 def saved_examples(page, folder):
@@ -44,7 +65,7 @@ def test_the_reserve_example_asks_for_what_the_page_says(tmp_path):
 
 @pytest.mark.slow
 def test_each_example_of_a_limit_shapes_the_showcase_on_ac(tmp_path):
-    run = solve_case(saved_examples("reference/limits.md", tmp_path))
+    run = solve_case(saved_examples("how-to/limits.md", tmp_path))
     limits = run["limits"].groupby("limit")
     assert (run.summary.status, run.summary.gap <= 0.01) == ("ok", True)
     assert limits.shadow_price.max()[["North to south", "CO2"]].min() > 0

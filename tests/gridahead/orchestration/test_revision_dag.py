@@ -105,7 +105,7 @@ def test_in_the_foreground_it_revises_a_day_in_force_and_refuses_any_other(tmp_p
 
 @pytest.mark.parametrize("revise_on", [[], ["outages"]])
 def test_the_dag_file_of_the_docs_has_the_dag_only_if_a_system_asks(tmp_path, revise_on):
-    page = (Path(__file__).parents[3] / "docs/how-to/operations.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/how-to/own-airflow.md").read_text()
     (file := tmp_path / "own.py").write_text(
         dedent(re.search("```python\n(.*?)```", page, re.S)[1])
     )
