@@ -6,10 +6,10 @@ from .api.import_system import import_system
 from .api.restore import Restoration, restore
 from .api.run import Result, run
 from .api.to_pyomo import to_pyomo
+from .models.scheduling.rounds import Round
 from .report.comparison import Comparison
 from .schemas.problems import InputError, NoScheduleError, Problem
 from .schemas.results.plan import NoPlanError
-from .tasks.day_ahead.artifacts.rounds import Round
 
 __all__ = [
     "Comparison",
