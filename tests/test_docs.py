@@ -27,7 +27,8 @@ def test_the_docs_name_only_modules_that_exist():
     named = {name for page in PAGES for name in re.findall(r"`(\w+\.py)`", page.read_text("utf-8"))}
     folders = "dags", "data_lake", "gridahead", "models", "schemas", "tasks"
     modules = {file.name for folder in folders for file in (ROOT / folder).rglob("*.py")}
-    assert named - modules == {"rules.py", "show.py"}  # the reader writes these two
+    assert len(named) > 10
+    assert named - modules <= {"rules.py", "show.py"}  # the reader writes these two
 
 
 def test_the_index_leads_to_every_page():
