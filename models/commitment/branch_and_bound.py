@@ -1,4 +1,4 @@
-"""Branch and bound on the whole master. Besides the root LP, only this raises the bound."""
+"""Branch and bound on the full master. Besides the root LP, only this raises the bound."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ PROOF_NODES = 50
 
 
 def prove_incumbent(state: SearchState, goal: Goal) -> None:
-    """A few nodes, all spent on the bound. On AC, new planes raise it sooner than nodes do."""
+    """A few nodes, all spent on the bound. On AC, new cuts raise it sooner than nodes do."""
     if state.incumbent.x is not None and not goal.limits_nodes and not state.is_over(goal):
         request = _request(state, goal, goal.gap, 0 if state.master.separator else PROOF_NODES)
         _solve(state, goal, goal.gap, replace(request, uses_heuristics=False))
@@ -51,7 +51,7 @@ def _request(state: SearchState, goal: Goal, gap: float, most_nodes: float) -> M
 def _solve(
     state: SearchState, goal: Goal, gap: float, request: MilpRequest
 ) -> tuple[MilpResult, int]:
-    """One MILP, less what reduced costs prove too dear. Also returns the cuts that followed."""
+    """Solve one MILP after reduced-cost fixing. Also returns the number of cuts that followed."""
     master, best, objective = state.master, state.incumbent.x, state.incumbent.objective
     bounds, bound_elsewhere = master.bounds, np.inf
     if best is not None and (costs := state.root.reduced_costs(master, objective, request.budget)):

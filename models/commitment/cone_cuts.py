@@ -30,7 +30,7 @@ LONGEST_PASS_S = 75.0
 
 
 class ConeSeparator:
-    """Finds planes for a cut pool, and the branches whose ratings it must impose."""
+    """Finds Benders cuts for a pool, and the branches whose ratings it must impose."""
 
     def __init__(self, formulation: Formulation) -> None:
         self._formulation, self._grid = formulation, formulation.grid
@@ -41,7 +41,7 @@ class ConeSeparator:
         self._seen: set[bytes] = set()
         self._clique_size, self.has_solved = 0, False
         self._fictitious_losses = np.zeros((len(self._numbers), len(self._grid.branches)))
-        """By period and branch, the most in any flow since the cones last changed."""
+        """By period and branch, the largest in any flow since the cones last changed."""
         self._tightened: set[int] = set()
         cones = [Cone(self._grid, topology) for topology in self._grid.topologies]
         self.cones = [cones[number] for number in self._numbers]
@@ -57,7 +57,7 @@ class ConeSeparator:
         return [cliques(nodes.edges(self._grid, topology)) for topology in self._grid.topologies]
 
     def largest_clique(self, seconds: float) -> int:
-        """The size up to which a round is estimated to take no longer. The least is 3."""
+        """The largest cliques with which a round should fit into this time. At least 3."""
         sizes = np.array([len(each) for n in self._numbers for each in self._cliques[n]], dtype=int)
         counts = np.bincount(sizes)
         spent = (counts * clique_seconds(np.arange(len(counts)))).cumsum() / cores()
@@ -78,9 +78,9 @@ class ConeSeparator:
         return True
 
     def tighten_bounds(self, objective: float, budget: Budget) -> bool:
-        """Where the cones have burnt most, for schedules up to this cost. False if nowhere.
+        """Tighten ranges where fictitious losses were largest. False if none is worth the time.
 
-        Planes from those ranges hold in their own period alone.
+        The ranges hold for schedules up to this cost, and cuts from them in their own period alone.
         """
         chosen = worst_branches(self._fictitious_losses)
         seconds = sum(PROGRAMS * len(own) * self.cones[t].seconds for t, own in chosen.items())
@@ -118,7 +118,7 @@ class ConeSeparator:
     def at_optima(
         self, lps: dict[int, PeriodLp], pool: CutPool, budget: Budget
     ) -> list[tuple[int, BendersCut]]:
-        """Each period's plane at its own optimal power flow."""
+        """Each period's cut at its own optimal power flow."""
 
         def cheapest(t: int) -> Finding | None:
             return ConeOpf(*lps[t], self._grid.base_mva, self.cones[t]).cheapest(budget.to_finish())
@@ -129,7 +129,7 @@ class ConeSeparator:
     def at_nearest(
         self, x: np.ndarray, pool: CutPool, budget: Budget
     ) -> list[tuple[int, BendersCut]]:
-        """Each period's plane at the flow nearest to `x`, unless that has been asked before."""
+        """Each period's cut at the flow nearest to `x`, unless that has been asked before."""
         extremes, new = self._formulation.extremes.at(x), dict[bytes, int]()
         for t, cone in enumerate(self.cones):
             key = np.round(extremes[:, t], 4).tobytes() + id(cone).to_bytes(8)
@@ -144,7 +144,7 @@ class ConeSeparator:
         return cuts
 
     def _with_room_for_meters(self, extremes: np.ndarray, x: np.ndarray) -> Bounds:
-        """A reading that no limit presses on is arbitrary, and not worth a plane."""
+        """A reading that no limit presses on is arbitrary, and not worth a cut."""
         metered, (low, high) = self._formulation.metered, (extremes.copy(), extremes.copy())
         if len(metered):
             down, up = metering.room(self._formulation.program, metered, x)
@@ -158,7 +158,7 @@ class ConeSeparator:
     def at_boxes(
         self, boxes: list[tuple[int, Bounds]], pool: CutPool, budget: Budget
     ) -> list[tuple[int, BendersCut]]:
-        """For each period and box of extremes, the plane at the nearest flow."""
+        """For each period and box of extremes, the cut at the nearest flow."""
         return self._cuts(
             [(t, partial(self._project, t, box, pool, budget)) for t, box in boxes], pool, budget
         )
@@ -174,7 +174,7 @@ class ConeSeparator:
         pool: CutPool,
         budget: Budget,
     ) -> list[tuple[int, BendersCut]]:
-        """A rating that a flow fills is imposed from then on."""
+        """Solve the programs for their cuts. A rating that one reaches is imposed from then on."""
         cuts, self.has_solved = [], True
         with ThreadPoolExecutor(cores()) as threads:  # Clarabel releases the GIL
             found = list(threads.map(lambda each: each[1]() if budget.left else None, programs))
@@ -194,6 +194,6 @@ class ConeSeparator:
 
 
 def _spread(load: np.ndarray) -> list[int]:
-    """The periods in an order that covers the range of loads evenly, wherever time cuts it off."""
+    """The periods, ordered so that any first few cover the range of loads evenly."""
     by_load = np.argsort(-load, kind="stable")
     return by_load[sorted(range(len(load)), key=lambda rank: f"{rank:016b}"[::-1])].tolist()

@@ -1,4 +1,4 @@
-"""A solver's "infeasible" would shed load, so it is checked by another road first."""
+"""A solver's "infeasible" would lead to shedding load, so it is confirmed in a second way first."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ MOST_TRIES = 10
 
 
 def confirm_infeasibility(state: SearchState, budget: Budget) -> None:
-    """The master is said to be infeasible. If it is not, go on from a solution of it."""
+    """Solve the master plainly, without presolve. If it has a solution, go on from that."""
     for _ in range(MOST_TRIES):
         found = _any_solution(state, budget.share(0.3), has_presolve=False)
         if found.x is None:
@@ -27,7 +27,7 @@ def confirm_infeasibility(state: SearchState, budget: Budget) -> None:
 
 
 def is_infeasible(state: SearchState, budget: Budget) -> bool:
-    """By both roads, under the cuts that the pool already has."""
+    """Whether solves both with and without presolve say so, under the cuts in the pool."""
     for _ in range(MOST_TRIES):
         found = _any_solution(state, budget.share(0.6), has_presolve=True)
         if found.bound == np.inf:

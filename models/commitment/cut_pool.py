@@ -27,7 +27,10 @@ class BendersCut:
     def of(
         cls, grid: Grid, t: int, weights: np.ndarray, level: float, *, is_local: bool
     ) -> "BendersCut":
-        """From weights on injections and readings. A reactive one takes its best extreme."""
+        """From weights on injections and readings.
+
+        A reactive weight goes on whichever end of the bus's range of Mvar suits the cut best.
+        """
         real, reactive, metered = np.split(weights, [len(grid.buses), 2 * len(grid.buses)])
         return cls(
             grid.topologies.index(grid.topology_at[t]),
@@ -46,9 +49,9 @@ class SavedCuts:
     """The branches whose ratings have mattered."""
     benders_cuts: tuple[BendersCut, ...] = ()
     places: tuple[tuple[int, int], ...] = ()
-    """Which plane was stated in which period."""
+    """Which Benders cut was stated in which period."""
     is_from_last_run: bool = False
-    """If so, every period has planes from near its optimum."""
+    """If so, every period has cuts from near its optimum."""
 
     def with_limits_of(self, other: "SavedCuts") -> "SavedCuts":
         limits = tuple(dict.fromkeys(self.limits + other.limits))
@@ -57,7 +60,7 @@ class SavedCuts:
         )
 
     def for_any_load(self) -> "SavedCuts":
-        """Without the planes of single periods, which do not hold once load may be shed."""
+        """Without the cuts of single periods, which do not hold once load may be shed."""
         kept = [n for n, cut in enumerate(self.benders_cuts) if cut.period is None]
         number = {old: new for new, old in enumerate(kept)}
         places = tuple((number[n], t) for n, t in self.places if n in number)
@@ -76,7 +79,7 @@ class CutPool:
         """The branches whose ratings the cone programs impose."""
         self._places: dict[tuple[int, int], None] = {}
         self._table: list[np.ndarray] | None = None
-        """The planes' fields as arrays, made when they are needed."""
+        """The Benders cuts' fields as arrays, made when they are needed."""
 
     def impose_ratings(self, is_full: np.ndarray) -> None:
         self.is_rated |= is_full
@@ -107,14 +110,14 @@ class CutPool:
         return self.state_benders_cuts((n, t) for t, numbers in enumerate(worst) for n in numbers)
 
     def broken_in(self, t: int, extremes: np.ndarray, tolerance: float) -> list[int]:
-        """The numbers of the few planes that these extremes of a period break most."""
+        """The numbers of the few cuts that these extremes of a period break most."""
         numbers, weights, levels = self.holding_in(t)
         excess = levels - weights @ extremes
         worst = np.argsort(-excess, kind="stable")[:CUTS_PER_PERIOD]
         return numbers[worst[excess[worst] > tolerance]].tolist()
 
     def holding_in(self, t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The numbers, weights and levels of the planes that hold in a period."""
+        """The numbers, weights and levels of the Benders cuts that hold in a period."""
         if (table := self._table) is None or len(table[1]) < len(self.benders_cuts):
             fields = ("weights", "level", "topology", "period")
             table = [

@@ -12,7 +12,7 @@ from gridahead.models.solvers.interface import MilpResult
 
 MOST_ROUNDS = 40
 FINE = 1e-3
-"""A finer gap needs the nearest flows, however slow: only their planes are sure to converge."""
+"""A finer gap needs the nearest flows, however slow: only their cuts are sure to converge."""
 STANDSTILL = 0.04
 """Cuts are given up when two rounds of them raise the cost by less than this share of the gap."""
 
@@ -47,13 +47,15 @@ def cut_until_stalled(
     cutoff: float,
     on_round: Callable[[MilpResult, int], None] | None = None,
 ) -> MilpResult:
-    """Until there is no cut, the cost stands still, or it has risen to the cutoff.
+    """Add cuts and solve, until there is none, the cost stalls, or it reaches the cutoff.
 
-    On AC every other round solves the periods' optimal power flows. The rounds between take planes
-    from other periods, and where that is quick from the nearest flows.
+    On AC every other round solves the periods' optimal power flows. The rounds between take cuts
+    from other periods and, where that is quick, from the nearest flows.
     """
     separator, is_root = master.separator, on_round is not None
-    if separator and (takes_turns(master) if is_root else separator.is_slower_than_exact):
+    if separator and (
+        alternates_with_rounding(master) if is_root else separator.is_slower_than_exact
+    ):
         separator = None
     costs: list[float] = []
     while lp.x is not None and lp.objective < cutoff:
@@ -65,7 +67,7 @@ def cut_until_stalled(
         if separator and not is_over:
             if len(costs) % 2:
                 cuts = master.add_optimal_flow_cuts(lp, bounds, budget.share(0.85))
-            # A commitment may have no flow at all, and then the nearest gives the deeper plane.
+            # A commitment may have no flow at all, and then the nearest gives the deeper cut.
             is_first_round = not is_root and len(costs) == 1 and not separator.has_cliques
             if is_first_round or (not cuts and (separator.is_quick or master.gap < FINE)):
                 cuts += master.add_nearest_flow_cuts(lp.x, budget)
@@ -80,8 +82,11 @@ def cut_until_stalled(
     return lp
 
 
-def takes_turns(master: Master) -> bool:
-    """Whether cone programs are too slow to converge before the roundings, which move the LP."""
+def alternates_with_rounding(master: Master) -> bool:
+    """Whether to alternate cone programs with rounding cuts, instead of converging first.
+
+    Rounding moves the LP, so slow cone programs would converge on a point that is then left.
+    """
     return bool(master.separator and not master.separator.is_quick and master.gap >= FINE)
 
 

@@ -29,7 +29,7 @@ NEGLIGIBLE = 0.01
 LP_GAP = 0.05
 """The share of the gap that an LP solved by decomposition may leave open."""
 MANY_BUSES, MANY_ROWS = 200, 15_000
-"""From here on, planes make a cold simplex up to three times as slow as interior point."""
+"""From this size on, dense cuts make a cold simplex up to 3 times as slow as interior point."""
 
 
 class Master:
@@ -42,7 +42,7 @@ class Master:
     ) -> None:
         """`gap` sets how closely the cuts must follow the network and the squares.
 
-        Without a `separator` it solves no cone program, and makes do with the planes it is given.
+        Without a `separator` it solves no cone program, and makes do with the cuts it is given.
         """
         self.formulation, self.gap, self.separator = formulation, gap, separator
         program, units = formulation.program, formulation.separable
@@ -87,7 +87,7 @@ class Master:
         prices = np.zeros(self.highs.height)
         if lp and lp.row_prices is not None:
             prices[: len(lp.row_prices)] = lp.row_prices
-        # Planes are dense, and the network says all that they do. It knows nothing of roundings.
+        # Benders cuts are dense, and the cone implies them. Roundings stay if they bind.
         dense = self._benders_rows + [row for row in self.derived_rows if abs(prices[row]) < 1e-9]
         return period_lps(self.formulation, self.without(dense, bounds), np.delete(prices, dense))
 
@@ -97,7 +97,8 @@ class Master:
         return self.add_benders_cuts(self._cutting(cuts, x))
 
     def probe(self, x: np.ndarray, budget: Budget) -> None:
-        """Each bus from its highest load down, until the network can do without its units."""
+        """Probe each bus, from the highest load down, until the network can do without its
+        units."""
         if not self.separator or self.formulation.is_elastic:
             return
         probes, pool = Probes(self.formulation, x), self.cut_pool
@@ -115,8 +116,8 @@ class Master:
             refuted = probes.refuted(pool)
             untried = {bus: untried[bus] for bus, t in asked if (bus, t) in refuted}
 
-    def anticipate(self, x: np.ndarray) -> None:
-        """State the pool's planes that would break without the Mvar of fractions of units."""
+    def add_cuts_of_rounded_down(self, x: np.ndarray) -> None:
+        """State the pool's cuts that `x` would violate if partly committed units were off."""
         if self.cut_pool.benders_cuts:
             extremes = self.formulation.extremes.at(
                 np.where(self.highs.is_integer[: len(x)], np.floor(x + 1e-6), x)
@@ -126,7 +127,7 @@ class Master:
             )
 
     def _probed(self, x: np.ndarray) -> list[Cut]:
-        """The planes that would break if one bus's units were rounded down. They are stated too."""
+        """State and return the cuts that would be violated if one bus's units were rounded down."""
         if not (pool := self.cut_pool).benders_cuts or self.formulation.is_elastic:
             return []
         refuted = Probes(self.formulation, x).refuted(pool)
@@ -160,7 +161,7 @@ class Master:
         )
 
     def add_violated_cuts(self, x: np.ndarray, *, with_benders: bool = True) -> tuple[int, int]:
-        """Returns how many are exact limits, and how many are tangents or planes."""
+        """Returns how many are exact limits, and how many are tangents or Benders cuts."""
         extremes, pool = self.formulation.extremes.at(x), self.cut_pool
         limits = self._add(pool.state_violated_limits(extremes))
         tangents = self.envelope.add_tangents(x, 0.01 * self.gap)
@@ -174,14 +175,14 @@ class Master:
         self.add_soft_cuts(cuts, 1.0 if self.formulation.is_elastic else np.inf)
         return len(cuts)
 
-    def add_soft_cuts(self, cuts: list[Cut], severity: float) -> None:
+    def add_soft_cuts(self, cuts: list[Cut], penalty_scale: float) -> None:
         """Those with a penalty may be broken at this multiple of it, unless that is infinite."""
         matrix, low, high = self._sparsified(*on_columns(cuts, self.formulation.extremes))
         matrix.resize(len(cuts), self.highs.width)
-        if severity < np.inf:
+        if penalty_scale < np.inf:
             give, price = penalty_columns(cuts)
             zeros = np.zeros(len(price))
-            self.highs.add_columns(severity * price, zeros, zeros + np.inf, zeros.astype(bool))
+            self.highs.add_columns(penalty_scale * price, zeros, zeros + np.inf, zeros.astype(bool))
             matrix = sparse.hstack([matrix, give], format="csr")
         self.highs.add_rows(matrix, low, high)
 

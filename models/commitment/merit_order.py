@@ -12,7 +12,10 @@ from gridahead.models.solvers.workers import cores
 
 
 def merit_order_prices(lp: Milp, periods: int, budget: Budget) -> np.ndarray:
-    """Of each row. A period keeps the limits on its own output, as if no other had a switch."""
+    """A price for each row, from each period's LP alone.
+
+    A row that limits one period's output stays in that LP, without other periods' binaries.
+    """
     period = np.arange(len(lp.cost)) % periods
     first, last = extent(lp.matrix, period)
     continuous = lp.matrix[:, ~lp.is_integer]

@@ -11,7 +11,7 @@ from gridahead.models.problem.formulation import Formulation
 from gridahead.models.solvers.highs import Highs
 
 NEAR_H = 4.0
-"""Further into the look-ahead, a commitment that is known is kept: it has little to gain."""
+"""Beyond so many hours of the look-ahead a known commitment is kept, as little is to be gained."""
 
 
 class Neighbourhoods:
@@ -35,7 +35,7 @@ class Neighbourhoods:
         return self._fixed(x, self._columns[is_on | self._is_far])
 
     def between(self, points: list[np.ndarray], free: np.ndarray | None = None) -> Bounds:
-        """Fixed wherever all the points agree on a whole value, but for the `free` columns.
+        """Fixed wherever all the points agree on an integer value, but for the `free` columns.
 
         If there are several, the last is a commitment.
         """

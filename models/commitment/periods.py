@@ -20,7 +20,8 @@ class PeriodLp(NamedTuple):
 
 
 def period_lps(formulation: Formulation, lp: Milp, prices: np.ndarray) -> dict[int, PeriodLp]:
-    """Rules that link periods are paid for at their prices, and kept as far as one period can."""
+    """A rule that links periods is priced into the costs, and also limits each period as far as its
+    neighbours' bounds imply."""
     horizon, columns, is_free = formulation.extremes, np.arange(len(lp.cost)), lp.low < lp.high
     period = np.where(columns < len(formulation.program.cost), columns % horizon.periods, NO_PERIOD)
     first, last = extent(lp.matrix[:, is_free], period[is_free])

@@ -4,7 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridahead.models.commitment.cutting_planes import cut_until_stalled, stalls, takes_turns
+from gridahead.models.commitment.cutting_planes import (
+    alternates_with_rounding,
+    cut_until_stalled,
+    stalls,
+)
 from gridahead.models.commitment.master import Master
 from gridahead.models.commitment.progress import gap_between
 from gridahead.models.commitment.tightening.reduced_cost_fixing import ReducedCosts
@@ -13,7 +17,7 @@ from gridahead.models.solvers.interface import MilpResult
 
 MOST_ROUNDINGS = 15
 WORTH_A_PASS = 0.3
-"""Of the gap. Planes and roundings take turns while a turn raises the cost by so much."""
+"""Benders and rounding cuts alternate while a pass raises the cost by this share of the gap."""
 
 
 class RootLp:
@@ -30,7 +34,7 @@ class RootLp:
         """Under the network's cuts and rounding cuts, in turns."""
         self._reduced_costs = None
         lp = self._cut(master, self._begin(master, budget), budget, cutoff)
-        before = -np.inf if takes_turns(master) else lp.objective
+        before = -np.inf if alternates_with_rounding(master) else lp.objective
         if lp.x is not None and not master.clustered.decomposition:
             master.add_covers(lp.x)
             master.probe(lp.x, budget.share(0.4))
@@ -43,13 +47,13 @@ class RootLp:
             lp = self._round(master, self._cut(master, lp, budget, cutoff), budget, cutoff)
 
     def _begin(self, master: Master, budget: Budget) -> MilpResult:
-        """On AC, an LP without any plane is not worth solving."""
+        """On AC, an LP without any Benders cut is not worth solving."""
         separator, to_finish = master.separator, budget.to_finish()
         is_cold = separator and not separator.has_solved and not master.clustered.is_warm
         if is_cold := is_cold and not master.is_warm_started:
             master.add_optimal_flow_cuts(None, master.bounds, budget.share(0.8))
         lp = master.clustered.solve_lp(to_finish)
-        if is_cold or lp.x is None or not takes_turns(master):
+        if is_cold or lp.x is None or not alternates_with_rounding(master):
             return lp
         self._on_round(lp, 0)
         return _with_optimal_flow_cuts(master, lp, budget)
@@ -66,7 +70,7 @@ class RootLp:
         self._on_bound(lp.bound, cuts)
 
     def resume(self, master: Master, budget: Budget, cutoff: float) -> None:
-        """Under the rows that commitments have brought since, with no more cone programs."""
+        """Solve again under the cuts that commitments have added since, with no cone program."""
         if self.x is not None and budget.left and master.highs.height > self._height:
             self._on_bound((lp := master.clustered.solve_lp(budget)).bound, 0)
             self._round(master, lp, budget, cutoff)

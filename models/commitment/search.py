@@ -22,9 +22,9 @@ ROOT_HEURISTICS: Sequence[SearchStep] = (follow_last_run, warm_start, search_cor
 DEEP_HEURISTICS: Sequence[SearchStep] = (wide_rins,)
 """They cost more, and run before the first proof only if the gap is beyond its reach."""
 WITHIN_REACH = 2.0
-"""From this many times the goal, a MILP's own cuts are likely to close the gap."""
+"""Within this multiple of the requested gap, a MILP solver's own cuts are likely to close it."""
 NEAR = 1.4
-"""The same for its root alone."""
+"""Within this multiple, the MILP's root node alone is likely to."""
 
 
 def solve_root(state: SearchState, goal: Goal) -> None:
@@ -72,9 +72,9 @@ def second_pass_if_none_found(state: SearchState, goal: Goal) -> None:
 FULL = (first_pass, second_pass)
 BRIEF = (first_pass, second_pass_if_none_found)
 ROOT_ONLY = (solve_root, resume_root, prove_if_near)
-"""Where rounds are slow, a long search waits until stage 3 has shown that the cone deserves it."""
+"""Where cone programs are slow, branching waits until stage 3 has shown that it is needed."""
 BOUND_ONLY = (solve_root_once,)
-"""For a revision, whose commitment stage 3 chooses by the planes of the day's exact dispatches."""
+"""For a revision, whose commitment stage 3 chooses by the last run's linearisations."""
 PROOF = (solve_root_once, warm_start, resume_root, close_gap)
 """For a search that is given a good commitment, and is to raise the bound."""
 

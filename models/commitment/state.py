@@ -33,7 +33,7 @@ class SearchState:
         listen: Listener,
         separator: Callable[[Formulation], ConeSeparator | None] = ConeSeparator.of,
     ) -> None:
-        """`gap` is the one that the whole run is to prove. A goal may ask for another."""
+        """`gap` is the one that the run is to prove in the end. A goal may ask for another."""
         self._gap, self._listen, self._separator = max(gap, SMALLEST_GAP), listen, separator
         self.is_shortfall_proven, self.is_warm_started = False, cuts.is_from_last_run
         self.candidate: np.ndarray | None = None
@@ -46,7 +46,7 @@ class SearchState:
         self.restart()
 
     def restart(self) -> None:
-        """Forget the bound too, but for what each column's range alone proves."""
+        """Forget the solutions and the bound, which falls to what the columns' ranges prove."""
         self.bound = LowerBound(self.formulation.program.least_objective)
         self.discard_solutions()
 
@@ -132,7 +132,7 @@ class SearchState:
 
     @contextmanager
     def reporting_afterwards(self) -> Iterator[None]:
-        """For a search in another thread, whose rounds the listener should hear in its own."""
+        """Hold back the rounds of a search in another thread, and report them in this one."""
         listen, rounds = self._listen, list[Progress]()
         self._listen = rounds.append
         try:

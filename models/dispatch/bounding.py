@@ -13,7 +13,7 @@ from gridahead.models.problem.formulate import formulate
 from gridahead.models.solvers.budget import Budget
 
 CONE_SHARE = 0.75
-"""Of the requested gap, what the search may use at first. The rest is the relaxation's."""
+"""The share of the requested gap that stage 2 aims for. The rest is left for the cone's error."""
 CONVERGED = 0.2
 """The search has converged when its own gap is this share of the requested one."""
 BREAKPOINT_NODES = 300
@@ -21,9 +21,10 @@ SMALL_CLIQUE = 6
 
 
 def refine_squares(state: RefinementState, budget: Budget) -> None:
-    """Where the MILP profits from having a square too high, hold it down with binaries.
+    """Add breakpoints, with binaries, wherever the MILP profits from overstating a square.
 
-    Where its commitment falls short, a square may also have been too low, within the tolerance.
+    If its commitment falls short, a square may instead have been understated within the tangents'
+    tolerance, so that tolerance is tightened first.
     """
     relaxed, fruitless = state.relaxed, 0
     if not len(relaxed.formulation.program.squares.root):
@@ -46,7 +47,7 @@ def refine_squares(state: RefinementState, budget: Budget) -> None:
 
 
 def use_semidefinite_cones(state: RefinementState, budget: Budget) -> None:
-    """On small groups of buses first, if there is time for larger ones after."""
+    """Strengthen the cone on cliques of buses: small ones first, if there is time for both."""
     if not (state.is_relaxation_loose and (separator := state.relaxed.master.separator)):
         return
     largest = separator.largest_clique(1.5 * budget.left)
@@ -65,12 +66,13 @@ def tighten_bounds_if_quick(state: RefinementState, budget: Budget) -> None:
 
 
 def tighten_bounds(state: RefinementState, budget: Budget) -> None:
-    """For as long as each pass closes a good part of what the relaxation misses."""
+    """Tighten flows' ranges for as long as each pass closes a good part of the gap."""
     relaxed, fruitless = state.relaxed, 0
     while state.is_ac and fruitless < MOST_FRUITLESS and budget.left and state.is_relaxation_loose:
         separator = relaxed.master.separator
         assert separator
-        if separator.is_quick and relaxed.incumbent.x is None:  # whole units burn more
+        # A commitment has more fictitious losses than the LP, and so shows where to tighten.
+        if separator.is_quick and relaxed.incumbent.x is None:
             search_to(state, CONE_SHARE * state.requested_gap, budget.share(0.3), BRIEF)
         before = relaxed.bound.value
         if state.is_proven or not separator.tighten_bounds(state.objective, budget.share(0.6)):
@@ -104,15 +106,15 @@ def allow_shortfalls(state: RefinementState, budget: Budget) -> None:
 
 
 def prove_shortfall(state: RefinementState, budget: Budget) -> None:
-    """The planes found while shortfalls were allowed may leave no schedule without one."""
+    """Try to prove that every schedule falls short, by the cuts found since that was allowed."""
     relaxed, old = state.relaxed, state.relaxed.formulation
     if relaxed.is_shortfall_proven or not (state.best and state.best.is_short):
         return
     formulation = formulate(old.case, old.grid, old.network, like=old)
-    firm = SearchState(
+    inelastic = SearchState(
         formulation, relaxed.cuts, state.requested_gap, lambda _: None, lambda _: None
     )
-    relaxed.is_shortfall_proven = is_infeasible(firm, budget)
+    relaxed.is_shortfall_proven = is_infeasible(inelastic, budget)
 
 
 def continue_search(state: RefinementState, budget: Budget) -> None:
@@ -131,7 +133,7 @@ def continue_search(state: RefinementState, budget: Budget) -> None:
 def search_to(
     state: RefinementState, target: float, budget: Budget, steps: Sequence[SearchStep] = FULL
 ) -> None:
-    """Until the search's own gap is `target`, or its bound proves the best dispatch."""
+    """Search until the relaxation's own gap is `target`, or its bound proves the best dispatch."""
     share, start = budget.share(0.85), state.best.solution.x if state.best else None
     search(state.relaxed, Goal(target, share, bound=state.bound_needed, start=start), steps)
     state.is_out_of_time |= not share.left

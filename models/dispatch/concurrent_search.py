@@ -1,4 +1,4 @@
-"""Close the gap from both ends at once: one core raises the bound, and one lowers the cost.
+"""Concurrent primal and dual search: one core lowers the cost while another raises the bound.
 
 Each does a round of a set size, and only then sees what the other found. So a run is repeatable.
 """
@@ -18,16 +18,17 @@ from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
 
 NODES, GROWTH = 60, 6
-"""The first round stays at the root, the second has so many nodes, and each later one more."""
+"""The second round's nodes, and their factor in each later one. The first stays at the root."""
 MOST_FRUITLESS = 3
 LARGE = 4500
 """Buses times periods."""
 
 
 def recommit_once_if_large(state: RefinementState, budget: Budget) -> None:
-    """There a repaired schedule is seldom cheap, and tighter cones could take all the time.
+    """Recommit before the cones are tightened, on a large day or a warm-started one.
 
-    So too where the cuts are from the last run, whose tighter cones they already hold.
+    On a large day a repaired schedule is seldom cheap, and tighter cones could take all the time.
+    After a warm start, the cuts already hold what the last run's tighter cones showed.
     """
     is_large = state.relaxed.formulation.grid.load_mw.size >= LARGE
     if state.is_ac and state.best and (is_large or state.relaxed.is_warm_started):
@@ -53,7 +54,7 @@ def recommit_while_searching(state: RefinementState, budget: Budget) -> None:
 
 @contextmanager
 def _raising_the_bound(state: RefinementState, nodes: int, budget: Budget) -> Iterator[None]:
-    """In another thread. It ends early once the block is done and its schedule is proven."""
+    """Branch in another thread while the caller's block runs, or until its schedule is proven."""
     if state.needs_repair or not state.best:
         yield
         return

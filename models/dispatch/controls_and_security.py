@@ -1,4 +1,7 @@
-"""From a dispatch with smooth controls and DC security to one that keeps every rule."""
+"""Enforce what the first search leaves out: the controls' discrete steps, and AC security.
+
+Each disturbs the other, so contingency cuts and the rounding of controls alternate.
+"""
 
 from dataclasses import replace
 
@@ -16,9 +19,10 @@ from gridahead.models.solvers.budget import Budget
 
 MOST_ROUNDINGS = 3
 CHEAP = 0.5
-"""Of the cost. A cure is dearer than the penalties, so beyond this there can hardly be one."""
+"""A share of the cost. Curing a breach costs more than its penalty, so where the penalties exceed
+this share, no cure is sought."""
 TINY = 300
-"""Buses times periods. With fewer, it costs nothing to look."""
+"""Buses times periods. A smaller day is so quick to dispatch that a cure is always sought."""
 
 
 def is_ac_secure(formulation: Formulation) -> bool:
@@ -35,20 +39,21 @@ class ControlsAndSecurity:
         self._security = (
             ContingencyCuts(dispatcher, gap) if is_ac_secure(dispatcher.formulation) else None
         )
-        self._rival = np.inf
+        self._best_objective = np.inf
         self.cuts: dict[Limit, Cut] = {}
-        """For the search: the last plane that bound of each AC limit, with the voltages held."""
+        """For recommitting: each AC limit's last binding cut, with the voltages held constant."""
 
     def enforce(
         self, found: Dispatch, best: Dispatch | None, budget: Budget, *, is_trial: bool
     ) -> Dispatch | None:
-        """It starts from the planes of the `best` so far, which hold wherever it is the same.
+        """The same commitment, secured and with its controls on their steps.
 
-        A trial ends once it cannot beat that.
+        It starts from the contingency cuts of the `best` dispatch so far, which are right in the
+        periods where the two agree. A trial ends once it cannot beat that dispatch.
         """
         if self._security and best and best.conditions.cuts:
             found = self._security.under(best.conditions.cuts, found, budget) or found
-        self._rival = best.objective if best else np.inf
+        self._best_objective = best.objective if best else np.inf
         smooth = self._secured(found, budget.share(0.5))
         result: Dispatch | None = smooth
         if self._grid.controls:
@@ -56,21 +61,21 @@ class ControlsAndSecurity:
                 self._learn(smooth)
                 return replace(smooth, keeps_all_rules=False)
             result = self._with_rounded_controls(smooth, budget)
-        if result and result.is_short and result.severity > 1:
+        if result and result.is_short and result.penalty_scale > 1:
             result = self._at_own_penalties(result, budget)
         if result:
             self._learn(result)
         return result
 
-    def judged(self, found: Dispatch) -> Dispatch:
-        """For a dispatch that has been changed since it was completed."""
-        return self._security.judged(found) if self._security else found
+    def with_breaches(self, found: Dispatch) -> Dispatch:
+        """Run the power flows again, for a dispatch that has been changed since `enforce`."""
+        return self._security.with_breaches(found) if self._security else found
 
     def _at_own_penalties(self, found: Dispatch, budget: Budget) -> Dispatch | None:
-        """High ones have cured only a part, and would be in its prices."""
+        """High penalties have cured only a part of its shortfalls, and would distort its prices."""
         again = self._dispatcher.solve(found.solution.x, budget, 1.0, found.conditions)
         if again and self._security:
-            return self._security.secured(again, budget, self._rival)
+            return self._security.secured(again, budget, self._best_objective)
         return again
 
     def may_be_cured(self, found: Dispatch) -> bool:
@@ -80,7 +85,7 @@ class ControlsAndSecurity:
         return bool(found.breaches) and is_hopeful and not found.network.is_short.any()
 
     def _with_rounded_controls(self, smooth: Dispatch, budget: Budget) -> Dispatch | None:
-        """Steps are chosen by planes, so they are chosen again if the power flows object."""
+        """Rounding sees only the cuts, so it is repeated if the power flows show new breaches."""
         found, last = [], smooth
         for _ in range(MOST_ROUNDINGS if self._security else 1):
             if not (stepped := round_controls(self._dispatcher, last, self._gap, budget)):
@@ -91,11 +96,11 @@ class ControlsAndSecurity:
         return min(found, key=lambda each: each.rank, default=None)
 
     def _secured(self, found: Dispatch, budget: Budget) -> Dispatch:
-        """A breach may be merely cheaper than its cure."""
+        """A breach may only be cheaper than its cure, so high penalties are tried too."""
         if not self._security:
             return found
-        found = self._security.secured(found, budget, self._rival)
-        if found.severity < HIGH_PENALTY and self.may_be_cured(found):
+        found = self._security.secured(found, budget, self._best_objective)
+        if found.penalty_scale < HIGH_PENALTY and self.may_be_cured(found):
             cured = self._security.under(found.conditions.cuts, found, budget, HIGH_PENALTY)
             if cured and not (cured.is_short or self._security.foresees_a_breach(cured)):
                 cured = self._security.secured(cured, budget)

@@ -37,10 +37,11 @@ IMPROVEMENTS: Sequence[tuple[Callable[[RefinementState, Budget], None], float]] 
 )
 """In order, each with its share of the time left. One that is of no use returns at once."""
 SMOOTH_SHARE = 0.55
-"""Of the time, where steps or AC security are still to come."""
+"""The first search's share of the time, where discrete controls or AC security must follow."""
 MATERIAL, WITHIN_REACH = 0.1, 0.5
-"""What steps and AC security add to the cost, as shares of the requested gap. From the first on,
-another commitment is sought. Up to the second the bound, which knows of neither, may follow."""
+"""Thresholds on what discrete controls and AC security add to the cost, as shares of the requested
+gap. Above the first, another commitment is sought. Up to the second, the bound may still prove the
+gap, although it knows of neither."""
 
 
 def refine(state: RefinementState, x: np.ndarray | None, budget: Budget, last: Budget) -> None:
@@ -71,9 +72,9 @@ def _search(state: RefinementState, x: np.ndarray | None, budget: Budget, last: 
 
 
 def _round_and_secure(state: RefinementState, budget: Budget, last: Budget) -> None:
-    """Put the best on its controls' steps and secure it. If that costs much, search again.
+    """Round the best dispatch's controls and secure it. If that costs much, search again.
 
-    A search that was stopped to leave time for this gets back what is not needed.
+    If the first search was stopped to leave time for this, it goes on in the time that remains.
     """
     before, can_go_on = state.best, state.is_proven or state.is_out_of_time
     assert before
@@ -107,7 +108,7 @@ def _has_lost(state: RefinementState, before: Dispatch, share: float) -> bool:
 def _find_without_shortfall(
     state: RefinementState, x: np.ndarray | None, budget: Budget, last: Budget
 ) -> None:
-    """It leaves time for a bound that allows shortfalls, in case it fails."""
+    """Dispatch and repair. Keep time for a bound that allows shortfalls, in case that fails."""
     if x is not None:
         state.dispatch(x, last)
     spare = np.clip(1 - state.seconds_for_bound / max(budget.left, 1e-9), 0.5, 0.9)

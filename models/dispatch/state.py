@@ -40,7 +40,7 @@ class RefinementState:
         """Some period was short even with every unit free to be partly on."""
         self.least_short: Dispatch | None = None
         """Of the commitment that falls least short whatever it costs, once that is sought."""
-        self._firm_bound = self._unconfined_bound = -np.inf
+        self._bound_without_shortfall = self._unconfined_bound = -np.inf
         self.linearisations: list[Linearisation] = []
         """From every exact solution so far."""
         self.controls_and_security: ControlsAndSecurity | None = None
@@ -58,7 +58,8 @@ class RefinementState:
         if self.needs_repair and self.best:
             return self.dispatcher.formulation.program.least_objective
         return max(
-            self.relaxed.bound.value, self._firm_bound if self.is_without_shortfall else -np.inf
+            self.relaxed.bound.value,
+            self._bound_without_shortfall if self.is_without_shortfall else -np.inf,
         )
 
     @property
@@ -94,7 +95,7 @@ class RefinementState:
 
     @property
     def knows_relaxed_objective(self) -> bool:
-        """False if that is only the bound, or time has kept a step from lowering either."""
+        """False if `relaxed_objective` is only the bound, or the time limit stopped a step."""
         is_solved = self.relaxed.incumbent.x is not None
         is_solved |= self.relaxed.bound.value <= self._relaxed_objective < np.inf
         return is_solved and not self.is_out_of_time
@@ -114,11 +115,11 @@ class RefinementState:
 
     def allow_shortfalls(self, budget: Budget) -> None:
         if not self.relaxed.is_infeasible:
-            self._firm_bound = self.relaxed.bound.value
+            self._bound_without_shortfall = self.relaxed.bound.value
         self.relaxed.allow_shortfalls(budget)
 
     def confine_shortfalls(self, allowed: Allowed, found: Dispatch) -> None:
-        """From now on only these count, as in the dispatch that was `found`."""
+        """From now on only the `allowed` shortfalls may occur, with `found` as the best so far."""
         if allowed is not True:
             self._unconfined_bound = self.relaxed.bound.value
         self.relaxed.confine_shortfalls(allowed, self._unconfined_bound)
@@ -144,9 +145,9 @@ class RefinementState:
         if not self.has_tried(x):
             if not (budget := budget.to_finish()).left:
                 return None
-            solve, is_firm = self.dispatcher.solve, self.forbids_shortfalls
+            solve, forbids_shortfalls = self.dispatcher.solve, self.forbids_shortfalls
             # Off AC, the search has already shown that the commitment needs no shortfall.
-            found = solve(x, budget, np.inf) if is_firm and not self.is_ac else None
+            found = solve(x, budget, np.inf) if forbids_shortfalls and not self.is_ac else None
             found = found or solve(x, budget, is_trial=bool(self.best) and self.is_ac)
             if found and self.is_ac:
                 self._linearise(found)
@@ -160,7 +161,7 @@ class RefinementState:
         return self._tried[self._key(x)]
 
     def finish_trial(self, budget: Budget) -> None:
-        """Dispatch in full the best commitment that fell short, if it may be the best of all."""
+        """Finish the dispatch of the best trial that ended early, if it may beat the best."""
         if self._promising and self._promising[0].rank < self.rank:
             budget = budget.to_finish()
             self.offer(self.dispatcher.solve(self._promising[1], budget), budget)
@@ -180,7 +181,11 @@ class RefinementState:
             self.offer(self._cured(self.best.solution.x, budget), budget)
 
     def _may_be_cured(self, found: Dispatch) -> bool:
-        """A cure costs more than the penalty, so no period's may exceed all that could be spent."""
+        """Whether its shortfall is cheap enough to be worth a dispatch at high penalties.
+
+        A cure costs more than the penalty, so there is none if a period's penalty exceeds all that
+        the period could spend.
+        """
         formulation, penalties = self.dispatcher.formulation, found.network.penalties
         program = formulation.program
         is_paid = (program.cost != 0) & ~formulation.is_slack
@@ -194,14 +199,14 @@ class RefinementState:
         return bool(found.is_short and is_cheap and not is_beaten)
 
     def _cured(self, x: np.ndarray, budget: Budget) -> Dispatch | None:
-        """A shortfall may be merely cheaper than its cure. If so, this is the cure."""
+        """The dispatch at high penalties, if that leaves no shortfall."""
         cured = self.dispatcher.solve(x, budget, HIGH_PENALTY, is_trial=True)
         return cured if cured and not cured.is_short else None
 
     def offer(
         self, found: Dispatch | None, budget: Budget, *, is_trial: bool = True
     ) -> Dispatch | None:
-        """Keep it if it is the best. Returns it as it was judged."""
+        """Keep it if it is the best. Returns it with any controls and security enforced."""
         if self.controls_and_security and found and found.keeps_all_rules:
             if found.is_short and found.rank >= self.rank:
                 return replace(found, keeps_all_rules=False)
@@ -213,7 +218,7 @@ class RefinementState:
         return found
 
     def enforce_controls_and_security(self, budget: Budget) -> None:
-        """Beginning with the best so far."""
+        """From now on, beginning with the best dispatch so far."""
         assert self.best
         found, self.best, self._promising = self.best, None, None
         self.controls_and_security = ControlsAndSecurity(self.dispatcher, self.requested_gap)
@@ -226,7 +231,7 @@ class RefinementState:
         """The best over the whole horizon at once, with a `reward` on each column."""
         found = self.best and self.dispatcher.polish(self.best, budget, reward, within)
         return (
-            self.controls_and_security.judged(found)
+            self.controls_and_security.with_breaches(found)
             if self.controls_and_security and found
             else found
         )

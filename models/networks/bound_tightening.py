@@ -1,7 +1,7 @@
 """Optimisation-based bound tightening: the ranges that one period's flows and voltages can have.
 
-The secants over a narrow range leave the cone little power to burn. Each end of a range costs a
-cone program, so only the branches that burn most get them.
+Secants over a narrow range leave the cone little room for fictitious losses. Each end of a range
+costs a cone program, so only the branches with the largest such losses get them.
 """
 
 from dataclasses import replace
@@ -17,11 +17,12 @@ PROGRAMS = 12
 SLACK = 1e-6
 """Keeps a range from closing to a point, where a solver would have no room."""
 NEGLIGIBLE, MATERIAL, MOST_BRANCHES = 1e-5, 0.03, 10
-"""In per unit; as a share of the most that any branch burns; and in one period."""
+"""Thresholds on fictitious losses: in per unit, and as a share of the largest. Then the most
+branches to tighten in one period."""
 
 
 def worst_branches(losses: np.ndarray) -> dict[int, np.ndarray]:
-    """From a row a period, the branches worth tightening in each. The worst period comes first."""
+    """By period, the branches with the largest fictitious losses. The worst period is first."""
     is_chosen = losses > max(NEGLIGIBLE, MATERIAL * losses.max(initial=0.0))
     is_chosen &= np.argsort(np.argsort(-losses, kind="stable")) < MOST_BRANCHES
     periods = np.argsort(-losses.sum(axis=1), kind="stable").tolist()
@@ -43,6 +44,6 @@ def tightened(cone: Cone, injection: np.ndarray, branches: np.ndarray, budget: B
             objective = quantity[[row]].toarray()[0]
             least = max(low[row], within.least(objective, budget) - SLACK)
             most = min(high[row], SLACK - within.least(-objective, budget))
-            if least < most:  # else there is no such flow, which the planes will show
+            if least < most:  # else there is no such flow, which the Benders cuts will show
                 low[row], high[row] = least, most
     return new

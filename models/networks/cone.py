@@ -30,7 +30,7 @@ from gridahead.models.solvers.conic import (
 )
 
 NOISE = 1e-6
-"""A smaller weight on a reading is dropped. Times a reading's wide range, it blunts the plane."""
+"""A smaller weight on a reading is dropped. Times a reading's wide range, it weakens the cut."""
 
 
 @dataclass(frozen=True, eq=False)

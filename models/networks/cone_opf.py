@@ -1,7 +1,7 @@
 """One period's optimal power flow on the cone: an LP of the resources, joined to the network.
 
-Its duals give the plane that touches the network where that LP would like to be. Planes from the
-nearest flow alone take many rounds to get there where many buses have units.
+Its duals give the Benders cut that touches the network at that LP's optimum. Where many buses have
+units, cuts from the nearest flow alone take many rounds to get there.
 """
 
 import numpy as np
@@ -73,7 +73,7 @@ class ConeOpf:
         self._cost = np.pad(lp.cost * size / TYPICAL_PRICE, (0, cone.injection.shape[1]))
 
     def cheapest(self, budget: Budget) -> Finding | None:
-        """If there is no flow at all, the duals are the proof of it, and give a plane too."""
+        """If there is no flow at all, the duals are the proof of it, and give a cut too."""
         if (found := self._program.minimise(self._cost, budget)) is None:
             return None
         of_real, of_pinned, _, of_most, of_least, *_, of_network = np.split(found[1], self._ends)

@@ -1,6 +1,6 @@
 """Pockets of the network, and the real power that the branches around each can carry.
 
-A plane of the cone adds all limits up. These hold on any network, one by one, and are short.
+A Benders cut adds all limits up. These hold on any network, one by one, and are short.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,7 @@
 """The DC network with losses, stated inside the MILP.
 
 A branch loses `g·δ²`, half at each end. That square is piecewise linear in the MILP, with binaries
-added only where a solution burns power to profit from a negative price (see `envelope`).
+added only where fictitious losses would profit from a negative price (see `envelope`).
 """
 
 import numpy as np

@@ -107,7 +107,7 @@ def _shunts(lifted: Lifted) -> Iterator[Rows]:
 
 
 def _rated_currents(lifted: Lifted, ranges: Ranges) -> Iterator[Rows]:
-    """`|I|² ≤ rating² / w`, under its secant. A cone that has too much current burns power."""
+    """`|I|² ≤ rating² / w`, under its secant. Excess current means fictitious losses."""
     grid = lifted.grid
     rating, size, is_current = (
         np.tile(each, 2)

@@ -46,13 +46,15 @@ def shortfalls(draft: Draft) -> None:
     _shortfalls(draft, today=draft.is_elastic)
 
 
-def pooled_shortfalls(draft: Draft, severity: float) -> None:
+def pooled_shortfalls(draft: Draft, penalty_scale: float) -> None:
     """In the operating day, one variable a period stands for the shortfalls at all buses.
 
-    It costs `severity` times the price of unserved load, and is the last row of the extremes.
+    It costs `penalty_scale` times the price of unserved load, and is the last row of the extremes.
     """
     case, relief = draft.case, draft.model.variable("relief")
-    draft.model.pay(severity * case.period_h * case.settings.penalties.unserved_per_mwh * relief)
+    draft.model.pay(
+        penalty_scale * case.period_h * case.settings.penalties.unserved_per_mwh * relief
+    )
     draft.relief = [relief]
     _shortfalls(draft, today=False)
 

@@ -11,7 +11,7 @@ from gridahead.models.algebra.linear import Linear
 from gridahead.models.algebra.program import Model, Program
 from gridahead.models.networks.grid import Grid
 from gridahead.models.problem import limits, overrides, reserve
-from gridahead.models.problem.part import Part, told_apart
+from gridahead.models.problem.part import Part, with_roles_in_signatures
 from gridahead.models.problem.resources import RESOURCES
 from gridahead.models.problem.slack import Allowed, Slack
 from gridahead.schemas.case.case import Case
@@ -42,7 +42,7 @@ def state_resources(case: Case) -> Resources:
     roles = limits.roles(bounds)
     for override in orders:
         roles[override.row.unit].add((override.row.unit,))
-    return Resources(model, told_apart(parts, roles), bounds, orders)
+    return Resources(model, with_roles_in_signatures(parts, roles), bounds, orders)
 
 
 class Draft:

@@ -91,11 +91,11 @@ def formulate_exact(
     return _with(EXACT[network], draft)
 
 
-def formulate_surrogate(master: Formulation, severity: float) -> Formulation:
-    """An AC master in which any cut may be broken, at `severity` times the price of lost load."""
+def formulate_surrogate(master: Formulation, penalty_scale: float) -> Formulation:
+    """An AC master in which any cut may be broken, at a multiple of the price of unserved load."""
     parts: Parts = (
         buses.reactive_injections,
-        partial(buses.pooled_shortfalls, severity=severity),
+        partial(buses.pooled_shortfalls, penalty_scale=penalty_scale),
         metering.lossless_look_ahead,
         # Pooled shortfalls are at no bus, so they could not relieve a pocket.
         *(() if master.is_elastic else (pockets.transfer_limits,)),

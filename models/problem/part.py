@@ -129,7 +129,7 @@ class Part:
     """What it keeps. Where there is waste, this decides among equally cheap dispatches."""
 
 
-def told_apart(parts: list[Part], roles: Mapping[str, set[tuple]]) -> list[Part]:
+def with_roles_in_signatures(parts: list[Part], roles: Mapping[str, set[tuple]]) -> list[Part]:
     """Units are identical only if the rules that are stated outside them treat them alike."""
 
     def marked(unit: Separable) -> Separable:
@@ -143,7 +143,7 @@ def periods_in(case: Case, hours: float) -> int:
     return max(0, math.ceil(hours / case.period_h - 1e-9))
 
 
-def falls(available: np.ndarray, before: float) -> np.ndarray:
+def outage_onsets(available: np.ndarray, before: float) -> np.ndarray:
     """The periods in which an outage begins or deepens."""
     return np.diff(available, prepend=before) < 0
 

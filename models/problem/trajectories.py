@@ -1,7 +1,7 @@
 """What a recent start or a coming stop leaves of a unit's range of output.
 
-The ramps imply these limits for whole units. Stated, they bind fractions of units too, which is
-most of what makes the LP's bound tight.
+The ramps imply these limits where a unit is fully on or off. Stated, they also bind units that are
+partly on, which is most of what makes the LP's bound tight.
 """
 
 from dataclasses import dataclass

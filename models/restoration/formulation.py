@@ -127,7 +127,7 @@ class Formulation:
     def _limit_supply(self, source: int) -> None:
         bus, own = self.grid.buses[source], own_demand(self.grid, source)
         feed = self.feeds[source]["source", source]
-        hanging = self._hanging(source, 1, [feed])[0]
+        hanging = self._open_ended_power(source, 1, [feed])[0]
         for onward, low, high in (
             ([*feed.p_onward, hanging[0]], bus.p_min - own.real, bus.p_max - own.real),
             ([*feed.q_onward, hanging[1]], bus.q_min - own.imag, bus.q_max - own.imag),
@@ -135,11 +135,13 @@ class Formulation:
             lb, ub = (None if math.isinf(bound) else bound for bound in (low, high))
             self.scip.addCons(self.scip.addVar(lb=lb, ub=ub) == quicksum(onward))
 
-    def _hanging(self, bus: int, is_lit: Expr, feeds: list[Feed]) -> list[tuple[Expr, Expr]]:
+    def _open_ended_power(
+        self, bus: int, is_lit: Expr, feeds: list[Feed]
+    ) -> list[tuple[Expr, Expr]]:
         """Under each feed, the power of the open branches that stay joined to a bus."""
         powers: list[tuple[Expr, Expr]] = [(0, 0) for _ in feeds]
         for k, other in self.grid.neighbours[bus]:
-            if k in self.outage.solid or not (y := self.grid.branches[k].shunt(bus, False)):
+            if k in self.outage.unswitchable or not (y := self.grid.branches[k].shunt(bus, False)):
                 continue
             squares = [feed.v_end for feed in feeds]
             if arcs := [self.arcs[k, end] for end in (bus, other) if (k, end) in self.arcs]:
@@ -203,7 +205,10 @@ class Formulation:
         is_lit = scip.addVar(vtype="B")
         scip.addCons(is_lit == quicksum(feed.is_on for feed in feeds.values()))
         shed, controlled = [], []
-        y, hanging = self.grid.buses[bus].y, self._hanging(bus, is_lit, list(feeds.values()))
+        y, hanging = (
+            self.grid.buses[bus].y,
+            self._open_ended_power(bus, is_lit, list(feeds.values())),
+        )
         for (key, feed), (p, q) in zip(feeds.items(), hanging, strict=True):
             units = [self.grid.units[g] for g in self.grid.units_at[bus] if key != ("unit", g)]
             net = load - sum(complex(u.p, 0 if u.is_pv else u.q_max) for u in units)
@@ -248,7 +253,7 @@ class Formulation:
             if not ends:
                 continue
             is_live = quicksum(self.arcs[k, end].is_on for end in ends if (k, end) in self.arcs)
-            is_changed = scip.addVar(vtype="B", ub=k not in self.outage.solid)
+            is_changed = scip.addVar(vtype="B", ub=k not in self.outage.unswitchable)
             if k in self.outage.isolated.closed:
                 opened.append(self.grid.effort[k] * is_changed)
                 for end in ends:

@@ -89,7 +89,7 @@ class Grid:
 
     def picking_up(self, cold: frozenset[int], waiting: frozenset[int]) -> "Grid":
         """With cold load at some buses, and at others no output from what gives power."""
-        key = cold, waiting = cold & self.cold_buses, waiting & self.giving_buses
+        key = cold, waiting = cold & self.cold_buses, waiting & self.generating_buses
         if not any(key):
             return self
         if key not in self._variants:
@@ -110,7 +110,7 @@ class Grid:
         return frozenset(i for i, bus in buses if bus.cold_factor != 1 and bus.load.real > 0)
 
     @cached_property
-    def giving_buses(self) -> frozenset[int]:
+    def generating_buses(self) -> frozenset[int]:
         """Those with a generator or a negative load."""
         negative = (i for i, bus in enumerate(self.buses) if bus.load.real < 0)
         return frozenset(unit.bus for unit in self.units if unit.p or unit.q_max).union(negative)
@@ -201,7 +201,7 @@ class Grid:
         """No branch gives real or reactive power, as a series capacitor does."""
         return not any(negative_part(branch.z) for branch in self.branches)
 
-    def holder(self, limit: str) -> str:
+    def owner(self, limit: str) -> str:
         """The field that lists the assets with such a limit."""
         return "branches" if limit == "loading_max" else "buses"
 

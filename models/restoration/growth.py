@@ -14,8 +14,10 @@ def grow(incumbent: Incumbent, start: Flow) -> None:
 
     def attempt(entry: list[int], ties: set[int], formers: set[int]) -> Flow | None:
         """Add the sections at `entry`: with all their load, else without the sheddable part."""
-        section = grid.reach(entry, outage.solid)
-        added = ties | {k for i in section for k, _ in grid.neighbours[i] if k in outage.solid}
+        section = grid.reach(entry, outage.unswitchable)
+        added = ties | {
+            k for i in section for k, _ in grid.neighbours[i] if k in outage.unswitchable
+        }
         for dropped in dict.fromkeys([(), tuple(i for i in section if grid.buses[i].is_sheddable)]):
             off = shed.difference(section).union(dropped)
             flow = power_flow(grid, outage.state_with(live | added, off, forming | formers))
@@ -28,7 +30,7 @@ def grow(incumbent: Incumbent, start: Flow) -> None:
         return None
 
     flow = attempt(list(grid.sources), set(), set())
-    untried, idle = set(outage.usable - outage.solid), list(outage.formers)
+    untried, idle = set(outage.usable - outage.unswitchable), list(outage.formers)
     while flow and incumbent.seconds_left > 0:
         edge = [
             (-abs(flow.voltages[near]), k, far)

@@ -36,14 +36,14 @@ def isolate(
 ) -> Isolation:
     """The `breakers_open` of `before` stay so. A tag keeps each `stuck` bus on a fault."""
     operable = frozenset(k for k, b in enumerate(grid.branches) if b.is_switchable) - tagged
-    solid, exposed = before.closed - operable, list(stuck)
+    unswitchable, exposed = before.closed - operable, list(stuck)
     for k in faults:
         branch = grid.branches[k]
         joined = branch.ends if k in before.closed or branch.is_coupler else branch.live_ends
         parted = branch.switched_ends if k in operable and not branch.is_coupler else ()
         exposed += [end for end in joined if end not in parted]
-    dead = frozenset(grid.reach(exposed, solid))
-    barred = dead.union(grid.reach(list(kept_dark), solid - before.breakers_open))
+    dead = frozenset(grid.reach(exposed, unswitchable))
+    barred = dead.union(grid.reach(list(kept_dark), unswitchable - before.breakers_open))
     switches = operable.intersection(faults).union(
         k
         for k in operable - before.breakers_open
@@ -67,8 +67,8 @@ def _closing_loops(
     It is a tie where the loop has one, and by choice one that no crew has confirmed as closed.
     """
 
-    def doubt(k: int) -> tuple[bool, bool, bool, int]:
+    def preference(k: int) -> tuple[bool, bool, bool, int]:
         return k in operable, k not in grid.normal.closed, k in unsure, k
 
     live = (k for k in state.closed if barred.isdisjoint(grid.branches[k].ends))
-    return grid.closing_loops(sorted(live, key=doubt), state.forming)
+    return grid.closing_loops(sorted(live, key=preference), state.forming)

@@ -25,8 +25,8 @@ def nearest_to_normal(outage: Outage) -> State:
     """A tie stays closed only where it stands in for a switch that may not be closed."""
     grid, now = outage.grid, outage.isolated.closed
     normal = grid.normal.closed & outage.usable
-    wanted = [*sorted(outage.solid), *sorted(normal - outage.solid)]
+    wanted = [*sorted(outage.unswitchable), *sorted(normal - outage.unswitchable)]
     if normal != grid.normal.closed:
-        wanted += sorted((now & outage.usable) - normal - outage.solid)
+        wanted += sorted((now & outage.usable) - normal - outage.unswitchable)
     closed = set(wanted).difference(grid.closing_loops(wanted, ()))
     return State(frozenset(closed | (now - outage.usable)))

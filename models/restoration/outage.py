@@ -113,16 +113,20 @@ class Outage:
         served = set(self.isolated_flow.served)
         for grid in self.conditions(self.dark):
             if served and (flow := power_flow(grid, self.isolated)):
-                served -= flow.strained
+                served -= flow.implicated_buses
         return frozenset(i for i in served if self.grid.buses[i].worth)
 
     @property
     def unfit_to_reclose(self) -> frozenset[int]:
         """The assumed breakers whose circuits would break a limit if nothing else were switched."""
         flows = _flows(self.conditions(self.dark), [self.isolated])
-        strained = set().union(*(flow.strained for flow in flows)).difference(self.grid.sources)
+        implicated_buses = (
+            set().union(*(flow.implicated_buses for flow in flows)).difference(self.grid.sources)
+        )
         heads = (k for action, k in self.start.trips if action == "trip")
-        return frozenset(k for k in heads if strained.intersection(self.grid.branches[k].ends))
+        return frozenset(
+            k for k in heads if implicated_buses.intersection(self.grid.branches[k].ends)
+        )
 
     @cached_property
     def usable(self) -> frozenset[int]:
@@ -138,7 +142,7 @@ class Outage:
         )
 
     @cached_property
-    def solid(self) -> frozenset[int]:
+    def unswitchable(self) -> frozenset[int]:
         """The usable branches that cannot be opened."""
         branches, tagged = self.grid.branches, self.start.tagged
         return frozenset(k for k in self.usable if k in tagged or not branches[k].is_switchable)
@@ -146,7 +150,7 @@ class Outage:
     @cached_property
     def formers(self) -> list[int]:
         """The generators that could carry an island."""
-        fed = self.grid.reach(list(self.grid.sources), self.solid)
+        fed = self.grid.reach(list(self.grid.sources), self.unswitchable)
         taken, units = self.start.isolation.barred.union(fed), enumerate(self.grid.units)
         return [g for g, unit in units if unit.is_grid_forming and unit.bus not in taken]
 

@@ -126,7 +126,7 @@ class Flow:
         return any(flow.excess >= COLLAPSE for flow in self.circuits)
 
     @property
-    def strained(self) -> set[int]:
+    def implicated_buses(self) -> set[int]:
         """The buses whose load may have a part in breaking a limit."""
         if self.supply_excess:
             return set(self.voltages)

@@ -18,10 +18,10 @@ class Limit(NamedTuple):
         return 1 if self.name.endswith("max") else -1
 
     def bound(self, grid: Grid) -> float:
-        return getattr(self.holder(grid), self.name)
+        return getattr(self.owner(grid), self.name)
 
-    def holder(self, grid: Grid) -> Any:
-        return getattr(grid, grid.holder(self.name))[self.asset]
+    def owner(self, grid: Grid) -> Any:
+        return getattr(grid, grid.owner(self.name))[self.asset]
 
 
 def broken_limits(flows: Iterable[Flow]) -> dict[Limit, float]:
@@ -37,9 +37,9 @@ def broken_limits(flows: Iterable[Flow]) -> dict[Limit, float]:
 
 def moved(grid: Grid, values: dict[Limit, float]) -> Grid:
     """The grid with these limits at these values."""
-    assets = {field: list(getattr(grid, field)) for field in {grid.holder(n) for n, _ in values}}
+    assets = {field: list(getattr(grid, field)) for field in {grid.owner(n) for n, _ in values}}
     for (name, asset), value in values.items():
-        own = assets[grid.holder(name)]
+        own = assets[grid.owner(name)]
         own[asset] = replace(own[asset], **{name: value})
     changes: dict[str, Any] = {field: tuple(own) for field, own in assets.items()}
     return replace(grid, **changes) if values else grid

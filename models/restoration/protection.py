@@ -22,7 +22,7 @@ def after_trips(
     possible |= trips(grid, known.narrowest, earlier)
     possible |= (reported := trips(grid, known.state, [*new, *earlier]))
     known = Known(known.state.after(*reported), known.unsure)
-    return known.doubting(*possible).after(*sure), possible | sure
+    return known.with_unconfirmed(*possible).after(*sure), possible | sure
 
 
 def _in_any_order(grid: Grid, state: State, faults: list[int]) -> set[Move]:

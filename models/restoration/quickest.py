@@ -85,13 +85,16 @@ def _propose(
 ) -> Proposal | None:
     """Of equal orders, it keeps that which is nearest to `moves`."""
 
-    def promise(done: Done) -> float:
+    def estimated_waiting(done: Done) -> float:
         left = sum(span for move, span in minutes.items() if move not in done)
         return layer[done].waiting + dark(done) * left
 
     layer: dict[Done, Proposal] = {frozenset(): Proposal(0.0, ())}
     for _ in moves:
-        kept, following = set(sorted(layer, key=promise)[:BEAM_WIDTH]), dict[Done, Proposal]()
+        kept, following = (
+            set(sorted(layer, key=estimated_waiting)[:BEAM_WIDTH]),
+            dict[Done, Proposal](),
+        )
         for done, so_far in ((done, so_far) for done, so_far in layer.items() if done in kept):
             for move in ready([move for move in moves if move not in done]):
                 waiting, then = so_far.waiting + dark(done) * minutes.get(move, 0), done | {move}

@@ -85,7 +85,7 @@ class Screen:
         least = list(self.demand)  # of any connected piece that a bus is the top of
         for bus in reversed(self.fed):
             least[self.parent[bus]] += negative_part(least[bus])
-        burden = set(self._burden(least))
+        burden = set(self._failing_tree(least))
         drawn = self.totals([float(s != negative_part(s)) for s in self.demand])
         return [
             bus
@@ -101,7 +101,7 @@ class Screen:
             bus = self.parent[bus]
         return path
 
-    def _burden(self, least: list[complex]) -> Iterator[int]:
+    def _failing_tree(self, least: list[complex]) -> Iterator[int]:
         """The buses of a tree that fails whatever other load is taken off or put on."""
         weakest = min(self.fed, key=lambda bus: self.v2[bus] - self.floor[bus], default=None)
         margin = 0 if weakest is None else self.floor[weakest] - self.v2[weakest]

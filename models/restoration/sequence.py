@@ -32,7 +32,7 @@ class Step:
     @classmethod
     def first(cls, outage: Outage) -> "Step":
         """A fault with a closed switch counts as closed, so that its opening has to come first."""
-        known = outage.start.known.doubting(*(("close", k) for k in outage.start.half_open))
+        known = outage.start.known.with_unconfirmed(*(("close", k) for k in outage.start.half_open))
         return cls(outage, None, known, outage.dark_at_start)
 
     def after(self, move: Move) -> "Step":
@@ -146,7 +146,10 @@ def _move_sets(outage: Outage, known: Known, target: Flow) -> Iterator[list[Move
     for circuit in (flow.circuit for flow in target.circuits if flow.circuit not in unchanged):
         if circuit.former is not None:
             off = ("stop", circuit.former)
-        elif (head := circuit.branches[1]) not in outage.solid and ("reclose", head) not in moves:
+        elif (head := circuit.branches[1]) not in outage.unswitchable and (
+            "reclose",
+            head,
+        ) not in moves:
             off = ("open", head)
         else:
             continue

@@ -46,7 +46,7 @@ class Start:
         grid = grid.parted_from(isolated := faults & branches(position.isolated))
         tagged = (grid.tagged - branches(situation.released)) | branches(situation.tagged)
         pending = grid.moves(position.pending)
-        reported = Known(grid.state(position)).doubting(*pending)
+        reported = Known(grid.state(position)).with_unconfirmed(*pending)
 
         named = branches(situation.tripped)
         held = branches(situation.held) - _tripped_by_faults(grid, situation, reported, meant)

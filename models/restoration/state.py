@@ -50,7 +50,7 @@ class Known:
     def after(self, *moves: Move) -> "Known":
         return Known(self.state.after(*moves), self.unsure.difference(map(supplying, moves)))
 
-    def doubting(self, *moves: Move) -> "Known":
+    def with_unconfirmed(self, *moves: Move) -> "Known":
         return Known(self.state, self.unsure.union(map(supplying, moves)))
 
     def needs(self, move: Move) -> bool:

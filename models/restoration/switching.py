@@ -43,7 +43,7 @@ class Switching:
         self.incumbent, self.tolerated = incumbent, tolerated
         self.outage, self.grid = incumbent.outage, incumbent.outage.grid
         self.ties = sorted(self.outage.usable - self.outage.isolated.closed)
-        self.switches = self.outage.usable - self.outage.solid
+        self.switches = self.outage.usable - self.outage.unswitchable
         self.worth = [
             math.inf if i in self.outage.protected else bus.worth
             for i, bus in enumerate(self.grid.buses)

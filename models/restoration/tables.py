@@ -66,7 +66,9 @@ class Tables:
 
     def without_dark_units(self, step: Step) -> list[Flow]:
         """Where a plan may rely on them: the flows that break limits until they reconnect."""
-        if not (self.outage.may_rely_on_dark_units and step.dark.unlit & self.grid.giving_buses):
+        if not (
+            self.outage.may_rely_on_dark_units and step.dark.unlit & self.grid.generating_buses
+        ):
             return []
         if not step.is_sound or step.excess:
             return []

@@ -19,22 +19,22 @@ def explain(refinement: RefinementState, dc_dispatch: pd.DataFrame, budget: Budg
     dispatcher, best = refinement.dispatcher, refinement.best
     assert best
     formulation, case = dispatcher.formulation, dispatcher.formulation.case
-    whole = Schedule(
+    horizon = Schedule(
         exact_tables(dispatcher, best) | {results.SCREENING.name: screen(dispatcher, best, budget)}
     )
-    short = shortfalls(formulation, whole, best.solution.x)
+    short = shortfalls(formulation, horizon, best.solution.x)
     is_proven, is_today = refinement.relaxed.is_shortfall_proven, short.time < case.day_end
     short.loc[is_today, "cause"] = causes(
-        formulation, best, whole, short[is_today], is_proven, refinement.least_short
+        formulation, best, horizon, short[is_today], is_proven, refinement.least_short
     )
     before = dc_dispatch[["time", "unit"]].assign(
         dc_is_on=dc_dispatch.is_on, dc_p_mw=dc_dispatch.p_mw
     )
     explaining = {
         results.SHORTFALLS.name: short,
-        results.CHANGES.name: results.CHANGES.typed(whole[results.DISPATCH].merge(before)),
+        results.CHANGES.name: results.CHANGES.typed(horizon[results.DISPATCH].merge(before)),
     }
-    day = Schedule({**whole.frames, **explaining}).split_at(case.day_end)
+    day = Schedule({**horizon.frames, **explaining}).split_at(case.day_end)
     return replace(
         day, frames={**day.frames, results.SETTLEMENT.name: settlement(day, case.period_h)}
     )

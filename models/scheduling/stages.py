@@ -15,7 +15,7 @@ from gridahead.models.dispatch.opf.dispatch import Dispatch
 from gridahead.models.dispatch.polish.final_dispatch import polish
 from gridahead.models.dispatch.refinement import refine
 from gridahead.models.dispatch.revision.last_run import begin_from_last_run
-from gridahead.models.dispatch.revision.minimum_change import keep_commitment
+from gridahead.models.dispatch.revision.minimum_change import minimise_changes
 from gridahead.models.dispatch.revision.reusable_cuts import ReusableCuts
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.problem.formulate import formulate
@@ -116,7 +116,7 @@ def dispatch_exact(
     refine(refinement, refinement.start, budget.share(0.96), last=budget)
     of_dc = None
     if last:
-        keep_commitment(refinement, last, budget.at_most(0.5))
+        minimise_changes(refinement, last, budget.at_most(0.5))
     elif dc.decisions is not None:
         # For comparison only, so it must not change what the search did; but it counts if better.
         of_dc = refinement.dispatch(dc.decisions, budget.at_most(0.5))

@@ -1,4 +1,4 @@
-"""Diving: round one integer of the LP, solve it again, and go on until all are whole.
+"""Diving: round one integer of the LP, solve it again, and go on until none is a fraction.
 
 It makes no cuts, so it takes a fifth of the time of a MILP solver's root, and often does as well.
 """
@@ -36,14 +36,14 @@ def after_a_dive(solve: Solver, milp: Milp, request: MilpRequest) -> MilpResult:
     dive, has_start = Dive(milp, request.gap, request.budget.to_finish()), request.start is not None
     found = dive.run(lambda: dive.is_within(request.gap) if has_start else dive.is_promising)
     if found.x is None:
-        return solve(milp, request) if has_start else _beside(dive, solve, milp, request)
+        return solve(milp, request) if has_start else _concurrently(dive, solve, milp, request)
     is_enough = request.is_enough(found.objective, found.bound, 0) or not request.budget.left
     if is_enough or _is_close(found.objective, found.bound, request.gap):
         return found
     return _cheaper(solve(milp, replace(request, start=found.x)), found)
 
 
-def _beside(dive: "Dive", solve: Solver, milp: Milp, request: MilpRequest) -> MilpResult:
+def _concurrently(dive: "Dive", solve: Solver, milp: Milp, request: MilpRequest) -> MilpResult:
     """The dive goes on in another thread, and counts only if the solver does badly."""
     is_over = Event()
     with ThreadPoolExecutor(1) as thread:

@@ -146,7 +146,7 @@ class Highs:
         return Milp(cost, lp.offset_, low, high, is_integer, matrix, *row_range)
 
     def postsolve(self, x: np.ndarray) -> np.ndarray | None:
-        """The solution of the whole that goes with one of what `presolve` left."""
+        """The solution of the original that goes with one of what `presolve` left."""
         solution = highspy.HighsSolution()
         solution.col_value, solution.value_valid = x, True
         if self._highs.postsolve(solution) == highspy.HighsStatus.kError:

@@ -22,7 +22,7 @@ def lock_out(feeder: Feeder, outage: Outage) -> list[str]:
     """The buses of a faulted section that could feed it."""
     is_source, grid = list(feeder[BUSES].is_source), outage.nominal
     dead = sorted(outage.start.isolation.dead)
-    return [grid.buses[i].name for i in dead if is_source[i] or i in grid.giving_buses]
+    return [grid.buses[i].name for i in dead if is_source[i] or i in grid.generating_buses]
 
 
 def conditions(feeder: Feeder, situation: Situation, outage: Outage) -> dict[str, Any]:
@@ -84,7 +84,7 @@ def _broken_before(outage: Outage, has_profile: bool) -> Iterator[str]:
 
     for name, limits in by_kind.items():
         limits.sort(key=size, reverse=True)
-        worst, names = limits[0], [limit.holder(grid).name for limit in limits]
+        worst, names = limits[0], [limit.owner(grid).name for limit in limits]
         value, bound = outage.broken[worst], worst.bound(grid)
         if name == "loading_max":
             found = f"branch {names[0]} was overloaded, at {value:.1%} of its rating"
@@ -111,8 +111,10 @@ def _broken_before(outage: Outage, has_profile: bool) -> Iterator[str]:
 def _relied_on(tables: Tables) -> list[str]:
     grid, names = tables.grid, dict[str, None]()
     for step in tables.steps:
-        strained = set().union(*(flow.strained for flow in tables.without_dark_units(step)))
-        for bus in sorted(strained & step.dark.unlit & grid.giving_buses):
+        implicated_buses = set().union(
+            *(flow.implicated_buses for flow in tables.without_dark_units(step))
+        )
+        for bus in sorted(implicated_buses & step.dark.unlit & grid.generating_buses):
             units = [g for g in grid.units_at[bus] if g not in step.known.state.forming]
             names |= dict.fromkeys(grid.units[g].name for g in units)
             if grid.buses[bus].load.real < 0:

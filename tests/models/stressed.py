@@ -59,7 +59,7 @@ def stressed_day(seed):
 
 
 def optimum(draw):
-    """Over every commitment, in the order of a simple bound. Infinite if none is whole."""
+    """Over every commitment, in the order of a simple bound. Infinite if all fall short."""
     buses, branches, units = (draw.tables[t] for t in ("buses", "branches", "thermal_units"))
     loads = [complex(row["p_mw"], row["q_mvar"]) for row in draw.tables["load_forecast"]]
     loads = np.reshape(loads, (len(buses), -1)).T
@@ -100,7 +100,7 @@ def _merit_order(units, load_mw):
 
 
 def faults(summary, best):
-    """What is wrong with a run, if enumeration found a whole schedule of that cost."""
+    """What is wrong with a run, if enumeration found a schedule of that cost with no shortfall."""
     if best == inf:
         return []
     if summary.status != "ok":

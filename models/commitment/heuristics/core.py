@@ -1,4 +1,4 @@
-"""After a decomposition, search the core: the units whose answers still moved in its last rounds.
+"""After a decomposition, search the core: the units whose schedules changed in its last rounds.
 
 The others are far from the margin. They keep the LP's output too, and so leave the MILP altogether.
 """
@@ -14,7 +14,8 @@ from gridahead.models.commitment.state import SearchState
 from gridahead.models.solvers.decomposition import NO_BLOCK
 
 CORES = ((1, 10.0), (10, 0.8), (16, 0.4))
-"""How many rounds each looks back, and its share of the gap. The first is only to be quick."""
+"""For each core, the rounds that it looks back and its share of the gap. The first gives a quick
+incumbent."""
 
 
 def search_cores(state: SearchState, goal: Goal) -> None:

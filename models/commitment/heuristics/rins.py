@@ -1,6 +1,6 @@
 """Relaxation induced neighbourhood search: fix the units on which the LP and a commitment agree.
 
-Without a commitment, it fixes those that are whole in the LP, which is known as RENS.
+Without a commitment, it fixes those that are integer in the LP, which is known as RENS.
 """
 
 from dataclasses import replace
@@ -41,7 +41,7 @@ def _search(
     lp, best = state.root.x, state.incumbent.x
     if lp is None or state.is_over(goal):
         return
-    state.master.anticipate(lp)
+    state.master.add_cuts_of_rounded_down(lp)
     if state.master.has_slow_lps and not state.master.separator and free is None:
         lp = state.master.neighbourhoods.mostly_on(lp, MOSTLY)
     known = start if best is None else best

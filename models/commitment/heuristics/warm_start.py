@@ -14,13 +14,16 @@ def warm_start(state: SearchState, goal: Goal) -> None:
 
 
 def follow_last_run(state: SearchState, goal: Goal) -> None:
-    """Keep all of its commitment that still holds, and else what the LP agrees with."""
+    """Fix the last run's commitment wherever it is still feasible, and solve for the rest.
+
+    If that is not good enough, fix it only where the LP agrees with it.
+    """
     last, master, lp = goal.last, state.master, state.root.x
     if last is None or lp is None or state.is_over(goal):
         return
     if (nearest := last.nearest(state.time_for(goal))) is None:
         return
-    master.anticipate(lp)
+    master.add_cuts_of_rounded_down(lp)
     holds, is_agreed = (np.abs(x[last.columns] - last.values) < 1e-4 for x in (nearest, lp))
     for is_kept in (holds, is_agreed):
         if not state.is_over(goal) and state.incumbent.objective > goal.objective:

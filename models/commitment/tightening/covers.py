@@ -49,7 +49,7 @@ def covers(
     terms = [Cut(cut.period, np.maximum(cut.weights[:buses], 0.0), 0.0) for cut in cuts]
     rows, level, _ = on_columns(terms, room)
     matrix, low = matrix + rows, low + level
-    # Where output does harm, it is written out by units, of which only the minimum will remain.
+    # Output with a negative weight is written out by units. Only their minimum will remain.
     harms = [Cut(cut.period, np.minimum(cut.weights[:buses], 0.0), 0.0) for cut in cuts]
     rows, level, _ = on_columns(harms, formulation.real_by_units)
     matrix, low = matrix + rows, low + level
@@ -58,7 +58,8 @@ def covers(
     weights = np.array([term.weights for term in terms])
     holds = formulation.reserve.at(x)[:, at].T > 1e-6
     for is_inside, surplus in _disjoint(formulation):
-        # The weight of the reserve that counts least makes all reserve in use drop out of the row.
+        # Add the requirement at the least weight of any bus that holds reserve. No reserve in use
+        # then has a positive weight, so all of it drops out of the row.
         lightest = np.where(holds & is_inside, weights, np.inf).min(axis=1)
         rows, constant = stack([surplus[at] * np.nan_to_num(lightest, posinf=0.0)], matrix.shape[1])
         matrix, low = matrix + rows, low - constant

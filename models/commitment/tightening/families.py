@@ -1,8 +1,8 @@
 """Families: units of one size and the same minimum times, whatever they cost and wherever they are.
 
-Branching on one of them only makes the LP lean on its sibling. So only the numbers that are on,
-start and stop need be whole. That is a relaxation with few integers, and mostly an exact one, since
-the cheapest way to meet whole numbers is with whole units.
+Branching on one of them only makes the LP use another instead. So only the numbers that are on,
+start and stop need be integers. That is a relaxation with few integers, and mostly an exact one,
+since the cheapest way to reach an integer total is with units that are fully on or off.
 """
 
 from collections import defaultdict
@@ -29,7 +29,7 @@ def family_sums(units: Sequence[Separable], place: np.ndarray) -> sparse.csr_arr
 
 
 def by_families(milp: Milp, sums: sparse.csr_array) -> Milp:
-    """With a whole-numbered column for each sum, whose terms may then be fractions."""
+    """With an integer column for each sum, whose terms may then be fractions."""
     # A row that treats a family alike is written in its sums, where a solver's cuts can see them.
     alike = milp.matrix[:, sums.indices[sums.indptr[:-1]]]
     rest = milp.matrix - alike @ sums

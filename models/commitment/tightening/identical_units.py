@@ -1,7 +1,7 @@
 """Clustered unit commitment: identical units are counted instead of told apart.
 
 Swapping two of them changes nothing, so the average of a solution over all swaps is a solution of
-the LP too, and its sums over a cluster are whole numbers. Searching only such averages leaves the
+the LP too, and its sums over a cluster are integers. Searching only such averages leaves the
 LP's optimum as it is, and relaxes the MILP, with fewer columns and no symmetry.
 """
 
@@ -32,7 +32,7 @@ def clusters(units: Sequence[Separable]) -> list[list[Separable]]:
 
 
 class Clustered:
-    """A model with one set of columns a cluster. It follows the whole one as that grows."""
+    """A model with one set of columns a cluster. It follows the full one as that grows."""
 
     def __init__(
         self, full: Highs, units: Sequence[Separable], lp_gap: float | None = None
@@ -44,7 +44,7 @@ class Clustered:
         """Of its own rows, in the last LP."""
         self.highs = Highs(full.offset)
         self.place = np.zeros(0, dtype=int)
-        """For each column of the whole, the one that counts it."""
+        """For each column of the full model, the one that counts it."""
         self._from_rows = sparse.csr_array((0, 0))
 
     @property
@@ -53,7 +53,7 @@ class Clustered:
         return self.highs.width > 0
 
     def solve_lp(self, budget: Budget) -> MilpResult:
-        """The whole model's LP, with the same values throughout each cluster."""
+        """The full model's LP, with the same values throughout each cluster."""
         self._follow()
         result = self._by_decomposition(budget) or self.highs.solve_lp(budget)
         if result.x is None or result.row_prices is None:
@@ -86,7 +86,7 @@ class Clustered:
         return owner
 
     def row_prices(self) -> np.ndarray:
-        """Of the whole model's rows."""
+        """Of the full model's rows."""
         return np.pad(self.prices, (0, self.highs.height - len(self.prices))) @ self._from_rows
 
     def within(self, bounds: Bounds) -> Milp:
@@ -134,7 +134,7 @@ def _distinct_rows(
     order = np.lexsort(keys)
     is_new = np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
     rows = np.sort(order[is_new])
-    # Scaled up, a unit's own row has the coefficients that it had, and a solver sees whole numbers.
+    # Scaled up, a unit's own row has the coefficients that it had, and a solver sees integers.
     scale, has_entries = np.ones(len(low)), np.diff(matrix.indptr) > 0
     scale[has_entries] = np.minimum.reduceat(size[matrix.indices], matrix.indptr[:-1][has_entries])
     shape, sets = (len(rows), len(low)), np.searchsorted(rows, order[is_new])[is_new.cumsum() - 1]

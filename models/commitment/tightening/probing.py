@@ -1,8 +1,8 @@
 """Probing: which buses cannot do without their units, though the LP makes do with a fraction.
 
-A tenth of a unit may give all the reactive power that its bus needs. The LP then never meets the
-plane that says so, and each commitment near it must learn that anew. Asked in advance, the cone
-gives a plane of that bus alone, whose rounding takes a whole unit.
+A tenth of a unit may give all the reactive power that its bus needs. The LP then never violates the
+Benders cut that states this need, so each commitment near it has to find that cut anew. Probing
+asks the cone in advance, and gets a cut on that bus alone, whose rounding commits the unit fully.
 """
 
 import numpy as np
@@ -43,7 +43,7 @@ class Probes:
         return np.append(low, self._readings[0, :, t]), np.append(high, self._readings[1, :, t])
 
     def refuted(self, pool: CutPool) -> dict[tuple[int, int], int]:
-        """By bus and period, the number of the plane that its box is furthest from."""
+        """By bus and period, the number of the cut that its box is furthest from."""
         found = {}
         for t in np.flatnonzero(self._is_fractional.any(axis=0)).tolist():
             numbers, weights, levels = pool.holding_in(t)

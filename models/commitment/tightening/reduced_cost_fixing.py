@@ -65,7 +65,10 @@ class ReducedCosts:
         return cls(lp.bound, columns, lp.x[columns].round(), found[group][is_decided])
 
     def fix(self, bounds: Bounds, cutoff: float, known: np.ndarray) -> tuple[Bounds, float]:
-        """Bounds that hold `known` and all that costs under `cutoff`; and a bound on the rest."""
+        """Narrower bounds, and a lower bound on the cost of all that they exclude.
+
+        They admit `known`, and every schedule that costs less than `cutoff`.
+        """
         is_agreed = known[self.columns].round() == self.values
         is_fixed = is_agreed & (self.bound + self.costs >= cutoff)
         fixed = with_fixed(bounds, self.columns[is_fixed], self.values[is_fixed])

@@ -1,7 +1,7 @@
-"""Put the controls of a dispatch on their steps, with few movements.
+"""Round the controls of a dispatch to their steps, with few movements.
 
-Each control gets an anchor for the day, and pays for every step away from it in every period. Under
-such a charge most controls stay exactly at their anchors, and branch and bound rounds the rest.
+Each control gets one setting for the day, its anchor, and pays in every period for each step away
+from it. So most controls stay exactly at their anchors, and branch and bound rounds the rest.
 """
 
 from collections.abc import Generator
@@ -10,37 +10,38 @@ from dataclasses import replace
 import numpy as np
 
 from gridahead.models.dispatch.opf.conditions import Anchoring, Conditions
-from gridahead.models.dispatch.opf.dispatch import Dispatch, Piece
+from gridahead.models.dispatch.opf.dispatch import Dispatch, SpanOptimum
 from gridahead.models.dispatch.opf.dispatcher import HIGH_PENALTY, Dispatcher
 from gridahead.models.solvers.budget import Budget
 
 STEP_COST_SHARE = 5e-6
-"""Of the objective, unless the case states a cost."""
+"""The cost of a step, as a share of the objective, unless the case states one."""
 GOOD_ENOUGH = 0.05
 """The share of the requested gap that rounding may cost."""
 FEWEST_SOLVES, MOST_SOLVES, EFFORT = 4, 60, 40_000
-"""For each period. Between the two, it gets the effort over the buses times periods, or the most
-while its rounding has a shortfall."""
+"""A period gets `EFFORT` / (buses times periods) solves, within these limits. One whose rounding
+causes a shortfall gets the most."""
 LAST_DISPATCH_S = 0.002
-"""For each bus and period. It gets this long however late it is, lest there be no schedule."""
+"""For each bus and period. The final dispatch gets this long even after the time limit, since
+without it there is no schedule."""
 AT_ANCHOR, ON_STEP = 0.02, 1e-4
 """In steps."""
 MATERIAL = 0.2
-"""Of the most that any control's rounding costs."""
+"""A dive also reverses each rounding that costs this share of the dearest one."""
 
 Node = np.ndarray
 """Each control's least and greatest setting in one period, as two rows."""
-Search = Generator[Node, Piece | None, None]
+Search = Generator[Node, SpanOptimum | None, None]
 
 
 def round_controls(
     dispatcher: Dispatcher, found: Dispatch, gap: float, budget: Budget
 ) -> Dispatch | None:
-    """The same commitment under the same planes of AC security."""
+    """Dispatch the same commitment, under the same contingency cuts, with controls on steps."""
     anchoring = _Rounding(dispatcher, found, gap, budget.share(0.6)).anchoring()
     budget = budget.at_least(2 + LAST_DISPATCH_S * dispatcher.formulation.grid.load_mw.size)
     x, conditions = found.solution.x, replace(found.conditions, anchoring=anchoring)
-    if stepped := dispatcher.solve(x, budget, found.severity, conditions):
+    if stepped := dispatcher.solve(x, budget, found.penalty_scale, conditions):
         return stepped
     return dispatcher.solve(x, budget, 1.0, Conditions(anchoring))  # the steps leave a shortfall
 
@@ -78,7 +79,7 @@ class _Rounding:
         return self._anchoring(self._chosen, self._price)
 
     def _search_all(self) -> None:
-        """Side by side, so that all cores are used."""
+        """Advance all periods' searches together, one node each, so that all cores are used."""
         searches = {t: self._search(t) for t in self._periods}
         nodes = {t: next(search) for t, search in searches.items()}
         size = self._dispatcher.formulation.grid.load_mw.size
@@ -115,15 +116,16 @@ class _Rounding:
             stack += [(bound, child) for child in self._children(node, settings, leaf, rounded)]
 
     def _children(
-        self, node: Node, settings: np.ndarray, leaf: Node, rounded: Piece | None
+        self, node: Node, settings: np.ndarray, leaf: Node, rounded: SpanOptimum | None
     ) -> list[Node]:
-        """Split at the control whose rounding cost most. The last child is tried first.
+        """Branch on the control whose rounding cost most. The last child is tried first.
 
-        It rounds all controls that cost much the other way at once, since one at a time is slow.
+        That child is a dive: it rounds all the costly controls the other way at once, since one at
+        a time is slow.
         """
         moved = np.clip(settings, *leaf) - settings
         is_off = (np.abs(moved) > ON_STEP * self._step) & ~self._is_smooth
-        if not is_off.any():  # then it was a smooth control that had better not stay at its anchor
+        if not is_off.any():  # only a smooth control was held at its anchor, so try it free
             return [node] if moved[self._is_smooth].any() else []
         slope = -rounded.network.bus_prices[-len(moved) :, 0] if rounded else moved / self._step**2
         regret = np.where(is_off, np.abs(slope * moved) + 1e-12, 0.0)
@@ -149,27 +151,27 @@ class _Rounding:
     def _nearest(self, settings: np.ndarray) -> np.ndarray:
         return np.array([c.nearest(own) for c, own in zip(self._controls, settings, strict=True)])
 
-    def _settings(self, piece: Piece) -> np.ndarray:
+    def _settings(self, piece: SpanOptimum) -> np.ndarray:
         return np.clip(piece.network.state[-len(self._controls) :, 0], *self._controls.range)
 
     def _anchoring(self, nodes: dict[int, Node], price: np.ndarray) -> Anchoring:
         ranges = [nodes.get(t, self._controls.range) for t in self._periods]
         return Anchoring(self._anchor, price, np.stack(ranges, axis=-1))
 
-    def _solve(self, nodes: dict[int, Node], price: np.ndarray) -> dict[int, Piece]:
+    def _solve(self, nodes: dict[int, Node], price: np.ndarray) -> dict[int, SpanOptimum]:
         """Each period within the room that its neighbours leave it."""
         dispatcher, found = self._dispatcher, self._found
         conditions = replace(found.conditions, anchoring=self._anchoring(nodes, price))
-        severity = found.severity if found.severity < np.inf else HIGH_PENALTY
-        if (fixed := dispatcher.fix(found.solution.x, severity, conditions)) is None:
+        penalty_scale = found.penalty_scale if found.penalty_scale < np.inf else HIGH_PENALTY
+        if (fixed := dispatcher.fix(found.solution.x, penalty_scale, conditions)) is None:
             return {}
         (full, x), spans = fixed, [np.array([t]) for t in nodes]
         pieces = dispatcher.solve_spans(
-            full, spans, (x, x), x, self._budget, severity, with_advice=False
+            full, spans, (x, x), x, self._budget, penalty_scale, with_advice=False
         )
         return {int(piece.periods[0]): piece for piece in pieces}
 
 
-def _weighed(piece: Piece, weight: float) -> float:
-    """A shortfall that smooth controls avoid is worth more than its penalty to avoid on steps."""
+def _weighed(piece: SpanOptimum, weight: float) -> float:
+    """Its objective, with penalties times `weight`: rounding is not to cause a shortfall."""
     return piece.objective + (weight - 1) * piece.penalty

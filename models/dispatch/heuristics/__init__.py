@@ -1,4 +1,4 @@
 """Heuristics that change a commitment to suit the exact network, by dispatching on the state.
 
-They may import `state` and `dispatcher`, and never touch the bound.
+They may import `state` and `opf`. Nothing that they find raises the bound.
 """

@@ -1,7 +1,7 @@
 """On a small day, try commitments in the order of their relaxed cost, until none can be cheaper.
 
-Here an exact plane holds only for the units that were on when it was found. So it can hide no other
-commitment, as it may in the other heuristics, and each needs a dispatch of its own.
+Here a linearisation applies only while the same units are on as where it was taken. So, unlike in
+the other heuristics, it cannot hide another commitment, and each needs a dispatch of its own.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ from gridahead.models.networks.cuts import Cut, on_columns
 from gridahead.models.solvers.budget import Budget
 
 PATIENCE = 40_000
-"""Over the square of the number of decisions: how many rounds in a row may find nothing better."""
+"""Divided by the square of the number of decisions, the most rounds in a row without a gain."""
 SLOWDOWN = 8
 """Steps and AC security make a dispatch take so many times as long."""
 MOST_ROUNDS = 300
@@ -59,7 +59,7 @@ def enumerate_commitments(state: RefinementState, budget: Budget) -> None:
 def _add_conditional(
     master: Master, surrogate: Surrogate, exact: Linearisation, ranges: Bounds
 ) -> None:
-    """Each unit that differs gives way by all that the plane can ask of the relaxation."""
+    """Add the cut with a big-M term, which lifts it as soon as any unit's state differs."""
     if not is_integral(exact.is_on):
         return
     formulation, cut, t = master.formulation, surrogate.cut_of(exact), exact.period

@@ -1,7 +1,7 @@
-"""Which units a period with a shortfall would start or stop, if each could be partly on.
+"""The feasibility pump's projection: which units a period that falls short would start or stop.
 
-That is its exact optimal power flow with the commitment continuous, and a charge for changing it.
-Unlike a price, it knows when one unit's help gives out and another's is needed.
+It solves the period's exact optimal power flow with units partly on, and with a charge for changing
+the commitment. Unlike a price, that shows when one unit is not enough and a second is needed.
 """
 
 from collections import Counter, defaultdict
@@ -20,16 +20,16 @@ from gridahead.models.problem.part import Unit
 from gridahead.models.solvers.budget import Budget
 
 COST_SHARE = 0.03
-"""Of the real costs. They only settle ties, so that the least change is found."""
+"""The weight of the real costs. They only settle ties, so that the least change is found."""
 MATERIAL = 0.15
 """A unit's change counts from this share of the period's largest."""
 NO_CHANGE = 1e-4
-RELUCTANCE = 10.0
-"""Each change makes the next of that unit and period so much dearer, lest it be undone."""
+REPEAT_FACTOR = 10.0
+"""Each change of a unit in a period makes the next one so much dearer, to prevent cycling."""
 
 
 class Projection:
-    """What one repair has asked for so far."""
+    """The changes of commitment that one repair has asked for so far."""
 
     def __init__(self, state: RefinementState) -> None:
         self._state, self._formulation = state, state.dispatcher.formulation
@@ -39,13 +39,13 @@ class Projection:
         self.asked: dict[tuple[int, int], Linear] = {}
         """By group of identical units and period, an expression that must be at least 0.
 
-        Where a count is held from both sides, the second is under the group's complement.
+        Where the number of units on is fixed from both sides, the second side has the key `~group`.
         """
         self.stopping: set[str] = set()
-        """The units that the last look would stop in some period."""
+        """The units that the last projection would stop in some period."""
 
     def find(self, x: np.ndarray, periods: np.ndarray | None, budget: Budget) -> None:
-        """For these periods of the commitment in `x`, or all. Their planes go to the state."""
+        """Project these periods of `x`, or all. Their linearisations go to the state."""
         dispatcher, formulation = self._state.dispatcher, self._formulation
         (full, around), self.stopping = self._relaxation(x), set()
         spans = list((dispatcher.periods if periods is None else periods)[:, None])
@@ -59,7 +59,7 @@ class Projection:
             self._ask(x, moved, piece.periods)
 
     def find_integral(self, x: np.ndarray, periods: np.ndarray, budget: Budget) -> bool:
-        """Ask for each period's commitment in full, by a search. False if none is new."""
+        """Ask for an integer commitment of each period, by branching. False if none is new."""
         new = [t for t in periods.tolist() if t not in self._searched]
         self._searched.update(new)
         found = integral_commitments(self._state.dispatcher, *self._relaxation(x), x, new, budget)
@@ -72,7 +72,7 @@ class Projection:
         return bool(found)
 
     def _relaxation(self, x: np.ndarray) -> tuple[Reduction, Bounds]:
-        """The program with units partly on, and where a period's neighbours may be."""
+        """The program with units partly on, and the ranges that a period's neighbours may take."""
         formulation, program = self._formulation, self._formulation.program
         cost = np.where(formulation.is_slack, 1.0, COST_SHARE) * program.cost + self._charges(x)
         full = reduce(replace(program, cost=cost), program.low, program.high)
@@ -103,12 +103,12 @@ class Projection:
         charges[charges > 0] += 0.2 * charges.sum() / max(np.count_nonzero(charges), 1)
         for (number, t), times in self._times.items():
             charges[[unit.is_on.columns[t, 0] for unit in self._groups[number]]] *= (
-                RELUCTANCE ** min(times, 2)
+                REPEAT_FACTOR ** min(times, 2)
             )
         return charges * (1 - 2 * x.round())
 
     def _ask(self, x: np.ndarray, moved: np.ndarray, period: np.ndarray) -> None:
-        """Each group's count is rounded away from where it was."""
+        """Ask for each group's number of units on to be rounded away from what it was."""
         counts, t = self._counts(period), int(period[0])
         steps = np.array([(count.at(moved) - count.at(x))[0] for count in counts])
         least = max(NO_CHANGE, MATERIAL * min(np.abs(steps).max(initial=0.0), 1.0))

@@ -1,8 +1,8 @@
-"""One shortfall makes no other acceptable: reserve and targets that can be kept are kept.
+"""One unavoidable shortfall excuses no other: reserve and targets that can be kept are kept.
 
-Once the day may fall short, the search trades every shortfall at its penalty. So the commitment
-that falls least short, whatever it costs, is found. If it does without something that the best
-schedule gives up, the day may from then on fall short only where that commitment does.
+Once the day may fall short, the search accepts any shortfall that is cheaper than its cure. So this
+finds the commitment that falls least short, whatever it costs. If that keeps something which the
+best schedule gives up, the day may from then on fall short only where that commitment does.
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ from gridahead.models.solvers.highs import solve_once
 from gridahead.models.solvers.interface import MilpRequest
 
 KEPT_APART = ("reserve", "target")
-"""Each of these counts alone in each period. Of other kinds, only whether there is any at all."""
+"""Compared one by one, in each period. Of any other kind, only its presence is compared."""
 MOST_NODES, MOST_ROUNDS = 200, 8
 CHANGE = 0.01
 """A token price on each binary that changes, which keeps what is known to work."""
@@ -51,7 +51,7 @@ def _past_kinds(formulation: Formulation) -> set[str]:
 
 
 def _given_up(formulation: Formulation, x: np.ndarray) -> set[tuple]:
-    """Without the kinds that the day had before a revision, since that is the same problem."""
+    """What a solution fails to give. A kind that occurred before a revision is not new."""
     had, found = _past_kinds(formulation), set[tuple]()
     for kind, name, columns, _ in formulation.slack:
         periods = np.flatnonzero(x[columns[: formulation.grid.periods]] >= NOISE_MW).tolist()

@@ -26,7 +26,10 @@ def integral_commitments(
     periods: list[int],
     budget: Budget,
 ) -> dict[int, np.ndarray]:
-    """For each period that has one, `x` with that commitment. All go depth first, side by side."""
+    """By period, `x` with a commitment that has no shortfall there, where one is found.
+
+    Each period is searched depth first, and all advance together so that all cores are used.
+    """
     units = [unit for unit in dispatcher.formulation.units if unit.is_on.columns.size]
     switches = np.array([unit.is_on.columns[:, 0] for unit in units])
     sizes = np.array([1 + np.abs(unit.p.at(relaxed.program.high)).max() for unit in units])

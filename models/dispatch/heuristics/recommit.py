@@ -16,10 +16,11 @@ from gridahead.models.dispatch.state import MOST_FRUITLESS, RefinementState
 from gridahead.models.solvers.budget import Budget
 
 ENOUGH = 0.9
-"""Of the gap. The rest is for what the exact dispatch costs more than the surrogate thinks."""
+"""The share of the gap to aim for, since the exact cost will exceed the surrogate's."""
 MOST_SECURITY_ROUNDS = 4
 WORTH_A_ROUND = 0.15
-"""Of the objective, while breaches remain. No bound says how many of them could be cured."""
+"""While breaches remain, the share of the objective that a round must gain. No bound says how many
+of them could be cured."""
 KEPT_MW = 0.05
 
 
@@ -45,7 +46,7 @@ def recommit(
 
 
 def recommit_for_security(state: RefinementState, budget: Budget) -> None:
-    """With the planes of AC security that have bound, for as long as that gains."""
+    """Recommit under the contingency cuts that have been binding, for as long as that gains."""
     fruitless = 0
     for _ in range(
         MOST_SECURITY_ROUNDS
@@ -67,7 +68,7 @@ def recommit_for_security(state: RefinementState, budget: Budget) -> None:
 
 
 def _seems_curable(state: RefinementState, budget: Budget) -> bool:
-    """If not, breaches cost their own penalties. Dearer ones would start every unit in vain."""
+    """Whether some commitment may keep all cuts. If not, high penalties start units in vain."""
     assert state.best and state.controls_and_security
     if state.is_without_shortfall or not state.controls_and_security.may_be_cured(state.best):
         return state.is_without_shortfall

@@ -23,18 +23,18 @@ from gridahead.models.solvers.highs import Highs
 
 MOST_REPAIRS = 25
 MOST_FRUITLESS = 4
-"""Rounds that leave no less of a shortfall than an earlier one did."""
+"""Give up after so many rounds that hardly lessen the shortfall."""
 STUCK = 2
-"""After so many, rounding gives way to a search of each short period."""
-REFUSALS = (0.0005, 0.02, 1.0)
-"""The price of refusing a change, as a share of the day's cost, in each round.
+"""After so many of those rounds, each short period is searched by branch and bound."""
+REFUSAL_PRICES = (0.0005, 0.02, 1.0)
+"""By round, what the MILP pays to refuse a requested change, as a share of the day's cost.
 
-The last is only for a day with no whole schedule yet, which is worth any price.
+The last is used only while every schedule found falls short, since a cure is then worth any price.
 """
 ROUGH_GAP = 0.05
-"""Enough where the whole surrogate must be searched for any commitment at all."""
+"""The gap at which to stop where the heuristics fail, and the surrogate must be branched on."""
 SPARE_S = 0.012
-"""For each bus and period. With less time than this, there is none for a gentle first round."""
+"""For each bus and period. With less time than this, the lowest refusal price is skipped."""
 
 
 def repair(
@@ -60,9 +60,11 @@ def _pump(
 ) -> None:
     projection = Projection(state)
     least, fruitless, patience = np.inf, 0, MOST_FRUITLESS if state.needs_repair else 2
-    is_gentle = budget.left > SPARE_S * surrogate.formulation.grid.load_mw.size
+    starts_at_low_price = budget.left > SPARE_S * surrogate.formulation.grid.load_mw.size
     for number in range(MOST_REPAIRS):
-        refusal = REFUSALS[min(number + (not is_gentle), 2 if state.needs_repair else 1)]
+        refusal = REFUSAL_PRICES[
+            min(number + (not starts_at_low_price), 2 if state.needs_repair else 1)
+        ]
         penalty = found.network.penalties.sum() if found else np.inf
         fruitless += penalty > 0.9 * least
         least = min(least, penalty)
@@ -112,7 +114,7 @@ def _with_changes(
     copy = surrogate.around(found, bounds)
     _request(copy.master.highs, list(projection.asked.values()), refusal * surrogate.day_cost)
     solve_root(copy, goal := Goal(state.requested_gap / 3, budget, most_nodes=MOST_NODES))
-    if copy.candidate is None and state.needs_repair:  # the LP's whole units leave no schedule
+    if copy.candidate is None and state.needs_repair:  # no schedule lies near the LP
         close_gap(copy, replace(goal, gap=ROUGH_GAP, budget=budget.to_finish().share(0.35)))
     return (
         copy.candidate if copy.incumbent.x is None else copy.incumbent.x,
@@ -121,7 +123,7 @@ def _with_changes(
 
 
 def _request(highs: Highs, expressions: list[Linear], price: float) -> None:
-    """That each be at least 0, or else pay."""
+    """Require each expression to be at least 0, with a slack at this price."""
     zeros = np.zeros(len(expressions))
     refusals = highs.add_columns(zeros + price, zeros, zeros + np.inf, zeros > 0)
     paid = [

@@ -1,7 +1,8 @@
-"""A copy of the master that takes the exact network to be as it was found at a few points.
+"""A copy of the master, with linearisations of the exact network beside its Benders cuts.
 
-The AC equations are not convex, so what holds at one point may cut off good schedules elsewhere.
-This copy therefore only proposes commitments, may break its planes at a price, and proves nothing.
+The AC equations are not convex, so a linearisation at one point may cut off good schedules
+elsewhere. This copy therefore only proposes commitments, may break its cuts at a price, and proves
+nothing.
 """
 
 from dataclasses import replace
@@ -21,28 +22,28 @@ from gridahead.models.problem.formulate import formulate_surrogate
 from gridahead.models.problem.formulation import Formulation
 
 MARGIN_MW = 0.1
-"""A plane from a period with a shortfall moves in this far, so the commitment must change."""
+"""A cut from a period with a shortfall is tightened by this, so the commitment must change."""
 NEAR = 0.003
-"""Of the load. An exact plane with more room waits in the pool until it is broken."""
+"""A share of the load. A cut with more slack waits in the pool until it is violated."""
 
 
 class Surrogate:
-    def __init__(self, exact: RefinementState, outage_severity: float = HIGH_PENALTY) -> None:
-        """Planes of AC security may be broken at `outage_severity` times their penalties."""
-        self._exact, self._is_firm = exact, exact.forbids_shortfalls
-        self._outage_severity = outage_severity
+    def __init__(self, exact: RefinementState, outage_penalty_scale: float = HIGH_PENALTY) -> None:
+        """Contingency cuts may be broken at `outage_penalty_scale` times their penalties."""
+        self._exact, self._forbids_shortfalls = exact, exact.forbids_shortfalls
+        self._outage_penalty_scale = outage_penalty_scale
         self._proven = exact.relaxed.cuts
         self.bound = exact.relaxed.bound.value
-        """Like the planes it is read once, since another thread may move it."""
+        """Read once, like the cuts, since another thread may be raising it."""
         self.day_cost = max(abs(self.bound), 1e3)
 
     @cached_property
     def formulation(self) -> Formulation:
-        severity = HIGH_PENALTY if self._is_firm else 1.0
-        return formulate_surrogate(self._exact.relaxed.formulation, severity)
+        penalty_scale = HIGH_PENALTY if self._forbids_shortfalls else 1.0
+        return formulate_surrogate(self._exact.relaxed.formulation, penalty_scale)
 
     def around(self, found: Dispatch | None, bounds: Bounds | None = None) -> SearchState:
-        """With every plane so far, and the branch limits as they were in that dispatch."""
+        """A search under all cuts so far, and the branch limits linearised at that dispatch."""
         cuts = self.proven_cuts + [self.cut_of(each) for each in self._exact.linearisations]
         if found:
             cuts += map(self._relieved, flow_cuts(self._exact.dispatcher, found))
@@ -52,14 +53,17 @@ class Surrogate:
         )
         if controls_and_security and controls_and_security.cuts:
             copy.master.add_soft_cuts(
-                list(controls_and_security.cuts.values()), self._outage_severity
+                list(controls_and_security.cuts.values()), self._outage_penalty_scale
             )
         return copy
 
     def holding(
         self, cuts: list[BendersCut], found: Dispatch | None, bounds: Bounds | None = None
     ) -> SearchState:
-        """The master's and the tight ones are stated at once. Bounds tell units apart."""
+        """A search with these cuts in its pool. Those tight at `found` are stated at once.
+
+        `bounds` may treat identical units differently, so with them no units are clustered.
+        """
         exact, formulation = self._exact, self.formulation
         if bounds:
             program = replace(formulation.program, low=bounds[0], high=bounds[1])
@@ -87,12 +91,12 @@ class Surrogate:
         return [self._relieved(cut) for cut in self._proven.benders_cuts]
 
     def cut_of(self, exact: Linearisation) -> BendersCut:
-        margin = MARGIN_MW if exact.is_short and self._is_firm else -1e-4
+        margin = MARGIN_MW if exact.is_short and self._forbids_shortfalls else -1e-4
         cut = replace(exact.cut, level=exact.cut.level + margin)
         return self._relieved(cut, exact.price if exact.is_short else None)
 
     def _relieved(self, cut: BendersCut, price: float | None = None) -> BendersCut:
-        """With a weight on the relief, so that each MWh beyond the plane costs this price.
+        """With a weight on the relief, so that each MWh beyond the cut costs this price.
 
         By default that is what the cheapest shortfall at any bus would cost.
         """

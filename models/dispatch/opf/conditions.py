@@ -34,9 +34,9 @@ class Anchoring:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OutageCut(Cut):
-    """A tangent plane of a limit on the AC power flow after an outage. It has only a `high`.
+    """A contingency cut: one limit on the power flow after an outage, linearised.
 
-    A voltage counts times base MVA, both where it is limited and where it is weighed.
+    It has only a `high`. A voltage counts times base MVA, both as a limit and as a term.
     """
 
     limit: Limit
@@ -51,7 +51,7 @@ class Conditions:
     anchoring: Anchoring | None = None
     """Without it, controls are free within their ranges."""
     cuts: tuple[OutageCut, ...] = ()
-    is_firm: bool = False
+    forbids_shortfalls: bool = False
     """If so, nothing may fall short but limits after an outage."""
     free: tuple[int, ...] = ()
     """Binaries that are no part of the commitment, and may lie anywhere from 0 to 1."""

@@ -26,14 +26,14 @@ class NetworkSolution:
     security_prices: dict[Limit, float]
     """The rise in cost for each MW that a post-outage limit's range is shifted up."""
     cut_prices: dict[OutageCut, float]
-    """The same for the planes of AC security."""
+    """The same for the contingency cuts."""
     penalties: np.ndarray
     """What each period's shortfalls cost at the case's own prices, but for AC security's."""
     is_short: np.ndarray
 
     @property
     def limit_prices(self) -> dict[Limit, float]:
-        """The saving from one more of room in all the planes of each AC limit."""
+        """By AC limit, the saving from one more unit of room in all of its cuts."""
         prices = defaultdict[Limit, float](float)
         for cut, price in self.cut_prices.items():
             prices[cut.limit] += abs(price)
@@ -41,7 +41,7 @@ class NetworkSolution:
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class SpanOptimum:
     """The optimum of one span."""
 
     periods: np.ndarray
@@ -53,7 +53,7 @@ class Piece:
     objective: float
     """As the solver saw it."""
     penalty: float
-    """The part of that which is for shortfalls, those on planes of AC security included."""
+    """The part of that which is for shortfalls and for breaking contingency cuts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Dispatch:
     solution: Solution
     network: NetworkSolution
     objective: float
-    severity: float
+    penalty_scale: float
     """The multiple of their penalties at which its shortfalls were weighed."""
     is_optimised_jointly: bool
     """False if each period was optimised with its neighbours held, which may cost a little more."""
@@ -73,7 +73,11 @@ class Dispatch:
 
     @classmethod
     def of(
-        cls, formulation: Formulation, pieces: Sequence[Piece], severity: float, is_joint: bool
+        cls,
+        formulation: Formulation,
+        pieces: Sequence[SpanOptimum],
+        penalty_scale: float,
+        is_joint: bool,
     ) -> Self:
         """From pieces that cover the horizon, in order."""
         program, parts = formulation.program, [piece.network for piece in pieces]
@@ -89,7 +93,7 @@ class Dispatch:
         cuts = {cut: price for part in parts for cut, price in part.cut_prices.items()}
         network = NetworkSolution(**arrays, security_prices=secure, cut_prices=cuts)
         objective = program.objective(x * ~formulation.is_slack) + network.penalties.sum()
-        return cls(Solution(x, row_prices[:-1]), network, float(objective), severity, is_joint)
+        return cls(Solution(x, row_prices[:-1]), network, float(objective), penalty_scale, is_joint)
 
     def priced_as(self, other: Self) -> Self:
         """With the prices of another dispatch that is as cheap."""

@@ -1,8 +1,9 @@
 """The exact dispatch of a fixed commitment, in spans of periods that are as short as can be.
 
-Each period is solved as if its neighbours could follow it anywhere. Where they cannot, as under a
-ramp, those periods are joined and solved again. What then breaks no rule is optimal for the whole
-horizon, at a fraction of the cost, and a new commitment needs only the periods that it changes.
+Each period is first solved alone, without the rules that link it to its neighbours. Where one of
+those is then broken, such as a ramp, its periods are joined and solved again. What breaks no rule
+is optimal for the horizon, at a fraction of the cost, and a new commitment needs only the periods
+that it changes.
 """
 
 from collections.abc import Iterable
@@ -14,7 +15,7 @@ import numpy as np
 from gridahead.models.algebra.milp import Bounds
 from gridahead.models.algebra.subproblem import extent
 from gridahead.models.dispatch.opf.conditions import NONE, Conditions
-from gridahead.models.dispatch.opf.dispatch import Dispatch, Piece
+from gridahead.models.dispatch.opf.dispatch import Dispatch, SpanOptimum
 from gridahead.models.dispatch.opf.presolve import Reduction, reduce
 from gridahead.models.dispatch.opf.span import Span
 from gridahead.models.dispatch.opf.span_solver import SpanSolver
@@ -33,11 +34,11 @@ from gridahead.schemas.case.case import Case
 LONGEST_SPAN = 3000
 """Buses times periods. A longer span is too slow for a search, and is left to `polish`."""
 BUSES_A_CUT = 5
-SPARING = 5e-5
-"""A token price of reserve, lest a period hold more than it needs and so break a ramp."""
+RESERVE_TOKEN_PRICE = 5e-5
+"""Without a price, a period solved alone may hold more reserve than it needs, and break a ramp."""
 BROKEN_MW = 1e-6
 HIGH_PENALTY = 100.0
-"""Times the case's own: at this, a shortfall remains only where it has no cure."""
+"""Times the case's own penalties. At this scale, a shortfall remains only if it has no cure."""
 
 
 class Dispatcher:
@@ -64,19 +65,20 @@ class Dispatcher:
         self,
         x: np.ndarray,
         budget: Budget,
-        severity: float = 1.0,
+        penalty_scale: float = 1.0,
         conditions: Conditions = NONE,
         *,
         is_trial: bool = False,
     ) -> Dispatch | None:
-        """Dispatch the commitment in `x`, whose outputs keep the rules that link periods.
+        """Dispatch the commitment in `x`, whose outputs must keep the rules that link periods.
 
-        Shortfalls cost `severity` times their penalties; infinity forbids them. A trial whose
-        periods fall short even on their own ends there, since it will be changed anyway.
+        Shortfalls cost `penalty_scale` times their penalties; infinity forbids them. A trial ends
+        early if its periods fall short even when solved alone, since its commitment will be changed
+        anyway.
         """
-        if (fixed := self.fix(x, severity, conditions)) is None:
+        if (fixed := self.fix(x, penalty_scale, conditions)) is None:
             return None
-        given, found = (*fixed, budget, severity), None
+        given, found = (*fixed, budget, penalty_scale), None
         if self.formulation.network == "dc":
             found = self._at_once(*given)
         else:
@@ -92,14 +94,16 @@ class Dispatcher:
         within: Bounds | None = None,
     ) -> Dispatch | None:
         """The same commitment over the whole horizon at once, with a `reward` on each column."""
-        if (fixed := self.fix(found.solution.x, found.severity, found.conditions, within)) is None:
+        if (
+            fixed := self.fix(found.solution.x, found.penalty_scale, found.conditions, within)
+        ) is None:
             return None
-        if _burden(fixed[0], self.periods) > LONGEST_SPAN:
+        if _cuts_as_buses(fixed[0], self.periods) > LONGEST_SPAN:
             return None
         full = replace(
             fixed[0], program=replace(fixed[0].program, cost=fixed[0].program.cost - reward)
         )
-        polished = self._at_once(full, found.solution.x, budget, found.severity)
+        polished = self._at_once(full, found.solution.x, budget, found.penalty_scale)
         return polished and replace(polished, conditions=found.conditions)
 
     def operating_points(self, found: Dispatch) -> OperatingPoints:
@@ -127,7 +131,7 @@ class Dispatcher:
     def fix(
         self,
         given: np.ndarray,
-        severity: float,
+        penalty_scale: float,
         conditions: Conditions,
         within: Bounds | None = None,
     ) -> tuple[Reduction, np.ndarray] | None:
@@ -144,7 +148,9 @@ class Dispatcher:
         high = np.where(is_fixed, low, program.high)
         if within:
             low, high = np.clip(within, low, high)
-        high[formulation.is_slack & (severity == np.inf or conditions.is_firm)] = 0.0
+        high[formulation.is_slack & (penalty_scale == np.inf or conditions.forbids_shortfalls)] = (
+            0.0
+        )
         full = replace(reduce(program, low, high), cuts=conditions.cuts)
         if full.broken_rule:
             self.spans.obstacle = full.broken_rule
@@ -152,32 +158,34 @@ class Dispatcher:
         return full, np.clip(x, full.program.low, full.program.high)
 
     def _at_once(
-        self, full: Reduction, x: np.ndarray, budget: Budget, severity: float
+        self, full: Reduction, x: np.ndarray, budget: Budget, penalty_scale: float
     ) -> Dispatch | None:
-        pieces = self.solve_spans(full, [self.periods], (x, x), x, budget, severity)
-        return Dispatch.of(self.formulation, pieces, severity, is_joint=True) if pieces else None
+        pieces = self.solve_spans(full, [self.periods], (x, x), x, budget, penalty_scale)
+        return (
+            Dispatch.of(self.formulation, pieces, penalty_scale, is_joint=True) if pieces else None
+        )
 
     def _by_joining(
-        self, full: Reduction, x: np.ndarray, budget: Budget, severity: float, is_trial: bool
+        self, full: Reduction, x: np.ndarray, budget: Budget, penalty_scale: float, is_trial: bool
     ) -> Dispatch | None:
         program, (first, last) = full.program, self._reach(full)
         if (first != last).any():
             is_reserve = np.isin(np.arange(len(x)), self._reserve_columns)
-            cost = program.cost + SPARING * self.formulation.case.period_h * is_reserve
+            cost = program.cost + RESERVE_TOKEN_PRICE * self.formulation.case.period_h * is_reserve
             full = replace(full, program=replace(program, cost=cost))
         anywhere, is_linking = (program.low, program.high), program.row_low == program.row_high
         while True:
             spans = _joined(self.periods, first[is_linking], last[is_linking])
             longest = len(widest := max(spans, key=len))
             size = longest * len(self.formulation.grid.buses)
-            if longest > 1 and size + _burden(full, widest) > LONGEST_SPAN:
+            if longest > 1 and size + _cuts_as_buses(full, widest) > LONGEST_SPAN:
                 self._joins_too_many = size > LONGEST_SPAN
                 return None
             share = budget.at_most(0.6) if longest > 1 else budget
-            pieces = self.solve_spans(full, spans, anywhere, x, share, severity)
+            pieces = self.solve_spans(full, spans, anywhere, x, share, penalty_scale)
             if len(pieces) < len(spans):
                 return None
-            found = Dispatch.of(self.formulation, pieces, severity, is_joint=True)
+            found = Dispatch.of(self.formulation, pieces, penalty_scale, is_joint=True)
             values = program.matrix @ (x := found.solution.x)
             excess = np.maximum(program.row_low - values, values - program.row_high)
             span_of = np.repeat(np.arange(len(spans)), [len(span) for span in spans])
@@ -188,29 +196,32 @@ class Dispatcher:
             is_linking = is_linking | is_broken
 
     def _in_windows(
-        self, full: Reduction, x: np.ndarray, budget: Budget, severity: float
+        self, full: Reduction, x: np.ndarray, budget: Budget, penalty_scale: float
     ) -> Dispatch | None:
-        """Each period within what its neighbours in `x` leave it. Those far apart go together."""
-        (first, last), x, pieces = self._reach(full), x.copy(), list[Piece]()
+        """Solve each period with its neighbours held as in `x`. Unlinked ones run in parallel."""
+        (first, last), x, pieces = self._reach(full), x.copy(), list[SpanOptimum]()
         step = 1 + int((last - first).max(initial=0))
         for offset in range(step):
             spans = list(self.periods[offset::step, None])
-            found = self.solve_spans(full, spans, (x, x), x, budget, severity)
+            found = self.solve_spans(full, spans, (x, x), x, budget, penalty_scale)
             if len(found) < len(spans):
                 return None
             for piece in found:
                 x[piece.columns] = piece.x
             pieces += found
         spans = self._around_shortfalls(pieces, step)
-        for wide in self.solve_spans(full, spans, (x, x), x, budget, severity) if spans else ():
+        for wide in (
+            self.solve_spans(full, spans, (x, x), x, budget, penalty_scale) if spans else ()
+        ):
             pieces = [wide, *(piece for piece in pieces if piece.periods[0] not in wide.periods)]
         pieces.sort(key=lambda piece: piece.periods[0])
-        return Dispatch.of(self.formulation, pieces, severity, is_joint=step == 1)
+        return Dispatch.of(self.formulation, pieces, penalty_scale, is_joint=step == 1)
 
-    def _around_shortfalls(self, pieces: list[Piece], step: int) -> list[np.ndarray]:
-        """A period may be short only because its neighbours were held, so they are solved with it.
+    def _around_shortfalls(self, pieces: list[SpanOptimum], step: int) -> list[np.ndarray]:
+        """Spans around the short periods, which may be short only because neighbours were held.
 
-        The spans are `step` apart, or joined. One that is too long has another cause.
+        Spans less than `step` apart are joined. One that is too long is left out: its cause is
+        another.
         """
         short = [piece.periods[0] for piece in pieces if piece.network.is_short.any()]
         near = np.flatnonzero((np.abs(self.periods[:, None] - short) < step).any(axis=1))
@@ -231,11 +242,11 @@ class Dispatcher:
         around: Bounds,
         x: np.ndarray,
         budget: Budget,
-        severity: float,
+        penalty_scale: float,
         *,
         with_advice: bool = True,
-    ) -> list[Piece]:
-        """Those that have a solution. Limits on DC flows are added until none is broken."""
+    ) -> list[SpanOptimum]:
+        """The optima of the spans that have one. DC flow limits are added until none is broken."""
         formulation, last = self.formulation, self.periods[-1] if with_advice else np.inf
         while True:
             spans = [
@@ -243,7 +254,7 @@ class Dispatcher:
                 for each in periods
             ]
             spans = [span for span in spans if not span.reduction.broken_rule]
-            pieces = list(filter(None, self.spans.solve(spans, x, budget, severity)))
+            pieces = list(filter(None, self.spans.solve(spans, x, budget, penalty_scale)))
             x, own = x.copy(), {t for piece in pieces for t in piece.periods}
             for piece in pieces:
                 x[piece.columns] = piece.x
@@ -252,8 +263,8 @@ class Dispatcher:
                 return pieces
 
 
-def _burden(full: Reduction, periods: np.ndarray) -> int:
-    """The planes of AC security in a span, as so many buses. They are dense rows."""
+def _cuts_as_buses(full: Reduction, periods: np.ndarray) -> int:
+    """The work that a span's contingency cuts add, in buses. They are dense rows."""
     return BUSES_A_CUT * sum(periods[0] <= cut.period <= periods[-1] for cut in full.cuts)
 
 

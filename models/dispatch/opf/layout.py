@@ -8,7 +8,7 @@ Each column is measured in its own size and each rule in its largest entry, so a
 import numpy as np
 from scipy import sparse
 
-from gridahead.models.dispatch.opf.dispatch import NetworkSolution, Piece
+from gridahead.models.dispatch.opf.dispatch import NetworkSolution, SpanOptimum
 from gridahead.models.dispatch.opf.span import Span
 from gridahead.models.networks.cuts import on_columns
 from gridahead.models.networks.equations import Equations
@@ -29,7 +29,7 @@ class Layout:
         formulation: Formulation,
         equations: Equations,
         is_monitored: np.ndarray,
-        severity: float,
+        penalty_scale: float,
         budget: Budget,
         span: Span,
         x: np.ndarray,
@@ -40,7 +40,7 @@ class Layout:
         self._topologies = [formulation.grid.topology_at[t] for t in span.periods]
         self._money = TYPICAL_PRICE * self._base * formulation.case.period_h
         self._program = program = span.reduction.program
-        is_elastic, start = severity < np.inf, x[span.columns]
+        is_elastic, start = penalty_scale < np.inf, x[span.columns]
         self._cuts = [*span.limits.values(), *span.cuts]
 
         is_free, squares = program.low < program.high, program.squares
@@ -60,11 +60,11 @@ class Layout:
         near = states[:, span.periods].T.ravel()
         for rows in (rules, tied, network):
             rows.resize(rows.shape[0], is_free.sum() + give.shape[1] + len(near))
-        self._severity = severity if is_elastic else 1.0
-        cost = program.cost * np.where(span.is_slack, self._severity, 1.0)
+        self._penalty_scale = penalty_scale if is_elastic else 1.0
+        cost = program.cost * np.where(span.is_slack, self._penalty_scale, 1.0)
         overloads = np.zeros(give.shape[1])
         own_range = np.array([program.low, program.high])[:, is_free] / size[is_free]
-        costs = [cost @ self._expand, severity * self._base * self._overload_cost, 0 * near]
+        costs = [cost @ self._expand, penalty_scale * self._base * self._overload_cost, 0 * near]
         self.problem = Problem(
             cost=np.concatenate(costs) / self._money,
             box=np.hstack([own_range, [overloads, overloads + np.inf], state_range]),
@@ -74,7 +74,7 @@ class Layout:
             switches=equations.switches_by_period[:, span.periods],
             start=np.concatenate([start[is_free] / size[is_free], overloads, near]),
             budget=budget,
-            is_thorough=severity == 1,
+            is_thorough=penalty_scale == 1,
         )
 
     def _overloads(self) -> tuple[sparse.csr_array, np.ndarray]:
@@ -91,7 +91,7 @@ class Layout:
         return give, np.tile(np.array(list(prices.values()), dtype=float), 2)
 
     def _on_voltages(self, height: int) -> sparse.csr_array:
-        """The last of so many rows are the planes of AC security, here on the network's states."""
+        """The contingency cuts' weights on voltages, as the last rows of a matrix so high."""
         cuts, size, buses = self._span.cuts, self._equations.size, self._equations.buses
         weights = sparse.coo_array(np.reshape([cut.on_voltages for cut in cuts], (-1, buses)))
         first = buses + size * np.array([cut.period for cut in cuts], dtype=int)
@@ -130,7 +130,7 @@ class Layout:
         fixed = place @ injection.at(self._fixed).ravel()
         return -place @ injection.matrix @ self._expand, ranges + fixed
 
-    def piece(self, optimum: Optimum) -> Piece:
+    def piece(self, optimum: Optimum) -> SpanOptimum:
         span, equations, periods = self._span, self._equations, len(self._span.periods)
         own, overloads, states = self._split(optimum.z)
         x, overloads = self._columns(own), self._base * overloads
@@ -161,8 +161,11 @@ class Layout:
         penalty = paid[span.is_slack].sum() + self._overload_cost @ (
             overloads * (overloads >= NOISE_MW)
         )
-        totals = paid[~span.is_slack].sum() + self._severity * penalty, self._severity * penalty
-        return Piece(
+        totals = (
+            paid[~span.is_slack].sum() + self._penalty_scale * penalty,
+            self._penalty_scale * penalty,
+        )
+        return SpanOptimum(
             span.periods, span.columns, x, span.reduction.rows, row_prices, network, *totals
         )
 

@@ -1,4 +1,7 @@
-"""The exact network as planes, around the point where a solution lies."""
+"""Linearisations of the exact network at a solution, in the form of Benders cuts.
+
+Unlike those of the cone they may be invalid elsewhere, so they never enter a bound.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,10 +16,10 @@ from gridahead.models.networks.grid import Topology
 from gridahead.models.problem.formulation import Formulation
 
 FULL = 0.6
-"""A branch gets a plane from this share of its rating on."""
+"""A branch gets a cut of its own from this share of its rating on."""
 NEGLIGIBLE = 0.01
 METER_MW = 0.05
-"""How far a reading may stray from its plane."""
+"""How far a reading may stray from its linearisation."""
 
 
 class Linearisation(NamedTuple):
@@ -32,10 +35,10 @@ class Linearisation(NamedTuple):
 def linearise(
     formulation: Formulation, x: np.ndarray, periods: np.ndarray, network: NetworkSolution
 ) -> Iterator[Linearisation]:
-    """`network` has a column for each of the `periods`."""
+    """A cut for each period, weighted by its prices. `network` has a column for each of them."""
     grid, injection = formulation.grid, formulation.injection.at(x)
     is_on = np.array([unit.is_on.at(x) for unit in formulation.units])
-    # The controls have done what they can, and a plane must not promise more of them.
+    # The controls have done what they can, and a cut must not promise more of them.
     of_all = (
         network.bus_prices
         * (np.arange(len(injection)) < len(injection) - len(grid.controls))[:, None]
@@ -49,9 +52,9 @@ def linearise(
 
 
 def flow_cuts(dispatcher: Dispatcher, found: Dispatch) -> Iterator[BendersCut]:
-    """Planes for each full branch and meter: its DC flow, moved to agree with the exact one.
+    """Cuts for each full branch and each meter: its DC flow, moved to agree with the exact one.
 
-    The prices' plane adds all limits up, so alone it lets room on one make up for another.
+    The cut from the prices adds all limits up, so alone it lets room on one make up for another.
     """
     formulation, equations = dispatcher.formulation, dispatcher.equations
     grid, buses = formulation.grid, len(formulation.grid.buses)
@@ -79,7 +82,7 @@ def flow_cuts(dispatcher: Dispatcher, found: Dispatch) -> Iterator[BendersCut]:
 
 
 def _sparse(shares: np.ndarray, topology: Topology) -> np.ndarray:
-    """Counted from the median bus, most weights are near 0, and losses hardly move the flow."""
+    """Shift factors relative to the median bus: most are then near 0, and losses matter least."""
     weights = shares.copy()
     for island in np.unique(topology.island[shares != 0]):
         is_inside = topology.island == island

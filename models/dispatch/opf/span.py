@@ -21,7 +21,7 @@ from gridahead.models.problem.formulation import Formulation
 class Span:
     periods: np.ndarray
     columns: np.ndarray
-    """Where its own stand in the whole program."""
+    """The place of each of its columns in the full program."""
     reduction: Reduction
     injection: Nodal
     extremes: Nodal

@@ -19,9 +19,10 @@ from gridahead.models.solvers.highs import Highs
 from gridahead.schemas.case.revision import MOVE_MW
 
 REWARDS = (30.0, 0.3)
-"""For each unit of savings: enough for the solver to notice, and then less if that costs money."""
+"""For each unit of water saved: first enough for the solver to notice, and then less in case that
+raised the cost."""
 NO_DEARER = 1e-7
-STEADINESS = 1e-3
+REWARD_FOR_STAYING = 1e-3
 """The reward for each MWh by which a unit need not move."""
 
 
@@ -55,7 +56,7 @@ def _without_spare_awards(formulation: Formulation, best: Dispatch, budget: Budg
 
 
 def _without_waste(state: RefinementState, best: Dispatch, budget: Budget) -> Dispatch:
-    """Among equally cheap dispatches, the one that keeps most. The first one's prices hold."""
+    """Among equally cheap dispatches, the one that spills least. It keeps `best`'s prices."""
     parts, x = state.dispatcher.formulation.parts, best.solution.x
     savings = [p.savings for p in parts if p.savings and p.waste and p.waste.at(x).max() > NOISE_MW]
     for reward in REWARDS if savings else ():
@@ -86,7 +87,7 @@ def _without_needless_moves(state: RefinementState, best: Dispatch, budget: Budg
     is_drawn = ~formulation.program.is_integer[entries.col] & ~np.isnan(back[entries.row])
     columns, steps = entries.col[is_drawn], (back[entries.row] / entries.data)[is_drawn]
     reward, (low, high) = np.zeros(len(x)), np.full((2, len(x)), [[-np.inf], [np.inf]])
-    reward[columns] = STEADINESS * formulation.case.period_h * np.sign(steps)
+    reward[columns] = REWARD_FOR_STAYING * formulation.case.period_h * np.sign(steps)
     for side, is_limited in ((low, steps <= 0), (high, steps >= 0)):
         side[columns[is_limited]] = (x[columns] + steps)[is_limited]
     for waste in (part.waste for part in formulation.parts if part.waste):

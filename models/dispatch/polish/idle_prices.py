@@ -1,7 +1,7 @@
-"""Prices that no resting asset distorts.
+"""Prices that no idle asset distorts.
 
-An idle battery, pump or lossy link is in one of its directions only by chance. Fixed there, it
-could not answer one more MW the other way, and the duals would say so.
+An idle battery, pump or lossy link has its direction binary set one way only by chance. With that
+fixed, it could not answer one more MW the other way, and the duals would be wrong by as much.
 """
 
 from dataclasses import replace
@@ -21,10 +21,10 @@ ALIKE = 1e-6
 
 
 def price_with_free_directions(state: RefinementState, budget: Budget) -> None:
-    """Dispatch again with the directions of all that rests left open.
+    """Dispatch again, with the direction binaries of idle assets relaxed.
 
-    If that is no cheaper, its prices are the schedule's. If it is, either a direction was wrong and
-    is turned, or an asset gains only by going both ways at once, and is held as it was.
+    If that is no cheaper, its prices are the schedule's. If it is cheaper, then either a direction
+    was wrong, and is reversed; or an asset gains by going both ways at once, and is fixed again.
     """
     directions = [d for part in state.dispatcher.formulation.parts for d in part.directions]
     following = {c for d in directions for each in d.following for c in each.columns.ravel()}
@@ -53,10 +53,10 @@ def _solve(
     state: RefinementState, best: Dispatch, x: np.ndarray, free: set[int], budget: Budget
 ) -> Dispatch | None:
     conditions = replace(best.conditions, free=tuple(free))
-    if found := state.dispatcher.solve(x, budget, best.severity, conditions):
+    if found := state.dispatcher.solve(x, budget, best.penalty_scale, conditions):
         found = replace(found, conditions=best.conditions)
     return (
-        state.controls_and_security.judged(found)
+        state.controls_and_security.with_breaches(found)
         if state.controls_and_security and found
         else found
     )
@@ -70,7 +70,7 @@ def _turned(
     following: set[int],
     budget: Budget,
 ) -> Dispatch | None:
-    """Each asset the way that it goes on balance, or else as it was."""
+    """The dispatch with each direction set by the asset's net flow in `opened`, if it has one."""
     program, loose = state.dispatcher.formulation.program, opened.solution.x
     x = np.where(program.is_integer, best.solution.x, loose)
     for each in directions:

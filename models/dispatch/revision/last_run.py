@@ -11,8 +11,8 @@ from gridahead.models.dispatch.opf.linearisation import Linearisation
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.solvers.budget import Budget
 
-RELUCTANCE = 3e-4
-"""Of the gap, a token price on each period in which a unit's state changes. It settles ties."""
+CHANGE_PRICE = 3e-4
+"""A token price, as a share of the gap, on each change of a unit's state. It settles ties."""
 
 
 def begin_from_last_run(
@@ -21,11 +21,12 @@ def begin_from_last_run(
     linearisations: list[Linearisation],
     budget: Budget,
 ) -> None:
-    """With that run's exact planes, the surrogate knows what the cone misses."""
+    """Set the state's `start`. That run's linearisations show the surrogate what the cone
+    misses."""
     state.linearisations += linearisations
     surrogate, gap = Surrogate(state), state.requested_gap
     copy = surrogate.around(None)
-    highs, token = copy.master.highs, RELUCTANCE * gap * surrogate.day_cost
+    highs, token = copy.master.highs, CHANGE_PRICE * gap * surrogate.day_cost
     highs.reprice(highs.cost + token * last.price_of_change(highs.width))
     enough = surrogate.bound + ENOUGH * gap * abs(surrogate.bound) - token * last.values.sum()
     solve_root_once(copy, goal := Goal(gap / 3, budget, objective=enough, last=last))

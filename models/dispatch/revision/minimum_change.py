@@ -26,11 +26,14 @@ from gridahead.models.solvers.interface import MilpRequest
 
 MOST_NODES = 50
 MOST_ROUNDS = 8
-"""Of cuts on a candidate, before it is dispatched."""
+"""The most rounds of cuts on a candidate, before it is dispatched."""
 
 
-def keep_commitment(state: RefinementState, last: LastCommitment, budget: Budget) -> None:
-    """If it can stay whole within the requested gap, it does. Otherwise no money is spent on it."""
+def minimise_changes(state: RefinementState, last: LastCommitment, budget: Budget) -> None:
+    """Keep the last commitment if it is within the requested gap, or else change it least.
+
+    The fewest changes are sought only among commitments that are no dearer than the best.
+    """
     _swap_identical_units(state, last)
     # With losses between them, only units of one bus tie, and a search for others is long.
     may_tie = not state.is_ac or len(last.formulation.grid.buses) <= FEW_BUSES
@@ -42,9 +45,9 @@ def keep_commitment(state: RefinementState, last: LastCommitment, budget: Budget
     if (now := solve_with_fixed_commitment(master, own, budget, np.inf)).x is None:
         return
     is_agreed = now.x[last.columns].round() == last.values
-    full = [(np.ones_like(is_agreed), np.inf)] * last.may_hold
+    unchanged = [(np.ones_like(is_agreed), np.inf)] * last.may_hold
     as_cheap = [(is_agreed, now.objective + NO_DEARER * abs(now.objective) + ROUNDING)] * may_tie
-    for is_kept, cost in full + as_cheap:
+    for is_kept, cost in unchanged + as_cheap:
         x = _fewest_changes(master, last, is_kept, cost, now.x, budget)
         if x is not None and _adopt(state, x, budget):
             _swap_identical_units(state, last)

@@ -23,19 +23,21 @@ UNKNOWN_UNITS = np.array([np.nan])
 
 @dataclass(frozen=True, eq=False)
 class ReusableCuts:
+    """The fields' names are those of the tables in the lake."""
+
     planes: pd.DataFrame
-    """`time`, `network`, `weights`, `level`."""
+    """Benders cuts: `time`, `network`, `weights`, `level`."""
     limits: pd.DataFrame
     """`time`, `network`, `outage`, `branch`: a place in the network's own lists."""
     monitored: pd.DataFrame
     """`network`, `branch`."""
 
     exact_planes: pd.DataFrame
-    """`time`, `network`, `weights`, `level`, `price`, `is_short`. They never enter a bound."""
+    """Linearisations, which never enter a bound: those columns, `price` and `is_short`."""
 
     @classmethod
     def of(cls, state: RefinementState) -> Self:
-        """Without the planes that are proven only for one period's load and costs."""
+        """Without the cuts that are proven only for one period's load and costs."""
         case, grid = state.relaxed.formulation.case, state.relaxed.formulation.grid
         saved = state.relaxed.cuts.with_limits_of(SavedCuts(tuple(state.dispatcher.limits.stated)))
         networks, count, benders = _networks(case, grid), Counter[int](), []
@@ -60,7 +62,7 @@ class ReusableCuts:
         )
 
     def holding_in(self, case: Case, grid: Grid) -> SavedCuts:
-        """A plane holds in any period of its network. It is stated at once in its own."""
+        """A Benders cut holds in any period of its network, and is stated at once in its own."""
         networks = _networks(case, grid)
         numbers = {networks[t]: grid.topologies.index(at) for t, at in enumerate(grid.topology_at)}
         periods = _periods(case, networks)

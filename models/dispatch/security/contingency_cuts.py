@@ -1,7 +1,7 @@
 """Make a dispatch keep its ratings and voltages in the AC power flow after every outage.
 
-Run the power flows, add a tangent plane of each limit that is broken or nearly, and dispatch again.
-Only the power flows say what is kept. The planes steer, and none enters the bound.
+Run the power flows, linearise each limit that is broken or nearly so, and dispatch again under
+those contingency cuts. Only the power flows decide what is kept, and no such cut enters the bound.
 """
 
 from dataclasses import replace
@@ -20,14 +20,15 @@ from gridahead.models.problem.slack import NOISE_MW, NOISE_PU
 from gridahead.models.solvers.budget import Budget
 
 MOST_ROUNDS, MOST_FRUITLESS = 20, 2
-BOLD_ROUNDS = 5
-"""Tangents may near a limit from outside for ever. After these, each round doubles the margin."""
+ROUNDS_BEFORE_WIDENING = 5
+"""Cuts may approach a limit from outside for ever, so later rounds each double the margin."""
 GOOD_ENOUGH = 0.05
-"""The share of the requested gap that the planes' errors may cost."""
+"""The share of the requested gap that the cuts' errors may cost."""
 WORTH_A_ROUND = 0.03
-"""Where the planes see no cure, the share of the objective that a round must gain."""
+"""Where the cuts show no cure, the share of the objective that a round must gain."""
 REMAINDERS = (0.03, 0.1, 0.25, 0.5)
-"""Where an outage leaves no power flow, the least of these shares that does shows the way."""
+"""If an outage has no power flow, the lost asset is left in service by the least of these shares
+that gives one, and the cuts are taken there."""
 
 
 class _Period(NamedTuple):
@@ -43,42 +44,46 @@ class ContingencyCuts:
         self._last: dict[int, _Period] = {}
         """Each period's latest power flows, which hold for as long as its dispatch does."""
 
-    def secured(self, found: Dispatch, budget: Budget, rival: float = np.inf) -> Dispatch:
-        """The best of the rounds. Even with no time left, its breaches are found and charged.
+    def secured(self, found: Dispatch, budget: Budget, best_objective: float = np.inf) -> Dispatch:
+        """The best dispatch of all rounds. Even with no time left, its breaches are charged.
 
-        With no cure in sight, it goes on only while it gains on the objective of its `rival`.
+        Where the cuts show no cure, it goes on only while it is catching up with `best_objective`.
         """
-        best = found = self.judged(found)
-        fruitless = int(rival < np.inf)
+        best = found = self.with_breaches(found)
+        fruitless = int(best_objective < np.inf)
         for number in range(MOST_ROUNDS):
-            caution = 2.0 ** max(number - BOLD_ROUNDS, 0)
-            if not budget.left or (cuts := self._next_cuts(found, caution)) is None:
+            margin_scale = 2.0 ** max(number - ROUNDS_BEFORE_WIDENING, 0)
+            if not budget.left or (cuts := self._next_cuts(found, margin_scale)) is None:
                 break
             if (again := self.under(cuts, found, budget)) is None:
                 break
-            before, found = best.objective, self.judged(again)
+            before, found = best.objective, self.with_breaches(again)
             best = min(found, best, key=lambda each: each.rank)
-            needed = max(WORTH_A_ROUND * abs(before), best.objective - rival)
+            needed = max(WORTH_A_ROUND * abs(before), best.objective - best_objective)
             fruitless += before - best.objective < needed and self.foresees_a_breach(found)
             if fruitless == MOST_FRUITLESS:
                 break
         return best
 
     def under(
-        self, cuts: tuple[OutageCut, ...], found: Dispatch, budget: Budget, severity: float = 0.0
+        self,
+        cuts: tuple[OutageCut, ...],
+        found: Dispatch,
+        budget: Budget,
+        penalty_scale: float = 0.0,
     ) -> Dispatch | None:
-        """The same commitment and steps, by default at the same severity.
+        """Dispatch the same commitment and steps under these cuts, by default at the same scale.
 
-        Many small breaches may add up to more than the price of load. But none is shed against
-        what may never happen, unless the case prices an overload above that.
+        Many small breaches may together cost more than shedding load. But no load is shed against
+        an outage that may never happen, unless the case prices an overload above unserved load.
         """
         prices, x = self._case.settings.penalties, found.solution.x
-        is_firm = prices.overload_per_mwh < prices.unserved_per_mwh
-        is_firm &= not x[self._dispatcher.formulation.is_slack].any()
-        conditions = replace(found.conditions, cuts=cuts, is_firm=is_firm)
-        return self._dispatcher.solve(x, budget, severity or found.severity, conditions)
+        forbids_shortfalls = prices.overload_per_mwh < prices.unserved_per_mwh
+        forbids_shortfalls &= not x[self._dispatcher.formulation.is_slack].any()
+        conditions = replace(found.conditions, cuts=cuts, forbids_shortfalls=forbids_shortfalls)
+        return self._dispatcher.solve(x, budget, penalty_scale or found.penalty_scale, conditions)
 
-    def judged(self, found: Dispatch) -> Dispatch:
+    def with_breaches(self, found: Dispatch) -> Dispatch:
         """With its breaches. One that the DC flows have too is charged once, at its worst."""
         periods = self._flows(found)
         breaches = tuple(breach for t in sorted(periods) for breach in periods[t].breaches)
@@ -86,11 +91,11 @@ class ContingencyCuts:
         return replace(found, breaches=breaches, objective=found.objective + penalty)
 
     def foresees_a_breach(self, found: Dispatch) -> bool:
-        """Whether it would sooner pay for passing a plane than keep it."""
+        """Whether the dispatch pays a cut's penalty instead of keeping the cut."""
         base, prices = self._dispatcher.formulation.grid.base_mva, found.network.limit_prices
         return any(
             price * (base if limit.branch == NOWHERE else 1.0)
-            > 0.999 * found.severity * price_of(self._case, limit)
+            > 0.999 * found.penalty_scale * price_of(self._case, limit)
             for limit, price in prices.items()
         )
 
@@ -131,8 +136,8 @@ class ContingencyCuts:
             )
         return found
 
-    def _next_cuts(self, found: Dispatch, caution: float) -> tuple[OutageCut, ...] | None:
-        """None if the planes already agree with the power flows."""
+    def _next_cuts(self, found: Dispatch, margin_scale: float) -> tuple[OutageCut, ...] | None:
+        """None if the cuts already agree with the power flows."""
         formulation, cuts, has_changed = self._dispatcher.formulation, [], False
         extremes, buses = formulation.extremes.at(found.solution.x), len(formulation.grid.buses)
         voltages = formulation.grid.base_mva * found.network.state[buses : 2 * buses]
@@ -142,7 +147,7 @@ class ContingencyCuts:
             own = [cut for cut in found.conditions.cuts if cut.period == t]
             if own or period.breaches:
                 before = extremes[:, t], voltages[:, t]
-                checked = PeriodCuts(self._case, period.after, before, own, self._gap, caution)
+                checked = PeriodCuts(self._case, period.after, before, own, self._gap, margin_scale)
                 if checked.error(prices) > tolerance:
                     own, has_changed = checked.renewed(prices), True
             cuts += own

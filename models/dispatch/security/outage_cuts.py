@@ -1,4 +1,4 @@
-"""One period's planes of AC security, beside the power flows that they stand in for."""
+"""One period's contingency cuts, checked against the power flows that they approximate."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,13 +13,14 @@ from gridahead.models.problem.slack import NOISE_MW, NOISE_PU
 from gridahead.schemas.case.case import Case
 
 MARGIN, LEAST_MARGIN, MOST_MARGIN = 0.03, 2e-6, 0.005
-"""A plane aims inside its limit by this share of the requested gap, relative to the limit."""
+"""A cut aims inside its limit by this share of the requested gap, relative to the limit."""
 NEAR_RATING, NEAR_VOLTAGE = 0.03, 0.003
-"""From here on, a branch's or a bus's worst outage gets a plane."""
+"""This near to its limit, a branch or bus gets a cut for its worst outage."""
 WORST_OUTAGES = 3
-"""So many of the outages that break one branch's or bus's limit get planes in a round."""
+"""In a round, so many of the outages that break one branch's or bus's limit get cuts."""
 FEW_CUTS, MOST_CUTS = 40, 2
-"""A period with few keeps them all. Otherwise a limit keeps its last ones, while they are near."""
+"""A period with fewer cuts keeps them all. Otherwise each limit keeps only its newest ones, and
+only while they nearly bind."""
 PRICED = 1e-4
 
 
@@ -40,23 +41,25 @@ class PeriodCuts:
         before: tuple[np.ndarray, np.ndarray],
         cuts: list[OutageCut],
         gap: float,
-        caution: float,
+        margin_scale: float,
     ) -> None:
-        """`before` holds the dispatch's extremes and voltages. `caution` widens margins."""
+        """`before` holds the dispatch's extremes and voltages, from before any outage."""
         self._case, self._after, self._before, self._cuts = case, after, before, cuts
         self._base, branches = after.grid.base_mva, len(after.grid.branches)
         self._is_flow = is_flow = np.arange(len(after.values)) < branches
         size = self._base * np.where(is_flow, np.nan_to_num(after.ranges[1], posinf=0.0), 1.0)
-        self._margin = min(caution * max(MARGIN * gap, LEAST_MARGIN), MOST_MARGIN) * size
+        self._margin = min(margin_scale * max(MARGIN * gap, LEAST_MARGIN), MOST_MARGIN) * size
         self._negligible = np.clip(gap, 1e-6, 0.01)
-        """Of a plane's largest weight. Dense rows are slow, and the next round corrects."""
+        """A share of a cut's largest weight. Smaller ones are dropped, since dense rows are slow,
+        and the next round corrects the error."""
         self._near = np.where(is_flow, NEAR_RATING, NEAR_VOLTAGE) * size
         self._excess = excess = self._base * after.excess
         low, high = after.ranges[..., None]
         self._sign = np.where(after.values - low > high - after.values, 1.0, -1.0)
         noise = np.where(is_flow, NOISE_MW, self._base * NOISE_PU)
         for column in np.flatnonzero((after.switches % 1).any(axis=0) & ~after.is_unsolved):
-            # Only a part of this outage has a power flow. If that breaks nothing, halve its sag.
+            # The full outage has no power flow, so this is that of a partial one. If it breaks no
+            # limit, ask for its deepest voltage sag to be halved.
             excess[after.outages[column].lost, column] = -np.inf
             if (excess[:, column] <= noise).all():
                 sag = np.nan_to_num(before[1] - self._base * after.values[branches:, column])
@@ -72,7 +75,7 @@ class PeriodCuts:
         return bool((self._foreseen > self._margin[:, None] + NOISE_MW).any())
 
     def error(self, prices: Mapping[Limit, float]) -> float:
-        """What the breaches cost that they miss, and the caution that is not needed."""
+        """What the cuts' errors cost: the breaches that they miss, and needless tightness."""
         if self._is_broken.any() and not self.foresee_a_breach:
             return np.inf
         error = 0.0
@@ -85,7 +88,11 @@ class PeriodCuts:
         return error
 
     def renewed(self, prices: Mapping[Limit, float]) -> list[OutageCut]:
-        """An old plane stays, moved back as far as it now overstates. So they cannot cycle."""
+        """The old cuts, and new ones for the limits that are broken, binding or near.
+
+        An old cut that predicts a greater excess than the power flow shows is loosened by the
+        difference. It is not dropped, or the dispatch could cycle between the same points.
+        """
         after, kept = self._after, defaultdict[Limit, list[OutageCut]](list)
         is_wanted, has_room = self._worst(), len(self._cuts) < FEW_CUTS
         for cut in self._cuts:
@@ -117,7 +124,7 @@ class PeriodCuts:
             np.where(np.abs(own) < self._negligible * np.abs(own).max(), 0.0, own) for own in slopes
         )
         limit, excess = self._after.limit_at(row, column), self._excess[row, column]
-        # A limit that is kept may be one that nothing can move, so it is asked for no more.
+        # If the limit is kept, perhaps nothing can move it, so the cut must allow this dispatch.
         aim = (
             -self._margin[row]
             if self._is_broken[row, column]

@@ -1,4 +1,4 @@
-"""Batteries. A binary keeps them from burning power by charging and discharging together."""
+"""Batteries. A binary keeps them from wasting power by charging and discharging together."""
 
 from typing import Any, NamedTuple
 

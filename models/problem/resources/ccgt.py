@@ -10,7 +10,7 @@ import pandas as pd
 from gridahead.models.algebra.linear import Linear
 from gridahead.models.algebra.program import Model
 from gridahead.models.problem.blocks import Blocks, Book
-from gridahead.models.problem.part import Part, Unit, by_unit, falls, periods_in
+from gridahead.models.problem.part import Part, Unit, by_unit, outage_onsets, periods_in
 from gridahead.models.problem.products import Product, Products
 from gridahead.models.problem.slack import NOISE_MW
 from gridahead.schemas.case.case import Case
@@ -129,8 +129,8 @@ def outages_begin(case: Case, name: str, status: Any) -> np.ndarray:
     if status is not None and status.is_on:
         output = np.fmax(status.p_mw, modes.p_min_mw.get(status.mode, 0.0))
         if output > available[0] + NOISE_MW or not available[0]:
-            return falls(available, rating)
-    return falls(available, case.available_before_mw(name, rating))
+            return outage_onsets(available, rating)
+    return outage_onsets(available, case.available_before_mw(name, rating))
 
 
 def _arcs(

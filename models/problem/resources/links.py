@@ -1,4 +1,4 @@
-"""DC links. A binary keeps a lossy one from burning power by sending both ways at once."""
+"""DC links. A binary keeps a lossy one from wasting power by sending both ways at once."""
 
 from typing import Any
 

@@ -19,7 +19,7 @@ from gridahead.models.problem.part import (
     Separable,
     Unit,
     by_unit,
-    falls,
+    outage_onsets,
     periods_in,
 )
 from gridahead.models.problem.products import Holding, Product, Products
@@ -126,7 +126,7 @@ def _commitment(
     is_held_on, is_held_off = np.zeros(model.periods, dtype=bool), is_out.copy()
     if status is not None and status.is_on:
         is_held_on = period < periods_in(case, unit.min_up_h - status.hours_in_state)
-        # The ramps imply this, but only for whole units; stated, it tightens the LP a great deal.
+        # The ramps imply this, but only for binary states. Stated, it tightens the LP a great deal.
         fallen = np.append(0.0, period[1:] * case.period_h * unit.ramp_down_mw_per_h)
         last_before = status.p_mw + (period == 0) * status.reserve_mw
         is_held_on |= (last_before - fallen > unit.shutdown_limit_mw + 1e-6) & (trips.cumsum() == 0)
@@ -170,7 +170,7 @@ def _trips(
     case: Case, unit: Any, status: Any, available: np.ndarray, is_out: np.ndarray
 ) -> np.ndarray:
     """Where an outage comes sooner than the unit can ramp down for it."""
-    begins = falls(np.where(is_out, -1.0, available), unit.p_max_mw)
+    begins = outage_onsets(np.where(is_out, -1.0, available), unit.p_max_mw)
     trips = begins & is_out & (unit.must_run and unit.shutdown_limit_mw < unit.p_min_mw)
     if status is None or not status.is_on or not begins.any():
         return trips

@@ -11,7 +11,7 @@ import math
 from itertools import count
 from typing import NamedTuple
 
-from gridahead.models.restoration.three_phase.judge import Judge
+from gridahead.models.restoration.three_phase.evaluator import Evaluator
 
 
 class Node(NamedTuple):
@@ -28,8 +28,8 @@ class Node(NamedTuple):
 class Enumeration:
     """Of the states that leave at most `tolerated` unserved, the least switching first."""
 
-    def __init__(self, judge: Judge, tolerated: float) -> None:
-        self.judge, self.zones, self.tolerated = judge, judge.zones, tolerated
+    def __init__(self, evaluator: Evaluator, tolerated: float) -> None:
+        self.evaluator, self.zones, self.tolerated = evaluator, evaluator.zones, tolerated
         self.effort = self.zones.grid.effort
         self.least_effort = min((self.effort[k] for k in self.zones.switches), default=1)
         self._age = count(1)
@@ -45,12 +45,14 @@ class Enumeration:
         solver = self.zones.grid.solver
         last = solver.calls + most_flows
         while (
-            self._queue and self.judge.incumbent.seconds_left > keep_seconds and solver.calls < last
+            self._queue
+            and self.evaluator.incumbent.seconds_left > keep_seconds
+            and solver.calls < last
         ):
             self._visit(heapq.heappop(self._queue))
 
     def _can_win(self, unserved: float, operations: int) -> bool:
-        return unserved <= self.tolerated and self.judge.can_win(unserved, operations)
+        return unserved <= self.tolerated and self.evaluator.can_win(unserved, operations)
 
     def _visit(self, node: Node) -> None:
         zones, later = self.zones, node.operations + self.least_effort
@@ -62,7 +64,7 @@ class Enumeration:
         if not options and self._can_win(unserved, node.operations):
             if node.unserved < 0:  # it waits for its turn among those that need a power flow
                 return heapq.heappush(self._queue, node._replace(unserved=unserved))
-            flow = self.judge.flow(node.toggled)
+            flow = self.evaluator.flow(node.toggled)
             excess, likely = flow.excess, zones.suspects(node.toggled, flow)
         if not self._can_win(zones.floor, later):
             return

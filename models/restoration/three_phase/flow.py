@@ -58,7 +58,7 @@ class PhaseFlow(Flow):
         return self.solution is None and bool(self.wired.paths)
 
     @property
-    def strained(self) -> set[int]:
+    def implicated_buses(self) -> set[int]:
         return self.served if self.excess else set()
 
     def supply(self, source: int) -> complex:

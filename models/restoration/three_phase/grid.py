@@ -132,9 +132,9 @@ class PhaseGrid(Grid):
         groups.sort(key=lambda pair: min(depth.get(c, math.inf) for c in pair[0]))
         return [bus for _, buses in groups for bus in buses]
 
-    def holder(self, limit: str) -> str:
+    def owner(self, limit: str) -> str:
         own = {"v_min": "spans", "v_max": "spans", "unbalance_max": "triples"}
-        return own.get(limit) or super().holder(limit)
+        return own.get(limit) or super().owner(limit)
 
     def is_radial(self, state: State) -> bool:
         return not self.supply(state.conducting).loop

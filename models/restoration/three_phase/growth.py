@@ -4,57 +4,59 @@ Close a tie, and open switches behind it until the limits hold. What that leaves
 offered to the other ties, which shares an area out among them.
 """
 
-from gridahead.models.restoration.three_phase.judge import Judge
+from gridahead.models.restoration.three_phase.evaluator import Evaluator
 
 Toggled = frozenset[int]
 COARSE, FINE = 1.6, 1.0
 """Each opening that is tried drops more than this multiple of what the one before it did."""
 
 
-def grow(judge: Judge) -> None:
-    incumbent, zones = judge.incumbent, judge.zones
+def grow(evaluator: Evaluator) -> None:
+    incumbent, zones = evaluator.incumbent, evaluator.zones
     if incumbent.best is None:
-        _cut_back(judge, frozenset(), COARSE)
+        _open_until_within_limits(evaluator, frozenset(), COARSE)
     for spacing in (COARSE, FINE):
         base = None
         while incumbent.best is not base and incumbent.best and incumbent.seconds_left > 0:
             base = incumbent.best
-            toggled = base.target.closed ^ judge.outage.isolated.closed
+            toggled = base.target.closed ^ evaluator.outage.isolated.closed
             ties = zones.frontier(toggled, zones.supply(toggled))
-            tried = [(_first_look(judge, toggled ^ {k}), k) for k in ties]
+            tried = [(_excess_with_tie(evaluator, toggled ^ {k}), k) for k in ties]
             for _, tie in sorted(tried):
-                _cut_back(judge, toggled ^ {tie}, spacing)
+                _open_until_within_limits(evaluator, toggled ^ {tie}, spacing)
 
 
-def _first_look(judge: Judge, toggled: Toggled) -> float:
+def _excess_with_tie(evaluator: Evaluator, toggled: Toggled) -> float:
     """The tie that comes nearest to carrying its load goes first."""
-    supply = judge.zones.supply(toggled)
-    if judge.zones.must_open(supply) or not _is_worth_trying(judge, toggled):
+    supply = evaluator.zones.supply(toggled)
+    if evaluator.zones.must_open(supply) or not _is_worth_trying(evaluator, toggled):
         return 0.0
-    return judge.flow(toggled).excess
+    return evaluator.flow(toggled).excess
 
 
-def _is_worth_trying(judge: Judge, toggled: Toggled) -> bool:
-    unserved = judge.zones.unserved(judge.zones.supply(toggled))
-    return judge.incumbent.seconds_left > 0 and judge.can_win(unserved, judge.operations(toggled))
+def _is_worth_trying(evaluator: Evaluator, toggled: Toggled) -> bool:
+    unserved = evaluator.zones.unserved(evaluator.zones.supply(toggled))
+    return evaluator.incumbent.seconds_left > 0 and evaluator.can_win(
+        unserved, evaluator.operations(toggled)
+    )
 
 
-def _cut_back(judge: Judge, toggled: Toggled, spacing: float) -> None:
+def _open_until_within_limits(evaluator: Evaluator, toggled: Toggled, spacing: float) -> None:
     """Of the openings that drop the least, the first that mends all, or else the most."""
-    zones = judge.zones
-    while _is_worth_trying(judge, toggled):
+    zones = evaluator.zones
+    while _is_worth_trying(evaluator, toggled):
         if needed := zones.must_open(zones.supply(toggled)):
-            if not (openings := _by_load_dropped(judge, toggled, needed - toggled, FINE)):
+            if not (openings := _by_load_dropped(evaluator, toggled, needed - toggled, FINE)):
                 return
             toggled = openings[0]
             continue
-        if not (flow := judge.flow(toggled)).excess:
+        if not (flow := evaluator.flow(toggled)).excess:
             return
         left = {}
-        for option in _by_load_dropped(judge, toggled, zones.suspects(toggled, flow), spacing):
-            if not _is_worth_trying(judge, option):
+        for option in _by_load_dropped(evaluator, toggled, zones.suspects(toggled, flow), spacing):
+            if not _is_worth_trying(evaluator, option):
                 break
-            left[option] = judge.flow(option).excess
+            left[option] = evaluator.flow(option).excess
             if not left[option]:
                 return
         if not left or min(left.values()) >= flow.excess:
@@ -63,10 +65,10 @@ def _cut_back(judge: Judge, toggled: Toggled, spacing: float) -> None:
 
 
 def _by_load_dropped(
-    judge: Judge, toggled: Toggled, switches: frozenset[int], spacing: float
+    evaluator: Evaluator, toggled: Toggled, switches: frozenset[int], spacing: float
 ) -> list[Toggled]:
     """The states with one of them opened. Of two that drop the same, the outer is first."""
-    zones, found, last = judge.zones, [], -1.0
+    zones, found, last = evaluator.zones, [], -1.0
     now = zones.unserved(zones.supply(toggled))
     supplies = {k: zones.supply(toggled ^ {k}) for k in switches & zones.switches}
     ranks = sorted((zones.unserved(s) - now, -len(s.paths), k) for k, s in supplies.items())

@@ -19,7 +19,7 @@ class Zones:
         assert isinstance(outage.grid, PhaseGrid)
         self.outage, self.grid = outage, outage.grid
         self.poles = self.grid.wiring.poles
-        self.switches = (outage.usable - outage.solid).intersection(self.poles)
+        self.switches = (outage.usable - outage.unswitchable).intersection(self.poles)
         """Those that a plan may move. One in a neutral alone is not among them."""
         self._closed = outage.isolated.closed & self.grid.wiring.gaps
         worth = [

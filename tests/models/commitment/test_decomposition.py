@@ -73,12 +73,12 @@ def test_the_decomposition_takes_in_a_networks_rows(network, monkeypatch):
     tables["settings"] |= {"network": network}
     for unit in tables["thermal_units"]:
         unit["bus"] = "2" if unit["unit"][0] == "A" else "1"
-    whole = solve(gap=0.002, **tables).summary
+    undivided = solve(gap=0.002, **tables).summary
     monkeypatch.setattr(identical_units, "MANY_ROWS", 0)
     parts = solve(gap=0.002, **tables).summary
     assert parts.status == "ok"
-    assert parts.cost == approx(whole.cost, rel=0.002)
-    assert parts.lower_bound <= whole.cost + 1e-3
+    assert parts.cost == approx(undivided.cost, rel=0.002)
+    assert parts.lower_bound <= undivided.cost + 1e-3
 
 
 def test_too_much_load_for_the_decomposition_is_a_proven_shortfall(decomposed):
@@ -89,7 +89,7 @@ def test_too_much_load_for_the_decomposition_is_a_proven_shortfall(decomposed):
 
 @pytest.mark.parametrize("gap", [0.01, 10.0], ids=["one at a time", "in batches"])
 @pytest.mark.parametrize("seed", seeds(1, 11))
-def test_a_dive_ends_at_a_whole_solution(seed, gap):
+def test_a_dive_ends_at_an_integer_solution(seed, gap):
     found = Dive(milp := plain(seed), gap, Budget.of(60)).run()
     optimum = plain_optimum(Highs.of(milp))
     assert_solves(milp, found.x)

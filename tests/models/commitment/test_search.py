@@ -126,7 +126,7 @@ def test_the_periods_programs_take_in_the_columns_that_new_limits_bring():
     assert formulation.units[1].p.at(state.incumbent.x) == pytest.approx([40], abs=2)
 
 
-def test_probing_takes_a_whole_unit_where_a_fraction_would_give_the_mvar():
+def test_probing_commits_a_unit_where_a_fraction_would_give_the_mvar():
     """The line cannot carry bus 2's Mvar, and a fifth of the dear unit would make up the rest."""
     mvar = {"q_min_mvar": -200, "q_max_mvar": 200}
     tables = {

@@ -13,7 +13,7 @@ def unit(name, bus="1", **columns):
     return {"unit": name, "bus": bus, "p_min_mw": 0, "p_max_mw": 200, "cost_per_mwh": 20, **columns}
 
 
-def test_a_commitment_that_lacks_capacity_is_never_taken_for_whole():
+def test_a_commitment_that_lacks_capacity_is_never_passed_as_without_shortfall():
     solved = solve(
         {"network": "dc-losses", "reserve": {"rule": "capacity", "fraction_of_load": 0.1}},
         buses=BUSES,

@@ -72,7 +72,7 @@ def test_repair_goes_on_when_no_schedule_lies_near_its_lp(monkeypatch):
     assert run.summary.status == "ok"
 
 
-def test_a_whole_schedule_is_not_kept_where_one_with_fewer_units_is_cheaper():
+def test_a_feasible_schedule_is_not_kept_where_one_with_fewer_units_is_cheaper():
     band = {"v_min_pu": 0.97, "v_max_pu": 1.03}
     run = solved(
         AC,
@@ -112,7 +112,7 @@ def test_an_ac_day_goes_on_where_dc_has_no_schedule():
         pytest.param((0, -10), -202.354, id="a negative price"),
     ],
 )
-def test_the_bound_burns_no_power(cheap, optimum):
+def test_the_bound_has_no_fictitious_losses(cheap, optimum):
     """The load and its lowest voltage cap the losses at 0.05 × 0.0425 / 0.95², or 0.2354 MW."""
     summary = solved(
         AC,

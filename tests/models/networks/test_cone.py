@@ -1,4 +1,4 @@
-"""The bound rests on the cone's planes, so they are held against real AC power flows."""
+"""The bound rests on Benders cuts, so they are checked against real AC power flows."""
 
 import clarabel
 import numpy as np
@@ -60,7 +60,7 @@ def project(cone, point):
 @pytest.mark.parametrize("is_tight", [False, True])
 @pytest.mark.parametrize("iterations", [3, 200], ids=["solver cut short", "solver converged"])
 @pytest.mark.parametrize("seed", range(3))
-def test_no_plane_cuts_off_a_real_power_flow(seed, iterations, is_tight, monkeypatch):
+def test_no_benders_cut_excludes_a_real_power_flow(seed, iterations, is_tight, monkeypatch):
     rng = np.random.default_rng(seed)
     grid, admittance = meshed(rng)
     cone, real = cone_of(grid, is_tight), real_injections(rng, admittance)
@@ -93,7 +93,7 @@ def test_the_tight_relaxation_sees_what_the_cone_misses_in_a_loop():
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_tightened_bounds_keep_every_real_flow_within_their_box_and_stop_the_burning(seed):
+def test_tightened_bounds_keep_every_real_flow_within_their_box_and_cut_fictitious_losses(seed):
     rng, budget = np.random.default_rng(seed), Budget.of(600)
     grid, admittance = meshed(rng)
     voltages = rng.uniform(0.97, 1.03, BUSES) * np.exp(1j * rng.uniform(-0.05, 0.05, BUSES))
@@ -106,5 +106,5 @@ def test_tightened_bounds_keep_every_real_flow_within_their_box_and_stop_the_bur
     for weights in rng.normal(size=(10, 2 * BUSES)):
         assert (real @ weights).min() >= narrow.least(weights @ cone.injection, budget)
     gain = -np.repeat([1.0, 0.0], BUSES) @ cone.injection
-    most_burnt = [-each.least(gain, budget) for each in (narrow, cone)]
-    assert power.real.sum(axis=1).max() <= most_burnt[0] < 0.5 * most_burnt[1]
+    most_lost = [-each.least(gain, budget) for each in (narrow, cone)]
+    assert power.real.sum(axis=1).max() <= most_lost[0] < 0.5 * most_lost[1]

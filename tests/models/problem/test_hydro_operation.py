@@ -85,7 +85,7 @@ def test_it_pumps_only_what_the_reservoir_below_holds():
     assert flows(run, "volume_hm3", "L") == approx([0, 0], abs=1e-6)
 
 
-def test_it_never_burns_power_by_pumping_and_generating_together():
+def test_it_never_wastes_power_by_pumping_and_generating_together():
     own = plant(pump_max_mw=50, pump_mw_per_m3s=2, spill_max_m3s=0)
     run = day([10], [own], [reservoir(volume=2)], thermal_units=[unit(p_min_mw=30, must_run=True)])
     assert run.shortfalls() == [("surplus", 0, "1", approx(20))]

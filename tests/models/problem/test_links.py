@@ -42,7 +42,7 @@ def test_it_loses_either_way_and_prices_follow(network):
 
 
 @pytest.mark.parametrize("network", ["dc", pytest.param("ac", marks=slow)])
-def test_it_burns_no_power_at_negative_prices(network):
+def test_it_wastes_no_power_at_negative_prices(network):
     """Sending 50 MW each way would earn 100 more."""
     run = two_islands(network, (-10, -10), ([30], [18]))
     assert run.of("K", table="links") == approx([-30 / 0.9], abs=1e-3)
@@ -50,7 +50,7 @@ def test_it_burns_no_power_at_negative_prices(network):
 
 
 @slow
-def test_it_burns_no_surplus():
+def test_it_wastes_no_surplus():
     run = solved(
         {"network": "ac"},
         buses=buses(2),

@@ -22,7 +22,7 @@ BATTERY = {
 
 
 @everywhere
-def test_a_full_battery_does_not_burn_a_must_run_surplus(network):
+def test_a_full_battery_does_not_waste_a_must_run_surplus(network):
     run = solved(
         {"network": network},
         thermal_units=[unit(p_min_mw=60, must_run=True)],

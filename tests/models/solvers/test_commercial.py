@@ -18,7 +18,7 @@ def solved_by(solver, **changes):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("solver", PACKAGES)
-@pytest.mark.parametrize("peak_mw", [300, 2000], ids=["whole", "short"])
+@pytest.mark.parametrize("peak_mw", [300, 2000], ids=["served", "short"])
 def test_it_proves_the_optimum_that_highs_proves(solver, peak_mw):
     pytest.importorskip(PACKAGES[solver])
     load = fleet(2)["load_forecast"]

@@ -1,4 +1,4 @@
-"""Rows that tighten the LP must leave every whole solution in it."""
+"""Rows that tighten the LP must leave every integer solution in it."""
 
 from itertools import groupby, product
 
@@ -13,7 +13,7 @@ from gridahead.models.solvers.highs import Highs
 PERIODS = 7
 
 
-def test_a_rounding_cuts_off_the_fraction_and_no_whole_point():
+def test_a_rounding_cuts_off_the_fraction_and_no_integer_point():
     rng, cuts = np.random.default_rng(0), 0
     model = Highs()
     model.add_columns(np.zeros(7), np.zeros(7), np.array([1.0] * 6 + [30]), np.arange(7) < 6)

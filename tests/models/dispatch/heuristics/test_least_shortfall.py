@@ -7,7 +7,7 @@ from tests.cases import at, series
 from tests.models.runs import MAIN_NETWORKS, branch, buses, plant, reservoir, solved, status, unit
 
 BIG = unit("big", startup_cost=50_000, min_down_h=2)
-RESTING = status(False, 0) | {"unit": "big"}
+JUST_STOPPED = status(False, 0) | {"unit": "big"}
 STORE = {"unit": "B", "bus": "2", "charge_max_mw": 20, "discharge_max_mw": 20}
 STORE |= {"energy_min_mwh": 0, "energy_max_mwh": 60}
 TWO = {"buses": buses(2), "branches": [branch("12")]}
@@ -19,7 +19,7 @@ def test_reserve_that_can_be_held_is_held(network):
         {"network": network},
         gap=1e-4,
         thermal_units=[unit(), BIG],
-        unit_status=[RESTING],
+        unit_status=[JUST_STOPPED],
         reserve_requirements=series([5] * 3, "reserve_mw"),
         load_forecast=series([110, 50, 96], bus="1"),
     )
@@ -54,7 +54,7 @@ def test_a_missed_target_excuses_neither_shed_load_nor_another_target():
     run = solved(
         **TWO,
         thermal_units=[unit(), BIG],
-        unit_status=[RESTING],
+        unit_status=[JUST_STOPPED],
         batteries=[STORE],
         battery_status=[{"unit": "B", "energy_mwh": 0, "end_min_mwh": 50}],
         hydro_plants=[plant()],

@@ -48,13 +48,13 @@ def test_a_horizon_that_is_too_long_at_once_is_dispatched_in_windows(
     seed, is_polished, monkeypatch
 ):
     draw = everything(seed, "ac")
-    whole = solved(draw.settings, 0.02, **draw.tables).summary
+    joint = solved(draw.settings, 0.02, **draw.tables).summary
     monkeypatch.setattr(dispatcher, "LONGEST_SPAN", 0)
     if not is_polished:  # as if the time had run out
         monkeypatch.setattr(Dispatcher, "polish", lambda *_: None)
     summary = solved(draw.settings, 0.02, **draw.tables).summary
-    assert summary.status == whole.status
-    assert whole.lower_bound <= summary.objective < whole.objective + 0.03 * abs(whole.objective)
+    assert summary.status == joint.status
+    assert joint.lower_bound <= summary.objective < joint.objective + 0.03 * abs(joint.objective)
     assert ("one period at a time" in summary.message) is not is_polished
 
 

@@ -1,4 +1,4 @@
-"""Put states to the power flow, and keep note of any that stand in the way of a proof."""
+"""Evaluate states by power flow, and note any that stand in the way of a proof."""
 
 import math
 
@@ -12,7 +12,7 @@ EQUAL = 2e-6
 """Weighted loads that differ by less are the same, but for rounding."""
 
 
-class Judge:
+class Evaluator:
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent, self.outage = incumbent, incumbent.outage
         self.zones = Zones(self.outage)
