@@ -19,9 +19,10 @@ def audit(
     network: Network | None = None,
     security: Security | None = None,
 ) -> Verdict:
-    """Judge any schedule in the result format. Its summary supplies the options not given.
+    """Check any schedule in the result format against a case's physics, rules and costs.
 
-    With the results of `later` days, each day is judged, and then all of them as one horizon.
+    Options that are not given are taken from the schedule's summary. With the results of `later`
+    days, each day is checked, and then all of them as one horizon.
     """
     options = checked_options(day=day, network=network, security=security)
     return audit_folders(fetch(locate(case, Case)), [results, *later], options)

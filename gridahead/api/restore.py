@@ -60,10 +60,13 @@ def restore(
 ) -> Restoration:
     """Plan the restoration of a feeder, from the switch states in its files.
 
-    `feeder` is a folder, a workbook or a shipped name. `tripped` names the devices that have,
-    where they are not the nearest, and `tags` the switches that must not be operated. `time` is
-    that of the fault, by default now. Raises InputError for bad input, and NoPlanError if no plan
-    is within limits.
+    - `feeder` is a folder, a workbook or a shipped name.
+    - `faults` names the faulted branches.
+    - `tripped` names the devices that have tripped, if they are not the nearest to the faults.
+    - `tags` names the switches that must not be operated.
+    - `time` is when the fault happened, by default now.
+
+    Raises `InputError` for bad input, and `NoPlanError` if no plan is within limits.
     """
     began = monotonic()
     if not (names := _listed(faults)):

@@ -68,13 +68,16 @@ def run(
     extend: Extension | None = None,
     from_time: time | datetime | str | None = None,
 ) -> Result:
-    """Schedule a case: a folder, a workbook or a shipped name.
+    """Schedule a case, which is a folder, a workbook or a shipped name.
 
-    With `carry`, the day starts where the day before ended, if that too was run with `carry`,
-    and it looks ahead past midnight.
-    `extend` adds linear rules of your own to a Pyomo model: a function, or `FILE.py:function`.
-    `from_time`, such as "12:00", revises the day's schedule in force from then on.
-    Raises InputError for bad input, and NoScheduleError if no schedule passes the audit.
+    - `gap` is the relative gap at which the search stops, and `time_limit` is in seconds.
+    - `carry` puts the day in force. It then starts where the day before ended, if that day is in
+      force too, and looks ahead past midnight. Without `carry`, the run is a trial.
+    - `look_ahead_h` sets the length of that look-ahead, in hours.
+    - `extend` adds linear rules of your own, written in Pyomo.
+    - `from_time`, such as "12:00", revises the day's schedule in force from then on.
+
+    Raises `InputError` for bad input, and `NoScheduleError` if no schedule passes the audit.
     """
     began = monotonic()
     options = checked_options(
