@@ -39,7 +39,7 @@ class ControlsAndSecurity:
         self._security = (
             ContingencyCuts(dispatcher, gap) if is_ac_secure(dispatcher.formulation) else None
         )
-        self._best_objective = np.inf
+        self._to_beat = np.inf
         self.cuts: dict[Limit, Cut] = {}
         """For recommitting: each AC limit's last binding cut, with the voltages held constant."""
 
@@ -53,7 +53,7 @@ class ControlsAndSecurity:
         """
         if self._security and best and best.conditions.cuts:
             found = self._security.under(best.conditions.cuts, found, budget) or found
-        self._best_objective = best.objective if best else np.inf
+        self._to_beat = best.objective if best else np.inf
         smooth = self._secured(found, budget.share(0.5))
         result: Dispatch | None = smooth
         if self._grid.controls:
@@ -75,7 +75,7 @@ class ControlsAndSecurity:
         """High penalties have cured only a part of its shortfalls, and would distort its prices."""
         again = self._dispatcher.solve(found.solution.x, budget, 1.0, found.conditions)
         if again and self._security:
-            return self._security.secured(again, budget, self._best_objective)
+            return self._security.secured(again, budget, self._to_beat)
         return again
 
     def may_be_cured(self, found: Dispatch) -> bool:
@@ -99,7 +99,7 @@ class ControlsAndSecurity:
         """A breach may only be cheaper than its cure, so high penalties are tried too."""
         if not self._security:
             return found
-        found = self._security.secured(found, budget, self._best_objective)
+        found = self._security.secured(found, budget, self._to_beat)
         if found.penalty_scale < HIGH_PENALTY and self.may_be_cured(found):
             cured = self._security.under(found.conditions.cuts, found, budget, HIGH_PENALTY)
             if cured and not (cured.is_short or self._security.foresees_a_breach(cured)):

@@ -65,20 +65,20 @@ class Dispatcher:
         self,
         x: np.ndarray,
         budget: Budget,
-        penalty_scale: float = 1.0,
+        scale: float = 1.0,
         conditions: Conditions = NONE,
         *,
         is_trial: bool = False,
     ) -> Dispatch | None:
         """Dispatch the commitment in `x`, whose outputs must keep the rules that link periods.
 
-        Shortfalls cost `penalty_scale` times their penalties; infinity forbids them. A trial ends
+        Shortfalls cost `scale` times their penalties; infinity forbids them. A trial ends
         early if its periods fall short even when solved alone, since its commitment will be changed
         anyway.
         """
-        if (fixed := self.fix(x, penalty_scale, conditions)) is None:
+        if (fixed := self.fix(x, scale, conditions)) is None:
             return None
-        given, found = (*fixed, budget, penalty_scale), None
+        given, found = (*fixed, budget, scale), None
         if self.formulation.network == "dc":
             found = self._at_once(*given)
         else:
@@ -129,11 +129,7 @@ class Dispatcher:
         return np.pad(x[:count], (0, width - count))
 
     def fix(
-        self,
-        given: np.ndarray,
-        penalty_scale: float,
-        conditions: Conditions,
-        within: Bounds | None = None,
+        self, given: np.ndarray, scale: float, conditions: Conditions, within: Bounds | None = None
     ) -> tuple[Reduction, np.ndarray] | None:
         """The program with this commitment, and a start within its bounds."""
         formulation, program, x = self.formulation, self.formulation.program, self.adopt(given)
@@ -148,9 +144,7 @@ class Dispatcher:
         high = np.where(is_fixed, low, program.high)
         if within:
             low, high = np.clip(within, low, high)
-        high[formulation.is_slack & (penalty_scale == np.inf or conditions.forbids_shortfalls)] = (
-            0.0
-        )
+        high[formulation.is_slack & (scale == np.inf or conditions.forbids_shortfalls)] = 0.0
         full = replace(reduce(program, low, high), cuts=conditions.cuts)
         if full.broken_rule:
             self.spans.obstacle = full.broken_rule
@@ -158,15 +152,13 @@ class Dispatcher:
         return full, np.clip(x, full.program.low, full.program.high)
 
     def _at_once(
-        self, full: Reduction, x: np.ndarray, budget: Budget, penalty_scale: float
+        self, full: Reduction, x: np.ndarray, budget: Budget, scale: float
     ) -> Dispatch | None:
-        pieces = self.solve_spans(full, [self.periods], (x, x), x, budget, penalty_scale)
-        return (
-            Dispatch.of(self.formulation, pieces, penalty_scale, is_joint=True) if pieces else None
-        )
+        pieces = self.solve_spans(full, [self.periods], (x, x), x, budget, scale)
+        return Dispatch.of(self.formulation, pieces, scale, is_joint=True) if pieces else None
 
     def _by_joining(
-        self, full: Reduction, x: np.ndarray, budget: Budget, penalty_scale: float, is_trial: bool
+        self, full: Reduction, x: np.ndarray, budget: Budget, scale: float, is_trial: bool
     ) -> Dispatch | None:
         program, (first, last) = full.program, self._reach(full)
         if (first != last).any():
@@ -182,10 +174,10 @@ class Dispatcher:
                 self._joins_too_many = size > LONGEST_SPAN
                 return None
             share = budget.at_most(0.6) if longest > 1 else budget
-            pieces = self.solve_spans(full, spans, anywhere, x, share, penalty_scale)
+            pieces = self.solve_spans(full, spans, anywhere, x, share, scale)
             if len(pieces) < len(spans):
                 return None
-            found = Dispatch.of(self.formulation, pieces, penalty_scale, is_joint=True)
+            found = Dispatch.of(self.formulation, pieces, scale, is_joint=True)
             values = program.matrix @ (x := found.solution.x)
             excess = np.maximum(program.row_low - values, values - program.row_high)
             span_of = np.repeat(np.arange(len(spans)), [len(span) for span in spans])
@@ -196,26 +188,24 @@ class Dispatcher:
             is_linking = is_linking | is_broken
 
     def _in_windows(
-        self, full: Reduction, x: np.ndarray, budget: Budget, penalty_scale: float
+        self, full: Reduction, x: np.ndarray, budget: Budget, scale: float
     ) -> Dispatch | None:
         """Solve each period with its neighbours held as in `x`. Unlinked ones run in parallel."""
         (first, last), x, pieces = self._reach(full), x.copy(), list[SpanOptimum]()
         step = 1 + int((last - first).max(initial=0))
         for offset in range(step):
             spans = list(self.periods[offset::step, None])
-            found = self.solve_spans(full, spans, (x, x), x, budget, penalty_scale)
+            found = self.solve_spans(full, spans, (x, x), x, budget, scale)
             if len(found) < len(spans):
                 return None
             for piece in found:
                 x[piece.columns] = piece.x
             pieces += found
         spans = self._around_shortfalls(pieces, step)
-        for wide in (
-            self.solve_spans(full, spans, (x, x), x, budget, penalty_scale) if spans else ()
-        ):
+        for wide in self.solve_spans(full, spans, (x, x), x, budget, scale) if spans else ():
             pieces = [wide, *(piece for piece in pieces if piece.periods[0] not in wide.periods)]
         pieces.sort(key=lambda piece: piece.periods[0])
-        return Dispatch.of(self.formulation, pieces, penalty_scale, is_joint=step == 1)
+        return Dispatch.of(self.formulation, pieces, scale, is_joint=step == 1)
 
     def _around_shortfalls(self, pieces: list[SpanOptimum], step: int) -> list[np.ndarray]:
         """Spans around the short periods, which may be short only because neighbours were held.
@@ -242,7 +232,7 @@ class Dispatcher:
         around: Bounds,
         x: np.ndarray,
         budget: Budget,
-        penalty_scale: float,
+        scale: float,
         *,
         with_advice: bool = True,
     ) -> list[SpanOptimum]:
@@ -254,7 +244,7 @@ class Dispatcher:
                 for each in periods
             ]
             spans = [span for span in spans if not span.reduction.broken_rule]
-            pieces = list(filter(None, self.spans.solve(spans, x, budget, penalty_scale)))
+            pieces = list(filter(None, self.spans.solve(spans, x, budget, scale)))
             x, own = x.copy(), {t for piece in pieces for t in piece.periods}
             for piece in pieces:
                 x[piece.columns] = piece.x

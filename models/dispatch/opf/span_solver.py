@@ -37,38 +37,34 @@ class SpanSolver:
         """The rule that last made a dispatch impossible, shortfalls and all."""
 
     def solve(
-        self, spans: Sequence[Span], x: np.ndarray, budget: Budget, penalty_scale: float
+        self, spans: Sequence[Span], x: np.ndarray, budget: Budget, scale: float
     ) -> list[SpanOptimum | None]:
-        """Each span's optimum, starting from `x`, with shortfalls' penalties scaled."""
+        """Each span's optimum, from near `x`, with shortfalls at `scale` times their penalties."""
         keys = [span.digest for span in spans]
         for key in keys:
             if (piece := self._known.get((key, 1.0))) and not piece.penalty:
-                self._known[key, penalty_scale] = piece
-        new = {
-            k: s for k, s in zip(keys, spans, strict=True) if (k, penalty_scale) not in self._known
-        }
-        pieces = (
-            self._from_several_starts(list(new.values()), x, budget, penalty_scale) if new else []
-        )
-        self._known |= {(k, penalty_scale): p for k, p in zip(new, pieces, strict=True) if p}
-        return [self._known.get((key, penalty_scale)) for key in keys]
+                self._known[key, scale] = piece
+        new = {k: s for k, s in zip(keys, spans, strict=True) if (k, scale) not in self._known}
+        pieces = self._from_several_starts(list(new.values()), x, budget, scale) if new else []
+        self._known |= {(k, scale): p for k, p in zip(new, pieces, strict=True) if p}
+        return [self._known.get((key, scale)) for key in keys]
 
     def _from_several_starts(
-        self, spans: list[Span], x: np.ndarray, budget: Budget, penalty_scale: float
+        self, spans: list[Span], x: np.ndarray, budget: Budget, scale: float
     ) -> list[SpanOptimum | None]:
         """Ipopt's answers are local, and so is its "infeasible"."""
         formulation, equations = self._formulation, self._equations
         states = equations.estimate(formulation.injection.at(x))
         for t, state in self._states.items():
             states[:, t] = state
-        best = self._within_limits(spans, x, states, budget, penalty_scale)
+        best = self._within_limits(spans, x, states, budget, scale)
         is_small = len(formulation.grid.buses) <= FEW_BUSES
         for seed in range(OTHER_STARTS if formulation.network == "ac" else 0):
             again = [n for n, p in enumerate(best) if not p or (is_small and _penalty(p))]
             if not again or not budget.left:
                 break
             states = equations.scattered(seed)
-            found = self._within_limits([spans[n] for n in again], x, states, budget, penalty_scale)
+            found = self._within_limits([spans[n] for n in again], x, states, budget, scale)
             for n, piece in zip(again, found, strict=True):
                 if _penalty(piece) < 0.99 * _penalty(best[n]):
                     best[n] = piece
@@ -77,12 +73,7 @@ class SpanSolver:
         return best
 
     def _within_limits(
-        self,
-        spans: list[Span],
-        x: np.ndarray,
-        states: np.ndarray,
-        budget: Budget,
-        penalty_scale: float,
+        self, spans: list[Span], x: np.ndarray, states: np.ndarray, budget: Budget, scale: float
     ) -> list[SpanOptimum | None]:
         equations, pieces = self._equations, dict[int, SpanOptimum]()
         x, states, waiting = x.copy(), states.copy(), list(range(len(spans)))
@@ -91,7 +82,7 @@ class SpanSolver:
         self._is_monitored |= equations.beyond(states, np.arange(states.shape[1]), near)
         while waiting:
             was_monitored = self._is_monitored.copy()
-            found = self._once([spans[n] for n in waiting], x, states, budget, penalty_scale)
+            found = self._once([spans[n] for n in waiting], x, states, budget, scale)
             solved, waiting = [(n, p) for n, p in zip(waiting, found, strict=True) if p], []
             for n, piece in solved:
                 x[piece.columns], states[:, piece.periods] = piece.x, piece.network.state
@@ -103,14 +94,9 @@ class SpanSolver:
         return [pieces.get(n) for n in range(len(spans))]
 
     def _once(
-        self,
-        spans: list[Span],
-        x: np.ndarray,
-        states: np.ndarray,
-        budget: Budget,
-        penalty_scale: float,
+        self, spans: list[Span], x: np.ndarray, states: np.ndarray, budget: Budget, scale: float
     ) -> list[SpanOptimum | None]:
-        shared = self._formulation, self._equations, self._is_monitored, penalty_scale, budget
+        shared = self._formulation, self._equations, self._is_monitored, scale, budget
         layouts = [Layout(*shared, span, x, states) for span in spans]
         problems = [layout.problem for layout in layouts]
         optima = self._workers.map(problems) if self._workers else map(self._solver, problems)

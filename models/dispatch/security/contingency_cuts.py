@@ -44,13 +44,13 @@ class ContingencyCuts:
         self._last: dict[int, _Period] = {}
         """Each period's latest power flows, which hold for as long as its dispatch does."""
 
-    def secured(self, found: Dispatch, budget: Budget, best_objective: float = np.inf) -> Dispatch:
+    def secured(self, found: Dispatch, budget: Budget, to_beat: float = np.inf) -> Dispatch:
         """The best dispatch of all rounds. Even with no time left, its breaches are charged.
 
-        Where the cuts show no cure, it goes on only while it is catching up with `best_objective`.
+        Where the cuts show no cure, it goes on only while it nears the objective `to_beat`.
         """
         best = found = self.with_breaches(found)
-        fruitless = int(best_objective < np.inf)
+        fruitless = int(to_beat < np.inf)
         for number in range(MOST_ROUNDS):
             margin_scale = 2.0 ** max(number - ROUNDS_BEFORE_WIDENING, 0)
             if not budget.left or (cuts := self._next_cuts(found, margin_scale)) is None:
@@ -59,7 +59,7 @@ class ContingencyCuts:
                 break
             before, found = best.objective, self.with_breaches(again)
             best = min(found, best, key=lambda each: each.rank)
-            needed = max(WORTH_A_ROUND * abs(before), best.objective - best_objective)
+            needed = max(WORTH_A_ROUND * abs(before), best.objective - to_beat)
             fruitless += before - best.objective < needed and self.foresees_a_breach(found)
             if fruitless == MOST_FRUITLESS:
                 break
