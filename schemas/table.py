@@ -1,7 +1,7 @@
 """The vocabulary in which tables are declared."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal
 
@@ -54,13 +54,6 @@ class Column:
     """Each value must occur in one of these, written `table.column`."""
     is_expected: bool = False
     """Where it is absent, any unknown column may be meant for it, and is an error."""
-    is_addition: bool = False
-    """Older files may have a column of a like name, so that is no more than a warning."""
-
-
-def additions(*columns: Column) -> tuple[Column, ...]:
-    """Columns that a table has gained since its first release."""
-    return tuple(replace(column, is_addition=True) for column in columns)
 
 
 @dataclass(frozen=True)
@@ -91,9 +84,6 @@ class Table:
     dated_by: tuple[str, ...] = ()
     """If any, a date without a time of day stands for each period of that day in which the same
     values of these columns have no row of their own."""
-    known_by: tuple[str, ...] = ()
-    """Older cases may keep something else under this name, or one like it. If so, only a file with
-    one of these columns is this table."""
 
     @property
     def names(self) -> list[str]:

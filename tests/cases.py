@@ -18,7 +18,7 @@ def series(values, column="p_mw", minutes=60, **owner):
 
 def case_files(settings=None, **tables):
     """The files of a case. A table is a DataFrame or a list of rows; buses default to one."""
-    settings = {"format_version": 1, "name": "test", "network": "dc", **(settings or {})}
+    settings = {"format_version": 2, "name": "test", "network": "dc", **(settings or {})}
     lines = []
     for key, value in settings.items():
         entries = (

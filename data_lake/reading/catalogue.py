@@ -11,11 +11,13 @@ from gridahead.data_lake.reading.log import Log
 from gridahead.data_lake.reading.spelling import is_set_aside, meant, squash
 from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.reading.workbook import Workbook
+from gridahead.data_lake.store.migrations.names import free_tables
 from gridahead.schemas.problems import Problem
 from gridahead.schemas.table import Table
 
 BASE = "base"
 """The folder under which a scenario's files include those of its base."""
+NOTES = "IMPORT.md"
 
 TEXT = (".csv", ".tsv", ".txt")
 WORKBOOKS = (".xlsx", ".xlsm")
@@ -26,6 +28,10 @@ UNREADABLE = (".xls", ".xlsb", ".ods", ".numbers", ".json", ".xml", ".gz", ".zip
 
 def suffix_of(file: str) -> str:
     return PurePosixPath(file).suffix.lower()
+
+
+def is_notes(file: str) -> bool:
+    return file.rpartition("/")[2].lower() == NOTES.lower()
 
 
 def title_of(file: str) -> str:
@@ -62,7 +68,7 @@ class Entry:
         titles = named or [title for title in book.titles if not is_set_aside(title)]
         grids = {title: book.grid(title, log) for title in titles}
         filled = [title for title, grid in grids.items() if not grid.cells.empty] or titles[:1]
-        headed = [title for title in filled if has_header(grids[title], is_column)] or filled
+        headed = [t for t in filled if any(map(is_column, top_cells(grids[t])))] or filled
         if len(headed) != 1:
             found = ", ".join(map(repr, book.titles))
             log.give_up(f"found the sheets {found}; expected one, or one named {self.title!r}")
@@ -71,9 +77,10 @@ class Entry:
         return grids[headed[0]]
 
 
-def has_header(grid: Grid, is_column: Callable[[str], bool]) -> bool:
+def top_cells(grid: Grid) -> list[str]:
+    """Those that may be in its header."""
     top = [*(grid.header or ()), *grid.cells.head(MOST_TITLE_ROWS).to_numpy().ravel()]
-    return any(isinstance(cell, str) and is_column(cell) for cell in top)
+    return [cell for cell in top if isinstance(cell, str)]
 
 
 def sheets_of(file: str, book: Workbook) -> list[Entry]:
@@ -81,11 +88,10 @@ def sheets_of(file: str, book: Workbook) -> list[Entry]:
 
 
 def assign(
-    entries: Iterable[Entry], tables: Iterable[Table]
+    entries: Iterable[Entry], tables: Iterable[Table], version: int
 ) -> tuple[Mapping[str, Entry], list[Problem]]:
     """Each table's entry. Any other is an error if it looks meant for a table that is absent."""
-    declared = {table.name: table for table in tables}
-    names = {squash(name): name for name in declared}
+    names = {squash(table.name): table.name for table in tables}
     assigned: dict[str, Entry] = {}
     problems, others = [], []
     for entry in sorted(entries, key=lambda entry: suffix_of(entry.label) in UNREADABLE):
@@ -103,9 +109,7 @@ def assign(
         # As in `outages 2026-01-15` and `Copy of outages`.
         within = [name for key, name in names.items() if key in squash(entry.title)]
         nearest = max(within, key=len) if within else meant(entry.title, names.values())
-        if nearest == "limits" and "limit_terms" not in assigned:  # as in `voltage limits`
-            nearest = None
-        if nearest and nearest not in assigned and declared[nearest].known_by:
+        if nearest not in assigned and nearest in free_tables(version, assigned):
             message = f"no table has this name, so it is not read; did you mean {nearest!r}?"
             problems.append(Problem(entry.label, message, severity="warning"))
         elif nearest and nearest not in assigned:

@@ -24,6 +24,7 @@ from gridahead.data_lake.reading.spelling import (
 )
 from gridahead.data_lake.reading.stamps import DAY_S, Stamp, stamp
 from gridahead.data_lake.reading.times import HEADERS, Calendar
+from gridahead.data_lake.store.migrations.names import free_columns
 from gridahead.schemas.problems import did_you_mean
 from gridahead.schemas.table import Table
 
@@ -50,7 +51,9 @@ def series_value(table: Table) -> str | None:
     return next(c.name for c in table.columns if c.kind == "number" and c.required)
 
 
-def arrange(body: Body, table: Table, owners: Owners, calendar: Calendar, log: Log) -> Layout:
+def arrange(
+    body: Body, table: Table, owners: Owners, calendar: Calendar, version: int, log: Log
+) -> Layout:
     fields = [
         field for field in body.fields if not is_set_aside(field.header) or _owns(field, owners)
     ]
@@ -76,9 +79,9 @@ def arrange(body: Body, table: Table, owners: Owners, calendar: Calendar, log: L
         if layout:
             return layout
     absent = [column for column in table.names if column not in columns]
-    original = [c.name for c in table.columns if c.name in absent and not c.is_addition]
+    reserved = [column for column in absent if column not in free_columns(version, table.name)]
     for field in others:
-        nearest = meant(str(field.header), original) or _named_in(field, unstated)
+        nearest = meant(str(field.header), reserved) or _named_in(field, unstated)
         _report_unknown(field, table, nearest, absent, body.header_row, log)
     return Layout(columns)
 

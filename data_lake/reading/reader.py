@@ -13,24 +13,26 @@ the settings.
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from gridahead.data_lake.reading import catalogue, limits, settings
-from gridahead.data_lake.reading.catalogue import Entry, suffix_of, title_of
-from gridahead.data_lake.reading.import_notes import is_notes, outdated_import
+from gridahead.data_lake.reading.catalogue import Entry, is_notes, suffix_of, title_of
+from gridahead.data_lake.reading.grid import Grid
 from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.records import Context, read_records, vocabulary
 from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.reading.times import Calendar
 from gridahead.data_lake.reading.workbook import Workbook
-from gridahead.schemas.case.limits import LIMIT_TERMS, LIMITS
+from gridahead.data_lake.store.migrations.feeders import import_problems
+from gridahead.data_lake.store.migrations.names import why_not_a_table
 from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.dataset import Dataset
-from gridahead.schemas.feeder.feeder import Feeder
+from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
 from gridahead.schemas.feeder.profile import ANY_DAY
 from gridahead.schemas.feeder.settings import CIRCUIT, FeederSettings
 from gridahead.schemas.problems import InputError, Problem
@@ -55,6 +57,7 @@ def read(
     problems: list[Problem] = []
     assigned: dict[str, Entry] = {}
     given: dict[str, Any] = {}
+    versions: dict[str, int] = {}  # of each table and IMPORT.md: that of its own folder
     try:
         layers = _layers(files)
         for layer in reversed(layers):
@@ -65,7 +68,8 @@ def read(
             given = settings.merged(given, own) | dict(overrides or {})
             chosen = settings.validated(given, lines, kind.SETTINGS, log)
             candidates = (entry for entry in entries if not _holds_settings(entry, kind))
-            tables, misnamed = catalogue.assign(candidates, kind.TABLES)
+            tables, misnamed = catalogue.assign(candidates, kind.TABLES, chosen.format_version)
+            versions |= dict.fromkeys([*tables, *filter(is_notes, layer)], chosen.format_version)
             assigned |= tables
             problems += misnamed
     except Unreadable:
@@ -76,19 +80,23 @@ def read(
     context = Context(chosen.reading, _calendar(chosen), frames)
     for table in kind.tables_under(chosen):
         if entry := assigned.get(table.name):
-            log = Log(entry.label)
-            with suppress(Unreadable):
-                frames[table.name] = _table(entry, table, decoder, context, log)
-            if table is LIMITS and _is_unrelated(frames.get(table.name), assigned):
+            log, version = Log(entry.label), versions[table.name]
+            columns = partial(_columns, entry, table, decoder)
+            if reason := why_not_a_table(version, table.name, assigned, columns):
+                log.warn(f"it is not read, since {reason}")
                 del assigned[table.name]
-                frames.pop(table.name, None)
-                (log := Log(entry.label)).warn("it is not read, since there is no limit_terms")
+            else:
+                with suppress(Unreadable):
+                    frames[table.name] = _table(entry, table, decoder, context, version, log)
             problems += log.problems
     dataset = kind(chosen, frames, {name: entry.label for name, entry in assigned.items()})
-    if isinstance(dataset, Feeder):
-        problems += outdated_import(files, dataset)
-        return cast(D, _with_circuit(dataset, layers, problems)), problems
-    return dataset, problems
+    if not isinstance(dataset, Feeder):
+        return dataset, problems
+    # A scenario that keeps its base's branches lacks whatever those lack.
+    update = {"format_version": versions.get(BRANCHES.name, chosen.format_version)}
+    feeder = replace(dataset, settings=dataset.settings.model_copy(update=update))
+    problems += import_problems(feeder, {f: v for f, v in versions.items() if is_notes(f)})
+    return cast(D, _with_circuit(feeder, layers, problems)), problems
 
 
 def _with_circuit(
@@ -116,32 +124,29 @@ def _is_circuit(file: str) -> bool:
     return file.rpartition("/")[2].lower() == CIRCUIT
 
 
-def _table(
-    entry: Entry, table: Table, decoder: Decoder, context: Context, log: Log
-) -> pd.DataFrame:
+def _grid(entry: Entry, table: Table, decoder: Decoder, log: Log) -> Grid:
     names = vocabulary(table)
-    grid = entry.grid(decoder, lambda header: bool(names.name_of(header.strip(' "'))), log)
-    if (
-        table.known_by
-        and not grid.cells.empty
-        and not catalogue.has_header(grid, lambda header: names.name_of(header) in table.known_by)
-    ):
-        log.warn(f"it is not read, since it has none of the columns {', '.join(table.known_by)}")
-        raise Unreadable
-    frame = read_records(grid, table, context, log)
+    return entry.grid(decoder, lambda header: bool(names.name_of(header.strip(' "'))), log)
+
+
+def _columns(entry: Entry, table: Table, decoder: Decoder) -> set[str] | None:
+    """Those of the table that the entry names. None if it is empty or cannot be read."""
+    with suppress(Unreadable):
+        if not (grid := _grid(entry, table, decoder, Log(entry.label))).cells.empty:
+            return set(filter(None, map(vocabulary(table).name_of, catalogue.top_cells(grid))))
+    return None
+
+
+def _table(
+    entry: Entry, table: Table, decoder: Decoder, context: Context, version: int, log: Log
+) -> pd.DataFrame:
+    frame = read_records(_grid(entry, table, decoder, log), table, context, version, log)
     if table.name == "buses":
         limits.BUSES.enforce(len(frame), log.file)
     if table.name == "load_forecast" and context.calendar.day is None and frame.time.notna().any():
         span = frame.time.max().timestamp() - frame.time.min().timestamp()
         limits.PERIODS.enforce(int(span // context.calendar.period_s) + 1, log.file)
     return frame
-
-
-def _is_unrelated(records: pd.DataFrame | None, assigned: Mapping[str, Entry]) -> bool:
-    """Cases from before there were limits may keep something else under so common a name."""
-    if LIMIT_TERMS.name in assigned:
-        return False
-    return records is None or records.dropna(subset="limit")[["min", "max"]].isna().all(axis=None)
 
 
 def _layers(files: Mapping[str, bytes]) -> list[dict[str, bytes]]:
@@ -198,7 +203,7 @@ def _given_settings(
         log.warn("there is no sheet 'settings', so every setting has its default")
     else:
         log.give_up("this file is missing")
-    implied = {"format_version": 1, "name": title_of(book)} if book else {}
+    implied = {"name": title_of(book)} if book else {}
     return log, implied | settings.respelt(given, kind.SETTINGS), lines
 
 

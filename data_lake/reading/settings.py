@@ -74,8 +74,8 @@ def from_sheet(grid: Grid, kind: type[Settings], log: Log) -> tuple[dict[str, An
 
 
 def merged(base: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """A scenario's settings over its base's, key by key. Its name is its own."""
-    settings = {key: value for key, value in base.items() if key != "name"}
+    """A scenario's settings over its base's, key by key. Its name and version are its own."""
+    settings = {key: value for key, value in base.items() if key not in ("name", "format_version")}
     for key, value in own.items():
         is_section = isinstance(value, dict) and isinstance(base.get(key), dict)
         settings[key] = base[key] | value if is_section else value
@@ -126,8 +126,7 @@ def _explain(fault: Mapping[str, Any], path: str, kind: type[Settings]) -> str:
             f"unknown setting {path!r}{hint or '; expected one of ' + ', '.join(sorted(sections))}"
         )
     if fault["type"] == "missing":
-        example = "1" if path == "format_version" else '"..."'
-        return f"the setting {path!r} is missing; expected {path} = {example}"
+        return f'the setting {path!r} is missing; expected {path} = "..."'
     if path == "format_version":
         known = fault["ctx"]["expected"]
         return (

@@ -11,10 +11,10 @@ from gridahead.data_lake.reading.catalogue import (
     READABLE,
     UNREADABLE,
     WORKBOOKS,
+    is_notes,
     suffix_of,
     title_of,
 )
-from gridahead.data_lake.reading.import_notes import is_notes
 from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.settings import from_toml, respelt, stated_code_page
 from gridahead.data_lake.reading.spelling import squash

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from gridahead.data_lake.store.amendments import revision_of
 from gridahead.data_lake.store.lake import Artifact, Run, digest, parquet
 from gridahead.data_lake.store.migrations.cases import with_defaults_of_its_time
+from gridahead.data_lake.store.migrations.feeders import with_equipment
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.feeder.settings import CIRCUIT
 from gridahead.schemas.manifests import Checked, StoredCase, StoredFeeder
-from gridahead.schemas.problems import Problem
+from gridahead.schemas.problems import Problem, errors
 
 D = TypeVar("D", bound=Dataset)
 _FACTS: dict[type[Dataset], type[StoredCase | StoredFeeder]] = {
@@ -38,7 +39,10 @@ def load_dataset(artifact: Artifact, kind: type[D]) -> D:
     frames = {t.name: t.typed(stored[t.name]) for t in kind.TABLES if t.name in stored}
     facts = artifact.facts_as(_FACTS[kind])
     circuit = {"circuit": artifact.read(CIRCUIT).decode()} if CIRCUIT in artifact.digests else {}
-    return kind(facts.settings, frames, facts.sources, **circuit)
+    dataset = kind(facts.settings, frames, facts.sources, **circuit)
+    if isinstance(dataset, Feeder) and not errors(facts.problems):
+        return cast(D, with_equipment(dataset))
+    return dataset
 
 
 def load_case(run: Run, layer: str) -> Case:

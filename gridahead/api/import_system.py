@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from gridahead.data_lake.exporters.writer import dataset_files
-from gridahead.data_lake.reading.import_notes import NOTES
+from gridahead.data_lake.reading.catalogue import NOTES
 from gridahead.data_lake.store.lake import Place
 from gridahead.data_lake.store.out_folder import write_files
 from gridahead.schemas.problems import InputError, Problem

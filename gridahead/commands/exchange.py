@@ -58,7 +58,7 @@ def import_(
 ) -> None:
     """Turn another tool's files into a case or a feeder, and say what did not carry over."""
     from gridahead.api.import_system import import_system
-    from gridahead.data_lake.reading.import_notes import NOTES
+    from gridahead.data_lake.reading.catalogue import NOTES
 
     with bad_input_exits():
         result = import_system(

@@ -2,13 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from gridahead.opendss.circuit import GENERATING, PHASES, Circuit, Element
-from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
 
 FIXED = {
     "buses": ("base_kv", "p_kw", "q_kvar", "is_source"),
@@ -36,24 +34,6 @@ def tables_of(circuit: Circuit) -> dict[str, pd.DataFrame]:
     branches = [_branch(name, element, far) for name, (element, far) in circuit.branches.items()]
     rows = {"buses": buses, "branches": branches, "generators": generators}
     return {name: pd.DataFrame(records) for name, records in rows.items()}
-
-
-def equipped(feeder: Feeder, circuit: Circuit) -> Feeder:
-    """Format 1 kept no devices, no couplers, and no ratings of transformers or low-voltage lines.
-
-    `feeder` has its defaults filled in. What its tables state still decides.
-    """
-    if feeder.settings.format_version > 1:
-        return feeder
-    rows = feeder[BRANCHES].copy()
-    stated = BRANCHES.typed(tables_of(circuit)["branches"]).set_index("branch")
-    stated = stated.reindex(rows.branch).set_axis(rows.index)
-    for rating in ("rating_a", "rating_kva"):
-        rows[rating] = rows[rating].mask(rows[rating] == 0, stated[rating]).fillna(0.0)
-    rows["is_coupler"] |= stated.is_coupler.fillna(False)
-    rows["device"] = rows.device.fillna(stated.device)
-    rows["switch_at"] = rows.switch_at.where(rows.is_switchable, stated.switch_at)
-    return replace(feeder, frames={**feeder.frames, BRANCHES.name: rows}).with_defaults()
 
 
 def _branch(name: str, element: Element, far: int) -> dict[str, Any]:

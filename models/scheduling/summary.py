@@ -145,7 +145,6 @@ def _against_dc(
 def _heading(case: Case, gap: float, finished: Mapping[str, StageFacts]) -> dict[str, Any]:
     """What was asked. The run's name is the lake's to give."""
     return {
-        "format_version": 2,
         "system": case.settings.name,
         "day": case.day,
         "run": "",

@@ -128,5 +128,4 @@ PAST_MODES = Table(
     ),
     key=("unit", "mode"),
     rules=(_known_mode("past_modes", "mode"),),
-    known_by=("mode", "left_at"),
 )

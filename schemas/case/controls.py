@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridahead.schemas.case.common import BUS
 from gridahead.schemas.case.horizon import TimedDataset
-from gridahead.schemas.table import Column, Findings, Rule, Table, additions
+from gridahead.schemas.table import Column, Findings, Rule, Table
 
 MOST_STEPS = 10_000
 
@@ -107,7 +107,7 @@ def _shunt_outside(case: TimedDataset) -> Findings:
         yield index, f"{steps:g} is outside steps_min to steps_max; the schedule moves it inside"
 
 
-BRANCH_COLUMNS = additions(
+BRANCH_COLUMNS = (
     Column("tap_min", "number", "With tap_max, lets the schedule choose the ratio", above=0),
     Column("tap_max", "number", "The greatest ratio", above=0),
     Column("tap_step", "number", "Its steps, counted from tap_min; absent: any ratio", above=0),
@@ -128,7 +128,6 @@ TAP_STEPS = Table(
     ),
     key=("branch", "tap_ratio", "shift_deg"),
     rules=(Rule("tap_ratio", _one_value), Rule("branch", _stated_twice)),
-    known_by=("tap_ratio", "shift_deg"),
 )
 
 SHUNTS = Table(
@@ -153,5 +152,4 @@ SHUNTS = Table(
     key=("shunt",),
     ordered=(("steps_min", "steps_max"),),
     rules=(_whole("steps_min"), _whole("steps_max"), Rule("steps", _shunt_outside, "warning")),
-    known_by=("step_mvar", "steps_min", "steps_max"),
 )

@@ -6,7 +6,7 @@ from typing import Any
 from gridahead.schemas.case import common
 from gridahead.schemas.case.horizon import TimedDataset
 from gridahead.schemas.case.hydro_curves import HYDRO_CURVES, TERMS, plants_with_curves
-from gridahead.schemas.table import Column, Findings, Rule, Table, additions
+from gridahead.schemas.table import Column, Findings, Rule, Table
 
 HM3_PER_M3S_HOUR = 0.0036
 PUMPING = "pumping"
@@ -106,13 +106,11 @@ HYDRO_PLANTS = Table(
         Column("downstream", "text", "The plant below", refers_to=("hydro_plants.unit",)),
         common.amount("delay_h", "The water's travel time to it"),
         *common.reactive_range(common.largest_of("p_max_mw", "pump_max_mw")),
-        *additions(
-            Column("can_stop", "flag", "May stand still, below its minimums", default=False),
-            common.amount("startup_cost", "Cost of starting the turbines"),
-            common.amount("release_min_m3s", "Least discharge plus spill, for the river"),
-            common.amount("pump_max_mw", "Greatest power drawn to pump from the reservoir below"),
-            Column("pump_mw_per_m3s", "number", "Power drawn for each m³/s pumped", above=0),
-        ),
+        Column("can_stop", "flag", "May stand still, below its minimums", default=False),
+        common.amount("startup_cost", "Cost of starting the turbines"),
+        common.amount("release_min_m3s", "Least discharge plus spill, for the river"),
+        common.amount("pump_max_mw", "Greatest power drawn to pump from the reservoir below"),
+        Column("pump_mw_per_m3s", "number", "Power drawn for each m³/s pumped", above=0),
     ),
     key=("unit",),
     ordered=(
@@ -159,7 +157,7 @@ RESERVOIR_STATUS = Table(
         ),
         Column("end_max_hm3", "number", "Greatest volume at the end", default=inf, at_least=0),
         common.AS_OF,
-        *additions(Column("value_per_hm3", "number", "What water is worth after the horizon")),
+        Column("value_per_hm3", "number", "What water is worth after the horizon"),
     ),
     key=("unit",),
     ordered=(("end_min_hm3", "end_max_hm3"),),

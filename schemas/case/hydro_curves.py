@@ -157,5 +157,4 @@ HYDRO_CURVES = Table(
         _extrapolated("volume_hm3"),
         _extrapolated("discharge_m3s"),
     ),
-    known_by=("volume_hm3", "discharge_m3s", "p_mw"),
 )

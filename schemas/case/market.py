@@ -2,7 +2,7 @@
 
 from gridahead.schemas.case import common
 from gridahead.schemas.case.horizon import TimedDataset
-from gridahead.schemas.table import Column, Findings, Rule, Table, additions
+from gridahead.schemas.table import Column, Findings, Rule, Table
 
 _BLOCK = (
     Column("size_mw", "number", "The block's size", required=True, at_least=0),
@@ -71,11 +71,7 @@ DEMAND_BIDS = Table(
         Column("bid", "text", "Its name", required=True),
         common.BUS,
         *_BLOCK,
-        *additions(
-            Column(
-                "mvar_per_mw", "number", "Mvar drawn with each MW; below 0: leading", default=0.0
-            )
-        ),
+        Column("mvar_per_mw", "number", "Mvar drawn with each MW; below 0: leading", default=0.0),
     ),
     rules=(
         common.starts_a_period("demand_bids"),

@@ -7,7 +7,7 @@ import pandas as pd
 from gridahead.schemas.case import controls
 from gridahead.schemas.case.common import UNIT_TABLES
 from gridahead.schemas.case.horizon import TimedDataset
-from gridahead.schemas.table import Column, Findings, Rule, Table, additions
+from gridahead.schemas.table import Column, Findings, Rule, Table
 
 WIDEST_VOLTAGE_PU = (0.5, 1.5)
 """Stands in for limits of 0 and infinity: without any, losses fall forever as voltage rises."""
@@ -83,12 +83,8 @@ BUSES = Table(
         Column("zone", "text", "Its zone, for reserve and for load totals"),
         Column("load_share", "number", "Its weight in a system or zone total of load", at_least=0),
         Column("is_reference", "flag", "Sets its island's angle and energy price", default=False),
-        *additions(
-            Column("emergency_v_min_pu", "number", "After an outage; absent: v_min_pu", at_least=0),
-            Column(
-                "emergency_v_max_pu", "number", "After an outage; absent: v_max_pu", at_least=0.5
-            ),
-        ),
+        Column("emergency_v_min_pu", "number", "After an outage; absent: v_min_pu", at_least=0),
+        Column("emergency_v_max_pu", "number", "After an outage; absent: v_max_pu", at_least=0.5),
     ),
     key=("bus",),
     ordered=(("v_min_pu", "v_max_pu"), ("emergency_v_min_pu", "emergency_v_max_pu")),
@@ -113,13 +109,11 @@ BRANCHES = Table(
         Column("b_pu", "number", "Total charging susceptance", default=0.0),
         Column("rating_mva", "number", "Limit at both ends; 0: none", default=0.0, at_least=0),
         Column("emergency_rating_mva", "number", "After an outage; absent: rating_mva", at_least=0),
-        *additions(
-            Column(
-                "limits_current",
-                "flag",
-                "Its ratings hold at 1 pu, and scale with voltage",
-                default=False,
-            )
+        Column(
+            "limits_current",
+            "flag",
+            "Its ratings hold at 1 pu, and scale with voltage",
+            default=False,
         ),
         Column("tap_ratio", "number", "Off-nominal ratio; 0 means 1", default=1.0, at_least=0),
         Column("shift_deg", "number", "Phase shift", default=0.0),
@@ -132,7 +126,6 @@ BRANCHES = Table(
             "Where a tap changer stands before the horizon; absent: tap_ratio",
             derived=lambda branches, _: branches.tap_ratio,
             at_least=0,
-            is_addition=True,
         ),
     ),
     key=("branch",),

@@ -92,5 +92,4 @@ OVERRIDES = Table(
         Rule("start", _contradiction),
         Rule("reason", _without_reason, "warning"),
     ),
-    known_by=("is_on", "p_mw", "reason", "start"),
 )

@@ -2,7 +2,7 @@
 
 from gridahead.schemas.case.common import UNIT_TABLES
 from gridahead.schemas.case.horizon import TimedDataset
-from gridahead.schemas.table import Column, Findings, Rule, Table, additions
+from gridahead.schemas.table import Column, Findings, Rule, Table
 
 
 def listed_outages(case: TimedDataset) -> dict[str, list[str]]:
@@ -42,9 +42,7 @@ CONTINGENCIES = Table(
     "The outages that security guards against. Where no outage is listed, every branch's.",
     (
         Column("branch", "text", "The branch lost", required=True, refers_to=("branches.branch",)),
-        *additions(
-            Column("contingency", "text", "Rows of one name go out together; absent: it alone")
-        ),
+        Column("contingency", "text", "Rows of one name go out together; absent: it alone"),
     ),
     key=("contingency", "branch"),
     rules=(Rule("contingency", _named_like_another),),

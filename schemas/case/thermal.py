@@ -8,7 +8,7 @@ import pandas as pd
 from gridahead.schemas.case import common
 from gridahead.schemas.case.common import amount
 from gridahead.schemas.case.horizon import TimedDataset
-from gridahead.schemas.table import Column, Findings, Rule, Table, additions
+from gridahead.schemas.table import Column, Findings, Rule, Table
 
 
 def _running(case: TimedDataset) -> pd.DataFrame:
@@ -141,26 +141,22 @@ THERMAL_UNITS = Table(
         amount("shutdown_cost", "Cost of a stop"),
         Column("must_run", "flag", "On whenever it can be", default=False),
         Column("start_minutes", "number", "Time from idle to full output, for reserve", at_least=0),
-        *additions(
-            Column(
-                "notice_h",
-                "number",
-                "In a revision, the least warning of a start that is new; absent: start_minutes "
-                "less one period, or 0",
-                derived=_notice,
-                at_least=0,
-            ),
-            Column("offers_from_mw", "number", "Where its offers begin", default=0.0, at_most=0),
-            Column(
-                "mvar_per_mw", "number", "Mvar given with each MW, beside its range", default=0.0
-            ),
-            Column("cost_per_mvarh", "number", "Cost of reactive output", default=0.0),
-            amount("cost_per_mvar2h", "Cost of the square of reactive output"),
-            Column("q_upper_mvar", "number", "Its capability's upper line, at 0 MW", default=inf),
-            Column("q_upper_mvar_per_mw", "number", "That line's slope", default=0.0),
-            Column("q_lower_mvar", "number", "Its capability's lower line, at 0 MW", default=-inf),
-            Column("q_lower_mvar_per_mw", "number", "That line's slope", default=0.0),
+        Column(
+            "notice_h",
+            "number",
+            "In a revision, the least warning of a start that is new; absent: start_minutes "
+            "less one period, or 0",
+            derived=_notice,
+            at_least=0,
         ),
+        Column("offers_from_mw", "number", "Where its offers begin", default=0.0, at_most=0),
+        Column("mvar_per_mw", "number", "Mvar given with each MW, beside its range", default=0.0),
+        Column("cost_per_mvarh", "number", "Cost of reactive output", default=0.0),
+        amount("cost_per_mvar2h", "Cost of the square of reactive output"),
+        Column("q_upper_mvar", "number", "Its capability's upper line, at 0 MW", default=inf),
+        Column("q_upper_mvar_per_mw", "number", "That line's slope", default=0.0),
+        Column("q_lower_mvar", "number", "Its capability's lower line, at 0 MW", default=-inf),
+        Column("q_lower_mvar_per_mw", "number", "That line's slope", default=0.0),
     ),
     key=("unit",),
     ordered=(("p_min_mw", "p_max_mw"), common.REACTIVE_ORDER),

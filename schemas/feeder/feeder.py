@@ -8,7 +8,7 @@ from typing import Any, Self
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.profile import LOAD_PROFILE
 from gridahead.schemas.feeder.settings import FeederSettings
-from gridahead.schemas.table import Column, Findings, Rule, Table, additions
+from gridahead.schemas.table import Column, Findings, Rule, Table
 
 PRIORITIES = (1, 2, 3)
 SUPPLY_LIMITS = ("supply_min_kw", "supply_max_kw", "supply_min_kvar", "supply_max_kvar")
@@ -170,12 +170,10 @@ BUSES = Table(
         _supply_limit("supply_max_kw", "The most real power", at_least=0),
         _supply_limit("supply_min_kvar", "The least reactive power", at_most=0),
         _supply_limit("supply_max_kvar", "The most reactive power", at_least=0),
-        *additions(
-            Column("shunt_g_us", "number", "Conductance to earth, in µS a phase", default=0.0),
-            Column("shunt_b_us", "number", "Susceptance; a capacitor's is positive", default=0.0),
-            Column("map_x", "number", "Where the report draws it, eastwards; or its longitude"),
-            Column("map_y", "number", "Likewise northwards; or its latitude"),
-        ),
+        Column("shunt_g_us", "number", "Conductance to earth, in µS a phase", default=0.0),
+        Column("shunt_b_us", "number", "Susceptance; a capacitor's is positive", default=0.0),
+        Column("map_x", "number", "Where the report draws it, eastwards; or its longitude"),
+        Column("map_y", "number", "Likewise northwards; or its latitude"),
     ),
     key=("bus",),
     rules=(

@@ -1,6 +1,6 @@
 """feeder.toml."""
 
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -11,10 +11,6 @@ CIRCUIT = "circuit.dss"
 
 
 class FeederSettings(Settings):
-    format_version: Literal[1, 2] = Field(  # type: ignore[assignment]
-        description="The version of this format. At 1, a three-phase feeder takes the ratings, "
-        f"devices and couplers that its tables lack from `{CIRCUIT}`"
-    )
     v_min_pu: float = Field(0.9, gt=0, description="Lowest voltage of an energised bus")
     v_max_pu: float = Field(1.1, gt=0, description="Highest voltage of an energised bus")
     unbalance_max: float = Field(

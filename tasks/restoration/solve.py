@@ -23,7 +23,6 @@ from gridahead.models.restoration.three_phase import search as three_phase
 from gridahead.models.restoration.three_phase.building import to_phase_grid
 from gridahead.models.restoration.timetable import timetable
 from gridahead.opendss.engine import running_feeder
-from gridahead.opendss.tables import equipped
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import InputError
 from gridahead.schemas.results.plan import PlanSummary, SolvedPlan
@@ -61,7 +60,7 @@ def solve(run: Run, layer: str = "curated") -> None:
                     summary = _summary(run, situation, began, status="failed", message=str(error))
                     run.artifact("solved").write({}, SolvedPlan(summary=summary))
                 return
-            grid = to_phase_grid(feeder := equipped(feeder, engine.circuit), engine)
+            grid = to_phase_grid(feeder, engine)
         else:
             grid = to_grid(feeder)
         run.artifact("solved").write(*_plan(run, feeder, situation, grid, began))

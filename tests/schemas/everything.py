@@ -110,7 +110,7 @@ def files_of(kind, changes=None, settings=None):
     tables = VALID[kind] | _changed(kind, changes)
     files = case_files({"network": "ac", **(settings or {})}, **tables)
     if kind is Feeder:
-        files = {"feeder.toml": b'format_version = 1\nname = "f"', **files}
+        files = {"feeder.toml": b'format_version = 2\nname = "f"', **files}
         del files["case.toml"]
     return files
 

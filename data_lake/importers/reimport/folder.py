@@ -6,7 +6,7 @@ from pathlib import Path
 from gridahead.data_lake.importers.common.imported import Renewal
 from gridahead.data_lake.importers.reimport.record import Entry, Record, backup_folder, commit
 from gridahead.data_lake.importers.reimport.refresh import Refresh, refresh
-from gridahead.data_lake.reading.import_notes import NOTES
+from gridahead.data_lake.reading.catalogue import NOTES
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import InputError, Problem
 

@@ -12,7 +12,6 @@ They import nothing of `models`, since they are its check.
 from contextlib import ExitStack
 
 from gridahead.opendss.engine import running_feeder
-from gridahead.opendss.tables import equipped
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import InputError
 from gridahead.schemas.results.plan import Plan, PlanSummary
@@ -43,7 +42,7 @@ def audit(feeder: Feeder, situation: Situation, plan: Plan, summary: PlanSummary
             network: Network
             if is_three_phase:
                 engine = stack.enter_context(running_feeder(feeder))
-                require_listed(feeder := equipped(feeder, engine.circuit), engine.circuit)
+                require_listed(feeder, engine.circuit)
                 network = ThreePhaseNetwork(feeder, Site(feeder, situation), engine)
             else:
                 network = BalancedNetwork(feeder, Site(feeder, situation))

@@ -164,10 +164,3 @@ def test_parquet_long_or_wide():
 def test_an_unknown_column_that_could_change_a_rule_is_an_error(table, text, words):
     problem = only_problem(text, table)
     assert (problem.startswith("error"), words in problem) == (True, True)
-
-
-@pytest.mark.parametrize("text", ["branch,summer,winter\n12,5,6\n", "branch,limit\n12,5\n", ""])
-def test_something_else_that_is_called_limits_is_passed_over_with_a_warning(text):
-    rows, problems = read_table(text, "limits")
-    assert rows is None
-    assert problems == ["warning: limits.csv: it is not read, since there is no limit_terms"]

@@ -17,7 +17,7 @@ from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.schemas.case.case import FEEDS, Case
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import InputError, errors
-from tests.cases import case_files, series
+from tests.cases import case_files
 from tests.data_lake.reading.sheets import read_table, xlsx
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=150)
@@ -154,13 +154,3 @@ def test_a_bad_cell_is_left_empty_and_the_rest_is_read():
     assert [(p.file, p.row) for p in problems] == [("buses.csv", 2), ("branches.csv", None)]
     assert "branches" in case.files
     assert "branches" not in case.frames
-
-
-@pytest.mark.parametrize("name", ["shunts", "shunt_impedances"])
-def test_an_older_case_keeps_opening_with_files_and_columns_named_like_newer_ones(name):
-    unit = {"unit": "G", "bus": "1", "p_min_mw": 0, "p_max_mw": 9, "cost_per_start": 5}
-    notes = {name: [{"shunt": "C", "bus": "1", "q_mvar": 10}]}
-    files = case_files(thermal_units=[unit], load_forecast=series([5], bus="1"), **notes)
-    case, problems = read(files, Case)
-    assert case["shunts"].empty
-    assert [(p.severity, "not read" in p.message) for p in problems] == [("warning", True)] * 2

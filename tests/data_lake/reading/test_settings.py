@@ -32,7 +32,7 @@ def test_settings_as_people_type_them():
         (START + "base_mva = nan", "found base_mva = 'nan'"),
         (START + "reading.code_page = 'klingon'", "expected a code page"),
         (START + "network = dc", "row 3: this is not valid TOML"),
-        (START.replace("1", "2"), "this GridAhead reads version 1"),
+        (START.replace("1", "3"), "this GridAhead reads version 1 or 2"),
         ("format_version = 1", "the setting 'name' is missing"),
     ],
 )

@@ -18,7 +18,6 @@ from tests.models.restoration.feeders import (
     tie,
     unit,
     unserved,
-    write,
 )
 from tests.models.restoration.networks import cable, drawn_network, feeder_of, judge, network
 from tests.models.runs import seeds
@@ -131,20 +130,3 @@ def test_a_step_on_parallel_lines_names_them_all(tmp_path):
     plan = gridahead.restore(tmp_path / "feeder", "line 5")
     assert plan.summary.faults == ["line 2 + line 5"]
     assert not judge(net, 5, plan.tables).is_fed
-
-
-def test_a_feeder_imported_with_merged_switches_is_refused(tmp_path):
-    folder = write(ring(), tmp_path / "feeder")
-    (folder / "IMPORT.md").write_text(
-        "## Assumed\n\n"
-        "- A branch's switches act as one, and a branch without any cannot be switched\n"
-    )
-    assert gridahead.check(folder) == []  # it has the column
-    branches = ring()["branches"][["branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "is_closed"]]
-    branches.to_csv(folder / "branches.csv", index=False)
-    (error,) = gridahead.check(folder)
-    assert (error.file, error.severity) == ("IMPORT.md", "error")
-    with pytest.raises(gridahead.InputError, match="import again"):
-        gridahead.restore(folder, "1-2")
-    gridahead.import_system(ring_main(), tmp_path / "new")
-    assert gridahead.check(tmp_path / "new") == []
