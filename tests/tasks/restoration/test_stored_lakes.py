@@ -1,13 +1,15 @@
 """Lakes that earlier releases wrote. Each feeder is a ring with a fault on 1-2."""
 
 import shutil
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
 import gridahead as api
-from gridahead.data_lake.store import history, inbox
+from gridahead.data_lake.store import history, inbox, retention
 from gridahead.data_lake.store.lake import lake_root
+from gridahead.schemas.operations import Retention
 from gridahead.schemas.results.plan import Plan
 from tests.gridahead.commands.test_restoration import gridahead
 from tests.models.restoration.feeders import steps
@@ -79,9 +81,28 @@ def test_a_lake_of_format_2_keeps_its_faults_and_doubts_what_nobody_reported(is_
 def test_a_stored_plan_is_listed_and_exported(version, tmp_path):
     unpack(version)
     (folder,) = lake_root().glob("published/open/*/*")
-    assert "in force" in [entry.standing for entry in history.entries(None, None, 99)]
+    entries = history.entries(None, None, 99)
+    assert "in force" in [entry.standing for entry in entries]
+    assert {(entry.pipeline, entry.status) for entry in entries} == {
+        ("restoration", status) for status in ("ok", "superseded", "unfinished")
+    }
     api.export(folder, tmp_path / "csv")
     assert "0-3,close" in (tmp_path / "csv/switching.csv").read_text()
+    assert "served,all" in (tmp_path / "csv/summary.csv").read_text()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_pruning_waits_for_the_log_to_be_continued_and_keeps_the_plan_in_force(version):
+    unpack(version)
+    rule, later = Retention(keep_days=1, keep_results_days=1), datetime(2099, 1, 1, tzinfo=UTC)
+    assert retention.plan(None, rule, later).removals == []
+    work()
+    plan = retention.plan(None, rule, later)
+    assert (plan.spared, bool(plan.removals)) == ([], True)
+    for removal in plan.removals:
+        removal.apply()
+    assert "Close 0-3" in gridahead("faults", "open").output
+    assert len(list(lake_root().glob("published/open/*/*/switching.parquet"))) == 1
 
 
 @pytest.mark.slow
