@@ -1,7 +1,8 @@
 """Ipopt on every core. Its linear solver takes one thread at a time, so each core needs a process.
 
-These are plain subprocesses, since a Celery worker may not use `multiprocessing`, and a user's
-script must not be imported again. Each ends when its pipe closes, so none outlives its parent.
+These are plain subprocesses. A Celery worker is daemonic, so it may start neither the pool of
+`multiprocessing` nor that of loky, and the workers of both outlive a parent that is killed.
+Each of these ends when its pipe closes, and none imports the user's script again.
 """
 
 import os

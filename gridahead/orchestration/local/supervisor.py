@@ -1,4 +1,8 @@
-"""Keep Airflow's processes running, and end all of them when asked."""
+"""Keep Airflow's processes running, and end all of them when asked.
+
+supervisord would not do: it forgets what a component has started. Each scheduler that died would
+leave its workers running, and Airflow's tasks escape the process group that supervisord signals.
+"""
 
 import logging
 import subprocess
@@ -52,7 +56,7 @@ class Service:
 
     def _trace(self) -> None:
         """The family is remembered, since an orphan can no longer be traced to its parent."""
-        self.family = set(filter(_is_alive, self.family))
+        self.family = set(filter(is_alive, self.family))
         with suppress(psutil.Error):
             if self.process.poll() is None:
                 self.family.update(psutil.Process(self.process.pid).children(recursive=True))
@@ -82,11 +86,11 @@ def end(processes: set[psutil.Process]) -> None:
             with suppress(psutil.NoSuchProcess):
                 send(process)
         deadline = monotonic() + GRACE_SECONDS
-        while (processes := set(filter(_is_alive, processes))) and monotonic() < deadline:
+        while (processes := set(filter(is_alive, processes))) and monotonic() < deadline:
             psutil.wait_procs(processes, timeout=0.2)
 
 
-def _is_alive(process: psutil.Process) -> bool:
+def is_alive(process: psutil.Process) -> bool:
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:

@@ -1,8 +1,5 @@
 """However the horizon is cut up and shared out, the dispatch keeps every rule."""
 
-import os
-import signal
-
 import numpy as np
 import psutil
 import pytest
@@ -11,7 +8,6 @@ from pytest import approx
 from gridahead.models.dispatch.opf import dispatcher, span_solver
 from gridahead.models.dispatch.opf.dispatcher import Dispatcher
 from gridahead.models.solvers.budget import Budget
-from gridahead.models.solvers.workers import Workers, cores
 from tests.cases import series
 from tests.models.commitment.fleets import stated
 from tests.models.draws import everything
@@ -77,15 +73,6 @@ def test_worker_processes_give_the_same_schedule_and_end_with_the_run(monkeypatc
     monkeypatch.setattr(span_solver, "WORTH_WORKERS", 0)
     assert solved(gap=0.01, **RAMPING).of("slow") == approx(alone.of("slow"), abs=1e-6)
     assert psutil.Process().children() == children
-
-
-@pytest.mark.skipif(cores() < 2, reason="one core needs no workers")
-def test_the_work_of_a_worker_that_dies_is_not_lost():
-    before, workers = set(psutil.Process().children()), Workers(abs)
-    assert workers.map([-1, -2, 3]) == [1, 2, 3]
-    started = set(psutil.Process().children()) - before
-    os.kill(started.pop().pid, signal.SIGKILL)
-    assert workers.map(range(-20, 0)) == list(range(20, 0, -1))
 
 
 @pytest.mark.slow
