@@ -11,7 +11,6 @@ ma136, synthetic190, case533mt_hi, mv_oberrhein
 """
 
 import argparse
-import json
 import os
 import resource
 import shutil
@@ -30,7 +29,7 @@ from restoration_plain import solve_plainly
 from gridahead.api.import_system import import_system
 from gridahead.api.restore import SECONDS_BESIDE_SEARCH, restore
 from gridahead.data_lake.reading.sources import shipped
-from gridahead.data_lake.store.results import stored_summary
+from gridahead.data_lake.store.results import parse_summary, stored_summary
 from gridahead.models.restoration.outage import Outage
 from gridahead.models.restoration.search import search
 from gridahead.schemas.feeder.feeder import Feeder
@@ -75,7 +74,7 @@ def command(feeder: Path, faults: list[str], scratch: Path) -> tuple[list[str], 
         began, used = time.monotonic(), _children_cpu()
         subprocess.run(line, check=True, capture_output=True)
         seconds.append(f"{time.monotonic() - began:.1f} ({_children_cpu() - used:.1f})")
-    return seconds, PlanSummary(**json.loads((lake / "out" / "summary.json").read_text()))
+    return seconds, parse_summary((lake / "out" / "summary.json").read_bytes(), PlanSummary)
 
 
 def _children_cpu() -> float:

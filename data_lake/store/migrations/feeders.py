@@ -7,8 +7,7 @@ from gridahead.opendss.engine import running_feeder
 from gridahead.opendss.tables import tables_of
 from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, SUPPLY_LIMITS, Feeder
 from gridahead.schemas.problems import Problem
-
-_REMEDY = "import it again from its source, or if that is not so, set format_version = 2"
+from gridahead.schemas.results.plan import OF_THE_PLAN
 
 
 def import_problems(feeder: Feeder, imports: Mapping[str, int]) -> Iterator[Problem]:
@@ -30,14 +29,16 @@ def import_problems(feeder: Feeder, imports: Mapping[str, int]) -> Iterator[Prob
     ends = branches.from_bus + "-" + branches.to_bus
     if (branches.branch.str.partition("/")[0] == ends).all():  # MATPOWER, which has no switches
         message = (
-            "this import may have left out taps, and merged parallel branches: a step on one of "
-            f"them is for every circuit between its buses. To mend that, {_REMEDY}"
+            "A step is for every circuit between its two buses: this feeder's import may have "
+            "merged parallel ones, and left out taps. Import it again, or if its source has "
+            "neither, set format_version = 2."
         )
-        yield Problem(notes, message, severity="warning")
+        yield Problem(OF_THE_PLAN, message, severity="warning")  # so that the crews are told
     else:
         message = (
-            "this import does not say at which end each switch is. If a branch has only one, "
-            f"a plan may feed a fault. Add the column switch_at, {_REMEDY}"
+            "this import does not say at which end each switch is, so a plan may feed a fault; "
+            "import it again, or add the column switch_at. If every switch parts both ends of its "
+            "branch, set format_version = 2"
         )
         yield Problem(notes, message)
 

@@ -81,10 +81,8 @@ def saved(table, rows, rng):
 
 
 def read_alone(kind, table, suffix, content):
-    toml = f'format_version = 1\nname = "n"\ntimezone = "{ZONE}"'
+    toml = f'format_version = 2\nname = "n"\ntimezone = "{ZONE}"'
     files = {kind.SETTINGS_FILE: toml.encode(), table.name + suffix: content}
-    if table.name == "limits":  # Alone, it may be something else of that name.
-        files["limit_terms.csv"] = b"limit,asset,quantity\nX,G,output\n"
     return read(files, kind)
 
 

@@ -97,3 +97,8 @@ def test_an_import_that_has_lost_the_ends_of_its_switches_is_refused():
 def test_other_imports_open(version, name, expected):
     unpack(version)
     assert [problem.severity for problem in problems(name, Feeder)] == expected
+
+
+def test_each_plan_for_an_import_that_may_have_merged_parallel_branches_says_so():
+    unpack(1)
+    assert "every circuit between" in gridahead.restore("radial", "1-2").summary.cautions[0]
