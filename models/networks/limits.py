@@ -1,6 +1,7 @@
 """Limits on DC flows, before and after an outage. A limit is stated once a solution breaks it."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +36,12 @@ class FlowLimits:
         The rows are on the extremes of a formulation for this `network`. In the look-ahead they
         are all the network that there is, and none may be passed: load can always be shed there.
         """
-        self._case, self._grid, self._intact = case, grid.horizon, intact
+        self._case, self._grid = case, grid.horizon
         self._settings = first_setting(grid, network) + np.arange(len(grid.controls))
-        self.outages = Outages(case, self._grid)
-        self._flows: dict[Topology, _Flows] = {}
+        self.outages = outages = Outages(case, self._grid)
+        # Not of `self`: in a reference cycle, the flows' large factors would be freed late.
+        self._monitors_intact = monitors = lambda topology: intact or topology.is_advisory
+        self._of = cache(lambda t: _Flows(grid.horizon, t, outages.of[t].guarded, monitors(t)))
         self.stated: dict[Limit, Cut] = {}
 
     def balances(self) -> list[Cut]:
@@ -98,17 +101,6 @@ class FlowLimits:
         cut = self.stated[limit]
         flow = cut.weights @ extremes[: len(cut.weights), limit.period]
         return flow - (cut.low + cut.high) / 2, (cut.high - cut.low) / 2
-
-    def _monitors_intact(self, topology: Topology) -> bool:
-        return self._intact or topology.is_advisory
-
-    def _of(self, topology: Topology) -> "_Flows":
-        if topology not in self._flows:
-            guarded = self.outages.of[topology].guarded
-            self._flows[topology] = _Flows(
-                self._grid, topology, guarded, self._monitors_intact(topology)
-            )
-        return self._flows[topology]
 
 
 class _Flows:

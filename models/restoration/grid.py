@@ -1,9 +1,9 @@
 """A feeder in per unit, with its buses, branches and generators numbered."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
 from typing import Any, Self
 
 from gridahead.models.restoration.assets import Branch, Bus, Unit
@@ -25,8 +25,6 @@ class Grid:
     units: tuple[Unit, ...]
     base_kva: float
     normal: State
-    _variants: dict = field(default_factory=dict, init=False, repr=False)
-    _periods: dict = field(default_factory=dict, init=False, repr=False)
 
     @property
     def parts(self) -> Collection[int]:
@@ -77,32 +75,35 @@ class Grid:
         """With each phase barred that none of these supplies. Here a bus has only one."""
         return self
 
-    def during(self, period: Period) -> "Grid":
-        if period not in self._periods:
-            buses = list(self.buses)
-            for i, factors in enumerate(zip(period.load, period.generation, strict=True)):
-                if (factor := float(factors[buses[i].load.real < 0])) != 1:
-                    buses[i] = buses[i].scaled(factor)
-            units = (unit.scaled(float(period.generation[unit.bus])) for unit in self.units)
-            self._periods[period] = replace(self, buses=tuple(buses), units=tuple(units))
-        return self._periods[period]
+    @cached_property
+    def during(self) -> Callable[[Period], "Grid"]:
+        return cache(self._during)
+
+    def _during(self, period: Period) -> "Grid":
+        buses = list(self.buses)
+        for i, factors in enumerate(zip(period.load, period.generation, strict=True)):
+            if (factor := float(factors[buses[i].load.real < 0])) != 1:
+                buses[i] = buses[i].scaled(factor)
+        units = (unit.scaled(float(period.generation[unit.bus])) for unit in self.units)
+        return replace(self, buses=tuple(buses), units=tuple(units))
 
     def picking_up(self, cold: frozenset[int], waiting: frozenset[int]) -> "Grid":
         """With cold load at some buses, and at others no output from what gives power."""
-        key = cold, waiting = cold & self.cold_buses, waiting & self.generating_buses
-        if not any(key):
-            return self
-        if key not in self._variants:
-            buses = list(self.buses)
-            for i in cold:
-                buses[i] = buses[i].scaled(buses[i].cold_factor)
-            for i in waiting:
-                buses[i] = buses[i].scaled(0) if buses[i].load.real < 0 else buses[i]
-            units = tuple(replace(unit, is_waiting=unit.bus in waiting) for unit in self.units)
-            if len(self._variants) >= MOST_VARIANTS:
-                self._variants.clear()
-            self._variants[key] = replace(self, buses=tuple(buses), units=units)
-        return self._variants[key]
+        cold, waiting = cold & self.cold_buses, waiting & self.generating_buses
+        return self._variant(cold, waiting) if cold or waiting else self
+
+    @cached_property
+    def _variant(self) -> Callable[[frozenset[int], frozenset[int]], "Grid"]:
+        return lru_cache(MOST_VARIANTS)(self._picking_up)
+
+    def _picking_up(self, cold: frozenset[int], waiting: frozenset[int]) -> "Grid":
+        buses = list(self.buses)
+        for i in cold:
+            buses[i] = buses[i].scaled(buses[i].cold_factor)
+        for i in waiting:
+            buses[i] = buses[i].scaled(0) if buses[i].load.real < 0 else buses[i]
+        units = tuple(replace(unit, is_waiting=unit.bus in waiting) for unit in self.units)
+        return replace(self, buses=tuple(buses), units=units)
 
     @cached_property
     def cold_buses(self) -> frozenset[int]:

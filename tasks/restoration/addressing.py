@@ -1,6 +1,7 @@
 """Which feeder, and which of its branches, an event means."""
 
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -28,7 +29,7 @@ class Addresses:
 
     def __init__(self, lake: Place | None) -> None:
         self.lake = lake
-        self._inputs: dict[str, FeederInput] = {}
+        self.feeder_input = cache(self._read)
         self._sources: dict[str, str] = {}
         """By system."""
 
@@ -67,14 +68,12 @@ class Addresses:
         self._sources.setdefault(system, event.feeder)
         return event.model_copy(update=names), system
 
-    def feeder_input(self, source: str) -> FeederInput:
-        if source not in self._inputs:
-            place = self._place(source)
-            try:
-                self._inputs[source] = FeederInput.at(place, source)
-            except InputError as error:
-                raise UnreadableFeeder(error.problems) from None
-        return self._inputs[source]
+    def _read(self, source: str) -> FeederInput:
+        place = self._place(source)
+        try:
+            return FeederInput.at(place, source)
+        except InputError as error:
+            raise UnreadableFeeder(error.problems) from None
 
     def _place(self, source: str) -> UPath:
         """What a name means does not depend on the folder in which a worker happens to run."""

@@ -1,6 +1,7 @@
 """The tables of RTS-GMLC's SourceData folder, and the series that they point to."""
 
 from collections.abc import Collection, Sequence
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -56,7 +57,7 @@ class SourceData:
             ["Simulation", "Category", "Object", "Parameter", "Data File"],
         )
         self._pointers = pointers[pointers["Simulation"] == "DAY_AHEAD"]
-        self._files: dict[str, pd.DataFrame] = {}
+        self._series_file = cache(self._read_series)
 
     def notices(self) -> list[str]:
         """The data's terms of use, which ask to be part of every copy."""
@@ -93,21 +94,19 @@ class SourceData:
                 found[name] = table[column]
         return found
 
-    def _series_file(self, file: str) -> pd.DataFrame:
-        if file not in self._files:
-            clock = ["Year", "Month", "Day", "Period"]
-            table = self._table(file, [], clock[:3], is_all_numbers=True)
-            if "Period" not in table:  # a row a day, with a column an hour
-                if not set(hours := [str(hour) for hour in range(1, 25)]) <= set(table):
-                    raise InputError([Problem(file, "this column is missing", column="Period")])
-                table = table.melt(clock[:3], hours, "Period", _ONLY, ignore_index=False)
-                table = table.astype({"Period": int}).sort_index(kind="stable")
-            days = pd.to_datetime(table[clock[:3]], utc=True, errors="coerce")
-            for row in table.index[days.isna() | ~table["Period"].between(1, 24)][:1]:
-                raise InputError([Problem(file, "expected a date and an hour, 1 to 24", row + 2)])
-            times = days + pd.to_timedelta(table["Period"] - 1, unit="h")
-            self._files[file] = table.drop(columns=clock).set_axis(pd.DatetimeIndex(times))
-        return self._files[file]
+    def _read_series(self, file: str) -> pd.DataFrame:
+        clock = ["Year", "Month", "Day", "Period"]
+        table = self._table(file, [], clock[:3], is_all_numbers=True)
+        if "Period" not in table:  # a row a day, with a column an hour
+            if not set(hours := [str(hour) for hour in range(1, 25)]) <= set(table):
+                raise InputError([Problem(file, "this column is missing", column="Period")])
+            table = table.melt(clock[:3], hours, "Period", _ONLY, ignore_index=False)
+            table = table.astype({"Period": int}).sort_index(kind="stable")
+        days = pd.to_datetime(table[clock[:3]], utc=True, errors="coerce")
+        for row in table.index[days.isna() | ~table["Period"].between(1, 24)][:1]:
+            raise InputError([Problem(file, "expected a date and an hour, 1 to 24", row + 2)])
+        times = days + pd.to_timedelta(table["Period"] - 1, unit="h")
+        return table.drop(columns=clock).set_axis(pd.DatetimeIndex(times))
 
     def _find(self, file: str) -> Path | None:
         """The pointers spell folders in another case than the folders have."""
