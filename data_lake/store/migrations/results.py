@@ -27,14 +27,15 @@ def current_summary(fields: Json) -> Json:
 
 
 def current_plan_summary(fields: Json) -> Json:
-    if fields["format_version"] == 1 and fields.get("restored_kw") is not None:
-        fields = fields | {"served": share_served(fields["restored_kw"], fields["total_kw"])}
+    match fields:
+        case {"format_version": 1, "restored_kw": float(restored), "total_kw": float(total)}:
+            fields = fields | {"served": share_served(restored, total)}
     return fields | {"format_version": 2}
 
 
 def current_results(schedule: Schedule, fields: Json) -> tuple[Schedule, Json]:
     """A schedule, and what its tables add to `current_summary`. Its settlement stays as it was."""
-    if not _has_look_ahead(fields):
+    if not _has_look_ahead(fields) or fields["status"] == "failed":
         return schedule, {}
     times = schedule[DISPATCH].time.drop_duplicates().sort_values()
     day = _split(schedule, date.fromisoformat(fields["day"]), fields.get("timezone", "UTC"))

@@ -101,4 +101,4 @@ def test_other_imports_open(version, name, expected):
 
 def test_each_plan_for_an_import_that_may_have_merged_parallel_branches_says_so():
     unpack(1)
-    assert "every circuit between" in gridahead.restore("radial", "1-2").summary.cautions[0]
+    assert "every circuit between" in gridahead.restore("radial", "1-2").summary.cautions[-1]
