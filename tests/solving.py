@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store.datasets import load_case, load_problems, save_dataset
+from gridahead.data_lake.store.lake import digest
 from gridahead.models.scheduling import stages
 from gridahead.models.scheduling.instance import Instance
 from gridahead.models.solvers.budget import Budget
@@ -54,7 +55,8 @@ def _in_memory(files, options):
     schedule, summary = stages.schedule(Instance(case, options.gap), Budget.of(options.time_limit))
     if not (verdict := audit(case, schedule, summary)).passed:
         raise NoScheduleError("\n".join(["the audit refused the schedule:", *verdict.violations]))
-    return Solved(case, schedule, summary.model_copy(update={"audit": verdict}))
+    inputs = {name: digest(content) for name, content in files.items()}
+    return Solved(case, schedule, summary.model_copy(update={"audit": verdict, "inputs": inputs}))
 
 
 def put_in_force(source, lake, gap=0.0, **options):

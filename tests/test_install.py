@@ -30,7 +30,7 @@ def from_git(_):
     return f"git+{ROOT.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [from_wheel, pytest.param(from_git, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("source", [from_wheel, from_git])
 def test_an_installed_gridahead_schedules_rts24(source, tmp_path):
     home = tmp_path / "environment"
     venv.create(home, with_pip=True)

@@ -110,8 +110,8 @@ class TimedDataset(Dataset[CaseSettings]):
     def in_periods(self, table: Table, *key: str) -> pd.DataFrame:
         """The rows in force in each `period`: a key's own for it, or else those without a time."""
         rows = self[table].assign(_key=self[table].groupby(list(key), dropna=False).ngroup())
-        timed = rows.assign(period=self.times.get_indexer(rows.time)).query("period >= 0")
-        always = rows[rows.time.isna()]
+        timed = rows.assign(period=self.times.get_indexer(rows.time))
+        timed, always = timed[timed.period >= 0], rows[rows.time.isna()]
         always = always.merge(pd.DataFrame({"period": range(len(self.times))}), how="cross")
         places = [part._key * len(self.times) + part.period for part in (always, timed)]
         found = pd.concat([always[~places[0].isin(places[1])], timed], ignore_index=True)

@@ -29,6 +29,8 @@ class Override(NamedTuple):
 
 def overrides_of(case: TimedDataset) -> list[Override]:
     """Those that touch the horizon."""
+    if case[OVERRIDES].empty:
+        return []
     rows = case[OVERRIDES].dropna(subset=["unit", "start", "end"]).itertuples()
     every = (Override(row, case.overlaps(row.start, row.end)) for row in rows)
     return [override for override in every if override.during.any()]

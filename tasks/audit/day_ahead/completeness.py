@@ -72,11 +72,11 @@ def _check_rows(evidence: Evidence, table: Table, names: pd.Series, findings: Fi
 
 def _check_cells(evidence: Evidence, table: Table, names: pd.Series, findings: Findings) -> None:
     """An optional column may be left out as a whole, but not in part."""
-    frame, key = evidence.schedule[table], table.key[1]
-    for column in table.columns:
+    frame, key = table.typed(evidence.schedule[table]), table.key[1]
+    for column in table.columns if len(frame) else ():
         if column.kind not in ("number", "flag") or column.name in FOR_SOME_ROWS:
             continue
-        cells = frame.get(column.name, pd.Series(np.nan, index=frame.index))
+        cells = frame[column.name]
         is_bad = ~np.isfinite(cells.to_numpy(dtype=float, na_value=np.nan))
         if is_bad.any() and (column.required or cells.notna().any()):
             marked = evidence.spread(frame.assign(is_bad=is_bad), key, names, "is_bad", 0.0)

@@ -22,9 +22,10 @@ def previous(values: np.ndarray, initial: np.ndarray) -> np.ndarray:
     return np.hstack([initial, values[:, :-1]])
 
 
-def positions(names: Iterable[str], wanted: pd.Series) -> np.ndarray:
+def positions(names: Sequence[str] | pd.Series, wanted: pd.Series) -> np.ndarray:
     """Where each wanted name stands among `names`; −1 if nowhere."""
-    return pd.Index(list(names), dtype=object).get_indexer(wanted.astype(object))
+    place = {name: n for n, name in enumerate(np.asarray(names, dtype=object))}
+    return np.array([place.get(name, -1) for name in wanted.to_numpy(dtype=object)], dtype=int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ class Evidence:
         if value in frame and not frame.empty:
             row, t = positions(names, frame[key]), self.case.times.get_indexer(frame.time)
             is_wanted = (row >= 0) & (t >= 0)
-            values = frame[value][is_wanted].to_numpy(dtype=kind, na_value=blank)
+            values = frame[value].to_numpy(dtype=kind, na_value=blank)[is_wanted]
             spread[row[is_wanted], t[is_wanted]] = values
         return spread
 
@@ -91,8 +92,9 @@ class Evidence:
         """The least `available_mw` of the outages that overlap each period; else infinite."""
         outages, begins = self.case["outages"], self.case.times - periods_earlier * self.case.period
         left = np.full((len(assets), self.periods), np.inf)
-        for row, outage in zip(positions(assets, outages.asset), outages.itertuples(), strict=True):
-            if row >= 0:
-                is_clear = (begins + self.case.period <= outage.start) | (begins >= outage.end)
-                left[row] = np.minimum(left[row], np.where(is_clear, np.inf, outage.available_mw))
+        rows = positions(assets, outages.asset)
+        for n in np.flatnonzero(rows >= 0):
+            row, outage = rows[n], outages.iloc[n]
+            is_clear = (begins + self.case.period <= outage.start) | (begins >= outage.end)
+            left[row] = np.minimum(left[row], np.where(is_clear, np.inf, outage.available_mw))
         return left

@@ -64,7 +64,8 @@ def check_reserve(evidence: Evidence, fleets: Sequence[Fleet], findings: Finding
 def _needs(evidence: Evidence, fleets: Sequence[Fleet]) -> Iterator[Need]:
     case, rule = evidence.case, evidence.case.settings.reserve
     rows = case["reserve_requirements"].fillna({"zone": SYSTEM, "product": UNNAMED})
-    rows = rows.assign(period=case.times.get_indexer(rows.time)).query("period >= 0")
+    rows = rows.assign(period=case.times.get_indexer(rows.time))
+    rows = rows[rows.period >= 0]
     places = zip(rows["product"], rows.zone, strict=True)
     for product, zone in dict.fromkeys([(UNNAMED, SYSTEM), *places]):
         own = rows[(rows["product"] == product) & (rows.zone == zone)]

@@ -16,7 +16,8 @@ STORES = (
 
 def check_targets(evidence: Evidence, findings: Findings) -> Charges:
     case, charges, wanted = evidence.case, Charges(), targets(evidence.case)
-    listed = SHORTFALLS.typed(evidence.schedule[SHORTFALLS]).query("kind == 'target'")
+    listed = SHORTFALLS.typed(evidence.schedule[SHORTFALLS])
+    listed = listed[listed.kind == "target"]
     for table, results, figure, rule, what in STORES:
         if (units := case[table].unit).empty:
             continue

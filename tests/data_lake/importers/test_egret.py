@@ -20,8 +20,6 @@ SLOW = {
     "tiny_uc_tc_3": 486_110.33,
     "test_scuc_masked": 733_995.14,
     "test_case_1": 4_201_915.02,
-}
-SOAK = {
     "tiny_uc_1": 487_389.24,
     "tiny_uc_tc_4": 486_110.33,
     "tiny_uc_tc_5": 490_366.25,
@@ -45,9 +43,8 @@ def case_of(document, tmp_path):
     [
         *((name, True, cost) for name, cost in QUICK.items()),
         *(pytest.param(name, True, cost, marks=pytest.mark.slow) for name, cost in SLOW.items()),
-        *(pytest.param(name, True, cost, marks=pytest.mark.soak) for name, cost in SOAK.items()),
         *(
-            pytest.param(n, False, c, marks=pytest.mark.soak)
+            pytest.param(n, False, c, marks=pytest.mark.slow)
             for n, c in WITHOUT_FLEXIBLE_RAMP.items()
         ),
     ],

@@ -70,7 +70,7 @@ def test_a_rating_that_only_reactive_power_breaks_is_added_and_recorded_in_stage
     assert (against_dc.changed_unit_periods, against_dc.is_dc_commitment_feasible) == (1, False)
 
 
-@pytest.mark.soak
+@pytest.mark.slow
 def test_ieee118_is_repaired_until_nothing_is_shed():
     solved = solve_case("ieee118", gap=0.015)
     assert solved.summary.status == "ok"

@@ -202,7 +202,6 @@ def test_in_a_browser_a_run_is_triggered_and_its_report_opens_only_after_login(u
     until(lambda: any("east, 2026-01-15" in mail["Subject"] for mail in up.mails), "the mail")
 
 
-@pytest.mark.soak
 def test_three_days_of_showcase_follow_each_other_and_the_audit_holds_across_midnight(up, due):
     first = due.replace(year=2026, month=1, day=14)
     request = {
