@@ -95,7 +95,11 @@ def read(
     # A scenario that keeps its base's branches lacks whatever those lack.
     update = {"format_version": versions.get(BRANCHES.name, chosen.format_version)}
     feeder = replace(dataset, settings=dataset.settings.model_copy(update=update))
-    problems += import_problems(feeder, {f: v for f, v in versions.items() if is_notes(f)})
+    for file in (name for name, version in versions.items() if is_notes(name) and version == 1):
+        with suppress(Unreadable):
+            problems += import_problems(
+                feeder, file, decoder.decode(files[file], Log(file, problems))
+            )
     return cast(D, _with_circuit(feeder, layers, problems)), problems
 
 

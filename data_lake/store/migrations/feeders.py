@@ -1,46 +1,43 @@
 """Feeders that were imported at version 1, which left out what a safe plan needs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 from gridahead.opendss.engine import running_feeder
 from gridahead.opendss.tables import tables_of
-from gridahead.schemas.feeder.feeder import BRANCHES, BUSES, SUPPLY_LIMITS, Feeder
-from gridahead.schemas.problems import Problem
-from gridahead.schemas.results.plan import OF_THE_PLAN
+from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
+from gridahead.schemas.problems import Problem, Severity
+
+_LOSSES: dict[str, tuple[str, Severity, str]] = {
+    "A branch's switches act as one": (
+        "switch_at",
+        "error",
+        "this import does not say at which end each switch is, so a plan may feed a fault",
+    ),
+    "Parallel closed branches that become one": (
+        "switch_at",
+        "error",
+        "this import merged parallel branches, so a step would name only the first of them",
+    ),
+    "Off-nominal taps, so voltages beyond them differ": (
+        "tap_ratio",
+        "warning",
+        "this import left out taps, so the voltages beyond them are wrong",
+    ),
+}
+"""By the first release's note of a loss: the column that mends it, and what follows without."""
 
 
-def import_problems(feeder: Feeder, imports: Mapping[str, int]) -> Iterator[Problem]:
-    """`imports` has each IMPORT.md with the version of its folder.
+def import_problems(feeder: Feeder, file: str, notes: str) -> Iterator[Problem]:
+    """`notes` is the text of an IMPORT.md of version 1.
 
-    The first release merged a branch's switches, and parallel branches under one of their names.
-    The second wrote the same version, and is known by the columns that only its importers fill.
+    Nothing else tells an import that lost something from one that did not: both releases wrote
+    the same version, and may have written the very same tables.
     """
-    notes = next((file for file, version in imports.items() if version == 1), None)
-    settings, branches = feeder.settings, feeder[BRANCHES]
-    if notes is None or settings.format_version > 1 or settings.is_three_phase or branches.empty:
-        return
-    if branches[["switch_at", "open_at", "is_coupler"]].notna().any(axis=None):
-        return
-    # Limits of supply may have been added by hand, so they clear only a source without switches.
-    has_limits = feeder[BUSES][list(SUPPLY_LIMITS)].notna().any(axis=None)
-    if has_limits and branches.is_switchable.fillna(True).all():
-        return
-    ends = branches.from_bus + "-" + branches.to_bus
-    if (branches.branch.str.partition("/")[0] == ends).all():  # MATPOWER, which has no switches
-        message = (
-            "A step is for every circuit between its two buses: this feeder's import may have "
-            "merged parallel ones, and left out taps. Import it again, or if its source has "
-            "neither, set format_version = 2."
-        )
-        yield Problem(OF_THE_PLAN, message, severity="warning")  # so that the crews are told
-    else:
-        message = (
-            "this import does not say at which end each switch is, so a plan may feed a fault; "
-            "import it again, or add the column switch_at. If every switch parts both ends of its "
-            "branch, set format_version = 2"
-        )
-        yield Problem(notes, message)
+    for note, (column, severity, effect) in _LOSSES.items():
+        if note in notes and feeder[BRANCHES][column].isna().all():
+            message = f"{effect}; import it again, or add the column {column}"
+            yield Problem(file, message, severity=severity)
 
 
 def with_equipment(feeder: Feeder) -> Feeder:

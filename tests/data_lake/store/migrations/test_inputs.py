@@ -90,15 +90,16 @@ def test_an_import_that_has_lost_the_ends_of_its_switches_is_refused():
     assert problems("ring", Feeder) == problems("storm", Feeder) == []
 
 
-@pytest.mark.parametrize(
-    ("version", "name", "expected"),
-    [(1, "radial", ["warning"]), (2, "radial", []), (2, "ring", [])],
-)
-def test_other_imports_open(version, name, expected):
+@pytest.mark.parametrize(("version", "name"), [(1, "radial"), (2, "radial"), (2, "ring")])
+def test_an_import_that_has_lost_nothing_opens(version, name):
     unpack(version)
-    assert [problem.severity for problem in problems(name, Feeder)] == expected
+    assert problems(name, Feeder) == []
 
 
-def test_each_plan_for_an_import_that_may_have_merged_parallel_branches_says_so():
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_an_import_that_has_merged_parallel_branches_is_refused(encoding):
     unpack(1)
-    assert "every circuit between" in gridahead.restore("radial", "1-2").summary.cautions[-1]
+    notes = lake_root() / "landing/radial/IMPORT.md"
+    text = notes.read_text() + "- Parallel closed branches that become one (1): 1-2\n"
+    notes.write_text(text, encoding=encoding)
+    assert [problem.severity for problem in problems("radial", Feeder)] == ["error"]
