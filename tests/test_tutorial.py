@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 PAGE = Path(__file__).parents[1] / "docs/tutorial.md"
-BLOCK = re.compile(r"^([^\n]*)\n\n```(\w+)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"([^\n]*)\n\n```(\w+)\n(.*?)^```", re.M | re.S)
 COMMAND = re.compile(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", re.M)
 SECONDS_OR_RUN = re.compile(r"\d+\.\d s\b|\d{8}T[\d.]+Z-\w+")
 
