@@ -78,7 +78,7 @@ def test_each_example_of_a_limit_shapes_the_showcase_on_ac(tmp_path):
 @pytest.mark.slow
 def test_the_example_of_overrides_revises_the_showcase_on_ac(tmp_path):
     day, case = date(2026, 1, 15), write_case(tmp_path / "north", buses=[])
-    (case / "case.toml").write_text('format_version = 1\nname = "north"\nbase = "showcase"')
+    (case / "case.toml").write_text('format_version = 2\nname = "north"\nbase = "showcase"')
     put_in_force(case, tmp_path, 0.01, day=day)
     new = put_in_force(
         saved_examples("how-to/revising.md", case), tmp_path, 0.01, day=day, from_time="12:00"
