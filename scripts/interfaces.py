@@ -102,6 +102,7 @@ def _function(function: Any) -> str:
     arguments = [each.replace("=", " = ") for each in _arguments(node.args)]
     lines = "".join(f"    {argument},\n" for argument in arguments)
     signature = f"def {node.name}(\n{lines}) -> {ast.unparse(node.returns)}: ..."
+    signature = signature.replace("'", '"')  # as `ruff format` wants it in Markdown too
     return f"### {node.name}\n\n```python\n{signature}\n```\n\n{inspect.getdoc(function)}\n"
 
 
