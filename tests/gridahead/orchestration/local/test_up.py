@@ -2,9 +2,10 @@
 
 import resource
 import signal
+import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from datetime import datetime, timedelta
 from threading import Event
 from zoneinfo import ZoneInfo
@@ -16,6 +17,7 @@ import pytest
 from gridahead.data_lake.store import inbox
 from gridahead.data_lake.store.lake import Artifact
 from gridahead.orchestration.config import DAG_IDS
+from gridahead.orchestration.local.supervisor import end, is_alive
 from tests.gridahead.orchestration import servers
 from tests.gridahead.orchestration.installation import logged_in, started
 from tests.gridahead.orchestration.servers import until
@@ -55,7 +57,7 @@ def due():
 
 @pytest.fixture(scope="module")
 def up(tmp_path_factory, due):
-    home = tmp_path_factory.mktemp("up")
+    (home := tmp_path_factory.mktemp("up") / "Điều độ 100%").mkdir()
     two_buses(home / "lake/landing/north", [60] * 24, start=str(due.date()))
     (showcase := home / "showcase").mkdir()
     (showcase / "case.toml").write_text(
@@ -333,9 +335,25 @@ def test_events_sent_while_the_lake_cannot_be_written_are_planned_afterwards(up)
     up.alert("OVER: fault events cannot be stored")
 
 
-def test_ctrl_c_stops_every_process(up):
-    family = up.process.children(recursive=True)
-    assert len(family) >= 4
-    up.process.send_signal(signal.SIGINT)
-    assert up.process.wait(servers.PATIENCE) == 0
-    assert [p for p in family if p.is_running() and p.status() != psutil.STATUS_ZOMBIE] == []
+def test_after_kill_9_and_an_upgrade_a_new_up_takes_over_and_ctrl_c_stops_every_process(up):
+    write(ring("later"), up.lake / "landing" / "later")
+    left = set(up.process.children(recursive=True))
+    (parser,) = (p for p in up.process.children() if "dag-processor" in " ".join(p.cmdline()))
+    up.process.kill()
+    parser.kill()  # or it would mend the trigger's name at once
+    with closing(sqlite3.connect(up.home / "airflow/airflow.db", timeout=60)) as database, database:
+        moved = "gridahead.orchestration.inbox_watch.InboxTrigger"
+        assert database.execute("update trigger set classpath = ?", [moved]).rowcount
+    try:
+        with started(up.home, "format_version = 1") as again:
+            assert list(filter(is_alive, left)) == []
+            inbox.post({"feeder": "later", "branches": "1-2", "id": "by file"}, again.lake)
+            assert plan_for(again, "later", "by file")["faults"] == ["1-2"]
+
+            family = again.process.children(recursive=True)
+            assert len(family) >= 4
+            again.process.send_signal(signal.SIGINT)
+            assert again.process.wait(servers.PATIENCE) == 0
+            assert list(filter(is_alive, family)) == []
+    finally:
+        end(left)
