@@ -4,6 +4,7 @@ from math import gcd
 
 import pandas as pd
 
+from gridahead.data_lake.store.amendments import IN_FORCE, NOTES, WARM_START
 from gridahead.data_lake.store.lake import Place
 from gridahead.report.comparison import Comparison
 from gridahead.report.side import COMMITTED, MINUTE, Side, read_side
@@ -104,5 +105,6 @@ def _notes(a: Side, b: Side, step: pd.Timedelta) -> list[str]:
 
 def _inputs(summary: Summary) -> dict[str, str]:
     """The digest of each file in force. A scenario's own files replace those of its base."""
-    deepest_first = sorted(summary.inputs, key=lambda path: -path.count("/"))
+    paths = (p for p in summary.inputs if not p.startswith((NOTES, IN_FORCE, WARM_START)))
+    deepest_first = sorted(paths, key=lambda path: -path.count("/"))
     return {path.rpartition("/")[2]: summary.inputs[path] for path in deepest_first}

@@ -85,7 +85,7 @@ class Diagram:
                 self._on_buses(name, rows, {"size": self.size, "color": colour})
                 | {
                     "mode": "markers+text" if self.layout.is_labelled else "markers",
-                    "text": [label(bus if len(bus) <= 8 else f"{bus[:7]}…") for bus in rows.bus],
+                    "text": [label(bus if len(bus) <= 10 else f"{bus[:9]}…") for bus in rows.bus],
                     "textposition": "top center",
                     "textfont": {"size": 10},
                 }

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def round_lines(now: Round) -> Iterator[str]:
     if now.number == 1:
-        yield f"{'Stage ' + now.stage:<20}{'cost':>14}{'bound':>14}{'gap':>9}"
+        yield f"{'Stage ' + now.stage:<20}{'objective':>14}{'bound':>14}{'gap':>9}"
     figures = figure(now.objective, ",.0f", 14), figure(now.bound, ",.0f", 14)
     yield f"{now.number:>4}  {now.step:<14}{''.join(figures)}{figure(now.gap, '.2%', 9)}"
 

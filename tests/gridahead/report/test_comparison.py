@@ -32,6 +32,14 @@ def command(*arguments):
     return result.exit_code, " ".join(result.output.split())
 
 
+def test_what_a_revision_keeps_for_itself_is_no_input_that_differs(a, b):
+    summary = json.loads((other := b()).joinpath("summary.json").read_text())
+    own = ("amended/notes.json", "amended/in_force/dispatch.parquet", "warm_start/planes.parquet")
+    summary["inputs"] |= dict.fromkeys([*own, "amended/unit_status.parquet"], "0")
+    (other / "summary.json").write_text(json.dumps(summary))
+    assert compare(a, other).notes == ("Input files that differ: unit_status.parquet.",)
+
+
 def test_a_weaker_branch_worked_by_hand(a, b):
     # At 60 MW, the dear unit gives 60 and 20 MWh instead of 20, and runs for a second hour.
     result = compare(a, b(rating=60))
