@@ -4,9 +4,11 @@ import pytest
 
 from gridahead.data_lake.store.amendments import Amendments
 from gridahead.data_lake.store.datasets import load_problems
+from gridahead.data_lake.store.lake import parquet
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.manifests import Publication
+from gridahead.schemas.results.schedule import DISPATCH
 from gridahead.tasks.day_ahead import ingest as ingest_module
 from gridahead.tasks.day_ahead.ingest import ingest, parse
 from gridahead.tasks.quality.check import check
@@ -120,7 +122,8 @@ def doubts(folder, tables, *, comes_into_force=True):
     run = ingest(write_case(folder, {"name": "north"}, **tables), Options(carry=True))
     check(run, Case)
     if comes_into_force:
-        run.artifact("published").write({}, Publication(is_trial=False))
+        nothing = parquet({DISPATCH.name: DISPATCH.typed()})
+        run.artifact("published").write(nothing, Publication(is_trial=False))
     found = load_problems(run.artifact("curated"))
     return {(p.file.removesuffix(".csv"), p.column) for p in found if p.is_doubtful}
 
