@@ -57,7 +57,7 @@ def read(
     problems: list[Problem] = []
     assigned: dict[str, Entry] = {}
     given: dict[str, Any] = {}
-    versions: dict[str, int] = {}  # of each table and IMPORT.md: that of its own folder
+    versions: dict[str, int] = {}  # of each table: that of its own folder
     try:
         layers = _layers(files)
         for layer in reversed(layers):
@@ -69,7 +69,7 @@ def read(
             chosen = settings.validated(given, lines, kind.SETTINGS, log)
             candidates = (entry for entry in entries if not _holds_settings(entry, kind))
             tables, misnamed = catalogue.assign(candidates, kind.TABLES, chosen.format_version)
-            versions |= dict.fromkeys([*tables, *filter(is_notes, layer)], chosen.format_version)
+            versions |= dict.fromkeys(tables, chosen.format_version)
             assigned |= tables
             problems += misnamed
     except Unreadable:
@@ -95,11 +95,8 @@ def read(
     # A scenario that keeps its base's branches lacks whatever those lack.
     update = {"format_version": versions.get(BRANCHES.name, chosen.format_version)}
     feeder = replace(dataset, settings=dataset.settings.model_copy(update=update))
-    for file in (name for name, version in versions.items() if is_notes(name) and version == 1):
-        with suppress(Unreadable):
-            problems += import_problems(
-                feeder, file, decoder.decode(files[file], Log(file, problems))
-            )
+    for file in filter(is_notes, files):
+        problems += import_problems(feeder, file, files[file])
     return cast(D, _with_circuit(feeder, layers, problems)), problems
 
 
@@ -170,8 +167,8 @@ def _entries(
     has_buses = any(squash(title_of(file)) == "buses" for file in files)
     entries = []
     for file, content in files.items():
-        is_whole = not has_buses and squash(title_of(file)) not in tables
-        if is_whole and suffix_of(file) in catalogue.WORKBOOKS:
+        holds_the_case = not has_buses and squash(title_of(file)) not in tables
+        if holds_the_case and suffix_of(file) in catalogue.WORKBOOKS:
             entries += catalogue.sheets_of(file, Workbook(content, Log(file, problems)))
         elif not (is_notes(file) or _is_circuit(file)):
             entries.append(Entry(file, title_of(file), content))

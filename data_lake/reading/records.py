@@ -152,8 +152,8 @@ def _report_gaps(
     is_gap = cells.isna().to_numpy()
     if is_gap.any() and layout.is_by_period and "time" in frame:
         rows = frame.dropna(subset="time").groupby(SOURCE_ROW).time
-        is_whole = rows.size() == rows.min().map(calendar.periods_in_day_of)
-        is_gap = is_gap & ~cells.index.isin(is_whole.index[is_whole])
+        is_complete = rows.size() == rows.min().map(calendar.periods_in_day_of)
+        is_gap = is_gap & ~cells.index.isin(is_complete.index[is_complete])
     headers = layout.columns[str(layout.across)][is_gap]
     log.faults(
         value, headers.map(lambda h: f"found an empty cell under {str(h)!r}; expected a number")

@@ -12,7 +12,7 @@ from datetime import datetime, timedelta
 
 from upath import UPath
 
-from gridahead.data_lake.store.lake import Place, lake_root, listed, write_whole
+from gridahead.data_lake.store.lake import Place, lake_root, listed, write_atomically
 
 OVERLAP = timedelta(minutes=5)
 """An event may become visible this long after its time, or come from a clock so far behind."""
@@ -23,7 +23,7 @@ class ApiEvents:
         self.folder = lake_root(lake) / "api_events"
 
     def flag(self) -> None:
-        write_whole(self.folder / "flags" / secrets.token_hex(8), b"")
+        write_atomically(self.folder / "flags" / secrets.token_hex(8), b"")
 
     def flags(self) -> list[UPath]:
         return [path for path in listed(self.folder / "flags") if not path.name.startswith(".")]
@@ -39,4 +39,4 @@ class ApiEvents:
         before = max(since, until - OVERLAP)
         also = [name for name, time in seen.items() if time >= before]
         stored = {"format_version": 1, "before": before.isoformat(), "also": also}
-        write_whole(self.folder / "copied.json", json.dumps(stored).encode())
+        write_atomically(self.folder / "copied.json", json.dumps(stored).encode())

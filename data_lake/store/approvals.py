@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, Field
 
-from gridahead.data_lake.store.lake import LakeError, Place, Run, runs_in, write_whole
+from gridahead.data_lake.store.lake import LakeError, Place, Run, runs_in, write_atomically
 
 HELD = "held"
 """The layer. Its artifact has the report, and the approval lies beside that, since it changes."""
@@ -52,7 +52,7 @@ def approval_of(run: Run) -> Approval | None:
 
 
 def record(run: Run, approval: Approval) -> None:
-    write_whole(run.artifact(HELD).folder / FILE, approval.model_dump_json(indent=2).encode())
+    write_atomically(run.artifact(HELD).folder / FILE, approval.model_dump_json(indent=2).encode())
 
 
 def is_awaited(lake: Place | None, system: str, day: date) -> bool:

@@ -16,7 +16,7 @@ from gridahead.data_lake.store.lake import (
     json_files,
     lake_root,
     segment,
-    write_whole,
+    write_atomically,
 )
 
 
@@ -48,7 +48,7 @@ def note_attempt(lake: Place | None, system: str, attempt: Attempt) -> None:
         if day < attempt.day - timedelta(days=1):
             forget_attempt(lake, system, day)
     content = attempt.model_dump_json(indent=2).encode()
-    write_whole(_folder(lake, system) / f"{attempt.day}.json", content)
+    write_atomically(_folder(lake, system) / f"{attempt.day}.json", content)
 
 
 def forget_attempt(lake: Place | None, system: str, day: date) -> None:

@@ -23,7 +23,7 @@ from gridahead.data_lake.store.lake import (
     modified,
     segment,
     stored_fields,
-    write_whole,
+    write_atomically,
 )
 from gridahead.data_lake.store.migrations.fault_log import current_state
 from gridahead.data_lake.store.results import SUMMARY, SUPERSEDED, stored_summary
@@ -92,7 +92,7 @@ class FaultLog:
 
     def append(self, state: FeederState) -> FeederState:
         state = state.model_copy(update={"number": state.number + 1})
-        write_whole(self._entry(state), state.model_dump_json(indent=2).encode())
+        write_atomically(self._entry(state), state.model_dump_json(indent=2).encode())
         return state
 
     def earlier_runs(self, state: FeederState) -> list[Run]:
@@ -124,7 +124,7 @@ class FaultLog:
         """Once it has been published or refused. A study is no run of the log."""
         state = self.last()
         if state and state.run == run.run and (outcome := _outcome_from(run)):
-            write_whole(self._outcome(run.run), outcome.model_dump_json(indent=2).encode())
+            write_atomically(self._outcome(run.run), outcome.model_dump_json(indent=2).encode())
 
     def _recorded(self, run: str) -> Outcome | None:
         try:
@@ -146,7 +146,7 @@ class FaultLog:
         path = self._receipt(event)
         if path.exists():  # it looks like an earlier one, and has changed a state all the same
             path = path.with_stem(f"{path.stem}-{event.received_at.timestamp():.6f}")
-        write_whole(path, json.dumps(receipt, indent=2).encode())
+        write_atomically(path, json.dumps(receipt, indent=2).encode())
 
     def _receipt(self, event: Received) -> UPath:
         return self.folder / "events" / f"{key(event)}.json"
@@ -182,7 +182,7 @@ def mark_superseded(run: Run) -> None:
     if (published := run.artifact("published")).exists():
         text = "This plan is superseded. Do not carry it out.\n"
         text += "`gridahead faults` shows the plan in force.\n"
-        write_whole(published.folder / SUPERSEDED, text.encode())
+        write_atomically(published.folder / SUPERSEDED, text.encode())
 
 
 def has_work(lake: Place | None = None) -> bool:

@@ -15,7 +15,7 @@ from gridahead.data_lake.store.lake import (
     listed,
     runs_in,
     segment,
-    write_whole,
+    write_atomically,
 )
 from gridahead.schemas.manifests import Publication
 
@@ -63,7 +63,7 @@ def note_name(lake: Place | None, listed_as: str, system: str) -> None:
     """Runs are filed under the name in their case.toml, which operations.toml may not share."""
     if filed_as(lake, listed_as) != system:
         content = json.dumps({"format_version": 1, "name": system})
-        write_whole(_name_file(lake, listed_as), content.encode())
+        write_atomically(_name_file(lake, listed_as), content.encode())
 
 
 def filed_as(lake: Place | None, listed_as: str) -> str:

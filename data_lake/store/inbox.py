@@ -26,7 +26,7 @@ from gridahead.data_lake.store.lake import (
     listed,
     modified,
     segment,
-    write_whole,
+    write_atomically,
 )
 from gridahead.data_lake.store.outages import is_file, is_outage
 from gridahead.schemas.feeder.event import Event, Received
@@ -87,7 +87,7 @@ class EventFile:
     def set_aside(self, reason: str) -> None:
         """Move it to inbox/rejected/, beside a note of the reason."""
         kept = self.rejected
-        write_whole(kept.with_name(f"{kept.name}.reason.txt"), reason.encode(errors="replace"))
+        write_atomically(kept.with_name(f"{kept.name}.reason.txt"), reason.encode(errors="replace"))
         self.path.fs.mv(self.path.path, kept.path)
 
     def remove(self) -> None:
@@ -121,7 +121,7 @@ def post(content: Mapping[str, Any], lake: Place | None = None, name: str | None
     """Add an event. It is judged when it is read, as a file that was dropped is."""
     name = name or f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z-{secrets.token_hex(4)}"
     path = lake_root(lake) / "inbox" / f"{segment(name)}.json"
-    write_whole(path, json.dumps(content, indent=2).encode())
+    write_atomically(path, json.dumps(content, indent=2).encode())
     return path
 
 

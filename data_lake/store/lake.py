@@ -75,7 +75,7 @@ def listed(folder: UPath) -> list[UPath]:
 
 
 def json_files(folder: UPath) -> list[UPath]:
-    """Without the drafts that `write_whole` has beside them."""
+    """Without the drafts that `write_atomically` has beside them."""
     return [path for path in listed(folder) if path.suffix == ".json"]
 
 
@@ -83,7 +83,7 @@ def modified(path: UPath) -> datetime:
     return path.fs.modified(path.path).astimezone(UTC)
 
 
-def write_whole(path: UPath | Path, content: bytes) -> None:
+def write_atomically(path: UPath | Path, content: bytes) -> None:
     """Write so that a reader finds all of the content or none. Object stores do so anyway."""
     if not is_local(path):
         path.write_bytes(content)

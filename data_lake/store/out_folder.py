@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from gridahead.data_lake.store import amendments, results
-from gridahead.data_lake.store.lake import MANIFEST, Place, write_whole
+from gridahead.data_lake.store.lake import MANIFEST, Place, write_atomically
 from gridahead.data_lake.store.results import FILES
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.feeder.feeder import Feeder
@@ -51,13 +51,13 @@ def write_results(folder: Path, files: Mapping[str, bytes]) -> None:
             (folder / name).rmdir()
     for name in FILES:
         if name in files:
-            write_whole(folder / name, files[name])
+            write_atomically(folder / name, files[name])
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     try:
         for name, content in files.items():
-            write_whole(folder / name, content)
+            write_atomically(folder / name, content)
     except OSError as error:
         raise InputError([Problem(str(folder), f"cannot be written: {error.strerror}")]) from None
     return [folder / name for name in files]

@@ -20,7 +20,7 @@ from gridahead.data_lake.store.lake import (
     lake_root,
     listed,
     modified,
-    write_whole,
+    write_atomically,
 )
 from gridahead.schemas.alerts import Alert, Incident, Topic
 
@@ -103,10 +103,10 @@ class Outbox:
         return (self._turns(alert) / channel).exists() or self._file("sent", alert.cause).exists()
 
     def mark_reached(self, alert: Alert, channel: str) -> None:
-        write_whole(self._turns(alert) / channel, b"")
+        write_atomically(self._turns(alert) / channel, b"")
 
     def mark_failed(self, alert: Alert, why: str) -> None:
-        write_whole(self._turns(alert) / FAILURE, why.encode(errors="replace"))
+        write_atomically(self._turns(alert) / FAILURE, why.encode(errors="replace"))
 
     def failure(self, alert: Alert) -> str:
         """Why its last delivery failed, if it did."""
@@ -141,7 +141,7 @@ def _now() -> datetime:
 
 
 def _write(path: UPath, record: Alert | Incident) -> None:
-    write_whole(path, json.dumps(asdict(record), indent=2, default=str).encode())
+    write_atomically(path, json.dumps(asdict(record), indent=2, default=str).encode())
 
 
 def _read(path: UPath, kind: type[R]) -> R | None:

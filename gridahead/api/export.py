@@ -86,7 +86,8 @@ def _result(folder: Place) -> tuple[Summary | PlanSummary, dict[str, pd.DataFram
         return parse_plan(files)
     schedule, summary = parse_results(files)
     assert summary is not None
-    return summary, dict(schedule.frames)
+    advice = {f"advice_{name}": rows for name, rows in schedule.advice.items()}
+    return summary, {**schedule.frames, **advice}
 
 
 def _case_of(

@@ -38,7 +38,7 @@ def show_round(now: Round) -> None:
 
 
 def show_result(result: Result, seconds: float) -> Exit:
-    from gridahead.models.results.shortfalls import STANDING, describe
+    from gridahead.models.results.shortfalls import SHORTFALL_PROOF, describe
 
     summary, told = result.summary, []
     verdict = "SHORTFALL" if summary.status == "shortfall" else "ok"
@@ -50,7 +50,7 @@ def show_result(result: Result, seconds: float) -> Exit:
     say(f"  lower bound  {figure(summary.lower_bound, ',.2f')}")
     say(f"  gap          {figure(summary.gap, '.2%')}")
     say(f"  time         {seconds:.1f} s")
-    for sentence in filter(None, (STANDING[summary.is_shortfall_proven], summary.message)):
+    for sentence in filter(None, (SHORTFALL_PROOF[summary.is_shortfall_proven], summary.message)):
         say(sentence)
     if summary.revised_from:
         from gridahead.report.sections.instructions import lines as instructions

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from gridahead.data_lake.store.lake import digest, home, write_whole
+from gridahead.data_lake.store.lake import digest, home, write_atomically
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError, Problem
 
@@ -96,7 +96,7 @@ def _keep(content: bytes) -> None:
     with suppress(OSError):  # a full disk must not stop a good file from being used
         if not is_foreground() and not (copy.exists() and copy.read_bytes() == content):
             copy.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_whole(copy, content)
+            write_atomically(copy, content)
 
 
 def _key(place: tuple[int | str, ...]) -> str:

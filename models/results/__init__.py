@@ -1,4 +1,4 @@
-"""A dispatch as result tables: prices, settlement, contingencies, shortfalls and their causes.
+"""A dispatch as result tables: prices, contingencies, shortfalls and their causes.
 
 Of `models`, it may import `dispatch` and the layers below.
 """

@@ -13,7 +13,7 @@ from gridahead.schemas.case.targets import targets
 from gridahead.schemas.results import schedule as results
 from gridahead.schemas.results.schedule import Schedule
 
-STANDING = {
+SHORTFALL_PROOF = {
     True: "A shortfall is proven unavoidable: no schedule without one exists.",
     False: "The shortfall is not proven unavoidable: a longer search may yet cure it.",
     None: "",

@@ -7,12 +7,12 @@ import pandas as pd
 from gridahead.models.dispatch.state import RefinementState
 from gridahead.models.results.causes import causes
 from gridahead.models.results.screening import screen
-from gridahead.models.results.settlement import settlement
 from gridahead.models.results.shortfalls import shortfalls
 from gridahead.models.results.tables import exact_tables
 from gridahead.models.solvers.budget import Budget
 from gridahead.schemas.results import schedule as results
 from gridahead.schemas.results.schedule import Schedule
+from gridahead.schemas.results.settlement import settlement
 
 
 def explain(refinement: RefinementState, dc_dispatch: pd.DataFrame, budget: Budget) -> Schedule:

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from gridahead.models.results.settlement import settlement
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.revision import MOVE_MW
 from gridahead.schemas.results.schedule import (
@@ -13,6 +12,7 @@ from gridahead.schemas.results.schedule import (
     SETTLEMENT,
     Schedule,
 )
+from gridahead.schemas.results.settlement import settlement
 
 
 def what_stays(case: Case) -> Schedule:

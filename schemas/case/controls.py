@@ -90,7 +90,7 @@ def _stated_twice(case: TimedDataset) -> Findings:
             yield index, f"{name!r} also has a {changer.least} in branches; expected one of the two"
 
 
-def _whole(column: str) -> Rule:
+def _integer(column: str) -> Rule:
     def find(case: TimedDataset) -> Findings:
         shunts = case[SHUNTS]
         counts: pd.Series = shunts[column][~shunts.is_continuous.astype(bool)]
@@ -151,5 +151,5 @@ SHUNTS = Table(
     ),
     key=("shunt",),
     ordered=(("steps_min", "steps_max"),),
-    rules=(_whole("steps_min"), _whole("steps_max"), Rule("steps", _shunt_outside, "warning")),
+    rules=(_integer("steps_min"), _integer("steps_max"), Rule("steps", _shunt_outside, "warning")),
 )

@@ -21,7 +21,7 @@ from gridahead.tasks.day_ahead.horizon.cut import cut_to_horizon, severed_limits
 from gridahead.tasks.day_ahead.horizon.extension import Extension, extended, rules_of
 from gridahead.tasks.day_ahead.horizon.late_feeds import late, repeated
 from gridahead.tasks.day_ahead.horizon.look_ahead import with_look_ahead
-from gridahead.tasks.day_ahead.initial_state.carry import carried, standing_targets, status_digests
+from gridahead.tasks.day_ahead.initial_state.carry import carried, kept_targets, status_digests
 from gridahead.tasks.day_ahead.initial_state.carry_controls import given_settings
 from gridahead.tasks.day_ahead.initial_state.state_at import STATE
 from gridahead.tasks.day_ahead.revision.start import (
@@ -70,7 +70,7 @@ def ingest(
         is_extended=extend is not None or bool(kept.frames),
         status=status_digests(given),
         settings=given_settings(given),
-        battery_targets=standing_targets(given, case),
+        battery_targets=kept_targets(given, case),
     )
     warm = handed_on(given, lake) if options.carry and not given.times.empty else {}
     return _begin(lake, files | amended.files() | warm, facts, case, problems)

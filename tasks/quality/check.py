@@ -55,7 +55,7 @@ def problems_of(dataset: Dataset, known: list[Problem]) -> list[Problem]:
     if isinstance(dataset, Feeder) and dataset.circuit and not errors(problems):
         from gridahead.tasks.quality.circuit import circuit_problems
 
-        return [*circuit_problems(dataset.with_defaults()), *problems]
+        return [*circuit_problems(dataset), *problems]
     if not isinstance(dataset, Case) or errors(problems):
         return problems
     if len(dataset["hydro_plants"]) or len(dataset["overrides"]):

@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from gridahead.data_lake.store.migrations.feeders import with_equipment
 from gridahead.models.restoration.per_unit import to_grid
 from gridahead.models.restoration.three_phase.wiring import Wiring
 from gridahead.opendss.circuit import Circuit
@@ -20,20 +21,23 @@ RESAVED = 1e-5
 """A spreadsheet that saves a number again may round it by this share."""
 
 
-def circuit_problems(feeder: Feeder) -> list[Problem]:
-    """`feeder` has its defaults filled in, and no error in its tables alone."""
-    file = feeder.files[CIRCUIT]
+def circuit_problems(given: Feeder) -> list[Problem]:
+    """For a feeder that has no error in its tables alone."""
+    file = given.files[CIRCUIT]
     try:
-        lines, guard = admitted(feeder.circuit, file)
+        lines, guard = admitted(given.circuit, file)
+        given = with_equipment(given)
         with running(lines, file) as engine:
             circuit = engine.circuit
     except InputError as error:
         return list(error.problems)
+    feeder = given.with_defaults()
     found = [Problem(file, reason) for reason in islice(unsupported(circuit), MOST_PER_CHECK)]
     stated = tables_of(circuit)
     for table in map(feeder.table, FIXED):
         own = table.typed(stated[table.name])
         found += islice(_disagreements(feeder, table, table.with_defaults(own)), MOST_PER_CHECK)
+    found = found or list(islice(_left_out(given, stated[BRANCHES.name]), MOST_PER_CHECK))
     found = found or list(_not_lines(feeder, circuit)) or list(_meshed(feeder, circuit))
     return found + [
         Problem(file, f"{what} is skipped", line.row, severity="warning")
@@ -59,6 +63,21 @@ def _disagreements(feeder: Feeder, table: Table, stated: pd.DataFrame) -> Iterat
         for index in given.index[~is_same]:
             message = f"found {found[index]}; expected {wanted[index]}, as {CIRCUIT} has it"
             yield _at(feeder, table, index, column, f"{message}. Change both, or import again")
+
+
+def _left_out(given: Feeder, stated: pd.DataFrame) -> Iterator[Problem]:
+    """The tables may change the circuit's equipment. Without any, a plan could overload it."""
+    rows = given[BRANCHES]
+    stated = BRANCHES.typed(stated).set_index("branch").loc[rows.branch].set_axis(rows.index)
+    lacking = {
+        **{c: (stated[c] > 0) & ~(rows[c] > 0) for c in ("rating_a", "rating_kva")},
+        "is_coupler": stated.is_coupler & rows.is_coupler.isna(),
+        "device": stated.device.notna() & rows.device.isna(),
+    }
+    for column, is_lacking in lacking.items():
+        for index in rows.index[is_lacking]:
+            message = f"found none, where {CIRCUIT} has {stated[column][index]}"
+            yield _at(given, BRANCHES, index, column, f"{message}; give one, or import again")
 
 
 def _not_lines(feeder: Feeder, circuit: Circuit) -> Iterator[Problem]:

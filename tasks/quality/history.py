@@ -44,24 +44,24 @@ _LEVELS = {
 """By what factor the average of a column may lie outside the earlier days'."""
 
 
-def against_own_feeds(one_day: Case, whole: Case) -> list[Problem]:
+def against_own_feeds(one_day: Case, uncut: Case) -> list[Problem]:
     """Compare a case that was cut to its operating day with the other days of its feeds."""
     problems = []
     for table in FEEDS:
         if "time" in table.names and table.name != "past_releases":
-            listed = whole[table].time.dropna()
+            listed = uncut[table].time.dropna()
             is_today = one_day[table].time < one_day.day_end
             if len(listed) and not is_today.any() and not table.required:
                 message = (
                     f"nothing is listed for {one_day.day}; the times run from "
-                    f"{whole.local(listed.min())} to {whole.local(listed.max())}. Is it stale?"
+                    f"{uncut.local(listed.min())} to {uncut.local(listed.max())}. Is it stale?"
                 )
-                problems.append(Problem(whole.file_of(table), message, None, "time", "warning"))
+                problems.append(Problem(uncut.file_of(table), message, None, "time", "warning"))
     days = [] if one_day.times.empty else _days_before(one_day.day)
     own = {
-        feed: {day: rows for day in days if len(rows := _of_day(dated, whole, day))}
+        feed: {day: rows for day in days if len(rows := _of_day(dated, uncut, day))}
         for feed in _LEVELS
-        if len(dated := whole[feed].dropna(subset="time"))
+        if len(dated := uncut[feed].dropna(subset="time"))
     }
     return problems + against(one_day, own)
 

@@ -84,19 +84,19 @@ def _spans(case: Case, is_in: np.ndarray) -> str:
     return ", ".join(spans) + " and later" * (len(edges) > MOST_SPANS)
 
 
-def lapsed_offers(one_day: Case, whole: Case) -> list[Problem]:
+def lapsed_offers(one_day: Case, uncut: Case) -> list[Problem]:
     """A unit that offers on other days alone needs a cost of energy. One of running will not do."""
-    offers, today = whole[OFFERS], one_day.operating_day.in_periods(OFFERS, "unit").unit
+    offers, today = uncut[OFFERS], one_day.operating_day.in_periods(OFFERS, "unit").unit
     problems = []
     for table in (THERMAL_UNITS, CCGT_MODES):
-        rows = whole[table][whole[table].unit.isin(offers.unit) & ~whole[table].unit.isin(today)]
+        rows = uncut[table][uncut[table].unit.isin(offers.unit) & ~uncut[table].unit.isin(today)]
         is_given = rows.reindex(columns=list(ENERGY_COSTS)).notna().any(axis=1)
         is_free = ~is_given & rows.no_load_cost_per_h.notna() & (rows.p_max_mw > 0)
         for unit in rows.unit[is_free].dropna().unique():
             if (
                 is_in := one_day.with_defaults().operating_day.available_mw(unit, np.inf) > 0
             ).any():
-                problems.append(_no_price(whole.operating_day, unit, is_in))
+                problems.append(_no_price(uncut.operating_day, unit, is_in))
     return problems
 
 

@@ -10,7 +10,7 @@ from gridahead.tasks.restoration.ingest import FeederInput
 def following_files(state: FeederState, feeder_input: FeederInput) -> tuple[FeederState, bool]:
     """And whether a switch or a tag is now other than a plan takes it.
 
-    A state or a tag that has changed in the files is fresher than any report of it.
+    A state or a tag that has changed in the files is newer than any report of it.
     """
     rows = feeder_input.feeder[BRANCHES].dropna(subset=["branch", "is_closed"])
     known, normal = state.normal, dict(zip(rows.branch, map(bool, rows.is_closed), strict=True))

@@ -111,8 +111,8 @@ def _best(
         is_normal = outcome.best is not None and outcome.best.target.closed == grid.normal.closed
         return outage, outcome, BACK_TO_NORMAL if is_normal else NEAR_NORMAL
     outcome = method(outage, deadline - time.monotonic())
-    if outcome.best is None and (implicated_buses := outage.unfit_to_reclose):
-        dark = Outage.of(feeder, situation, grid, left_tripped=implicated_buses)
+    if outcome.best is None and (unfit := outage.unfit_to_reclose):
+        dark = Outage.of(feeder, situation, grid, left_tripped=unfit)
         if best := method(dark, deadline - time.monotonic()).best:
             floor = outage.unserved(outage.reachable)
             outage, outcome = dark, Outcome(best, (), floor, LEFT_TRIPPED)

@@ -39,7 +39,7 @@ def add_branches(raw: Raw, buses: Buses, converted: Converted, grid: Grid) -> Ci
         grid.branches.append(_line(record, numbers, buses))
         grid.branches[-1].limits_current = raw.header.number("NXFRAT", 0) > 0
         circuits[frozenset(numbers), circuit.upper()].append((numbers[0], grid.branches[-1].name))
-    tables = {table.whole("I"): table for table in raw["impedance correction"]}
+    tables = {table.integer("I"): table for table in raw["impedance correction"]}
     for record in raw["transformer"]:
         numbers, circuit = bus_numbers(record, buses), record.text("CKT", "1")
         legs = _legs(record, numbers, converted.transformers[record.row], buses)
@@ -62,8 +62,8 @@ def _multi_section_lines(raw: Raw, circuits: Circuits) -> Circuits:
         between[ends] += branches
     lines = {}
     for record in raw["multi-section line"]:
-        dummies = [f"DUM{n}" for n in range(1, 10) if record.whole(f"DUM{n}", 0)]
-        path = [abs(record.whole(field)) for field in ("I", *dummies, "J")]
+        dummies = [f"DUM{n}" for n in range(1, 10) if record.integer(f"DUM{n}", 0)]
+        path = [abs(record.integer(field)) for field in ("I", *dummies, "J")]
         sections = [section for ends in pairwise(path) for section in between[frozenset(ends)]]
         lines[frozenset((path[0], path[-1])), record.text("ID", "&1").upper()] = sections
     return lines
@@ -79,7 +79,7 @@ def _name(record: Record, letter: str, numbers: list[int], grid: Grid) -> str:
 
 def _line(record: Record, numbers: list[int], buses: Buses) -> Branch:
     is_switch = record.kind == "switching device"
-    is_closed = record.whole("ST", 1, among=(0, 1, 2) if is_switch else (0, 1))
+    is_closed = record.integer("ST", 1, among=(0, 1, 2) if is_switch else (0, 1))
     ends = buses.ends(numbers, "B", record.text("CKT", "1")) if is_closed else [None, None]
     z_pu = complex(record.number("R", 0), record.number("X", 0.0001 if is_switch else None))
     line = Branch(_name(record, "L", numbers, buses.grid), ends[0], ends[1], z_pu)
@@ -101,7 +101,7 @@ def _ratings(record: Record) -> tuple[float, float]:
 def _legs(record: Record, numbers: list[int], row: Any, buses: Buses) -> list[Branch]:
     grid, count = buses.grid, len(numbers)
     name, kv = _name(record, "T", numbers, grid), [nominal_kv(buses, n) for n in numbers]
-    out = _WINDINGS_OUT[record.whole("STAT", 1, among=_WINDINGS_OUT if count == 3 else (0, 1))]
+    out = _WINDINGS_OUT[record.integer("STAT", 1, among=_WINDINGS_OUT if count == 3 else (0, 1))]
     ends = buses.ends(numbers, str(count), record.text("CKT", "1"))
     ends = [None if leg in out else end for leg, end in enumerate(ends, 1)]
     if count == 2:
@@ -121,11 +121,11 @@ def _legs(record: Record, numbers: list[int], row: Any, buses: Buses) -> list[Br
 
 def _correction(record: Record, winding: Record, kv: float, tables: dict[int, Record]) -> complex:
     """The factor that a winding's table gives its impedance at the present position."""
-    if not (number := winding.whole("TAB", 0)):
+    if not (number := winding.integer("TAB", 0)):
         return 1
     if number not in tables:
         winding.refuse("TAB", "a table of the impedance correction data")
-    if len(record.lines) == 4 and record.whole("ZCOD", 0):
+    if len(record.lines) == 4 and record.integer("ZCOD", 0):
         record.refuse("ZCOD", "0: only the impedances of windings can be corrected")
     table, points = tables[number], {}
     for point in range(1, len(table.cells)):
@@ -133,17 +133,17 @@ def _correction(record: Record, winding: Record, kv: float, tables: dict[int, Re
             points[table.number(f"T{point}", 0)] = factor
     if not points:
         table.refuse("F1", "a factor")
-    if abs(winding.whole("COD", 0)) in (SHIFT_CODE, ASYMMETRIC_CODE) or min(points) <= 0:
+    if abs(winding.integer("COD", 0)) in (SHIFT_CODE, ASYMMETRIC_CODE) or min(points) <= 0:
         position = winding.number("ANG", 0)
     else:
-        base = (winding.number("NOMV", 0) or kv) if record.whole("CW", 1) == 2 else 1
+        base = (winding.number("NOMV", 0) or kv) if record.integer("CW", 1) == 2 else 1
         position = winding_voltage(record, winding, kv) / base
     return complex(np.interp(position, sorted(points), [points[t] for t in sorted(points)]))
 
 
 def _free_changer(leg: Branch, winding: Record, voltage: float, grid: Grid) -> None:
     """Give the schedule the positions of a changer that is under control."""
-    code, count = winding.whole("COD", 0, among=range(-5, 6)), winding.whole("NTP", 33)
+    code, count = winding.integer("COD", 0, among=range(-5, 6)), winding.integer("NTP", 33)
     stated = (winding.number("RMI", nan), winding.number("RMA", nan))
     low, high = sorted(stated)
     if code in RATIO_CODES:  # the range is in the unit of WINDV
@@ -157,7 +157,7 @@ def _free_changer(leg: Branch, winding: Record, voltage: float, grid: Grid) -> N
         why = "Changers whose control is switched off"
     elif not is_real or stated == PLACEHOLDER_RANGE or not 2 <= count <= MOST_STEPS:
         why = "Changers whose range is absent or a placeholder"
-    elif winding.whole("TAB", 0):
+    elif winding.integer("TAB", 0):
         why = "Changers that also change the impedance"
     elif code in RATIO_CODES:
         leg.taps = np.linspace(low, high, count).tolist()

@@ -28,7 +28,7 @@ class Buses:
         self.records: dict[int, Record] = {}
         self._terminals: dict[Terminal, str | None] = {}
         for record in raw["bus"]:
-            if (number := record.whole("I")) in self.records:
+            if (number := record.integer("I")) in self.records:
                 record.refuse("I", f"a number of its own; row {self.records[number].row} has it")
             self.records[number] = record
             if self.kind(number) == ISOLATED:
@@ -39,11 +39,11 @@ class Buses:
             self._split(substation)
 
     def kind(self, number: int) -> int:
-        return self.records[number].whole("IDE", 1, among=(1, 2, SWING, ISOLATED))
+        return self.records[number].integer("IDE", 1, among=(1, 2, SWING, ISOLATED))
 
     def number(self, record: Record, field: str) -> int:
         """A minus sign only marks the metered end."""
-        if (number := abs(record.whole(field))) not in self.records:
+        if (number := abs(record.integer(field))) not in self.records:
             record.refuse(field, "a bus of the bus data")
         return number
 
@@ -60,7 +60,7 @@ class Buses:
         return [self.at(n, kind, circuit, set(numbers) - {n}) for n in numbers]
 
     def _split(self, substation: Record) -> None:
-        nodes = {r.whole("NI"): r for r in substation.lines if r.kind == "node"}
+        nodes = {r.integer("NI"): r for r in substation.lines if r.kind == "node"}
         bus_of = {node: self.number(record, "I") for node, record in nodes.items()}
         graph, couplers = nx.Graph(), []
         graph.add_nodes_from(
@@ -72,7 +72,7 @@ class Buses:
         for record in substation.lines:
             if record.kind == "terminal":
                 terminals[_node(record, "NI", nodes)].append(self._terminal(record))
-            elif record.kind == "switch" and record.whole("STATUS", 1):  # 2 is stuck closed
+            elif record.kind == "switch" and record.integer("STATUS", 1):  # 2 is stuck closed
                 ends = [_node(record, end, nodes) for end in ("NI", "NJ")]
                 if all(end in graph for end in ends):
                     if bus_of[ends[0]] == bus_of[ends[1]]:
@@ -125,18 +125,18 @@ class Buses:
 
 
 def _node(record: Record, field: str, nodes: dict[int, Record]) -> int:
-    if (node := record.whole(field)) not in nodes:
+    if (node := record.integer(field)) not in nodes:
         record.refuse(field, "a node of this substation")
     return node
 
 
 def _bus(record: Record) -> Bus:
-    if record.whole("I") <= 0 or record.number("BASKV", 0) < 0:
-        record.refuse("I" if record.whole("I") <= 0 else "BASKV", "a number above 0")
+    if record.integer("I") <= 0 or record.number("BASKV", 0) < 0:
+        record.refuse("I" if record.integer("I") <= 0 else "BASKV", "a number above 0")
     return Bus(
-        str(record.whole("I")),
+        str(record.integer("I")),
         record.number("BASKV", 0),
-        str(record.whole("AREA", 1)),
+        str(record.integer("AREA", 1)),
         *_voltage_limits(record, "NVLO", "NVHI"),
         *_voltage_limits(record, "EVLO", "EVHI"),
         v_pu=record.number("VM", 1),

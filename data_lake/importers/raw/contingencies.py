@@ -131,13 +131,13 @@ class _Finder:
         buses: dict[str | tuple[str, float], int] = {}
         for bus in self.network.raw["bus"]:
             name = " ".join(bus.text("NAME").upper().split())
-            buses[str(bus.whole("I"))] = buses[name, bus.number("BASKV", 0)] = bus.whole("I")
+            buses[str(bus.integer("I"))] = buses[name, bus.number("BASKV", 0)] = bus.integer("I")
         return buses
 
     @cached_property
     def _equipment(self) -> set[tuple[str, int, str]]:
         return {
-            (section, record.whole("I"), record.text("ID", "1").upper())
+            (section, record.integer("I"), record.text("ID", "1").upper())
             for section in set(_SECTIONS.values())
             for record in self.network.raw[section]
         }

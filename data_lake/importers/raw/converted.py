@@ -38,7 +38,7 @@ def bus_numbers(transformer: Record, buses: Buses) -> list[int]:
 
 
 def winding_voltage(transformer: Record, winding: Record, kv: float) -> float:
-    return winding.positive("WINDV", kv if transformer.whole("CW", 1) == 2 else 1.0)
+    return winding.positive("WINDV", kv if transformer.integer("CW", 1) == 2 else 1.0)
 
 
 def convert(raw: Raw, buses: Buses, base_mva: float) -> Converted:
@@ -70,8 +70,8 @@ def _row(element: Any) -> int:
 
 def _transformer(record: Record, buses: Buses, base_mva: float) -> Iterator[list[Any]]:
     numbers, (impedances, *windings) = bus_numbers(record, buses), record.lines
-    cw, cz = (record.whole(code, 1, among=(1, 2, 3)) for code in ("CW", "CZ"))
-    cm = record.whole("CM", 1, among=(1, 2))
+    cw, cz = (record.integer(code, 1, among=(1, 2, 3)) for code in ("CW", "CZ"))
+    cm = record.integer("CM", 1, among=(1, 2))
     magnetising = record.number("MAG1", 0), record.number("MAG2", 0)
     yield [*[*numbers, 0][:3], f"'{record.row}'", cw, cz, cm, *magnetising, 2, "''", 1]
     pairs = ("1-2", "2-3", "3-1") if len(windings) == 3 else ("1-2",)
@@ -96,7 +96,7 @@ def _impedance(record: Record, pair: str, cz: int, base_mva: float) -> list[floa
 
 
 def _dc_line(record: Record, buses: Buses) -> Iterator[list[Any]]:
-    if mode := record.whole("MDC", 0, among=(0, 1, 2)):
+    if mode := record.integer("MDC", 0, among=(0, 1, 2)):
         if record.number("RDC") < 0:
             record.refuse("RDC", "a resistance of at least 0")
         setting = record.number("RDC"), record.number("SETVL"), record.positive("VSCHD")

@@ -15,9 +15,9 @@ def add_dc_lines(raw: Raw, buses: Buses, converted: Converted, grid: Grid) -> No
     for record in (*raw["two-terminal DC"], *raw["VSC DC line"]):
         is_vsc, label = record.kind == "VSC DC line", record.text("NAME")
         name = grid.name(LINK, f"DC {label}")
-        is_on = record.whole("MDC", int(is_vsc))
+        is_on = record.integer("MDC", int(is_vsc))
         if is_vsc:
-            is_on = is_on and all(line.whole("TYPE", among=(0, 1, 2)) for line in record.lines)
+            is_on = is_on and all(line.integer("TYPE", among=(0, 1, 2)) for line in record.lines)
         first, second = (
             buses.at(buses.number(line, line.names[0]), "V" if is_vsc else "D", label)
             if is_on
@@ -50,9 +50,9 @@ def _add_voltage_source(record: Record, name: str, ends: list[str], grid: Grid) 
     link.rating_mw = min(ratings, default=None)
     grid.links.append(link)
     for converter, bus in zip(record.lines, ends, strict=True):
-        if converter.whole("MODE", 1, among=(1, 2)) == HOLDS_VOLTAGE:
+        if converter.integer("MODE", 1, among=(1, 2)) == HOLDS_VOLTAGE:
             mvar = converter.number("MINQ", -NO_LIMIT_MW), converter.number("MAXQ", NO_LIMIT_MW)
-            remote = str(converter.whole("REMOT", 0))
+            remote = str(converter.integer("REMOT", 0))
             unit = Unit(grid.name(UNIT, f"{name} at {bus}"), bus, 0, 0, min(mvar), max(mvar))
             unit.v_set_pu = converter.number("ACSET", 1)
             unit.regulated_bus = remote if remote in grid.buses else bus
@@ -68,7 +68,7 @@ def _add_voltage_source(record: Record, name: str, ends: list[str], grid: Grid) 
 
 def _given_mw(record: Record) -> list[float]:
     """What each converter gives its bus at the set point. The sender's is negative."""
-    kinds = [line.whole("TYPE") for line in record.lines]
+    kinds = [line.integer("TYPE") for line in record.lines]
     if HOLDS_POWER not in kinds:
         record.lines[1].refuse("TYPE", "2: one of the two converters sets the power")
     if HOLDS_VOLTAGE not in kinds:

@@ -35,14 +35,14 @@ def add_injections(raw: Raw, buses: Buses, grid: Grid) -> None:
         if bus := _in_service(record, "S", "STAT", buses, "Shunts", name):
             _add_switched_shunt(record, name, bus, grid)
     for record in raw["FACTS device"]:
-        if record.whole("MODE", 1):
+        if record.integer("MODE", 1):
             _add_statcom(record, buses, grid)
         else:
             grid.left_out["FACTS devices out of service"] += [record.text("NAME")]
 
 
 def _label(record: Record, letter: str) -> str:
-    return f"{letter}{abs(record.whole('I'))}-{record.text('ID', '1')}"
+    return f"{letter}{abs(record.integer('I'))}-{record.text('ID', '1')}"
 
 
 def _in_service(
@@ -63,7 +63,7 @@ def _add_load(record: Record, bus: str, grid: Grid) -> None:
         note = "Constant-admittance loads, which are bus shunts and follow no load shape"
         grid.assumed[note] += [_label(record, "L")]
     generated = complex(record.number("DGENP", 0), record.number("DGENQ", 0))
-    if generated and record.whole("DGENF", 0):
+    if generated and record.integer("DGENF", 0):
         grid.buses[bus].load_mva -= generated
         grid.assumed["Loads that are net of their distributed generation"] += [_label(record, "L")]
 
@@ -72,7 +72,7 @@ def _add_unit(record: Record, name: str, bus: str, buses: Buses) -> None:
     grid, kind = buses.grid, buses.kind(buses.number(record, "I"))
     output = complex(record.number("PG", 0), record.number("QG", 0))
     unit = Unit(name, bus, *_range(record, "PB", "PT"), *_range(record, "QB", "QT"), output)
-    if (mode := record.whole("WMOD", 0)) in (2, 3):
+    if (mode := record.integer("WMOD", 0)) in (2, 3):
         if not 0 < abs(factor := record.number("WPF", 1)) <= 1:
             record.refuse("WPF", "a power factor")
         mvar = output.real * copysign(tan(acos(abs(factor))), factor)
@@ -83,7 +83,7 @@ def _add_unit(record: Record, name: str, bus: str, buses: Buses) -> None:
         grid.assumed["No reactive limits where the swing bus has QT and QB of 0"] += [name]
     if kind != 1:
         unit.v_set_pu = record.number("VS", 1)
-        remote = record.whole("IREG", 0)
+        remote = record.integer("IREG", 0)
         is_remote = remote != buses.number(record, "I") and str(remote) in grid.buses
         unit.regulated_bus = str(remote) if is_remote else bus
     grid.buses[bus].is_reference |= kind == SWING
@@ -98,7 +98,7 @@ def _range(record: Record, least: str, most: str) -> tuple[float, float]:
 
 
 def _add_switched_shunt(record: Record, name: str, bus: str, grid: Grid) -> None:
-    mode, now = record.whole("MODSW", 1, among=range(7)), record.number("BINIT", 0)
+    mode, now = record.integer("MODSW", 1, among=range(7)), record.number("BINIT", 0)
     blocks = _blocks(record)
     if mode == LOCKED or not blocks:
         grid.banks.append(Bank(name, bus, now, 1, 1, 1))
@@ -113,7 +113,7 @@ def _add_switched_shunt(record: Record, name: str, bus: str, grid: Grid) -> None
     for (block, (count, mvar)), steps in zip(blocks.items(), positions, strict=True):
         label = name if len(blocks) == 1 else grid.name(SHUNT, f"{name} block {block}")
         grid.banks.append(Bank(label, bus, mvar, 0, count, steps, mode == CONTINUOUS))
-    if len(blocks) > 1 and mode != CONTINUOUS and not record.whole("ADJM", 0):
+    if len(blocks) > 1 and mode != CONTINUOUS and not record.integer("ADJM", 0):
         grid.assumed["Switched shunts whose blocks may be switched in any order"] += [name]
 
 
@@ -121,7 +121,7 @@ def _blocks(record: Record) -> dict[int, tuple[int, float]]:
     """Each block that is in service: how many steps it has, and of how many Mvar."""
     blocks = {}
     for block in range(1, 9):
-        count, mvar = record.whole(f"N{block}", 0), record.number(f"B{block}", 0)
+        count, mvar = record.integer(f"N{block}", 0), record.number(f"B{block}", 0)
         if not 0 <= count <= MOST_STEPS:
             record.refuse(f"N{block}", "a number of steps")
         if not count or not mvar:

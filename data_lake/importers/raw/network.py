@@ -50,11 +50,11 @@ def _unstatable(raw: Raw) -> Iterator[Problem]:
                 yield load.problem(field, f"found {load.number(field):g}; {message}")
     instead = "switch it off, and state what it draws and gives as loads"
     for line in raw["multi-terminal DC"]:
-        if line.whole("MDC", 0):
+        if line.integer("MDC", 0):
             what = f"the multi-terminal DC line {line.text('NAME')!r}"
             yield line.problem("MDC", f"a case cannot state {what}; {instead}")
     for device in raw["FACTS device"]:
-        if device.whole("MODE", 1) and device.whole("J", 0):
+        if device.integer("MODE", 1) and device.integer("J", 0):
             what = f"the series FACTS device {device.text('NAME')!r}"
             yield device.problem("J", f"a case cannot state {what}; {instead}")
     for machine in raw["induction machine"]:

@@ -63,14 +63,14 @@ class Record:
             self.refuse(name, "a number above 0")
         return number
 
-    def whole(self, name: str, default: int | None = None, among: Collection[int] = ()) -> int:
+    def integer(self, name: str, default: int | None = None, among: Collection[int] = ()) -> int:
         number = self.number(name, default)
         if number % 1 or (among and int(number) not in among):
             self.refuse(name, f"one of {', '.join(map(str, among))}" if among else "a whole number")
         return int(number)
 
     def is_on(self, name: str) -> bool:
-        return bool(self.whole(name, 1, among=(0, 1)))
+        return bool(self.integer(name, 1, among=(0, 1)))
 
     def problem(self, name: str | None, message: str) -> Problem:
         return Problem(self.file, message, self.row, name)
@@ -104,11 +104,11 @@ def read_raw(text: str, file: str) -> Raw:
     )
     row, line = next(pair for pair in rows if pair[1].strip())
     header = Record(file, row, _cells(line), layout.HEADER)
-    if header.whole("IC"):
+    if header.integer("IC"):
         header.refuse("IC", "0: a whole case, and not changes to another")
-    if header.whole("REV", 0) not in layout.VERSIONS:
+    if header.integer("REV", 0) not in layout.VERSIONS:
         header.refuse("REV", "version 32, 33 or 35; save the case as one of them")
-    version = header.whole("REV")
+    version = header.integer("REV")
     title = "\n".join(next(rows, (0, ""))[1].strip() for _ in range(2)).strip()
     lines = (Record(file, row, cells) for row, line in rows if (cells := _cells(line)))
     return Raw(header, version, title, _Reader(file, lines, version).sections())
@@ -164,14 +164,14 @@ class _Reader:
     def _further_lines(self, first: Record) -> list[Record]:
         match first.kind:
             case "transformer":
-                windings = 3 if first.whole("K", 0) else 2
+                windings = 3 if first.integer("K", 0) else 2
                 return [self._take("impedances"), *(self._take("winding") for _ in range(windings))]
             case "two-terminal DC":
                 return [self._take("converter") for _ in range(2)]
             case "VSC DC line":
                 return [self._take("VSC converter") for _ in range(2)]
             case "multi-terminal DC":
-                count = sum(first.whole(name) for name in ("NCONV", "NDCBS", "NDCLN"))
+                count = sum(first.integer(name) for name in ("NCONV", "NDCBS", "NDCLN"))
                 return [self._take("DC grid") for _ in range(count)]
             case "impedance correction":
                 self._complete_table(first)

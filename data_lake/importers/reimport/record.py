@@ -12,7 +12,7 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from gridahead.data_lake.reading import limits
-from gridahead.data_lake.store.lake import write_whole
+from gridahead.data_lake.store.lake import write_atomically
 from gridahead.schemas.problems import InputError, Problem
 
 FOLDER = "_import"
@@ -76,15 +76,15 @@ def commit(folder: Path, changes: Changes, earlier: Record | None, record: Recor
     store, pending = folder / FOLDER, folder / FOLDER / PENDING
     with _writing(folder):
         if earlier is not None and (pending / RECORD).exists():
-            write_whole(store / RECORD, earlier.model_dump_json().encode())
+            write_atomically(store / RECORD, earlier.model_dump_json().encode())
             (pending / RECORD).unlink()
         shutil.rmtree(pending, ignore_errors=True)
         backup = backup_folder(folder)
         for file in changes.replaced:
-            write_whole(backup / file, (folder / file).read_bytes())
+            write_atomically(backup / file, (folder / file).read_bytes())
         for file, content in changes.written.items():
-            write_whole(pending / file, content)
-        write_whole(pending / RECORD, record.model_dump_json().encode())
+            write_atomically(pending / file, content)
+        write_atomically(pending / RECORD, record.model_dump_json().encode())
         for file in changes.written:
             (pending / file).replace(folder / file)
             for old, new in changes.replaced.items():

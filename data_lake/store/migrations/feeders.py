@@ -28,14 +28,15 @@ _LOSSES: dict[str, tuple[str, Severity, str]] = {
 """By the first release's note of a loss: the column that mends it, and what follows without."""
 
 
-def import_problems(feeder: Feeder, file: str, notes: str) -> Iterator[Problem]:
-    """`notes` is the text of an IMPORT.md of version 1.
+def import_problems(feeder: Feeder, file: str, notes: bytes) -> Iterator[Problem]:
+    """`notes` is an IMPORT.md. The feeder's version is not asked, since it can be raised by hand.
 
     Nothing else tells an import that lost something from one that did not: both releases wrote
     the same version, and may have written the very same tables.
     """
+    # Without its zero bytes, a note is found in a file that was saved again as UTF-16 too.
     for note, (column, severity, effect) in _LOSSES.items():
-        if note in notes and feeder[BRANCHES][column].isna().all():
+        if note.encode() in notes.replace(b"\0", b"") and feeder[BRANCHES][column].isna().all():
             message = f"{effect}; import it again, or add the column {column}"
             yield Problem(file, message, severity=severity)
 

@@ -13,7 +13,8 @@ import pandas as pd
 from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.results import schedule as tables
 from gridahead.schemas.results.plan import share_served
-from gridahead.schemas.results.schedule import DISPATCH, SHORTFALLS, Schedule
+from gridahead.schemas.results.schedule import DISPATCH, SETTLEMENT, SHORTFALLS, Schedule
+from gridahead.schemas.results.settlement import settlement
 
 Json = dict[str, Any]
 _TOTALS = ("water_cost", "unserved_mwh", "losses_mwh", "curtailed_mwh")
@@ -34,12 +35,12 @@ def current_plan_summary(fields: Json) -> Json:
 
 
 def current_results(schedule: Schedule, fields: Json) -> tuple[Schedule, Json]:
-    """A schedule, and what its tables add to `current_summary`. Its settlement stays as it was."""
+    """A schedule, and what its tables add to `current_summary`."""
     if not _has_look_ahead(fields) or fields["status"] == "failed":
         return schedule, {}
     times = schedule[DISPATCH].time.drop_duplicates().sort_values()
-    day = _split(schedule, date.fromisoformat(fields["day"]), fields.get("timezone", "UTC"))
     hours = times.diff().min() / pd.Timedelta(hours=1) if len(times) > 1 else 24.0
+    day = _split(schedule, date.fromisoformat(fields["day"]), fields.get("timezone", "UTC"), hours)
     flows, water = day[tables.BRANCH_RESULTS], day[tables.RESERVOIR_RESULTS].water_cost
     return day, {
         "status": "shortfall" if len(day[SHORTFALLS]) else "ok",
@@ -53,7 +54,7 @@ def current_results(schedule: Schedule, fields: Json) -> tuple[Schedule, Json]:
 def current_schedule(schedule: Schedule, settings: CaseSettings) -> Schedule:
     """The same for the tables of an artifact, whose case is known."""
     if settings.day and settings.look_ahead_h:
-        schedule = _split(schedule, settings.day, settings.timezone)
+        schedule = _split(schedule, settings.day, settings.timezone, settings.period_minutes / 60)
     return with_penalties(schedule, settings)
 
 
@@ -74,6 +75,8 @@ def _has_look_ahead(fields: Json) -> bool:
     return fields["format_version"] == 1 and bool(fields.get("look_ahead_h"))
 
 
-def _split(schedule: Schedule, day: date, zone: str) -> Schedule:
+def _split(schedule: Schedule, day: date, zone: str, period_h: float) -> Schedule:
+    """The stored settlement covered the look-ahead too, so the day is settled anew."""
     times = schedule[DISPATCH].time
-    return schedule.split_at(times[times.dt.tz_convert(zone).dt.date > day].min())
+    own = schedule.split_at(times[times.dt.tz_convert(zone).dt.date > day].min())
+    return replace(own, frames={**own.frames, SETTLEMENT.name: settlement(own, period_h)})

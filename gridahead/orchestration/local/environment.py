@@ -6,7 +6,7 @@ import secrets
 import sys
 from pathlib import Path
 
-from gridahead.data_lake.store.lake import home, lake_root, write_whole
+from gridahead.data_lake.store.lake import home, lake_root, write_atomically
 from gridahead.orchestration.local_airflow import HOST, PASSWORDS, USER, LocalAirflow
 
 DAGS = (Path(__file__).parents[2] / "dags").resolve()
@@ -27,7 +27,7 @@ def environment_of(airflow: LocalAirflow, lake: str | None = None) -> dict[str, 
         api=secrets.token_hex(32),
         fernet=base64.urlsafe_b64encode(secrets.token_bytes(32)).decode(),
     )
-    write_whole(airflow.folder / "config" / "airflow_local_settings.py", LOCAL_SETTINGS)
+    write_atomically(airflow.folder / "config" / "airflow_local_settings.py", LOCAL_SETTINGS)
     tuning = {
         "core.parallelism": SLOTS,
         "core.dags_are_paused_at_creation": False,

@@ -17,7 +17,7 @@ from time import monotonic, time
 
 import psutil
 
-from gridahead.data_lake.store.lake import is_local, lake_root, write_whole
+from gridahead.data_lake.store.lake import is_local, lake_root, write_atomically
 from gridahead.orchestration import config
 from gridahead.orchestration.client import AirflowUnreachable, Client
 from gridahead.orchestration.local.environment import environment_of
@@ -51,7 +51,7 @@ def serve(airflow: LocalAirflow, lake: str | None, say: Callable[[str], None]) -
         signal.signal(number, lambda *_: stop.set())
 
     with _claimed(airflow):
-        write_whole(airflow.lake_file, os.fsencode(env["GRIDAHEAD_LAKE"]))
+        write_atomically(airflow.lake_file, os.fsencode(env["GRIDAHEAD_LAKE"]))
         try:
             require_lake(lake)
             if is_local(root := lake_root(lake)):
@@ -176,7 +176,7 @@ def _note(airflow: LocalAirflow, processes: Iterable[psutil.Process]) -> None:
     content, file = json.dumps(known).encode(), _processes_file(airflow)
     with suppress(OSError):  # a full disk is no reason to stop
         if not file.exists() or file.read_bytes() != content:
-            write_whole(file, content)
+            write_atomically(file, content)
 
 
 def _left_behind(airflow: LocalAirflow) -> set[psutil.Process]:

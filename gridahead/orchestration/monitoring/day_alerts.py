@@ -64,13 +64,13 @@ def of_failed(request: RunRequest, run: Run | None, reason: str, attempt: str, l
 
 def of_published(run: Run, link: str) -> None:
     """What its summary says that nobody should have to look up."""
-    from gridahead.models.results.shortfalls import STANDING, describe
+    from gridahead.models.results.shortfalls import SHORTFALL_PROOF, describe
 
     summary, name = _summary(run), f"{run.system}, {run.day}"
     is_in_force = standing(run) == "in force"
     review()
     if lines := describe(_shortfalls_ahead(run), summary.timezone):
-        message = "\n".join([*lines[:MOST_LISTED], STANDING[summary.is_shortfall_proven]])
+        message = "\n".join([*lines[:MOST_LISTED], SHORTFALL_PROOF[summary.is_shortfall_proven]])
         subject = f"{name}: the schedule has {len(lines)} shortfalls"
         alert = Alert("shortfall", f"shortfall {run.run}", subject, message, link)
         if is_in_force:

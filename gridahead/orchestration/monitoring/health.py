@@ -25,7 +25,7 @@ from gridahead.data_lake.store.lake import (
     is_local,
     lake_root,
     modified,
-    write_whole,
+    write_atomically,
 )
 from gridahead.data_lake.store.outages import is_outage
 from gridahead.orchestration.config import checked_operations, load_operations, operations_file
@@ -145,7 +145,7 @@ def _lake(lake: Place | None) -> Iterator[Check]:
         heartbeat.require_lake(lake)
         if is_local(root := lake_root(lake)) and not root.is_dir():
             raise LakeError(f"there is no folder {root}")
-        write_whole(probe := root / f".probe-{secrets.token_hex(4)}", b"probe")
+        write_atomically(probe := root / f".probe-{secrets.token_hex(4)}", b"probe")
         probe.unlink()
     except Exception as error:
         yield check("FAIL", _worded(error), subject="the lake cannot be written")

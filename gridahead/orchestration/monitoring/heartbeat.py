@@ -7,7 +7,14 @@ from pathlib import Path
 
 from upath import UPath
 
-from gridahead.data_lake.store.lake import LakeError, Place, digest, home, lake_root, write_whole
+from gridahead.data_lake.store.lake import (
+    LakeError,
+    Place,
+    digest,
+    home,
+    lake_root,
+    write_atomically,
+)
 
 BEAT_FILE = "watchdog.beat"
 """In Airflow's home. The watchdog touches it at each round, even while the lake is away."""
@@ -15,9 +22,11 @@ BEAT_FILE = "watchdog.beat"
 
 def beat(now: datetime) -> None:
     require_lake(None)
-    write_whole(_file(None), json.dumps({"format_version": 1, "time": now.isoformat()}).encode())
+    write_atomically(
+        _file(None), json.dumps({"format_version": 1, "time": now.isoformat()}).encode()
+    )
     if not _seen(None).exists():
-        write_whole(_seen(None), b"")
+        write_atomically(_seen(None), b"")
 
 
 def last_beat(lake: Place | None) -> datetime | None:

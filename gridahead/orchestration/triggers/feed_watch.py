@@ -32,7 +32,7 @@ class FeedTrigger(BaseEventTrigger):
         watches: dict[System, Watch] = {}
         while True:
             try:
-                systems = await asyncio.to_thread(_due, watches)
+                systems = await asyncio.to_thread(_triggered, watches)
             except Exception as error:
                 log.warning("The feeds cannot be watched: %r", error)
             else:
@@ -49,7 +49,7 @@ def is_running(run_id: str) -> bool:
     return RuntimeTaskInstance.get_dr_count(REVISION, run_ids=[run_id], states=states) > 0
 
 
-def _due(watches: dict[System, "Watch"]) -> list[str]:
+def _triggered(watches: dict[System, "Watch"]) -> list[str]:
     from gridahead.orchestration.monitoring.heartbeat import require_lake
     from gridahead.orchestration.triggers.system_watch import Watch
 

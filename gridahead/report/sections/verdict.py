@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gridahead.models.results.shortfalls import STANDING
+from gridahead.models.results.shortfalls import SHORTFALL_PROOF
 from gridahead.report.page import Fact, Headline
 from gridahead.report.sections.security import held_to
 from gridahead.report.view import NOISE_MW, View
@@ -58,7 +58,7 @@ def headline(view: View) -> Headline:
     if summary.status == "shortfall":
         kinds = set(view.schedule[SHORTFALLS].kind)
         what = "; ".join(words for kind, words in SHORTFALL_KINDS.items() if kind in kinds)
-        standing = STANDING[summary.is_shortfall_proven]
+        standing = SHORTFALL_PROOF[summary.is_shortfall_proven]
         text = f"{standing} Apart from the shortfalls below, {_assurance(view)}".strip()
         return Headline("bad", f"Shortfall: {what}", text, facts)
     text = f"An independent audit found that {_assurance(view)}"

@@ -60,8 +60,8 @@ def _check_shunts(evidence: Evidence, findings: Findings) -> np.ndarray:
         return total
     check, at = findings.about("shunt", shunts.shunt), positions(buses.bus, shunts.bus)
     steps, q = (evidence.result(SHUNT_RESULTS, shunts.shunt, name) for name in ("steps", "q_mvar"))
-    whole = np.where(column(shunts, "is_continuous"), steps, steps.round())
-    nearest = np.clip(whole, column(shunts, "steps_min"), column(shunts, "steps_max"))
+    nearest = np.where(column(shunts, "is_continuous"), steps, steps.round())
+    nearest = np.clip(nearest, column(shunts, "steps_min"), column(shunts, "steps_max"))
     check.equal("shunt_steps_relative", "the number of steps", steps, nearest)
 
     mvar, v = steps * column(shunts, "step_mvar"), evidence.result(BUS_RESULTS, buses.bus, "v_pu")

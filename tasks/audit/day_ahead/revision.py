@@ -70,7 +70,7 @@ def _check_instructions(evidence: Evidence, findings: Findings) -> None:
 
 
 def _check_state(evidence: Evidence, findings: Findings) -> None:
-    """A status row with `as_of` is a fresher one, and may depart from the schedule."""
+    """A status row with `as_of` is a newer one, and may depart from the schedule."""
     case = evidence.case
     is_first = np.arange(evidence.periods) == 0
     for name, figure, table, unit in CARRIED:

@@ -38,45 +38,45 @@ def _last_days_limits(case: Case) -> dict[str, pd.DataFrame]:
     return {LIMITS.name: rows.assign(time=rows.time.mask(is_late, case.times[-1]))}
 
 
-def _todays_bids(whole: Case, frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def _todays_bids(uncut: Case, frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """A bid of other days is left out, of the look-ahead and of limits too."""
     if (bids := frames.get(DEMAND_BIDS.name)) is None:
         return {}
-    gone = set(whole[DEMAND_BIDS].bid.dropna()) - set(bids.bid[~(bids.time >= whole.day_end)])
+    gone = set(uncut[DEMAND_BIDS].bid.dropna()) - set(bids.bid[~(bids.time >= uncut.day_end)])
     kept = {DEMAND_BIDS.name: bids[~bids.bid.isin(gone)]}
     if (terms := frames.get(LIMIT_TERMS.name)) is not None:
         kept[LIMIT_TERMS.name] = terms[~(terms.asset.isin(gone) & terms.quantity.isin(["output"]))]
     return {name: rows.reset_index(drop=True) for name, rows in kept.items()}
 
 
-def _no_offers(whole: Case, cut: Case) -> dict[str, pd.DataFrame]:
+def _no_offers(uncut: Case, cut: Case) -> dict[str, pd.DataFrame]:
     """A product whose offers are all for other days is given by nobody, not by everybody."""
-    offers = whole[RESERVE_OFFERS]
+    offers = uncut[RESERVE_OFFERS]
     if (lost := offers[~offers["product"].isin(cut[RESERVE_OFFERS]["product"])]).empty:
         return {}
     nothing = lost.drop_duplicates("product").assign(max_mw=0.0).drop(columns="time")
     return {RESERVE_OFFERS.name: numbered(RESERVE_OFFERS, [cut[RESERVE_OFFERS], nothing])}
 
 
-def _without_other_days(whole: Case, cut: Case) -> dict[str, pd.DataFrame]:
+def _without_other_days(uncut: Case, cut: Case) -> dict[str, pd.DataFrame]:
     """A limit whose bounds or whose terms are all for other days does not apply."""
     frames = {}
-    gone = [set(whole[t]["limit"].dropna()) - set(cut[t]["limit"]) for t in (LIMITS, LIMIT_TERMS)]
+    gone = [set(uncut[t]["limit"].dropna()) - set(cut[t]["limit"]) for t in (LIMITS, LIMIT_TERMS)]
     for table in (LIMITS, LIMIT_TERMS):
         if (is_gone := cut[table]["limit"].isin(set.union(*gone))).any():
             frames[table.name] = cut[table][~is_gone].reset_index(drop=True)
     return frames
 
 
-def severed_limits(whole: Case, cut: Case) -> list[Problem]:
+def severed_limits(uncut: Case, cut: Case) -> list[Problem]:
     """Limits over the horizon that have terms both within it and outside it."""
-    terms, spanning = whole[LIMIT_TERMS], cut[LIMITS]["limit"][cut[LIMITS].over.isin(["horizon"])]
+    terms, spanning = uncut[LIMIT_TERMS], cut[LIMITS]["limit"][cut[LIMITS].over.isin(["horizon"])]
     outside = terms[
         terms["limit"].isin(spanning) & terms.time.notna() & ~terms.time.isin(cut.times)
     ]
     return [
         Problem(
-            whole.file_of(LIMIT_TERMS),
+            uncut.file_of(LIMIT_TERMS),
             f"{row.limit!r} has terms outside the horizon; its bounds apply to the others alone",
             row.source_row,
             "time",

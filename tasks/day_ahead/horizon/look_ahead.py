@@ -78,8 +78,10 @@ def _repeated(case: Case, name: str) -> pd.DataFrame:
     today = rows[rows.time.between(case.times[0], case.day_end, inclusive="left")]
     is_ahead = rows.time.between(ahead[0], ahead[-1])
     if name in SERIES:
-        is_whole = rows[[c.name for c in table.columns if c.required]].notna().all(axis="columns")
-        rows = rows[~is_ahead | (is_whole & rows.owner.isin(today.owner))]
+        is_complete = (
+            rows[[c.name for c in table.columns if c.required]].notna().all(axis="columns")
+        )
+        rows = rows[~is_ahead | (is_complete & rows.owner.isin(today.owner))]
     clock = ahead.tz_convert(case.settings.timezone).tz_localize(None)
     earlier, day = (
         days_earlier(case, ahead, (clock - pd.Timestamp(case.day)).days),

@@ -37,10 +37,8 @@ def carried(case: Case, lake: Place | None) -> Amendments:
         fresh = _fresh_units(case, table, previous)
         feed = case[table]
         if table is BATTERY_STATUS:
-            standing = previous.artifact("raw").facts_as(RawCase).battery_targets
-            feed = with_targets(
-                feed, {u: mwh for u, mwh in standing.items() if u not in set(fresh)}
-            )
+            kept = previous.artifact("raw").facts_as(RawCase).battery_targets
+            feed = with_targets(feed, {u: mwh for u, mwh in kept.items() if u not in set(fresh)})
         if len(state):
             frames[table.name] = merged(feed, state[~state.unit.isin(fresh)], table)
         if len(fresh):
@@ -67,7 +65,7 @@ def known_state(case: Case, before: Published, table: Table, moment: pd.Timestam
 
 
 def update_warning(case: Case, table: Table, units: pd.Series, than: str) -> Problem:
-    message = f"its state of {len(units)} of the units is fresher than {than}, and is used instead"
+    message = f"its state of {len(units)} of the units is newer than {than}, and is used instead"
     return Problem(case.file_of(table), message, severity="warning")
 
 
@@ -77,7 +75,7 @@ def targets_of(case: Case) -> dict[str, float]:
     return dict(zip(rows.unit, rows.end_min_mwh.fillna(rows.energy_mwh), strict=True))
 
 
-def standing_targets(given: Case, case: Case) -> dict[str, float]:
+def kept_targets(given: Case, case: Case) -> dict[str, float]:
     """Those that are older than the feed's row, lest a reading at noon become tomorrow's target."""
     stated = targets_of(given)
     return {unit: mwh for unit, mwh in targets_of(case).items() if stated.get(unit, mwh) != mwh}
@@ -102,7 +100,7 @@ def merged(feed: pd.DataFrame, state: pd.DataFrame, table: Table) -> pd.DataFram
 def memory(
     case: Case, before: Published, moment: pd.Timestamp, fresh: pd.DataFrame
 ) -> Mapping[str, pd.DataFrame]:
-    """What reaches past that moment beside the status. `fresh` has the units' fresher rows."""
+    """What reaches past that moment beside the status. `fresh` has the units' newer rows."""
     frames = {
         PAST_RELEASES.name: before.releases(case, moment),
         PAST_MODES.name: _resting_modes(case, before, moment, fresh),

@@ -52,7 +52,7 @@ def given_settings(case: Case) -> Given:
 def carried_settings(
     case: Case, given_before: Given, schedule: Schedule, last: pd.Timestamp
 ) -> dict[str, pd.DataFrame]:
-    """The tables that change. A setting that the files give anew is fresher, and stays."""
+    """The tables that change. A setting that the files give anew is newer, and stays."""
     frames: dict[str, pd.DataFrame] = {}
     given = given_settings(case)
     for table, results, column, before in SETTINGS:

@@ -36,7 +36,10 @@ def audit_folders(case_files: Files, folders: Sequence[Place], options: Options)
         schedule = with_penalties(schedule, case.settings)
         days.append((case, schedule))
         verdicts.append(audit(case, schedule, summary))
-    if len(days) > 1 and all(verdict.passed for verdict in verdicts):
+    if len(days) > 1 and not all(verdict.passed for verdict in verdicts):
+        unchecked = "The rules across midnight are not checked until each day passes on its own"
+        verdicts.append(Verdict(passed=False, residuals={}, violations=[unchecked]))
+    elif len(days) > 1:
         days.sort(key=lambda day: day[0].day)
         for (case, _), (following, _) in pairwise(days):
             if case.day_end != following.whole_day.times[0]:

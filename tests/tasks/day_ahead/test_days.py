@@ -193,7 +193,7 @@ def begun(case):
     return states, " ".join(problem.message for problem in load_problems(parsed))
 
 
-def test_a_status_feed_counts_only_if_it_is_fresher_and_a_retired_unit_leaves_no_state(system):
+def test_a_status_feed_counts_only_if_it_is_newer_and_a_retired_unit_leaves_no_state(system):
     run_days(system([150] * 48, unit_status=[OFF]), DAYS[:1])
     for row, is_used in (
         ({}, False),
@@ -203,7 +203,7 @@ def test_a_status_feed_counts_only_if_it_is_fresher_and_a_retired_unit_leaves_no
     ):
         states, warnings = begun(system([150] * 48, unit_status=[OFF | row]))
         assert states == {"dear": not is_used, "cheap": True}
-        assert ("fresher" in warnings) == is_used
+        assert ("newer" in warnings) == is_used
     assert list(begun(system([50] * 48, thermal_units=[DEAR]))[0]) == ["dear"]
 
 

@@ -173,7 +173,7 @@ def state(name, is_on, hours, mw=0, **more):
         (state("base", False, 1, as_of=at(24)), 12),
     ],
 )
-def test_a_fresher_row_counts_for_its_own_unit_alone(system, row, back_at):
+def test_a_newer_row_counts_for_its_own_unit_alone(system, row, back_at):
     units, idle = (
         [BASE | {"min_down_h": 4}, SLOW | {"notice_h": 0}, FAST],
         state("slow", True, 3, 20),

@@ -133,7 +133,7 @@ def test_a_run_that_never_finished_is_taken_up_by_the_next():
     assert [result.summary.events for result in work()] == [["a", "b"]]
 
 
-def test_switch_states_that_have_changed_in_the_files_are_fresher_than_a_plan():
+def test_switch_states_that_have_changed_in_the_files_are_newer_than_a_plan():
     report("2-19")
     work()
     found = shipped()

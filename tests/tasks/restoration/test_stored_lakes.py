@@ -6,10 +6,12 @@ from pathlib import Path
 
 import pytest
 
+import gridahead
 import gridahead as api
 from gridahead.data_lake.store import history, inbox, retention
 from gridahead.data_lake.store.lake import lake_root
 from gridahead.schemas.operations import Retention
+from gridahead.schemas.problems import InputError
 from gridahead.schemas.results.plan import Plan
 from tests.gridahead.commands.test_restoration import gridahead
 from tests.models.restoration.feeders import steps
@@ -106,6 +108,16 @@ def test_pruning_waits_for_the_log_to_be_continued_and_keeps_the_plan_in_force(v
 
 
 @pytest.mark.slow
+def test_a_three_phase_feeder_whose_version_is_raised_by_hand_is_refused():
+    unpack(2)
+    settings = lake_root() / "landing/phases/feeder.toml"
+    assert gridahead.check(settings.parent) == []
+    settings.write_text(settings.read_text().replace("format_version = 1", "format_version = 2"))
+    with pytest.raises(InputError) as refused:
+        api.restore(settings.parent, "b")
+    assert {"rating_kva", "device"} <= {problem.column for problem in refused.value.problems}
+
+
 def test_a_three_phase_feeder_of_format_1_gains_its_fuse_and_its_ratings():
     unpack(2)
     result = api.restore(lake_root() / "landing/phases", "b")

@@ -114,12 +114,15 @@ def test_a_new_day_carries_on_and_is_audited_with_the_old_ones(version):
     assert gridahead.audit(case("north"), *days).violations == []
 
 
-def test_the_look_ahead_is_set_apart_from_the_day(version):
+def test_the_look_ahead_is_set_apart_from_the_day(version, tmp_path):
     schedule, summary = read_results(folder("short", FIRST))
     assert (summary.format_version, summary.status) == (2, "shortfall")
     assert (summary.cost, summary.unserved_mwh) == approx((16_800, 60))
     assert summary.objective == approx(26_400 + 30 * SHED)
     assert [len(part["dispatch"]) for part in (schedule.frames, schedule.advice)] == [4, 2]
+    assert schedule.frames["settlement"].cost.sum() == approx(16_800)
+    exported = gridahead.export(folder("short", FIRST), tmp_path / "csv")
+    assert {"dispatch.csv", "advice_dispatch.csv"} <= {file.name for file in exported}
     assert read_results(folder("short", THIRD))[1].status == "ok"
     for day in (FIRST, THIRD):
         assert gridahead.audit(case("short"), folder("short", day)).violations == []

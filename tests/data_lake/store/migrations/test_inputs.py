@@ -87,7 +87,7 @@ def test_an_import_that_has_lost_the_ends_of_its_switches_is_refused():
     assert [problem.severity for problem in problems("storm", Feeder)] == ["error"]
     settings = lake_root() / "landing/ring/feeder.toml"
     settings.write_text(settings.read_text().replace("format_version = 1", "format_version = 2"))
-    assert problems("ring", Feeder) == problems("storm", Feeder) == []
+    assert [problem.severity for problem in problems("ring", Feeder)] == ["error"]
 
 
 @pytest.mark.parametrize(("version", "name"), [(1, "radial"), (2, "radial"), (2, "ring")])
