@@ -17,7 +17,7 @@ OHM_PER_KM = complex(0.33, 0.38)
 """Typical of the overhead aluminium line that carries 273 A."""
 SETTINGS = f"""\
 # SYNTHETIC: no real network. Made by benchmarks/restoration_synthetic.py with seed {SEED}.
-format_version = 1
+format_version = 2
 name = "synthetic190"
 v_min_pu = 0.9
 v_max_pu = 1.1

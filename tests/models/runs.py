@@ -1,6 +1,5 @@
 """Short ways to write a small case, solve it and read the result."""
 
-import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -60,10 +59,9 @@ def term(asset, quantity="output", weight=1, limit="X", **more):
     return {"limit": limit, "asset": asset, "quantity": quantity, "weight": weight, **more}
 
 
-def seeds(quick, slow, first=0):
-    """Of the slow ones, all but the first third are left to the soak tests."""
-    kept = math.ceil(slow / 3)
-    marks = [()] * quick + [pytest.mark.slow] * kept + [pytest.mark.soak] * (slow - kept)
+def seeds(quick, slow=0, soak=0, first=0):
+    """So many consecutive seeds for each kind of test."""
+    marks = [()] * quick + [pytest.mark.slow] * slow + [pytest.mark.soak] * soak
     return [pytest.param(seed, marks=mark) for seed, mark in enumerate(marks, first)]
 
 

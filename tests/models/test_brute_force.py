@@ -28,7 +28,7 @@ def compare(draw, histories, low=40, high=170):
     assert_optimal(run, enumeration.least_cost(histories, load, reserve, draw.period_h))
 
 
-@pytest.mark.parametrize("seed", seeds(6, 4))
+@pytest.mark.parametrize("seed", seeds(3, 5, 2))
 def test_thermal_units(seed):
     draw = Draw(seed)
     units = [
@@ -39,7 +39,7 @@ def test_thermal_units(seed):
     compare(draw, [*units, enumeration.always_on(backup, draw.periods)])
 
 
-@pytest.mark.parametrize("seed", seeds(6, 4))
+@pytest.mark.parametrize("seed", seeds(3, 5, 2))
 def test_a_combined_cycle_plant(seed):
     draw = Draw(seed, periods=5)
     plant = enumeration.ccgt_histories(*draw.ccgt("C"), draw.perhaps_outage("C"), draw.period_h)
@@ -47,7 +47,7 @@ def test_a_combined_cycle_plant(seed):
     compare(draw, [plant, enumeration.always_on(backup, draw.periods)])
 
 
-@pytest.mark.parametrize("seed", seeds(4, 2))
+@pytest.mark.parametrize("seed", seeds(3, 2, 1))
 def test_a_battery_also_where_wasting_energy_would_pay(seed):
     draw = Draw(seed, periods=5)
     battery = enumeration.battery_histories(*draw.battery("B"), draw.periods, draw.period_h)
@@ -56,14 +56,14 @@ def test_a_battery_also_where_wasting_energy_would_pay(seed):
     compare(draw, [battery, *(enumeration.always_on(u, draw.periods) for u in (cheap, dear))])
 
 
-@pytest.mark.parametrize("seed", seeds(4, 26))
+@pytest.mark.parametrize("seed", seeds(3, 10, 17))
 def test_reserve_products_and_limits(seed):
     draw = markets.small_market(Draw(seed, periods=3))
     assert_optimal(solved(draw.settings, **draw.tables), markets.least_objective(draw))
 
 
 @pytest.mark.parametrize("has_interface", [False, True])
-@pytest.mark.parametrize("seed", seeds(0, 4))
+@pytest.mark.parametrize("seed", seeds(0, 2, 2))
 def test_three_buses_on_ac(seed, has_interface):
     draw = Draw(seed, periods=3)
     for bus, other in ("12", "23", "31"):

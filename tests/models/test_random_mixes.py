@@ -16,7 +16,7 @@ def assert_bounds(bounding, other):
 
 
 @pytest.mark.parametrize("has_markets", [False, True])
-@pytest.mark.parametrize("seed", seeds(1, 5))
+@pytest.mark.parametrize("seed", seeds(0, 3, 3))
 def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed, has_markets):
     draw = everything(seed, NETWORKS[seed % 3])
     if has_markets:
@@ -29,14 +29,14 @@ def test_the_audit_passes_and_the_bound_holds_for_a_second_search(seed, has_mark
     assert_bounds(second, first)
 
 
-@pytest.mark.parametrize("seed", seeds(0, 3, first=101))
+@pytest.mark.parametrize("seed", seeds(0, 1, 2, first=101))
 def test_a_secure_schedule_passes_and_is_no_cheaper_than_the_plain_bound(seed):
     network = NETWORKS[seed % 3]
     plain, secure = (everything(seed, network, security) for security in ("none", "n-1"))
     assert_bounds(*(solved(draw.settings, gap=0.01, **draw.tables) for draw in (plain, secure)))
 
 
-@pytest.mark.parametrize("seed", seeds(0, 4, first=201))
+@pytest.mark.parametrize("seed", seeds(0, 2, 2, first=201))
 def test_controls_cost_nothing_and_their_bound_covers_the_day_without_them(seed):
     network, security = ("ac", "n-1-ac") if seed % 2 else (NETWORKS[seed % 3], "n-1")
     fixed, free = (add_joint_outages(everything(seed, network, security)) for _ in range(2))

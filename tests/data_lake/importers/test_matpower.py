@@ -174,6 +174,7 @@ def test_feeders_in_kw_and_ohms_give_their_published_flows(
     assert not feeder["branches"].is_closed.all()
 
 
+@pytest.mark.slow
 def test_case533mt_hi_matches_the_power_flow_of_its_own_matrices(tmp_path):
     from pandapower.converter.pypower import from_ppc
     from pandapower.run import runpp

@@ -15,6 +15,7 @@ def own_voltages(net):
     return net.res_bus.vm_pu.dropna().rename(index=str)
 
 
+@pytest.mark.slow
 def test_mv_oberrhein_is_a_feeder_with_two_sources(tmp_path):
     net = pandapower.networks.mv_oberrhein()
     pp.to_json(net, str(tmp_path / "net.json"))

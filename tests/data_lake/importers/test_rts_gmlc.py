@@ -21,6 +21,7 @@ def rts(source, tmp_path_factory):
     return *imported(source, out), out
 
 
+@pytest.mark.slow
 def test_every_unit_and_branch_is_there(rts):
     case, notes, out = rts
     counts = {"buses": 73, "branches": 120, "dc_links": 1, "thermal_units": 76, "renewables": 81}

@@ -8,6 +8,8 @@ from gridahead.report.page import Chart, Headline, Section, render_page
 from tests.gridahead.report.browser import opened, undrawn
 from tests.gridahead.report.runs import IMAGE, MARKUP, SCRIPT, report, saved, two_buses
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def page(browser, everything, tmp_path_factory):
@@ -90,7 +92,6 @@ def test_charts_fit_the_paper_when_printed(page):
     assert on_paper <= 703  # A4 less its margins
 
 
-@pytest.mark.slow
 def test_the_comparison_draws(browser, tmp_path):
     a = saved(two_buses(dear=SCRIPT), tmp_path / "a")
     b = saved(two_buses(dear=SCRIPT, rating=60), tmp_path / "b")

@@ -18,6 +18,7 @@ def browser():
         yield browser
 
 
+@pytest.mark.slow
 def test_a_plan_that_leaves_load_dark(browser, tmp_path):
     found = shipped(share=0)
     with opened(browser, render(found, *planned(found, "2-3")), tmp_path) as page:
@@ -32,6 +33,7 @@ def test_a_plan_that_leaves_load_dark(browser, tmp_path):
         assert all(word in after for word in ("Fault", "Dark", "Opened", "Closed"))
 
 
+@pytest.mark.slow
 def test_hostile_names_stay_text(browser, tmp_path):
     buses = [source(0), bus(1), bus(HOSTILE, is_sheddable=True), bus("<b>3</b>", 10)]
     branches = [line("0-1", branch=HOSTILE), line("1-2", to_bus=HOSTILE), line("1-<b>3</b>")]
@@ -50,6 +52,7 @@ def test_hostile_names_stay_text(browser, tmp_path):
         assert page.locator("img, .chart a").count() == 0
 
 
+@pytest.mark.slow
 def test_an_all_dark_plan(browser, tmp_path):
     found = feeder([source(0), bus(1)], [line("0-1", is_switchable=False)])
     with opened(browser, render(found, *planned(found, "0-1")), tmp_path) as page:

@@ -41,7 +41,7 @@ def assert_solves(milp, x):
     assert (milp.row_low - 1e-5 <= values).all() and (values <= milp.row_high + 1e-5).all()
 
 
-@pytest.mark.parametrize("seed", seeds(3, 9))
+@pytest.mark.parametrize("seed", seeds(1, 5, 6))
 def test_the_decomposition_brackets_the_lps_optimum(seed, decomposed):
     master, milp = Master(stated(fleet(seed)), SavedCuts(), 0.001), plain(seed)
     found, optimum = (
@@ -54,7 +54,8 @@ def test_the_decomposition_brackets_the_lps_optimum(seed, decomposed):
     assert_solves(milp, found.x)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 7))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", seeds(1, 3, 4))
 def test_the_cores_give_a_commitment_and_the_search_its_proof(seed, decomposed):
     optimum, goal = plain_optimum(Highs.of(plain(seed))), Goal(0.002, Budget.of(600))
     state = SearchState(stated(fleet(seed)), SavedCuts(), goal.gap, lambda _: None)
@@ -88,7 +89,7 @@ def test_too_much_load_for_the_decomposition_is_a_proven_shortfall(decomposed):
 
 
 @pytest.mark.parametrize("gap", [0.01, 10.0], ids=["one at a time", "in batches"])
-@pytest.mark.parametrize("seed", seeds(1, 11))
+@pytest.mark.parametrize("seed", seeds(1, 4, 7))
 def test_a_dive_ends_at_an_integer_solution(seed, gap):
     found = Dive(milp := plain(seed), gap, Budget.of(60)).run()
     optimum = plain_optimum(Highs.of(milp))

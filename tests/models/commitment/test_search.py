@@ -25,7 +25,7 @@ def cluster_sizes(formulation):
     return [len(group) for group in clusters(formulation.separable) if len(group) > 1]
 
 
-@pytest.mark.parametrize("seed", seeds(2, 18))
+@pytest.mark.parametrize("seed", seeds(1, 7, 12))
 def test_the_search_brackets_the_plain_milps_optimum_at_any_gap(seed):
     formulation = stated(fleet(seed))
     assert cluster_sizes(formulation) == [3, 3]
@@ -38,7 +38,8 @@ def test_the_search_brackets_the_plain_milps_optimum_at_any_gap(seed):
         assert state.gap <= max(gap, 1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 3))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", seeds(1, 1, 2))
 def test_no_schedule_overrules_the_lp_for_less_than_its_reduced_cost(seed):
     formulation, budget = stated(fleet(seed)), Budget.of(600)
     lp, master = RootLp(lambda *_: None), Master(formulation, SavedCuts(), 0.0)

@@ -194,7 +194,7 @@ def test_an_island_that_cannot_feed_its_shunt_is_shed_and_the_rest_is_served(sou
     assert (run.summary.cost, run.summary.is_shortfall_proven) == (approx(600), True)
 
 
-@pytest.mark.parametrize("seed", seeds(2, 18, first=17))
+@pytest.mark.parametrize("seed", seeds(1, 7, 12, first=17))
 def test_a_stressed_day_has_no_false_shortfall_is_not_dear_and_has_a_true_bound(seed):
     day = stressed.stressed_day(seed)
     summary, optimum = stressed.run(day), stressed.optimum(day)

@@ -53,7 +53,7 @@ def brute_force(tables):
     return best
 
 
-@pytest.mark.parametrize("seed", seeds(0, 3))
+@pytest.mark.parametrize("seed", seeds(0, 1, 2))
 def test_the_best_of_all_steps_and_commitments_is_found_and_bounded(seed):
     tables = ring(seed)
     run, best = solved(AC, 1e-4, **tables), brute_force(tables)

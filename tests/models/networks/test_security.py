@@ -54,7 +54,7 @@ def up_front(draw, outages):
     return result.problem.upper_bound if pyo.check_optimal_termination(result) else inf
 
 
-@pytest.mark.parametrize("seed", seeds(2, 2))
+@pytest.mark.parametrize("seed", seeds(2, 1, 1))
 def test_the_same_optimum_as_with_every_outage_stated_up_front(seed):
     draw = Draw(seed, periods=3)
     for price, bus in enumerate(draw.network(6), 1):

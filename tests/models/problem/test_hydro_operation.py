@@ -215,7 +215,7 @@ def test_downward_reserve_stops_at_the_present_head_and_needs_room(spill_max, mw
     assert run.awarded() == {"H": mw}
 
 
-@pytest.mark.parametrize("seed", seeds(0, 8))
+@pytest.mark.parametrize("seed", seeds(0, 3, 5))
 def test_small_cascades_against_enumeration(seed):
     draw = cascades.small_cascade(seed)
     optimum, run = cascades.least_objective(draw), solved(draw.settings, **draw.tables)
@@ -228,7 +228,7 @@ def test_small_cascades_against_enumeration(seed):
     assert run.summary.lower_bound <= optimum + slack
 
 
-@pytest.mark.parametrize("seed", seeds(0, 3, first=300))
+@pytest.mark.parametrize("seed", seeds(0, 1, 2, first=300))
 def test_beside_everything_else_the_audit_passes_and_the_bound_holds(seed):
     draw = everything(seed, NETWORKS[seed % 3])
     for own in draw.tables["hydro_plants"]:

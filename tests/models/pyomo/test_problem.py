@@ -30,7 +30,7 @@ def linear(draw):
     return draw
 
 
-@pytest.mark.parametrize("seed", seeds(1, 11))
+@pytest.mark.parametrize("seed", seeds(1, 4, 7))
 def test_its_dc_optimum_is_ours(seed):
     draw = linear(add_everything(everything(seed, "dc", ("none", "n-1")[seed % 2])))
     run = solved(draw.settings, **draw.tables)
@@ -88,7 +88,7 @@ def test_its_optimum_on_a_small_case_is_our_bound(network, tmp_path):
     assert (m.flow_mw["12", 1].value, m.is_on["C", 0].value) == approx((70, 0), abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", seeds(0, 4, first=2))
+@pytest.mark.parametrize("seed", seeds(0, 2, 2, first=2))
 def test_our_schedule_satisfies_its_ac_form(seed):
     """The network's rows are evaluated. A solver then finds the units' inner variables."""
     draw = linear(add_everything(everything(seed, "ac")))

@@ -53,6 +53,7 @@ def run(net):
     pytest.fail("the generators did not settle")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faults", "share", "control"),
     [

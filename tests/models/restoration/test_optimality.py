@@ -74,7 +74,7 @@ def assert_same(best, expected):
 
 
 @pytest.mark.parametrize("draw", [drawn, drawn_with_gear])
-@pytest.mark.parametrize("seed", seeds(20, 40))
+@pytest.mark.parametrize("seed", seeds(10, 24, 26))
 def test_enumeration_gives_the_same_optimum(draw, seed):
     feeder, faults = draw(seed)
     feeder = under(feeder, rely_on_dark_generators=True)
@@ -86,7 +86,7 @@ def test_enumeration_gives_the_same_optimum(draw, seed):
     assert planned(feeder, *faults)[1].is_optimal
 
 
-@pytest.mark.parametrize("seed", range(200, 230))
+@pytest.mark.parametrize("seed", seeds(10, 20, first=200))
 def test_with_cold_load_and_late_generators_a_plan_is_safe_and_claims_no_more_than_is_so(seed):
     """A plan's own openings make more load cold, so enumeration gives only a bound."""
     found, faults = drawn_with_gear(seed)
@@ -95,7 +95,7 @@ def test_with_cold_load_and_late_generators_a_plan_is_safe_and_claims_no_more_th
     assert planned(found, *faults)[1].unserved_weighted >= enumerated(found, faults)[0]
 
 
-@pytest.mark.parametrize("seed", range(100, 130))
+@pytest.mark.parametrize("seed", seeds(5, 25, first=100))
 def test_the_two_proofs_agree_on_feeders_too_large_to_enumerate(seed):
     feeder, faults = drawn(seed, most_buses=14)
     feeder["buses"]["is_sheddable"] = feeder["generators"]["is_grid_forming"] = False
@@ -105,6 +105,7 @@ def test_the_two_proofs_agree_on_feeders_too_large_to_enumerate(seed):
     assert_same(by_misocp_alone(outage), tuple(incumbent.best.score))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faults", "share", "dark", "operations"),
     [
@@ -150,6 +151,7 @@ def test_a_single_tie_is_tried_however_short_the_time_limit(monkeypatch):
     assert planned(published(), "2-3", time_limit=1e-9)[1].restored_kw == 3715
 
 
+@pytest.mark.slow
 def test_every_single_fault_of_ma136_is_proven(public_data):
     feeder = shipped(public_data / "feeders" / "ma136")
     for fault in feeder["branches"].branch:

@@ -198,7 +198,7 @@ class Flows:
         return pd.concat(worst, axis="columns").max(axis="columns").fillna(0).clip(lower=0)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 24))
+@pytest.mark.parametrize("seed", seeds(1, 10, 16))
 def test_every_step_on_a_seeded_feeder_is_safe_in_the_field_and_in_pandapower(seed):
     field, flows = Field(found := stressed(seed)), Flows(found)
     field.tagged = set(found["branches"].query("is_tagged").branch)

@@ -57,7 +57,7 @@ def test_the_judge_and_the_audit_both_see_a_fault_fed_from_its_other_end(tmp_pat
     assert "the fault on 'line 1' is not isolated" in complaints(true, plan, summary)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 9))
+@pytest.mark.parametrize("seed", seeds(1, 5, 6))
 def test_every_line_fault_of_a_drawn_network(seed, tmp_path):
     net = drawn_network(seed)
     found = feeder_of(net, tmp_path)

@@ -19,6 +19,7 @@ def quarters(*values, **owner):
     return series(values, minutes=360, **owner or {"bus": "1"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", MAIN_NETWORKS)
 @pytest.mark.parametrize("security", ["none", "n-1"])
 def test_a_unit_stays_on_that_tomorrows_network_needs(tmp_path, network, security):

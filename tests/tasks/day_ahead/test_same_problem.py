@@ -48,7 +48,7 @@ def assert_same_problem(first, revised):
     assert now.objective >= was.lower_bound - noise
 
 
-@pytest.mark.parametrize("seed", seeds(1, 17, first=1))
+@pytest.mark.parametrize("seed", seeds(0, 7, 11, first=1))
 def test_on_unchanged_files(seed, tmp_path):
     draw, case = two_days(seed, tmp_path / "case")
     options = {"lake": tmp_path / "lake", "gap": GAP, "time_limit": 60}
@@ -104,6 +104,7 @@ def test_a_past_shortfall_proves_nothing_of_the_periods_ahead(twice):
     assert revised["shortfalls"].cause.iloc[-1].startswith("Cheaper than its cure")
 
 
+@pytest.mark.slow
 def test_a_tap_that_has_moved_changes_no_dc_flow(twice):
     tap = {"rating_mva": 60, "tap_ratio": 1.08, "tap_min": 0.9, "tap_max": 1.1, "tap_step": 0.01}
     lines = [branch("12", r_pu=0.01, rating_mva=200) | {"branch": name} for name in "ABC"]

@@ -23,6 +23,7 @@ from tests.tasks.day_ahead.systems import two_buses
 OF_THE_RUN = {"run", "stages", "inputs", "versions", "warnings"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", NETWORKS)
 def test_stages_that_pass_parquet_find_the_schedule_that_is_found_in_memory(tmp_path, network):
     draw = everything(3, network, "n-1", periods=3)

@@ -82,7 +82,7 @@ def test_a_clear_from_a_clock_that_is_ahead_hides_no_later_fault(lead):
         assert open_faults() == expected
 
 
-@pytest.mark.parametrize("seed", seeds(4, 12))
+@pytest.mark.parametrize("seed", seeds(1, 7, 8))
 def test_any_order_and_any_repeats_end_in_the_same_faults_and_switch_states(seed):
     draw, branches = random.Random(seed), ["0-1", "1-2", "2-3"]
     noon = datetime.now(UTC) + timedelta(days=draw.choice([-30, -30, 0.01, 30]))

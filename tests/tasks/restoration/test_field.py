@@ -109,7 +109,7 @@ class Day:
             self.ordered = {each.asset for each in self.left}
 
 
-@pytest.mark.parametrize("seed", seeds(4, 16))
+@pytest.mark.parametrize("seed", seeds(1, 9, 10))
 def test_no_step_does_harm_and_the_feeder_ends_as_it_began(seed):
     day = Day(seed)
     weights = {day.fault: 3, day.repair: 2, day.step: 12, day.late_report: 2, day.look: 3}

@@ -42,6 +42,7 @@ def test_a_fault_a_second_one_and_their_repair(store, monkeypatch):
     assert (work(), inbox.pending()) == ([], False)
 
 
+@pytest.mark.slow
 def test_twenty_reports_at_once_give_one_plan_a_feeder():
     for n in range(20):
         feeder, branches = [("ieee33", ["4-5", "13-14"]), ("synthetic190", ["20-21"])][n % 2]

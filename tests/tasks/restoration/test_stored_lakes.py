@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pytest
 
-import gridahead
 import gridahead as api
 from gridahead.data_lake.store import history, inbox, retention
 from gridahead.data_lake.store.lake import lake_root
@@ -27,6 +26,7 @@ def plans():
     return {result.summary.system: steps(Plan(result.tables)) for result in work()}
 
 
+@pytest.mark.slow
 def test_a_lake_of_format_1_carries_on():
     """`stale` was cleared by an event from before its fault."""
     unpack(1)
@@ -93,6 +93,7 @@ def test_a_stored_plan_is_listed_and_exported(version, tmp_path):
     assert "served,all" in (tmp_path / "csv/summary.csv").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 def test_pruning_waits_for_the_log_to_be_continued_and_keeps_the_plan_in_force(version):
     unpack(version)
@@ -111,13 +112,14 @@ def test_pruning_waits_for_the_log_to_be_continued_and_keeps_the_plan_in_force(v
 def test_a_three_phase_feeder_whose_version_is_raised_by_hand_is_refused():
     unpack(2)
     settings = lake_root() / "landing/phases/feeder.toml"
-    assert gridahead.check(settings.parent) == []
+    assert api.check(settings.parent) == []
     settings.write_text(settings.read_text().replace("format_version = 1", "format_version = 2"))
     with pytest.raises(InputError) as refused:
         api.restore(settings.parent, "b")
     assert {"rating_kva", "device"} <= {problem.column for problem in refused.value.problems}
 
 
+@pytest.mark.slow
 def test_a_three_phase_feeder_of_format_1_gains_its_fuse_and_its_ratings():
     unpack(2)
     result = api.restore(lake_root() / "landing/phases", "b")

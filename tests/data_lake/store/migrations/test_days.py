@@ -135,6 +135,7 @@ def test_the_audit_names_the_corrected_rule_that_a_schedule_breaks(version):
     assert rules == {{1: "hydro_endurance", 2: "thermal_startup_limit"}[version]}
 
 
+@pytest.mark.slow
 def test_a_revision_counts_what_the_old_day_has_shed(version):
     revised = put_in_force(case("short"), None, day=FIRST, from_time="12:00")
     assert revised["shortfalls"].penalty.tolist() == approx([10 * SHED])
@@ -160,6 +161,7 @@ def test_a_revision_of_an_old_day_is_reported_compared_and_exported(version, tmp
     assert pd.read_csv(tmp_path / "csv/dispatch.csv").time.nunique() == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", ["stray", "unsound"])
 def test_a_run_is_recomputed_from_its_input_as_that_was_meant(version, system):
     """Today's check refuses `stray`, and today's defaults would hold `unsound` back."""
@@ -173,6 +175,7 @@ def test_a_run_is_recomputed_from_its_input_as_that_was_meant(version, system):
         assert (again.cost, again.inputs) == (approx(stored.cost), stored.inputs)
 
 
+@pytest.mark.slow
 def test_the_latest_run_of_a_day_with_a_look_ahead_is_recomputed(version):
     stored = read_results(folder("north", SECOND))[1]
     again = finish(ingest_again(in_force(None, "north", SECOND))).summary
@@ -180,6 +183,7 @@ def test_the_latest_run_of_a_day_with_a_look_ahead_is_recomputed(version):
     assert (again.status, again.previous_run) == ("ok", in_force(None, "north", FIRST).run)
 
 
+@pytest.mark.slow
 def test_a_run_that_was_stopped_between_steps_is_finished(version):
     for run in stopped("short"):
         result = finish(run)
@@ -196,6 +200,7 @@ def test_a_run_that_was_stopped_can_be_given_up(version):
     assert "unverified/dispatch.parquet" in run.artifact("failed").digests
 
 
+@pytest.mark.slow
 def test_pruning_keeps_what_the_next_day_starts_from(version):
     later = max(datetime.now(UTC), datetime(2027, 2, 1, tzinfo=UTC)) + timedelta(days=30)
     plan = retention.plan(None, Retention(keep_days=1), later)

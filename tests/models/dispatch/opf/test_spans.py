@@ -39,7 +39,7 @@ def test_periods_are_joined_where_a_ramp_binds():
 
 
 @pytest.mark.parametrize("is_polished", [True, False])
-@pytest.mark.parametrize("seed", seeds(0, 4))
+@pytest.mark.parametrize("seed", seeds(0, 2, 2))
 def test_a_horizon_that_is_too_long_at_once_is_dispatched_in_windows(
     seed, is_polished, monkeypatch
 ):

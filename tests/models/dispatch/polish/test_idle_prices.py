@@ -35,7 +35,7 @@ def storing_day(seed):
     return draw
 
 
-@pytest.mark.parametrize("seed", seeds(1, 17))
+@pytest.mark.parametrize("seed", seeds(0, 7, 11))
 def test_each_price_lies_between_its_two_differences(seed):
     draw = storing_day(seed)
     run = solved(draw.settings, gap=1e-7, **draw.tables)

@@ -102,7 +102,7 @@ def test_an_overload_of_both_flows_is_charged_once():
     )
 
 
-@pytest.mark.parametrize("seed", seeds(0, 3))
+@pytest.mark.parametrize("seed", seeds(0, 1, 2))
 def test_pandapower_finds_what_is_published_after_every_outage(seed):
     tables = ring(seed, (0.7, 1.2))
     tables["contingencies"] = [{"branch": row["branch"]} for row in tables["branches"]]

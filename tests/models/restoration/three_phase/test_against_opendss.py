@@ -87,7 +87,7 @@ def test_ieee123_against_all_256_states(ieee123, tmp_path, fault):
     assert_optimal(ieee123, imported(ieee123.master, tmp_path, v_min_pu=0.95, v_max_pu=1.05), fault)
 
 
-@pytest.mark.parametrize("seed", seeds(0, 6))
+@pytest.mark.parametrize("seed", seeds(0, 2, 4))
 def test_seeded_circuits_against_all_256_states(seed, tmp_path):
     judge = Judge(master_of(drawn(seed), tmp_path / "source"))
     volts = judge.healthy.volts.values()
@@ -98,7 +98,7 @@ def test_seeded_circuits_against_all_256_states(seed, tmp_path):
         assert_optimal(judge, feeder, fault)
 
 
-@pytest.mark.parametrize("seed", seeds(0, 12, first=1))
+@pytest.mark.parametrize("seed", seeds(0, 4, 8, first=1))
 def test_no_step_on_a_seeded_circuit_with_every_hazard_does_harm(seed, tmp_path):
     judge, draw = Judge(master_of(drawn_with_hazards(seed), tmp_path / "source")), Random(seed)
     feeder = imported(judge.master, tmp_path / "feeder")
