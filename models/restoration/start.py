@@ -1,7 +1,7 @@
 """Where a plan starts: the reported state, what has tripped, and what may not be touched."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -65,7 +65,9 @@ class Start:
         planned = planned.after(*(("open", k) for k in held - known.state.closed))
         planned = replace(planned, breakers_open=held & planned.closed)
         unsure = {k for action, k in known.unsure if action == "close"}
-        stuck = _behind_own_trips(grid, known, trips, (faults & surely_open) - isolated)
+        stuck = list(
+            _behind_own_trips(grid, known, meant, trips, (faults & surely_open) - isolated)
+        )
         isolation = isolate(grid, planned, faults, tagged, dark, unsure, stuck)
 
         half_open = frozenset(
@@ -136,17 +138,23 @@ def _on(moves: Iterable[Move]) -> frozenset[int]:
 
 
 def _behind_own_trips(
-    grid: Grid, known: Known, trips: set[Move], faults: frozenset[int]
-) -> list[int]:
-    """The buses to which these faults are still joined, though their own devices have tripped."""
-    state = known.widest.after(*map(opposite, trips))
-    return [
-        end
-        for k in faults
-        if ("open", k) in trips and _has_closed_switch(grid, k, has_tripped=True)
-        for end in grid.branches[k].ends
-        if end not in grid.reach(grid.roots(state.forming), state.closed - {k})
-    ]
+    grid: Grid, known: Known, meant: State, trips: set[Move], faults: frozenset[int]
+) -> Iterator[int]:
+    """The buses to which these faults may still be joined, though their own devices have tripped.
+
+    A trip parts only the end that fed the fault, so an end is clear only if it surely has a supply.
+    If both have one, a tie has been closed since, and the state before the faults tells which fed.
+    """
+    surely = known.narrowest.after(*map(opposite, trips))
+    for k in faults:
+        if ("open", k) in trips and _has_closed_switch(grid, k, has_tripped=True):
+            now, before = (
+                set(grid.branches[k].ends).difference(
+                    grid.reach(grid.roots(state.forming), state.closed - {k})
+                )
+                for state in (surely, meant)
+            )
+            yield from now or before
 
 
 def _has_closed_switch(grid: Grid, k: int, has_tripped: bool) -> bool:

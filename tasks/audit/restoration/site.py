@@ -54,9 +54,10 @@ class Site:
         given = Picture(start, frozenset(map(_giving, start.pending)), frozenset(start.isolated))
         self.tripped: set[Move] = {("open", name) for name in start.tripped}
         self.first = self._after_protection(given, situation)
+        meant = situation.before_fault or (self.normal if self.faults else start.planned)
+        self._meant = meant
         self.dead = self._section(self.first)
 
-        meant = situation.before_fault or (self.normal if self.faults else start.planned)
         now, usual = ({*each.closed, *each.tripped} for each in (start, meant))
         as_given = (set(each.closed) - set(each.breakers_open) for each in (start, given.most))
         new = set(self.faults).difference(situation.answered)
@@ -143,11 +144,15 @@ class Site:
         return found
 
     def _still_closed(self, fault: str) -> set[str]:
-        """A device trips only at the end that fed its own branch's fault."""
-        switches, start = self.gear.switches(fault), self.first.most
-        closed = {*start.closed, *(name for _, name in self.tripped)} - {fault}
-        return (
-            switches - self.gear.reach(self.gear.roots(start), closed)
-            if len(switches) > 1
-            else set()
-        )
+        """A device trips only at the end that fed its own branch's fault.
+
+        An end that only an unreported closing would supply cannot be taken for that one.
+        """
+        if len(switches := self.gear.switches(fault)) < 2:
+            return set()
+
+        def unsupplied(position: Position) -> set[str]:
+            closed = {*position.closed, *(name for _, name in self.tripped)} - {fault}
+            return switches - self.gear.reach(self.gear.roots(position), closed)
+
+        return unsupplied(self.first.least) or unsupplied(self._meant)

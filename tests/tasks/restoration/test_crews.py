@@ -143,6 +143,22 @@ def test_a_tag_on_the_tripped_device_guards_all_behind_it(tmp_path):
     assert work()[0].summary.kept_dark == ["B", "C"]
 
 
+@pytest.mark.parametrize("is_tie_closed", [False, True])
+def test_no_tie_feeds_a_fault_whose_own_device_is_tagged_as_it_tripped(is_tie_closed):
+    """A-B is open at A alone, so B is on the fault though the first plan's tie would supply it."""
+    buses = [source("S"), source("T"), *map(bus, "ABC")]
+    branches = [line("S-A"), line("A-B", device="recloser"), line("B-C"), tie("T-C")]
+    land(feeder(buses, branches, name="ieee33"))
+    report("A-B", tripped="A-B")
+    assert planned() == ["open A-B", "close T-C"]
+    report("A-B", action="tripped", tagged="A-B")
+    if is_tie_closed:
+        report("T-C", action="closed")
+    (result,) = work()
+    assert steps(Plan(result.tables))[0] == "open B-C"
+    assert list(result.tables["buses"].query("not is_served").bus) == ["B"]
+
+
 def test_a_fault_that_is_reported_late_is_planned_for_the_hours_to_come():
     folder = land(protected())
     (folder / "load_profile.csv").write_text("time,load_factor\n00:00,1\n17:00,1.5\n21:00,1\n")
