@@ -12,9 +12,9 @@ from typing import get_args
 
 from airflow.sdk import Asset, AssetWatcher, Param, dag, task, task_group
 
+from gridahead.orchestration.inbox_watch import InboxTrigger
 from gridahead.orchestration.steps import restoration as steps
 from gridahead.orchestration.steps.failures import on_failure
-from gridahead.orchestration.triggers.inbox_watch import InboxTrigger
 from gridahead.orchestration.triggers.wake import FAULTS
 from gridahead.schemas.choices import Action
 

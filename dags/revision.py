@@ -8,10 +8,10 @@ time of your choice, use the form of `day_ahead`.
 from airflow.sdk import DAG, Asset, AssetWatcher, task
 
 from gridahead.orchestration.config import REVISION, load_operations
+from gridahead.orchestration.feed_watch import FeedTrigger
 from gridahead.orchestration.steps import revision as revision_steps
 from gridahead.orchestration.steps import wiring
 from gridahead.orchestration.steps.failures import on_failure
-from gridahead.orchestration.triggers.feed_watch import FeedTrigger
 
 
 def revision() -> DAG | None:

@@ -36,7 +36,7 @@ open(sys.argv[2], "w").write(json.dumps(outcomes))
 WATCH = """
 import asyncio
 from gridahead.data_lake.store import inbox
-from gridahead.orchestration.triggers.inbox_watch import InboxTrigger
+from gridahead.orchestration.inbox_watch import InboxTrigger
 
 async def watch():
     inbox.post({"dropped": "before the triggerer started"})
@@ -52,7 +52,7 @@ asyncio.run(watch())
 RESTART = """
 import asyncio
 from gridahead.data_lake.store import inbox
-from gridahead.orchestration.triggers.inbox_watch import InboxTrigger
+from gridahead.orchestration.inbox_watch import InboxTrigger
 from gridahead.tasks.restoration.intake import drain
 
 async def watch():

@@ -10,7 +10,6 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from threading import Event
 from time import monotonic, time
@@ -85,10 +84,9 @@ class _Installation:
 
     def start(self) -> bool:
         """False if it was stopped meanwhile. Tasks need the API server, so the scheduler waits."""
-        launched = datetime.now(UTC)
         self._launch("api-server")
         self._launch("dag-processor")
-        if not self._until(lambda: self._has_read_dags(launched), "read its DAGs"):
+        if not self._until(self._has_dags, "read its DAGs"):
             return False
         began, beat = time(), self.airflow.folder / BEAT_FILE
         self._launch("watchdog", module="gridahead.orchestration.watchdog")
@@ -130,18 +128,10 @@ class _Installation:
                 raise StartError(f"Airflow did not {what}; see {self.airflow.folder / 'logs'}")
         return False
 
-    def _has_read_dags(self, since: datetime) -> bool:
-        """Those in the database may be an earlier release's, and name a trigger that has moved.
-
-        A triggerer that has failed to load it would not start its successor either.
-        """
+    def _has_dags(self) -> bool:
         # The tasks' API takes seconds to build itself at its first call. No fault should wait so.
         self.client.call("GET", "/execution/health")
-        found = {
-            dag["dag_id"]
-            for dag in self.client.call("GET", "/api/v2/dags")["dags"]
-            if (parsed := dag["last_parsed_time"]) and datetime.fromisoformat(parsed) > since
-        }
+        found = {dag["dag_id"] for dag in self.client.call("GET", "/api/v2/dags")["dags"]}
         return found.issuperset(config.expected_dags())
 
     def _is_scheduling(self) -> bool:

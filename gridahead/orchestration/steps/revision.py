@@ -8,9 +8,9 @@ from airflow.sdk import get_current_context
 
 from gridahead.data_lake.store.lake import lake_root
 from gridahead.orchestration.config import REVISION, load_operations
+from gridahead.orchestration.feed_watch import is_running
 from gridahead.orchestration.monitoring import alerts
 from gridahead.orchestration.run_request import RunRequest
-from gridahead.orchestration.triggers.feed_watch import is_running
 from gridahead.schemas.operations import System
 
 log = logging.getLogger(__name__)

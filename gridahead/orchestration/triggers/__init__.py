@@ -1,1 +1,1 @@
-"""What starts a run: watchers in Airflow's triggerer, and events sent to its API."""
+"""What starts a run: a change in a system's feeds, and events sent to Airflow's API."""

@@ -335,15 +335,13 @@ def test_events_sent_while_the_lake_cannot_be_written_are_planned_afterwards(up)
     up.alert("OVER: fault events cannot be stored")
 
 
-def test_after_kill_9_and_an_upgrade_a_new_up_takes_over_and_ctrl_c_stops_every_process(up):
+def test_after_kill_9_a_new_up_takes_over_and_ctrl_c_stops_every_process(up):
     write(ring("later"), up.lake / "landing" / "later")
     left = set(up.process.children(recursive=True))
-    (parser,) = (p for p in up.process.children() if "dag-processor" in " ".join(p.cmdline()))
     up.process.kill()
-    parser.kill()  # or it would mend the trigger's name at once
     with closing(sqlite3.connect(up.home / "airflow/airflow.db", timeout=60)) as database, database:
-        moved = "gridahead.orchestration.inbox_watch.InboxTrigger"
-        assert database.execute("update trigger set classpath = ?", [moved]).rowcount
+        as_released = "gridahead.orchestration.inbox_watch.InboxTrigger"
+        assert (as_released,) in database.execute("select classpath from trigger").fetchall()
     try:
         with started(up.home, "format_version = 1") as again:
             assert list(filter(is_alive, left)) == []
