@@ -46,6 +46,7 @@ nav:
       - Input:
           - reference/tables.md
           - reference/files.md
+          - reference/cells.md
           - reference/cases.md
           - reference/formats.md
           - reference/grids.md
