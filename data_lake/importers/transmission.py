@@ -15,9 +15,8 @@ from gridahead.data_lake.importers.common.grid import tables
 from gridahead.data_lake.importers.common.grid.grid import BUS, Grid, Outage
 from gridahead.data_lake.importers.common.grid.reduction import reduce
 from gridahead.data_lake.importers.common.imported import Imported, Notes, Renewal
-from gridahead.data_lake.importers.raw.contingencies import read_outages
-from gridahead.data_lake.importers.raw.network import read_network
-from gridahead.data_lake.importers.raw.records import is_raw, read_raw
+from gridahead.data_lake.importers.raw.records import is_raw
+from gridahead.data_lake.importers.raw.source import is_con, read_psse
 from gridahead.data_lake.importers.ucte.network import is_ucte, read_ucte
 from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.text import Decoder
@@ -70,7 +69,9 @@ def import_grid(
     if contingencies and kind != "PSS/E RAW":
         raise InputError([Problem("--contingencies", f"this is only for PSS/E RAW, not {kind}")])
     if kind == "PSS/E RAW":
-        grid, outages = _raw(members[0], _outage_list(source, members[0], contingencies), notes)
+        grid, outages = read_psse(
+            source.path, members[0], source.members, contingencies, notes, _text
+        )
     else:
         if kind == "UCTE":
             grid = read_ucte(_text(members[0]), members[0].label)
@@ -80,9 +81,6 @@ def import_grid(
         notes.assume("Limits in amperes are stated as MVA at nominal voltage, with limits_current")
     if not grid.buses:
         raise InputError([Problem(place, "found neither a unit nor a load in service")])
-    if source.path.is_dir() and kind == "PSS/E RAW":
-        others = (p.name for p in source.path.iterdir() if p.suffix in (".rop", ".inl", ".json"))
-        notes.leave_out("The GO Competition's files of costs and droops", sorted(others))
     name = name or source.path.stem or source.path.resolve().name
     case = tables.to_case(grid, outages or [], name, day, shape, notes)
     names = {key: name for (what, name), key in grid.sources.items() if key and what != BUS}
@@ -108,7 +106,7 @@ def _format(content: bytes) -> str | None:
 def _chosen(source: Source) -> tuple[str, list[Member]]:
     """The format, and the files that hold the network."""
     models = [m for m in source.members if m.label.lower().endswith(".xml")]
-    others = [m for m in source.members if m not in models and not _is_con(m)]
+    others = [m for m in source.members if m not in models and not is_con(m)]
     if len(source.members) == 1 and _format(source.members[0].content) == "CGMES":
         models, others = source.members, []
     if len(others) > 1 or (others and any(b"iec.ch/TC57" in m.content for m in models)):
@@ -120,48 +118,6 @@ def _chosen(source: Source) -> tuple[str, list[Member]]:
         return "CGMES", models
     message = "found no network in this; expected PSS/E RAW, UCTE, or the XML files of CGMES"
     raise InputError([Problem(others[0].label if others else str(source.path), message)])
-
-
-def _is_con(member: Member) -> bool:
-    return member.label.lower().endswith(".con")
-
-
-def _outage_list(source: Source, raw: Member, given: Path | None) -> Member | None:
-    """The one that is given, or else the one that is named as the RAW file is."""
-    if given and not given.is_file():
-        raise InputError([Problem(str(given), "no such file; expected a .con file")])
-    wanted = Path(raw.label).with_suffix(".con")
-    if given is None and raw.label == str(source.path):
-        beside = (p for p in sorted(source.path.parent.iterdir()) if p.is_file())
-        matches = [p for p in beside if p.name.lower() == wanted.name.lower()]
-        given = next((p for p in matches if p.stem == wanted.stem), next(iter(matches), None))
-    if given:
-        found = archives.members([given], str(given))
-        if len(found) != 1:
-            raise InputError([Problem(str(given), "expected one .con file")])
-        return found[0]
-    lists = [member for member in source.members if _is_con(member)]
-    named = [member for member in lists if member.label.lower() == str(wanted).lower()]
-    if len(lists) > 1 and not named:
-        message = f"found {len(lists)} .con files; choose one with --contingencies"
-        raise InputError([Problem(str(source.path), message)])
-    return next(iter(named or lists), None)
-
-
-def _raw(member: Member, con: Member | None, notes: Notes) -> tuple[Grid, list[Outage] | None]:
-    network = read_network(read_raw(_text(member), member.label))
-    reduce(network.grid)
-    notes.credit.extend(filter(None, [network.raw.title]))
-    if con is None:
-        return network.grid, None
-    outages = read_outages(_text(con), con.label, network)
-    counted = f"{sum(bool(o.branches) for o in outages)} of the {len(outages)} outages"
-    notes.assume(
-        f"A secure run guards against {counted} in {Path(con.label).name}"
-        if outages
-        else f"{Path(con.label).name} lists none, so a secure run guards against every branch"
-    )
-    return network.grid, outages
 
 
 def _text(member: Member) -> str:
