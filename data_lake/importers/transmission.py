@@ -11,6 +11,9 @@ from pathlib import Path
 from gridahead.data_lake.importers.cgmes.network import read_cgmes
 from gridahead.data_lake.importers.common import archives
 from gridahead.data_lake.importers.common.archives import Member
+from gridahead.data_lake.importers.common.comparison import Comparison
+from gridahead.data_lake.importers.common.grid.inventory import compare_totals
+from gridahead.data_lake.importers.common.grid.verdict import compare_state
 from gridahead.data_lake.importers.common.grid import tables
 from gridahead.data_lake.importers.common.grid.grid import BUS, Outage
 from gridahead.data_lake.importers.common.grid.reduction import reduce
@@ -90,7 +93,10 @@ def import_grid(
         {**earlier_names, **names} if kind == "CGMES" else {},
         () if outages is not None else ("contingencies", "unguarded_outages"),
     )
-    return Imported(case, kind, notes, renewal)
+    comparison = Comparison()
+    compare_totals(grid, case, comparison)
+    compare_state(grid, case, comparison)
+    return Imported(case, kind, notes, renewal, comparison)
 
 
 def _format(content: bytes) -> str | None:

@@ -13,6 +13,7 @@ from gridahead.data_lake.store.lake import Place
 from gridahead.data_lake.store.out_folder import write_files
 from gridahead.schemas.problems import InputError, Problem
 
+CHECKED = "Checked against the source"
 _IN_USE = (
     "this is in use; expected a new or empty folder. Only PSS/E RAW, CGMES and UCTE can be "
     "imported over an earlier import of theirs"
@@ -31,6 +32,8 @@ class ImportResult:
     left_out: tuple[str, ...]
     merged: tuple[str, ...] = ()
     """What an import over an earlier one found new, gone and in conflict."""
+    checked: tuple[str, ...] = ()
+    """The source's totals and counts beside the import's, and the fit to its solved state."""
 
 
 def import_system(
@@ -81,6 +84,7 @@ def import_system(
         last.names,
     )
     imported = recognise.import_source(source, choices)
+    imported.comparison.enforce(str(source) if isinstance(source, str | Path) else "the network")
     dataset, notes, renewal = imported.dataset, imported.notes, imported.renewal
     result = ImportResult(
         folder,
@@ -89,6 +93,7 @@ def import_system(
         {table: len(frame) for table, frame in dataset.frames.items()},
         tuple(notes.assumed),
         tuple(notes.left_out),
+        checked=tuple(imported.comparison.lines()),
     )
 
     def page(merged: Sequence[str] = ()) -> str:
@@ -117,7 +122,9 @@ def _day(day: date | str | None) -> date | None:
 def _notes_page(result: ImportResult, credit: Sequence[str]) -> str:
     page = [f"# Imported from {result.source_format}\n"]
     merged = [("Merged with the earlier import", result.merged)] if result.merged else []
-    for title, notes in (*merged, ("Assumed", result.assumed), ("Left out", result.left_out)):
+    checked = [(CHECKED, result.checked)] if result.checked else []
+    sections = *checked, *merged, ("Assumed", result.assumed), ("Left out", result.left_out)
+    for title, notes in sections:
         # Names come from the source, and must not become markup.
         lines = (re.sub(r"[<\[]", r"\\\g<0>", f"- {note}\n") for note in notes)
         page += [f"## {title}\n", "".join(lines) or "Nothing.\n"]

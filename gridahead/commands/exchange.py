@@ -57,7 +57,7 @@ def import_(
     ] = None,
 ) -> None:
     """Turn another tool's files into a case or a feeder, and say what did not carry over."""
-    from gridahead.api.import_system import import_system
+    from gridahead.api.import_system import CHECKED, import_system
     from gridahead.data_lake.reading.catalogue import NOTES
 
     with bad_input_exits():
@@ -74,7 +74,8 @@ def import_(
     say(f"Wrote a {result.kind} from {result.source_format} to {out}.")
     say("Rows: " + ", ".join(f"{table} {count:,}" for table, count in result.rows.items()))
     sections = {"Assumed": result.assumed, "Left out": result.left_out}
-    for title, notes in (sections | {"Merged with the earlier import": result.merged}).items():
+    sections |= {"Merged with the earlier import": result.merged, CHECKED: result.checked}
+    for title, notes in sections.items():
         if notes:
             say(f"{title}:")
         for note in notes:

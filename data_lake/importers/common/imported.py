@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 import pandas as pd
 
+from gridahead.data_lake.importers.common.comparison import Comparison
 from gridahead.schemas.dataset import Dataset
 
 UNDATED = date(2026, 1, 15)
@@ -50,6 +51,7 @@ class Imported:
     source_format: str
     notes: Notes
     renewal: Renewal | None = None
+    comparison: Comparison = field(default_factory=Comparison)
 
 
 def assemble(kind: type[Dataset], settings: Mapping[str, Any], **tables: Any) -> Dataset:

@@ -34,6 +34,8 @@ class Bus:
     """Follows the load shape."""
     constant_mva: complex = 0j
     """Drawn in every period, as an exchange at a boundary is."""
+    residual_mva: complex = 0j
+    """What the source itself says that the bus lacks at its stored voltage: drawn, less given."""
 
 
 @dataclass
@@ -116,6 +118,27 @@ class Outage:
 
 
 @dataclass
+class Inventory:
+    """What the source has in service, from its own records and not from their conversion.
+
+    Each thing is under the name that the grid gave it, or else under the source's own.
+    """
+
+    load_mva: complex = 0j
+    """Of all its loads."""
+    output_mw: dict[str, float] = field(default_factory=dict)
+    """Of each unit."""
+    p_max_mw: dict[str, float] = field(default_factory=dict)
+    """Of each unit that states one."""
+    branches: set[str] = field(default_factory=set)
+    rated: set[str] = field(default_factory=set)
+    """The branches that have a rating."""
+    shunts: set[str] = field(default_factory=set)
+    """Those that are switched."""
+    links: set[str] = field(default_factory=set)
+
+
+@dataclass
 class Grid:
     base_mva: float
     earlier_names: Mapping[str, str] = field(default_factory=dict)
@@ -131,6 +154,18 @@ class Grid:
     assumed: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     """Each note, with the names that it is about."""
+    inventory: Inventory | None = None
+    restated: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    """Notes on what the case holds in another form. Only these may differ from the inventory."""
+    restated_load_mva: dict[str, complex] = field(default_factory=lambda: defaultdict(complex))
+    """By a short reason, the part of the inventory's load that is in no bus's `load_mva`."""
+    voltage_step_pu: float = 0.0
+    angle_step_deg: float = 0.0
+    """To which the source rounds its voltages. At 0, the buses' own numbers show that."""
+
+    @property
+    def all_units(self) -> list[Unit]:
+        return [*self.units, *(battery.unit for battery in self.batteries)]
 
     def name(self, kind: str, wanted: str, source: str = "") -> str:
         """A name that nothing else of its kind has."""

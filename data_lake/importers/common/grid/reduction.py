@@ -54,7 +54,7 @@ def _stays(branch: Branch, grid: Grid) -> bool:
         _ground(grid, start, y_ff - y_ft * y_tf / y_tt)
     elif end:
         _ground(grid, end, y_tt - y_ft * y_tf / y_ff)
-    grid.assumed["Branches that reach only one bus, as a shunt there"] += [branch.name]
+    grid.restated["Branches that reach only one bus, as a shunt there"] += [branch.name]
     return False
 
 
@@ -68,14 +68,17 @@ def _drop_empty_islands(grid: Grid) -> None:
     graph = nx.Graph((branch.from_bus, branch.to_bus) for branch in grid.branches)
     graph.add_nodes_from(grid.buses)
     used = {name for name, bus in grid.buses.items() if bus.load_mva or bus.constant_mva}
-    used |= {unit.bus for unit in (*grid.units, *(battery.unit for battery in grid.batteries))}
+    used |= {unit.bus for unit in grid.all_units}
     used |= {end for link in grid.links for end in (link.from_bus, link.to_bus)}
     dead = {bus for part in nx.connected_components(graph) if not part & used for bus in part}
     grid.left_out["Buses that reach neither a unit nor a load"] += [
         b for b in grid.buses if b in dead
     ]
-    grid.left_out["Branches between such buses"] += [
+    grid.restated["Branches that reach neither a unit nor a load, left out"] += [
         branch.name for branch in grid.branches if branch.from_bus in dead
+    ]
+    grid.restated["Shunts that reach neither a unit nor a load, left out"] += [
+        bank.name for bank in grid.banks if bank.bus in dead
     ]
     grid.buses = {name: bus for name, bus in grid.buses.items() if name not in dead}
     grid.branches = [branch for branch in grid.branches if branch.from_bus not in dead]
@@ -89,7 +92,7 @@ def _lift_pumps(grid: Grid) -> None:
             grid.buses[unit.bus].constant_mva += drawn
             unit.p_min_mw, unit.p_max_mw = unit.p_min_mw + drawn, 0.0
             unit.output_mva += drawn
-            grid.assumed["Units that always draw power, whose least draw is load"] += [unit.name]
+            grid.restated["Units that always draw power, whose least draw is load"] += [unit.name]
 
 
 def _complete_voltage_limits(grid: Grid) -> None:

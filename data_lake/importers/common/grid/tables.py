@@ -94,7 +94,7 @@ def operating_point(grid: Grid) -> bytes:
         {"kind": kinds.BUS, "name": bus.name, "v_pu": bus.v_pu, "angle_deg": bus.angle_deg}
         for bus in grid.buses.values()
     ]
-    for unit in (*grid.units, *(battery.unit for battery in grid.batteries)):
+    for unit in grid.all_units:
         output = {"p_mw": unit.output_mva.real, "q_mvar": unit.output_mva.imag}
         control = {"v_pu": unit.v_set_pu, "regulated_bus": unit.regulated_bus}
         rows.append({"kind": kinds.UNIT, "name": unit.name} | output | control)
@@ -133,7 +133,7 @@ def _note(
         "Listed outages that no schedule guards against, kept in unguarded_outages.csv",
         (outage.name for outage in outages if not outage.branches),
     )
-    for what, names in grid.assumed.items():
+    for what, names in (grid.restated | grid.assumed).items():
         notes.assume(what, names)
     for what, names in grid.left_out.items():
         notes.leave_out(what, names)
