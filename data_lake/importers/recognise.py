@@ -26,7 +26,7 @@ from gridahead.data_lake.importers.rts_gmlc.files import SourceData, find_source
 from gridahead.data_lake.importers.transmission import find_grid, import_grid
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.log import Log, Unreadable
-from gridahead.data_lake.reading.text import Decoder
+from gridahead.data_lake.reading.text import to_text
 from gridahead.schemas.problems import InputError, Problem
 
 _KNOWN = (
@@ -87,10 +87,10 @@ def import_source(source: Any, choices: Choices) -> Imported:
     if path.suffix.lower() in (".p", ".pkl", ".pickle"):
         message = "a pickle can run any code, so it is not read; save it with pandapower.to_json"
         raise InputError([Problem(file, message)])
-    text = _text(path)
+    text = _text(path, notes)
     if not text.lstrip().startswith("{"):
         if re.search(r"\bbaseMVA\b", text):
-            return _matpower(text, file, choices.name or path.stem, choices)
+            return _matpower(text, file, choices.name or path.stem, choices, notes)
         raise InputError([Problem(file, f"this format is not known; expected {_KNOWN}")])
     try:
         document = json.loads(text)
@@ -119,7 +119,7 @@ def _unsupported(file: str, what: str) -> InputError:
     return InputError([Problem(file, f"this is {what}, which is not supported; expected {_KNOWN}")])
 
 
-def _text(path: Path) -> str:
+def _text(path: Path, notes: Notes) -> str:
     log = Log(str(path))
     limits.FILE_BYTES.enforce(path.stat().st_size, log.file)
     try:
@@ -127,18 +127,17 @@ def _text(path: Path) -> str:
         if content.startswith(GZIP):  # in which JSON instances often come
             content = gunzipped(content, log.file, limits.FILE_BYTES.most + 1)
             limits.FILE_BYTES.enforce(len(content), log.file)
-        try:
-            return Decoder([content]).decode(content, log)
-        except Unreadable:  # only comments can be in a code page, so any will do
-            return Decoder([content], "latin-1").decode(content, log)
+        text = to_text(content, log)
+        for inference in log.problems:
+            notes.assume(f"{path.name}: {inference.message}")
+        return text
     except Unreadable:
         raise InputError([Problem(log.file, f"this is no text file; expected {_KNOWN}")]) from None
     except OSError as error:
         raise InputError([Problem(log.file, f"cannot be read: {error.strerror}")]) from None
 
 
-def _matpower(text: str, file: str, name: str, choices: Choices) -> Imported:
-    notes = Notes()
+def _matpower(text: str, file: str, name: str, choices: Choices, notes: Notes) -> Imported:
     mpc = read_matpower(text, file, notes)
     if _wants_feeder(choices, matpower_feeder.is_feeder(mpc), file, notes):
         return Imported(matpower_feeder.to_feeder(mpc, file, name, notes), "MATPOWER", notes)

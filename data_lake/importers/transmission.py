@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from gridahead.data_lake.importers.cgmes.network import read_cgmes
@@ -21,8 +22,8 @@ from gridahead.data_lake.importers.common.imported import Imported, Notes, Renew
 from gridahead.data_lake.importers.raw.records import is_raw
 from gridahead.data_lake.importers.raw.source import is_con, read_psse
 from gridahead.data_lake.importers.ucte.network import is_ucte, read_ucte
-from gridahead.data_lake.reading.log import Log, Unreadable
-from gridahead.data_lake.reading.text import Decoder
+from gridahead.data_lake.reading.log import Log
+from gridahead.data_lake.reading.text import to_text
 from gridahead.schemas.problems import InputError, Problem
 
 OPERATING_POINT = "_source.csv"
@@ -73,11 +74,16 @@ def import_grid(
         raise InputError([Problem("--contingencies", f"this is only for PSS/E RAW, not {kind}")])
     if kind == "PSS/E RAW":
         grid, outages = read_psse(
-            source.path, members[0], source.members, contingencies, notes, _text
+            source.path,
+            members[0],
+            source.members,
+            contingencies,
+            notes,
+            partial(_text, notes=notes),
         )
     else:
         if kind == "UCTE":
-            grid = read_ucte(_text(members[0]), members[0].label)
+            grid = read_ucte(_text(members[0], notes), members[0].label)
         else:
             grid = read_cgmes(members, place, earlier_names)
         reduce(grid)
@@ -126,13 +132,9 @@ def _chosen(source: Source) -> tuple[str, list[Member]]:
     raise InputError([Problem(others[0].label if others else str(source.path), message)])
 
 
-def _text(member: Member) -> str:
+def _text(member: Member, notes: Notes) -> str:
     log = Log(member.label)
-    for code_page in (None, "latin-1"):  # only names and comments can be in one, so any will do
-        try:
-            return _BLANKS.sub(
-                " ", Decoder([member.content], code_page).decode(member.content, log)
-            )
-        except Unreadable:
-            continue
-    raise InputError(log.problems[-1:])
+    text = to_text(member.content, log)
+    for inference in log.problems:
+        notes.assume(f"{Path(member.label).name}: {inference.message}")
+    return _BLANKS.sub(" ", text)

@@ -19,6 +19,9 @@ SEPARATORS = ",;\t|"
 def text_grid(text: str, is_column: Callable[[str], bool], log: Log) -> Grid:
     """`is_column` recognises a header's names, which show the separator better than counts do."""
     limits.ROWS.enforce(text.count("\n") - 1, log.file)
+    if "\0" in text:  # at which pandas would end the cell without a word
+        line = text.count("\n", 0, text.index("\0")) + 1
+        log.give_up("found a NUL character; this is no text file, or it is damaged", line)
     separator = _separator(text[:200_000], is_column)
     limits.CELLS.enforce(text.count(separator), log.file)
     content = text.encode()

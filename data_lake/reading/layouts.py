@@ -126,7 +126,7 @@ class _Wide:
                 cells[found] = field.cells
         if not cells:
             if self.log.has_errors:
-                raise Unreadable
+                raise Unreadable(self.log.problems)
             return None
         names = list(dict.fromkeys(owner for owner, _ in cells))
         blank = pd.Series(None, index=fields[0].cells.index, dtype=object)

@@ -5,10 +5,10 @@ from typing import NoReturn
 
 import pandas as pd
 
-from gridahead.schemas.problems import MOST_PER_CHECK, Problem, errors
+from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem, errors
 
 
-class Unreadable(Exception):
+class Unreadable(InputError):
     """The rest of this file cannot be read. Its log says why."""
 
 
@@ -29,7 +29,7 @@ class Log:
 
     def give_up(self, message: str, row: int | None = None, column: str | None = None) -> NoReturn:
         self.error(message, row, column)
-        raise Unreadable
+        raise Unreadable(self.problems)
 
     def faults(self, column: str, messages: pd.Series) -> None:
         """Errors by row. A mistake that repeats is listed a few times, then counted."""

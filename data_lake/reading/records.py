@@ -62,7 +62,7 @@ def read_records(
             problem.severity == "error" and problem.row == body.header_row
             for problem in log.problems
         ):
-            raise Unreadable  # the bus column is misspelt, not absent
+            raise Unreadable(log.problems)  # the bus column is misspelt, not absent
         if (
             "zone" not in frame
             and "time" in frame

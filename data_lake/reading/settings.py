@@ -94,7 +94,7 @@ def validated(
                 _explain(fault, path, kind),
                 lines.get(squash(path.split(".")[-1])) if path else None,
             )
-        raise Unreadable from None
+        raise Unreadable(log.problems) from None
 
 
 def respelt(given: Mapping[str, Any], kind: type[BaseModel]) -> dict[str, Any]:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from gridahead.data_lake.importers.common.imported import UNDATED
 from gridahead.data_lake.reading import limits
-from gridahead.data_lake.reading.log import Log, Unreadable
-from gridahead.data_lake.reading.text import Decoder
+from gridahead.data_lake.reading.log import Log
+from gridahead.data_lake.reading.text import to_text
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 
 _IEEE_RTS_WINTER_WEEKDAY_PERCENT = (
@@ -52,11 +52,7 @@ def load_shape(shape: str | Sequence[float]) -> Sequence[float]:
 
 def _from_file(path: Path) -> list[float]:
     limits.SETTINGS_BYTES.enforce(path.stat().st_size, str(path))
-    content, log = path.read_bytes(), Log(str(path))
-    try:
-        text = Decoder([content]).decode(content, log)
-    except Unreadable:
-        raise InputError(log.problems) from None
+    text = to_text(path.read_bytes(), Log(str(path)))
     lines = {row: line for row, line in enumerate(text.split("\n"), 1) if line.strip()}
     separator = next((mark for mark in ";\t" if mark in text), ",")
     cells = {row: line.split(separator)[-1].strip() for row, line in lines.items()}

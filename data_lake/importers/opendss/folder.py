@@ -8,8 +8,8 @@ from pathlib import Path, PureWindowsPath
 from unicodedata import normalize
 
 from gridahead.data_lake.reading import limits
-from gridahead.data_lake.reading.log import Log, Unreadable
-from gridahead.data_lake.reading.text import Decoder
+from gridahead.data_lake.reading.log import Log
+from gridahead.data_lake.reading.text import to_text
 from gridahead.opendss.guard import Guard, refuse
 from gridahead.opendss.syntax import Statement, parameters, statements
 from gridahead.opendss.vocabulary import CATALOGUES
@@ -132,20 +132,11 @@ class Folder(Guard):
             content = path.read_bytes()
         except OSError as error:
             raise InputError([Problem(log.file, f"cannot be read: {error.strerror}")]) from None
-        with suppress(Unreadable):
-            text = Decoder([content], "latin-1").decode(content, log)
-            if all(
-                p.text.isascii()
-                for line in text.split("\n")
-                if not line.isascii()
-                for p in parameters(line)
-            ):
-                return text  # only comments can be in a code page, so any will do
-            text = Decoder([content]).decode(content, log)
-            for inference in log.problems:
-                self.code_pages[log.file] = inference.message.partition(". To")[0]
-            return text
-        raise InputError(log.problems)
+        text = to_text(content, log)
+        foreign = (line for line in text.split("\n") if not line.isascii())
+        if log.problems and not all(p.text.isascii() for line in foreign for p in parameters(line)):
+            self.code_pages[log.file] = log.problems[0].message.partition(". To")[0]
+        return text
 
     def _read_places(self, path: Path, is_latitude_first: bool) -> None:
         for line in statements(self._text(path), self._label(path)):

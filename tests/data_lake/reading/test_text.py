@@ -44,7 +44,8 @@ def test_unicode_reads_without_a_word(encoding, form):
         ("cp1250", ["Łódź", "Dětmarovice", "Bełchatów", "Přeštice"]),
         ("cp1251", ["Москва", "Братская ГЭС"]),
         ("cp1254", ["Gökçekaya", "Sarıyar", "Keban Barajı", "Ereğli"]),
-        ("gbk", ["三峡", "葛洲坝", "北京变电站"]),
+        ("gb18030", ["三峡", "葛洲坝", "北京变电站"]),
+        ("cp949", ["신고리", "서울"]),
         ("cp932", ["新豊洲", "かしわざき"]),
         ("cp1252", ["Reë Vütö-Deçbömü"]),
     ],
@@ -58,18 +59,15 @@ def test_a_code_page_is_inferred_and_named(page, names):
     assert (list(frame.bus), problems) == (names, [])
 
 
-def test_names_in_a_unicode_file_settle_the_code_page():
-    # These bytes are also the Vietnamese "Sơn".
-    content = "time,bus,p_mw\n2026-01-15,Sõn,5\n".encode("cp1252")
-    frame, _ = read_table(content, buses=[{"bus": "Sõn"}])
-    assert list(frame.bus) == ["Sõn"]
-
-
-def test_korean_or_chinese_is_asked_about():
-    content = buses(["신고리", "서울"]).encode("cp949")
-    assert "its code page is unclear" in only_problem(content, "buses")
-    frame, _ = read_table(content, "buses", {"reading": {"code_page": "cp949"}})
-    assert list(frame.bus) == ["신고리", "서울"]
+def test_all_files_of_a_case_take_one_code_page():
+    # Alone, the forecast's one short name would be taken for Western letters.
+    names = ["Юг", "Москва", "Братская ГЭС"]
+    files = case_files() | {
+        "buses.csv": buses(names).encode("cp1251"),
+        "load_forecast.csv": "time,bus,p_mw\n2026-01-15,Юг,5\n".encode("cp1251"),
+    }
+    case, _ = read(files, Case)
+    assert (list(case["buses"].bus), list(case["load_forecast"].bus)) == (names, ["Юг"])
 
 
 def test_a_stated_code_page_leaves_unicode_files_alone_and_holds_for_the_settings():
@@ -79,9 +77,17 @@ def test_a_stated_code_page_leaves_unicode_files_alone_and_holds_for_the_setting
     assert (case.settings.name, case["buses"].bus[0], problems) == ("Łódź", "Łódź", [])
 
 
-def test_a_stray_byte_in_utf8_is_named_by_its_row():
-    content = buses(["Zürich", "Genève"]).encode() + b"Cr\xe9teil,220\n"
-    assert "buses.csv, row 4: this line is not valid utf-8" in only_problem(content, "buses")
+def test_a_stated_code_page_decides_and_a_line_outside_it_is_named():
+    settings = {"reading": {"code_page": "cp1252"}}
+    frame, problems = read_table(buses(["Sõn"]).encode("cp1252"), "buses", settings)
+    assert (list(frame.bus), problems) == (["Sõn"], [])
+    _, (error,) = read_table(buses(["Ost", "Ťahanovce"]).encode("cp1250"), "buses", settings)
+    assert "buses.csv, row 3: this line is not valid cp1252" in error
+
+
+def test_an_old_end_of_file_mark_is_dropped():
+    frame, problems = read_table(buses(["A"]).encode() + b"\x1a", "buses")
+    assert (list(frame.bus), problems) == (["A"], [])
 
 
 @pytest.mark.parametrize("content", [b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81\x8d", b"bus\n1\0\0\n2\n"])
