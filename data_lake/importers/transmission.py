@@ -13,11 +13,11 @@ from gridahead.data_lake.importers.cgmes.network import read_cgmes
 from gridahead.data_lake.importers.common import archives
 from gridahead.data_lake.importers.common.archives import Member
 from gridahead.data_lake.importers.common.comparison import Comparison
-from gridahead.data_lake.importers.common.grid.inventory import compare_totals
-from gridahead.data_lake.importers.common.grid.verdict import compare_state
 from gridahead.data_lake.importers.common.grid import tables
 from gridahead.data_lake.importers.common.grid.grid import BUS, Outage
+from gridahead.data_lake.importers.common.grid.inventory import compare_totals
 from gridahead.data_lake.importers.common.grid.reduction import reduce
+from gridahead.data_lake.importers.common.grid.verdict import compare_state
 from gridahead.data_lake.importers.common.imported import Imported, Notes, Renewal
 from gridahead.data_lake.importers.raw.records import is_raw
 from gridahead.data_lake.importers.raw.source import is_con, read_psse

@@ -22,7 +22,11 @@ def compare_totals(grid: Grid, case: Dataset, comparison: Comparison) -> None:
         ("Capacity, MW", stated.p_max_mw, {u: ratings.get(u, 0.0) for u in stated.p_max_mw}),
         ("Units in service", counted(stated.output_mw), counted(ratings)),
         ("Branches in service", counted(stated.branches), counted(branches.branch)),
-        ("Rated branches", counted(stated.rated), counted(branches.branch[branches.rating_mva > 0])),
+        (
+            "Rated branches",
+            counted(stated.rated),
+            counted(branches.branch[branches.rating_mva > 0]),
+        ),
         ("Switched shunts", counted(stated.shunts), counted(case["shunts"].shunt)),
         ("DC links", counted(stated.links), counted(case["dc_links"].link)),
     ):

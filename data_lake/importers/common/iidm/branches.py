@@ -5,9 +5,10 @@ from dataclasses import replace
 from math import inf, nan, sqrt
 from typing import Any
 
+from gridahead.data_lake.importers.common.grid.changers import free_changers
 from gridahead.data_lake.importers.common.grid.grid import BRANCH, Branch
 from gridahead.data_lake.importers.common.iidm import pi_models
-from gridahead.data_lake.importers.common.iidm.changers import free_changers, read_changers
+from gridahead.data_lake.importers.common.iidm.changers import read_changers
 from gridahead.data_lake.importers.common.iidm.pi_models import Winding
 from gridahead.data_lake.importers.common.iidm.places import Places
 
