@@ -9,6 +9,8 @@ Severity = Literal["error", "warning"]
 
 MOST_PER_CHECK = 20
 """A mistake that repeats down a whole column is listed this often, then counted."""
+RENAME = "Rename it or, if it is something else, begin its name with _"
+"""Ends the error about a file, sheet or column whose name is nearly a known one."""
 
 
 @dataclass(frozen=True)

@@ -44,8 +44,7 @@ class Reading(Section):
 class Settings(Section):
     format_version: Literal[1, 2] = Field(
         default=1,
-        description="The version of this format. Write 2. At 1, a file or column whose name only "
-        "resembles one that came later is passed over with a warning",
+        description="The version of this format. Write 2",
     )
     name: str = Field(min_length=1, description="Names the system in the lake and in reports")
     base: str | None = Field(

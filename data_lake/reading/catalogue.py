@@ -8,11 +8,10 @@ from gridahead.data_lake.reading.delimited import text_grid
 from gridahead.data_lake.reading.grid import Grid, parquet_grid
 from gridahead.data_lake.reading.header import MOST_TITLE_ROWS
 from gridahead.data_lake.reading.log import Log
-from gridahead.data_lake.reading.spelling import is_set_aside, meant, squash
+from gridahead.data_lake.reading.spelling import is_set_aside, resembled, squash
 from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.reading.workbook import Workbook
-from gridahead.data_lake.store.migrations.names import free_tables
-from gridahead.schemas.problems import Problem
+from gridahead.schemas.problems import RENAME, Problem
 from gridahead.schemas.table import Table
 
 BASE = "base"
@@ -88,38 +87,26 @@ def sheets_of(file: str, book: Workbook) -> list[Entry]:
 
 
 def assign(
-    entries: Iterable[Entry], tables: Iterable[Table], version: int
+    entries: Iterable[Entry], tables: Iterable[Table]
 ) -> tuple[Mapping[str, Entry], list[Problem]]:
-    """Each table's entry. Any other is an error if it looks meant for a table that is absent."""
+    """Each table's entry. Any other is an error if it looks meant for a table."""
     names = {squash(table.name): table.name for table in tables}
     assigned: dict[str, Entry] = {}
-    problems, others = [], []
+    problems = []
     for entry in sorted(entries, key=lambda entry: suffix_of(entry.label) in UNREADABLE):
-        name = names.get(squash(entry.title.lower().removesuffix(".csv")))
+        name = names.get(squash(title_of(entry.title)))
+        settings = ["settings"] if isinstance(entry.content, Workbook) else []
         if is_set_aside(entry.title):
             continue
-        if name is None or (name in assigned and suffix_of(entry.label) in UNREADABLE):
-            others.append(entry)
-        elif name in assigned:
-            message = f"{assigned[name].label} holds {name} too; expected it once"
+        if name in assigned:
+            message = f"{assigned[name].label} holds {name} too; expected it once. {RENAME}"
             problems.append(Problem(entry.label, message))
-        else:
+        elif name:
             assigned[name] = entry
-    for entry in others:
-        # As in `outages 2026-01-15` and `Copy of outages`.
-        within = [name for key, name in names.items() if key in squash(entry.title)]
-        nearest = max(within, key=len) if within else meant(entry.title, names.values())
-        if nearest not in assigned and nearest in free_tables(version, assigned):
-            message = f"no table has this name, so it is not read; did you mean {nearest!r}?"
-            problems.append(Problem(entry.label, message, severity="warning"))
-        elif nearest and nearest not in assigned:
-            message = (
-                f"unknown table; did you mean {nearest!r}? If it is something else, "
-                "begin its name with _"
-            )
+        elif nearest := resembled(entry.title, names.values(), settings):
+            message = f"unknown table; did you mean {nearest!r}? {RENAME}"
             problems.append(Problem(entry.label, message))
-        elif nearest or suffix_of(entry.label) not in (".txt", *UNREADABLE):
-            instead = f"; {nearest} comes from {assigned[nearest].label}" if nearest else ""
-            message = f"no table has this name, so it is not read{instead}"
+        elif suffix_of(entry.label) not in (".txt", *UNREADABLE):
+            message = "no table has this name, so it is not read"
             problems.append(Problem(entry.label, message, severity="warning"))
     return assigned, problems

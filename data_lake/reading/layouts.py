@@ -18,14 +18,14 @@ from gridahead.data_lake.reading.spelling import (
     is_set_aside,
     is_unit_of,
     meant,
+    resembled,
     squash,
     stem,
     unit_in,
 )
 from gridahead.data_lake.reading.stamps import DAY_S, Stamp, stamp
 from gridahead.data_lake.reading.times import HEADERS, Calendar
-from gridahead.data_lake.store.migrations.names import free_columns
-from gridahead.schemas.problems import did_you_mean
+from gridahead.schemas.problems import RENAME, did_you_mean
 from gridahead.schemas.table import Table
 
 Owners = Mapping[str, set[str]]
@@ -51,9 +51,7 @@ def series_value(table: Table) -> str | None:
     return next(c.name for c in table.columns if c.kind == "number" and c.required)
 
 
-def arrange(
-    body: Body, table: Table, owners: Owners, calendar: Calendar, version: int, log: Log
-) -> Layout:
+def arrange(body: Body, table: Table, owners: Owners, calendar: Calendar, log: Log) -> Layout:
     fields = [
         field for field in body.fields if not is_set_aside(field.header) or _owns(field, owners)
     ]
@@ -79,9 +77,8 @@ def arrange(
         if layout:
             return layout
     absent = [column for column in table.names if column not in columns]
-    reserved = [column for column in absent if column not in free_columns(version, table.name)]
     for field in others:
-        nearest = meant(str(field.header), reserved) or _named_in(field, unstated)
+        nearest = resembled(str(field.header), absent, table.names) or _named_in(field, unstated)
         _report_unknown(field, table, nearest, absent, body.header_row, log)
     return Layout(columns)
 
@@ -259,10 +256,9 @@ def _report_unknown(
     if nearest:
         in_other_unit = stem(header) == stem(nearest) and unit_in(header)
         advice = " Its values must be in that unit." if in_other_unit else ""
-        log.error(f"unknown column; did you mean {nearest!r}?{advice}", row, header)
+        log.error(f"unknown column; did you mean {nearest!r}?{advice} {RENAME}", row, header)
     elif expected:
-        advice = "If it is something else, begin its name with _"
-        log.error(f"unknown column; is it {' or '.join(expected)}? {advice}", row, header)
+        log.error(f"unknown column; is it {' or '.join(expected)}? {RENAME}", row, header)
     else:
         log.warn(
             f"unknown column, which is not read{did_you_mean(header, table.names)}", row, header

@@ -13,7 +13,6 @@ the settings.
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar, cast
 from zoneinfo import ZoneInfo
 
@@ -29,7 +28,6 @@ from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.reading.times import Calendar
 from gridahead.data_lake.reading.workbook import Workbook
 from gridahead.data_lake.store.migrations.feeders import import_problems
-from gridahead.data_lake.store.migrations.names import why_not_a_table
 from gridahead.schemas.case.settings import CaseSettings
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
@@ -68,7 +66,7 @@ def read(
             given = settings.merged(given, own) | dict(overrides or {})
             chosen = settings.validated(given, lines, kind.SETTINGS, log)
             candidates = (entry for entry in entries if not _holds_settings(entry, kind))
-            tables, misnamed = catalogue.assign(candidates, kind.TABLES, chosen.format_version)
+            tables, misnamed = catalogue.assign(candidates, kind.TABLES)
             versions |= dict.fromkeys(tables, chosen.format_version)
             assigned |= tables
             problems += misnamed
@@ -80,14 +78,9 @@ def read(
     context = Context(chosen.reading, _calendar(chosen), frames)
     for table in kind.tables_under(chosen):
         if entry := assigned.get(table.name):
-            log, version = Log(entry.label), versions[table.name]
-            columns = partial(_columns, entry, table, decoder)
-            if reason := why_not_a_table(version, table.name, assigned, columns):
-                log.warn(f"it is not read, since {reason}")
-                del assigned[table.name]
-            else:
-                with suppress(Unreadable):
-                    frames[table.name] = _table(entry, table, decoder, context, version, log)
+            log = Log(entry.label)
+            with suppress(Unreadable):
+                frames[table.name] = _table(entry, table, decoder, context, log)
             problems += log.problems
     dataset = kind(chosen, frames, {name: entry.label for name, entry in assigned.items()})
     if not isinstance(dataset, Feeder):
@@ -130,18 +123,10 @@ def _grid(entry: Entry, table: Table, decoder: Decoder, log: Log) -> Grid:
     return entry.grid(decoder, lambda header: bool(names.name_of(header.strip(' "'))), log)
 
 
-def _columns(entry: Entry, table: Table, decoder: Decoder) -> set[str] | None:
-    """Those of the table that the entry names. None if it is empty or cannot be read."""
-    with suppress(Unreadable):
-        if not (grid := _grid(entry, table, decoder, Log(entry.label))).cells.empty:
-            return set(filter(None, map(vocabulary(table).name_of, catalogue.top_cells(grid))))
-    return None
-
-
 def _table(
-    entry: Entry, table: Table, decoder: Decoder, context: Context, version: int, log: Log
+    entry: Entry, table: Table, decoder: Decoder, context: Context, log: Log
 ) -> pd.DataFrame:
-    frame = read_records(_grid(entry, table, decoder, log), table, context, version, log)
+    frame = read_records(_grid(entry, table, decoder, log), table, context, log)
     if table.name == "buses":
         limits.BUSES.enforce(len(frame), log.file)
     if table.name == "load_forecast" and context.calendar.day is None and frame.time.notna().any():

@@ -44,12 +44,10 @@ def vocabulary(table: Table) -> Vocabulary:
     return Vocabulary({squash(header): name for header, name in names.items()}, numeric)
 
 
-def read_records(
-    grid: Grid, table: Table, context: Context, version: int, log: Log
-) -> pd.DataFrame:
+def read_records(grid: Grid, table: Table, context: Context, log: Log) -> pd.DataFrame:
     needed = ", ".join(column.name for column in table.columns if column.required)
     body = find_body(grid, vocabulary(table), needed, log)
-    layout = arrange(body, table, _owners(table, context.frames), context.calendar, version, log)
+    layout = arrange(body, table, _owners(table, context.frames), context.calendar, log)
     if not layout.columns:
         log.give_up(f"found none of this table's columns; expected {needed}", body.header_row)
     frame = _values(_without_absent_hours(layout, table), table, grid.separator, context, log)

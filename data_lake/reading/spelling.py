@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 UNITS = re.compile(
     r"[kmg]?(wh?|va|var)|[kmg]?w(per)?(h|min)|k?v|pu|deg(rees?)?|rad|ohms?|ω|k?a|h(ours?|rs?)?"
@@ -13,6 +13,7 @@ UNITS = re.compile(
 
 _SAME_UNIT = {"hour": "h", "hours": "h", "hr": "h", "hrs": "h", "degree": "deg", "degrees": "deg"}
 _SAME_UNIT |= {"ohms": "ohm", "ω": "ohm"}
+_COPY_OR_DATE = re.compile(r"\b(copy( of)?|[ck]opi[ae]|old|new|final|backup|updated?|rev|v|t|z)\b")
 
 
 def squash(name: object) -> str:
@@ -60,8 +61,21 @@ def meant(name: str, known: Iterable[str]) -> str | None:
         )
         for candidate in known
     }
-    near = [c for c, (of_root, whole) in scores.items() if of_root >= 0.8 or whole >= 0.75]
+    near = [c for c, (of_root, whole) in scores.items() if of_root > 0.8 or whole >= 0.75]
     return max(near, key=lambda candidate: sum(scores[candidate]), default=None)
+
+
+def resembled(name: str, wanted: Collection[str], others: Collection[str] = ()) -> str | None:
+    """The known name that is misspelt in `name`, perhaps with a date or as a copy.
+
+    Those that are `wanted` come first, and are also found among other words.
+    """
+    words = " ".join(re.findall(r"[^\W\d_]+", name[:100].casefold()))
+    bare = _COPY_OR_DATE.sub("", words)
+    singulars = {known: re.sub(r"(ie|e)?s$", "", known).replace("_", " ?") for known in wanted}
+    held = [known for known, one in singulars.items() if re.search(rf"\b{one}(y|i?e)?s?\b", words)]
+    found = meant(name, wanted) or meant(bare, wanted) or max(held, key=len, default=None)
+    return found or meant(name, others) or meant(bare, others)
 
 
 def is_set_aside(name: object) -> bool:

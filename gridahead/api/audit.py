@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from gridahead.data_lake.reading.sources import fetch, locate
+from gridahead.data_lake.reading.sources import locate
 from gridahead.data_lake.store.lake import Place
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import checked_options
@@ -25,4 +25,4 @@ def audit(
     days, each day is checked, and then all of them as one horizon.
     """
     options = checked_options(day=day, network=network, security=security)
-    return audit_folders(fetch(locate(case, Case)), [results, *later], options)
+    return audit_folders(locate(case, Case), [results, *later], options)

@@ -1,6 +1,6 @@
 """Ingest: copy a case's files into the lake untouched, and parse them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -11,6 +11,7 @@ from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store.amendments import Amendments, own_files
 from gridahead.data_lake.store.datasets import case_as_solved, save_dataset
 from gridahead.data_lake.store.lake import Place, Run
+from gridahead.data_lake.store.migrations.names import as_read_then, tables_read
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.manifests import RawCase, StoredCase
@@ -103,18 +104,24 @@ def ingest_again(earlier: Run) -> Run:
     options = options_of(earlier).model_copy(update={"carry": False, "look_ahead_h": hours})
     files, facts = raw.files(), RawCase(source=str(raw.folder), options=options)
     if not curated.exists():
-        return _begin(earlier.lake, files, facts, *parse(files, options))
+        return _begin(earlier.lake, files, facts, *parse(files, options, tables_read(raw.folder)))
     case, warnings = case_as_solved(curated), list(stored.problems)
     run = _begin(earlier.lake, files, facts, case, warnings)
     save_dataset(run.artifact("curated"), case, warnings)
     return run
 
 
-def parse(files: Mapping[str, bytes], options: Options) -> tuple[Case, list[Problem]]:
-    """The case with its feeds cut to the horizon, and the problems met in reading it."""
-    return _for_the_day(
-        *read(own_files(files), Case, options.overrides()), Amendments.among(files), options.carry
-    )
+def parse(
+    files: Mapping[str, bytes], options: Options, tables: Collection[str] | None = None
+) -> tuple[Case, list[Problem]]:
+    """The case with its feeds cut to the horizon, and the problems met in reading it.
+
+    `tables` are those that were read, if the files are a stored run's.
+    """
+    given, problems = read(own_files(files), Case, options.overrides())
+    if tables is not None:
+        given, problems = as_read_then(tables, given, problems)
+    return _for_the_day(given, problems, Amendments.among(files), options.carry)
 
 
 def _begin(

@@ -1,52 +1,43 @@
-"""Names that a case or a feeder of version 1 may use for things of its own.
+"""Files and columns that a stored run left unread, and that today's reader would refuse.
 
-They were free when that version began. So what merely resembles one is passed over with a
-warning, where a later version takes it for a misspelling and refuses it.
+Some are named like tables and columns that came later. Others got only a warning for a name that
+nearly matches. To be audited or recomputed, the run's input must mean what it meant then.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
+from dataclasses import replace
 
-_COLUMNS = {
-    "buses": "emergency_v_min_pu emergency_v_max_pu shunt_g_us shunt_b_us map_x map_y",
-    "branches": "limits_current tap_min tap_max tap_step last_tap_ratio "
-    "shift_min_deg shift_max_deg shift_step_deg",
-    "contingencies": "contingency",
-    "dc_links": "p_min_mw loss_share fixed_loss_mw",
-    "thermal_units": "notice_h offers_from_mw mvar_per_mw cost_per_mvarh cost_per_mvar2h "
-    "q_upper_mvar q_upper_mvar_per_mw q_lower_mvar q_lower_mvar_per_mw",
-    "hydro_plants": "can_stop startup_cost release_min_m3s pump_max_mw pump_mw_per_m3s",
-    "reservoir_status": "value_per_hm3",
-    "demand_bids": "mvar_per_mw",
-}
-_TABLES = {
-    "tap_steps": ("tap_ratio", "shift_deg"),
-    "shunts": ("step_mvar", "steps_min", "steps_max"),
-    "hydro_curves": ("volume_hm3", "discharge_m3s", "p_mw"),
-    "past_modes": ("mode", "left_at"),
-    "overrides": ("is_on", "p_mw", "reason", "start"),
-}
-"""A file of such a name is that table only if it has one of these columns."""
+from upath import UPath
+
+from gridahead.data_lake.store.lake import Run
+from gridahead.schemas.case.case import Case
+from gridahead.schemas.manifests import StoredCase
+from gridahead.schemas.problems import RENAME, Problem, errors
 
 
-def free_columns(version: int, table: str) -> list[str]:
-    return _COLUMNS.get(table, "").split() if version == 1 else []
-
-
-def free_tables(version: int, given: Collection[str]) -> list[str]:
-    """`given` are the tables that have a file."""
-    return [*_TABLES, *["limits"] * ("limit_terms" not in given)] if version == 1 else []
-
-
-def why_not_a_table(
-    version: int, table: str, given: Collection[str], columns: Callable[[], set[str] | None]
-) -> str | None:
-    """Of a file that has a table's very name. Its `columns` are None if it cannot be read."""
-    if table not in free_tables(version, given):
+def tables_read(raw: UPath) -> Collection[str] | None:
+    """None unless this is the `raw` folder of a run whose input was read without an error."""
+    if (folder := raw.resolve()).parts[-4:-3] != ("raw",):
         return None
-    found = columns()
-    if table == "limits":
-        is_meant = found is not None and "limit" in found and bool(found & {"min", "max"})
-        return None if is_meant else "there is no limit_terms"
-    if found is None or found.intersection(_TABLES[table]):
-        return None
-    return f"it has none of the columns {', '.join(_TABLES[table])}"
+    run = Run(str(folder.parents[3]), *folder.parts[-3:])
+    for artifact in map(run.artifact, ("curated", "parsed")):
+        if artifact.exists() and not errors((stored := artifact.facts_as(StoredCase)).problems):
+            return set(stored.sources)
+    return None
+
+
+def as_read_then(
+    tables: Collection[str], case: Case, problems: list[Problem]
+) -> tuple[Case, list[Problem]]:
+    """Without other tables than those, and with a warning for each name that is passed over."""
+    files = {name: file for name, file in case.files.items() if name in tables}
+    frames = {name: frame for name, frame in case.frames.items() if name in tables}
+    unread = [file for file in case.files.values() if file not in files.values()]
+    problems = [problem for problem in problems if problem.file not in unread]
+    misnamed = [problem for problem in problems if problem.message.endswith(RENAME)]
+    warnings = [
+        replace(problem, message="the stored run did not read this", severity="warning")
+        for problem in (*misnamed, *(Problem(file, "") for file in unread))
+    ]
+    others = [problem for problem in problems if problem not in misnamed]
+    return replace(case, frames=frames, files=files), others + warnings

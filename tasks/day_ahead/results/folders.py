@@ -1,14 +1,18 @@
 """Audit folders of results: each day alone, and consecutive days as one horizon."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from math import inf
 
 import pandas as pd
+from upath import UPath
 
+from gridahead.data_lake.reading.sources import fetch
 from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.lake import Place, digest
+from gridahead.data_lake.store.migrations.names import tables_read
 from gridahead.data_lake.store.migrations.results import with_penalties
 from gridahead.data_lake.store.results import SUMMARY, parse_results, result_files
 from gridahead.schemas.case.case import FEEDS, Case
@@ -26,13 +30,14 @@ Files = Mapping[str, bytes]
 Day = tuple[Case, Schedule]
 
 
-def audit_folders(case_files: Files, folders: Sequence[Place], options: Options) -> Verdict:
+def audit_folders(source: UPath, folders: Sequence[Place], options: Options) -> Verdict:
+    case_files, tables = fetch(source), tables_read(source)
     days, verdicts = [], []
     for folder in folders:
         files = result_files(folder)
         schedule, summary = parse_results(files)
-        inputs = {**case_files, **_amended(files, summary)}
-        case = _case_for(inputs, schedule, summary, options, is_one_day=len(folders) > 1)
+        parsed = partial(parse, {**case_files, **_amended(files, summary)}, tables=tables)
+        case = _case_for(parsed, schedule, summary, options, is_one_day=len(folders) > 1)
         schedule = with_penalties(schedule, case.settings)
         days.append((case, schedule))
         verdicts.append(audit(case, schedule, summary))
@@ -73,17 +78,21 @@ def _amended(files: Files, summary: Summary | None) -> dict[str, bytes]:
 
 
 def _case_for(
-    files: Files, schedule: Schedule, summary: Summary | None, options: Options, is_one_day: bool
+    parsed: Callable[[Options], tuple[Case, list[Problem]]],
+    schedule: Schedule,
+    summary: Summary | None,
+    options: Options,
+    is_one_day: bool,
 ) -> Case:
     if summary is not None:
         stated = summary.model_dump(include={"network", "security"})
         options = options.model_copy(update=stated | options.overrides())
     options = options.model_copy(update={"look_ahead_h": 0.0})
-    case, problems = parse(files, options)
+    case, problems = parsed(options)
     times = schedule[DISPATCH].time
     if options.day is None and (summary or is_one_day) and set(case.whole_day.times) != set(times):
         day = summary.day if summary else times.min().tz_convert(case.settings.timezone).date()
-        case, problems = parse(files, options.model_copy(update={"day": day}))
+        case, problems = parsed(options.model_copy(update={"day": day}))
     if errors(problems := problems_of(case, problems)):
         raise InputError(problems)
     return case.with_defaults()

@@ -29,7 +29,7 @@ def test_all_that_is_shipped_reads_without_a_problem(kind):
         ("outages.xls", "error", ".xls files are not read"),
         ("outages.csv.gz", "error", ".gz files are not read"),
         ("buses.parquet", "error", "buses.csv holds buses too"),
-        ("Copy of buses.csv", "warning", "buses comes from buses.csv"),
+        ("Copy of buses.csv", "error", "did you mean 'buses'"),
         ("holidays.csv", "warning", "not read"),
     ],
 )

@@ -23,6 +23,7 @@ from pytest import approx
 import gridahead
 from gridahead.api import run as api
 from gridahead.data_lake.store import history, retention
+from gridahead.data_lake.store.datasets import load_problems
 from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import lake_root, runs_in
 from gridahead.data_lake.store.outbox import Outbox
@@ -30,7 +31,9 @@ from gridahead.data_lake.store.results import read_results
 from gridahead.orchestration.monitoring import overview
 from gridahead.schemas.manifests import Failure
 from gridahead.schemas.operations import Operations, Retention
+from gridahead.schemas.problems import errors
 from gridahead.tasks.day_ahead.ingest import ingest_again
+from gridahead.tasks.day_ahead.results import folders
 from gridahead.tasks.day_ahead.results.fallback import record_failure
 from tests.solving import put_in_force
 
@@ -173,6 +176,20 @@ def test_a_run_is_recomputed_from_its_input_as_that_was_meant(version, system):
     for _ in range(2):
         again = finish(run := ingest_again(run)).summary
         assert (again.cost, again.inputs) == (approx(stored.cost), stored.inputs)
+
+
+def test_a_run_with_names_that_are_refused_today_is_audited_and_begun_again(version, monkeypatch):
+    monkeypatch.setattr(folders, "problems_of", lambda _, found: found)  # its unit lacks a cost
+    run = in_force(None, "stray", FIRST)
+    assert gridahead.audit(run.artifact("raw").folder, folder("stray", FIRST)).violations == []
+    with pytest.raises(gridahead.InputError, match="begin its name with _"):
+        gridahead.audit(case("stray"), folder("stray", FIRST))
+    shutil.rmtree(run.artifact("curated").folder)  # as if it had stopped before its check
+    problems = load_problems(ingest_again(run).artifact("parsed"))
+    assert {(p.file, p.severity) for p in problems if "did not read" in p.message} >= {
+        (f"{name}.csv", "warning") for name in ("limits", "shunt_impedances", "thermal_units")
+    }
+    assert errors(problems) == []
 
 
 @pytest.mark.slow
