@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from gridahead.data_lake.importers.common.grid.costs import PIECEWISE, POLYNOMIAL
 from gridahead.data_lake.importers.matpower import columns
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.common import UNIT_TABLES
@@ -164,7 +165,7 @@ class _System:
     def _reactive_costs(self, names: pd.Index) -> list[np.ndarray]:
         """The second half of gencost, if there is any such cost."""
         terms = self.units.reindex(names, columns=["cost_per_mvar2h", "cost_per_mvarh"]).fillna(0.0)
-        rows = [np.array([columns.POLYNOMIAL, 0, 0, 3, *own, 0]) for own in terms.to_numpy()]
+        rows = [np.array([POLYNOMIAL, 0, 0, 3, *own, 0]) for own in terms.to_numpy()]
         return rows if terms.any(axis=None) else []
 
     def _bus(
@@ -254,12 +255,12 @@ def _cost(unit: pd.Series, blocks: pd.DataFrame | None) -> np.ndarray:
     names = ["startup_cost", "shutdown_cost", "cost_per_mw2h", "cost_per_mwh", "no_load_cost_per_h"]
     start, stop, *terms = unit.reindex(names).astype(float).fillna(0.0)
     if blocks is None or not blocks.size_mw.any():
-        return np.array([columns.POLYNOMIAL, start, stop, 3, *terms])
+        return np.array([POLYNOMIAL, start, stop, 3, *terms])
     blocks = blocks[blocks.size_mw > 0].sort_values("price_per_mwh")
     mw = np.cumsum([_figure(unit, "offers_from_mw"), *blocks.size_mw])
     cost = np.cumsum([0.0, *(blocks.size_mw * blocks.price_per_mwh)])
     cost += terms[-1] - np.interp(0.0, mw, cost)
-    return np.array([columns.PIECEWISE, start, stop, len(mw), *np.column_stack([mw, cost]).ravel()])
+    return np.array([PIECEWISE, start, stop, len(mw), *np.column_stack([mw, cost]).ravel()])
 
 
 def _matrix(field: str, matrix: np.ndarray, header: Iterable[str]) -> Iterator[str]:

@@ -11,19 +11,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 from gridahead.data_lake.importers.common.archives import GZIP, gunzipped
+from gridahead.data_lake.importers.common.grid.case import import_grid
 from gridahead.data_lake.importers.common.imported import Imported, Notes
 from gridahead.data_lake.importers.egret import import_egret
-from gridahead.data_lake.importers.matpower import case as matpower_case
 from gridahead.data_lake.importers.matpower import feeder as matpower_feeder
+from gridahead.data_lake.importers.matpower import network as matpower_network
 from gridahead.data_lake.importers.matpower.source import read_matpower
 from gridahead.data_lake.importers.opendss.feeder import import_opendss
-from gridahead.data_lake.importers.pandapower import case as pandapower_case
 from gridahead.data_lake.importers.pandapower import feeder as pandapower_feeder
 from gridahead.data_lake.importers.pandapower import net as pandapower_net
+from gridahead.data_lake.importers.pandapower import network as pandapower_network
 from gridahead.data_lake.importers.pglib_uc.case import import_pglib_uc
 from gridahead.data_lake.importers.rts_gmlc.case import import_rts_gmlc
 from gridahead.data_lake.importers.rts_gmlc.files import SourceData, find_source_data
-from gridahead.data_lake.importers.transmission import find_grid, import_grid
+from gridahead.data_lake.importers.transmission import find_grid, read_grid
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.text import to_text
@@ -64,8 +65,9 @@ def import_source(source: Any, choices: Choices) -> Imported:
         return import_opendss(Path(source), choices.name)
     if is_path and not find_source_data(Path(source)) and (grid := find_grid(Path(source))):
         _refuse(choices, str(source), "a transmission grid is a case")
-        options = choices.name, choices.day, choices.shape, choices.contingencies
-        return import_grid(grid, *options, choices.earlier_names)
+        notes, name = Notes(), choices.name or grid.path.stem or grid.path.resolve().name
+        read = read_grid(grid, choices.contingencies, choices.earlier_names, notes)
+        return import_grid(*read, name, choices.day, choices.shape, notes)
     if choices.contingencies:
         raise InputError([Problem("--contingencies", "this is only for PSS/E RAW")])
     if not is_path:
@@ -141,8 +143,8 @@ def _matpower(text: str, file: str, name: str, choices: Choices, notes: Notes) -
     mpc = read_matpower(text, file, notes)
     if _wants_feeder(choices, matpower_feeder.is_feeder(mpc), file, notes):
         return Imported(matpower_feeder.to_feeder(mpc, file, name, notes), "MATPOWER", notes)
-    case = matpower_case.to_case(mpc, name, choices.day, choices.shape, notes)
-    return Imported(case, "MATPOWER", notes)
+    grid = matpower_network.to_grid(mpc, choices.earlier_names, notes)
+    return import_grid(grid, "MATPOWER", name, choices.day, choices.shape, notes)
 
 
 def _pandapower(net: Any, file: str, name: str, choices: Choices) -> Imported:
@@ -151,10 +153,9 @@ def _pandapower(net: Any, file: str, name: str, choices: Choices) -> Imported:
     with pandapower_net.pandapower_at_work(file):
         if _wants_feeder(choices, pandapower_feeder.is_feeder(net), file, notes):
             dataset = pandapower_feeder.to_feeder(net, file, name, notes)
-        else:
-            mpc = pandapower_case.to_matpower(net, file, notes)
-            dataset = matpower_case.to_case(mpc, name, choices.day, choices.shape, notes)
-    return Imported(dataset, "pandapower", notes)
+            return Imported(dataset, "pandapower", notes)
+        grid = pandapower_network.to_grid(net, file, choices.shape is not None, notes)
+    return import_grid(grid, "pandapower", name, choices.day, choices.shape, notes)
 
 
 def _wants_feeder(choices: Choices, looks_like_one: bool, file: str, notes: Notes) -> bool:

@@ -1,24 +1,19 @@
-"""Tell a grid's format, and import it."""
+"""Tell whether files hold an operator's grid, in which format, and read it."""
 
 import re
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
 from functools import partial
 from pathlib import Path
 
 from gridahead.data_lake.importers.cgmes.network import read_cgmes
 from gridahead.data_lake.importers.common import archives
 from gridahead.data_lake.importers.common.archives import Member
-from gridahead.data_lake.importers.common.comparison import Comparison
-from gridahead.data_lake.importers.common.grid import tables
-from gridahead.data_lake.importers.common.grid.grid import BUS, Outage
-from gridahead.data_lake.importers.common.grid.inventory import compare_totals
+from gridahead.data_lake.importers.common.grid.grid import BUS, Grid, Outage
 from gridahead.data_lake.importers.common.grid.reduction import reduce
-from gridahead.data_lake.importers.common.grid.verdict import compare_state
-from gridahead.data_lake.importers.common.imported import Imported, Notes, Renewal
+from gridahead.data_lake.importers.common.imported import Notes
 from gridahead.data_lake.importers.raw.records import is_raw
 from gridahead.data_lake.importers.raw.source import is_con, read_psse
 from gridahead.data_lake.importers.ucte.network import is_ucte, read_ucte
@@ -26,7 +21,6 @@ from gridahead.data_lake.reading.log import Log
 from gridahead.data_lake.reading.text import to_text
 from gridahead.schemas.problems import InputError, Problem
 
-OPERATING_POINT = "_source.csv"
 _START_BYTES = 20_000
 _BLANKS = re.compile("[\xa0\u202f]")
 
@@ -59,15 +53,10 @@ def find_grid(path: Path) -> Source | None:
     return Source(path, archives.members(paths, str(path))) if paths else None
 
 
-def import_grid(
-    source: Source,
-    name: str | None,
-    day: date | None,
-    shape: Sequence[float] | None,
-    contingencies: Path | None,
-    earlier_names: Mapping[str, str],
-) -> Imported:
-    place, notes = str(source.path), Notes()
+def read_grid(
+    source: Source, contingencies: Path | None, earlier_names: Mapping[str, str], notes: Notes
+) -> tuple[Grid, str]:
+    """The grid, reduced, and the name of its format."""
     kind, members = _chosen(source)
     outages: list[Outage] | None = None
     if contingencies and kind != "PSS/E RAW":
@@ -85,24 +74,14 @@ def import_grid(
         if kind == "UCTE":
             grid = read_ucte(_text(members[0], notes), members[0].label)
         else:
-            grid = read_cgmes(members, place, earlier_names)
+            grid = read_cgmes(members, str(source.path), earlier_names)
         reduce(grid)
         notes.assume("Limits in amperes are stated as MVA at nominal voltage, with limits_current")
-    if not grid.buses:
-        raise InputError([Problem(place, "found neither a unit nor a load in service")])
-    name = name or source.path.stem or source.path.resolve().name
-    case = tables.to_case(grid, outages or [], name, day, shape, notes)
-    names = {key: name for (what, name), key in grid.sources.items() if key and what != BUS}
-    renewal = Renewal(
-        tables.TO_FILL,
-        {OPERATING_POINT: tables.operating_point(grid)},
-        {**earlier_names, **names} if kind == "CGMES" else {},
-        () if outages is not None else ("contingencies", "unguarded_outages"),
-    )
-    comparison = Comparison()
-    compare_totals(grid, case, comparison)
-    compare_state(grid, case, comparison)
-    return Imported(case, kind, notes, renewal, comparison)
+    grid.place, grid.outages = str(source.path), outages
+    if kind == "CGMES":
+        names = {key: name for (what, name), key in grid.sources.items() if key and what != BUS}
+        grid.lasting_names = {**earlier_names, **names}
+    return grid, kind
 
 
 def _format(content: bytes) -> str | None:

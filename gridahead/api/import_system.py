@@ -15,8 +15,8 @@ from gridahead.schemas.problems import InputError, Problem
 
 CHECKED = "Checked against the source"
 _IN_USE = (
-    "this is in use; expected a new or empty folder. Only PSS/E RAW, CGMES and UCTE can be "
-    "imported over an earlier import of theirs"
+    "this is in use; expected a new or empty folder. A case can be imported over an earlier one "
+    "only if both are from PSS/E RAW, CGMES or UCTE, or both from MATPOWER or pandapower"
 )
 
 
@@ -55,8 +55,9 @@ def import_system(
     `reserve_products` takes all of RTS-GMLC's, in place of its spinning reserve alone.
     `contingencies` is a RAW file's `.con` list, if that does not lie beside it.
 
-    The first three formats may also go into the folder of an earlier import of theirs. That
-    refreshes the network and keeps the user's work, and options not given stay as they were.
+    A case from RAW, CGMES, UCTE, MATPOWER or pandapower may also go into the folder of an earlier
+    one. That refreshes the network and keeps the user's work, and options not given stay as they
+    were.
     """
     from gridahead.data_lake.importers import recognise
     from gridahead.data_lake.importers.common import load_shapes
@@ -75,7 +76,7 @@ def import_system(
     last = earlier or Record()
     shape = last.load_shape if load_shape is None else list(load_shapes.load_shape(load_shape))
     choices = recognise.Choices(
-        kind,
+        kind or ("case" if last.files else None),
         name or last.name,
         _day(day) or last.day,
         shape,
@@ -101,6 +102,9 @@ def import_system(
 
     if renewal is not None:
         record = Record(name=dataset.settings.name, day=choices.day, load_shape=shape)
+        record.has_costs = not renewal.to_fill
+        if last.files and last.has_costs != record.has_costs:
+            raise in_use
         files = dataset_files(dataset, renewal.to_fill)
         merged = write_import(folder, files, renewal, earlier, record, page)
         return replace(result, merged=tuple(merged))

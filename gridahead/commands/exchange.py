@@ -25,8 +25,8 @@ def import_(
     out: Annotated[
         Path,
         typer.Option(
-            help="A new or empty folder to write. For RAW, CGMES and UCTE also an earlier "
-            "import, whose network is refreshed."
+            help="A new or empty folder to write. For a case from RAW, CGMES, UCTE, MATPOWER or "
+            "pandapower also an earlier import, whose network is refreshed."
         ),
     ],
     kind: Annotated[

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridahead.data_lake.importers.common.comparison import Comparison
 from gridahead.schemas.dataset import Dataset
+from gridahead.schemas.problems import InputError, Problem
 
 UNDATED = date(2026, 1, 15)
 """The day given to a source that has none. It is fixed, so that an import can be repeated."""
@@ -52,6 +53,10 @@ class Imported:
     notes: Notes
     renewal: Renewal | None = None
     comparison: Comparison = field(default_factory=Comparison)
+
+
+def refusal(file: str, element: str, column: str | None, what: str) -> InputError:
+    return InputError([Problem(file, f"{element} {what}", column=column)])
 
 
 def assemble(kind: type[Dataset], settings: Mapping[str, Any], **tables: Any) -> Dataset:

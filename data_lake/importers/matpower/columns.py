@@ -13,7 +13,6 @@ DCLINE = (
 ).split()
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
-PIECEWISE, POLYNOMIAL = 1, 2
 
 
 def _from(first: int, names: list[str] | str) -> dict[str, int]:
@@ -37,6 +36,3 @@ INDEX_FUNCTIONS = {
     "idx_cost": _from(1, "PW_LINEAR POLYNOMIAL") | _from(1, "MODEL STARTUP SHUTDOWN NCOST COST"),
 }
 """The constants that each of MATPOWER's index functions returns, in its order."""
-
-LIMITS_CURRENT = "LIMITS_CURRENT"
-"""No column of MATPOWER's own. Another importer adds it to branches that are rated in amperes."""

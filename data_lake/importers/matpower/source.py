@@ -5,11 +5,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
-from gridahead.data_lake.importers.common.imported import Notes
+from gridahead.data_lake.importers.common.grid.costs import PIECEWISE, POLYNOMIAL, Cost
+from gridahead.data_lake.importers.common.imported import Notes, refusal
 from gridahead.data_lake.importers.matpower import columns
 from gridahead.data_lake.importers.matpower.matlab import evaluate
 from gridahead.schemas.problems import InputError, Problem
@@ -17,10 +17,6 @@ from gridahead.schemas.problems import InputError, Problem
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 _USER_FIELDS = ("A", "N", "H", "Cw", "user_constraints")
 """Constraints and costs that MATPOWER's optimal power flow takes up without being asked."""
-
-
-def refusal(file: str, element: str, column: str, what: str) -> InputError:
-    return InputError([Problem(file, f"{element} {what}", column=column)])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,18 +28,14 @@ class Matpower:
     gen: pd.DataFrame
     branch: pd.DataFrame
     dcline: pd.DataFrame
-    gencost: Mapping[str, np.ndarray]
+    gencost: Mapping[str, Cost]
     file: str = "the source"
-    reactive_cost: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
-    dclinecost: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
-    mvar_per_mw: Mapping[str, float] = dataclasses.field(default_factory=dict)
-    """Of the dispatchable loads that keep a power factor."""
+    reactive_cost: Mapping[str, Cost] = dataclasses.field(default_factory=dict)
+    dclinecost: Mapping[str, Cost] = dataclasses.field(default_factory=dict)
     user_fields: tuple[str, ...] = ()
-    column_names: Mapping[str, str] = dataclasses.field(default_factory=dict)
-    """What a source of another format calls MATPOWER's columns."""
 
     def refusal(self, element: str, column: str, what: str) -> InputError:
-        return refusal(self.file, element, self.column_names.get(column, column), what)
+        return refusal(self.file, element, column, what)
 
 
 def read_matpower(text: str, file: str, notes: Notes) -> Matpower:
@@ -107,7 +99,6 @@ def _from_fields(fields: Mapping[str, Any], file: str, notes: Notes) -> Matpower
         file,
         reactive_cost=_costs(fields, "gencost", gen.index, file, half=1),
         dclinecost=_costs(fields, "dclinecost", dcline.index, file),
-        mvar_per_mw=_power_factors(gen),
         user_fields=tuple(
             name
             for name, value in fields.items()
@@ -127,7 +118,7 @@ def _matrix(fields: Mapping[str, Any], field: str, least: int, file: str) -> np.
 
 def _costs(
     fields: Mapping[str, Any], field: str, owners: pd.Index, file: str, half: int = 0
-) -> dict[str, np.ndarray]:
+) -> dict[str, Cost]:
     """Each owner's row, without its padding. The second half of gencost is for reactive power."""
     matrix = _matrix(fields, field, 5, file)
     if len(matrix) not in (0, len(owners), len(owners) * (1 + (field == "gencost"))):
@@ -136,31 +127,15 @@ def _costs(
         raise InputError([Problem(file, message)])
     costs = {}
     for owner, row in zip(owners, matrix[half * len(owners) :], strict=False):
-        end = 4 + row[3] * (2 if row[0] == columns.PIECEWISE else 1)
-        is_known = row[0] in (columns.PIECEWISE, columns.POLYNOMIAL) and 4 < end <= len(row)
+        end = 4 + row[3] * (2 if row[0] == PIECEWISE else 1)
+        is_known = row[0] in (PIECEWISE, POLYNOMIAL) and 4 < end <= len(row)
         if not is_known or not np.isfinite(row).all() or row[3] % 1:
             message = f"the cost of {owner} is not model 1 or 2 with NCOST points or coefficients"
             raise InputError([Problem(file, message)])
         costs[owner] = row[: int(end)]
-        if row[0] == columns.PIECEWISE:
+        if row[0] == PIECEWISE:
             points = np.unique(costs[owner][4:].reshape(-1, 2), axis=0)
             if (np.diff(points[:, 0]) == 0).any():
                 raise refusal(file, owner, field, "has two costs at one power; expected a curve")
             costs[owner] = np.append([*row[:3], len(points)], points)
-    return costs
-
-
-def _power_factors(gen: pd.DataFrame) -> dict[str, float]:
-    """A generator that only draws is a load, whose one reactive limit goes with its full power."""
-    is_load = (gen.PMIN < 0) & (gen.PMAX == 0) & ((gen.QMIN == 0) != (gen.QMAX == 0))
-    ratios = ((gen.QMIN + gen.QMAX) / gen.PMIN)[is_load]
-    return ratios[np.isfinite(ratios)].to_dict()
-
-
-def further_references(bus: pd.DataFrame, branch: pd.DataFrame) -> list[str]:
-    """The reference buses after the first of their island."""
-    islands = nx.utils.UnionFind(bus.index)
-    for ends in zip(branch.F_BUS, branch.T_BUS, strict=True):
-        islands.union(*ends)
-    references = bus.index[bus.BUS_TYPE == columns.REFERENCE]
-    return list(references[references.map(islands.__getitem__).duplicated()])
+    return {owner: Cost(row) for owner, row in costs.items()}

@@ -1,13 +1,19 @@
-"""What `runopp` dispatches in a pandapower network, in MATPOWER's terms."""
+"""What `runopp` dispatches in a pandapower network, as a grid's units."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridahead.data_lake.importers.common.imported import Notes
-from gridahead.data_lake.importers.matpower import columns
-from gridahead.data_lake.importers.matpower.source import refusal
+from gridahead.data_lake.importers.common.grid.grid import (
+    UNIT,
+    Battery,
+    Grid,
+    Inventory,
+    Unit,
+)
+from gridahead.data_lake.importers.common.grid.open_limits import OPEN_MW
+from gridahead.data_lake.importers.common.imported import Notes, refusal
 from gridahead.data_lake.importers.pandapower.net import given, is_set, live, names
 
 OPTIONAL = ("sgen", "load", "storage")
@@ -20,23 +26,88 @@ def dispatched(net: Any, table: str) -> pd.DataFrame:
     return rows[is_set(rows, "controllable", False)] if table in OPTIONAL else rows
 
 
-def generators(net: Any, bus_of: pd.Series, file: str, notes: Notes) -> pd.DataFrame:
+def dispatch_storage(net: Any, notes: Notes) -> None:
+    """No store can keep its p_mw all day, so each is dispatched: without limits, up to p_mw."""
+    rows = net.storage
+    now = (rows.p_mw * rows.scaling).abs()
+    low, high = given(rows, "min_p_mw", np.nan), given(rows, "max_p_mw", np.nan)
+    is_fixed = ~is_set(rows, "controllable", False)
+    notes.assume(
+        "Storage that is not controllable, and is scheduled all the same",
+        names(net, "storage")[is_fixed & rows.in_service],
+    )
+    for column in ("min_q_mvar", "max_q_mvar"):
+        if column in rows or is_fixed.any():
+            absent = np.nan if column in rows else rows.q_mvar * rows.scaling
+            rows[column] = given(rows, column, absent).mask(is_fixed, rows.q_mvar * rows.scaling)
+    rows["min_p_mw"], rows["max_p_mw"] = low.fillna(-now), high.fillna(now)
+    rows["controllable"] = True
+
+
+def add_units(net: Any, bus_of: pd.Series, is_day: bool, grid: Grid, inventory: Inventory) -> None:
     """`bus_of` names the buses that are supplied."""
-    parts = []
     for table in ("ext_grid", "gen", *OPTIONAL):
-        rows = dispatched(net, table)
-        rows = rows[rows.bus.isin(bus_of.index)].rename(index=names(net, table))
-        limits = [*_real_range(table, rows, notes), *_reactive_range(net, table, rows)]
-        part = pd.concat(limits, axis="columns", keys=["PMIN", "PMAX", "QMIN", "QMAX"])
-        for column, low, high in (("min_p_mw", *limits[:2]), ("min_q_mvar", *limits[2:])):
-            for name in rows.index[low > high]:
-                raise refusal(file, name, column, "has a lower limit above its upper one")
-        if table in _CONSUMERS:
-            part = 0.0 - part.set_axis(["PMAX", "PMIN", "QMAX", "QMIN"], axis="columns")
-        if table == "storage":
-            notes.assume("Storage whose energy sets no limit, as in runopp", rows.index)
-        parts.append(part.astype(float).assign(GEN_BUS=rows.bus.map(bus_of)))
-    return pd.concat([part for part in parts if len(part)])
+        for row in _units(net, table, grid).itertuples():
+            inventory.output_mw[row.Index] = row.mva.real
+            if abs(row.high_mw) < OPEN_MW:
+                inventory.p_max_mw[row.Index] = row.high_mw
+            if row.bus not in bus_of.index:
+                grid.restated["Units that no source reaches, left out"] += [row.Index]
+                continue
+            limits = row.low_mw, row.high_mw, row.low_mvar, row.high_mvar
+            unit = Unit(grid.name(UNIT, row.Index), bus_of[row.bus], *limits, row.mva)
+            if table not in OPTIONAL:
+                unit.v_set_pu, unit.regulated_bus = row.vm_pu, unit.bus
+            if table == "storage" and is_day:
+                grid.batteries.append(_battery(unit, row, grid))
+                continue
+            if table == "storage":
+                grid.assumed["Storage whose energy sets no limit, as in runopp"] += [unit.name]
+            grid.units.append(unit)
+    for branch in grid.branches:
+        if branch.name.startswith("xward") and branch.to_bus:
+            source = Unit(grid.name(UNIT, f"{branch.name} source"), branch.to_bus, 0.0, 0.0)
+            source.v_set_pu = net.xward.vm_pu[int(branch.name.split()[1])]
+            grid.units.append(source)
+            grid.restated["Extended wards' sources, as units of 0 MW"] += [source.name]
+
+
+def _units(net: Any, table: str, grid: Grid) -> pd.DataFrame:
+    """With the limits of what each gives, and `mva`: its last result, or else its set point."""
+    rows = dispatched(net, table)
+    solved = net[f"res_{table}"].reindex(rows.index)
+    p_mw, q_mvar = (
+        given(solved, column, given(rows, column, 0.0) * given(rows, "scaling", 1.0)).astype(float)
+        for column in ("p_mw", "q_mvar")
+    )
+    rows = rows.assign(mva=p_mw + 1j * q_mvar).rename(index=names(net, table))
+    ranges = {"mw": _real_range(table, rows, grid), "mvar": _reactive_range(net, table, rows)}
+    for column, (unit, (low, high)) in zip(("min_p_mw", "min_q_mvar"), ranges.items(), strict=True):
+        for name in rows.index[low > high]:
+            raise refusal(grid.place, name, column, "has a lower limit above its upper one")
+        limits = (0.0 - high, 0.0 - low) if table in _CONSUMERS else (low, high)
+        rows[f"low_{unit}"], rows[f"high_{unit}"] = (limit.astype(float) for limit in limits)
+    return rows.assign(mva=-rows.mva) if table in _CONSUMERS else rows
+
+
+def _battery(unit: Unit, row: Any, grid: Grid) -> Battery:
+    least, most = np.nan_to_num(row.min_e_mwh), row.max_e_mwh
+    if not 0 <= least <= most < np.inf:
+        what = f"holds from {least:g} to {most:g} MWh; a day needs both, the least first"
+        raise refusal(grid.place, unit.name, "max_e_mwh", what)
+    if not -OPEN_MW < unit.p_min_mw <= 0 <= unit.p_max_mw < OPEN_MW:
+        what = "cannot rest, or has no limit; a day needs finite limits on either side of 0 MW"
+        raise refusal(grid.place, unit.name, "min_p_mw", what)
+    grid.assumed["Storage, as batteries without losses that end no lower than they begin"] += [
+        unit.name
+    ]
+    if np.isnan(row.soc_percent):
+        grid.assumed["Storage without soc_percent, which begins at min_e_mwh"] += [unit.name]
+        return Battery(unit, most, least, least)
+    if not least <= (stored := most * row.soc_percent / 100) <= most:
+        what = f"holds {stored:g} MWh; expected {least:g} to {most:g}"
+        raise refusal(grid.place, unit.name, "soc_percent", what)
+    return Battery(unit, most, stored, least)
 
 
 def _is_for_power_flows(rows: pd.DataFrame) -> bool:
@@ -44,18 +115,18 @@ def _is_for_power_flows(rows: pd.DataFrame) -> bool:
     return "min_p_mw" not in rows and "max_p_mw" not in rows
 
 
-def _real_range(table: str, rows: pd.DataFrame, notes: Notes) -> tuple[pd.Series, pd.Series]:
+def _real_range(table: str, rows: pd.DataFrame, grid: Grid) -> tuple[pd.Series, pd.Series]:
     low, high = given(rows, "min_p_mw", -np.inf), given(rows, "max_p_mw", np.inf)
     if table == "ext_grid":
         return low, high
     if _is_for_power_flows(rows):
         is_fixed, fixed = ~is_set(rows, "slack", False), rows.p_mw * rows.scaling
         what = f"net.{table} has no limits of real power, so these keep their p_mw"
-        notes.assume(what, rows.index[is_fixed])
+        grid.assumed[what] += list(rows.index[is_fixed])
     else:
         is_fixed, fixed = ~is_set(rows, "controllable", True), rows.p_mw
         what = "Generators that are not controllable, whose p_mw runopp does not scale"
-        notes.assume(what, rows.index[is_fixed & (rows.scaling != 1)])
+        grid.assumed[what] += list(rows.index[is_fixed & (rows.scaling != 1)])
     return low.mask(is_fixed, fixed), high.mask(is_fixed, fixed)
 
 
@@ -90,35 +161,3 @@ def held_voltages(net: Any, bus_of: pd.Series, file: str) -> dict[str, float]:
                 what = f"holds {row.vm_pu:g} pu where {first} holds {v_pu:g}; expected one voltage"
                 raise refusal(file, row.Index, "vm_pu", what)
     return {bus: v_pu for bus, (_, v_pu) in held.items()}
-
-
-def dc_lines(net: Any, bus_of: pd.Series, notes: Notes) -> pd.DataFrame:
-    """runopp sends one way, backwards unless p_mw is above 0. Its loss is of what arrives."""
-    rows = live(net, "dcline", notes, "from_bus", "to_bus").rename(index=names(net, "dcline"))
-    is_supplied = rows.from_bus.isin(bus_of.index) & rows.to_bus.isin(bus_of.index)
-    notes.leave_out("DC lines to a bus that no source reaches", rows.index[~is_supplied])
-    rows = rows[is_supplied]
-    is_forward, most = rows.p_mw > 0, given(rows, "max_p_mw", np.inf)
-    arrives, fixed = 1 / (1 + given(rows, "loss_percent", 0.0) / 100), given(rows, "loss_mw", 0.0)
-    notes.assume(
-        "DC lines that run only from to_bus to from_bus, as their p_mw is not above 0",
-        rows.index[~is_forward],
-    )
-    notes.assume(
-        "DC lines that lose their loss_mw as in runpp, where runopp multiplies it by net.sn_mva",
-        rows.index[(fixed != 0) & (net.sn_mva != 1)],
-    )
-    lines = {
-        "F_BUS": rows.from_bus.map(bus_of),
-        "T_BUS": rows.to_bus.map(bus_of),
-        "BR_STATUS": 1.0,
-        "PMIN": fixed.where(is_forward, -most),
-        "PMAX": most.where(is_forward, 0.0),
-        "QMINF": given(rows, "min_q_from_mvar", -np.inf),
-        "QMAXF": given(rows, "max_q_from_mvar", np.inf),
-        "QMINT": given(rows, "min_q_to_mvar", -np.inf),
-        "QMAXT": given(rows, "max_q_to_mvar", np.inf),
-        "LOSS0": (fixed * arrives).where(is_forward, fixed),
-        "LOSS1": 1 - arrives,
-    }
-    return pd.DataFrame(lines, rows.index).reindex(columns=columns.DCLINE, fill_value=0.0)

@@ -44,6 +44,8 @@ class Record(BaseModel):
     name: str | None = None
     day: date | None = None
     load_shape: list[float] | None = None
+    has_costs: bool = False
+    """The source gave them. A source of the other sort would replace or strand the user's."""
     names: dict[str, str] = {}
     files: dict[str, Entry] = {}
 

@@ -1,4 +1,5 @@
 """The intermediate form of transmission formats.
 
-Each is read into a `Grid`, which `reduction.py` restates and `tables.py` writes as a case.
+Each is read into a `Grid`, which `reduction.py` restates, and `case.py` writes as a case and
+compares with its source.
 """

@@ -5,10 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf, nan
 
+from scipy import sparse
+
+from gridahead.data_lake.importers.common.grid.costs import FREE, Cost
+from gridahead.data_lake.importers.common.imported import refusal
 from gridahead.data_lake.reading import cells
 from gridahead.data_lake.reading.grid import tidy
 from gridahead.data_lake.reading.header import is_total
 from gridahead.schemas.case.network import WIDEST_VOLTAGE_PU
+from gridahead.schemas.problems import InputError
 
 BUS, BRANCH, UNIT, SHUNT, LINK = "bus", "branch", "unit", "shunt", "link"
 """The kinds of thing that have names."""
@@ -57,6 +62,8 @@ class Branch:
     taps: Sequence[float] = ()
     """The ratios that the schedule may choose from; none if it is fixed."""
     shifts: Sequence[float] = ()
+    angle_min_deg: float = nan
+    angle_max_deg: float = nan
 
     def set_charging(self, y_from: complex, y_to: complex) -> None:
         """As much as can goes into `b_pu`, which is lost with the branch in an outage."""
@@ -75,6 +82,13 @@ class Unit:
     output_mva: complex = 0j
     v_set_pu: float = nan
     regulated_bus: str | None = None
+    cost: Cost = FREE
+    reactive_cost: Cost = FREE
+    ramp_mw_per_h: float = inf
+    mvar_per_mw: float = 0.0
+    """Of a load that keeps its power factor."""
+    capability: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The `lower` and `upper` lines of its curve: Mvar at 0 MW, and Mvar for each MW."""
 
 
 @dataclass
@@ -82,6 +96,7 @@ class Battery:
     unit: Unit
     energy_max_mwh: float
     energy_mwh: float
+    energy_min_mwh: float = 0.0
 
 
 @dataclass
@@ -106,7 +121,11 @@ class Link:
     loss_share: float
     fixed_loss_mw: float = 0.0
     rating_mw: float | None = None
-    """Without one it is held at `sent_mw`."""
+    """Without one, or a range, it is held at `sent_mw`."""
+    range_mw: tuple[float, float] | None = None
+    """Its least and greatest transfer, at whichever end sends."""
+    cost: Cost = FREE
+    """Of the flow into it at `from_bus`."""
 
 
 @dataclass
@@ -154,7 +173,18 @@ class Grid:
     assumed: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     """Each note, with the names that it is about."""
+    outages: list[Outage] | None = None
+    """None if the source is silent on them."""
+    is_optimisation: bool = False
+    """The source states an optimal power flow, with costs, and not an operating point."""
+    place: str = "the source"
+    fields: Mapping[str, str] = field(default_factory=dict)
+    """What the source calls the fields that a refusal may name."""
+    lasting_names: dict[str, str] = field(default_factory=dict)
+    """What the next import is to take for its `earlier_names`."""
     inventory: Inventory | None = None
+    own_admittance_mva: tuple[Sequence[str], sparse.csr_array] | None = None
+    """The buses and the admittance matrix, if the source's own program defines them."""
     restated: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     """Notes on what the case holds in another form. Only these may differ from the inventory."""
     restated_load_mva: dict[str, complex] = field(default_factory=lambda: defaultdict(complex))
@@ -177,6 +207,9 @@ class Grid:
         self.sources[kind, name] = source
         return name
 
+    def refusal(self, element: str, about: str, what: str) -> InputError:
+        return refusal(self.place, element, self.fields.get(about), what)
+
     def add_bus(self, bus: Bus, source: str = "") -> Bus:
         bus.name = self.name(BUS, bus.name, source)
         self.buses[bus.name] = bus
@@ -189,6 +222,13 @@ class Grid:
             transformer
         ]
         return self.add_bus(star).name
+
+    def add_converter(self, name: str, bus: str, least_mvar: float, most_mvar: float) -> Unit:
+        """The reactive range at one end of a DC link."""
+        self.units.append(unit := Unit(self.name(UNIT, name), bus, 0, 0, least_mvar, most_mvar))
+        note = "Converters, which are units of 0 MW; an outage of a link should name them"
+        self.restated[note] += [unit.name]
+        return unit
 
     def add_compensator(
         self, name: str, bus: str, least_mvar: float, most_mvar: float, now_mvar: float

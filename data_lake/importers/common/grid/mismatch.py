@@ -1,14 +1,17 @@
 """How well the tables balance at the voltages that the source has stored."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
+from gridahead.data_lake.importers.common.grid.admittances import (
+    Admittances,
+    completed,
+    lacking_mva,
+)
 from gridahead.data_lake.importers.common.grid.grid import Grid
+from gridahead.data_lake.importers.common.grid.reduction import LEAST_REACTANCE_PU
 from gridahead.schemas.dataset import Dataset
 
 TOLERANCE_MVA = 1.0
@@ -16,32 +19,29 @@ TOLERANCE_MVA = 1.0
 TOLERANCE_SHARE = 0.002
 """Of the power through a bus. A file rounds the impedances and ratios that its state came from."""
 MOST_DIGITS = 9
-MOST_ITERATIONS = 30
 
 
 def mismatches(grid: Grid, case: Dataset) -> pd.DataFrame | None:
     """By bus: `mva` that it lacks, the source's `own_mva` of that, and what is `allowed_mva`.
 
     None if the source has no state, or a flat one. Buses so close that rounding hides the flow
-    between them are judged as one, and the others of them are absent.
+    between them are judged as one, under the name of the first.
     """
-    buses = list(grid.buses.values())
-    v_pu, angles = np.array([(bus.v_pu, bus.angle_deg) for bus in buses], dtype=float).T
+    v_pu, angles = np.array([(b.v_pu, b.angle_deg) for b in grid.buses.values()], dtype=float).T
     is_stored = (v_pu > 0) & np.isfinite(v_pu + angles)
     if len(np.unique(angles[is_stored])) < 2:
         return None
     index = pd.Index(grid.buses)
-    network, drawn = _Network.of(case, index), _drawn_mva(grid, case, index)
-    own = np.array([bus.residual_mva for bus in buses], dtype=complex)
     stored = np.where(is_stored, v_pu * np.exp(1j * np.radians(angles)), np.nan)
-    v = network.completed(stored, drawn - own)
-    lacking = v * (network.admittance_mva @ v).conj() + drawn
-    lacking += _unstored_mva(grid, index, own - lacking, abs(v))
+    network = _admittances(case, index)
+    v, lacking, own = _balance(grid, case, network, stored)
 
     step_pu = grid.voltage_step_pu or _step(v_pu[is_stored])
     step_pu += np.radians(grid.angle_step_deg or _step(angles[is_stored]))
     noise = step_pu * np.maximum(abs(network.y_ff), abs(network.y_tt))
-    is_short = noise > 10 * TOLERANCE_MVA
+    is_short = (noise > 10 * TOLERANCE_MVA) | (
+        case["branches"].x_pu == LEAST_REACTANCE_PU
+    ).to_numpy()
     ends = network.start[is_short], network.end[is_short]
     group = connected_components(sparse.coo_array((noise[is_short], ends), (len(v), len(v))))[1]
     flows = abs(network.y_ff * v[network.start] + network.y_ft * v[network.end])
@@ -50,54 +50,38 @@ def mismatches(grid: Grid, case: Dataset) -> pd.DataFrame | None:
     frame = pd.DataFrame({"mva": lacking, "own_mva": own, "allowed_mva": allowed})
     frame = frame.groupby(group).sum()
     frame.index = pd.Series(index).groupby(group).first()
-    is_judged = pd.Series(np.isfinite(lacking)).groupby(group).all().to_numpy()
+    is_judged = pd.Series(np.isfinite(lacking + own)).groupby(group).all().to_numpy()
     return frame.assign(allowed_mva=frame.allowed_mva + TOLERANCE_MVA)[is_judged]
 
 
-@dataclass(frozen=True)
-class _Network:
-    """Each branch's ends and admittances, in MVA at 1 pu."""
+def _admittances(case: Dataset, index: pd.Index) -> Admittances:
+    branches, buses, banks = case["branches"], case["buses"], case["shunts"]
+    shunt_mva = (buses.shunt_mw + 1j * buses.shunt_mvar).to_numpy(complex)
+    np.add.at(shunt_mva, index.get_indexer(banks.bus), 1j * banks.steps * banks.step_mvar)
+    return Admittances.of(
+        case.settings.base_mva,
+        shunt_mva,
+        (index.get_indexer(branches.from_bus), index.get_indexer(branches.to_bus)),
+        (branches.r_pu + 1j * branches.x_pu).to_numpy(complex),
+        branches[["b_pu", "tap_ratio", "shift_deg"]].to_numpy(float).T,
+    )
 
-    start: np.ndarray
-    end: np.ndarray
-    y_ff: np.ndarray
-    y_ft: np.ndarray
-    y_tt: np.ndarray
-    admittance_mva: sparse.csr_array
 
-    @classmethod
-    def of(cls, case: Dataset, index: pd.Index) -> "_Network":
-        branches, buses, banks = case["branches"], case["buses"], case["shunts"]
-        start, end = index.get_indexer(branches.from_bus), index.get_indexer(branches.to_bus)
-        numbers = branches[["r_pu", "x_pu", "b_pu", "tap_ratio", "shift_deg"]]
-        r, x, b, ratio, shift = numbers.to_numpy(float).T
-        series, tap = case.settings.base_mva / (r + 1j * x), ratio * np.exp(1j * np.radians(shift))
-        y_tt = series + 0.5j * b * case.settings.base_mva
-        y_ff, y_ft, y_tf = y_tt / ratio**2, -series / tap.conj(), -series / tap
-        shunts = (buses.shunt_mw + 1j * buses.shunt_mvar).to_numpy(complex)
-        np.add.at(shunts, index.get_indexer(banks.bus), 1j * banks.steps * banks.step_mvar)
-        own = np.arange(len(index))
-        places = np.r_[start, start, end, end, own], np.r_[start, end, start, end, own]
-        matrix = sparse.csr_array((np.r_[y_ff, y_ft, y_tf, y_tt, shunts], places))
-        return cls(start, end, y_ff, y_ft, y_tt, matrix)
-
-    def completed(self, stored: np.ndarray, drawn_mva: np.ndarray) -> np.ndarray:
-        """Where none is stored, as at a star point, the voltage at which that bus balances."""
-        island = connected_components(abs(self.admittance_mva))[1]
-        is_known = np.isfinite(stored)
-        unknown = np.flatnonzero(~is_known & np.isin(island, island[is_known]))
-        if not len(unknown):
-            return stored
-        rows, v = self.admittance_mva[unknown], stored.copy()
-        fed = -(rows @ np.nan_to_num(stored))
-        try:
-            solve = splu(rows[:, unknown].tocsc()).solve
-        except RuntimeError:  # they resonate, so they and their neighbours are not judged
-            return stored
-        v[unknown] = solve(fed)
-        for _ in range(MOST_ITERATIONS):
-            v[unknown] = solve(fed - (drawn_mva[unknown] / v[unknown]).conj())
-        return v
+def _balance(
+    grid: Grid, case: Dataset, network: Admittances, stored: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The voltages, what each bus lacks by the case's tables, and what it lacks in the source."""
+    index = pd.Index(grid.buses)
+    drawn = _drawn_mva(grid, case, index)
+    residual = np.array([bus.residual_mva for bus in grid.buses.values()], dtype=complex)
+    v = completed(network.matrix, stored, drawn - residual)
+    surplus = residual - lacking_mva(network.matrix, v, drawn)
+    drawn += _unstored_mva(grid, index, surplus, abs(v))
+    if grid.own_admittance_mva is not None:
+        names, matrix = grid.own_admittance_mva
+        kept = pd.Index(names).get_indexer(index)
+        residual = lacking_mva(matrix[kept][:, kept], v, drawn)
+    return v, lacking_mva(network.matrix, v, drawn), residual
 
 
 def _drawn_mva(grid: Grid, case: Dataset, index: pd.Index) -> np.ndarray:

@@ -16,7 +16,6 @@ USUAL_VOLTAGE_PU = (0.9, 1.1)
 def reduce(grid: Grid) -> None:
     grid.branches = [branch for branch in grid.branches if _stays(branch, grid)]
     _drop_empty_islands(grid)
-    _lift_pumps(grid)
     _complete_voltage_limits(grid)
     if grid.units and not any(bus.is_reference for bus in grid.buses.values()):
         bus = max(grid.units, key=lambda unit: unit.p_max_mw).bus
@@ -85,16 +84,6 @@ def _drop_empty_islands(grid: Grid) -> None:
     grid.banks = [bank for bank in grid.banks if bank.bus not in dead]
 
 
-def _lift_pumps(grid: Grid) -> None:
-    """A unit's greatest output cannot be negative, so what it must draw is load."""
-    for unit in grid.units:
-        if (drawn := -unit.p_max_mw) > 0:
-            grid.buses[unit.bus].constant_mva += drawn
-            unit.p_min_mw, unit.p_max_mw = unit.p_min_mw + drawn, 0.0
-            unit.output_mva += drawn
-            grid.restated["Units that always draw power, whose least draw is load"] += [unit.name]
-
-
 def _complete_voltage_limits(grid: Grid) -> None:
     """Without limits a schedule would raise voltages far past any that the grid could bear."""
     low, high = USUAL_VOLTAGE_PU
@@ -107,3 +96,12 @@ def _complete_voltage_limits(grid: Grid) -> None:
             bus.v_max_pu = max(seen_pu) if isnan(bus.v_max_pu) else bus.v_max_pu
             note = f"Absent voltage limits are {low} and {high} pu, or the source's own voltage"
             grid.assumed[f"{note} if that is beyond them"] += [bus.name]
+
+
+def further_references(grid: Grid) -> list[str]:
+    """The reference buses after the first of their island."""
+    islands, first = nx.utils.UnionFind(), dict[str, str]()
+    for branch in grid.branches:
+        islands.union(*filter(None, (branch.from_bus, branch.to_bus)))
+    references = [name for name, bus in grid.buses.items() if bus.is_reference]
+    return [name for name in references if first.setdefault(islands[name], name) != name]

@@ -113,7 +113,8 @@ def test_loads_that_are_not_plain(tmp_path):
     load, pump = case["load_forecast"].set_index("bus"), row(case, "thermal_units", "G3-P")
     assert list(row(case, "buses", "2")[["shunt_mw", "shunt_mvar"]]) == [8, -6]
     assert (load.p_mw["2"], load.q_mvar["2"]) == (18, 5)
-    assert (load.p_mw["3"], pump.p_min_mw, pump.p_max_mw) == (110, -10, 0)
+    assert (load.p_mw["3"], pump.p_min_mw, pump.p_max_mw) == (90, -30, 0)
+    assert row(case, "limits", "G3-P intake")["max"] == -20
 
 
 @pytest.mark.parametrize(

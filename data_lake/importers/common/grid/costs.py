@@ -1,4 +1,4 @@
-"""A row of MATPOWER's cost matrices, as a function of power."""
+"""A cost as a function of power. It is held as a row of MATPOWER's cost matrices."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from gridahead.data_lake.importers.common.cost_curves import Curve, Point, curve_through
-from gridahead.data_lake.importers.matpower.columns import PIECEWISE, POLYNOMIAL
 
+PIECEWISE, POLYNOMIAL = 1, 2
 CHORD_ERROR = 1e-5
 """Straight pieces stand in for a polynomial, to this share of its rise over the range."""
 
@@ -39,11 +39,15 @@ class Cost:
         return terms if terms[2] >= 0 else None
 
     @property
-    def mirrored(self) -> np.ndarray:
-        """The row of the same cost, for power counted the other way."""
+    def is_free(self) -> bool:
+        return not self.row[4:].any()
+
+    @property
+    def mirrored(self) -> "Cost":
+        """The same cost, for power counted the other way."""
         if self.polynomial is None:
-            return piecewise_row(-self.row[-2:3:-2], self.row[:3:-2])
-        return polynomial_row(*self.polynomial(Polynomial([0, -1])).coef[::-1])
+            return piecewise_cost(-self.row[-2:3:-2], self.row[:3:-2])
+        return polynomial_cost(*self.polynomial(Polynomial([0, -1])).coef[::-1])
 
     def price_at(self, mw: float) -> float:
         if self.polynomial is not None:
@@ -66,12 +70,12 @@ class Cost:
         return list(zip(mw, self.polynomial(mw), strict=True))
 
 
-def polynomial_row(*falling_powers: float) -> np.ndarray:
-    return np.array([POLYNOMIAL, 0, 0, len(falling_powers), *falling_powers], dtype=float)
+def polynomial_cost(*falling_powers: float) -> Cost:
+    return Cost(np.array([POLYNOMIAL, 0, 0, len(falling_powers), *falling_powers], dtype=float))
 
 
-def piecewise_row(mw: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    return np.array([PIECEWISE, 0, 0, len(mw), *np.column_stack([mw, cost]).ravel()])
+def piecewise_cost(mw: np.ndarray, cost: np.ndarray) -> Cost:
+    return Cost(np.array([PIECEWISE, 0, 0, len(mw), *np.column_stack([mw, cost]).ravel()]))
 
 
-FREE = polynomial_row(0.0)
+FREE = polynomial_cost(0.0)
