@@ -15,8 +15,8 @@ from gridahead.data_lake.importers.matpower.matlab import evaluate
 from gridahead.schemas.problems import InputError, Problem
 
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
-_USER_FIELDS = ("A", "N", "H", "Cw", "user_constraints")
-"""Constraints and costs that MATPOWER's optimal power flow takes up without being asked."""
+_USER_FIELDS = ("A", "N", "H", "Cw", "user_constraints", "bus3p")
+"""Constraints, costs and three-phase buses that MATPOWER's optimal power flow takes up unasked."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

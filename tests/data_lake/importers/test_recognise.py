@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from gridahead.cli import app
-from tests.data_lake.importers.systems import MATPOWER, PGLIB
+from tests.data_lake.importers.systems import MATPOWER
 
 
 def importing(source, out, *words):
@@ -19,7 +19,7 @@ def test_the_command_says_what_it_did_and_overwrites_nothing(tmp_path):
     for words in ("Wrote a case from MATPOWER", "load_forecast 72", "Assumed:", "Left out:"):
         assert words in done.output
     assert r'name = "a \"b\""' in (tmp_path / "case.toml").read_text()
-    again = importing(PGLIB / "uc/rts_gmlc/2020-01-27.json", tmp_path)
+    again = importing(MATPOWER / "case33bw.m", tmp_path, "--as", "feeder")
     assert (again.exit_code, "expected a new or empty folder" in again.output) == (2, True)
 
 
