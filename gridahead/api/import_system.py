@@ -74,6 +74,8 @@ def import_system(
     if earlier is None and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise in_use
     last = earlier or Record()
+    if last.files and kind == "feeder":
+        raise in_use
     shape = last.load_shape if load_shape is None else list(load_shapes.load_shape(load_shape))
     choices = recognise.Choices(
         kind or ("case" if last.files else None),

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from gridahead.cli import app
-from tests.data_lake.importers.systems import MATPOWER
+from tests.data_lake.importers.systems import MATPOWER, PGLIB
 
 
 def importing(source, out, *words):
