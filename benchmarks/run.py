@@ -59,6 +59,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[str]]] = {
     "scaling": part_commands.scaling,
     "restoration": partial(scripts, {name: f"restoration.py {name}" for name in FEEDER_PARTS}),
     "reading": partial(scripts, {"reading": "reading.py"}),
+    "small-files": partial(scripts, {"small-files": "small_files.py"}),
     "pglib-opf": partial(scripts, {"pglib-opf": "pglib_opf.py"}),
     "studies": partial(scripts, {name: f"studies.py {name}" for name in ("ccgt", "market")}),
     "audit": partial(scripts, {"audit": "audit_speed.py"}),

@@ -10,7 +10,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
-from gridahead.data_lake.importers.common.archives import GZIP, gunzipped
+from gridahead.data_lake.importers.common.archives import gunzipped
 from gridahead.data_lake.importers.common.grid.case import import_grid
 from gridahead.data_lake.importers.common.imported import Imported, Notes
 from gridahead.data_lake.importers.egret import import_egret
@@ -125,10 +125,7 @@ def _text(path: Path, notes: Notes) -> str:
     log = Log(str(path))
     limits.FILE_BYTES.enforce(path.stat().st_size, log.file)
     try:
-        content = path.read_bytes()
-        if content.startswith(GZIP):  # in which JSON instances often come
-            content = gunzipped(content, log.file, limits.FILE_BYTES.most + 1)
-            limits.FILE_BYTES.enforce(len(content), log.file)
+        content = gunzipped(path.read_bytes(), log.file)  # as JSON instances often come
         text = to_text(content, log)
         for inference in log.problems:
             notes.assume(f"{path.name}: {inference.message}")

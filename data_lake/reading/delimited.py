@@ -29,8 +29,7 @@ def text_grid(text: str, is_column: Callable[[str], bool], log: Log) -> Grid:
     if not lengths.any():
         return Grid(pd.DataFrame())
     width = int(lengths.max())
-    limits.COLUMNS.enforce(width, log.file)
-    limits.CELLS.enforce(width * len(lengths), log.file)
+    limits.enforce_shape(len(lengths) - 1, width, len(content), log.file)
     try:
         cells = pd.read_csv(
             io.BytesIO(content),

@@ -2,6 +2,7 @@
 
 import io
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from decimal import Decimal
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from gridahead.data_lake.reading import limits
@@ -52,33 +54,47 @@ def tidy_column(cells: pd.Series) -> pd.Series:
     return pd.Series(values[codes], index=cells.index, dtype=object)
 
 
-def parquet_grid(content: bytes, log: Log) -> Grid:
+def parquet_grid(content: bytes, is_column: Callable[[str], bool], log: Log) -> Grid:
     try:
         facts = pq.read_metadata(io.BytesIO(content))
-        limits.ROWS.enforce(facts.num_rows, log.file)
-        limits.COLUMNS.enforce(facts.num_columns, log.file)
         groups = [facts.row_group(number) for number in range(facts.num_row_groups)]
-        chunks = [group.column(number) for group in groups for number in range(facts.num_columns)]
-        limits.CELLS.enforce(sum(chunk.num_values for chunk in chunks), log.file)
-        limits.PARQUET_BYTES.enforce(sum(c.total_uncompressed_size for c in chunks), log.file)
-        # As dictionaries, names take their room once, however often they are repeated.
+        rows, size = sum(group.num_rows for group in groups), len(content)
+        limits.enforce_shape(rows, facts.num_columns, size, log.file)
+        chunks = (group.column(number) for group in groups for number in range(facts.num_columns))
+        unpacked = sum(chunk.total_uncompressed_size for chunk in chunks)
+        unpacked += rows * sum(column.length for column in facts.schema)  # of a fixed length
+        limits.PARQUET_BYTES.enforce(unpacked, log.file)
+        limits.CHARACTERS.enforce(unpacked, size, log.file)
+        # As dictionaries, names take their room once until they have been counted.
         file = pq.ParquetFile(
             io.BytesIO(content), read_dictionary=facts.schema.names, pre_buffer=False
         )
-        table = file.read(use_threads=False)
-        unnamed = [n for n, name in enumerate(table.column_names) if name.startswith(_INDEX)]
-        table = table.select([*unnamed, *(n for n in range(table.num_columns) if n not in unnamed)])
-        cells = pd.DataFrame({n: _series(column) for n, column in enumerate(table.columns)})
+        fields = sorted(file.schema_arrow, key=lambda field: not field.name.startswith(_INDEX))
+        if nested := [f.name for f in fields if is_column(f.name) and not _is_flat(f.type)]:
+            log.give_up("found lists or structures; expected one value a cell", column=nested[0])
+        table = file.read([f.name for f in fields if _is_flat(f.type)], use_threads=False)
+        limits.CHARACTERS.enforce(sum(map(_characters, table.columns)), size, log.file)
+        flat = iter(table.columns)
+        cells = {n: _series(next(flat)) if _is_flat(f.type) else None for n, f in enumerate(fields)}
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         log.give_up(f"this is no Parquet file, or it is damaged: {error}")
-    cells.index += 2
-    names = (None if n.startswith(_INDEX) else tidy(n) for n in table.column_names)
-    return Grid(cells, header=tuple(names))
+    names = (None if field.name.startswith(_INDEX) else tidy(field.name) for field in fields)
+    frame = pd.DataFrame(cells, pd.RangeIndex(table.num_rows))
+    frame.index += 2
+    return Grid(frame, header=tuple(names))
+
+
+def _is_flat(kind: pa.DataType) -> bool:
+    storage = getattr(kind, "storage_type", None)  # of JSON, intervals and the like
+    return not pa.types.is_nested(kind) and (storage is None or pa.types.is_primitive(storage))
+
+
+def _characters(column: pa.ChunkedArray) -> int:
+    texts = column.chunks if pa.types.is_dictionary(column.type) else []
+    return sum(pc.binary_length(t.dictionary).take(t.indices).sum().as_py() or 0 for t in texts)
 
 
 def _series(column: pa.ChunkedArray) -> pd.Series:
-    if pa.types.is_nested(column.type):
-        return tidy_column(column.to_pandas().map(str, na_action="ignore"))
     if pa.types.is_float32(column.type):
         column = column.cast(pa.string()).cast(pa.float64())  # 0.1, not 0.10000000149
     cells = column.to_pandas(integer_object_nulls=True)

@@ -19,11 +19,9 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from gridahead.data_lake.reading import catalogue, limits, settings
-from gridahead.data_lake.reading.catalogue import Entry, is_notes, suffix_of, title_of
-from gridahead.data_lake.reading.grid import Grid
+from gridahead.data_lake.reading.catalogue import Entry, Folder, is_named, suffix_of, title_of
 from gridahead.data_lake.reading.log import Log, Unreadable
-from gridahead.data_lake.reading.records import Context, read_records, vocabulary
-from gridahead.data_lake.reading.spelling import squash
+from gridahead.data_lake.reading.records import Context, read_records
 from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.reading.times import Calendar
 from gridahead.data_lake.reading.workbook import Workbook
@@ -33,7 +31,7 @@ from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
 from gridahead.schemas.feeder.profile import ANY_DAY
 from gridahead.schemas.feeder.settings import CIRCUIT, FeederSettings
-from gridahead.schemas.problems import InputError, Problem
+from gridahead.schemas.problems import Problem
 from gridahead.schemas.settings import Settings
 from gridahead.schemas.table import Table
 
@@ -51,27 +49,20 @@ def read(
     """
     for file, content in files.items():
         limits.FILE_BYTES.enforce(len(content), file)
-    texts = [c for file, c in files.items() if suffix_of(file) in (*catalogue.TEXT, ".toml")]
     problems: list[Problem] = []
-    assigned: dict[str, Entry] = {}
+    folders = catalogue.folders(files, kind, problems)
+    assigned = {name: entry for folder in folders for name, entry in folder.tables.items()}
+    used = [*(entry for folder in folders for entry in folder.settings), *assigned.values()]
+    texts = [files[e.file] for e in used if suffix_of(e.file) in (*catalogue.TEXT, ".toml")]
     given: dict[str, Any] = {}
     versions: dict[str, int] = {}  # of each table: that of its own folder
-    try:
-        layers = _layers(files)
-        for layer in reversed(layers):
-            entries = _entries(layer, kind, problems)
-            log, own, lines = _given_settings(entries, kind, texts, problems)
-            if own.get("base") and layer is layers[-1]:
-                log.give_up("only a folder can have a base", lines.get("base"))
-            given = settings.merged(given, own) | dict(overrides or {})
-            chosen = settings.validated(given, lines, kind.SETTINGS, log)
-            candidates = (entry for entry in entries if not _holds_settings(entry, kind))
-            tables, misnamed = catalogue.assign(candidates, kind.TABLES)
-            versions |= dict.fromkeys(tables, chosen.format_version)
-            assigned |= tables
-            problems += misnamed
-    except Unreadable:
-        raise InputError(problems) from None
+    for folder in folders:
+        log, own, lines = _given_settings(folder, kind, texts, problems)
+        if own.get("base") and folder is folders[0]:
+            log.give_up("only a folder can have a base", lines.get("base"))
+        given = settings.merged(given, own) | dict(overrides or {})
+        chosen = settings.validated(given, lines, kind.SETTINGS, log)
+        versions |= dict.fromkeys(folder.tables, chosen.format_version)
 
     decoder = Decoder(texts, chosen.reading.code_page)
     frames: dict[str, pd.DataFrame] = {}
@@ -88,16 +79,15 @@ def read(
     # A scenario that keeps its base's branches lacks whatever those lack.
     update = {"format_version": versions.get(BRANCHES.name, chosen.format_version)}
     feeder = replace(dataset, settings=dataset.settings.model_copy(update=update))
-    for file in filter(is_notes, files):
-        problems += import_problems(feeder, file, files[file])
-    return cast(D, _with_circuit(feeder, layers, problems)), problems
+    for file in files:
+        if is_named(file, catalogue.NOTES):
+            problems += import_problems(feeder, file, files[file])
+    return cast(D, _with_circuit(feeder, files, problems)), problems
 
 
-def _with_circuit(
-    feeder: Feeder, layers: list[dict[str, bytes]], problems: list[Problem]
-) -> Feeder:
-    found = (pair for layer in layers for pair in layer.items() if _is_circuit(pair[0]))
-    file, content = next(found, (CIRCUIT, None))
+def _with_circuit(feeder: Feeder, files: Mapping[str, bytes], problems: list[Problem]) -> Feeder:
+    file = min((file for file in files if is_named(file, CIRCUIT)), key=len, default=CIRCUIT)
+    content = files.get(file)
     log = Log(file, problems)
     with suppress(Unreadable):
         if not feeder.settings.is_three_phase:
@@ -114,19 +104,10 @@ def _with_circuit(
     return feeder
 
 
-def _is_circuit(file: str) -> bool:
-    return file.rpartition("/")[2].lower() == CIRCUIT
-
-
-def _grid(entry: Entry, table: Table, decoder: Decoder, log: Log) -> Grid:
-    names = vocabulary(table)
-    return entry.grid(decoder, lambda header: bool(names.name_of(header.strip(' "'))), log)
-
-
 def _table(
     entry: Entry, table: Table, decoder: Decoder, context: Context, log: Log
 ) -> pd.DataFrame:
-    frame = read_records(_grid(entry, table, decoder, log), table, context, log)
+    frame = read_records(entry.grid(decoder, table, log), table, context, log)
     if table.name == "buses":
         limits.BUSES.enforce(len(frame), log.file)
     if table.name == "load_forecast" and context.calendar.day is None and frame.time.notna().any():
@@ -135,44 +116,11 @@ def _table(
     return frame
 
 
-def _layers(files: Mapping[str, bytes]) -> list[dict[str, bytes]]:
-    """The dataset's own files, then its base's, and so on."""
-    depths = {file: file.count(f"{catalogue.BASE}/") for file in files}
-    return [
-        {file: content for file, content in files.items() if depths[file] == depth}
-        for depth in range(max(depths.values(), default=0) + 1)
-    ]
-
-
-def _entries(
-    files: Mapping[str, bytes], kind: type[Dataset], problems: list[Problem]
-) -> list[Entry]:
-    """Every file. Where no file holds the buses, a workbook stands for its sheets."""
-    tables = {squash(table.name) for table in kind.TABLES}
-    has_buses = any(squash(title_of(file)) == "buses" for file in files)
-    entries = []
-    for file, content in files.items():
-        holds_the_case = not has_buses and squash(title_of(file)) not in tables
-        if holds_the_case and suffix_of(file) in catalogue.WORKBOOKS:
-            entries += catalogue.sheets_of(file, Workbook(content, Log(file, problems)))
-        elif not (is_notes(file) or _is_circuit(file)):
-            entries.append(Entry(file, title_of(file), content))
-    return entries
-
-
-def _holds_settings(entry: Entry, kind: type[Dataset]) -> bool:
-    if isinstance(entry.content, Workbook):
-        return squash(title_of(entry.title)) in ("settings", title_of(kind.SETTINGS_FILE))
-    return entry.label.rpartition("/")[2].lower() == kind.SETTINGS_FILE
-
-
 def _given_settings(
-    entries: list[Entry], kind: type[Dataset], texts: list[bytes], problems: list[Problem]
+    folder: Folder, kind: type[Dataset], texts: list[bytes], problems: list[Problem]
 ) -> tuple[Log, dict[str, Any], dict[str, int]]:
     """The log of the file that holds the settings, the settings, and the row of each."""
-    found = [entry for entry in entries if _holds_settings(entry, kind)]
-    sheet = next((entry for entry in entries if isinstance(entry.content, Workbook)), None)
-    book = sheet.label.removesuffix(f", sheet {sheet.title}") if sheet else None
+    found, book = folder.settings, next(iter(folder.books), None)
     log = Log(found[0].label if found else book or kind.SETTINGS_FILE, problems)
     given: dict[str, Any] = {}
     lines: dict[str, int] = {}

@@ -8,10 +8,11 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.grid import Grid
 from gridahead.data_lake.reading.log import Log, Unreadable, quoted
 from gridahead.data_lake.reading.spelling import squash
-from gridahead.schemas.problems import did_you_mean
+from gridahead.schemas.problems import MOST_PER_CHECK, did_you_mean
 from gridahead.schemas.settings import Settings
 
 _HEADINGS = ("key", "setting", "settings", "parameter", "option", "field", "name")
@@ -29,9 +30,10 @@ def stated_code_page(content: bytes) -> str | None:
 def from_toml(text: str, log: Log) -> tuple[dict[str, Any], dict[str, int]]:
     """The settings as given, and the line of each key."""
     text = re.sub(r"(?m)^```.*$", "", text.replace("\xa0", " "))
+    limits.enforce_toml(text, log.file)
     try:
         given = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
         reason = re.sub(r" \(at .*", "", str(error)).lower()
         message = f'this is not valid TOML ({reason}); expected lines such as name = "north"'
@@ -88,7 +90,7 @@ def validated(
     try:
         return kind.model_validate(given)
     except ValidationError as error:
-        for fault in error.errors():
+        for fault in error.errors()[:MOST_PER_CHECK]:
             path = ".".join(map(str, fault["loc"]))
             log.error(
                 _explain(fault, path, kind),

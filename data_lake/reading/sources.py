@@ -8,10 +8,11 @@ from upath import UPath
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.catalogue import (
     BASE,
+    NOTES,
     READABLE,
+    TABLE_NAMES,
     UNREADABLE,
     WORKBOOKS,
-    is_notes,
     suffix_of,
     title_of,
 )
@@ -28,7 +29,7 @@ from gridahead.schemas.feeder.settings import CIRCUIT
 from gridahead.schemas.problems import InputError, Problem, did_you_mean
 
 _KINDS: dict[str, type[Dataset]] = {kind.SETTINGS_FILE: kind for kind in (Case, Feeder)}
-_TABLES = {squash(table.name) for kind in _KINDS.values() for table in kind.TABLES}
+_TABLES = set(map(squash, TABLE_NAMES))
 MOST_BASES = 8
 
 
@@ -92,7 +93,7 @@ def fetch(place: UPath) -> dict[str, bytes]:
     """A workbook, or a folder's settings and tables. Those of its base are under `base/`.
 
     A data file that is named like no table comes with its name alone and no content: the reader
-    must mention it, but it may be large or private, and does not belong in the lake.
+    must mention it, but it may be large.
     """
     files: dict[str, bytes] = {}
     is_landed = place.parent.name == "landing"
@@ -121,14 +122,15 @@ def _own_files(place: UPath) -> dict[str, bytes]:
     files = {}
     for path in paths:
         suffix, is_table = suffix_of(path.name), squash(title_of(path.name)) in _TABLES
-        is_read = (
+        if (
             path.name.lower() in _KINDS
-            or (is_feeder and (is_notes(path.name) or path.name.lower() == CIRCUIT))
+            or (is_feeder and path.name.lower() in (NOTES.lower(), CIRCUIT))
             or (is_table and suffix in READABLE)
             or (suffix in WORKBOOKS and not has_buses)
-        )
-        if is_read or suffix in (*READABLE, *UNREADABLE):
-            files[path.name] = _content(path) if is_read else b""
+        ):
+            files[path.name] = _content(path)
+        elif suffix in (*READABLE, *UNREADABLE) or (is_table and is_file(path)):
+            files[path.name] = b""
     return files
 
 

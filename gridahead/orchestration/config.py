@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from gridahead.data_lake.reading import limits
 from gridahead.data_lake.store.lake import digest, home, write_atomically
 from gridahead.schemas.operations import Operations
 from gridahead.schemas.problems import InputError, Problem
@@ -52,7 +53,7 @@ def checked_operations() -> Operations:
         raise InputError(
             Problem(str(file), f"{_key(found['loc'])}: {found['msg']}") for found in error.errors()
         ) from None
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         raise InputError([Problem(str(file), f"cannot be read: {error}")]) from None
     _keep(content)
     return operations
@@ -83,7 +84,8 @@ def has_good_version() -> bool:
 
 
 def _parsed(content: bytes) -> Operations:
-    return Operations.model_validate(tomllib.loads(content.decode("utf-8-sig")))
+    limits.enforce_toml(text := content.decode("utf-8-sig"), str(operations_file()))
+    return Operations.model_validate(tomllib.loads(text))
 
 
 def _last_good() -> Path:

@@ -1,4 +1,4 @@
-"""Ingest: copy a case's files into the lake untouched, and parse them."""
+"""Ingest: parse a case's files, and copy those that are read into the lake."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
@@ -6,6 +6,7 @@ from datetime import date
 
 import pandas as pd
 
+from gridahead.data_lake.reading.catalogue import only_read
 from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store.amendments import Amendments, own_files
@@ -74,7 +75,7 @@ def ingest(
         battery_targets=kept_targets(given, case),
     )
     warm = handed_on(given, lake) if options.carry and not given.times.empty else {}
-    return _begin(lake, files | amended.files() | warm, facts, case, problems)
+    return _begin(lake, only_read(files, given) | amended.files() | warm, facts, case, problems)
 
 
 def with_rules(

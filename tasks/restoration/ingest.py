@@ -8,6 +8,7 @@ from typing import Self
 
 from upath import UPath
 
+from gridahead.data_lake.reading.catalogue import only_read
 from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store.datasets import inputs_digest, save_dataset
@@ -109,7 +110,8 @@ class FeederInput:
     def begin(self, situation: Situation, lake: Place | None) -> Run:
         """Later steps read the lake alone, whatever then happens to the source."""
         run = Run.new(lake, self.feeder.settings.name, str(datetime.now(UTC).date()))
-        run.artifact("raw").write(self.files, RawFeeder(source=self.source, situation=situation))
+        files = only_read(self.files, self.feeder)
+        run.artifact("raw").write(files, RawFeeder(source=self.source, situation=situation))
         file, names = self.feeder.file_of(BRANCHES), set(self.feeder[BRANCHES].branch)
         gone = [
             Problem(file, f"branch {fault!r} has an open fault but is no longer listed; clear it")

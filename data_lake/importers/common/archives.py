@@ -5,6 +5,7 @@ Nothing is unpacked to a disk, so a member's path is only ever a label.
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -18,8 +19,11 @@ SUFFIXES = (".raw", ".con", ".uct", ".ucte", ".xml", ".zip")
 """Of the files that are taken from a folder or an archive."""
 ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _ENTRY = b"PK\x01\x02"
-_SMALL_BYTES = 10_000_000
-"""Up to this size a member may be packed as tightly as it likes."""
+_PIECE_BYTES = 1_000_000
+_RECORD_MARKS = (b"\n", b"\r", b";", b"<", b"[", b"{")
+_IN_WORDS = re.sub(rb"[^\w.\x80-\xff]", b" ", bytes(range(256)))
+_WORDS = re.sub(rb"\S", b"x", _IN_WORDS)
+"""A table for `bytes.translate`, after which each word begins with the same two bytes."""
 
 
 @dataclass(frozen=True)
@@ -33,18 +37,16 @@ def is_grid_file(name: str) -> bool:
     return name.lower().endswith(SUFFIXES) and not name.startswith((".", "~$"))
 
 
-def gunzipped(content: bytes, label: str, most_bytes: int) -> bytes:
-    try:
-        return gzip.GzipFile(fileobj=io.BytesIO(content)).read(most_bytes)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError([Problem(label, f"cannot be unzipped: {error}")]) from None
+def gunzipped(content: bytes, label: str) -> bytes:
+    """One file, which may be packed by gzip."""
+    return _Unpacker(label, len(content)).gunzipped(label, content)
 
 
 def members(paths: list[Path], place: str) -> list[Member]:
     """The files at `paths`, with each archive replaced by what it holds."""
-    unpacker = _Unpacker(place)
     try:
-        unpacker.count(len(paths), sum(path.stat().st_size for path in paths))
+        unpacker = _Unpacker(place, sum(path.stat().st_size for path in paths))
+        unpacker.count(len(paths), 0)
         return [m for path in paths for m in unpacker.opened(str(path), path.read_bytes(), 0)]
     except OSError as error:
         message = f"cannot be read: {error.strerror}"
@@ -56,18 +58,41 @@ class _Unpacker:
     """Holds all archives of a source, however they are nested, to the one set of limits."""
 
     place: str
+    packed: int
     files: int = 0
     size: int = 0
+    records: int = 0
+    values: int = 0
 
     def count(self, files: int, size: int) -> None:
         self.files, self.size = self.files + files, self.size + size
         limits.GRID_FILES.enforce(self.files, self.place)
-        limits.GRID_BYTES.enforce(self.size, self.place)
+        limits.GRID_BYTES.enforce(self.packed + self.size, self.place)
+        limits.UNPACKED_BYTES.enforce(self.size, self.packed, self.place)
+
+    def counted(self, content: bytes) -> bytes:
+        """What a parser takes in time and memory follows records and values, more than bytes."""
+        self.records += max(map(content.count, _RECORD_MARKS))
+        limits.UNPACKED_RECORDS.enforce(self.records, self.packed, self.place)
+        self.values += max(content.count(b","), content.translate(_WORDS, b"\0").count(b" x"))
+        limits.UNPACKED_VALUES.enforce(self.values, self.packed, self.place)
+        return content
+
+    def gunzipped(self, label: str, content: bytes) -> bytes:
+        if not content.startswith(GZIP):
+            return content
+        pieces = []
+        try:
+            with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+                while piece := file.read(_PIECE_BYTES):
+                    self.count(0, len(piece))
+                    pieces.append(self.counted(piece))
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError([Problem(label, f"cannot be unzipped: {error}")]) from None
+        return b"".join(pieces)
 
     def opened(self, label: str, content: bytes, depth: int) -> Iterator[Member]:
-        if content.startswith(GZIP):
-            content = gunzipped(content, label, limits.GRID_BYTES.most - self.size + 1)
-            self.count(0, len(content))
+        content = self.gunzipped(label, content)
         if not content.startswith(ZIP) and not label.lower().endswith(".zip"):
             yield Member(label, content)
             return
@@ -78,12 +103,11 @@ class _Unpacker:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 entries = archive.infolist()
                 self.count(len(entries), sum(entry.file_size for entry in entries))
-                if (size := sum(entry.file_size for entry in entries)) > _SMALL_BYTES:
-                    limits.PACKING.enforce(size // len(content), label)
                 for entry in entries:
                     if is_grid_file(entry.filename):
                         inner = f"{label}/{entry.filename}"
-                        yield from self.opened(inner, _read(archive, entry, inner), depth + 1)
+                        member = self.counted(_read(archive, entry, inner))
+                        yield from self.opened(inner, member, depth + 1)
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError) as error:
             raise InputError([Problem(label, f"this archive is damaged: {error}")]) from None
 

@@ -51,7 +51,7 @@ def users_sheet(case: Case, table: Table, files: Mapping[str, bytes]) -> Sheet:
     texts = [content for name, content in files.items() if suffix_of(name) in TEXT]
     decoder, log = Decoder(texts, case.settings.reading.code_page), Log(file)
     entry = Entry(file, title_of(file), files[file])
-    grid = entry.grid(decoder, lambda header: bool(names.name_of(header.strip(' "'))), log)
+    grid = entry.grid(decoder, table, log)
     body = find_body(grid, names, "", log)
     own: dict[str, dict[int, Any]] = {}
     sheet = Sheet()

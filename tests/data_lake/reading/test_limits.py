@@ -1,15 +1,12 @@
-import io
-import zipfile
 
 import pandas as pd
 import pytest
 
-from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import InputError
 from tests.cases import write_case
-from tests.data_lake.reading.sheets import read_table, xlsx
+from tests.data_lake.reading.sheets import read_table
 
 
 def test_a_vast_file_is_refused_before_it_is_read(tmp_path):
@@ -17,18 +14,6 @@ def test_a_vast_file_is_refused_before_it_is_read(tmp_path):
         file.truncate(10**12)  # sparse, and far more than memory holds
     with pytest.raises(InputError, match=r"load_forecast\.csv: found 1,000,000,000,000 bytes"):
         fetch(locate(tmp_path, Case))
-
-
-def test_a_small_workbook_that_unpacks_to_a_vast_one():
-    content = io.BytesIO(xlsx(S=[["bus"], [1]]))
-    with (
-        zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        archive.open("xl/worksheets/sheet2.xml", "w") as member,
-    ):
-        for _ in range(limits.WORKBOOK_BYTES.most // 10**6):
-            member.write(b" " * 10**6)
-    with pytest.raises(InputError, match="bytes once unpacked; the limit is 200,000,000"):
-        read_table(content.getvalue(), "buses", suffix=".xlsx")
 
 
 def test_too_many_rows():

@@ -27,6 +27,8 @@ def test_all_that_is_shipped_reads_without_a_problem(kind):
         ("thermal_unist.xlsx", "error", "did you mean 'thermal_units'"),
         ("outages 2026-01-15.csv", "error", "did you mean 'outages'"),
         ("outages.xls", "error", ".xls files are not read"),
+        ("outages", "error", "such files are not read"),
+        ("outages.cvs", "error", ".cvs files are not read"),
         ("outages.csv.gz", "error", ".gz files are not read"),
         ("buses.parquet", "error", "buses.csv holds buses too"),
         ("Copy of buses.csv", "error", "did you mean 'buses'"),

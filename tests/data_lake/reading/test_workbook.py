@@ -53,8 +53,8 @@ def test_layouts_of_the_settings_sheet(rows):
 
 def test_sheets_that_are_missing_or_misspelt_are_named():
     _, problems = read({"a.xlsx": xlsx(buses=[["bus"], [1]], outage=[["asset"]])}, Case)
-    assert "a.xlsx: there is no sheet 'settings'" in str(problems[0])
-    assert "a.xlsx, sheet outage: unknown table; did you mean 'outages'" in str(problems[1])
+    assert "a.xlsx: there is no sheet 'settings'" in str(problems[-1])
+    assert "a.xlsx, sheet outage: unknown table; did you mean 'outages'" in str(problems[0])
 
 
 def test_settings_beside_a_workbook_of_tables():
@@ -89,12 +89,13 @@ def test_a_far_formatted_cell_costs_nothing():
     [
         (xlsx(S=[["bus", "shunt_mw"], [1, "=1+1"]]), "cell B2 has a formula that was never"),
         (xlsx(S=[["bus", "shunt_mw"], [1, "#N/A"]]), "row 2, column shunt_mw: found '#N/A'"),
+        (xlsx(buses=[["bus"], [1]], override=[]), "sheet 'override' is not read, but is named"),
         (xlsx(A=[["bus"], [1]], B=[["bus"], [2]]), "found the sheets 'A', 'B'"),
         (xlsx(S=[["bus"], [1]])[:-200], "damaged"),
         (b"bus\n1\n", "no .xlsx workbook"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old .xls workbook, or has a password"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_faults_of_workbooks(content, cause):
     assert cause in only_problem(content, "buses", suffix=".xlsx")

@@ -28,7 +28,10 @@ def nested(depth):
     ("make", "why"),
     [
         (lambda: declaring(packed({"a.xml": "<a/>"}), 600_000_000), "the limit is 500,000,000"),
-        (lambda: packed({"a.xml": b" " * 11_000_000}), "bytes unpacked for each one packed"),
+        (
+            lambda: packed({"a.xml": b" " * 11_000_000}),
+            "bytes once unpacked; the limit is 10,000,000",
+        ),
         (lambda: declaring(packed({"a.xml": b" " * 1_000_000}), 10), "this archive is damaged"),
         (lambda: packed({f"{n}.txt": "" for n in range(1001)}), "found 1,001 files"),
         (
