@@ -23,6 +23,8 @@ class Dataset(Generic[S]):
     """Typed tables by name. A table that was not given is absent."""
     files: Mapping[str, str] = field(default_factory=dict)
     """The file that each table came from, for messages."""
+    decimal_mark: str = "."
+    """That of the files in its own folder, which any file that joins them must have."""
 
     def __getitem__(self, table: Table | str) -> pd.DataFrame:
         """A table's records; none if it was not given."""

@@ -34,6 +34,10 @@ class Problem:
         return f"{', '.join(place)}: {self.message}"
 
 
+class Disagreement(Problem):
+    """Files leave a convention open, or contradict each other or its setting."""
+
+
 class InputError(Exception):
     """The input cannot be used. `problems` holds everything that is wrong with it."""
 

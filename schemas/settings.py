@@ -12,7 +12,7 @@ class Section(BaseModel):
 
 
 class Reading(Section):
-    """What files may leave open. Whatever a file shows for itself comes first."""
+    """How the files are written. What is stated decides; otherwise the files must show it."""
 
     code_page: str | None = Field(
         default=None, description="The encoding of files that are not Unicode, such as `cp1258`"
@@ -22,6 +22,17 @@ class Reading(Section):
     )
     date_order: Literal["day-first", "month-first"] | None = Field(
         default=None, description="Says which day 01/02/2026 is"
+    )
+    first_hour: Literal[0, 1] | None = Field(
+        default=None, description="The number of the hour, or the period, that begins at 00:00"
+    )
+    short_day: Literal["elapsed", "clock"] | None = Field(
+        default=None,
+        description="Whether the hours of a 23-hour day are numbered as they pass, or skip one",
+    )
+    long_day: Literal["elapsed", "clock"] | None = Field(
+        default=None,
+        description="Whether the hours of a 25-hour day are numbered as they pass, or repeat one",
     )
     power_factor: float | None = Field(
         default=None,

@@ -13,11 +13,9 @@ from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.grid import Grid, tidy_column
 from gridahead.data_lake.reading.log import Log
 
-SEPARATORS = ",;\t|"
-
 
 def text_grid(text: str, is_column: Callable[[str], bool], log: Log) -> Grid:
-    """`is_column` recognises a header's names, which show the separator better than counts do."""
+    """`is_column` recognises a header's names."""
     limits.ROWS.enforce(text.count("\n") - 1, log.file)
     if "\0" in text:  # at which pandas would end the cell without a word
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -46,17 +44,14 @@ def text_grid(text: str, is_column: Callable[[str], bool], log: Log) -> Grid:
         opened = re.search(r"starting at row (\d+)", str(error))
         row = int(opened[1]) + 1 if opened else None
         log.give_up("a quotation mark opens a cell, and none closes it", row)
-    cells.index += 1
-    return Grid(
-        pd.DataFrame({number: tidy_column(cells[number]) for number in cells}),
-        separator=separator,
-        lengths=pd.Series(lengths, index=range(1, len(lengths) + 1)),
-    )
+    rows = range(1, len(lengths) + 1)
+    tidied = tidy_column(pd.Series(cells.to_numpy().ravel("F"))).to_numpy()
+    cells = pd.DataFrame(tidied.reshape(cells.shape, order="F"), rows, dtype=object)
+    return Grid(cells, separator=separator, lengths=pd.Series(lengths, rows))
 
 
 def _separator(start: str, is_column: Callable[[str], bool]) -> str:
-    if stated := re.match(rf'"?sep=([{SEPARATORS}])', start, re.IGNORECASE):
-        return stated[1]
+    """The one that parts a line into most names. Titles and decimal commas mislead a sniffer."""
     lines = list(islice(filter(str.strip, start.split("\n")), 50))
 
     def fit(separator: str) -> tuple[int, int]:
@@ -64,7 +59,8 @@ def _separator(start: str, is_column: Callable[[str], bool]) -> str:
         named = [(sum(map(is_column, row[:200])), len(row)) for row in rows]
         return max(named, key=lambda score: score[0], default=(0, 0))
 
-    return max(SEPARATORS, key=fit)
+    others = [separator for separator in ";\t|" if separator in start]
+    return max([",", *others], key=fit) if others else ","
 
 
 def _lengths(content: bytes, separator: str, log: Log) -> Iterator[int]:

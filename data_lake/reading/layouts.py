@@ -142,13 +142,10 @@ class _Wide:
                 _check_unit(field, self.value, self.header_row, self.log)
             else:
                 self._report_stray(field, "expected an hour such as 1 or 00:00")
-        label = squash(periods[0].header)
-        if any(found and found.day for found in stamps.values()):
-            key = "time"
-        elif label.startswith("he"):
-            key = "hour_ending"
-        else:  # 24 columns are a day's hours even where periods are shorter
-            key = "hour" if label.startswith("h") or 23 <= len(periods) <= 25 else "period"
+        # 24 columns are a day's hours even where periods are shorter.
+        is_hours = squash(periods[0].header).startswith("h") or 23 <= len(periods) <= 25
+        is_dated = any(found and found.day for found in stamps.values())
+        key = "time" if is_dated else "hour" if is_hours else "period"
         if key in self.columns:
             self.log.give_up("found times both in a column and in the header", self.header_row)
         headers = [field.header for field in periods]
@@ -203,13 +200,10 @@ def _owner(header: Any, key: str, names: set[str], values: list[str]) -> tuple[s
 
 
 def _period(header: Any, calendar: Calendar) -> Stamp | None:
-    try:  # any order will do here; the headers are read in earnest later
-        return stamp(header, "day-first", calendar.zone)
+    try:  # the order of dates does not matter yet
+        return stamp(header, calendar.zone)
     except BadCell:
-        try:
-            return stamp(header, "month-first", calendar.zone)
-        except BadCell:
-            return None
+        return None
 
 
 def _is_one_row_a_day(columns: Mapping[str, pd.Series], calendar: Calendar) -> bool:

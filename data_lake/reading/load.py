@@ -34,9 +34,11 @@ def with_reactive(
 
 def spread(totals: pd.DataFrame, buses: pd.DataFrame | None, log: Log) -> pd.DataFrame:
     """The system's or each zone's load, divided among its buses by their `load_share`."""
+    by_zone = "zone" in totals
+    if not by_zone and "time" in totals and totals.time.dropna().duplicated().mean() >= 0.5:
+        log.give_up("this column is missing, and a system total has one row a period", column="bus")
     if buses is None:
         log.give_up("a total cannot be spread until the buses can be read", column="bus")
-    by_zone = "zone" in totals
     buses = buses.dropna(subset="bus").drop_duplicates("bus")
     zone = buses.zone if by_zone else pd.Series("", index=buses.index, dtype="string")
     is_alone = ~zone.duplicated(keep=False)

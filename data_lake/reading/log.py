@@ -38,6 +38,10 @@ class Log:
         if (more := len(messages) - MOST_PER_CHECK) > 0:
             self.error(f"and {more} more cells like that in row {messages.index[0]}", None, column)
 
+    def refuse(self, cells: pd.Series, column: str, expected: str) -> None:
+        if len(cells):
+            self.faults(column, cells.map(lambda cell: f"found {quoted(cell)}; {expected}"))
+
 
 def quoted(cell: object) -> str:
     """A cell as a message shows it."""

@@ -4,13 +4,14 @@
     header                      a grid to named columns, without titles and totals
     layouts                     wide feeds to one row a record
     cells, numbers, times       cells to values
+    conventions                 what a cell leaves open, and the whole case settles
     load                        totals to buses, and power factors to reactive load
 
 `records` runs these for one table, `catalogue` says which file holds which, and `settings` reads
 the settings.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar, cast
@@ -20,6 +21,7 @@ import pandas as pd
 
 from gridahead.data_lake.reading import catalogue, limits, settings
 from gridahead.data_lake.reading.catalogue import Entry, Folder, is_named, suffix_of, title_of
+from gridahead.data_lake.reading.conventions import Conventions
 from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.records import Context, read_records
 from gridahead.data_lake.reading.text import Decoder
@@ -31,7 +33,7 @@ from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import BRANCHES, Feeder
 from gridahead.schemas.feeder.profile import ANY_DAY
 from gridahead.schemas.feeder.settings import CIRCUIT, FeederSettings
-from gridahead.schemas.problems import Problem
+from gridahead.schemas.problems import InputError, Problem, errors
 from gridahead.schemas.settings import Settings
 from gridahead.schemas.table import Table
 
@@ -51,38 +53,72 @@ def read(
         limits.FILE_BYTES.enforce(len(content), file)
     problems: list[Problem] = []
     folders = catalogue.folders(files, kind, problems)
-    assigned = {name: entry for folder in folders for name, entry in folder.tables.items()}
-    used = [*(entry for folder in folders for entry in folder.settings), *assigned.values()]
+    entries = {name: entry for folder in folders for name, entry in folder.tables.items()}
+    used = [*(entry for folder in folders for entry in folder.settings), *entries.values()]
     texts = [files[e.file] for e in used if suffix_of(e.file) in (*catalogue.TEXT, ".toml")]
     given: dict[str, Any] = {}
-    versions: dict[str, int] = {}  # of each table: that of its own folder
+    assigned: dict[str, tuple[Entry, Conventions]] = {}  # each with those of its own folder
     for folder in folders:
         log, own, lines = _given_settings(folder, kind, texts, problems)
         if own.get("base") and folder is folders[0]:
             log.give_up("only a folder can have a base", lines.get("base"))
         given = settings.merged(given, own) | dict(overrides or {})
         chosen = settings.validated(given, lines, kind.SETTINGS, log)
-        versions |= dict.fromkeys(folder.tables, chosen.format_version)
+        conventions = Conventions(chosen)
+        assigned |= {name: (entry, conventions) for name, entry in folder.tables.items()}
 
     decoder = Decoder(texts, chosen.reading.code_page)
-    frames: dict[str, pd.DataFrame] = {}
-    context = Context(chosen.reading, _calendar(chosen), frames)
-    for table in kind.tables_under(chosen):
-        if entry := assigned.get(table.name):
-            log = Log(entry.label)
-            with suppress(Unreadable):
-                frames[table.name] = _table(entry, table, decoder, context, log)
-            problems += log.problems
-    dataset = kind(chosen, frames, {name: entry.label for name, entry in assigned.items()})
+    frames = _tables(assigned, kind.tables_under(chosen), chosen, decoder, problems)
+    labels = {name: entry.label for name, entry in entries.items()}
+    dataset = kind(chosen, frames, labels, conventions.of_case("decimal_mark") or ".")
     if not isinstance(dataset, Feeder):
         return dataset, problems
     # A scenario that keeps its base's branches lacks whatever those lack.
-    update = {"format_version": versions.get(BRANCHES.name, chosen.format_version)}
+    _, of_branches = assigned.get(BRANCHES.name, (None, conventions))
+    update = {"format_version": of_branches.settings.format_version}
     feeder = replace(dataset, settings=dataset.settings.model_copy(update=update))
     for file in files:
         if is_named(file, catalogue.NOTES):
             problems += import_problems(feeder, file, files[file])
     return cast(D, _with_circuit(feeder, files, problems)), problems
+
+
+def _tables(
+    assigned: Mapping[str, tuple[Entry, Conventions]],
+    tables: Iterable[Table],
+    chosen: Settings,
+    decoder: Decoder,
+    problems: list[Problem],
+) -> dict[str, pd.DataFrame]:
+    """All are read again if one leaves open what a later one settles."""
+    folders = dict.fromkeys(conventions for _, conventions in assigned.values())
+    is_stale, calendar = True, _calendar(chosen)
+    while is_stale:
+        frames: dict[str, pd.DataFrame] = {}
+        logs: dict[str, Log] = {}
+        for table in (table for table in tables if table.name in assigned):
+            entry, conventions = assigned[table.name]
+            context = Context(conventions, calendar, chosen.reading.power_factor, frames)
+            log = logs[table.name] = Log(entry.label)
+            with suppress(Unreadable):
+                grid = entry.grid(decoder, table, log)
+                frames[table.name] = read_records(grid, table, context, log)
+        is_stale = sum(conventions.must_read_again() for conventions in folders) > 0
+    problems += [problem for conventions in folders for problem in conventions.problems()]
+    problems += [problem for log in logs.values() for problem in log.problems]
+    if "load_forecast" in frames and calendar.day is None:
+        _limit_periods(
+            frames["load_forecast"].time.dropna(), calendar, logs["load_forecast"], problems
+        )
+    return frames
+
+
+def _limit_periods(times: pd.Series, calendar: Calendar, log: Log, problems: list[Problem]) -> None:
+    span = times.max().timestamp() - times.min().timestamp() if len(times) else 0
+    try:
+        limits.PERIODS.enforce(int(span // calendar.period_s) + 1, log.file)
+    except InputError as error:  # days that were taken for months may be the cause
+        raise InputError([*errors(problems), *error.problems]) from None
 
 
 def _with_circuit(feeder: Feeder, files: Mapping[str, bytes], problems: list[Problem]) -> Feeder:
@@ -102,18 +138,6 @@ def _with_circuit(feeder: Feeder, files: Mapping[str, bytes], problems: list[Pro
         else:
             log.error("a three-phase feeder needs this file, which is missing or empty")
     return feeder
-
-
-def _table(
-    entry: Entry, table: Table, decoder: Decoder, context: Context, log: Log
-) -> pd.DataFrame:
-    frame = read_records(entry.grid(decoder, table, log), table, context, log)
-    if table.name == "buses":
-        limits.BUSES.enforce(len(frame), log.file)
-    if table.name == "load_forecast" and context.calendar.day is None and frame.time.notna().any():
-        span = frame.time.max().timestamp() - frame.time.min().timestamp()
-        limits.PERIODS.enforce(int(span // context.calendar.period_s) + 1, log.file)
-    return frame
 
 
 def _given_settings(
@@ -142,8 +166,7 @@ def _given_settings(
 
 
 def _calendar(chosen: Settings) -> Calendar:
-    order = chosen.reading.date_order
     if isinstance(chosen, CaseSettings):
-        return Calendar(ZoneInfo(chosen.timezone), 60 * chosen.period_minutes, chosen.day, order)
+        return Calendar(ZoneInfo(chosen.timezone), 60 * chosen.period_minutes, chosen.day)
     assert isinstance(chosen, FeederSettings)
-    return Calendar(ZoneInfo(chosen.timezone), 3600, ANY_DAY, order)
+    return Calendar(ZoneInfo(chosen.timezone), 3600, ANY_DAY)

@@ -2,22 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gridahead.data_lake.reading import load, times
+from gridahead.data_lake.reading import limits, load, times
 from gridahead.data_lake.reading.cells import read_flags, read_names
+from gridahead.data_lake.reading.conventions import Conventions
 from gridahead.data_lake.reading.grid import Grid
 from gridahead.data_lake.reading.header import Vocabulary, find_body
 from gridahead.data_lake.reading.layouts import Layout, Owners, arrange, series_value
 from gridahead.data_lake.reading.log import Log, Unreadable
-from gridahead.data_lake.reading.numbers import Numbers
+from gridahead.data_lake.reading.numbers import read_numbers
 from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.reading.times import Calendar, Times
 from gridahead.data_lake.reading.whole_days import over_whole_days
 from gridahead.schemas.case.feeds import LOAD_FORECAST
-from gridahead.schemas.settings import Reading
+from gridahead.schemas.problems import errors
 from gridahead.schemas.table import SOURCE_ROW, Column, Table
 
 _ZONE = Column("zone", "text", "The zone of a total", refers_to=("buses.zone",))
@@ -28,12 +30,14 @@ _POWER_FACTOR = Column(load.POWER_FACTOR, "number", "Stands in for reactive load
 class Context:
     """What a table is read in the light of."""
 
-    reading: Reading
+    conventions: Conventions
     calendar: Calendar
+    power_factor: float | None
     frames: Mapping[str, pd.DataFrame]
     """The tables read so far. The system's come before the feeds."""
 
 
+@lru_cache(200)
 def vocabulary(table: Table) -> Vocabulary:
     names = {column.name: column.name for column in _columns(table)}
     if "time" in table.names:
@@ -54,27 +58,18 @@ def read_records(grid: Grid, table: Table, context: Context, log: Log) -> pd.Dat
     if layout.across:
         _report_gaps(layout, frame, table, context.calendar, log)
     if pair := load.load_columns(table):
-        frame = load.with_reactive(frame, *pair, context.reading.power_factor, log)
+        frame = load.with_reactive(frame, *pair, context.power_factor, log)
     if table is LOAD_FORECAST and "bus" not in frame and "p_mw" in frame:
-        if any(
-            problem.severity == "error" and problem.row == body.header_row
-            for problem in log.problems
-        ):
+        if body.header_row in {problem.row for problem in errors(log.problems)}:
             raise Unreadable(log.problems)  # the bus column is misspelt, not absent
-        if (
-            "zone" not in frame
-            and "time" in frame
-            and frame.time.dropna().duplicated().mean() >= 0.5
-        ):
-            log.give_up(
-                "this column is missing, and a system total has one row a period", column="bus"
-            )
         frame = load.spread(frame, context.frames.get("buses"), log)
     for column in table.columns:
         if column.required and column.name not in frame:
             is_reactive = pair and column.name == pair[1]
             hint = "; or state a power_factor under [reading]" if is_reactive else ""
             log.error(f"this column is missing{hint}", column=column.name)
+    if table.name == "buses":
+        limits.BUSES.enforce(len(frame), log.file)
     return table.typed(frame)
 
 
@@ -107,37 +102,25 @@ def _values(
     given: dict[str, pd.Series], table: Table, separator: str | None, context: Context, log: Log
 ) -> pd.DataFrame:
     declared = [column for column in _columns(table) if column.name in given]
-    numeric = [column.name for column in declared if column.kind == "number"]
-    numbers = Numbers(
-        (given[name] for name in numeric), separator, context.reading.decimal_mark, log
-    )
-    frame = pd.DataFrame({SOURCE_ROW: next(iter(given.values())).index})
+    numeric = {column.name: given[column.name] for column in declared if column.kind == "number"}
+    values: dict[str, Any] = {SOURCE_ROW: next(iter(given.values())).index}
+    values |= read_numbers(numeric, separator, context.conventions, log)
+    reader = Times(given, context.calendar, context.conventions, log)
     for column in declared:
-        if column.kind == "number":
-            frame[column.name] = numbers.read(given[column.name], column.name)
-        elif column.kind == "text":
-            frame[column.name] = read_names(given[column.name], column, log)
+        if column.kind == "text":
+            values[column.name] = read_names(given[column.name], column, log)
         elif column.kind == "flag":
-            frame[column.name] = read_flags(given[column.name], column, log)
-
-    instants = [c.name for c in declared if c.kind == "time" and c.name != "time"]
-    parts = [key for key in times.HEADERS if key in given] if "time" in table.names else []
-    reader = Times({key: given[key] for key in instants + parts}, context.calendar, log)
-    for name in instants:
-        frame[name] = reader.instants(name)
-    if set(parts) - {"year", "month"}:
-        series = None
-        if series_value(table):
-            keys = [key for key in table.key[1:] if key in frame]
-            keys = keys or (["zone"] if "zone" in frame else [])
-            owners = np.zeros(len(frame))
-            if keys:
-                owners = frame.groupby(keys, dropna=False).ngroup().to_numpy()
-            series = times.Series(owners, frame[numeric or [SOURCE_ROW]].to_numpy())
-        allows_dates = bool(table.dated_by)
-        frame["time"], is_date = reader.period_starts(series, allows_dates=allows_dates)
-        if allows_dates and is_date.any():
-            return over_whole_days(table, frame, is_date, context.calendar, context.frames, log)
+            values[column.name] = read_flags(given[column.name], column, log)
+        elif column.kind == "time" and column.name != "time":
+            values[column.name] = reader.instants(column.name)
+    frame = pd.DataFrame(values, copy=False)
+    if "time" not in table.names or not given.keys() & times.HEADERS.keys() - {"year", "month"}:
+        return frame
+    keys = [key for key in (*table.key[1:], "zone") if key in frame]
+    series = (frame[keys], frame[list(numeric) or [SOURCE_ROW]]) if series_value(table) else None
+    frame["time"], is_date = reader.period_starts(series, allows_dates=bool(table.dated_by))
+    if table.dated_by and is_date.any():
+        return over_whole_days(table, frame, is_date, context.calendar, context.frames, log)
     return frame
 
 

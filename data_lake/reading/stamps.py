@@ -1,29 +1,35 @@
-"""What a cell says about time: a date, a time of day, an offset, or the number of a period."""
+"""What a cell says about time: a date, a time of day, an offset, or the number of a period.
+
+dateutil reads the spellings. It gets a date and a time of day apart, since it would fill in
+whatever is missing, and never a date in which the day and the month could change places.
+"""
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-import numpy as np
+from dateutil.parser import parse
 
 from gridahead.data_lake.reading.cells import BadCell
 
 DAY_S = 86_400
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+_NO_DAY = date(1899, 12, 31)
+"""Excel keeps a time of day on this one, and so 24:00 on the next."""
 _EXPECTED = "expected a time such as 2026-01-15 08:00"
-_MONTHS = "january february march april may june july august september october november december"
-_CLOCK = re.compile(
-    r"(?:^|[ t_,]+)(?P<h>\d\d?)(?:[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    r" ?(?P<half>[ap])?(?(half)\.?m\.?)"
-    r" ?(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[-+]) ?(?P<oh>\d\d?):?(?P<om>\d\d)?)?$"
-)
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.年]\s?(\d\d?)[-/.月]\s?(\d\d?)[.日]?")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|(?<!-)\d\d)(?!\d)")
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _COUNT = re.compile(r"(?:he?|hr|hour|p|period|t)?[ _]?(\d{1,4})(?:[.,]0+)?h?")
+_COMPACT = re.compile(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)?(?=$|z|[-+])")
+_YEAR_LAST = re.compile(r"(?i)(?:[a-z]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|(?<!-)\d\d)(?!\d)")
+_IN_ONE_ORDER = re.compile(r"^\D*\d{4}|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
+_DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 20, 1)
+_CLOCK = re.compile(
+    r"(?:^|[ t_,]+)(?P<clock>\d\d?(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
+    r"(?: ?[ap]\.?m\.?)?) ?(?:h|uhr|(?P<zone>[a-z]{1,5}))?"
+    r" ?(?P<offset>[-+] ?\d\d?(?::?\d\d)?)?$"
+)
 
 
 class Stamp(NamedTuple):
@@ -36,105 +42,88 @@ class Stamp(NamedTuple):
     """Of an hour or a period within its day."""
 
 
-def date_order(cells: Iterable[Any]) -> set[str]:
-    """The orders of day and month that some of these cells can only be in."""
-    shown = set()
-    for cell in cells:
-        if isinstance(cell, str) and (found := _YEAR_LAST.match(_WEEKDAY.sub("", cell.lower()))):
-            first, second = int(found[1]), int(found[3])
-            if max(first, second) > 12 >= min(first, second):
-                shown.add("day-first" if first > 12 else "month-first")
-    return shown
+def months(cell: Any) -> list[int | None]:
+    """Of a date that ends in its year: the month if the day comes first, and if the month does."""
+    found = _YEAR_LAST.match(cell) if isinstance(cell, str) else None
+    return [int(found[n]) if found and int(found[n]) <= 12 else None for n in (3, 1)]
 
 
-def stamp(cell: Any, order: str | None, zone: ZoneInfo) -> Stamp:
+def stamp(cell: Any, zone: ZoneInfo, order: str = "day-first") -> Stamp:
     try:
-        found = _stamp(cell, order, zone)
+        found = _of_cell(cell, zone, order)
     except BadCell:
         raise
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         raise BadCell(f"there is no such date or time; {_EXPECTED}") from None
     if found.day and not 1900 < found.day.year < 2200:
         raise BadCell("expected a year between 1900 and 2200")
     return found
 
 
-def _stamp(cell: Any, order: str | None, zone: ZoneInfo) -> Stamp:
+def _of_cell(cell: Any, zone: ZoneInfo, order: str) -> Stamp:
     if isinstance(cell, datetime):
-        if cell.tzinfo is None and cell.date() <= date(1900, 1, 1):  # how Excel keeps 24:00
-            return Stamp(seconds=_seconds(cell.time()) + DAY_S * (cell.year == 1900))
-        # Sums of fractions of a day leave a spreadsheet's times a few milliseconds off.
-        wall = cell.replace(tzinfo=None) + timedelta(seconds=0.5)
-        offset = cell.utcoffset()
-        ahead = None if offset is None else offset.total_seconds()
-        return Stamp(wall.date(), _seconds(wall.time().replace(microsecond=0)), ahead)
+        return _of_moment(cell)
     if isinstance(cell, date):
         return Stamp(cell)
     if isinstance(cell, time):
-        return Stamp(seconds=round(_seconds(cell)))
+        return _of_moment(datetime.combine(_NO_DAY, cell.replace(tzinfo=None)))
     if isinstance(cell, timedelta):
         return Stamp(seconds=round(cell.total_seconds()))
-    if isinstance(cell, float | np.floating):
-        cell = np.format_float_positional(cell, trim="-")
     text = " ".join(unicodedata.normalize("NFKC", str(cell)).lower().replace("–", "-").split())
+    if len(text) > 80:
+        raise BadCell(_EXPECTED)
     if count := _COUNT.fullmatch(text):
         return Stamp(number=int(count[1]))
-    if re.fullmatch(r"\d{8}t?\d{4}(\d\d)?(z|[-+]\d{4})?", text):
-        iso = f"{text[:8]}T{text[8:].removeprefix('t')}".upper()
-        return _stamp(datetime.fromisoformat(iso), order, zone)
-    if re.fullmatch(r"\d+([.,]\d+)?", text):
-        return _of_number(float(text.replace(",", ".")), zone)
-    return _of_text(text, order, zone)
+    text = _COMPACT.sub(lambda c: f"{c[1]} {c[2]}:{c[3]}:{c[4] or '00'}", text.removesuffix(".0"))
+    if re.fullmatch(r"(?!\d{8}$)\d+([.,]\d+)?", text):
+        return _of_number(float(text.replace(",", ".")))
+    if (found := _CLOCK.search(text)) is None:
+        return Stamp(_date(text, order))
+    day = _date(text[: found.start()], order) if found.start() else None
+    offset, abbreviation = (found["offset"] or "").replace(" ", ""), found["zone"]
+    if abbreviation in ("z", "utc", "gmt"):  # dateutil would take UTC+7 for seven hours behind
+        return _clock(found["clock"] + (offset or "+00"))._replace(day=day)
+    if abbreviation:
+        clock = _clock(found["clock"])._replace(day=day)
+        return clock._replace(offset=_offset_of(abbreviation + offset, clock, zone))
+    if day is None and offset.startswith("-"):
+        offset = ""  # 08:00-09:00 is a period
+    return _clock(found["clock"] + offset)._replace(day=day)
 
 
-def _of_number(number: float, zone: ZoneInfo) -> Stamp:
+def _of_moment(moment: datetime) -> Stamp:
+    # Sums of fractions of a day leave a spreadsheet's times a few milliseconds off.
+    wall = moment.replace(tzinfo=None) + timedelta(seconds=0.5)
+    seconds, offset = 3600 * wall.hour + 60 * wall.minute + wall.second, moment.utcoffset()
+    if offset is None and wall.date() <= _NO_DAY + timedelta(days=1):
+        return Stamp(seconds=seconds + DAY_S * (wall.date() > _NO_DAY))
+    return Stamp(wall.date(), seconds, None if offset is None else offset.total_seconds())
+
+
+def _of_number(number: float) -> Stamp:
     if 20_000 <= number < 80_000:  # Excel's days, often cut to a few decimals
         moment = _EXCEL_EPOCH + timedelta(minutes=round(number * 1440))
-        return _stamp(moment.date() if number.is_integer() else moment, None, zone)
-    if 19_000_000 < number < 22_000_000 and number.is_integer():
-        return Stamp(date.fromisoformat(str(int(number))))
+        return Stamp(moment.date()) if number.is_integer() else _of_moment(moment)
     if 1e9 <= number < 2e9:
-        return _stamp(datetime.fromtimestamp(number, UTC), None, zone)
+        return _of_moment(datetime.fromtimestamp(number, UTC))
     raise BadCell(_EXPECTED)
 
 
-def _of_text(text: str, order: str | None, zone: ZoneInfo) -> Stamp:
-    clock = _CLOCK.search(text)
-    if clock is None:
-        return Stamp(_date(text, order))
-    day = _date(text[: clock.start()], order) if clock.start() else None
-    hour, minute = int(clock["h"]), int(clock["m"] or 0)
-    second = float((clock["s"] or "0").replace(",", "."))
-    if clock["half"]:
-        if hour > 12:
-            raise ValueError(text)
-        hour = hour % 12 + 12 * (clock["half"] == "p")
-    seconds = round(3600 * hour + 60 * minute + second)
-    if minute > 59 or second >= 60 or seconds > DAY_S:
+@lru_cache(4096)
+def _clock(text: str) -> Stamp:
+    moment = parse(re.sub("^24", "00", text), default=datetime(2000, 1, 1))
+    day, seconds, offset, _ = _of_moment(moment)
+    is_end = text.startswith("24") or day != moment.date()
+    if (is_end and seconds) or abs(offset or 0) > 14 * 3600:
         raise ValueError(text)
-    if clock["sign"] and clock["zone"] in (None, "utc", "gmt"):
-        offset = 3600 * int(clock["oh"]) + 60 * int(clock["om"] or 0)
-        if day is None and clock["sign"] == "-" and not clock["zone"]:
-            return Stamp(None, seconds)  # 08:00-09:00 is a period, not an offset
-        if offset > 14 * 3600:
-            raise ValueError(text)
-        return Stamp(day, seconds, offset if clock["sign"] == "+" else -offset)
-    if clock["sign"]:
-        raise BadCell(_EXPECTED)
-    return Stamp(day, seconds, _offset(clock["zone"], day, seconds, zone))
+    return Stamp(None, DAY_S if is_end else seconds, offset)
 
 
-def _offset(
-    abbreviation: str | None, day: date | None, seconds: int, zone: ZoneInfo
-) -> float | None:
+def _offset_of(abbreviation: str, wall: Stamp, zone: ZoneInfo) -> float:
     """Abbreviations are not unique in the world, so only the case's own are known."""
-    if abbreviation in (None, "h", "uhr"):
-        return None
-    if abbreviation in ("z", "utc", "gmt"):
-        return 0.0
-    if day is not None:
-        wall = datetime.combine(day, time(), zone) + timedelta(seconds=seconds)
-        for moment in (wall, wall.replace(fold=1)):
+    if wall.day is not None:
+        local = datetime.combine(wall.day, time(), zone) + timedelta(seconds=wall.seconds or 0)
+        for moment in (local, local.replace(fold=1)):
             if str(moment.tzname()).lower() == abbreviation:
                 return (moment.utcoffset() or timedelta()).total_seconds()
     raise BadCell(
@@ -142,39 +131,18 @@ def _offset(
     )
 
 
-def _date(text: str, order: str | None) -> date:
-    text = _WEEKDAY.sub("", text)
-    if found := _YEAR_FIRST.fullmatch(text):
-        return date(*map(int, found.groups()))
-    if re.fullmatch(r"\d{8}", text):
-        return date.fromisoformat(text)
+@lru_cache(4096)
+def _date(text: str, order: str) -> date:
     if found := _YEAR_LAST.fullmatch(text):
-        first, second = int(found[1]), int(found[3])
-        if order is None and found[2] != "." and first != second:
-            raise BadCell(
-                "the day or the month may come first. Write it as 2026-01-15, or state under "
-                '[reading]: date_order = "day-first" or "month-first"'
-            )
-        day, month = (second, first) if order == "month-first" else (first, second)
-        return date(_year(found[4]), month, day)
-    return _named_date(text)
-
-
-def _named_date(text: str) -> date:
-    """15 Jan 2026, 15-Jan-26, January 15th, 2026 or 2026-Jan-15."""
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
-    words, numbers = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
-    if len(words) == 1 and len(words[0]) >= 3 and len(numbers) == 2:
-        year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
-        for number, month in enumerate(_MONTHS.split(), 1):
-            if month.startswith(words[0]):
-                return date(_year(year), number, int(day))
+        day, month, year = int(found[1]), int(found[3]), int(found[4])
+        # A date that fits only the other order is reported with the case's conventions.
+        if month > 12 or (order == "month-first" and day <= 12):
+            day, month = month, day
+        return date(year + 2000 * (len(found[4]) == 2), month, day)
+    if _IN_ONE_ORDER.search(text):
+        # A part that is missing, or a time of day that is left over, shows between two defaults.
+        text = re.sub("[年月日]", " ", text)
+        first, second = (parse(text, default=each, ignoretz=True) for each in _DEFAULTS)
+        if second - first == timedelta(hours=1):
+            return first.date()
     raise BadCell(_EXPECTED)
-
-
-def _year(digits: str) -> int:
-    return int(digits) + 2000 * (len(digits) == 2)
-
-
-def _seconds(clock: time) -> float:
-    return 3600 * clock.hour + 60 * clock.minute + clock.second + clock.microsecond / 1e6

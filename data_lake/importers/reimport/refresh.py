@@ -147,7 +147,12 @@ class _Work:
         self.result.entries[file].aside = merged.aside
         if merged.rows != own.rows:
             columns = list(dict.fromkeys([*own.columns, *after.columns]))
-            self._write(file, Sheet(columns, merged.rows, own.remarks).content(), own_file)
+            marks = {c.name: self.case.decimal_mark for c in table.columns if c.kind == "number"}
+            rows = [
+                {name: cell.replace(".", marks.get(name, ".")) for name, cell in row.items()}
+                for row in merged.rows
+            ]
+            self._write(file, Sheet(columns, rows, own.remarks).content(), own_file)
         if column := EQUIPMENT.get(table.name):
             self.names[f"{table.name}.{column}"] = {row.get(column, "") for row in merged.rows}
             self.gone[f"{table.name}.{column}"] = set(merged.gone)

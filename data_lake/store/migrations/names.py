@@ -12,7 +12,7 @@ from upath import UPath
 from gridahead.data_lake.store.lake import Run
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.manifests import StoredCase
-from gridahead.schemas.problems import RENAME, Problem, errors
+from gridahead.schemas.problems import RENAME, Disagreement, Problem, errors
 
 
 def tables_read(raw: UPath) -> Collection[str] | None:
@@ -34,6 +34,8 @@ def as_read_then(
     frames = {name: frame for name, frame in case.frames.items() if name in tables}
     unread = [file for file in case.files.values() if file not in files.values()]
     problems = [problem for problem in problems if problem.file not in unread]
+    # In spite of these, each cell has the value that it had then.
+    problems = [problem for problem in problems if not isinstance(problem, Disagreement)]
     misnamed = [problem for problem in problems if problem.message.endswith(RENAME)]
     warnings = [
         replace(problem, message="the stored run did not read this", severity="warning")

@@ -3,9 +3,13 @@
 import pandas as pd
 import pytest
 from pytest import approx
+from upath import UPath
 
 import gridahead
 from gridahead import InputError, import_system
+from gridahead.data_lake.reading.reader import read
+from gridahead.data_lake.reading.sources import fetch
+from gridahead.schemas.case.case import Case
 from tests.data_lake.importers.grids.sources import TRIANGLE, raw_file
 from tests.data_lake.importers.systems import MATPOWER, imported
 
@@ -115,7 +119,7 @@ def test_a_table_that_a_spreadsheet_saved_is_merged(case, file):
     if file.endswith("xlsx"):
         units.to_excel(case / file)
     else:
-        units.to_csv(case / file, sep=";", decimal=",", encoding="utf-16")
+        units.to_csv(case / file, sep=";", encoding="utf-16")
     merged, _ = imported(raw_file(case.parent, **NEXT_WEEK), case)
     assert merged["thermal_units"][["p_max_mw", "cost_per_mwh"]].values.tolist() == [
         [220, 10.5],
@@ -123,6 +127,17 @@ def test_a_table_that_a_spreadsheet_saved_is_merged(case, file):
     ]
     assert table(case, "thermal_units")._owner["G1-1"] == "us"
     assert (case / "_import/replaced/1" / file).exists()
+
+
+@pytest.mark.parametrize("setting", ["", '[reading]\ndecimal_mark = ","\n'])
+def test_a_folder_with_decimal_commas_keeps_them(case, setting):
+    for file in case.glob("*.csv"):
+        pd.read_csv(file).to_csv(file, index=False, sep=";", decimal=",")
+    with (case / "case.toml").open("a") as file:
+        file.write(setting)
+    again(case, branch=[line.replace("0.1,", "1.125,") for line in TRIANGLE["branch"]])
+    merged, problems = read(fetch(UPath(case)), Case)
+    assert (list(merged["branches"].x_pu), problems) == ([1.125, 1.125, 1.125, 0.08], [])
 
 
 @pytest.mark.slow

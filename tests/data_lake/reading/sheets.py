@@ -14,6 +14,7 @@ BUSES = [
     {"bus": "8", "zone": "north", "load_share": 1},
     {"bus": "9", "zone": "south", "load_share": 4},
 ]
+FROM_ONE = {"reading": {"first_hour": 1}}
 
 
 def read_table(content, table="load_forecast", settings=None, suffix=".csv", **tables):

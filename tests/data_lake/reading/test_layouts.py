@@ -3,7 +3,7 @@ import pytest
 
 from gridahead.data_lake.reading.reader import read
 from gridahead.schemas.feeder.feeder import Feeder
-from tests.data_lake.reading.sheets import hours, load, only_problem, read_table
+from tests.data_lake.reading.sheets import FROM_ONE, hours, load, only_problem, read_table
 
 T0, T1 = hours("2026-01-15", 2)
 LOAD = {(T0, "7"): 30, (T0, "8"): 10, (T1, "7"): 60, (T1, "8"): 20}
@@ -24,7 +24,7 @@ SYSTEM = LOAD | {(T0, "9"): 40, (T1, "9"): 80}
     ],
 )
 def test_wide_feeds(text):
-    assert load(text) == LOAD
+    assert load(text, FROM_ONE) == LOAD
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_wide_feeds(text):
     ],
 )
 def test_totals_are_spread_by_load_shares(text):
-    assert load(text) == SYSTEM
+    assert load(text, FROM_ONE) == SYSTEM
 
 
 def test_a_total_needs_shares_unless_there_is_one_bus():
@@ -78,7 +78,7 @@ def test_a_wide_feed_with_reactive_columns():
 )
 def test_wide_requirements_of_products(text, zone):
     products = [{"product": name, "direction": "up"} for name in ("Spin", "Fast")]
-    rows, problems = read_table(text, "reserve_requirements", reserve_products=products)
+    rows, problems = read_table(text, "reserve_requirements", FROM_ONE, reserve_products=products)
     assert (problems, set(rows.zone.fillna(""))) == ([], {zone or ""})
     found = rows.sort_values("time").groupby("product").reserve_mw.agg(list)
     assert found.to_dict() == {"Spin": [30, 60], "Fast": [10, 20]}
@@ -105,7 +105,7 @@ def test_a_wide_feed_of_units():
     ],
 )
 def test_faults_of_wide_feeds(text, cause):
-    assert cause in only_problem(text)
+    assert cause in only_problem(text, settings=FROM_ONE)
 
 
 @pytest.mark.parametrize("skipped", [3, 24])

@@ -1,6 +1,8 @@
+from datetime import date
+
 import pytest
 
-from tests.data_lake.reading.sheets import only_problem, read_table
+from tests.data_lake.reading.sheets import only_problem, read_table, xlsx
 
 
 def shunts(*cells, separator=";", settings=None):
@@ -23,6 +25,10 @@ def shunts(*cells, separator=";", settings=None):
         ("1,5E-03", 0.0015),
         ("−3", -3),
         ("+.5", 0.5),
+        ("5.", 5),
+        ("-∞", -float("inf")),
+        ("+Infinity", float("inf")),
+        ("1e999", float("inf")),
         ("１２．５", 12.5),
         ("0.1234567890123456789", 0.1234567890123456789),
     ],
@@ -58,16 +64,16 @@ def test_other_cells_settle_a_number_with_two_readings():
 
 @pytest.mark.parametrize("cells", [["1.234"], ["1,234"], ["1,234", "7,5", "7.5"]])
 def test_otherwise_the_decimal_mark_is_asked_for(cells):
-    (problem,) = shunts(*cells)
-    assert "row 2" in problem
-    assert "that is 1.234 or 1234" in problem
-    assert "decimal_mark" in problem
+    problem = shunts(*cells)[-1]
+    assert problem.startswith("error: buses.csv, row 2, column shunt_mw")
+    assert problem.endswith('decimal_mark = "." or ","')
 
 
-def test_the_stated_mark_settles_only_what_is_open():
-    comma = {"reading": {"decimal_mark": ","}}
-    assert shunts("1.234", "2,345", settings=comma) == [1234, 2.345]
-    assert shunts("1.234", "7.5", settings=comma) == [1.234, 7.5]
+def test_a_workbook_may_hold_numbers_and_text_in_one_column():
+    rows = [["bus", "shunt_mw"], [1, 1.234], [2, "2,5"], [3, "1.234"], [4, date(2026, 1, 2)]]
+    frame, (problem,) = read_table(xlsx(Sheet1=rows), "buses", suffix=".xlsx")
+    assert list(frame.shunt_mw[:3]) == [1.234, 2.5, 1234]
+    assert "row 5, column shunt_mw: found '2026-01-02'; expected a number" in problem
 
 
 def test_an_unquoted_decimal_comma_does_not_shift_columns():

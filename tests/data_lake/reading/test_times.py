@@ -3,7 +3,7 @@ from datetime import date, datetime, time, timedelta
 import pandas as pd
 import pytest
 
-from tests.data_lake.reading.sheets import hours, load, only_problem, read_table, xlsx
+from tests.data_lake.reading.sheets import FROM_ONE, hours, load, only_problem, read_table, xlsx
 
 PARIS = {"timezone": "Europe/Paris"}
 SHORT, LONG = "2026-03-29", "2026-10-25"
@@ -45,6 +45,11 @@ def counted(times):
         "46037.58333",
         "46037,5833",
         "1768482000",
+        "2026年1月15日 14:00",
+        "2026. 1. 15. 14:00 Uhr",
+        "Thu 15/01/2026 14:00",
+        "2026-Jan-15 02:00:00,0 PM +1",
+        "20260115 14h00+01",
     ],
 )
 def test_spellings_of_one_instant(cell):
@@ -61,6 +66,17 @@ def test_spellings_of_one_instant(cell):
         ("0026-01-15", "between 1900 and 2200"),
         ("tomorrow", "expected a time such as"),
         ("26-01-15 00:00", "expected a time such as"),
+        ("2026-13-01", "no such date"),
+        ("2026-01-15 24:30", "no such date or time"),
+        ("2026-01-15 14:00 PM", "no such date or time"),
+        ("2026-01-15 14:00+15:00", "no such date or time"),
+        ("2026-07-15 14:00 CET", "expected an offset"),
+        *(
+            (incomplete, "expected a time such as")
+            for incomplete in ("15 Jan 14:00", "Jan 2026", "Thu Jan 2026", "2026-01", "Jan-26")
+        ),
+        ("Thu 01 02 2026", "expected a time such as"),
+        ("2026-01-15 14", "expected a time such as"),
         ("14:00", "these hours have no date"),
         (f"{SHORT} 02:00", "does not exist in Europe/Paris"),
         (f"{LONG} 02:00", "comes twice in Europe/Paris"),
@@ -79,7 +95,7 @@ def test_the_order_of_day_and_month():
         (["01/02/2026"], {"reading": {"date_order": "month-first"}}, "2026-01-02"),
     ]:
         assert load(feed("time", stamps), settings)[f"{first} 00:00", "7"] == 0
-    assert "expected one order" in only_problem(feed("time", ["13/01/2026", "01/13/2026"]))
+    assert "one date_order" in only_problem(feed("time", ["13/01/2026", "01/13/2026"]))
 
 
 def test_a_header_that_says_utc_overrides_the_zone():
@@ -100,6 +116,8 @@ def test_a_header_that_says_utc_overrides_the_zone():
         ("time;hour", [f"2026-01-15 {h}:00;{h + 1}" for h in range(24)]),
         ("Year;Month;Day;Period", [f"2026;1;15;{h}" for h in range(1, 25)]),
         ("time", [f"2026-01-15 {h}:00" for h in range(1, 25)]),
+        ("hour", hours("2026-01-15", 24)),
+        ("hour_ending", hours("2026-01-15 01:00", 24)),
     ],
 )
 def test_a_date_and_an_hour(header, stamps):
@@ -112,20 +130,20 @@ def test_periods_count_in_the_length_of_a_period():
 
 
 def test_hours_alone_are_of_the_operating_day():
-    assert load(feed("hour", [1, 2]), {"day": "2026-01-15"}) == counted(hours("2026-01-15", 2))
+    settings = FROM_ONE | {"day": "2026-01-15"}
+    assert load(feed("hour", [1, 2]), settings) == counted(hours("2026-01-15", 2))
 
 
 @pytest.mark.parametrize(
     ("stamps", "cause"),
     [
-        (["2026-01-15;0", "2026-01-15;24"], "row 3, column time: found '24'; expected 1 to 24 or"),
-        (["2026-01-15;25"], "found '25'"),
+        (["2026-01-15;25"], "row 2, column time: found '25'; expected 1 to 24"),
         (["2026-01-15;1", "2026-01-15;"], "row 3, column time: found a date or an hour alone"),
         (["2026-01-15;1", ";2"], "row 3, column time: found a date or an hour alone"),
     ],
 )
 def test_impossible_hours(stamps, cause):
-    assert cause in only_problem(feed("date;hour", stamps))
+    assert cause in only_problem(feed("date;hour", stamps), settings=FROM_ONE)
 
 
 @pytest.mark.parametrize(
@@ -178,5 +196,5 @@ def test_excel_dates_and_times():
 
 def test_offers_without_a_time_stay_without():
     text = "unit,size_mw,price_per_mwh,date,hour\nG1,5,9,,\nG1,5,9,2026-01-15,2\n"
-    frame, problems = read_table(text, "offers")
+    frame, problems = read_table(text, "offers", FROM_ONE)
     assert (list(frame.time.astype(str)), problems) == (["NaT", "2026-01-15 01:00:00+00:00"], [])
