@@ -14,7 +14,7 @@ from gridahead.data_lake.importers.common.archives import Member
 from gridahead.data_lake.importers.common.grid.grid import BUS, Grid, Outage
 from gridahead.data_lake.importers.common.grid.reduction import reduce
 from gridahead.data_lake.importers.common.imported import Notes
-from gridahead.data_lake.importers.raw.records import is_raw
+from gridahead.data_lake.importers.raw.revisions import is_raw
 from gridahead.data_lake.importers.raw.source import is_con, read_psse
 from gridahead.data_lake.importers.ucte.network import is_ucte, read_ucte
 from gridahead.data_lake.reading.log import Log

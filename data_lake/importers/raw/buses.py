@@ -1,5 +1,6 @@
 """A RAW file's buses, split where its substations' switches are open."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,9 +10,9 @@ import networkx as nx
 
 from gridahead.data_lake.importers.common.grid.grid import BRANCH, Branch, Bus, Grid
 from gridahead.data_lake.importers.raw.records import Raw, Record, unquoted
-from gridahead.data_lake.reading import limits
 
-SWING, ISOLATED = 3, 4
+LOAD_BUS, SWING, ISOLATED = 1, 3, 4
+CUT_OFF = "Equipment that open switches cut off, left out"
 _FAR_ENDS = {"B": 1, "2": 1, "3": 2}
 """How many other buses a terminal of each type of branch names."""
 
@@ -23,14 +24,16 @@ class Buses:
     """Says at which bus of the case a record's equipment is."""
 
     def __init__(self, raw: Raw, grid: Grid) -> None:
-        limits.BUSES.enforce(len(raw["bus"]), raw.header.file)
         self.grid = grid
         self.records: dict[int, Record] = {}
+        self.names: dict[Record, str] = {}
+        self._kinds: dict[int, int] = {}
         self._terminals: dict[Terminal, str | None] = {}
         for record in raw["bus"]:
             if (number := record.integer("I")) in self.records:
                 record.refuse("I", f"a number of its own; row {self.records[number].row} has it")
             self.records[number] = record
+            self._kinds[number] = record.integer("IDE", 1, among=(LOAD_BUS, 2, SWING, ISOLATED))
             if self.kind(number) == ISOLATED:
                 grid.left_out["Isolated buses, and all that is at them"] += [str(number)]
             else:
@@ -39,7 +42,11 @@ class Buses:
             self._split(substation)
 
     def kind(self, number: int) -> int:
-        return self.records[number].integer("IDE", 1, among=(1, 2, SWING, ISOLATED))
+        return self._kinds[number]
+
+    def name(self, record: Record, kind: str, wanted: str, source: str = "") -> str:
+        self.names[record] = self.grid.name(kind, wanted, source)
+        return self.names[record]
 
     def number(self, record: Record, field: str) -> int:
         """A minus sign only marks the metered end."""
@@ -54,10 +61,14 @@ class Buses:
         terminal = (number, kind, frozenset(others), identifier.upper())
         return self._terminals.get(terminal, str(number))
 
-    def ends(self, numbers: list[int], kind: str, circuit: str) -> list[str | None]:
+    def ends(self, numbers: list[int], kind: str, circuit: str, *names: str) -> list[str | None]:
+        """Of one branch, or of the three windings, that have `names`."""
         if len(numbers) == 2 and ISOLATED in map(self.kind, numbers):
             return [None, None]
-        return [self.at(n, kind, circuit, set(numbers) - {n}) for n in numbers]
+        ends = [self.at(n, kind, circuit, set(numbers) - {n}) for n in numbers]
+        if not any(ends) and any(self.kind(number) != ISOLATED for number in numbers):
+            self.grid.restated[CUT_OFF] += names
+        return ends
 
     def _split(self, substation: Record) -> None:
         nodes = {r.integer("NI"): r for r in substation.lines if r.kind == "node"}
@@ -80,11 +91,16 @@ class Buses:
                     else:
                         couplers.append((ends, record.text("CKT", "1")))
         places = self._places(graph, bus_of, terminals, {n for ends, _ in couplers for n in ends})
+        for node, place in places.items():
+            if place != str(bus_of[node]):  # the bus's own line has the voltage of another part
+                bus = self.grid.buses[place]
+                bus.v_pu, bus.angle_deg = (nodes[node].number(f, nan) for f in ("VM", "VA"))
         for node, found in terminals.items():
             self._terminals |= dict.fromkeys(found, places.get(node))
         for ends, circuit in couplers:
             name = self.grid.name(BRANCH, f"C{bus_of[ends[0]]}-{bus_of[ends[1]]}-{circuit}")
             self.grid.branches.append(Branch(name, places[ends[0]], places[ends[1]], 0j))
+            self.grid.restated["Closed switches between two buses, as branches"] += [name]
 
     def _places(
         self,
@@ -118,7 +134,7 @@ class Buses:
     def _terminal(self, record: Record) -> Terminal:
         kind, rest = record.text("TYPE").upper(), [unquoted(c) for c in record.cells[3:] if c]
         count = _FAR_ENDS.get(kind, 0)
-        if len(rest) < count or not all(cell.isdecimal() for cell in rest[:count]):
+        if len(rest) < count or not all(re.fullmatch(r"\d{1,9}", cell) for cell in rest[:count]):
             record.refuse("TYPE", "the numbers of its other buses after it")
         identifier = rest[-1].upper() if len(rest) > count and rest[-1] else "1"
         return self.number(record, "I"), kind, frozenset(map(int, rest[:count])), identifier

@@ -3,31 +3,37 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NoReturn
 
 from gridahead.data_lake.importers.common.grid.grid import Outage
 from gridahead.data_lake.importers.raw.network import Network
 from gridahead.data_lake.importers.raw.records import unquoted
+from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.log import quoted
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 
-_NAME = r"""('[^']*'|"[^"]*"|\S+)"""
+_NAME = r"""('[^']*+'|"[^"]*+"|\S++)"""
 _OPENS = r"(?:OPEN|TRIP|DISCONNECT)"
+_END = rf"(?:BUS )?{_NAME}"
 _BRANCH = re.compile(
-    rf"{_OPENS} (?:(?:BRANCH|LINE) FROM|(THREEWINDING) (?:AT|FROM)) BUS {_NAME} TO BUS {_NAME}"
-    rf"(?: TO BUS {_NAME})?(?: (?:CIRCUIT|CKT) {_NAME})?",
+    rf"{_OPENS} (?:(?:BRANCH|LINE) FROM|(THREEWINDING) (?:AT|FROM)) {_END} TO {_END}"
+    rf"(?: TO {_END})?(?: (?:CIRCUITS?|CKT) {_NAME})?",
     re.IGNORECASE,
 )
 _REMOVAL = re.compile(
     rf"(?:REMOVE|{_OPENS}) (UNIT|MACHINE|LOAD|SHUNT) {_NAME} (?:FROM|AT) BUS {_NAME}", re.IGNORECASE
 )
 _BUS = re.compile(rf"\bBUS {_NAME}", re.IGNORECASE)
-_CODE = re.compile(r"""(?:'[^']*'|"[^"]*"|[^\s/!]|(?<=\S)[/!](?![*/])|\s)*""")
+_CODE = re.compile(r"""(?:'[^']*'|"[^"]*"|[^\s/!]|(?<=\S)[/!](?![*/])|\s)*+""")
 """A line up to its comment."""
+_COMMENT = re.compile(r"COM\b|#|@!", re.IGNORECASE)
 _SECTIONS = {"UNIT": "generator", "MACHINE": "generator", "LOAD": "load", "SHUNT": "fixed shunt"}
-_AUTOMATIC = ("SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL")
-_SETTINGS = ("END", "BUSNAMES", "BUSNUMBERS")
+_ELSEWHERE = ("SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL", "INCLUDE")
+"""These stand for outages that another file lists, or whose subsystem it defines."""
+_SETTINGS = ("END", "BUSNAMES", "BUSNUMBERS", "BRANCHNAMES")
+MOST_CHARACTERS = 1_000
+"""Of a statement."""
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,14 @@ class _Line:
     row: int
     text: str
 
-    @property
+    @cached_property
     def words(self) -> list[str]:
         return self.text.upper().split()
+
+    @property
+    def opens_dispatch(self) -> bool:
+        """Who makes up for lost power follows, with an END of its own."""
+        return self.words[-1] == "DISPATCH" or self.words[:2] == ["DEFAULT", "DISPATCH"]
 
 
 @dataclass
@@ -51,40 +62,48 @@ class _Absent(Exception):
 
 
 def read_outages(text: str, file: str, network: Network) -> list[Outage]:
-    """An outage has branches only if nothing else goes with them, and all are in the case."""
-    grid, finder = network.grid, _Finder(network)
+    """An outage has branches only if nothing else goes with them."""
+    limits.CONTINGENCY_LINES.enforce(text.count("\n"), file)
+    grid, find = network.grid, cache(_Finder(network).branches)
     in_service = {branch.name for branch in grid.branches}
-    outages, problems = [], []
+    outages: list[Outage] = []
+    problems: list[Problem] = []
     for listed in _listed(text, file):
+        limits.CONTINGENCIES.enforce(len(outages) + 1, file)
         lost: list[list[str]] = []
         for event in listed.events:
             try:
-                lost.append(finder.branches(event.text))
+                lost.append(find(event.text))
             except _Absent as absent:
-                problems.append(
-                    Problem(file, f"{network.raw.header.file} has no {absent}", event.row)
-                )
-        # A transformer with a winding already out still loses the others.
-        live = [[name for name in names if name in in_service] for names in lost]
-        branches = list(dict.fromkeys(name for names in live for name in names))
-        events = [event.text for event in listed.events]
-        if all(lost) and not all(live):
-            events.append("a branch of it is out of service")
+                message = f"{network.raw.header.file} has no {absent}"
+                problems.append(Problem(file, message, event.row))
+                if len(problems) == MOST_PER_CHECK:
+                    raise InputError(problems) from None
         name = grid.name("contingency", listed.label)
         if name != listed.label:
-            grid.assumed["Contingencies renamed, so that each has a plain name of its own"] += [
-                name
-            ]
-        outages.append(Outage(name, "; ".join(events), branches if all(live) else []))
+            note = "Contingencies renamed, so that each has a plain name of its own"
+            grid.assumed[note] += [name]
+        # To open what is already open changes nothing, and the other branches are still lost.
+        live = list(dict.fromkeys(b for branches in lost for b in branches if b in in_service))
+        events = [event.text for event in listed.events]
+        if lost and all(lost) and not live:
+            events.append("no branch of it is in service")
+        outages.append(Outage(name, "; ".join(events), live if all(lost) else []))
     if problems:
-        raise InputError(problems[:MOST_PER_CHECK])
+        raise InputError(problems)
     return outages
 
 
-def _lines(text: str) -> Iterator[_Line]:
+def _lines(text: str, file: str) -> Iterator[_Line]:
     for row, line in enumerate(text.split("\n"), 1):
-        code = " ".join(found[0].split()) if (found := _CODE.match(line)) else ""
-        if code and not re.match(r"COM\b|#|@!", code, re.IGNORECASE):
+        start = line.strip()[: MOST_CHARACTERS + 1]
+        if not start or _COMMENT.match(start):
+            continue
+        code = found[0] if (found := _CODE.match(start)) else ""
+        if len(code) > MOST_CHARACTERS:
+            message = f"found {quoted(code)}; expected at most {MOST_CHARACTERS:,} characters"
+            raise InputError([Problem(file, message, row)])
+        if code := " ".join(code.split()):
             yield _Line(row, code)
 
 
@@ -99,23 +118,23 @@ def _listed(text: str, file: str) -> Iterator[_Listed]:
             if line.words[0] == "END":
                 return
             yield line
-            if line.words[-1] == "DISPATCH" and first.words[0] == "CONTINGENCY":
-                # Who makes up for it follows, with an END of its own.
+            if line.opens_dispatch and first.words[0] == "CONTINGENCY":
                 yield from block(line)
         refuse(first, "expected its END; is the file cut short?")
 
     if not text.strip():
         raise InputError([Problem(file, "this is empty, as after a failed export")])
-    lines = _lines(text)
+    lines = _lines(text, file)
     for line in lines:
         word, _, label = line.text.partition(" ")
         if word.upper() == "CONTINGENCY":
             if not unquoted(label):
                 refuse(line, "expected a label after it")
             yield _Listed(unquoted(label), list(block(line)))
-        elif word.upper() in _AUTOMATIC:  # its subsystem is defined in another file
+        elif word.upper() in _ELSEWHERE:
             yield _Listed(line.text, [line])
-        elif word.upper() == "SKIP":  # it only takes branches off the automatic lists
+        elif word.upper() == "SKIP" or line.words[:2] == ["DEFAULT", "DISPATCH"]:
+            # The one shortens automatic lists, and the other serves outages of units and loads.
             list(block(line))
         elif word.upper() not in _SETTINGS:
             refuse(line, "expected CONTINGENCY and a label")

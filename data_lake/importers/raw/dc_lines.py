@@ -3,40 +3,55 @@
 from math import acos, copysign, tan
 
 from gridahead.data_lake.importers.common.grid.grid import LINK, NO_LIMIT_MW, UNIT, Grid, Link, Unit
-from gridahead.data_lake.importers.common.iidm.converters import add_line_commutated
-from gridahead.data_lake.importers.raw.buses import Buses
-from gridahead.data_lake.importers.raw.converted import Converted
+from gridahead.data_lake.importers.raw.buses import CUT_OFF, ISOLATED, Buses
+from gridahead.data_lake.importers.raw.line_commutated import add_line_commutated
 from gridahead.data_lake.importers.raw.records import Raw, Record
 
 HOLDS_VOLTAGE, HOLDS_POWER = 1, 2
 
 
-def add_dc_lines(raw: Raw, buses: Buses, converted: Converted, grid: Grid) -> None:
+def add_dc_lines(raw: Raw, buses: Buses, grid: Grid) -> None:
     for record in (*raw["two-terminal DC"], *raw["VSC DC line"]):
         is_vsc, label = record.kind == "VSC DC line", record.text("NAME")
-        name = grid.name(LINK, f"DC {label}")
-        is_on = record.integer("MDC", int(is_vsc))
-        if is_vsc:
-            is_on = is_on and all(line.integer("TYPE", among=(0, 1, 2)) for line in record.lines)
+        name = buses.name(record, LINK, f"DC {label}")
+        if not record.integer("MDC", int(is_vsc), among=(0, 1, 2)):
+            grid.left_out["DC lines out of service"] += [name]
+            continue
+        numbers = [buses.number(line, line.names[0]) for line in record.lines]
+        are_on = [
+            line.integer("TYPE", 1, among=(0, 1, 2)) and buses.kind(number) != ISOLATED
+            for line, number in zip(record.lines, numbers, strict=True)
+        ]
         first, second = (
-            buses.at(buses.number(line, line.names[0]), "V" if is_vsc else "D", label)
-            if is_on
-            else None
-            for line in record.lines
+            buses.at(number, "V" if is_vsc else "D", label) if is_on else None
+            for number, is_on in zip(numbers, are_on, strict=True)
         )
         if not (first and second):
-            grid.left_out["DC lines out of service"] += [name]
+            notes = grid.restated if all(are_on) else grid.left_out
+            notes[CUT_OFF if all(are_on) else "DC lines out of service"] += [name]
+            for converter, bus in zip(record.lines, (first, second), strict=True):
+                if is_vsc and bus and _holds_ac_voltage(converter):  # alone, it is a STATCOM
+                    _add_reactive_range(converter, name, bus, grid)
         elif first == second:
             record.lines[1].refuse(record.lines[1].names[0], "another bus than the first end's")
         elif is_vsc:
             _add_voltage_source(record, name, [first, second], grid)
         else:
-            line = converted.dc_lines[record.row]
-            stations = (
-                converted.stations[line.converter_station1_id],
-                converted.stations[line.converter_station2_id],
-            )
-            add_line_commutated(grid, name, (first, second), line, stations)
+            add_line_commutated(record, name, [first, second], grid)
+
+
+def _holds_ac_voltage(converter: Record) -> bool:
+    return converter.integer("MODE", 1, among=(1, 2)) == HOLDS_VOLTAGE
+
+
+def _add_reactive_range(converter: Record, link: str, bus: str, grid: Grid) -> None:
+    mvar = converter.number("MINQ", -NO_LIMIT_MW), converter.number("MAXQ", NO_LIMIT_MW)
+    remote = str(converter.integer("REMOT", 0))
+    unit = Unit(grid.name(UNIT, f"{link} at {bus}"), bus, 0, 0, min(mvar), max(mvar))
+    unit.v_set_pu = converter.number("ACSET", 1)
+    unit.regulated_bus = remote if remote in grid.buses else bus
+    grid.units.append(unit)
+    grid.restated["Converters' reactive ranges, as units of 0 MW"] += [unit.name]
 
 
 def _add_voltage_source(record: Record, name: str, ends: list[str], grid: Grid) -> None:
@@ -50,19 +65,14 @@ def _add_voltage_source(record: Record, name: str, ends: list[str], grid: Grid) 
     link.rating_mw = min(ratings, default=None)
     grid.links.append(link)
     for converter, bus in zip(record.lines, ends, strict=True):
-        if converter.integer("MODE", 1, among=(1, 2)) == HOLDS_VOLTAGE:
-            mvar = converter.number("MINQ", -NO_LIMIT_MW), converter.number("MAXQ", NO_LIMIT_MW)
-            remote = str(converter.integer("REMOT", 0))
-            unit = Unit(grid.name(UNIT, f"{name} at {bus}"), bus, 0, 0, min(mvar), max(mvar))
-            unit.v_set_pu = converter.number("ACSET", 1)
-            unit.regulated_bus = remote if remote in grid.buses else bus
-            grid.units.append(unit)
-            grid.assumed["Converters' reactive ranges, as units of 0 MW"] += [unit.name]
+        if _holds_ac_voltage(converter):
+            _add_reactive_range(converter, name, bus, grid)
         elif not 0 < abs(factor := converter.number("ACSET", 1)) <= 1:
             converter.refuse("ACSET", "a power factor")
         elif abs(factor) < 1:
-            mw = abs(given[ends.index(bus)])
-            grid.buses[bus].constant_mva -= 1j * copysign(mw * tan(acos(abs(factor))), factor)
+            # At a positive factor it draws Mvar where it draws MW, and gives them where it gives.
+            mvar = given[ends.index(bus)] * copysign(tan(acos(abs(factor))), factor)
+            grid.buses[bus].constant_mva -= 1j * mvar
             link.rating_mw = None  # its reactive power would follow the transfer
 
 

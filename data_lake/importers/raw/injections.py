@@ -10,28 +10,31 @@ from gridahead.data_lake.importers.common.grid.grid import (
     Grid,
     Unit,
 )
-from gridahead.data_lake.importers.raw.buses import SWING, Buses
+from gridahead.data_lake.importers.raw.buses import CUT_OFF, ISOLATED, LOAD_BUS, SWING, Buses
 from gridahead.data_lake.importers.raw.records import Raw, Record
 from gridahead.schemas.case.controls import MOST_STEPS
 
 LOCKED, CONTINUOUS = 0, 2
 MOST_SUMS = 100_000
 """Of the totals that a shunt's blocks can make, so many are searched for BINIT."""
+_BLOCKS = "Switched shunts of several blocks, and their rows, one for each block"
 
 
 def add_injections(raw: Raw, buses: Buses, grid: Grid) -> None:
     for record in raw["load"]:
         if bus := _in_service(record, "L", "STATUS", buses, "Loads"):
             _add_load(record, bus, grid)
+        elif _is_cut_off(record, "STATUS", buses):
+            grid.restated_load_mva["Cut off by open switches"] += sum(_load_parts(record))
     for record in raw["fixed shunt"]:
         if bus := _in_service(record, "F", "STATUS", buses, "Shunts"):
             grid.buses[bus].shunt_mva += complex(record.number("GL", 0), record.number("BL", 0))
     for record in raw["generator"]:
-        name = grid.name(UNIT, _label(record, "G"))
+        name = buses.name(record, UNIT, _label(record, "G"))
         if bus := _in_service(record, "M", "STAT", buses, "Generators", name):
             _add_unit(record, name, bus, buses)
     for record in raw["switched shunt"]:
-        name = grid.name(SHUNT, _label(record, "S"))
+        name = buses.name(record, SHUNT, _label(record, "S"))
         if bus := _in_service(record, "S", "STAT", buses, "Shunts", name):
             _add_switched_shunt(record, name, bus, grid)
     for record in raw["FACTS device"]:
@@ -51,21 +54,43 @@ def _in_service(
     bus = buses.at(buses.number(record, "I"), kind, record.text("ID", "1"))
     if record.is_on(status) and bus:
         return bus
-    buses.grid.left_out[f"{what} out of service"] += [name or _label(record, kind)]
+    if _is_cut_off(record, status, buses):
+        buses.grid.restated[CUT_OFF] += [name or _label(record, kind)]
+    else:
+        buses.grid.left_out[f"{what} out of service"] += [name or _label(record, kind)]
     return None
 
 
-def _add_load(record: Record, bus: str, grid: Grid) -> None:
-    grid.buses[bus].load_mva += complex(record.number("PL", 0), record.number("QL", 0))
-    # YQ has the sign of a susceptance: it is negative for a load that lags.
-    if admittance := complex(record.number("YP", 0), record.number("YQ", 0)):
-        grid.buses[bus].shunt_mva += admittance
+def _is_cut_off(record: Record, status: str, buses: Buses) -> bool:
+    """Of what reaches no bus, whether a substation's switches are the cause."""
+    return record.is_on(status) and buses.kind(buses.number(record, "I")) != ISOLATED
+
+
+def _load_parts(record: Record) -> tuple[complex, complex, complex]:
+    """What is drawn at 1 pu as constant power, current and admittance. YQ is a susceptance."""
+    pl, ql, ip, iq, yp, yq = (record.number(f, 0) for f in ("PL", "QL", "IP", "IQ", "YP", "YQ"))
+    return complex(pl, ql), complex(ip, iq), complex(yp, -yq)
+
+
+def _add_load(record: Record, name: str, grid: Grid) -> None:
+    bus, label = grid.buses[name], _label(record, "L")
+    power, current, admittance = _load_parts(record)
+    bus.load_mva += power
+    if current:
+        v_pu = bus.v_pu if 0.5 <= bus.v_pu <= 1.5 else 1.0
+        bus.load_mva += current * v_pu
+        grid.restated_load_mva["Constant current, at the stored voltage"] += current * (1 - v_pu)
+        grid.assumed["Constant-current loads, as the power drawn at the stored voltage"] += [label]
+    if admittance:
+        bus.shunt_mva += admittance.conjugate()
+        grid.restated_load_mva["Constant admittance, as bus shunts"] += admittance
         note = "Constant-admittance loads, which are bus shunts and follow no load shape"
-        grid.assumed[note] += [_label(record, "L")]
+        grid.assumed[note] += [label]
     generated = complex(record.number("DGENP", 0), record.number("DGENQ", 0))
     if generated and record.integer("DGENF", 0):
-        grid.buses[bus].load_mva -= generated
-        grid.assumed["Loads that are net of their distributed generation"] += [_label(record, "L")]
+        bus.load_mva -= generated
+        grid.restated_load_mva["Distributed generation"] += generated
+        grid.assumed["Loads that are net of their distributed generation"] += [label]
 
 
 def _add_unit(record: Record, name: str, bus: str, buses: Buses) -> None:
@@ -81,7 +106,7 @@ def _add_unit(record: Record, name: str, bus: str, buses: Buses) -> None:
     elif kind == SWING and unit.q_min_mvar == unit.q_max_mvar == 0 != output.imag:
         unit.q_min_mvar, unit.q_max_mvar = -inf, inf
         grid.assumed["No reactive limits where the swing bus has QT and QB of 0"] += [name]
-    if kind != 1:
+    if kind != LOAD_BUS:
         unit.v_set_pu = record.number("VS", 1)
         remote = record.integer("IREG", 0)
         is_remote = remote != buses.number(record, "I") and str(remote) in grid.buses
@@ -113,6 +138,10 @@ def _add_switched_shunt(record: Record, name: str, bus: str, grid: Grid) -> None
     for (block, (count, mvar)), steps in zip(blocks.items(), positions, strict=True):
         label = name if len(blocks) == 1 else grid.name(SHUNT, f"{name} block {block}")
         grid.banks.append(Bank(label, bus, mvar, 0, count, steps, mode == CONTINUOUS))
+        if label != name:
+            grid.restated[_BLOCKS] += [label]
+    if len(blocks) > 1:
+        grid.restated[_BLOCKS] += [name]
     if len(blocks) > 1 and mode != CONTINUOUS and not record.integer("ADJM", 0):
         grid.assumed["Switched shunts whose blocks may be switched in any order"] += [name]
 
@@ -167,6 +196,6 @@ def _add_statcom(record: Record, buses: Buses, grid: Grid) -> None:
     if bus := buses.at(buses.number(record, "I"), "A", record.text("NAME")):
         most = abs(record.number("SHMX", NO_LIMIT_MW))
         grid.add_compensator(name, bus, -most, most, 0.0)
-        grid.assumed["STATCOMs, as continuous shunts of up to SHMX at 1 pu"] += [name]
+        grid.restated["STATCOMs, as continuous shunts of up to SHMX at 1 pu"] += [name]
     else:
         grid.left_out["FACTS devices out of service"] += [name]

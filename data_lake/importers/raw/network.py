@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from gridahead.data_lake.importers.common.grid.grid import Grid
 from gridahead.data_lake.importers.raw.branches import Circuits, add_branches
-from gridahead.data_lake.importers.raw.buses import SWING, Buses
-from gridahead.data_lake.importers.raw.converted import convert
+from gridahead.data_lake.importers.raw.buses import LOAD_BUS, SWING, Buses
 from gridahead.data_lake.importers.raw.dc_lines import add_dc_lines
 from gridahead.data_lake.importers.raw.injections import add_injections
+from gridahead.data_lake.importers.raw.inventory import inventory
+from gridahead.data_lake.importers.raw.load_buses import keep_those_that_run
 from gridahead.data_lake.importers.raw.records import Raw
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 
@@ -23,6 +24,9 @@ class Network:
 def read_network(raw: Raw) -> Network:
     grid = Grid(raw.header.positive("SBASE", 100.0))
     buses = Buses(raw, grid)
+    swings = [str(number) for number in buses.records if buses.kind(number) == SWING]
+    if raw.header.integer("IC", 0, among=(0, 1)) and not swings:
+        raw.header.refuse("IC", "a whole case: without a swing bus, these are changes to another")
     if not grid.buses:
         raise InputError([Problem(raw.header.file, "found no bus in service")])
     if problems := list(_unstatable(raw)):
@@ -30,24 +34,20 @@ def read_network(raw: Raw) -> Network:
         raise InputError(problems[:MOST_PER_CHECK] + [more] * (len(problems) > MOST_PER_CHECK))
     add_injections(raw, buses, grid)
     if not any(bus.is_reference for bus in grid.buses.values()):  # its unit is out of service
-        for number in buses.records:
-            if buses.kind(number) == SWING:
-                grid.buses[str(number)].is_reference = True
-    converted = convert(raw, buses, grid.base_mva)
-    circuits = add_branches(raw, buses, converted, grid)
-    add_dc_lines(raw, buses, converted, grid)
+        for swing in swings:
+            grid.buses[swing].is_reference = True
+    circuits = add_branches(raw, buses, grid)
+    add_dc_lines(raw, buses, grid)
+    machines = (r for r in raw["generator"] if buses.kind(buses.number(r, "I")) == LOAD_BUS)
+    keep_those_that_run({buses.names[machine] for machine in machines}, grid)
     for record in raw["multi-terminal DC"]:
         grid.left_out["DC lines out of service"] += [record.text("NAME")]
+    grid.inventory = inventory(raw, buses.names)
     return Network(raw, grid, circuits)
 
 
 def _unstatable(raw: Raw) -> Iterator[Problem]:
     """What is in service, and has no equivalent in a case."""
-    for load in raw["load"]:
-        for field in ("IP", "IQ"):
-            if load.is_on("STATUS") and load.number(field, 0):
-                message = "a case cannot state constant-current load; add it to PL and QL"
-                yield load.problem(field, f"found {load.number(field):g}; {message}")
     instead = "switch it off, and state what it draws and gives as loads"
     for line in raw["multi-terminal DC"]:
         if line.integer("MDC", 0):

@@ -10,7 +10,7 @@ from gridahead.data_lake.importers.common.grid.reduction import reduce
 from gridahead.data_lake.importers.common.imported import Notes
 from gridahead.data_lake.importers.raw.contingencies import read_outages
 from gridahead.data_lake.importers.raw.network import read_network
-from gridahead.data_lake.importers.raw.records import read_raw
+from gridahead.data_lake.importers.raw.revisions import either, read_raw
 from gridahead.schemas.problems import InputError, Problem
 
 
@@ -31,6 +31,11 @@ def read_psse(
     network = read_network(read_raw(text_of(raw), raw.label))
     reduce(network.grid)
     notes.credit.extend(filter(None, [network.raw.title]))
+    if not network.raw.header.integer("REV", 0):
+        revisions = either(network.raw.revisions)
+        notes.assume(f"The header states no revision. The records are laid out as {revisions}")
+    if network.raw.header.integer("IC", 0):
+        notes.assume("IC is 1, which adds to another case. This file alone is taken as the case")
     if path.is_dir():
         others = (p.name for p in path.iterdir() if p.suffix in (".rop", ".inl", ".json"))
         notes.leave_out("The GO Competition's files of costs and droops", sorted(others))

@@ -1,6 +1,6 @@
 """A transmission grid as any of the formats states it, in per unit and ready for the tables."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf, nan
@@ -170,6 +170,8 @@ class Grid:
     links: list[Link] = field(default_factory=list)
     sources: dict[tuple[str, str], str] = field(default_factory=dict)
     """What the source calls each kind and name that has been given out."""
+    repeats: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """How often each kind and name was wanted again."""
     assumed: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     """Each note, with the names that it is about."""
@@ -200,10 +202,9 @@ class Grid:
     def name(self, kind: str, wanted: str, source: str = "") -> str:
         """A name that nothing else of its kind has."""
         name = plain = as_name(wanted)
-        count = 1
         while (kind, name) in self.sources:
-            count += 1
-            name = f"{plain} ({count})"
+            self.repeats[kind, plain] += 1
+            name = f"{plain} ({self.repeats[kind, plain] + 1})"
         self.sources[kind, name] = source
         return name
 

@@ -1,6 +1,8 @@
 """Small RAW files, written section by section."""
 
-from gridahead.data_lake.importers.raw.layout import sections
+from gridahead.data_lake.importers.raw.layout import LAYOUTS
+from gridahead.data_lake.importers.raw.network import read_network
+from gridahead.data_lake.importers.raw.revisions import read_raw
 
 TRIANGLE = {
     "bus": ["1,'NORTH',230,3,1,1,1,1.02,0", "2,'SOUTH',230,2", "3,'CITY',230,1", "4,'TOWN',115,1"],
@@ -30,7 +32,7 @@ def raw_text(version=33, *, more=(), **replaced):
     given = (TRIANGLE_35 if version == 35 else TRIANGLE) | replaced
     lines = [f"0, 100.0, {version}, 0, 0, 50.0 / made for a test", "A triangle", ""]
     lines += ["0 / END OF SYSTEM-WIDE DATA"] * (version == 35)
-    for section in sections(version):
+    for section in LAYOUTS[version].sections:
         lines += [*given.get(section, ()), *dict(more).get(section, ()), f"0 / END OF {section}"]
     return "\n".join([*lines, "Q\n"])
 
@@ -38,6 +40,10 @@ def raw_text(version=33, *, more=(), **replaced):
 def raw_file(folder, version=33, name="grid.raw", **changes):
     (folder / name).write_text(raw_text(version, **changes))
     return folder / name
+
+
+def grid_of(version=33, **changes):
+    return read_network(read_raw(raw_text(version, **changes), "grid.raw")).grid
 
 
 def transformer(winding, *, codes="1,1,1,0,0", impedance="0.002,0.08,100", second="1.0,0"):

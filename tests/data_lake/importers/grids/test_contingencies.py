@@ -20,6 +20,16 @@ MORE = {
 }
 LIST = """COM a remark
 /* another */
+DEFAULT DISPATCH
+  SUBSYSTEM 'ALL'
+END
+Default Dispatch Down
+  BUS 1 100
+End
+BRANCHNAMES
+SKIP
+  1 TO 2 CKT 1
+END
 CONTINGENCY 'both lines'  / and a third
   open line from bus 2 to bus 1
   TRIP BRANCH FROM BUS 1 TO BUS 2 CKT 'b '
@@ -42,6 +52,11 @@ END
 CONTINGENCY idle
   OPEN BRANCH FROM BUS 1 TO BUS 2 CIRCUIT X
 END
+CONTINGENCY 'half idle'
+  OPEN BRANCH FROM BUS 1 TO BUS 2 CIRCUIT X
+  OPEN BRANCH FROM 2 TO 3
+END
+INCLUDE more.con
 CONTINGENCY odd
   BLOCK TWOTERMDC 'A'
 END
@@ -58,12 +73,15 @@ def test_every_listed_outage_is_guarded_or_reported(tmp_path):
         "T3": [f"T3-4-5-2 winding {leg}" for leg in (1, 2, 3)],
         "T3 (2)": ["T3-4-5-2 winding 3"],
         "'=sections": ["L1-6-1", "L6-3-1"],
+        "half idle": ["L2-3-1"],
     }
     unguarded = case["unguarded_outages"].set_index("contingency").description
-    assert list(unguarded.index) == ["mixed", "idle", "odd", "SINGLE BRANCH IN SUBSYSTEM 'ALL'"]
+    assert list(unguarded.index) == [
+        *("mixed", "idle", "INCLUDE more.con", "odd", "SINGLE BRANCH IN SUBSYSTEM 'ALL'")
+    ]
     assert "CIRCUIT 1; REMOVE MACHINE 1" in unguarded["mixed"]
     for text in (notes, (tmp_path / "case/IMPORT.md").read_text()):
-        assert "unguarded_outages.csv (4): mixed, idle, odd" in text
+        assert "unguarded_outages.csv (5): mixed, idle, INCLUDE more.con, odd" in text
 
 
 def test_the_option_chooses_the_list(tmp_path):

@@ -1,8 +1,11 @@
 """Small RAW files, each with one oddity."""
 
 import gzip
+import random
 import subprocess
 import sys
+from itertools import count
+from math import asin, cos, degrees
 
 import pandas as pd
 import pypowsybl
@@ -10,8 +13,15 @@ import pytest
 from pytest import approx
 
 from gridahead import InputError, import_system
+from gridahead.data_lake.importers.recognise import Choices, import_source
 from tests.data_lake.importers.grids.flows import voltage_error
-from tests.data_lake.importers.grids.sources import TRIANGLE, raw_file, raw_text, transformer
+from tests.data_lake.importers.grids.sources import (
+    TRIANGLE,
+    grid_of,
+    raw_file,
+    raw_text,
+    transformer,
+)
 from tests.data_lake.importers.systems import imported
 
 THREE_WINDINGS = {
@@ -35,31 +45,76 @@ def row(case, table, name):
     return case[table].set_index(case.table(table).key[0]).loc[name]
 
 
+def random_transformer(rng, far, kv):
+    """From bus 3 to `far`, with the ratios, impedances and magnetising in any of their units."""
+    cw, cz, cm = rng.randint(1, 3), rng.randint(1, 3), rng.randint(1, 2)
+    magnetising = "0.001,-0.004" if cm == 1 else "60000,0.01"
+    resistance = 2e5 if cz == 3 else 0.003
+    pairs = [f"{resistance},{rng.uniform(0.1, 0.14)},{rng.uniform(80, 110)}" for _ in range(3)]
+    windings = []
+    for base in (230, *kv):
+        nominal = rng.choice((0, base * rng.uniform(0.95, 1.05)))
+        windv = rng.uniform(0.95, 1.05) * (base if cw == 2 else 1)
+        windings.append(f"{windv},{nominal},{rng.uniform(-8, 8)}")
+    first = f"3,{far[0]},{far[1] if len(far) > 1 else 0},'1',{cw},{cz},{cm},{magnetising},2,'',1"
+    if len(far) > 1:
+        return [first, ",".join(pairs), *windings]
+    return [first, pairs[0], windings[0], windings[1].rpartition(",")[0]]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"more": THREE_WINDINGS},
-        {
-            "transformer": transformer(
-                "1.05,220,10", codes="3,3,2,9e4,0.02", impedance="3e5,0.1,90", second="0.98,110"
-            )
-        },
-        {"more": {"branch": ["2,3,'2',0.01,0.1,0.3,0,0,0,0.01,-0.4,0,0.1"]}},
-        {
-            "more": {
-                "bus": ["5,'FAR',400,1"],
-                "load": ["5,'1',1,1,1,9,9"],
-                "branch": ["5,3,'1',0.01,0.1,0.1"],
-            }
-        },
-        {"more": {"two-terminal DC": ["'A',2,5,100,300", "1,2,20,5,0,5,230", "3,2,25,15,0,5,230"]}},
-    ],
-    ids=["three windings", "losses and kV", "end shunts", "two voltages", "current order"],
-)
-def test_the_power_flow_is_pypowsybls(changes, tmp_path):
-    case, _ = case_of(tmp_path, **changes)
+def test_the_power_flow_is_pypowsybls(tmp_path):
+    rng, numbers = random.Random(0), count(6)
+    more = {
+        "bus": ["5,'FAR',400,1"],
+        "load": ["5,'1',1,1,1,9,9"],
+        "branch": ["2,3,'2',0.01,0.1,0.3,0,0,0,0.01,-0.4,0,0.1", "5,3,'1',0.01,0.1,0.1"],
+        "transformer": [],
+    }
+    for _ in range(40):
+        kv = rng.choice(([110], [110, 20]))
+        far = [next(numbers) for _ in kv]
+        more["bus"] += [f"{bus},'B{bus}',{base},1" for bus, base in zip(far, kv, strict=True)]
+        more["load"] += [f"{bus},'1',1,1,1,1.5,0.3" for bus in far]
+        more["transformer"] += random_transformer(rng, far, kv)
+    case, _ = case_of(tmp_path, more=more)
     assert voltage_error(case, pypowsybl.network.load(tmp_path / "grid.raw"), is_raw=True) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("codes", "first", "second", "ratio"),
+    [
+        ("1,1,1", "0,0,5", "1,0", 1),
+        ("2,1,1", "0,0,5", "0,0", 1),
+        ("3,1,1", "0,253,5", "0,0", 1.1),
+        ("0,0,0", "1.02,0,5", "1,0", 1.02),
+    ],
+)
+def test_a_zero_stands_for_the_default(codes, first, second, ratio):
+    grid = grid_of(transformer=transformer(first, codes=f"{codes},0,0", second=second))
+    found = grid.branches[-1]
+    assert (found.tap_ratio, found.shift_deg, found.z_pu) == approx((ratio, 5, 0.002 + 0.08j))
+    assert [names for note, names in grid.assumed.items() if "of 0 is" in note] == [["T3-4-1"]]
+
+
+@pytest.mark.parametrize(
+    ("status", "zcod", "reactances"),
+    [
+        (1, 0, {"3": 0.4, "4": 0.1, "5": 0.3}),
+        (1, 1, {"3": 0.35, "4": 0.25, "5": 0.15}),
+        (2, 0, {"3": 0.4, "5": 0.3}),
+        (3, 0, {"3": 0.4, "4": 0.1}),
+        (4, 0, {"4": 0.1, "5": 0.3}),
+        (0, 0, {}),
+    ],
+)
+def test_three_windings_by_status_and_correction(status, zcod, reactances):
+    """The first winding's table doubles its own impedance, or by ZCOD that between 1 and 2."""
+    lines = [f"3,4,5,'1',1,1,1,0,0,2,'',{status},{',' * 9}{zcod}", "0,0.3,100,0,0.4,100,0,0.5,100"]
+    lines += ["1,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,1", "1", "1"]
+    more = {"bus": ["5,'TERTIARY',20,1"], "impedance correction": ["1,0.9,1,1.1,3"]}
+    legs = grid_of(transformer=lines, more=more).branches[3:]
+    assert {leg.from_bus: leg.z_pu.imag for leg in legs if leg.from_bus} == approx(reactances)
 
 
 def test_limits_names_and_the_operating_point(tmp_path):
@@ -107,14 +162,64 @@ def test_what_is_out_of_service_is_left_out_by_name(tmp_path):
 def test_loads_that_are_not_plain(tmp_path):
     more = {
         "load": ["2,'1',1,1,1,30,9,0,0,8,-6,1,1,0,12,4,1"],
-        "generator": ["3,'P',-25,0,5,-5,1,0,0,100,0,1,0,0,1,1,100,-20,-30"],
+        "generator": ["2,'P',-25,0,5,-5,1,0,0,100,0,1,0,0,1,1,100,-20,-30"],
     }
     case, _ = case_of(tmp_path, 35, more=more)
-    load, pump = case["load_forecast"].set_index("bus"), row(case, "thermal_units", "G3-P")
+    load, pump = case["load_forecast"].set_index("bus"), row(case, "thermal_units", "G2-P")
     assert list(row(case, "buses", "2")[["shunt_mw", "shunt_mvar"]]) == [8, -6]
     assert (load.p_mw["2"], load.q_mvar["2"]) == (18, 5)
-    assert (load.p_mw["3"], pump.p_min_mw, pump.p_max_mw) == (90, -30, 0)
-    assert row(case, "limits", "G3-P intake")["max"] == -20
+    assert (pump.p_min_mw, pump.p_max_mw) == (-30, 0)
+    assert row(case, "limits", "G2-P intake")["max"] == -20
+
+
+def test_constant_current_is_the_power_at_the_stored_voltage(tmp_path):
+    bus = [*TRIANGLE["bus"][:3], "4,'TOWN',115,1,1,1,1,0.95,0"]
+    case, notes = case_of(tmp_path, bus=bus, load=["3,'1',1,1,1,0,0,40", "4,'1',1,1,1,5,1,20,10"])
+    assert case["load_forecast"][["p_mw", "q_mvar"]].values.tolist() == [[40, 0], [24, 10.5]]
+    assert "drawn at the stored voltage (2): L3-1, L4-1" in notes
+
+
+@pytest.mark.parametrize(
+    ("swing_mw", "line_mw", "units", "why"),
+    [
+        (90, 0, ["G1-1"], "which PSS/E does not run, left out"),
+        (90, 90, ["G1-1"], "which PSS/E does not run, left out"),
+        (50, 50, ["G1-1", "G2-1"], "show them running"),
+    ],
+    ids=["not solved", "solved without it", "solved with it"],
+)
+def test_a_machine_at_a_load_bus(swing_mw, line_mw, units, why, tmp_path):
+    angle = asin(line_mw / 100 * 0.1)
+    mvar = (1 - cos(angle)) / 0.1 * 100
+    grid = grid_of(
+        bus=["1,'WEST',230,3", f"2,'EAST',230,1,1,1,1,1,{-degrees(angle)}"],
+        load=[f"2,'1',1,1,1,90,{-mvar}"],
+        generator=[f"1,'1',{swing_mw},{mvar}", "2,'1',40"],
+        branch=["1,2,'1',0,0.1"],
+        transformer=[],
+    )
+    assert [unit.name for unit in grid.units] == units
+    notes = grid.assumed | grid.restated
+    assert [names for note, names in notes.items() if why in note] == [["G2-1"]]
+
+
+def test_the_totals_account_for_all_that_is_restated(tmp_path):
+    nodes = ["1,'N',3,1", "2,'N',3,1", "3,'N',3,1", "4,'N',3,1"]
+    terminals = ["3,1,'B',1,'1'", "3,2,'L','2'", "3,3,'S','1'", "3,1,'B',2,'1'"]
+    more = {
+        "load": ["3,'2',1,1,1,7,1", "2,'1',1,1,1,30,9,0,0,8,-6,1,1,0,12,4,1", "2,'2',0,1,1,500"],
+        "generator": ["4,'1',15"],
+        "switched shunt": ["3,'1'", "4,'1',1,0,1,1,1,0,0,100,'',0, 1,1,10, 1,2,5"],
+        "substation": ["1,'CITY'", *nodes, "0", "0", *terminals, "0"],
+    }
+    source = raw_file(tmp_path, 35, more=more)
+    comparison = import_source(source, Choices()).comparison
+    figures = {figure.what: (figure.source, figure.imported) for figure in comparison.figures}
+    assert comparison.unexplained == []
+    assert figures["Load, MW"] == (90 + 40 + 7 + 30 + 8, 90 + 40 + 30 - 12)
+    assert figures["Generation, MW"] == (145, 130)
+    assert figures["Switched shunts"] == (2, 2)
+    assert figures["Rated branches"] == (4, 4)
 
 
 @pytest.mark.parametrize(
@@ -221,7 +326,6 @@ def test_open_switches_split_a_bus_and_cut_equipment_off(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "why"),
     [
-        ({"more": {"load": ["2,'1',1,1,1,0,0,5"]}}, "row 11, column IP: found 5; a case cannot"),
         ({"more": {"FACTS device": ["'U',1,2,1"]}}, "column J: a case cannot state the series"),
         ({"more": {"multi-terminal DC": ["'M',1,0,0,1", "1,2"]}}, "the multi-terminal DC line 'M'"),
         ({"more": {"induction machine": ["3,'1',1"]}}, "the induction machine at bus 3"),
@@ -230,9 +334,7 @@ def test_open_switches_split_a_bus_and_cut_equipment_off(tmp_path):
         ({"more": {"branch": ["1,2,'2',0,nan"]}}, "row 19, column X: found 'nan'"),
         ({"more": {"bus": ["4,'AGAIN'"]}}, "row 8, column I: .* row 7 has it"),
         ({"more": {"generator": ["2,'2',0,0,-5,5"]}}, "column QB: .* at most QT"),
-        ({"transformer": transformer("0,0,0")}, "column WINDV: found '0'"),
         ({"transformer": transformer("1,0,0,0,0,0,0,0,1,1,1,1,33,4")}, "column TAB"),
-        ({"version": 34}, "row 1, column REV: found '34'"),
     ],
 )
 def test_what_cannot_be_kept_is_refused_by_its_place(changes, why, tmp_path):
@@ -268,11 +370,11 @@ def test_a_file_reads_alike_however_it_was_saved(tmp_path):
 
 
 @pytest.mark.slow
-def test_without_pypowsybl_the_extra_is_named(tmp_path):
+def test_no_extra_is_needed(tmp_path):
     script = "import sys; sys.modules['pypowsybl'] = None; from gridahead.cli import app; app()"
-    words = ["import", raw_file(tmp_path), "--out", tmp_path / "case"]
-    done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
-    assert (done.returncode, "pip install '.[grids]'" in done.stderr) == (2, True)
+    words = ["import", raw_file(tmp_path, more=THREE_WINDINGS), "--out", tmp_path / "case"]
+    subprocess.run([sys.executable, "-c", script, *words], check=True)
+    assert len(pd.read_csv(tmp_path / "case/branches.csv")) == 7
 
 
 def test_the_header_says_which_ratings_are_currents(tmp_path):
