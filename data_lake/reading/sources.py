@@ -21,6 +21,7 @@ from gridahead.data_lake.reading.settings import from_toml, respelt, stated_code
 from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.store.lake import Place, lake_root, listed, segment
+from gridahead.data_lake.store.out_folder import UNFINISHED_IMPORT
 from gridahead.data_lake.store.outages import is_file, is_outage, unless_outage
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.dataset import Dataset
@@ -89,7 +90,7 @@ def nearest(name: str, kind: type[Dataset]) -> str:
     return did_you_mean(name, known) or listed
 
 
-def fetch(place: UPath) -> dict[str, bytes]:
+def fetch(place: UPath, *, is_importing: bool = False) -> dict[str, bytes]:
     """A workbook, or a folder's settings and tables. Those of its base are under `base/`.
 
     A data file that is named like no table comes with its name alone and no content: the reader
@@ -98,7 +99,11 @@ def fetch(place: UPath) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
     is_landed = place.parent.name == "landing"
     for depth in range(MOST_BASES + 1):
+        is_mixed = _is_unfinished(place)
         own = _own_files(place)
+        if (is_mixed or _is_unfinished(place)) and not (is_importing and depth == 0):
+            message = "an import into this folder has not finished; wait for it, or repeat it"
+            raise InputError([Problem(str(place), message)])
         files |= {f"{BASE}/" * depth + name: content for name, content in own.items()}
         if (base := _base_of(place, own, is_landed)) is None:
             return files
@@ -108,8 +113,13 @@ def fetch(place: UPath) -> dict[str, bytes]:
 
 def _holds(place: UPath, kind: type[Dataset]) -> bool:
     if place.is_dir():
-        return any(path.name.lower() == kind.SETTINGS_FILE for path in place.iterdir())
+        names = [path.name.lower() for path in place.iterdir()]
+        return kind.SETTINGS_FILE in names or _is_unfinished(place)
     return suffix_of(place.name) in WORKBOOKS and is_file(place)
+
+
+def _is_unfinished(place: UPath) -> bool:
+    return (place / UNFINISHED_IMPORT).is_dir()
 
 
 def _own_files(place: UPath) -> dict[str, bytes]:

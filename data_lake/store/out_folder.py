@@ -1,7 +1,7 @@
-"""The folder that a user names for results, be they a schedule or a restoration plan."""
+"""The folder that a user names for a schedule, a restoration plan or an import."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -13,6 +13,9 @@ from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import InputError, Problem
 from gridahead.schemas.results.schedule import ADVICE
 
+IMPORTS = "_import"
+UNFINISHED_IMPORT = f"{IMPORTS}/pending"
+"""While this folder exists, the files around it may be partly old and partly new."""
 IN_USE = {
     Case.SETTINGS_FILE: "a case",
     Feeder.SETTINGS_FILE: "a feeder",
@@ -55,9 +58,15 @@ def write_results(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
-    try:
+    with writing(folder):
         for name, content in files.items():
             write_atomically(folder / name, content)
+    return [folder / name for name in files]
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError([Problem(str(folder), f"cannot be written: {error.strerror}")]) from None
-    return [folder / name for name in files]

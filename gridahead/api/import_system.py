@@ -10,7 +10,6 @@ from typing import Any, Literal
 from gridahead.data_lake.exporters.writer import dataset_files
 from gridahead.data_lake.reading.catalogue import NOTES
 from gridahead.data_lake.store.lake import Place
-from gridahead.data_lake.store.out_folder import write_files
 from gridahead.schemas.problems import InputError, Problem
 
 CHECKED = "Checked against the source"
@@ -61,7 +60,7 @@ def import_system(
     """
     from gridahead.data_lake.importers import recognise
     from gridahead.data_lake.importers.common import load_shapes
-    from gridahead.data_lake.importers.reimport.folder import write_import
+    from gridahead.data_lake.importers.reimport.folder import write_import, write_once
     from gridahead.data_lake.importers.reimport.record import Record, last_record
 
     folder = Path(out)
@@ -110,11 +109,11 @@ def import_system(
         files = dataset_files(dataset, renewal.to_fill)
         merged = write_import(folder, files, renewal, earlier, record, page)
         return replace(result, merged=tuple(merged))
-    if earlier is not None:
+    if last.files:
         raise in_use
     files = dataset_files(dataset) | {NOTES: page().encode()}
     settings = files.pop(dataset.SETTINGS_FILE)  # last, so that half an import is no case
-    write_files(folder, files | {dataset.SETTINGS_FILE: settings})
+    write_once(folder, files | {dataset.SETTINGS_FILE: settings})
     return result
 
 

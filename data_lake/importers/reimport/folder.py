@@ -1,12 +1,20 @@
-"""Write an import that can be renewed: a first one, or a later one over it."""
+"""Write an import: a first one, or a later one over it."""
 
+import shutil
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from gridahead.data_lake.importers.common.imported import Renewal
-from gridahead.data_lake.importers.reimport.record import Entry, Record, backup_folder, commit
+from gridahead.data_lake.importers.reimport.record import (
+    Entry,
+    Record,
+    backup_folder,
+    commit,
+    unreported,
+)
 from gridahead.data_lake.importers.reimport.refresh import Refresh, refresh
 from gridahead.data_lake.reading.catalogue import NOTES
+from gridahead.data_lake.store.out_folder import IMPORTS, UNFINISHED_IMPORT, write_files, writing
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import InputError, Problem
 
@@ -27,6 +35,7 @@ def write_import(
             )
         result = refresh(folder, earlier, files, renewal.unstated)
     else:
+        _refuse_other_files(folder, files)
         result = Refresh(entries={file: Entry(text=text.decode()) for file, text in files.items()})
         result.changes.written |= files
     changes = result.changes
@@ -37,11 +46,29 @@ def write_import(
     if changes.replaced:
         where = backup_folder(folder).relative_to(folder)
         result.notes.append(f"{where} has your files as they were: {', '.join(changes.replaced)}")
+    result.notes = list(dict.fromkeys([*unreported(folder), *result.notes]))
     for file, content in {**renewal.files, NOTES: page(result.notes).encode()}.items():
         changes.written[file], result.entries[file] = content, Entry(text=content.decode())
     if Case.SETTINGS_FILE in changes.written:  # last, so that half an import is no case
         changes.written[Case.SETTINGS_FILE] = changes.written.pop(Case.SETTINGS_FILE)
     record.names = dict(renewal.names)
     record.files = {file: entry for file, entry in result.entries.items() if entry != Entry()}
-    commit(folder, changes, earlier, record)
+    commit(folder, changes, record, result.notes)
     return result.notes
+
+
+def write_once(folder: Path, files: Mapping[str, bytes]) -> None:
+    """An import that cannot be renewed. If it is cut short, it can be repeated."""
+    _refuse_other_files(folder, files)
+    with writing(folder):
+        (folder / UNFINISHED_IMPORT).mkdir(parents=True, exist_ok=True)
+        write_files(folder, files)
+        shutil.rmtree(folder / IMPORTS)
+
+
+def _refuse_other_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Of a first import that was cut short, only what would be written again may be left."""
+    for path in folder.glob("[!._]*"):
+        if not path.is_file() or path.read_bytes() != files.get(path.name):
+            message = "an import was cut short here, and this is not as the new one would write it"
+            raise InputError([Problem(str(path), f"{message}; move it away, or use a new folder")])

@@ -33,6 +33,7 @@ EQUIPMENT = {
     "dc_links": "link",
     "thermal_units": "unit",
     "batteries": "unit",
+    "limits": "limit",
 }
 """The tables whose rows are things, and the column that names them."""
 _BUS = "buses.bus"
@@ -49,7 +50,7 @@ def refresh(
     folder: Path, earlier: Record, fresh: Mapping[str, bytes], unstated: Collection[str]
 ) -> Refresh:
     """`fresh` are the settings and tables of a first import. Nothing is written yet."""
-    files = fetch(UPath(folder))
+    files = fetch(UPath(folder), is_importing=True)
     case, problems = read(files, Case)
     work = _Work(files, case, errors(problems), earlier)
     for table in Case.TABLES:
@@ -156,7 +157,8 @@ class _Work:
         if column := EQUIPMENT.get(table.name):
             self.names[f"{table.name}.{column}"] = {row.get(column, "") for row in merged.rows}
             self.gone[f"{table.name}.{column}"] = set(merged.gone)
-            todo = ", to be filled in" if table.name == "thermal_units" else ""
+            lacks_costs = table.name == "thermal_units" and not self.earlier.has_costs
+            todo = ", to be filled in" if lacks_costs else ""
             self.note(f"New in {file}{todo}", merged.new)
             self.note(f"Gone from {file}; what you entered returns with them", merged.gone)
         elif table.name == "contingencies":
