@@ -81,8 +81,7 @@ def import_source(source: Any, choices: Choices) -> Imported:
     if path.is_dir() and (folder := find_source_data(path)):
         _refuse(choices, file, "RTS-GMLC is a case with a year of its own load", "day", "shape")
         name = choices.name or "rts_gmlc"
-        case = import_rts_gmlc(SourceData(folder), name, notes, choices.reserve_products)
-        return Imported(case, "RTS-GMLC", notes)
+        return import_rts_gmlc(SourceData(folder), name, notes, choices.reserve_products)
     if not path.is_file():
         found = "this folder has no timeseries_pointers.csv" if path.is_dir() else "no such file"
         raise InputError([Problem(file, f"{found}; expected {_KNOWN}")])
@@ -101,12 +100,10 @@ def import_source(source: Any, choices: Choices) -> Imported:
         raise InputError([Problem(file, f"this is not valid JSON: {error}", row)]) from None
     if "thermal_generators" in document:
         _refuse(choices, file, "PGLib-UC is a case with its own load", "shape")
-        case = import_pglib_uc(document, path.name, choices.name or path.stem, choices.day, notes)
-        return Imported(case, "PGLib-UC", notes)
+        return import_pglib_uc(document, path.name, choices.name or path.stem, choices.day, notes)
     if {"system", "elements"} <= document.keys():
         _refuse(choices, file, "Egret's JSON is a case with its own load", "shape")
-        case = import_egret(document, file, choices.name or path.stem, choices.day, notes)
-        return Imported(case, "Egret", notes)
+        return import_egret(document, file, choices.name or path.stem, choices.day, notes)
     for what, keys in _UNSUPPORTED_JSON.items():
         if keys <= document.keys():
             raise _unsupported(file, what)

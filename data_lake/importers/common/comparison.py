@@ -72,7 +72,7 @@ class Comparison:
 
 
 def counted(names: Iterable[str]) -> dict[str, float]:
-    return dict.fromkeys(names, 1.0)
+    return dict.fromkeys(sorted(names), 1.0)
 
 
 def some(names: list[str]) -> str:

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridahead.data_lake.importers.common.imported import UNDATED, Notes, assemble
+from gridahead.data_lake.importers.common.imported import UNDATED, Imported, Notes, assemble
 from gridahead.data_lake.importers.egret.document import Document, Record
+from gridahead.data_lake.importers.egret.inventory import compare
 from gridahead.data_lake.importers.egret.network import BASE_MVA, add_network, penalty_of
 from gridahead.data_lake.importers.egret.reserve import add_reserve
 from gridahead.data_lake.importers.egret.tables import Tables, Term
 from gridahead.data_lake.importers.egret.thermal import PIECES, add_fuel_supply, add_unit
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError
 
 MISMATCH_COST = 1e6
@@ -26,7 +26,7 @@ MISMATCH_COST = 1e6
 
 def import_egret(
     content: Mapping[str, Any], file: str, name: str, day: date | None, notes: Notes
-) -> Dataset:
+) -> Imported:
     document = Document(content, file)
     system, tables = document.system, _horizon(document.system, day, notes)
     mismatch = system.number("load_mismatch_cost", MISMATCH_COST)
@@ -56,7 +56,8 @@ def import_egret(
     notes.leave_out("Elements out of service", (record.name for record in document.out_of_service))
     notes.assume(f"A quadratic cost is {PIECES} equal pieces, as in Egret")
     notes.assume("Load mismatch and overloads after an outage are a last resort, at Egret's costs")
-    return assemble(Case, settings, **tables)
+    case = assemble(Case, settings, **tables)
+    return Imported(case, "Egret", notes, comparison=compare(document, stores, case))
 
 
 def _horizon(system: Record, day: date | None, notes: Notes) -> Tables:

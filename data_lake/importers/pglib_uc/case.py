@@ -10,9 +10,10 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from gridahead.data_lake.importers.common.cost_curves import curve_through
-from gridahead.data_lake.importers.common.imported import UNDATED, Notes, assemble
+from gridahead.data_lake.importers.common.grid.grid import Inventory
+from gridahead.data_lake.importers.common.grid.inventory import compare_horizon
+from gridahead.data_lake.importers.common.imported import UNDATED, Imported, Notes, assemble
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 
 BUS = "system"
@@ -76,7 +77,9 @@ class _Instance(_Record):
         return self
 
 
-def import_pglib_uc(document: Any, file: str, name: str, day: date | None, notes: Notes) -> Dataset:
+def import_pglib_uc(
+    document: Any, file: str, name: str, day: date | None, notes: Notes
+) -> Imported:
     try:
         instance = _Instance.model_validate(document)
     except ValidationError as error:
@@ -96,7 +99,7 @@ def import_pglib_uc(document: Any, file: str, name: str, day: date | None, notes
     units, offers = _thermal_units(thermal)
     renewables, forecast = _renewables(instance.renewable_generators, times, notes)
     reserve = {"time": times, "zone": BUS, "reserve_mw": instance.reserves}
-    return assemble(
+    case = assemble(
         Case,
         {"name": name, "network": "dc"},
         buses=[{"bus": BUS, "zone": BUS}],
@@ -121,6 +124,12 @@ def import_pglib_uc(document: Any, file: str, name: str, day: date | None, notes
         load_forecast={"time": times, "bus": BUS, "p_mw": instance.demand},
         reserve_requirements=reserve if any(instance.reserves) else [],
     )
+    ratings = {name: unit.power_output_maximum for name, unit in thermal.items()}
+    ratings |= {n: max(u.power_output_maximum) for n, u in instance.renewable_generators.items()}
+    firm = [unit["unit"] for unit in renewables if unit["unit"] not in ratings]
+    split = {"Renewables in two parts": [*firm, *(name.removesuffix(" firm") for name in firm)]}
+    stated = {BUS: sum(instance.demand)}, Inventory(p_max_mw=ratings)
+    return Imported(case, "PGLib-UC", notes, comparison=compare_horizon(*stated, case, split))
 
 
 def _date_in(file: str) -> date | None:

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.importers.common.cost_curves import curve_through
-from gridahead.data_lake.importers.common.imported import Notes, assemble
+from gridahead.data_lake.importers.common.imported import Imported, Notes, assemble
 from gridahead.data_lake.importers.rts_gmlc.files import SourceData
+from gridahead.data_lake.importers.rts_gmlc.inventory import compare
 from gridahead.data_lake.importers.rts_gmlc.reserve import all_products, spinning_reserve
 from gridahead.schemas.case.case import Case
-from gridahead.schemas.dataset import Dataset
 
 VOLTAGE_PU = (0.95, 1.05)
 _KINDS = {"ROR": "hydro", "PV": "solar", "RTPV": "rooftop solar", "CSP": "concentrating solar"}
 
 
-def import_rts_gmlc(source: SourceData, name: str, notes: Notes, has_products: bool) -> Dataset:
+def import_rts_gmlc(source: SourceData, name: str, notes: Notes, has_products: bool) -> Imported:
     notes.credit.extend(source.notices())
     notes.assume("The series have no time zone and no daylight saving, so they are read as UTC")
     gen = source.gen.set_index("GEN UID")
@@ -27,10 +27,9 @@ def import_rts_gmlc(source: SourceData, name: str, notes: Notes, has_products: b
     thermal, offers, startup_costs = _thermal_units(gen[~is_battery & ~is_renewable], notes)
     forecast = pd.DataFrame(output | inflow)
     batteries = _batteries(gen[is_battery], source.storage, notes)
-    notes.leave_out(
-        "Real-time series, outage rates, emissions, inertia, coordinates and the solved power flow"
-    )
-    return assemble(
+    notes.leave_out("Real-time series, outage rates, emissions, inertia and coordinates")
+    load = _load(source, notes)
+    case = assemble(
         Case,
         {"name": name},
         buses=_buses(source.bus, notes),
@@ -43,13 +42,14 @@ def import_rts_gmlc(source: SourceData, name: str, notes: Notes, has_products: b
         renewable_forecast=_long(forecast, "unit", "p_mw"),
         batteries=batteries,
         battery_status=batteries,
-        load_forecast=(load := _load(source, notes)),
+        load_forecast=load,
         **(
             all_products(source, pd.DatetimeIndex(load.time.unique()), notes)
             if has_products
             else spinning_reserve(source, notes)
         ),
     )
+    return Imported(case, "RTS-GMLC", notes, comparison=compare(source, case))
 
 
 def _long(wide: pd.DataFrame, owner: str, value: str) -> pd.DataFrame:
