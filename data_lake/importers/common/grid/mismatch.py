@@ -63,7 +63,7 @@ def _admittances(case: Dataset, index: pd.Index) -> Admittances:
         shunt_mva,
         (index.get_indexer(branches.from_bus), index.get_indexer(branches.to_bus)),
         (branches.r_pu + 1j * branches.x_pu).to_numpy(complex),
-        branches[["b_pu", "tap_ratio", "shift_deg"]].to_numpy(float).T,
+        branches[["b_pu", "tap_ratio", "shift_deg"]].fillna(0.0).to_numpy(float).T,
     )
 
 
