@@ -45,6 +45,7 @@ def import_system(
     load_shape: str | Sequence[float] | None = None,
     reserve_products: bool = False,
     contingencies: Place | None = None,
+    unsolved: bool = False,
 ) -> ImportResult:
     """Write another tool's system as a case or a feeder, into a folder that is new or empty.
 
@@ -53,6 +54,8 @@ def import_system(
     InputError if it cannot be used.
     `reserve_products` takes all of RTS-GMLC's, in place of its spinning reserve alone.
     `contingencies` is a RAW file's `.con` list, if that does not lie beside it.
+    `unsolved` says that the source was edited after its last power flow, so that a mismatch at its
+    stored voltages is reported and refuses nothing.
 
     A case from RAW, CGMES, UCTE, MATPOWER or pandapower may also go into the folder of an earlier
     one. That refreshes the network and keeps the user's work, and options not given stay as they
@@ -86,7 +89,8 @@ def import_system(
         last.names,
     )
     imported = recognise.import_source(source, choices)
-    imported.comparison.enforce(str(source) if isinstance(source, str | Path) else "the network")
+    place = str(source) if isinstance(source, str | Path) else "the network"
+    imported.comparison.enforce(place, unsolved)
     dataset, notes, renewal = imported.dataset, imported.notes, imported.renewal
     result = ImportResult(
         folder,

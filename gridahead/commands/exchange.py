@@ -55,6 +55,14 @@ def import_(
         Path | None,
         typer.Option(help="For PSS/E RAW: its .con file. By default the one of the same name."),
     ] = None,
+    unsolved: Annotated[
+        bool,
+        typer.Option(
+            "--unsolved",
+            help="The source was edited after its last power flow: report the mismatch at its "
+            "stored voltages, and do not refuse it.",
+        ),
+    ] = False,
 ) -> None:
     """Turn another tool's files into a case or a feeder, and say what did not carry over."""
     from gridahead.api.import_system import CHECKED, import_system
@@ -70,6 +78,7 @@ def import_(
             load_shape=load_shape,
             reserve_products=reserve_products,
             contingencies=contingencies,
+            unsolved=unsolved,
         )
     say(f"Wrote a {result.kind} from {result.source_format} to {out}.")
     say("Rows: " + ", ".join(f"{table} {count:,}" for table, count in result.rows.items()))
@@ -79,7 +88,9 @@ def import_(
         if notes:
             say(f"{title}:")
         for note in notes:
-            say(f"  - {textwrap.shorten(note, 300, placeholder=' ...')}")
+            say(
+                f"  - {note if title == CHECKED else textwrap.shorten(note, 300, placeholder=' ...')}"
+            )
     say(f"{out / NOTES} has these notes in full.")
     say(f"Next: gridahead check {shlex.quote(str(out))}")
 

@@ -33,6 +33,8 @@ class Comparison:
     """Sentences on how the import fits the source's solved state, with the worst buses."""
     unexplained: list[str] = field(default_factory=list)
     """A sentence for each difference that has no reason."""
+    unbalanced: list[str] = field(default_factory=list)
+    """Those for which there is one if the user says that the source's state is out of date."""
 
     def add(
         self,
@@ -61,13 +63,15 @@ class Comparison:
             self.unexplained.append(f"{what}: {some(wrong)}")
 
     def lines(self) -> list[str]:
-        return [*map(str, self.figures), *self.state]
+        return [*map(str, self.figures), *self.state, *self.unbalanced]
 
-    def enforce(self, place: str) -> None:
-        if self.unexplained:
+    def enforce(self, place: str, is_unsolved: bool) -> None:
+        way_out = "If the source was edited there after its last power flow, pass --unsolved"
+        unbalanced = [] if is_unsolved else [f"{each}. {way_out}" for each in self.unbalanced]
+        if differences := self.unexplained + unbalanced:
             raise InputError(
                 Problem(place, f"the import differs from its source. {difference}")
-                for difference in self.unexplained
+                for difference in differences
             )
 
 

@@ -39,6 +39,7 @@ class Bus:
     """Follows the load shape."""
     constant_mva: complex = 0j
     """Drawn in every period, as an exchange at a boundary is."""
+    is_star: bool = False
     residual_mva: complex = 0j
     """What the source itself says that the bus lacks at its stored voltage: drawn, less given."""
 
@@ -219,6 +220,7 @@ class Grid:
     def add_star(self, transformer: str, winding: str, base_kv: float) -> str:
         """The point at which three windings meet. It is nowhere, so its voltage has no limit."""
         star = Bus(f"{transformer} star", base_kv, self.buses[winding].zone, *WIDEST_VOLTAGE_PU)
+        star.is_star = True
         self.assumed["Three-winding transformers, as three branches and a star bus"] += [
             transformer
         ]

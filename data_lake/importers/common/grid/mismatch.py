@@ -1,5 +1,7 @@
 """How well the tables balance at the voltages that the source has stored."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -21,11 +23,11 @@ TOLERANCE_SHARE = 0.002
 MOST_DIGITS = 9
 
 
-def mismatches(grid: Grid, case: Dataset) -> pd.DataFrame | None:
+def mismatches(grid: Grid, case: Dataset, marked: Collection[str | None]) -> pd.DataFrame | None:
     """By bus: `mva` that it lacks, the source's `own_mva` of that, and what is `allowed_mva`.
 
     None if the source has no state, or a flat one. Buses so close that rounding hides the flow
-    between them are judged as one, under the name of the first.
+    between them are judged as one, under the name of the first, which `is_marked` if any is.
     """
     v_pu, angles = np.array([(b.v_pu, b.angle_deg) for b in grid.buses.values()], dtype=float).T
     is_stored = (v_pu > 0) & np.isfinite(v_pu + angles)
@@ -49,6 +51,7 @@ def mismatches(grid: Grid, case: Dataset) -> pd.DataFrame | None:
     allowed = sum(np.bincount(end, doubt, len(v)) for end in (network.start, network.end))
     frame = pd.DataFrame({"mva": lacking, "own_mva": own, "allowed_mva": allowed})
     frame = frame.groupby(group).sum()
+    frame["is_marked"] = pd.Series(index.isin(marked)).groupby(group).any()
     frame.index = pd.Series(index).groupby(group).first()
     is_judged = pd.Series(np.isfinite(lacking + own)).groupby(group).all().to_numpy()
     return frame.assign(allowed_mva=frame.allowed_mva + TOLERANCE_MVA)[is_judged]
