@@ -22,7 +22,8 @@ def read_numbers(
 ) -> dict[str, np.ndarray]:
     """A table's columns are converted together, since each call to Arrow has a fixed cost."""
     numbers = {name: c.to_numpy(float) for name, c in columns.items() if c.dtype.kind in "iuf"}
-    others = {name: cells for name, cells in columns.items() if name not in numbers}
+    if not (others := {name: cells for name, cells in columns.items() if name not in numbers}):
+        return numbers
     texts = pa.chunked_array(
         [_texts(*each) for each in others.items()], pa.string()
     ).combine_chunks()

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from dateutil.parser import parse
+from dateutil.parser import parse, parserinfo
 
 from gridahead.data_lake.reading.cells import BadCell
 
@@ -23,13 +23,22 @@ _EXPECTED = "expected a time such as 2026-01-15 08:00"
 _COUNT = re.compile(r"(?:he?|hr|hour|p|period|t)?[ _]?(\d{1,4})(?:[.,]0+)?h?")
 _COMPACT = re.compile(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)?(?=$|z|[-+])")
 _YEAR_LAST = re.compile(r"(?i)(?:[a-z]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|(?<!-)\d\d)(?!\d)")
-_IN_ONE_ORDER = re.compile(r"^\D*\d{4}|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
+_IN_ONE_ORDER = re.compile(
+    r"^\D*(\d{4}){1,2}(?!\d)|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+)
 _DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 20, 1)
 _CLOCK = re.compile(
     r"(?:^|[ t_,]+)(?P<clock>\d\d?(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
     r"(?: ?[ap]\.?m\.?)?) ?(?:h|uhr|(?P<zone>[a-z]{1,5}))?"
-    r" ?(?P<offset>[-+] ?\d\d?(?::?\d\d)?)?$"
+    r" ?(?P<offset>[-+] ?\d\d?(?::?[0-5]\d)?)?$"
 )
+
+
+class _ThisCentury(parserinfo):
+    """dateutil's own choice of century changes with today's date."""
+
+    def convertyear(self, year: int, century_specified: bool = False) -> int:
+        return year if century_specified else 2000 + year
 
 
 class Stamp(NamedTuple):
@@ -142,7 +151,10 @@ def _date(text: str, order: str) -> date:
     if _IN_ONE_ORDER.search(text):
         # A part that is missing, or a time of day that is left over, shows between two defaults.
         text = re.sub("[年月日]", " ", text)
-        first, second = (parse(text, default=each, ignoretz=True) for each in _DEFAULTS)
-        if second - first == timedelta(hours=1):
+        first, second = (
+            parse(text, _ThisCentury(), default=each, ignoretz=True) for each in _DEFAULTS
+        )
+        is_first = re.match(rf"\D*(0?{first.day}(?!\d)|0*{first.year})", text)  # unlike 45 Jan 26
+        if second - first == timedelta(hours=1) and is_first:
             return first.date()
     raise BadCell(_EXPECTED)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import filterfalse, islice
 
 import chardet
 
@@ -57,10 +58,12 @@ class Decoder:
 
     @cached_property
     def _inferred(self) -> str | None:
-        """chardet weighs only the start of its input, so the lines that tell come first."""
-        files = [c for c in self.contents if _encoding_of(c) not in (*_UNICODE, None)]
-        lines = (line for file in files for line in file.splitlines() if not line.isascii())
-        return _encoding_of(b"\n".join([*dict.fromkeys(lines), *files]))
+        """chardet judges by language, so it gets the words that tell, without the figures."""
+        words: list[bytes] = []
+        for content in (c for c in self.contents if _encoding_of(c) not in (*_UNICODE, None)):
+            lines = islice(filterfalse(bytes.isascii, content.splitlines()), 5000)
+            words += filterfalse(bytes.isascii, re.findall(rb"[^\0-?]+", b"\n".join(lines)))
+        return _encoding_of(b" %b " % b" ".join(dict.fromkeys(words)))
 
 
 def to_text(content: bytes, log: Log) -> str:

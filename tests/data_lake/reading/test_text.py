@@ -46,6 +46,7 @@ def test_unicode_reads_without_a_word(encoding, form):
         ("cp1254", ["Gökçekaya", "Sarıyar", "Keban Barajı", "Ereğli"]),
         ("gb18030", ["三峡", "葛洲坝", "北京变电站"]),
         ("cp949", ["신고리", "서울"]),
+        ("cp932", ["東京"]),
         ("cp932", ["新豊洲", "かしわざき"]),
         ("cp1252", ["Reë Vütö-Deçbömü"]),
     ],

@@ -75,6 +75,7 @@ def test_spellings_of_one_instant(cell):
             (incomplete, "expected a time such as")
             for incomplete in ("15 Jan 14:00", "Jan 2026", "Thu Jan 2026", "2026-01", "Jan-26")
         ),
+        ("45 Jan 26", "expected a time such as"),
         ("Thu 01 02 2026", "expected a time such as"),
         ("2026-01-15 14", "expected a time such as"),
         ("14:00", "these hours have no date"),
@@ -182,6 +183,13 @@ def test_an_outage_may_end_at_24_00_but_not_in_the_repeated_hour():
     assert frame.end[0] - frame.start[0] == timedelta(days=1)
     text = f"asset,start,end\nG1,{LONG},{LONG} 02:30\n"
     assert "column end: 2026-10-25 02:30 comes twice" in only_problem(text, "outages", PARIS)
+
+
+def test_a_year_of_two_digits_is_in_this_century_whatever_today_is():
+    frame, _ = read_table(
+        "asset,start,end\nG1,15 Jan 26,31 Dec 99\nG2,15.1.26,31.12.99\n", "outages"
+    )
+    assert list(frame.end.dt.year) == [2099, 2099]
 
 
 def test_excel_dates_and_times():
