@@ -88,9 +88,8 @@ def import_(
         if notes:
             say(f"{title}:")
         for note in notes:
-            say(
-                f"  - {note if title == CHECKED else textwrap.shorten(note, 300, placeholder=' ...')}"
-            )
+            brief = textwrap.shorten(note, 300, placeholder=" ...")
+            say(f"  - {note if title == CHECKED else brief}")
     say(f"{out / NOTES} has these notes in full.")
     say(f"Next: gridahead check {shlex.quote(str(out))}")
 

@@ -16,8 +16,8 @@ MOST_SHARE_OFF = 0.1
 GROSS = 10
 """So many times what is allowed is more than the error of an estimate."""
 _STALE = (
-    "so the source was edited after its last power flow, or saved without one. If it was not, "
-    "compare those buses with the source before you trust the case"
+    "That is so in a source that was edited after its last power flow, or saved without one. If "
+    "this one was solved as it stands, compare those buses with it before you trust the case"
 )
 
 
@@ -48,7 +48,7 @@ def compare_state(grid: Grid, case: Dataset, comparison: Comparison) -> None:
         )
     else:
         comparison.state.append(
-            f"{_share(is_off)} do not balance ({_worst(added[is_off])}), {_STALE}"
+            f"{_share(is_off)} do not balance ({_worst(added[is_off])}). {_STALE}"
         )
 
 
