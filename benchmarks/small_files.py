@@ -87,7 +87,9 @@ def diagonal(cells: int) -> Files:
     return workbook("".join(rows).encode())
 
 
-def parquet(value: object, rows: int, kind: str = "", lists: int = 0) -> Files:
+def parquet(
+    value: object, rows: int, kind: str = "", lists: int = 0, table: str = "buses"
+) -> Files:
     """One value in all rows, or in all places of as many lists."""
     import numpy as np
     import pyarrow as pa
@@ -99,7 +101,7 @@ def parquet(value: object, rows: int, kind: str = "", lists: int = 0) -> Files:
         column = pa.ListArray.from_arrays(np.linspace(0, rows, lists + 1, dtype=np.int32), column)
     options = {"compression": "zstd", "store_schema": False, "write_statistics": False}
     pq.write_table(pa.table({"bus": column}), content := io.BytesIO(), **options)
-    return case("buses.parquet", content.getvalue())
+    return case(f"{table}.parquet", content.getvalue())
 
 
 def redirects() -> Files:
@@ -122,6 +124,12 @@ def buses(text: bytes) -> Files:
     return case("buses.csv", text)
 
 
+def wide_feed() -> Files:
+    header = b"time" + b"".join(b",k%d" % number for number in range(19_000))
+    listed = buses(b"bus" + b"".join(b"\n%d" % number for number in range(19_000)))
+    return {**listed, "load_forecast.csv": header + b"\n2026-01-15 00:00" + b",1" * 19_000}
+
+
 MAKERS: dict[str, Callable[[], Files]] = {
     "Parquet: a string of 200 kB in 50,000 rows": lambda: parquet("x" * 200_000, 50_000),
     "Parquet: the same, in 200 rows": lambda: parquet("x" * 200_000, 200),
@@ -129,6 +137,7 @@ MAKERS: dict[str, Callable[[], Files]] = {
     "Parquet: one list of 10 million strings": lambda: parquet("x" * 1000, 10_000_000, lists=1),
     "Parquet: one value in 10 million rows": lambda: parquet("x", 10_000_000),
     "Parquet: one value in 3 million rows": lambda: parquet("x", 3_000_000),
+    "Parquet: the same, as load": lambda: parquet("x", 3_000_000, table="load_forecast"),
     "Workbook: 200,000 merged ranges": lambda: merged(
         [f"A{n}:A{n + 1}" for n in range(2, 400_002, 2)]
     ),
@@ -166,6 +175,16 @@ MAKERS: dict[str, Callable[[], Files]] = {
     "CSV: 19,000 unknown columns": lambda: buses(
         b"bus" + b"".join(b",k%d" % n for n in range(19_000))
     ),
+    "CSV: 2 million short lines of units": lambda: case(
+        "thermal_units.csv", b"unit\n" + b"1\n" * 2_000_000
+    ),
+    "CSV: 170,000 short lines of units": lambda: case(
+        "thermal_units.csv", b"unit\n" + b"1\n" * 170_000
+    ),
+    "CSV: 2 million short lines of load": lambda: case(
+        "load_forecast.csv", b"time,bus,p_mw\n" + b"1\n" * 2_000_000
+    ),
+    "CSV: a wide feed of 19,000 unknown buses": wide_feed,
     "gzip: RAW of one short record": lambda: {"a.raw.gz": gzipped(RAW, b"1\n")},
     "gzip: RAW of 2 million records": lambda: {"a.raw.gz": loosely_gzipped(RAW, b"%d\n")},
     "gzip: RAW of one endless record": lambda: {"a.raw.gz": gzipped(RAW, b"1,")},

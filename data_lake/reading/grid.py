@@ -66,9 +66,8 @@ def parquet_grid(content: bytes, is_column: Callable[[str], bool], log: Log) -> 
         limits.PARQUET_BYTES.enforce(unpacked, log.file)
         limits.CHARACTERS.enforce(unpacked, size, log.file)
         # As dictionaries, names take their room once until they have been counted.
-        file = pq.ParquetFile(
-            io.BytesIO(content), read_dictionary=facts.schema.names, pre_buffer=False
-        )
+        paths = [column.path for column in facts.schema]
+        file = pq.ParquetFile(io.BytesIO(content), read_dictionary=paths, pre_buffer=False)
         fields = sorted(file.schema_arrow, key=lambda field: not field.name.startswith(_INDEX))
         if nested := [f.name for f in fields if is_column(f.name) and not _is_flat(f.type)]:
             log.give_up("found lists or structures; expected one value a cell", column=nested[0])

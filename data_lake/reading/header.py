@@ -68,25 +68,27 @@ def find_body(grid: Grid, vocabulary: Vocabulary, expected: str, log: Log) -> Bo
     else:
         cells = _without_remarks(cells)
         row = _header_row(cells, vocabulary, expected, log)
-        header = cells.loc[row].dropna().to_dict()
-        cells = _without_repeats(cells.loc[row + 1 :], header)
+        header = (top := cells.loc[row].dropna()).to_dict()
+        cells = cells.loc[row + 1 :]
+        if len(header) > 1:  # files that were joined end to end repeat it
+            cells = cells[(cells[list(header)].to_numpy() != top.to_numpy()).any(axis=1)]
         if len(cells) and _is_units(cells.iloc[0], header, vocabulary):
             units, cells = cells.iloc[0].dropna().to_dict(), cells.iloc[1:]
         cells = _without_total(cells, log)
         _warn_of_short_rows(grid, cells.index, max(header) + 1, log)
+    names = {place: vocabulary.name_of(title) for place, title in header.items()}
+    lacks_time = "time" in vocabulary.names and not {"time", "date"} & set(names.values())
     fields = []
-    for place in cells:
-        title = header.get(place)
-        if title is None and cells[place].isna().all():
-            continue
-        if title is None and place == 0 and _is_row_number(cells[place]):
-            continue
-        if title is None and place == 0 and "time" in vocabulary.names:
-            title = None if _has_time(header, vocabulary) else "time"  # pandas' unnamed index
-        if title is None:
+    is_filled = cells.notna().any()
+    for place in (place for place in cells if place in header or is_filled[place]):
+        if header.get(place) is not None:
+            fields.append(Field(header[place], names[place], cells[place], units.get(place)))
+        elif place == 0 and all(re.fullmatch(r"\d{1,8}", str(cell)) for cell in cells[0]):
+            continue  # row numbers
+        elif place == 0 and lacks_time:  # pandas' unnamed index
+            fields.append(Field("time", "time", cells[0]))
+        elif is_filled[place]:
             _report_unnamed(cells[place].dropna(), place, grid, log)
-        else:
-            fields.append(Field(title, vocabulary.name_of(title), cells[place], units.get(place)))
     return Body(row, fields)
 
 
@@ -121,16 +123,6 @@ def _header_row(cells: pd.DataFrame, vocabulary: Vocabulary, expected: str, log:
         if above < row and is_full and any(map(_is_number, values)):
             log.give_up(f"this looks like data, but the header is below it, in row {row}", above)
     return row
-
-
-def _without_repeats(cells: pd.DataFrame, header: dict[int, Any]) -> pd.DataFrame:
-    """Files that were joined end to end repeat their header."""
-    repeats = cells
-    for place, title in header.items():
-        if repeats.empty:
-            return cells
-        repeats = repeats[repeats[place] == title]
-    return cells.drop(repeats.index) if len(header) > 1 else cells
 
 
 def _is_units(values: pd.Series, header: dict[int, Any], vocabulary: Vocabulary) -> bool:
@@ -180,14 +172,6 @@ def _report_unnamed(cells: pd.Series, place: int, grid: Grid, log: Log) -> None:
     hint = "; a number with a comma in it needs quotation marks" if grid.separator == "," else ""
     message = f"found {quoted(numbers.iloc[0])} in column {place + 1}, which has no name{hint}"
     log.error(message, numbers.index[0])
-
-
-def _has_time(header: dict[int, Any], vocabulary: Vocabulary) -> bool:
-    return any(vocabulary.name_of(title) in ("time", "date") for title in header.values())
-
-
-def _is_row_number(cells: pd.Series) -> bool:
-    return all(str(cell).isdecimal() and len(str(cell)) < 9 for cell in cells)
 
 
 def _is_number(cell: Any) -> bool:

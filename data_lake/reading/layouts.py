@@ -25,7 +25,7 @@ from gridahead.data_lake.reading.spelling import (
 )
 from gridahead.data_lake.reading.stamps import DAY_S, Stamp, stamp
 from gridahead.data_lake.reading.times import HEADERS, Calendar
-from gridahead.schemas.problems import RENAME, did_you_mean
+from gridahead.schemas.problems import MOST_PER_CHECK, RENAME, did_you_mean
 from gridahead.schemas.table import Table
 
 Owners = Mapping[str, set[str]]
@@ -76,6 +76,7 @@ def arrange(body: Body, table: Table, owners: Owners, calendar: Calendar, log: L
             layout = wide.by_owner(others, unstated)
         if layout:
             return layout
+    limits.UNKNOWN_COLUMNS.enforce(len(others), log.file)
     absent = [column for column in table.names if column not in columns]
     for field in others:
         nearest = resembled(str(field.header), absent, table.names) or _named_in(field, unstated)
@@ -99,8 +100,8 @@ class _Wide:
             for key, names in owners.items()
         }
         key = max(readings, key=lambda key: sum(map(bool, readings[key].values())))
-        is_misspelt = any(meant(str(field.header), self.table.names) for field in fields)
-        if is_misspelt and not any(readings[key].values()):
+        misspelt = (meant(str(field.header), self.table.names) for field in fields[:MOST_PER_CHECK])
+        if not any(readings[key].values()) and any(misspelt):
             return None
         as_zones = {found and found[0] for found in readings.get("zone", {}).values()}
         if key == "bus" and as_zones == owners.get("zone") and len(owners[key]) > len(fields):
@@ -112,7 +113,8 @@ class _Wide:
         cells: dict[tuple[str, str], pd.Series] = {}
         for field, found in readings[key].items():
             if found is None:
-                hint = did_you_mean(str(field.header), owners[key])
+                known = owners[key] if len(self.log.problems) < MOST_PER_CHECK else ()
+                hint = did_you_mean(str(field.header), known)
                 self._report_stray(field, f"expected a {key} that is listed, or {self.value}{hint}")
             elif found in cells:
                 self.log.give_up(

@@ -40,6 +40,8 @@ SETTINGS_BYTES = Limit(1_000_000, "bytes of settings")
 ROWS = Limit(10_000_000, "rows", _FEWER_DAYS)
 COLUMNS = Limit(20_000, "columns")
 CELLS = Limit(60_000_000, "cells", _FEWER_DAYS)
+UNTIMED_CELLS = Limit(5_000_000, "cells of a table without times, with the columns that it omits")
+UNKNOWN_COLUMNS = Limit(500, "unknown columns")
 SHEETS = Limit(200, "sheets")
 FORMATS = Limit(100_000, "merged ranges, styles and other formats", ". Save its tables as CSV")
 BUSES = Limit(100_000, "buses")
@@ -62,6 +64,7 @@ PERIODS = Limit(
 UNPACKED_BYTES = Proportion(10_000_000, 100, "bytes once unpacked")
 UNPACKED_RECORDS = Proportion(300_000, 2, "lines, records or elements once unpacked")
 UNPACKED_VALUES = Proportion(2_000_000, 10, "values once unpacked")
+PACKED_ROWS = Proportion(1_000_000, 5, "rows")
 PADDED_CELLS = Proportion(3_000_000, 20, "cells")
 CHARACTERS = Proportion(50_000_000, 200, "characters in its cells")
 
@@ -73,6 +76,7 @@ def enforce_shape(rows: int, columns: int, size: int, file: str) -> None:
     ROWS.enforce(rows, file)
     COLUMNS.enforce(columns, file)
     CELLS.enforce(rows * columns, file)
+    PACKED_ROWS.enforce(rows, size, file)
     PADDED_CELLS.enforce(rows * columns, size, file)
 
 

@@ -24,6 +24,7 @@ from gridahead.data_lake.reading.catalogue import Entry, Folder, is_named, suffi
 from gridahead.data_lake.reading.conventions import Conventions
 from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.records import Context, read_records
+from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.reading.times import Calendar
 from gridahead.data_lake.reading.workbook import Workbook
@@ -59,11 +60,13 @@ def read(
     given: dict[str, Any] = {}
     assigned: dict[str, tuple[Entry, Conventions]] = {}  # each with those of its own folder
     for folder in folders:
-        log, own, lines = _given_settings(folder, kind, texts, problems)
+        log, written = _given_settings(folder, kind, texts, problems)
+        own = settings.respelt(written, kind.SETTINGS, log)
         if own.get("base") and folder is folders[0]:
-            log.give_up("only a folder can have a base", lines.get("base"))
-        given = settings.merged(given, own) | dict(overrides or {})
-        chosen = settings.validated(given, lines, kind.SETTINGS, log)
+            log.give_up("only a folder can have a base")
+        inherited = {key: given[key] for key in given.keys() - {"name", "format_version"}}
+        given = inherited | own | dict(overrides or {})
+        chosen = settings.validated(given, written, kind.SETTINGS, log)
         conventions = Conventions(chosen)
         assigned |= {name: (entry, conventions) for name, entry in folder.tables.items()}
 
@@ -142,27 +145,23 @@ def _with_circuit(feeder: Feeder, files: Mapping[str, bytes], problems: list[Pro
 
 def _given_settings(
     folder: Folder, kind: type[Dataset], texts: list[bytes], problems: list[Problem]
-) -> tuple[Log, dict[str, Any], dict[str, int]]:
-    """The log of the file that holds the settings, the settings, and the row of each."""
+) -> tuple[Log, settings.Given]:
+    """With the log of the file that holds them."""
     found, book = folder.settings, next(iter(folder.books), None)
     log = Log(found[0].label if found else book or kind.SETTINGS_FILE, problems)
-    given: dict[str, Any] = {}
-    lines: dict[str, int] = {}
+    given: settings.Given = []
     if len(found) > 1:
         log.give_up(f"{found[1].label} holds settings too; expected them once")
     if found and isinstance(content := found[0].content, bytes):
-        limits.SETTINGS_BYTES.enforce(len(content), log.file)
-        text = Decoder(texts, settings.stated_code_page(content)).decode(content, log)
-        given, lines = settings.from_toml(text, log)
-        book = None
-    elif found and isinstance(content, Workbook):
-        given, lines = settings.from_sheet(content.grid(found[0].title, log), kind.SETTINGS, log)
-    elif book:
-        log.warn("there is no sheet 'settings', so every setting has its default")
-    else:
+        return log, settings.from_toml(settings.text_of(content, log, texts), log)
+    if not book:
         log.give_up("this file is missing")
-    implied = {"name": title_of(book)} if book else {}
-    return log, implied | settings.respelt(given, kind.SETTINGS), lines
+    if found and isinstance(content, Workbook):
+        given = settings.from_sheet(content.grid(found[0].title, log), kind.SETTINGS, log)
+    else:
+        log.warn("there is no sheet 'settings', so every setting has its default")
+    is_unnamed = all(squash(key) != "name" for key, _, _ in given)
+    return log, [*given, ("name", title_of(book), None)] if is_unnamed else given
 
 
 def _calendar(chosen: Settings) -> Calendar:

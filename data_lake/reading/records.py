@@ -54,6 +54,11 @@ def read_records(grid: Grid, table: Table, context: Context, log: Log) -> pd.Dat
     layout = arrange(body, table, _owners(table, context.frames), context.calendar, log)
     if not layout.columns:
         log.give_up(f"found none of this table's columns; expected {needed}", body.header_row)
+    rows = len(next(iter(layout.columns.values())))
+    if table.name == "buses":
+        limits.BUSES.enforce(rows, log.file)
+    if "time" not in table.names:
+        limits.UNTIMED_CELLS.enforce(rows * len(table.names), log.file)
     frame = _values(_without_absent_hours(layout, table), table, grid.separator, context, log)
     if layout.across:
         _report_gaps(layout, frame, table, context.calendar, log)
@@ -68,8 +73,6 @@ def read_records(grid: Grid, table: Table, context: Context, log: Log) -> pd.Dat
             is_reactive = pair and column.name == pair[1]
             hint = "; or state a power_factor under [reading]" if is_reactive else ""
             log.error(f"this column is missing{hint}", column=column.name)
-    if table.name == "buses":
-        limits.BUSES.enforce(len(frame), log.file)
     return table.typed(frame)
 
 

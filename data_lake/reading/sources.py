@@ -16,10 +16,9 @@ from gridahead.data_lake.reading.catalogue import (
     suffix_of,
     title_of,
 )
-from gridahead.data_lake.reading.log import Log, Unreadable
-from gridahead.data_lake.reading.settings import from_toml, respelt, stated_code_page
+from gridahead.data_lake.reading.log import Log
+from gridahead.data_lake.reading.settings import from_toml, respelt, text_of
 from gridahead.data_lake.reading.spelling import squash
-from gridahead.data_lake.reading.text import Decoder
 from gridahead.data_lake.store.lake import Place, lake_root, listed, segment
 from gridahead.data_lake.store.out_folder import UNFINISHED_IMPORT
 from gridahead.data_lake.store.outages import is_file, is_outage, unless_outage
@@ -162,13 +161,9 @@ def _base_of(folder: UPath, files: dict[str, bytes], is_landed: bool) -> UPath |
     file = next((name for name in files if name.lower() in _KINDS), None)
     if file is None:
         return None
-    kind, content, log = _KINDS[file.lower()], files[file], Log(file)
-    limits.SETTINGS_BYTES.enforce(len(content), file)
-    try:
-        text = Decoder([content], stated_code_page(content)).decode(content, log)
-        base = respelt(from_toml(text, log)[0], kind.SETTINGS).get("base")
-    except Unreadable:
-        return None  # the reader will say why
+    kind, log = _KINDS[file.lower()], Log(file)
+    given = from_toml(text_of(files[file], log), log)
+    base = respelt(given, kind.SETTINGS, log).get("base")
     if not isinstance(base, str):
         return None
     name = base.rstrip("/").removeprefix("../")

@@ -19,7 +19,6 @@ from gridahead.data_lake.reading.log import Log
 from gridahead.data_lake.reading.reader import read
 from gridahead.data_lake.reading.sources import fetch
 from gridahead.data_lake.reading.spelling import squash
-from gridahead.data_lake.reading.text import Decoder
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.feeds import LOAD_FORECAST
 from gridahead.schemas.case.network import BUSES
@@ -181,9 +180,9 @@ class _Work:
         """Only the lines that the source changes are touched."""
         file = Case.SETTINGS_FILE
         own_file = next(name for name in self.files if name.lower() == file)
-        content, log = self.files[own_file], Log(own_file)
-        own = Decoder([content], settings.stated_code_page(content)).decode(content, log)
-        rows, lines = settings.from_toml(own, log)[1], own.split("\n")
+        own = settings.text_of(self.files[own_file], log := Log(own_file))
+        rows = {squash(key): row for key, _, row in settings.from_toml(own, log)}
+        lines = own.split("\n")
         before, above = tomllib.loads(self.earlier.entry(file).text), []
         if self.keeps_load:  # and so its periods
             text = re.sub(r"(?<=\nperiod_minutes = )\d+", str(before["period_minutes"]), text)
@@ -194,8 +193,8 @@ class _Work:
             line = f"{key} = {json.dumps(now, ensure_ascii=False)}"
             if mine != before.get(key):
                 self.note(f"Conflicts in {file}: {key} stays {mine} where the source has {now}")
-            elif squash(key) in rows:
-                lines[rows[squash(key)] - 1] = line
+            elif row := rows.get(squash(key)):
+                lines[row - 1] = line
             else:
                 above.append(line)
         self.result.entries[file] = Entry(text=text)

@@ -23,10 +23,10 @@ def test_settings_as_people_type_them():
     [
         (START + "timezon = 'UTC'", "row 3: unknown setting 'timezon'; did you mean 'timezone'"),
         (START + "[reserve]\nfraction = 0.1", "row 4: unknown setting 'reserve.fraction'; did you"),
-        (START + "[reserv]\nrule = 'capacity'", "row 3: unknown setting 'reserv'; did you mean"),
+        (START + "[reserv]\nrule = 'capacity'", "row 4: unknown setting 'reserv.rule'; did you"),
         (START + "power_factor = 0.9", "did you mean 'reading.power_factor'"),
         (START + "[reserve]\nnetwork = 'dc'", "did you mean 'network'"),
-        (START + "base_mva = 1\nBASE_MVA = 2", "unknown setting 'BASE_MVA'"),
+        (START + "base_mva = 1\nBASE_MVA = 2", "'BASE_MVA' is set twice"),
         (START + "network = 'acdc'", "row 3: found network = 'acdc'; expected 'ac', 'dc' or"),
         (START + "timezone = 'Paris'", "expected an IANA time zone"),
         (START + "base_mva = nan", "found base_mva = 'nan'"),
