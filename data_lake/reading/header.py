@@ -28,6 +28,8 @@ class Vocabulary:
     def name_of(self, header: Any) -> str | None:
         if not isinstance(header, str) or header.endswith(":") or header.startswith("#"):
             return None
+        if header[:1].isdigit():  # most cells that are tried are numbers
+            return None
         for spelling in spellings(header):
             if spelling in self.names:
                 return self.names[spelling]
@@ -96,17 +98,18 @@ def _without_remarks(cells: pd.DataFrame) -> pd.DataFrame:
     """The rows that are neither empty nor a comment."""
     if cells.empty:
         return cells
-    filled = cells.notna().sum(axis="columns")
-    lone = cells.iloc[:, 0][filled == 1].dropna()
-    remarks = [row for row, cell in lone.items() if _REMARK.match(str(cell))]
-    return cells[(filled > 0) & ~cells.index.isin(remarks)]
+    filled, first = pd.notna(cells.to_numpy()).sum(axis=1), cells.iloc[:, 0].to_numpy()
+    is_kept = filled > 0
+    is_kept[filled == 1] = [not _REMARK.match(str(cell)) for cell in first[filled == 1]]
+    return cells[is_kept]
 
 
 def _header_row(cells: pd.DataFrame, vocabulary: Vocabulary, expected: str, log: Log) -> int:
     """The first of the rows that name the most columns."""
     if cells.empty:
         log.give_up(f"this is empty, as after a failed export; expected a header with {expected}")
-    top = {row: values.dropna() for row, values in cells.head(MOST_TITLE_ROWS).iterrows()}
+    head = cells.head(MOST_TITLE_ROWS)
+    top = {row: line[pd.notna(line)] for row, line in zip(head.index, head.to_numpy(), strict=True)}
     scores = {
         row: (len({*map(vocabulary.name_of, values)} - {None}), len(values))
         for row, values in top.items()
@@ -115,11 +118,11 @@ def _header_row(cells: pd.DataFrame, vocabulary: Vocabulary, expected: str, log:
     named, width = scores[row]
     if not named:
         row = next(row for row in scores if scores[row][1] >= min(2, width))
-        if 0 in top[row].index or "time" not in vocabulary.names:
-            found = ", ".join(map(quoted, top[row].iloc[:6]))
+        if pd.notna(head.at[row, 0]) or "time" not in vocabulary.names:
+            found = ", ".join(map(quoted, top[row][:6]))
             log.give_up(f"found {found}; expected a header with {expected}", row)
     for above, values in top.items():
-        is_full = len(values) >= max(2, 0.75 * width) and not str(values.iloc[0]).endswith(":")
+        is_full = len(values) >= max(2, 0.75 * width) and not str(values[0]).endswith(":")
         if above < row and is_full and any(map(_is_number, values)):
             log.give_up(f"this looks like data, but the header is below it, in row {row}", above)
     return row

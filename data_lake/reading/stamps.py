@@ -22,7 +22,7 @@ _NO_DAY = date(1899, 12, 31)
 _EXPECTED = "expected a time such as 2026-01-15 08:00"
 _COUNT = re.compile(r"(?:he?|hr|hour|p|period|t)?[ _]?(\d{1,4})(?:[.,]0+)?h?")
 _COMPACT = re.compile(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)?(?=$|z|[-+])")
-_YEAR_LAST = re.compile(r"(?i)(?:[a-z]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|(?<!-)\d\d)(?!\d)")
+_YEAR_LAST = re.compile(r"(?:[a-z]+\.?,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|(?<!-)\d\d)(?!\d)")
 _IN_ONE_ORDER = re.compile(
     r"^\D*(\d{4}){1,2}(?!\d)|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 )
@@ -51,10 +51,12 @@ class Stamp(NamedTuple):
     """Of an hour or a period within its day."""
 
 
-def months(cell: Any) -> list[int | None]:
-    """Of a date that ends in its year: the month if the day comes first, and if the month does."""
-    found = _YEAR_LAST.match(cell) if isinstance(cell, str) else None
-    return [int(found[n]) if found and int(found[n]) <= 12 else None for n in (3, 1)]
+def months(cell: Any) -> tuple[int | None, int | None, bool]:
+    """Of a date that ends in its year: the month in each order, and whether it has dots."""
+    if not (found := _YEAR_LAST.match(_plain(cell))):
+        return None, None, False
+    second, first = (int(found[n]) if int(found[n]) <= 12 else None for n in (3, 1))
+    return second, first, found[2] == "."
 
 
 def stamp(cell: Any, zone: ZoneInfo, order: str = "day-first") -> Stamp:
@@ -78,8 +80,7 @@ def _of_cell(cell: Any, zone: ZoneInfo, order: str) -> Stamp:
         return _of_moment(datetime.combine(_NO_DAY, cell.replace(tzinfo=None)))
     if isinstance(cell, timedelta):
         return Stamp(seconds=round(cell.total_seconds()))
-    text = " ".join(unicodedata.normalize("NFKC", str(cell)).lower().replace("–", "-").split())
-    if len(text) > 80:
+    if len(text := _plain(cell)) > 80:
         raise BadCell(_EXPECTED)
     if count := _COUNT.fullmatch(text):
         return Stamp(number=int(count[1]))
@@ -98,6 +99,10 @@ def _of_cell(cell: Any, zone: ZoneInfo, order: str) -> Stamp:
     if day is None and offset.startswith("-"):
         offset = ""  # 08:00-09:00 is a period
     return _clock(found["clock"] + offset)._replace(day=day)
+
+
+def _plain(cell: Any) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(cell)).lower().replace("–", "-").split())
 
 
 def _of_moment(moment: datetime) -> Stamp:

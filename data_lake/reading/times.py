@@ -89,7 +89,8 @@ class Times:
             is_date = stamps.day.notna()  # the header says so
         if whole == "utc":
             stamps["offset"] = stamps.offset.fillna(0.0)
-        is_ending = counter == "hour_ending" or squash(next(iter(cells), "")).startswith("he")
+        example = squash(next(filter(pd.notna, cells), ""))
+        is_ending = counter == "hour_ending" or example.startswith("he")
         if is_ending or self._runs_to_24(stamps.mask(is_date), cells):
             stamps["seconds"] -= self.calendar.period_s
         if stamps.number.notna().any():
@@ -107,16 +108,11 @@ class Times:
         return self.conventions.settle(convention, readings, cells, (self.log.file, "time"), usual)
 
     def _stamps(self, cells: pd.Series, column: str = "time") -> pd.DataFrame:
-        distinct = cells.drop_duplicates()
-        readings = np.array([months(cell) for cell in distinct], dtype=float).reshape(-1, 2).T
-        is_dotted = any("." in cell[:3] for cell in distinct[~np.isnan(readings[0])])
-        order = self.conventions.settle(
-            "date_order",
-            readings,
-            distinct,
-            (self.log.file, column),
-            "day-first" * is_dotted or None,
-        )
+        distinct, place = cells.drop_duplicates(), (self.log.file, column)
+        dates = np.array([months(cell) for cell in distinct], dtype=float).reshape(-1, 3).T
+        is_dotted = dates[2][~np.isnan(dates[0])].all()
+        usual = "day-first" if is_dotted else None
+        order = self.conventions.settle("date_order", dates[:2], distinct, place, usual)
         codes, found = convert(
             cells, lambda c: stamp(c, self.calendar.zone, order), column, self.log
         )
@@ -196,9 +192,10 @@ class Times:
             way = self._settle(convention, np.where(is_such, both, np.nan), cells)
             is_elapsed |= is_such & (way == "elapsed")
         is_outside = (since < 0) | (since >= np.where(is_elapsed, length, DAY_S))
-        self.log.refuse(
-            cells[is_outside], "time", f"expected {first} to {DAY_S // step - 1 + first}"
-        )
+        expected = f"expected {first} to {DAY_S // step - 1 + first}"
+        self.log.refuse(cells[is_outside & ~is_elapsed], "time", expected)
+        expected = "the clocks change on that day, and it has no such hour"
+        self.log.refuse(cells[is_outside & is_elapsed], "time", expected)
         stamps["seconds"] = np.where(np.isnan(since), stamps.seconds, since)
         stamps["offset"] = np.where(is_elapsed & ~np.isnan(since), day - midnight, stamps.offset)
         stamps["day"] = np.where(is_outside, np.nan, day)

@@ -60,6 +60,8 @@ def test_spellings_of_one_instant(cell):
     ("cell", "cause"),
     [
         ("01/02/2026 00:00", "date_order"),
+        ("０１／０２／２０２６", "date_order"),
+        ("Mo., 01–02–2026", "date_order"),
         ("2026-02-30 00:00", "no such date"),
         ("2026-01-15 25:00", "no such date or time"),
         ("2026-01-15 14:00 IST", "expected an offset"),
@@ -161,6 +163,17 @@ def test_impossible_hours(stamps, cause):
 )
 def test_days_of_23_and_25_hours(header, stamps, utc):
     assert load(feed(header, stamps), PARIS) == counted(utc)
+
+
+def test_24_hours_on_a_day_of_23_are_refused():
+    text = feed("date;hour", [f"{SHORT};{h}" for h in range(1, 25)])
+    _, problems = read_table(text, settings=PARIS)
+    assert "row 25, column time: found '24'; the clocks change on that day" in problems[-1]
+
+
+def test_hours_in_utc_pass_over_a_change_of_the_clocks():
+    text = feed("UTC;hour", [f"{SHORT};{h}" for h in range(1, 25)])
+    assert load(text, PARIS) == counted(hours(SHORT, 24))
 
 
 def test_a_repeated_hour_of_quarters():
