@@ -16,6 +16,8 @@ LIVE_PU = 0.05
 """A node above this is energised, even if no conductor joins it to a source."""
 NOISE = 1e-4
 """In per unit. The engine stops once its voltages change by less."""
+UNREAD_KW = 1e-99
+"""The peak of a load shape whose file was not read. It marks each load that takes its kW there."""
 
 Node = tuple[str, int]
 
@@ -165,3 +167,27 @@ class Solution:
     given_kva: dict[str, complex]
     """By each source and generator that is enabled."""
     losses_kw: float
+
+
+class Snapshot(NamedTuple):
+    volts: dict[Node, complex]
+    in_service: list[str]
+    """The elements that are enabled and closed."""
+    supply_kw: float
+    losses_kw: float
+
+
+class Source(NamedTuple):
+    """A script as OpenDSS alone takes it."""
+
+    buses: list[str]
+    load_kva: dict[str, complex]
+    """By bus."""
+    generation_kw: dict[str, float]
+    ratings: dict[str, float]
+    """For an emergency: amperes of lines, and kVA of transformers."""
+    as_left: Snapshot | None
+    """With the script's own settings. None if that does not converge."""
+    at_rest: Snapshot | None
+    """With time for its controls to settle."""
+    tolerance_pu: float

@@ -13,7 +13,7 @@ from multiprocessing import Pipe
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any
 
-from gridahead.opendss.circuit import Changes, Circuit, Solution
+from gridahead.opendss.circuit import Changes, Circuit, Solution, Source
 from gridahead.opendss.guard import Guard
 from gridahead.opendss.syntax import Statement, statements
 from gridahead.schemas.feeder.feeder import Feeder
@@ -22,9 +22,12 @@ from gridahead.schemas.feeder.settings import CIRCUIT
 from gridahead.schemas.problems import InputError, Problem
 
 START_SECONDS = 60
-LOAD_SECONDS, SOLVE_SECONDS = 15, 3
-SECONDS_A_LINE = 2e-4
-"""Added to a solve's seconds, and ten times to a load's. A sound circuit takes a tenth of them."""
+SOLVE_SECONDS, SECONDS_A_LINE = 3, 2e-4
+LOAD_SECONDS, SECONDS_A_CHARACTER = 4, 1e-5
+"""Of the processor's time. A sound circuit takes a tenth of what its size adds to either."""
+LEAST_BYTES, BYTES_A_CHARACTER, MOST_BYTES = 800 << 20, 500, 4 << 30
+"""Of memory. A short line can ask for a matrix of any size."""
+ELEMENT_CHARACTERS = 200
 MOST_REASON_CHARS = 300
 
 _ahead: ContextVar[tuple[list["_Worker"], dict[tuple, "Engine"]]] = ContextVar("started ahead")
@@ -43,18 +46,7 @@ class Engine:
     ) -> None:
         self._worker = worker
         self._seconds = round(SOLVE_SECONDS + SECONDS_A_LINE * len(lines))
-        seconds = round(LOAD_SECONDS + 10 * SECONDS_A_LINE * len(lines))
-        try:
-            outcome, answer = worker.ask("load", seconds, [line.text for line in lines], is_quick)
-        except EngineError as error:
-            outcome, answer = "died", str(error)
-        if outcome != "done":
-            reason = " ".join(answer.split())[:MOST_REASON_CHARS]
-            if not (number := worker.progress):
-                raise InputError([Problem(file, reason)])
-            line, lead = lines[number - 1], "OpenDSS refuses this: " * (outcome == "refused")
-            raise InputError([Problem(line.file, lead + reason, line.row)])
-        self.circuit: Circuit = answer
+        self.circuit: Circuit = _loaded(worker, "load", lines, file, is_quick)
 
     def solve(self, changes: Changes) -> Solution | None:
         """Always from `circuit`'s taps. None if there is no power flow. Raises EngineError."""
@@ -71,12 +63,7 @@ def running(lines: Sequence[Statement], file: str, is_quick: bool = False) -> It
     `is_quick` has the engine reuse its factorisation as taps move. That halves a large feeder's
     time, but departs from OpenDSS's own method, so the audit does without it.
     """
-    if find_spec("opendssdirect") is None:
-        message = (
-            "this needs OpenDSS, from the extra `opendss`: in GridAhead's folder, "
-            "pip install '.[opendss]'"
-        )
-        raise InputError([Problem(file, message)])
+    _require_engine(file)
     (idle, loaded), key = _ahead.get(([], {})), (tuple(lines), is_quick)
     if key not in loaded and idle:
         loaded[key] = Engine(idle.pop(), lines, file, is_quick)
@@ -85,6 +72,46 @@ def running(lines: Sequence[Statement], file: str, is_quick: bool = False) -> It
     else:
         with _new_worker() as worker:
             yield Engine(worker, lines, file, is_quick)
+
+
+@contextmanager
+def running_beside_source(
+    source: Sequence[Statement], lines: Sequence[Statement], file: str
+) -> Iterator[tuple[Source, Engine]]:
+    """For an import: `source` as OpenDSS alone solves it, and the engine of the stored `lines`."""
+    _require_engine(file)
+    with _new_worker() as worker:
+        yield _loaded(worker, "solve as written", source, file), Engine(worker, lines, file, False)
+
+
+def _require_engine(file: str) -> None:
+    if find_spec("opendssdirect") is None:
+        message = (
+            "this needs OpenDSS, from the extra `opendss`: in GridAhead's folder, "
+            "pip install '.[opendss]'"
+        )
+        raise InputError([Problem(file, message)])
+
+
+def _loaded(
+    worker: "_Worker", task: str, lines: Sequence[Statement], file: str, *options: Any
+) -> Any:
+    texts = [line.text for line in lines]
+    # A line that is repeated earns no more time or memory, and a long array little.
+    size = sum(min(len(text), ELEMENT_CHARACTERS) + len(text) // 50 for text in set(texts))
+    seconds = round(LOAD_SECONDS + SECONDS_A_CHARACTER * size)
+    most_bytes = min(LEAST_BYTES + BYTES_A_CHARACTER * size, MOST_BYTES)
+    try:
+        outcome, answer = worker.ask(task, seconds, most_bytes, texts, *options)
+    except EngineError as error:
+        outcome, answer = "refused", error
+    if outcome == "done":
+        return answer
+    why = str(_failure(answer, seconds) if outcome == "died" else answer)
+    reason = " ".join(why.split())[:MOST_REASON_CHARS]
+    if not (number := worker.progress):
+        raise InputError([Problem(file, reason)])
+    raise InputError([Problem(lines[number - 1].file, reason, lines[number - 1].row)])
 
 
 @lru_cache(maxsize=1)
@@ -157,7 +184,7 @@ class _Worker:
             self._is_ready = bool(self._answer(START_SECONDS, START_SECONDS))
         with suppress(OSError):  # it has died, which the answer shows
             self._pipe.send((task, seconds, *arguments))
-        return self._answer(seconds, 4 * seconds)
+        return self._answer(seconds, (4 if task == "solve" else 20) * seconds)
 
     def _answer(self, seconds: int, patience: int) -> tuple[str, Any]:
         try:
@@ -176,7 +203,7 @@ class _Worker:
 
 
 def _failure(code: int, seconds: int) -> EngineError:
-    if code == -signal.SIGALRM:
+    if -code in (signal.SIGALRM, signal.SIGPROF):
         return EngineError(f"OpenDSS gave no answer in {seconds} s, and was stopped")
     how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
     return EngineError(f"OpenDSS crashed ({how})")

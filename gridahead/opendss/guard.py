@@ -8,15 +8,24 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NoReturn
 
+import numpy as np
+
 from gridahead.opendss import vocabulary as words
-from gridahead.opendss.syntax import Parameter, Statement, in_full, parameters
+from gridahead.opendss.shapes import Column, LoadShapes
+from gridahead.opendss.syntax import Parameter, Statement, in_full, named, parameters
 from gridahead.schemas.problems import InputError, Problem
 
 _FROM_FILE = re.compile(r"""\s*["']?(file|sngf\w*|dblf\w*|sng|dbl)["']?\s*=""", re.IGNORECASE)
 _VARIABLE = re.compile(r"""(?<![^\s,=(\[{"'])@[^\s,=.^)\]}"']+""")
 _FOREIGN = re.compile(r"[^\x00-\x7f]+")
-MOST_CHARACTERS = 1_000_000
-"""Of a line, with its variables put in."""
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
+_ABBREVIATIONS = {
+    name[:length]: name
+    for name in (*words.LIBRARY_PROPERTIES, *words.FILE_PROPERTIES, "debugtrace", "action")
+    for length in range(3, len(name) + 1)
+}
+MOST_ADDED = 1_000_000
+"""The characters that variables, and files that are read again, may add to the shortest script."""
 
 
 def refuse(line: Statement, why: str) -> NoReturn:
@@ -31,9 +40,8 @@ class Guard:
         """By what was skipped."""
         self._variables: dict[str, str] = {}
         self._kind = self._object = ""
-        self._emptied: set[str] = set()
-        self._actual: set[str] = set()
-        """The shapes that have lost their values, and those that give their loads' kW."""
+        self.shapes = LoadShapes(self.read_column)
+        self._room = MOST_ADDED
 
     def admit(self, lines: Iterable[Statement]) -> Iterator[Statement]:
         """Each as the engine is to get it. Raises InputError at one that cannot be left out."""
@@ -41,15 +49,14 @@ class Guard:
             if not (given := self._parameters(line)):
                 continue
             if given[0].name:  # as in Load.house.kW=5
-                owner = given[0].name.rpartition(".")[0]
-                if owner:
-                    self._select(line, owner)
-                yield from self._kept(line, self._properties(line, given))
+                yield from self._kept(line, self._assignment(line, given))
             elif (command := in_full(given[0].value, words.COMMANDS)) is None:
                 refuse(line, f"{given[0].value[:40]!r} is no OpenDSS command")
             elif command in ("redirect", "compile", "buscoords", "latlongcoords"):
                 yield from self.follow(line, command, given[1].value if given[1:] else "")
             else:
+                if command in ("set", "solve") and any(map(_is_mode, given[1:])):
+                    yield from self.change_mode(line)
                 yield from self._kept(line, self._command(line, command, given[1:]))
 
     def follow(self, line: Statement, command: str, name: str) -> Iterable[Statement]:
@@ -61,17 +68,29 @@ class Guard:
     def change_folder(self, line: Statement, name: str) -> None:
         self.skipped["a change of folder"].append(line)
 
+    def change_mode(self, line: Statement) -> Iterable[Statement]:
+        return ()
+
+    def read_column(self, column: Column) -> np.ndarray | None:
+        return None
+
+    def _grow(self, line: Statement, characters: int) -> None:
+        self._room -= characters
+        if self._room < 0:
+            refuse(line, "variables, or files that are read again, make the script too long")
+
     def _parameters(self, line: Statement) -> list[Parameter]:
         given = parameters(line.text)
+        if _CONTROL.search(line.text):
+            for each in (each for each in given if _CONTROL.search(each.text)):
+                refuse(line, f"{each.text[:40]!r} has a control character; is the file damaged?")
         if "@" not in line.text or not given:
             return given
-        text, length = " ".join(each.text for each in given), len(line.text)
+        text = " ".join(each.text for each in given)
 
         def value(name: re.Match) -> str:
-            nonlocal length
             found = self._variables.get(name[0].lower(), name[0])
-            if (length := length + len(found)) > MOST_CHARACTERS:
-                refuse(line, "its variables make this line too long")
+            self._grow(line, max(len(found) - len(name[0]), 0))
             return found
 
         if given[0].text.lower() != "var":
@@ -88,15 +107,30 @@ class Guard:
         if text := _FOREIGN.sub(lambda letters: letters[0].lower(), " ".join(parts)):
             yield line._replace(text=text)
 
+    def _assignment(self, line: Statement, given: list[Parameter]) -> list[str]:
+        first, *others = given
+        owner, _, name = first.name.rpartition(".")
+        if not owner:
+            return self._properties(line, given)
+        self._select(line, owner)
+        own = [first._replace(name=name, text=f"{name}={first.text.partition('=')[2]}"), *others]
+        kept = self._properties(line, own)
+        if kept == [each.text for each in own]:
+            return [each.text for each in given]
+        return ["edit", f'"{self._object}"', *kept]  # the next line may go on with this object
+
     def _command(self, line: Statement, command: str, given: list[Parameter]) -> list[str]:
         if command in words.NAMING and given:
             self._select(line, given[0].value)
+            if self._kind == "loadshape" and command in ("new", "batchedit"):
+                self.shapes.start(self._object, is_pattern=command == "batchedit")
             return [command, given[0].text, *self._properties(line, given[1:])]
         if command in words.CONTINUING:
             return ["~", *self._properties(line, given)]
         if command in words.PLAIN:
             return [command, *(each.text for each in given)]
         if command in ("set", "solve"):
+            given = list(named(given, words.OPTIONS))
             options = [each.text for each in given if self._keeps_option(line, each)]
             return [command, *options] if options or command == "solve" else []
         if command == "cd" and given:
@@ -108,9 +142,9 @@ class Guard:
         return []
 
     def _keeps_option(self, line: Statement, given: Parameter) -> bool:
-        option = in_full(given.name, words.OPTIONS)
+        option = given.name
         is_usual = option == "cktmodel" and given.value.lower().startswith("m")
-        if option is None or (option in words.UNSUPPORTED_OPTIONS and not is_usual):
+        if option not in words.OPTIONS or (option in words.UNSUPPORTED_OPTIONS and not is_usual):
             refuse(line, f"the option {given.text[:40]!r} is not supported")
         if option == "datapath":
             self.change_folder(line, given.value)
@@ -126,6 +160,11 @@ class Guard:
             refuse(line, f"{name[:60]!r} is of a class that is not supported")
 
     def _properties(self, line: Statement, given: list[Parameter]) -> list[str]:
+        if self._kind == "loadshape":
+            restated = self.shapes.restated(self._object, given)
+            if skipped := [what for _, what in restated if what]:
+                self.skipped[skipped[-1]].append(line)
+            return [text for text, _ in restated if text]
         kept, has_gap = [], False
         for each in given:
             if has_gap and not each.name:
@@ -134,29 +173,24 @@ class Guard:
                 self.skipped[what].append(line)
             else:
                 kept.append(each.text)
-        if self._object in self._emptied and self._object in self._actual:
-            refuse(line, f"{self._object} gives its loads' kW from a file; state their kW instead")
         return kept
 
     def _skips(self, line: Statement, given: Parameter) -> str:
         """What is skipped, if this property is."""
         name, value = given.name.rpartition(".")[2], given.value.strip().lower()
-
-        def is_any(*names: str) -> bool:
-            return len(name) > 2 and any(each.startswith(name) for each in names)
-
-        if self._kind in words.SHAPES and is_any("useactual"):
-            self._actual.update([self._object] * value.startswith(("y", "t")))
-        elif is_any(*words.LIBRARY_PROPERTIES) and value not in ("", "none"):
+        name = _ABBREVIATIONS.get(name, "")
+        if name in words.LIBRARY_PROPERTIES and value not in ("", "none"):
             refuse(line, f"{given.text[:60]!r} would load a library")
-        elif is_any(*words.FILE_PROPERTIES) or _FROM_FILE.match(value):
+        elif name in words.FILE_PROPERTIES or _FROM_FILE.match(value):
             if self._kind not in (*words.SHAPES, "spectrum"):
                 refuse(line, f"{given.text[:60]!r} would read a file; give its values here")
-            self._emptied.add(self._object)
             return "a shape's file"
-        elif is_any("debugtrace"):
+        elif name == "debugtrace":
             return "`debugtrace`"
-        elif self._kind in (*words.SHAPES, *words.METERS) and is_any("action"):
-            is_harmless = value.startswith("n") and self._object not in self._emptied
-            return "" if is_harmless and self._kind in words.SHAPES else "`action`"
+        elif name == "action" and self._kind in (*words.SHAPES, *words.METERS):
+            return "`action`"
         return ""
+
+
+def _is_mode(given: Parameter) -> bool:
+    return in_full(given.name, words.OPTIONS) == "mode"

@@ -136,6 +136,8 @@ def _all_buses(elements: list[Element], dark: set[str]) -> tuple[dict[str, Bus],
         dss.Circuit.SetActiveBusi(number)
         places[name] = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else None
         bases[name] = dss.Bus.kVBase() * math.sqrt(3)
+    if any(bases.values()):  # the others were added after the bases were calculated
+        dark = dark | {name for name, kv in bases.items() if not kv}
     mended = mended_bases(bases, dark, elements, dss.Settings.VoltageBases())
     bases |= mended
     if missing := [name for name, kv in bases.items() if not kv]:

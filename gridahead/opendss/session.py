@@ -44,6 +44,35 @@ OUTPUT = {"generator": "kw", "storage": "kw", "pvsystem": "irradiance"}
 """The property by which each kind of generator is scaled."""
 
 
+def command(line: str) -> None:
+    try:
+        dss.Text.Command(line)
+    except DSSException as error:
+        if error.args[0] != UNSETTLED:  # it may yet settle in the end
+            raise Refusal(f"OpenDSS refuses this: {error.args[1]}") from None
+    except UnicodeDecodeError:
+        raise Refusal("OpenDSS refuses this") from None  # its message has cut a letter in two
+
+
+def let_controls_act() -> bool:
+    """Whatever their delays, and one tap at a time if need be. False if they are turned off."""
+    if has_controls_on := dss.Solution.ControlMode() != CONTROLS_OFF:
+        dss.Solution.ControlMode(CONTROLS_STATIC)
+    moves = 0
+    for control in dss.RegControls:
+        if step := control.MaxTapChange():
+            with suppress(DSSException):  # it is an autotransformer's
+                dss.Transformers.Name(control.Transformer())
+                moves += dss.Transformers.NumTaps() // step
+    rounds = max(dss.Solution.MaxControlIterations(), LEAST_ITERATIONS, 2 * moves)
+    dss.Solution.MaxControlIterations(min(rounds, 2**31 - 1))
+    return has_controls_on
+
+
+def allow_more_rounds() -> None:
+    dss.Solution.MaxIterations(max(dss.Solution.MaxIterations(), LEAST_ITERATIONS))
+
+
 class Session:
     def __init__(self) -> None:
         for allow in ("AllowDOScmd", "AllowEditor", "AllowForms", "AllowChangeDir"):
@@ -53,24 +82,20 @@ class Session:
         """The buses that had a dark phase when their base was calculated."""
 
     def run(self, line: str) -> None:
-        try:
-            # The engine's default ratings could not be told from ones that are stated.
-            if _NEW_LINE.match(line):
-                _, name, *properties = (each.text for each in parameters(line))
-                dss.Text.Command(f"new {name} normamps=0 emergamps=0")
-                line = " ".join(["~", *properties])
-            dss.Text.Command(line)
-        except DSSException as error:
-            if error.args[0] != UNSETTLED:  # it may yet settle in the end
-                raise Refusal(str(error.args[1])) from None
+        # The engine's default ratings could not be told from ones that are stated.
+        if _NEW_LINE.match(line):
+            _, name, *properties = (each.text for each in parameters(line))
+            command(f"new {name} normamps=0 emergamps=0")
+            line = " ".join(["~", *properties])
+        command(line)
         self._follow_bases(line)
 
     def _follow_bases(self, line: str) -> None:
-        command = line.partition(" ")[0]  # the guard has spelt it in full
-        if command == "calcvoltagebases":
+        word = line.partition(" ")[0]  # the guard has spelt it in full
+        if word == "calcvoltagebases":
             nodes = zip(all_nodes(), dss.Circuit.AllBusVMag(), strict=True)
             self._dark = {bus for (bus, n), v in nodes if n in PHASES and v < DARK_VOLTS}
-        elif command == "setkvbase":
+        elif word == "setkvbase":
             with suppress(DSSException):  # the engine passes over a bus that it does not know
                 self._dark.discard(dss.Bus.Name().lower())
 
@@ -78,11 +103,7 @@ class Session:
         """Solve it as it stands. All later power flows start from these taps and capacitors."""
         if not dss.Basic.NumCircuits():
             raise Refusal("it defines no circuit; expected the file with `New Circuit`")
-        if has_controls_on := dss.Solution.ControlMode() != CONTROLS_OFF:
-            dss.Solution.ControlMode(CONTROLS_STATIC)
-        dss.Solution.MaxControlIterations(
-            max(dss.Solution.MaxControlIterations(), LEAST_ITERATIONS)
-        )
+        has_controls_on = let_controls_act()
         self._holding = [g.Name() for g in dss.Generators if g.Model() == 3]
         if not any(self._converges(damping) for damping in self.dampings()):
             raise Refusal(
@@ -141,12 +162,12 @@ class Session:
 
     def _converges(self, damping: float | None) -> bool:
         if damping:
-            dss.Solution.MaxIterations(max(dss.Solution.MaxIterations(), LEAST_ITERATIONS))
+            allow_more_rounds()
         for name in self._holding if damping else ():
             dss.Generators.Name(name)
             dss.Properties.Value("pvfactor", str(damping))
         try:
-            dss.Solution.Solve()
+            dss.Text.Command("solve")  # only a command lifts the abort that a failed solve leaves
         except DSSException as error:
             self._complaint = f"OpenDSS cannot solve it: {error.args[1]}"
             return False

@@ -1,12 +1,13 @@
 """What a circuit says of a feeder's buses, branches and generators."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from gridahead.opendss.circuit import GENERATING, PHASES, Circuit, Element
+from gridahead.opendss.circuit import GENERATING, PHASES, UNREAD_KW, Circuit, Element
 
 FIXED = {
     "buses": ("base_kv", "p_kw", "q_kvar", "is_source"),
@@ -69,6 +70,12 @@ def unsupported(circuit: Circuit) -> Iterator[str]:
             and not (element.name in branches and element.kind == "line")
         ):
             yield f"{element.name} is open, but is no line between two buses; disable it instead"
+        elif 0 < abs(element.kva.real) < math.sqrt(UNREAD_KW):
+            yield (
+                f"{element.name} takes its kW from the peak of a load shape with `useactual`, "
+                "whose file was not read. Import it with `npts` and a file of numbers in the "
+                "feeder's own folder, or state its kW after the shape"
+            )
         elif element.kind == "fault":
             yield f"{element.name} is a short circuit; disable it, and report the fault instead"
         elif element.kind == "line" and any(

@@ -1,6 +1,7 @@
 """OpenDSS's commands, options and classes, and what becomes of each.
 
-The first two are in the engine's own order, which decides what an abbreviation means.
+The first two, and a load shape's properties, are in the engine's own order, which decides what
+an abbreviation means.
 """
 
 
@@ -59,11 +60,17 @@ KEPT_OPTIONS = _words("""
     defaultbasefrequency earthmodel neglectloady longlinecorrection pricesignal
 """)
 """Those that bear on a snapshot. All others are skipped, but for the next."""
+MODE_RESET = "reset controls"
+"""What a change of mode does to a snapshot."""
 UNSUPPORTED_OPTIONS = _words("type element class object cktmodel")
 
 CATALOGUES = _words("linecode wiredata cndata tsdata linespacing linegeometry xfmrcode")
 SHAPES = _words("loadshape tshape priceshape")
-"""A snapshot does not use their values."""
+"""A snapshot does not use their values, but for the peak of a load shape."""
+LOADSHAPE_PROPERTIES = _words("""
+    npts interval mult hour mean stddev csvfile sngfile dblfile action qmult useactual pmax qmax
+    sinterval minterval pbase qbase pmult pqcsvfile memorymapping interpolation like
+""")
 METERS = _words("energymeter monitor sensor")
 CLASSES = (
     *CATALOGUES,

@@ -9,21 +9,20 @@ import os
 import resource
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any
 
+from gridahead.opendss.circuit import Refusal
+
 if TYPE_CHECKING:
     from gridahead.opendss.session import Session
-
-MOST_BYTES = 4 << 30
-"""Of memory. A line can ask for a matrix of any size."""
 
 
 def serve(pipe: Connection, progress: ctypes.c_int) -> None:
     sys.modules["pandas"] = None  # type: ignore[assignment]  # it would double the time to start
-    from gridahead.opendss.circuit import Refusal
+    from gridahead.opendss.as_written import solve_as_written
     from gridahead.opendss.session import Session
 
     session = Session()
@@ -34,53 +33,76 @@ def serve(pipe: Connection, progress: ctypes.c_int) -> None:
         if task == "solve":
             _in_copies(pipe, session, seconds, *arguments)
             continue
-        signal.alarm(seconds)
-        try:
-            pipe.send(("done", _load(session, progress, *arguments)))
-        except Refusal as refusal:
-            pipe.send(("refused", str(refusal)))
-        signal.alarm(0)
+        most_bytes, lines, *options = arguments
+        if sys.platform == "linux":
+            _limit(resource.RLIMIT_AS, most_bytes)
+        counted = _counted(lines, progress)
+        if task == "load":
+            pipe.send(_outcome(seconds, partial(_load, session, counted, *options)))
+            continue
+        work = partial(_outcome, seconds, partial(solve_as_written, counted))
+        if code := _in_a_copy(pipe, work):  # which leaves this engine fresh
+            pipe.send(("died", code))
 
 
 def _confine() -> None:
-    limits = {resource.RLIMIT_NOFILE: 0, resource.RLIMIT_FSIZE: 0, resource.RLIMIT_CORE: 0}
-    if sys.platform == "linux":
-        limits[resource.RLIMIT_AS] = MOST_BYTES
-    for limit, most in limits.items():
-        hard = resource.getrlimit(limit)[1]
-        resource.setrlimit(
-            limit, (most if hard == resource.RLIM_INFINITY else min(most, hard),) * 2
-        )
+    for limit in (resource.RLIMIT_NOFILE, resource.RLIMIT_FSIZE, resource.RLIMIT_CORE):
+        _limit(limit, 0)
 
 
-def _load(session: "Session", progress: ctypes.c_int, lines: list[str], is_quick: bool) -> Any:
+def _limit(limit: int, most: int) -> None:
+    hard = resource.getrlimit(limit)[1]
+    resource.setrlimit(limit, (most if hard == resource.RLIM_INFINITY else min(most, hard),) * 2)
+
+
+def _counted(lines: list[str], progress: ctypes.c_int) -> Iterator[str]:
     for number, line in enumerate(lines, 1):
         progress.value = number
-        session.run(line)
+        yield line
     progress.value = 0
+
+
+def _outcome(cpu_seconds: int, work: Callable[[], Any]) -> tuple[str, Any]:
+    """By the processor's time, so that a busy machine refuses no sound circuit."""
+    signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
+    try:
+        return "done", work()
+    except Refusal as refusal:
+        return "refused", str(refusal)
+    except Exception as error:  # a value that the engine takes, and then cannot give back
+        return "refused", f"OpenDSS cannot describe this circuit: {error!r}"
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+
+
+def _load(session: "Session", lines: Iterator[str], is_quick: bool) -> Any:
+    for line in lines:
+        session.run(line)
     return session.settle(is_quick)
 
 
 def _in_copies(pipe: Connection, session: "Session", seconds: int, changes: Any) -> None:
+    def solve(damping: float | None) -> tuple[str, Any] | None:
+        signal.alarm(seconds)
+        solution = session.solve(changes, damping)
+        signal.alarm(0)
+        return ("done", solution) if solution else None
+
     for damping in session.dampings(changes.disabled):
-        code = _in_a_copy(pipe, seconds, partial(session.solve, changes, damping))
-        if code != os.EX_TEMPFAIL:
+        if (code := _in_a_copy(pipe, partial(solve, damping))) != os.EX_TEMPFAIL:
             return pipe.send(("died", code)) if code else None
     pipe.send(("done", None))
 
 
-def _in_a_copy(pipe: Connection, seconds: int, work: Callable[[], Any]) -> int:
-    """The copy sends its result, unless that is None. Returns its exit code."""
+def _in_a_copy(pipe: Connection, work: Callable[[], tuple[str, Any] | None]) -> int:
+    """The copy sends its answer, unless that is None. Returns its exit code."""
     if copy := os.fork():
         return os.waitstatus_to_exitcode(os.waitpid(copy, 0)[1])
     code = os.EX_SOFTWARE
     try:
-        signal.alarm(seconds)
-        result = work()
-        signal.alarm(0)
-        if result is not None:
-            pipe.send(("done", result))
-        code = os.EX_TEMPFAIL if result is None else os.EX_OK
+        if answer := work():
+            pipe.send(answer)
+        code = os.EX_OK if answer else os.EX_TEMPFAIL
     finally:
         os._exit(code)
 

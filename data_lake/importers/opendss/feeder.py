@@ -1,16 +1,19 @@
 """An OpenDSS circuit as a three-phase feeder: one script, and the usual tables beside it."""
 
+from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from gridahead.data_lake.importers.common.imported import Imported, Notes, assemble
+from gridahead.data_lake.importers.opendss.comparison import compared
 from gridahead.data_lake.importers.opendss.folder import Folder
 from gridahead.opendss.circuit import LIVE_PU, Changes, Circuit, Element, Solution
-from gridahead.opendss.engine import Engine, EngineError, running
-from gridahead.opendss.syntax import Statement, parameters
+from gridahead.opendss.engine import EngineError, running_beside_source
+from gridahead.opendss.guard import Guard
+from gridahead.opendss.syntax import Statement, in_full, parameters
 from gridahead.opendss.tables import tables_of, unsupported
+from gridahead.opendss.vocabulary import OPTIONS
 from gridahead.schemas.feeder.feeder import Feeder
 from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
 
@@ -19,9 +22,16 @@ HEADER = "! An OpenDSS circuit in one file, for GridAhead. IMPORT.md has its ori
 
 def import_opendss(master: Path, name: str | None) -> Imported:
     lines = (folder := Folder(master)).script()
-    with running(lines, str(master)) as engine:
+    if folder.shapes.may_give_kw:  # otherwise their files, which are often large, need no reading
+        lines = (folder := Folder(master, reads_shapes=True)).script()
+    lines += _missing_bases(lines)
+    script = HEADER + "".join(f"{line.text}\n" for line in lines)
+    with running_beside_source(lines, _as_stored(lines), str(master)) as (source, engine):
         circuit = engine.circuit
-        healthy = _healthy(engine)
+        try:
+            healthy = engine.solve(Changes())
+        except EngineError as error:
+            raise InputError([Problem(str(master), str(error))]) from None
     if reasons := list(unsupported(circuit))[:MOST_PER_CHECK]:
         raise InputError(Problem(str(master), reason) for reason in reasons)
     places = {
@@ -32,15 +42,27 @@ def import_opendss(master: Path, name: str | None) -> Imported:
     settings |= {"v_min_pu": low, "v_max_pu": high}
     feeder = assemble(Feeder, settings, **tables_of(replace(circuit, buses=places)))
     assert isinstance(feeder, Feeder)
-    script = HEADER + "".join(f"{line.text}\n" for line in lines)
     notes = _notes(folder, lines, circuit, healthy)
-    return Imported(replace(feeder, circuit=script), "OpenDSS", notes)
+    comparison = compared(source, feeder, circuit, healthy)
+    return Imported(replace(feeder, circuit=script), "OpenDSS", notes, comparison=comparison)
 
 
-def _healthy(engine: Engine) -> Solution | None:
-    with suppress(EngineError):  # the first plan then says so
-        return engine.solve(Changes())
-    return None
+def _missing_bases(lines: Sequence[Statement]) -> list[Statement]:
+    """A saved circuit may list its base voltages, and leave it to the user to apply them."""
+    settings = (line for line in lines if line.text.startswith(("set ", "solve ")))
+    listing = [
+        line
+        for line in settings
+        if any(in_full(each.name, OPTIONS) == "voltagebases" for each in parameters(line.text))
+    ]
+    if any(line.text.startswith(("calcvoltagebases", "setkvbase")) for line in lines):
+        return []
+    return [line._replace(text="calcvoltagebases") for line in listing[-1:]]
+
+
+def _as_stored(lines: Sequence[Statement]) -> list[Statement]:
+    """A stored circuit passes a guard again whenever it is used."""
+    return list(Guard().admit(lines))
 
 
 def _notes(
@@ -64,7 +86,7 @@ def _notes(
         ),
     )
     notes.assume(
-        "Buses that were dark when the bases were calculated, and take their neighbours'",
+        "Buses that were dark or absent when the bases were calculated, and take their neighbours'",
         circuit.rebased,
     )
     notes.assume(
@@ -129,11 +151,11 @@ def _like_a_switch(script: Sequence[Statement], lines: dict[str, Element]) -> li
 def _dead_ends(circuit: Circuit) -> list[str]:
     """Some scripts draw an open tie as a closed one to a dummy bus, such as `300_open`."""
     dummies = {bus for bus in circuit.buses if bus.endswith("open")}
-    ends = [
+    ends = Counter(
         end.bus for element in circuit.elements for end in element.terminals if end.bus in dummies
-    ]
+    )
     return [
         name
         for name, (line, _) in circuit.branches.items()
-        if any(ends.count(end.bus) == 1 for end in line.terminals)
+        if any(ends[end.bus] == 1 for end in line.terminals)
     ]

@@ -3,24 +3,36 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from math import isfinite
 from pathlib import Path, PureWindowsPath
 from unicodedata import normalize
 
+import numpy as np
+
+from gridahead.data_lake.importers.opendss.values import ShapeFiles
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.log import Log
 from gridahead.data_lake.reading.text import to_text
 from gridahead.opendss.guard import Guard, refuse
+from gridahead.opendss.shapes import Column
 from gridahead.opendss.syntax import Statement, parameters, statements
-from gridahead.opendss.vocabulary import CATALOGUES
+from gridahead.opendss.vocabulary import CATALOGUES, MODE_RESET
 from gridahead.schemas.problems import InputError, Problem
 
+REREADING = 10
+"""A study may compile its circuit about this often, so each file allows as much more."""
+LINE_COST, FILE_COST = 10, 100
+"""Reading a line or a file again takes as long as so many more characters would."""
 _CATALOGUE_LINE = re.compile(rf"!|//|~|new\s+({'|'.join(CATALOGUES)})\.", re.IGNORECASE)
 
 
 class Folder(Guard):
-    def __init__(self, master: Path) -> None:
+    def __init__(self, master: Path, reads_shapes: bool = False) -> None:
         super().__init__()
+        self._shape_files = ShapeFiles(self._text, self._content) if reads_shapes else None
+        self._texts: dict[Path, str] = {}
+        self._entry = cache(_entry)
         self._master, self._root = master, master.parent.resolve()
         self._here = self._root
         self._open: list[Path] = []
@@ -39,15 +51,18 @@ class Folder(Guard):
         if not (master := self._master.resolve()).is_relative_to(self._root):
             message = "this is a link out of its folder; give the file itself"
             raise InputError([Problem(str(self._master), message)])
-        header = re.match(r"(\s*(!|//).*\n)*", self._text(master))
+        text = self._texts[master] = self._text(master)
+        self._room += REREADING * len(text)
+        header = re.match(r"(?:\s*+(?:!|//).*\n)*+", text)
         self.notice = header[0].strip() if header else ""
-        return list(self._run(master))
+        return list(self._run(master, text))
 
     def follow(self, line: Statement, command: str, name: str) -> Iterator[Statement]:
         path = self._inside(name) or self._inside(f"{name}.dss")
         if command in ("buscoords", "latlongcoords"):
             if path:
-                self._read_places(path, is_latitude_first=command == "latlongcoords")
+                text = self._named_text(line, path)
+                self._read_places(path, text, is_latitude_first=command == "latlongcoords")
             else:
                 self.skipped["coordinates that are not in the folder"].append(line)
             return
@@ -56,7 +71,9 @@ class Folder(Guard):
         if path in self._open:
             refuse(line, f"{name!r} leads back to this file")
         here = self._here
-        yield from self._run(path)
+        if len(self._open) >= limits.SCRIPT_DEPTH.most:
+            refuse(line, f"the limit is {limits.SCRIPT_DEPTH.most} {limits.SCRIPT_DEPTH.what}")
+        yield from self._run(path, self._named_text(line, path))
         self._here = path.parent if command == "compile" else here
 
     def change_folder(self, line: Statement, name: str) -> None:
@@ -68,11 +85,28 @@ class Folder(Guard):
         else:
             super().change_folder(line, name)
 
-    def _run(self, path: Path) -> Iterator[Statement]:
+    def change_mode(self, line: Statement) -> Iterator[Statement]:
+        if self._kind:  # before the circuit there is nothing to reset
+            yield line._replace(text=MODE_RESET)
+
+    def read_column(self, column: Column) -> np.ndarray | None:
+        if self._shape_files and (path := self._inside(column.file)):
+            with suppress(InputError):  # that is an error only if a load needs the values
+                return self._shape_files.column(path, column)
+        return None
+
+    def _named_text(self, line: Statement, path: Path) -> str:
+        if (text := self._texts.get(path)) is None:
+            text = self._texts[path] = self._text(path)
+            self._room += REREADING * len(text)
+        else:
+            self._grow(line, len(text) + LINE_COST * text.count("\n") + FILE_COST)
+        return text
+
+    def _run(self, path: Path, text: str) -> Iterator[Statement]:
         self._open.append(path)
-        self._here, text, label = path.parent, self._text(path), self._label(path)
+        self._here, label = path.parent, self._label(path)
         self._lines += text.count("\n") + 1
-        limits.SCRIPT_DEPTH.enforce(len(self._open), label)
         limits.SCRIPT_LINES.enforce(self._lines, label)
         yield from self.admit(statements(text, label))
         self._open.pop()
@@ -95,7 +129,7 @@ class Folder(Guard):
             if given.anchor:
                 path, parts = self._root, Path(name).relative_to(self._root).parts
             for part in parts:
-                found = path.parent if part == ".." else _entry(path, part)
+                found = path.parent if part == ".." else self._entry(path, part)
                 if found is None or not (path := found.resolve()).is_relative_to(self._root):
                     return None
             return path if is_wanted(path) else None
@@ -125,21 +159,23 @@ class Folder(Guard):
                 return path
         return None
 
-    def _text(self, path: Path) -> str:
-        log = Log(self._label(path))
+    def _content(self, path: Path) -> bytes:
+        label = self._label(path)
         try:
-            limits.FILE_BYTES.enforce(path.stat().st_size, log.file)
-            content = path.read_bytes()
+            limits.FILE_BYTES.enforce(path.stat().st_size, label)
+            return path.read_bytes()
         except OSError as error:
-            raise InputError([Problem(log.file, f"cannot be read: {error.strerror}")]) from None
-        text = to_text(content, log)
+            raise InputError([Problem(label, f"cannot be read: {error.strerror}")]) from None
+
+    def _text(self, path: Path) -> str:
+        text = to_text(self._content(path), log := Log(self._label(path)))
         foreign = (line for line in text.split("\n") if not line.isascii())
         if log.problems and not all(p.text.isascii() for line in foreign for p in parameters(line)):
             self.code_pages[log.file] = log.problems[0].message.partition(". To")[0]
         return text
 
-    def _read_places(self, path: Path, is_latitude_first: bool) -> None:
-        for line in statements(self._text(path), self._label(path)):
+    def _read_places(self, path: Path, text: str, is_latitude_first: bool) -> None:
+        for line in statements(text, self._label(path)):
             if given := [each.value for each in parameters(line.text)]:
                 try:
                     x, y = map(float, given[1:3])

@@ -10,6 +10,7 @@ from gridahead.data_lake.importers.opendss.folder import Folder
 from gridahead.schemas.problems import InputError
 from gridahead.schemas.results.situation import Position
 from tests.gridahead.opendss.circuits import (
+    HEAD,
     edited,
     feeder_of,
     imported,
@@ -228,7 +229,7 @@ def test_careless_switches_and_scaled_loads(tmp_path):
     ("text", "reason"),
     [
         (ring(last="open line.mid 1 2"), "line.mid is open in some of its phases only"),
-        (ring(last=line("late", "c1", "new") + "\nsolve"), "bus 'new' has no base voltage"),
+        (HEAD + line("a", "s", "a"), "bus 's' has no base voltage"),
         ("new circuit.a\nnew line.l linecode=none", "row 2: OpenDSS refuses this"),
         (ring(load("huge", "b1", 9e4, "vminpu=0 vlowpu=0")), "does not converge"),
         ("! empty", "defines no circuit"),

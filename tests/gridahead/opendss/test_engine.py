@@ -34,6 +34,8 @@ def test_the_vocabulary_is_the_engines():
     assert (
         tuple(names.Option(n + 1).lower() for n in range(names.NumOptions())) == vocabulary.OPTIONS
     )
+    dss.Text.Commands("clear\nnew circuit.a\nnew loadshape.s")
+    assert tuple(map(str.lower, dss.Element.AllPropertyNames())) == vocabulary.LOADSHAPE_PROPERTIES
     assert set(vocabulary.CLASSES) - {name.lower() for name in dss.Basic.Classes()} == {"circuit"}
 
 
