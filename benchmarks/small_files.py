@@ -137,7 +137,9 @@ MAKERS: dict[str, Callable[[], Files]] = {
     "Parquet: one list of 10 million strings": lambda: parquet("x" * 1000, 10_000_000, lists=1),
     "Parquet: one value in 10 million rows": lambda: parquet("x", 10_000_000),
     "Parquet: one value in 3 million rows": lambda: parquet("x", 3_000_000),
-    "Parquet: the same, as load": lambda: parquet("x", 3_000_000, table="load_forecast"),
+    "Parquet: one value in a million rows of load": lambda: parquet(
+        "x", 1_000_000, table="load_forecast"
+    ),
     "Workbook: 200,000 merged ranges": lambda: merged(
         [f"A{n}:A{n + 1}" for n in range(2, 400_002, 2)]
     ),

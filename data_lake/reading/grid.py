@@ -1,6 +1,5 @@
 """A sheet's cells, whichever kind of file held them."""
 
-import io
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,11 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.log import Log
+from gridahead.data_lake.store.compact_parquet import CompactParquet, characters
 
 _INDEX = "__index_level_"
 """How pandas names an index that has no name. It comes last, but belongs first."""
@@ -56,41 +54,23 @@ def tidy_column(cells: pd.Series) -> pd.Series:
 
 def parquet_grid(content: bytes, is_column: Callable[[str], bool], log: Log) -> Grid:
     try:
-        facts = pq.read_metadata(io.BytesIO(content))
-        groups = [facts.row_group(number) for number in range(facts.num_row_groups)]
-        rows, size = sum(group.num_rows for group in groups), len(content)
-        limits.enforce_shape(rows, facts.num_columns, size, log.file)
-        chunks = (group.column(number) for group in groups for number in range(facts.num_columns))
-        unpacked = sum(chunk.total_uncompressed_size for chunk in chunks)
-        unpacked += rows * sum(column.length for column in facts.schema)  # of a fixed length
-        limits.PARQUET_BYTES.enforce(unpacked, log.file)
-        limits.CHARACTERS.enforce(unpacked, size, log.file)
-        # As dictionaries, names take their room once until they have been counted.
-        paths = [column.path for column in facts.schema]
-        file = pq.ParquetFile(io.BytesIO(content), read_dictionary=paths, pre_buffer=False)
-        fields = sorted(file.schema_arrow, key=lambda field: not field.name.startswith(_INDEX))
-        if nested := [f.name for f in fields if is_column(f.name) and not _is_flat(f.type)]:
-            log.give_up("found lists or structures; expected one value a cell", column=nested[0])
-        table = file.read([f.name for f in fields if _is_flat(f.type)], use_threads=False)
-        limits.CHARACTERS.enforce(sum(map(_characters, table.columns)), size, log.file)
-        flat = iter(table.columns)
-        cells = {n: _series(next(flat)) if _is_flat(f.type) else None for n, f in enumerate(fields)}
+        file, size = CompactParquet(content), len(content)
+        limits.enforce_shape(file.rows, len(file.names), size, log.file)
+        limits.PARQUET_BYTES.enforce(file.unpacked_bytes, log.file)
+        limits.CHARACTERS.enforce(file.unpacked_bytes, size, log.file)
+        for name in filter(is_column, file.nested):
+            log.give_up("found lists or structures; expected one value a cell", column=name)
+        limits.CHARACTERS.enforce(characters(table := file.read()), size, log.file)
+        columns = list(zip(table.column_names, map(_series, table.columns), strict=True))
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         log.give_up(f"this is no Parquet file, or it is damaged: {error}")
-    names = (None if field.name.startswith(_INDEX) else tidy(field.name) for field in fields)
-    frame = pd.DataFrame(cells, pd.RangeIndex(table.num_rows))
-    frame.index += 2
-    return Grid(frame, header=tuple(names))
-
-
-def _is_flat(kind: pa.DataType) -> bool:
-    storage = getattr(kind, "storage_type", None)  # of JSON, intervals and the like
-    return not pa.types.is_nested(kind) and (storage is None or pa.types.is_primitive(storage))
-
-
-def _characters(column: pa.ChunkedArray) -> int:
-    texts = column.chunks if pa.types.is_dictionary(column.type) else []
-    return sum(pc.binary_length(t.dictionary).take(t.indices).sum().as_py() or 0 for t in texts)
+    columns += [(name, pd.Series()) for name in file.nested]
+    columns.sort(key=lambda column: not column[0].startswith(_INDEX))
+    cells = pd.DataFrame({number: column for number, (_, column) in enumerate(columns)})
+    cells.index += 2
+    return Grid(
+        cells, tuple(None if name.startswith(_INDEX) else tidy(name) for name, _ in columns)
+    )
 
 
 def _series(column: pa.ChunkedArray) -> pd.Series:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from upath import UPath
 
 from gridahead.data_lake.store import amendments
+from gridahead.data_lake.store.compact_parquet import CompactParquet, characters
 from gridahead.data_lake.store.lake import (
     FORMAT_VERSION,
     MANIFEST,
@@ -47,6 +48,8 @@ FILES = (
     SUMMARY,
 )
 """Those of either kind, so that no table of an earlier result passes for one of the next."""
+MOST_CELLS, MOST_CHARACTERS, SMALL_BYTES = 100, 2_000, 100_000
+"""The first two for each byte of a table of results, which counts as no smaller than the third."""
 S = TypeVar("S", Summary, PlanSummary)
 _CURRENT = {Summary: migrations.current_summary, PlanSummary: migrations.current_plan_summary}
 
@@ -133,7 +136,7 @@ def parse_plan(files: Mapping[str, bytes]) -> tuple[PlanSummary, dict[str, pd.Da
     for table in PLAN:
         if (name := f"{table.name}.parquet") in files:
             try:
-                tables[table.name] = from_parquet(files[name])
+                tables[table.name] = _frame(files[name])
             except (ValueError, OSError) as error:
                 raise InputError([Problem(name, f"cannot be read: {error}")]) from None
     return summary, tables
@@ -150,6 +153,20 @@ def refuse_failure(folder: Place, files: Mapping[str, bytes]) -> None:
             raise InputError([Problem(os.fspath(folder), f"this run failed: {summary.message}")])
 
 
+def _frame(content: bytes) -> pd.DataFrame:
+    """Anyone may have written it, so it must not stand for far more than its size."""
+    file, size = CompactParquet(content), max(len(content), SMALL_BYTES)
+    if file.nested:
+        raise ValueError(f"the column {file.nested[0]} holds lists or structures")
+    if (
+        file.rows * len(file.names) > MOST_CELLS * size
+        or file.unpacked_bytes > MOST_CHARACTERS * size
+        or characters(file.read()) > MOST_CHARACTERS * size
+    ):
+        raise ValueError("it unpacks to far more than a result of its size")
+    return from_parquet(content)
+
+
 def _table(
     files: Mapping[str, bytes], table: Table, problems: list[Problem], folder: str = ""
 ) -> pd.DataFrame | None:
@@ -159,7 +176,7 @@ def _table(
             problems.append(Problem(name, "this file is missing"))
         return None
     try:
-        frame = from_parquet(files[name])
+        frame = _frame(files[name])
         missing = [c.name for c in table.columns if c.required and c.name not in frame]
         problems += [Problem(name, "this column is missing", column=column) for column in missing]
         return table.typed(frame)
