@@ -31,7 +31,7 @@ def text_grid(text: str, is_column: Callable[[str], bool], log: Log) -> Grid:
             lengths.append(len(fields))
             cells += map(tidied, fields)
     except csv.Error:
-        lengths.append(1)  # a cell that runs on and on
+        log.give_up("a cell runs on and on; is a quotation mark not closed?", len(lengths) + 1)
     if lengths.pop():
         log.give_up("a quotation mark opens a cell, and none closes it", len(lengths) + 1)
     width, counts = max(lengths, default=0), pd.Series(lengths, range(1, len(lengths) + 1), int)

@@ -15,7 +15,7 @@ from tests.data_lake.importers.systems import MATPOWER, imported
 
 FIRST, SECOND = TRIANGLE["generator"]
 NEXT_WEEK = {
-    "generator": [FIRST.replace("200,10", "220,10"), "3,'N',0,0,9,-9,1,0,100,0,1,0,0,1,1,100,30,0"],
+    "generator": [FIRST.replace("200,10", "220,10"), "2,'N',0,0,9,-9,1,0,100,0,1,0,0,1,1,100,30,0"],
     "branch": [line.replace("0.1,", "0.12,") for line in TRIANGLE["branch"][:2]],
     "load": ["3,'1',1,1,1,95,30", "4,'1',1,1,1,44,10"],
 }
@@ -57,7 +57,7 @@ def test_the_network_is_refreshed_and_the_users_work_is_kept(case):
     notes = again(case, **NEXT_WEEK)
     units, branches = table(case, "thermal_units"), table(case, "branches")
     assert units.loc["G1-1", ["p_max_mw", "cost_per_mwh", "_owner"]].tolist() == [220, 10, "us"]
-    assert units.cost_per_mwh.isna().to_dict() == {"G1-1": False, "G3-N": True}
+    assert units.cost_per_mwh.isna().to_dict() == {"G1-1": False, "G2-N": True}
     assert branches.x_pu.to_dict() == {"L1-2-1": 0.12, "L1-3-1": 0.11, "T3-4-1": 0.08, "mine": 0.3}
     assert (
         branches.rating_mva["L1-2-1"],
@@ -66,7 +66,7 @@ def test_the_network_is_refreshed_and_the_users_work_is_kept(case):
     assert list(table(case, "load_forecast").p_mw) == [47.5, 22, 95, 44]
     assert all(contents(case)[file] == before[file] for file in ("case.toml", "notes.txt"))
     assert (case / "_import/replaced/1/branches.csv").read_bytes() == before["branches.csv"]
-    for words in ("to be filled in (1): G3-N", "(1): G2-1", "L1-3-1 x_pu stays 0.11 where the"):
+    for words in ("to be filled in (1): G2-N", "(1): G2-1", "L1-3-1 x_pu stays 0.11 where the"):
         assert words in notes
         assert words in (case / "IMPORT.md").read_text()
 
@@ -192,7 +192,7 @@ def test_an_import_that_is_cut_short_is_made_good_by_the_next(case):
     (case / "_source.csv").mkdir()  # it cannot be replaced, and comes after the tables
     with pytest.raises(InputError, match="cannot be written"):
         again(case, **NEXT_WEEK)
-    assert list(table(case, "thermal_units").index) == ["G1-1", "G3-N"]
+    assert list(table(case, "thermal_units").index) == ["G1-1", "G2-N"]
     (case / "_source.csv").rmdir()
     assert "Conflicts" not in again(case)
     units = table(case, "thermal_units")
