@@ -5,13 +5,16 @@ because to skip it could leave kW standing as MW.
 """
 
 import ast
+import math
 import re
-from collections.abc import Iterator
+import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gridahead.data_lake.importers.matpower.columns import INDEX_FUNCTIONS
+from gridahead.data_lake.importers.matpower.statements import TEXT, statements
 from gridahead.schemas.problems import InputError, Problem
 
 _FUNCTIONS = {
@@ -26,29 +29,33 @@ _OPERATORS = {
     ast.Pow: np.power,
 }
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "true": 1.0, "false": 0.0}
-_TEXT = r"""(?<![\w)\]}.])'(?:[^'\n]|'')*'|"[^"\n]*\""""
-_COMMENT = re.compile(rf"({_TEXT})|[%#].*")
-_BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", re.MULTILINE | re.DOTALL)
-_CONTINUATION = re.compile(r"\.\.\..*\n")
-_MARK = re.compile(rf"{_TEXT}|\.\.\..*\n|[\[\](){{}};\n]")
-_ASSIGNMENT = re.compile(r"([^=]+?)\s*=(?!=)\s*(.*)", re.DOTALL)
+LEAST_ROOM, ROOM_A_CHARACTER = 2_000_000, 10
+"""How many numbers a file may compute in all. A change of units computes each of its own twice."""
+MOST_BLOCKS = 50
+"""One inside the other."""
 
 
 def evaluate(text: str, file: str) -> dict[str, Any]:
     """The fields of the struct that the file builds: matrices, numbers and texts."""
-    workspace = _Workspace()
-    for line, statement in _statements(text):
+    workspace = _Workspace(LEAST_ROOM + ROOM_A_CHARACTER * len(text))
+    for line, statement in statements(text, file):
         try:
-            with np.errstate(all="ignore"):
-                workspace.run(statement)
-        except (ValueError, SyntaxError, IndexError, TypeError, RecursionError) as error:
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                workspace.run(statement, line)
+        except _FAULTS as error:
             why = error if type(error) is _Unreadable else "it is not plain arithmetic on the case"
             message = (
                 f"cannot evaluate {statement.splitlines()[0][:60]!r}: {why}. Correct it, or let "
                 "MATPOWER write plain numbers with savecase('plain.m', loadcase(...))"
             )
             raise InputError([Problem(file, message, line)]) from None
-    prefix = f"{workspace.result}."
+        if workspace.has_returned:
+            break
+    else:
+        for block in workspace.blocks[:1]:
+            message = "this block has no `end`, so the file may be cut short"
+            raise InputError([Problem(file, message, block.line)])
+    prefix = f"{workspace.result or 'mpc'}."
     values = workspace.values.items()
     return {name.removeprefix(prefix): value for name, value in values if name.startswith(prefix)}
 
@@ -57,52 +64,66 @@ class _Unreadable(ValueError):
     """A fault whose wording is fit to show."""
 
 
-def _statements(text: str) -> Iterator[tuple[int, str]]:
-    """Each statement without its comments, and the line on which it begins."""
-    text = _BLOCK_COMMENT.sub(
-        lambda block: "\n" * block[0].count("\n"), re.sub("\r\n?", "\n", text)
-    )
-    text = _COMMENT.sub(lambda match: match[1] or "", text) + "\n"
-    start, depth, line = 0, 0, 1
-    for mark in _MARK.finditer(text):
-        depth += (mark[0] in "[({") - (mark[0] in "])}")
-        if mark[0] in ";\n" and (depth == 0 or mark.end() == len(text)):
-            if statement := _CONTINUATION.sub(" ", text[start : mark.start()]).strip():
-                yield line, statement
-            line += text.count("\n", start, mark.end())
-            start = mark.end()
+# Python's parser raises MemoryError for an expression that is too deep.
+_FAULTS = (
+    ValueError,
+    SyntaxError,
+    IndexError,
+    TypeError,
+    OverflowError,
+    RecursionError,
+    MemoryError,
+)
+
+
+@dataclass
+class _Block:
+    line: int
+    is_taken: bool
 
 
 class _Workspace:
-    def __init__(self) -> None:
-        self.result = "mpc"
+    def __init__(self, room: int) -> None:
+        self.result = ""
         self.values: dict[str, Any] = dict(_CONSTANTS)
-        self._taken: list[bool] = []
-        """For each open block, whether its statements run."""
+        self.blocks: list[_Block] = []
+        """Those that are open."""
+        self.has_returned = False
+        self._room = room
 
-    def run(self, statement: str) -> None:
+    def run(self, statement: str, line: int) -> None:
         word = re.split(r"\W", statement, maxsplit=1)[0]
-        is_live = all(self._taken)
+        is_live = all(block.is_taken for block in self.blocks)
         if word == "if" or (word in ("for", "while", "switch", "try") and not is_live):
-            self._taken.append(is_live and bool(np.all(self._value(statement[2:]))))
+            if len(self.blocks) >= MOST_BLOCKS:
+                raise _Unreadable(f"it lies inside {MOST_BLOCKS} other blocks")
+            self.blocks.append(_Block(line, is_live and self._is_true(statement[2:].strip())))
         elif statement == "else":
-            self._taken[-1] = not self._taken[-1]
+            self.blocks[-1].is_taken = not self.blocks[-1].is_taken
         elif statement in ("end", "endif", "endfunction"):
-            del self._taken[-1:]
-        elif is_live or word == "elseif":
+            del self.blocks[-1:]
+        elif is_live or word in ("else", "elseif"):
             self._run_plain(statement)
 
+    def _is_true(self, condition: str) -> bool:
+        value = self._value(condition)
+        return bool(np.size(value) and np.all(value))
+
     def _run_plain(self, statement: str) -> None:
-        if header := re.match(r"function\s+(\w+)\s*=", statement):
+        target, is_assignment, source = statement.partition("=")
+        is_header = re.match(r"function\b", statement)
+        if statement == "return" or (is_header and self.result):  # no other function is called
+            self.has_returned = True
+        elif header := re.match(r"function\s+(\w+)\s*=", statement):
             self.result = header[1]
-        elif statement.startswith("function"):
+        elif is_header:
             raise _Unreadable("this is version 1 of the case format")
         elif statement == "define_constants":
             for constants in INDEX_FUNCTIONS.values():
                 self.values |= constants
-        elif assignment := _ASSIGNMENT.fullmatch(statement):
-            self._assign(*assignment.groups())
-        elif statement != "return":
+        elif is_assignment:
+            self._assign(target.strip(), source.strip())
+        else:
             raise ValueError(statement)
 
     def _assign(self, target: str, source: str) -> None:
@@ -112,23 +133,32 @@ class _Workspace:
         elif re.fullmatch(r"[\w.]+", target):
             self.values[target] = self._value(source)
         elif isinstance(part := _parse(target), ast.Call):
-            name = ast.unparse(part.func)
-            matrix = np.array(self._node(part.func), ndmin=2)  # a copy: MATLAB has no aliases
+            matrix = np.atleast_2d(np.asarray(self._node(part.func), float))
             matrix[self._cells(matrix, part.args)] = self._value(source)
-            self.values[name] = matrix
+            self.values[ast.unparse(part.func)] = matrix
         else:
             raise ValueError(target)
 
+    def _spend(self, numbers: int) -> None:
+        """Before the memory is taken."""
+        self._room -= numbers
+        if self._room < 0:
+            raise _Unreadable("the file computes far more numbers than it holds")
+
     def _value(self, source: str) -> Any:
-        if re.fullmatch(_TEXT, source):
+        if re.fullmatch(TEXT, source):
             return source[1:-1].replace("''", "'")
         if source.startswith("{") and source.endswith("}"):
-            return re.findall(_TEXT, source)
+            return re.findall(TEXT, source)
         if source.startswith("[") and source.endswith("]") and source.count("[") == 1:
             return self._matrix(source[1:-1])
         if source.startswith("[") and "]" not in source:
             raise _Unreadable("the matrix is never closed, so the file may be cut short")
-        return self._node(_parse(source))
+        if isinstance(self.values.get(source), str | list):
+            return self.values[source]
+        value = self._node(_parse(source))
+        self._spend(np.size(value))
+        return value.copy() if isinstance(value, np.ndarray) else value  # MATLAB has no aliases
 
     def _matrix(self, body: str) -> np.ndarray:
         rows = [row.replace(",", " ").split() for row in re.split(r"[;\n]", body)]
@@ -152,37 +182,50 @@ class _Workspace:
                 return float(value)
             case ast.Name() | ast.Attribute():
                 if (name := ast.unparse(node)) not in self.values:
-                    raise _Unreadable(f"{name!r} is not known here")
-                return self.values[name]
+                    raise _Unreadable(f"{name[:60]!r} is not known here")
+                if not isinstance(self.values[name], str | list):
+                    return self.values[name]
             case ast.List(elts=items):
-                return np.hstack([self._node(item) for item in items])
+                parts = [self._node(item) for item in items]
+                self._spend(sum(map(np.size, parts)))
+                return np.hstack(parts)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                return np.multiply(-1 if isinstance(sign, ast.USub) else 1, self._node(operand))
+                factor = -1 if isinstance(sign, ast.USub) else 1
+                return self._applied(np.multiply, factor, self._node(operand))
+            case ast.BinOp(op=ast.Pow(), right=ast.BinOp(op=ast.Pow())):
+                pass  # MATLAB takes these from the left, and Python from the right
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
                 sides = self._node(left), self._node(right)
                 is_algebra = (
                     isinstance(operator, ast.Mult | ast.Div) and min(map(np.size, sides)) > 1
                 )
                 if not is_algebra:  # which a product of two matrices would be
-                    return _OPERATORS[type(operator)](*sides)
+                    return self._applied(_OPERATORS[type(operator)], *sides)
             case ast.BinOp(left=left, op=ast.MatMult(), right=right):
-                return np.multiply(self._node(left), self._node(right))
+                return self._applied(np.multiply, self._node(left), self._node(right))
             case ast.Call(func=ast.Name(id=name), args=[argument]) if name in _FUNCTIONS:
-                return _FUNCTIONS[name](self._node(argument))
+                return self._applied(_FUNCTIONS[name], self._node(argument))
             case ast.Call(func=name_of_matrix, args=places):
                 matrix = np.atleast_2d(self._node(name_of_matrix))
                 part = matrix[self._cells(matrix, places)]
                 return part.item() if part.size == 1 else part
         raise ValueError(node)
 
+    def _applied(self, function: np.ufunc, *operands: Any) -> Any:
+        """A column and a row give a whole matrix."""
+        self._spend(math.prod(np.broadcast_shapes(*map(np.shape, operands))))
+        return function(*operands)
+
     def _cells(self, matrix: np.ndarray, places: list[ast.expr]) -> tuple[np.ndarray, ...]:
         axes = []
         for size, place in zip(matrix.shape, places, strict=True):
             is_all = isinstance(place, ast.Constant) and place.value is ...
-            axis = np.arange(size) if is_all else np.ravel(self._node(place)).astype(int) - 1
-            if ((axis < 0) | (axis >= size)).any():
-                raise _Unreadable("an index lies outside the matrix")
-            axes.append(axis)
+            axis = np.arange(size) if is_all else np.ravel(self._node(place)) - 1
+            self._spend(len(axis))
+            if not ((axis >= 0) & (axis < size) & (axis % 1 == 0)).all():
+                raise _Unreadable("an index lies outside the matrix, or is no whole number")
+            axes.append(axis.astype(int))
+        self._spend(math.prod(map(len, axes)))
         return np.ix_(*axes)
 
 
