@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from gridahead.data_lake.importers.cgmes.network import read_cgmes
@@ -16,7 +17,9 @@ from gridahead.data_lake.importers.common.grid.reduction import reduce
 from gridahead.data_lake.importers.common.imported import Notes
 from gridahead.data_lake.importers.raw.revisions import is_raw
 from gridahead.data_lake.importers.raw.source import is_con, read_psse
-from gridahead.data_lake.importers.ucte.network import is_ucte, read_ucte
+from gridahead.data_lake.importers.ucte.network import read_ucte
+from gridahead.data_lake.importers.ucte.records import is_ucte
+from gridahead.data_lake.reading import limits
 from gridahead.data_lake.reading.log import Log
 from gridahead.data_lake.reading.text import to_text
 from gridahead.schemas.problems import InputError, Problem
@@ -38,6 +41,8 @@ def find_grid(path: Path) -> Source | None:
             paths = sorted(
                 p for p in path.iterdir() if archives.is_grid_file(p.name) and p.is_file()
             )
+            if all(map(_is_xml, archives.members(paths, str(path)))):
+                paths += _in_sub_folders(path)
         elif path.is_file():
             with path.open("rb") as file:
                 start = file.read(_START_BYTES)
@@ -51,6 +56,22 @@ def find_grid(path: Path) -> Source | None:
     except OSError as error:
         raise InputError([Problem(str(path), f"cannot be read: {error.strerror}")]) from None
     return Source(path, archives.members(paths, str(path))) if paths else None
+
+
+def _in_sub_folders(folder: Path) -> list[Path]:
+    """CGMES often has a folder for each operator's files, and one for the boundary's."""
+    found = (
+        path
+        for path in folder.glob("*/**/*")
+        if path.suffix.lower() in (".xml", ".zip")
+        and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+        and path.is_file()
+    )
+    return sorted(islice(found, limits.GRID_FILES.most + 1))
+
+
+def _is_xml(member: Member) -> bool:
+    return member.label.lower().endswith(".xml")
 
 
 def read_grid(
@@ -74,7 +95,8 @@ def read_grid(
         if kind == "UCTE":
             grid = read_ucte(_text(members[0], notes), members[0].label)
         else:
-            grid = read_cgmes(members, str(source.path), earlier_names)
+            texts = ((member.label, _text(member, notes)) for member in members)
+            grid = read_cgmes(texts, str(source.path), earlier_names)
         reduce(grid)
         notes.assume("Limits in amperes are stated as MVA at nominal voltage, with limits_current")
     grid.place, grid.outages = str(source.path), outages
@@ -96,7 +118,7 @@ def _format(content: bytes) -> str | None:
 
 def _chosen(source: Source) -> tuple[str, list[Member]]:
     """The format, and the files that hold the network."""
-    models = [m for m in source.members if m.label.lower().endswith(".xml")]
+    models = list(filter(_is_xml, source.members))
     others = [m for m in source.members if m not in models and not is_con(m)]
     if len(source.members) == 1 and _format(source.members[0].content) == "CGMES":
         models, others = source.members, []

@@ -1,107 +1,61 @@
 """A UCTE-DEF file as a grid."""
 
-import re
-from collections.abc import Iterator
-from math import isfinite
+from collections import defaultdict
 
-from gridahead.data_lake.importers.common.grid.grid import Grid
-from gridahead.data_lake.importers.common.iidm.network import read_network
-from gridahead.data_lake.importers.common.iidm.powsybl import loaded
-from gridahead.data_lake.reading.log import quoted
-from gridahead.schemas.problems import MOST_PER_CHECK, InputError, Problem
+import networkx as nx
 
-_ENDS = {"node 1": (0, 8), "node 2": (9, 17)}
-_NUMBERS = {
-    "N": {
-        **{"status": (22, 23), "node type": (24, 25), "voltage": (26, 32)},
-        **{"active load": (33, 40), "reactive load": (41, 48)},
-        **{"active generation": (49, 56), "reactive generation": (57, 64)},
-        **{
-            "least MW": (65, 72),
-            "most MW": (73, 80),
-            "least Mvar": (81, 88),
-            "most Mvar": (89, 96),
-        },
-    },
-    "L": {"status": (20, 21), "R": (22, 28), "X": (29, 35), "B": (36, 44), "current": (45, 51)},
-    "T": {
-        **{"status": (20, 21), "U1": (22, 27), "U2": (28, 33), "power": (34, 39)},
-        **{"R": (40, 46), "X": (47, 53), "B": (54, 62), "G": (63, 69), "current": (70, 76)},
-    },
-    "R": {
-        **{"ratio step": (20, 25), "ratio taps": (26, 28), "ratio tap": (29, 32)},
-        **{
-            "angle step": (39, 44),
-            "angle": (45, 50),
-            "angle taps": (51, 53),
-            "angle tap": (54, 57),
-        },
-    },
-}
-"""The columns of each block's numbers, counted from 0."""
-_NEEDED = {"N": ("status", "node type"), "L": ("status", "X"), "T": ("status", "U1", "U2", "X")}
-_CODES = {
-    ("N", "status"): "01",
-    ("N", "node type"): "0123",
-    ("L", "status"): "012789",
-    ("T", "status"): "0189",
-}
+from gridahead.data_lake.importers.common.grid.grid import Bus, Grid, Inventory
+from gridahead.data_lake.importers.ucte.branches import add_branches, joins_buses
+from gridahead.data_lake.importers.ucte.nodes import add_injections, is_boundary
+from gridahead.data_lake.importers.ucte.records import NOMINAL_KV, Records, read_records
 
-
-def is_ucte(start: str) -> bool:
-    return bool(re.match(r"\s*##(C|N\s)", start))
+BASE_MVA = 100.0
 
 
 def read_ucte(text: str, file: str) -> Grid:
-    lines = [line.rstrip() for line in text.split("\n")]
-    if problems := list(_problems(lines, file)):
-        raise InputError(problems[:MOST_PER_CHECK])
-    plain = "".join(f"{line}\n" for line in lines if line)
-    with loaded({"grid.uct": plain.encode()}, file) as network:
-        return read_network(network, file).grid
+    records, grid = read_records(text, file), Grid(BASE_MVA)
+    buses = _add_buses(records, grid)
+    add_branches(records, buses, grid)
+    for code, node in records.nodes.items():
+        add_injections(node, buses.get(code), grid)
+    grid.inventory = _inventory(records, grid)
+    return grid
 
 
-def _problems(lines: list[str], file: str) -> Iterator[Problem]:
-    """pypowsybl names no row, and passes over some of these in silence."""
-    block, nodes, branches, blocks = "", set(), set(), set()
-    for row, line in enumerate(lines, 1):
-        if line.startswith("##"):
-            block = "N" if line.startswith("##Z") else line[2:4].strip()
-            blocks.add(block)
-        elif line and block == "TT":
-            message = "a table of a transformer's steps is not read; state them under ##R"
-            yield Problem(file, message, row)
-        elif line and block in _NUMBERS:
-            faults = list(_faults(line, block))
-            if block == "N":
-                faults += [("node", "a code of its own")] * (line[:8] in nodes)
-                nodes.add(line[:8])
-            else:
-                ends = [end for end, (a, b) in _ENDS.items() if line[a:b] not in nodes]
-                faults += [(end, "a node that is listed under ##N") for end in ends]
-                if (line[:19] in branches) != (block == "R"):
-                    faults += [("order code", "a transformer's" if block == "R" else "a new one")]
-                branches.add(line[:19])
-            places = _NUMBERS[block] | _ENDS | {"node": (0, 8), "order code": (18, 19)}
-            for column, expected in faults[:1]:
-                found = quoted(line[slice(*places[column])].strip())
-                yield Problem(file, f"found {found}; expected {expected}", row, column)
-    if not nodes or not blocks & {"L", "T"}:
-        yield Problem(file, "expected nodes under ##N and lines under ##L; is the file cut short?")
+def _add_buses(records: Records, grid: Grid) -> dict[str, str]:
+    """Each node's bus. An X-node that no branch in service reaches has none."""
+    couplers, neighbours = nx.Graph(), defaultdict[str, list[str]](list)
+    for branch in records.branches.values():
+        start, end = branch.ends
+        if branch.is_in_service:
+            neighbours[start].append(end)
+            neighbours[end].append(start)
+            if joins_buses(branch):
+                couplers.add_edge(start, end)
+    couplers.add_nodes_from(c for c in records.nodes if c in neighbours or not is_boundary(c))
+    buses = dict[str, str]()
+    for codes in sorted(map(sorted, nx.connected_components(couplers))):
+        code = codes[0]
+        inland = neighbours[code][0] if is_boundary(code) else code
+        bus = Bus(code, float(NOMINAL_KV[code[6]]), records.nodes[inland].country or None)
+        bus.is_reference = any(records.nodes[c].text("node type") == "3" for c in codes)
+        buses |= dict.fromkeys(codes, grid.add_bus(bus, code).name)
+    return buses
 
 
-def _faults(line: str, block: str) -> Iterator[tuple[str, str]]:
-    for column, (start, end) in _NUMBERS[block].items():
-        cell = line[start:end].strip()
-        is_shifted = block != "R" and line[start - 1 : start].strip()
-        if is_shifted or ((cell or column in _NEEDED.get(block, ())) and not _is_number(cell)):
-            yield column, f"a number in characters {start + 1} to {end}"
-        elif cell not in (codes := _CODES.get((block, column), cell)):
-            yield column, f"one of {', '.join(codes)}"
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        return isfinite(float(cell))
-    except ValueError:
-        return False
+def _inventory(records: Records, grid: Grid) -> Inventory:
+    names = {source: name for (_, name), source in grid.sources.items()}
+    stated = Inventory()
+    for code, node in records.nodes.items():
+        stated.load_mva += complex(node.number("active load", 0), node.number("reactive load", 0))
+        name = names.get(f"{code} generation", code)
+        if node.number("active generation", 0) or node.number("most MW", 0) or name != code:
+            stated.output_mw[name] = -node.number("active generation", 0)
+            if node.text("most MW"):
+                stated.p_max_mw[name] = -node.number("most MW")
+    for element, branch in records.branches.items():
+        if branch.text("status") in "012":
+            stated.branches.add(name := names.get(element, element))
+            if branch.number("current") > 0:
+                stated.rated.add(name)
+    return stated

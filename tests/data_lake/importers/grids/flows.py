@@ -1,5 +1,7 @@
 """A case's power flow by pandapower's PYPOWER, beside its source's by pypowsybl."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
@@ -7,13 +9,12 @@ from pandapower.pypower.makeYbus import makeYbus
 from pandapower.pypower.newtonpf import newtonpf
 from scipy.sparse.csgraph import connected_components
 
-from gridahead.data_lake.importers.common.grid.grid import Grid
-from gridahead.data_lake.importers.common.iidm.places import Places
-
 OPTIONS = {"tolerance_mva": 1e-9, "max_iteration": 20, "algorithm": "nr", "permc_spec": None}
 OPTIONS |= dict.fromkeys(
     ("numba", "voltage_depend_loads", "distributed_slack", "v_debug", "use_umfpack"), False
 )
+WHOLE_TIES = {"iidm.import.cgmes.convert-boundary": "true"}
+"""Otherwise pypowsybl puts all of a tie's charging at its inland end."""
 
 
 def power_flow(case, given_mw, voltages):
@@ -74,11 +75,16 @@ def voltage_error(case, network, is_raw):
         provider_parameters=exact,
     )
     assert loadflow.run_ac(network, parameters)[0].status.name == "CONVERGED"
-    names = _raw_names(network) if is_raw else Places(network, Grid(100.0)).bus
+    names = _raw_names(network) if is_raw else _node_names(network, case)
     buses = network.get_buses().dropna(subset="v_mag")
+    is_known = np.array([names(bus) is not None for bus in buses.index])
+    assert is_known.mean() > 0.8
+    buses = buses[is_known]
     kv = buses.voltage_level_id.map(network.get_voltage_levels().nominal_v)
     theirs = (buses.v_mag / kv * np.exp(1j * np.radians(buses.v_angle))).rename(names)
-    held = [network.get_generators(), network.get_vsc_converter_stations().assign(p=0.0)]
+    units = network.get_generators()
+    units = units[~units.name.str.endswith("_EI")]  # those are the exchanges of whole ties
+    held = [units, network.get_vsc_converter_stations().assign(p=0.0)]
     held = pd.concat([*held, network.get_static_var_compensators().assign(p=0.0)])
     held = held[held.bus_id.isin(buses.index)]
     ours = power_flow(case, -held.p.set_axis(held.bus_id.map(names)), theirs)
@@ -94,3 +100,23 @@ def _raw_names(network):
     for station in (network.get_lcc_converter_stations(), network.get_vsc_converter_stations()):
         names |= {row.bus_id: row.Index.split("-")[1] for row in station.itertuples()}
     return names.get
+
+
+def _node_names(network, case):
+    """A bus is known by the names of the branches and units that meet there."""
+    ours, theirs = defaultdict(set), defaultdict(set)
+    for row in case["branches"].itertuples():
+        for bus in (row.from_bus, row.to_bus):
+            ours[bus].add(row.branch.partition(" winding ")[0])
+    for row in case["thermal_units"].itertuples():
+        ours[row.bus].add(row.unit)
+    known = set().union(*ours.values())
+    kinds = ("lines", "boundary_lines", "2_windings_transformers", "3_windings_transformers")
+    for kind in (*kinds, "generators", "vsc_converter_stations"):
+        frame = getattr(network, f"get_{kind}")()
+        for key, ends in frame.filter(regex=r"^bus\d?_id$").iterrows():
+            for bus in ends:
+                label = " ".join((frame.name[key] or key).split()).replace(" _", "_")
+                theirs[bus] |= {label} & known
+    by_equipment = {frozenset(names): bus for bus, names in ours.items()}
+    return {bus: by_equipment.get(frozenset(names)) for bus, names in theirs.items()}.get

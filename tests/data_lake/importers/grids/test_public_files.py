@@ -1,5 +1,8 @@
 """Every public file gives the power flow of its source."""
 
+import re
+from zipfile import ZipFile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,13 +58,28 @@ def source_network(path):
     return network
 
 
+def without_charging_of_ties(path, folder):
+    """pypowsybl puts all of it at their inland end."""
+    import pypowsybl
+
+    ties = "|".join(pypowsybl.network.load(path).get_boundary_lines().index)
+    element = re.compile(rf'<cim:ACLineSegment rdf:ID="_(?:{ties})".*?</cim:ACLineSegment>', re.S)
+    with ZipFile(path) as original, ZipFile(folder / path.name, "w") as changed:
+        for name in original.namelist():
+            text = original.read(name).decode()
+            text = element.sub(lambda tie: re.sub(r"(?<=[bg]ch>)[-\d][^<]*", "0", tie[0]), text)
+            changed.writestr(name, text)
+    return folder / path.name
+
+
 @pytest.mark.parametrize("file", FIGURES)
 def test_the_case_has_the_power_flow_of_its_source(grids, file, tmp_path):
-    case, _ = imported(grids / file, tmp_path)
+    source = without_charging_of_ties(grids / file, tmp_path) if ".zip" in file else grids / file
+    case, _ = imported(source, tmp_path / "case")
     load, units = FIGURES[file]
     assert case["load_forecast"].p_mw.sum() == approx(load, abs=1e-3)
     assert len(case["thermal_units"]) == units
-    network = source_network(grids / file)
+    network = source_network(source)
     if file != "go_500.raw":
         outputs = network.get_generators().query("connected").target_p
         assert sorted(case["unit_status"].p_mw) == approx(sorted(outputs))

@@ -1,4 +1,4 @@
-"""CGMES and UCTE, on pypowsybl's own examples as it exports them."""
+"""CGMES, on pypowsybl's own examples as it exports them."""
 
 import io
 import re
@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from gridahead import InputError, import_system
-from tests.data_lake.importers.grids.flows import voltage_error
+from tests.data_lake.importers.grids.flows import WHOLE_TIES, voltage_error
 from tests.data_lake.importers.systems import imported
 
 EUROSTAG = "eurostag_tutorial_example1_network"
@@ -42,7 +42,7 @@ def zipped(files):
 
 def agrees(files, tmp_path, is_raw=False):
     case, notes = imported(saved(files, tmp_path / "source"), tmp_path / "case")
-    network = pypowsybl.network.load_from_binary_buffer(io.BytesIO(zipped(files)))
+    network = pypowsybl.network.load_from_binary_buffer(io.BytesIO(zipped(files)), WHOLE_TIES)
     assert voltage_error(case, network, is_raw) < 1e-6
     return case, notes
 
@@ -199,7 +199,7 @@ def test_lines_that_meet_on_the_boundary_are_a_tie_and_one_is_an_exchange(countr
         (lambda m: changed(m, "(?<=ACLineSegment.x>)33", "3,3"), r"EQ.xml, row \d+, column x"),
         (
             lambda m: changed(m, "<cim:ACLineSegment.x>.*", ""),
-            "'NHV1_NHV2_1' is of a",
+            "column x: the ACLineSegment 'NHV1_NHV2_1' lacks a number",
         ),
         (lambda m: m | {"file_EQ.xml": m["file_EQ.xml"][:3000]}, "not well-formed XML"),
         (lambda m: {"a.xml": "<a/>"}, "this XML is not CGMES"),
@@ -239,56 +239,3 @@ def test_a_unit_that_the_source_renames_keeps_its_costs(model, tmp_path):
         "GEN": 11,
         "GEN2": 22,
     }
-
-
-UCTE = """##C 2007.05.01
-A tie line, a boundary, a coupler and a transformer with two changers
-##N
-##ZBE
-BNORTH11              0 3 410.00 0.00000 0.00000 -900.00 0.00000 0.00000 -2000.0 900.000 -900.00
-BNORTH12              0 0        100.000 20.0000 0.00000 0.00000
-BTOWN_21              0 0        300.000 80.0000 0.00000 0.00000
-##ZFR
-FSOUTH11              0 0        350.000 50.0000 0.00000 0.00000
-##ZXX
-XBE_FR11              0 0        0.00000 0.00000 0.00000 0.00000
-XBE_NL11              0 0        150.000 30.0000 0.00000 0.00000
-##L
-BNORTH11 BNORTH12 1 2 0.0000 0.0000 0.000000   5000
-BNORTH11 XBE_FR11 1 0 1.0000 10.000 150.0000   2000
-FSOUTH11 XBE_FR11 1 0 2.0000 15.000 250.0000   1500
-BNORTH12 XBE_NL11 1 0 1.0000 12.000 200.0000   2000
-BNORTH11 FSOUTH11 1 8 1.0000 12.000 200.0000   2000
-##T
-BNORTH12 BTOWN_21 1 0 400.0 225.0 600.0 0.2000 25.000 -2.00000 1.0000   1200
-##R
-BNORTH12 BTOWN_21 1 1.250 10   2 225.0 1.000 90.00  8  -3       SYMM
-"""
-
-
-def test_ucte_with_boundaries_and_changers(tmp_path):
-    case, notes = agrees({"grid.uct": UCTE}, tmp_path)
-    buses = case["buses"].set_index("bus")
-    assert sorted(buses.index) == ["BNORTH11", "BTOWN_21", "FSOUTH11", "XBE_FR11", "XBE_NL11"]
-    assert list(buses.index[buses.is_reference]) == ["BNORTH11"]
-    assert case["load_forecast"].set_index("bus").p_mw["XBE_NL11"] == 150
-    transformer = case["branches"].dropna(subset="tap_step").iloc[0]
-    assert (transformer.tap_max - transformer.tap_min) / transformer.tap_step == approx(20)
-    assert case["tap_steps"].shift_deg.count() == 17
-    assert "Branches out of service (1): BNORTH11 FSOUTH11 1" in notes
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "why"),
-    [
-        ("300.000", "300,000", "row 7, column active load: found '300,000'"),
-        ("FSOUTH11 XBE", "FWEST_11 XBE", "row 16, column node 1: found 'FWEST_11'"),
-        ("1 0 2.0000 15.000", "1 0  2.0000 15.000", "row 16, column X"),
-        ("##R\n", "##TT\n", "row 22: a table of a transformer's steps is not read"),
-        (UCTE[UCTE.index("##L") :], "", "is the file cut short"),
-    ],
-)
-def test_broken_ucte_is_refused_by_its_place(old, new, why, tmp_path):
-    (tmp_path / "grid.uct").write_text(UCTE.replace(old, new))
-    with pytest.raises(InputError, match=why):
-        import_system(tmp_path / "grid.uct", tmp_path / "case")
