@@ -78,6 +78,8 @@ def _line(record: Record, buses: Buses) -> Branch:
     line = Branch(name, ends[0], ends[1], z_pu)
     line.rating_mva, line.emergency_rating_mva = _ratings(record)
     at_buses = [complex(record.number(f"G{end}", 0), record.number(f"B{end}", 0)) for end in "IJ"]
+    if ratio and not 1 / transformers.MOST_RATIO <= ratio <= transformers.MOST_RATIO:
+        record.refuse("RATIO", "a ratio near 1, or 0 for a line")
     if ratio or record.number("ANGLE", 0):
         line.tap_ratio, line.shift_deg = ratio or 1.0, record.number("ANGLE", 0)
         line.b_pu, (line.y_from_pu, line.y_to_pu) = record.number("B", 0), at_buses

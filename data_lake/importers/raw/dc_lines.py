@@ -6,6 +6,8 @@ from gridahead.data_lake.importers.common.grid.grid import LINK, NO_LIMIT_MW, UN
 from gridahead.data_lake.importers.raw.buses import CUT_OFF, ISOLATED, Buses
 from gridahead.data_lake.importers.raw.line_commutated import add_line_commutated
 from gridahead.data_lake.importers.raw.records import Raw, Record
+from gridahead.schemas.case.links import MOST_LOSS_SHARE
+from gridahead.schemas.problems import InputError
 
 HOLDS_VOLTAGE, HOLDS_POWER = 1, 2
 
@@ -34,10 +36,14 @@ def add_dc_lines(raw: Raw, buses: Buses, grid: Grid) -> None:
                     _add_reactive_range(converter, name, bus, grid)
         elif first == second:
             record.lines[1].refuse(record.lines[1].names[0], "another bus than the first end's")
-        elif is_vsc:
-            _add_voltage_source(record, name, [first, second], grid)
         else:
-            add_line_commutated(record, name, [first, second], grid)
+            add = _add_voltage_source if is_vsc else add_line_commutated
+            add(record, name, [first, second], grid)
+            if not 0 <= (share := grid.links[-1].loss_share) <= MOST_LOSS_SHARE:
+                message = (
+                    f"{name} loses {share:.0%} of its order; expected 0 to {MOST_LOSS_SHARE:.0%}"
+                )
+                raise InputError([record.problem("RDC", message)])
 
 
 def _holds_ac_voltage(converter: Record) -> bool:

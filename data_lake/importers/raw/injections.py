@@ -15,6 +15,7 @@ from gridahead.data_lake.importers.raw.records import Raw, Record
 from gridahead.schemas.case.controls import MOST_STEPS
 
 LOCKED, CONTINUOUS = 0, 2
+MOST_LOAD_MW = 1e7
 MOST_SUMS = 100_000
 """Of the totals that a shunt's blocks can make, so many are searched for BINIT."""
 _BLOCKS = "Switched shunts of several blocks, and their rows, one for each block"
@@ -68,7 +69,8 @@ def _is_cut_off(record: Record, status: str, buses: Buses) -> bool:
 
 def _load_parts(record: Record) -> tuple[complex, complex, complex]:
     """What is drawn at 1 pu as constant power, current and admittance. YQ is a susceptance."""
-    pl, ql, ip, iq, yp, yq = (record.number(f, 0) for f in ("PL", "QL", "IP", "IQ", "YP", "YQ"))
+    fields = ("PL", "QL", "IP", "IQ", "YP", "YQ")
+    pl, ql, ip, iq, yp, yq = (record.between(f, -MOST_LOAD_MW, MOST_LOAD_MW, 0) for f in fields)
     return complex(pl, ql), complex(ip, iq), complex(yp, -yq)
 
 
@@ -86,7 +88,9 @@ def _add_load(record: Record, name: str, grid: Grid) -> None:
         grid.restated_load_mva["Constant admittance, as bus shunts"] += admittance
         note = "Constant-admittance loads, which are bus shunts and follow no load shape"
         grid.assumed[note] += [label]
-    generated = complex(record.number("DGENP", 0), record.number("DGENQ", 0))
+    generated = complex(
+        *(record.between(f, -MOST_LOAD_MW, MOST_LOAD_MW, 0) for f in ("DGENP", "DGENQ"))
+    )
     if generated and record.integer("DGENF", 0):
         bus.load_mva -= generated
         grid.restated_load_mva["Distributed generation"] += generated

@@ -113,9 +113,7 @@ def _operating_point(
 
 
 def _angle(line: Record, field: str) -> float:
-    if not 0 <= (degrees := line.number(field)) <= 180:
-        line.refuse(field, "an angle from 0 to 180")
-    return radians(min(degrees, 89))  # at 90 it would draw Mvar without end
+    return radians(min(line.between(field, 0, 180), 89))  # at 90 it would draw Mvar without end
 
 
 def _mvar_per_mw(start: float, end: float) -> float:

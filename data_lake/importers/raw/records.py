@@ -11,8 +11,8 @@ from typing import NoReturn
 from gridahead.data_lake.reading.log import quoted
 from gridahead.schemas.problems import InputError, Problem
 
-LARGEST = 1e30
-"""A number beyond it, or nearer to 0 than its inverse, would overflow in the conversions."""
+SMALLEST, LARGEST = 1e-12, 1e30
+"""Below the one a number is rounding noise, and above the other it would overflow when squared."""
 MOST_TOKENS = 400
 """Of a line. The longest record that is read has 36 fields."""
 _TOKEN = re.compile(
@@ -67,7 +67,7 @@ class Record:
             number = math.nan
         if math.isnan(number) or "inf" in text.lower() or "_" in text:
             self.refuse(name, "a number")
-        return max(-LARGEST, min(number, LARGEST)) if abs(number) * LARGEST > 1 else 0.0
+        return max(-LARGEST, min(number, LARGEST)) if abs(number) >= SMALLEST else 0.0
 
     def positive(self, name: str, default: float | None = None) -> float:
         if (number := self.number(name, default)) <= 0:
@@ -77,6 +77,11 @@ class Record:
     def amount(self, name: str, default: float | None = None) -> float:
         if (number := self.number(name, default)) < 0:
             self.refuse(name, "a number of at least 0")
+        return number
+
+    def between(self, name: str, least: float, most: float, default: float | None = None) -> float:
+        if not least <= (number := self.number(name, default)) <= most:
+            self.refuse(name, f"a number from {least:,.10g} to {most:,.10g}")
         return number
 
     def integer(self, name: str, default: int | None = None, among: Collection[int] = ()) -> int:

@@ -6,7 +6,12 @@ from dataclasses import replace
 
 from gridahead.data_lake.importers.raw.layout import HEADER, LAYOUTS
 from gridahead.data_lake.importers.raw.records import Raw, Record
-from gridahead.data_lake.importers.raw.sections import Line, Reader, with_what_buses_hold
+from gridahead.data_lake.importers.raw.sections import (
+    BUS_NUMBER,
+    Line,
+    Reader,
+    with_what_buses_hold,
+)
 from gridahead.data_lake.reading import limits
 from gridahead.schemas.problems import InputError, Problem
 
@@ -89,7 +94,9 @@ def _readings(header: Record, lines: list[Line]) -> tuple[dict[int, Sections], d
     """By revision, the sections where the records fit it, and the first misfit where not."""
     readings: dict[int, Sections] = {}
     failures = {}
-    for revision in LAYOUTS:
+    # Revisions 34 and 35 begin with system-wide data, and the earlier ones with a bus.
+    is_new = bool(lines) and not BUS_NUMBER.match(lines[0][1])
+    for revision in (revision for revision in LAYOUTS if (revision >= 34) == is_new):
         sections = {}
         try:
             for kind, records in _reader(header, lines, revision).sections():
@@ -120,12 +127,15 @@ def _check_fields(record: Record) -> None:
         record.refuse(record.names[-1], "the end of the line after it")
     for name, cell in zip(record.names, record.cells, strict=False):
         if name in _TEXTS:
-            if re.fullmatch(r"-?\d*\.\d*", cell):
+            is_rating = (record.kind, name) == ("branch", "NAME") and cell.isdecimal()
+            if is_rating or re.fullmatch(r"-?\d*\.\d*", cell):
                 record.refuse(name, "a name")
         elif cell.startswith(("'", '"')):
             record.refuse(name, "a number without quotes")
         elif "." in cell and _WHOLE.fullmatch(name):
             record.refuse(name, "a whole number without a point")
+        elif name in ("ST", "STAT", "STATUS"):
+            record.integer(name, 1, among=range(5))
         else:
             record.number(name, 0)
 

@@ -22,7 +22,7 @@ _TRANSFORMERS = re.compile(
     r"""(?:-?\d++[\s,]++){3}['"]|0[\s,]*+/\s*+END OF TRANSFORMER""", re.IGNORECASE
 )
 """Some programs go from the branches straight to these, without a section of switches."""
-_BUS_NUMBER = re.compile(r"[-+]?0*[1-9]")
+BUS_NUMBER = re.compile(r"[-+]?0*[1-9]")
 
 
 class Reader:
@@ -33,7 +33,7 @@ class Reader:
         self.repeated = 0
 
     def sections(self) -> Iterator[tuple[str, list[Record]]]:
-        if self.revision >= 34 and not _BUS_NUMBER.match(self._ahead()):
+        if self.revision >= 34 and not BUS_NUMBER.match(self._ahead()):
             self._until_zero("system-wide")
         is_optional = False
         for section in self.layout.sections:
@@ -44,7 +44,7 @@ class Reader:
                 yield section, self._until_zero(section)
         while _END_OF_SECTION.match(self._ahead()):
             self.place += 1
-        if _BUS_NUMBER.match(self._ahead()):
+        if BUS_NUMBER.match(self._ahead()):
             row, text = self.lines[self.place]
             message = f"found {quoted(text)} after the last section; expected Q"
             raise InputError([Problem(self.file, message, row)])

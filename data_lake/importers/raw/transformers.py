@@ -23,6 +23,8 @@ DEFAULT_RANGE = (0.9, 1.1)
 WINDINGS_OUT = {0: (1, 2, 3), 1: (), 2: (2,), 3: (3,), 4: (1,)}
 """By STAT."""
 STAR_KV = 1.0
+MOST_RATIO = 10.0
+"""Between a winding's voltage and its bus's. More is kV taken for per unit, or the reverse."""
 
 
 def bus_numbers(transformer: Record, buses: Buses) -> list[int]:
@@ -101,7 +103,12 @@ def _windv_unit(record: Record, winding: Record, bus: Record) -> float:
 
 def _ratio(record: Record, winding: Record, unit: float) -> float:
     """MATPOWER writes 0 for the nominal ratio."""
-    return winding.amount("WINDV", 0) * unit or (1.0 if _code(record, "CW", 3) == 2 else unit)
+    ratio = winding.amount("WINDV", 0) * unit or (1.0 if _code(record, "CW", 3) == 2 else unit)
+    if not 1 / MOST_RATIO <= ratio <= MOST_RATIO:
+        winding.refuse(
+            "WINDV", f"a voltage near its bus's, in the unit of CW; this is {ratio:g} pu"
+        )
+    return ratio
 
 
 def _impedance(record: Record, pair: str, base_mva: float) -> complex:

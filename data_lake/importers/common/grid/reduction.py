@@ -50,9 +50,9 @@ def _stays(branch: Branch, grid: Grid) -> bool:
     if start and end:
         _ground(grid, start, y_ff + y_ft + y_tf + y_tt)
     elif start:
-        _ground(grid, start, y_ff - y_ft * y_tf / y_tt)
+        _ground(grid, start, y_ff - y_ft * y_tf / (y_tt or NEGLIGIBLE_PU))
     elif end:
-        _ground(grid, end, y_tt - y_ft * y_tf / y_ff)
+        _ground(grid, end, y_tt - y_ft * y_tf / (y_ff or NEGLIGIBLE_PU))
     grid.restated["Branches that reach only one bus, as a shunt there"] += [branch.name]
     return False
 

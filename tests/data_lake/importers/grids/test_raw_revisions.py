@@ -1,10 +1,8 @@
 """One grid, written by hand as each revision lays it out."""
 
-import gzip
-
 import pytest
 
-from gridahead import InputError, import_system
+from gridahead import InputError
 from gridahead.data_lake.importers.raw.network import read_network
 from gridahead.data_lake.importers.raw.revisions import is_raw, read_raw
 from tests.data_lake.importers.grids.sources import raw_text
@@ -96,6 +94,10 @@ def test_every_revision_gives_the_same_grid(revision, header):
     assert (link.name, link.sent_mw) == ("DC 1", pytest.approx(20))
 
 
+def test_short_records_of_whole_numbers_show_their_revision_too():
+    assert grid(raw_text().replace(" 33,", ",", 1)) == grid(raw_text())
+
+
 def test_an_unstated_revision_and_a_change_code_are_noted(tmp_path):
     (tmp_path / "grid.raw").write_text(text_of(33, "1, 100.0"))
     case, notes = imported(tmp_path / "grid.raw", tmp_path / "case")
@@ -155,8 +157,7 @@ def test_quotes_in_a_name(written, name):
         ("generator", "2", 30_000, "repeat an earlier one; the limit is 20,000"),
     ],
 )
-def test_a_flood_of_short_records_is_refused(section, line, count, why, tmp_path):
+def test_a_flood_of_short_records_is_refused(section, line, count, why):
     text = raw_text(more={section: [line] * count})
-    (tmp_path / "grid.raw.gz").write_bytes(gzip.compress(text.encode(), 1))
     with pytest.raises(InputError, match=why):
-        import_system(tmp_path / "grid.raw.gz", tmp_path / "case")
+        read_raw(text, "grid.raw")
