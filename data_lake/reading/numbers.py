@@ -29,11 +29,14 @@ def read_numbers(
     ).combine_chunks()
     both = np.array([_read_with(texts, *marks) for marks in (".,", ",.")])
     for place, (name, cells) in enumerate(others.items()):
-        point, comma = both[:, place * len(cells) : (place + 1) * len(cells)]
-        # Tables that programs write have points, so those say little of a person's own file.
-        usual = "." if separator == "," and not (abs(point) > abs(comma)).any() else ","
-        mark = conventions.settle("decimal_mark", (point, comma), cells, (log.file, name), usual)
-        has_point = np.isnan(comma) | (~np.isnan(point) & (mark == "."))
+        point, comma = pair = both[:, place * len(cells) : (place + 1) * len(cells)]
+        # Only 1.234 between commas suggests a point. Tables that programs write have points, so
+        # those say little of how a person's own file was saved.
+        is_plain, has_point = (abs(point) < abs(comma)) & (separator == ","), np.isnan(comma)
+        for usual, is_such in ((",", ~is_plain), (".", is_plain)):
+            readings = np.where(is_such, pair, np.nan)
+            mark = conventions.settle("decimal_mark", readings, cells, (log.file, name), usual)
+            has_point |= is_such & ~np.isnan(point) & (mark == ".")
         numbers[name] = values = np.asarray(np.where(has_point, point, comma))
         if (is_left := np.isnan(values) & pd.notna(left := cells.to_numpy())).any():
             is_stored = is_left & [isinstance(cell, int | float | np.number) for cell in left]

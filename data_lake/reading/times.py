@@ -78,10 +78,8 @@ class Times:
         if hours is None:
             stamps, cells, counter = days, dates, ""
         else:
-            stamps, cells = (
-                self._join(dates, days, counter, hours, allows_dates),
-                self.columns[counter],
-            )
+            cells = self.columns[counter]
+            stamps = self._join(dates, days, counter, hours, allows_dates)
         assert stamps is not None
         assert cells is not None
         is_date = stamps.day.notna() & stamps.seconds.isna() & stamps.number.isna()

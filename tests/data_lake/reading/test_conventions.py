@@ -5,6 +5,7 @@ import itertools
 import pytest
 
 from gridahead.data_lake.reading.reader import read
+from gridahead.data_lake.store.migrations.names import as_read_then
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import InputError
 from tests.cases import case_files
@@ -237,6 +238,22 @@ def test_version_1_is_refused_rather_than_read_otherwise(given, step, as_then):
     assert step in problem
     offer = case["demand_bids"].iloc[0]
     assert (offer.time.hour, offer.size_mw) == as_then  # as the audit of a stored run needs
+
+
+def test_version_1_is_refused_too_where_a_column_has_both_marks_before_three_digits():
+    text = f'time,bus,p_mw\n{DAY},1,"1,200"\n{DAY} 01:00,1,1.200\n'
+    case, (problem,) = read_case(1, {"decimal_mark": ","}, load_forecast=text)
+    assert problem.startswith("error: load_forecast.csv, row 3, column p_mw")
+    assert list(case["load_forecast"].p_mw) == [1.2, 1.2]
+
+
+def test_a_stored_run_keeps_the_hours_that_it_was_given():
+    files = case_files({"format_version": 1})
+    files |= {"load_forecast.csv": load(FROM_0).encode(), "demand_bids.csv": bid().encode()}
+    case, problems = read(files, Case)
+    assert len(problems) == 1
+    case, problems = as_read_then(case.files, case, problems)
+    assert (case["demand_bids"].time[0].hour, problems) == (17, [])
 
 
 def test_hours_of_version_1_that_begin_with_1_still_count_from_it():
