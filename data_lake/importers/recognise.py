@@ -136,7 +136,7 @@ def _text(path: Path, notes: Notes) -> str:
 def _matpower(text: str, file: str, name: str, choices: Choices, notes: Notes) -> Imported:
     mpc = read_matpower(text, file, notes)
     if _wants_feeder(choices, matpower_feeder.is_feeder(mpc), file, notes):
-        return Imported(matpower_feeder.to_feeder(mpc, file, name, notes), "MATPOWER", notes)
+        return matpower_feeder.to_feeder(mpc, file, name, notes)
     grid = matpower_network.to_grid(mpc, choices.earlier_names, notes)
     return import_grid(grid, "MATPOWER", name, choices.day, choices.shape, notes)
 
@@ -146,8 +146,7 @@ def _pandapower(net: Any, file: str, name: str, choices: Choices) -> Imported:
     name, notes = choices.name or name, Notes()
     with pandapower_net.pandapower_at_work(file):
         if _wants_feeder(choices, pandapower_feeder.is_feeder(net), file, notes):
-            dataset = pandapower_feeder.to_feeder(net, file, name, notes)
-            return Imported(dataset, "pandapower", notes)
+            return pandapower_feeder.to_feeder(net, file, name, notes)
         grid = pandapower_network.to_grid(net, file, choices.shape is not None, notes)
     return import_grid(grid, "pandapower", name, choices.day, choices.shape, notes)
 

@@ -45,7 +45,12 @@ class Radial:
     branches: pd.DataFrame
     """A feeder's columns, and perhaps `shift_deg`."""
     generators: list[dict] = field(default_factory=list)
-    _in_load: list[str] = field(default_factory=list)
+    in_load: dict[str, str] = field(default_factory=dict)
+    """The generators of which a part is load, and their buses."""
+    fixed_kvar: dict[str, float] = field(default_factory=dict)
+    """That part, of each one that holds its voltage."""
+    joined: set[str] = field(default_factory=set)
+    """The branches that become one, and what they are then called."""
 
     def add_fixed(self, unit: str, bus: str, p_kw: float, q_kvar: float) -> None:
         """A generator of constant output."""
@@ -60,7 +65,7 @@ class Radial:
         """A generator that holds its voltage, within a range of reactive power."""
         most = UNLIMITED * (abs(p_kw) or self.buses.p_kw.abs().mean())
         low, high = np.fmax(q_kvar[0], -most), np.fmin(q_kvar[1], most)
-        always = min(max(0.0, low), high)
+        always = self.fixed_kvar[unit] = min(max(0.0, low), high)
         limits = low - always, high - always
         self._add(unit, bus, max(p_kw, 0), *limits, control="pv", v_set_pu=v_set_pu)
         self._into_load(unit, bus, complex(min(p_kw, 0), always))
@@ -75,13 +80,14 @@ class Radial:
     def _into_load(self, unit: str, bus: str, kva: complex) -> None:
         if kva:
             self.buses.loc[bus, ["p_kw", "q_kvar"]] -= kva.real, kva.imag
-            self._in_load.append(unit)
+            self.in_load[unit] = bus
 
     def feeder(self, file: str, name: str, notes: Notes) -> Dataset:
-        notes.assume("Generators whose intake or fixed kvar is in their bus's load", self._in_load)
-        branches = _join_parallel(self.branches, self.buses.base_kv, file, notes)
+        notes.assume("Generators whose intake or fixed kvar is in their bus's load", self.in_load)
+        branches = _join_parallel(self.branches, self.buses.base_kv, self.joined, file, notes)
         regulated = {row["bus"] for row in self.generators if row["control"] == "pv"}
         buses, branches = _fold_taps(self.buses, branches, regulated, notes)
+        self._note_overloaded(notes)
         buses, low, high = _voltage_limits(_supply_limits(buses, notes), notes)
         held = buses.v_set_pu.dropna()
         usual = min(max(held.iloc[0] if held.nunique() == 1 else 1.0, low), high)
@@ -96,6 +102,21 @@ class Radial:
             ),
             branches=branches.assign(tap_ratio=branches.tap_ratio.mask(branches.tap_ratio == 1)),
             generators=self.generators,
+        )
+
+    def _note_overloaded(self, notes: Notes) -> None:
+        net_kw, most = self.buses.p_kw.copy(), self.buses.supply_max_kw.dropna()
+        for row in self.generators:
+            net_kw[row["bus"]] -= row["p_kw"]
+        graph = nx.from_pandas_edgelist(
+            self.branches[self.branches.is_closed], "from_bus", "to_bus"
+        )
+        graph.add_nodes_from(most.index)
+        fed = {bus: net_kw[[*nx.node_connected_component(graph, bus)]].sum() for bus in most.index}
+        notes.assume(
+            "Sources whose load is already over their limit, so that no plan adds to it. If the "
+            "limit is only a placeholder, correct or empty supply_max_kw in buses.csv",
+            (f"{b} ({kw:,.0f} kW of {most[b]:,.0f})" for b, kw in fed.items() if kw > most[b]),
         )
 
 
@@ -131,9 +152,12 @@ def _supply_limits(buses: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 
 def _join_parallel(
-    branches: pd.DataFrame, base_kv: pd.Series, file: str, notes: Notes
+    branches: pd.DataFrame, base_kv: pd.Series, names: set[str], file: str, notes: Notes
 ) -> pd.DataFrame:
-    """Closed branches side by side are a loop to a radial model, so they become one."""
+    """Closed branches side by side are a loop to a radial model, so they become one.
+
+    `names` gains theirs, before and after.
+    """
     branches = branches.reset_index(drop=True)
     closed = branches[branches.is_closed]
     ends = np.sort(closed[["from_bus", "to_bus"]].to_numpy(), axis=1)
@@ -144,6 +168,7 @@ def _join_parallel(
         branches.loc[group.index[0], list(whole)] = pd.Series(whole)
         branches = branches.drop(group.index[1:])
         joined.append(PARALLEL.join(group.branch))
+        names.update(group.branch, joined[-1:])
         way = np.where(group.from_bus == group.from_bus.iloc[0], 1, -1)
         shift = np.radians(group.get("shift_deg", 0 * group.tap_ratio).fillna(0))
         ratio = (group.tap_ratio * np.exp(1j * shift)).to_numpy()

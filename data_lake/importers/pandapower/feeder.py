@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from gridahead.data_lake.importers.common import radial
-from gridahead.data_lake.importers.common.imported import Notes
+from gridahead.data_lake.importers.common.imported import Imported, Notes
 from gridahead.data_lake.importers.pandapower.branches import branches, closed_ends
+from gridahead.data_lake.importers.pandapower.feeder_comparison import compared
 from gridahead.data_lake.importers.pandapower.net import (
     given,
     live,
     names,
     note_other_tables,
 )
-from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.feeder.feeder import SAME_KV, SUPPLY_LIMITS
 
 _READ = (
@@ -35,7 +35,7 @@ def is_feeder(net: Any) -> bool:
     return radial.looks_like_feeder(net.bus.vn_kv, closed_ends(net), sources)
 
 
-def to_feeder(net: Any, file: str, name: str, notes: Notes) -> Dataset:
+def to_feeder(net: Any, file: str, name: str, notes: Notes) -> Imported:
     _refuse_unfit(net, file)
     note_other_tables(net, _READ, notes)
     bus = live(net, "bus", notes)
@@ -53,7 +53,8 @@ def to_feeder(net: Any, file: str, name: str, notes: Notes) -> Dataset:
     )
     network = radial.Radial(buses.join(_sources(net)).rename(index=str), branches(net, notes))
     _add_generators(net, network, notes)
-    return network.feeder(file, name, notes)
+    feeder = network.feeder(file, name, notes)
+    return Imported(feeder, "pandapower", notes, comparison=compared(net, network, feeder))
 
 
 def _refuse_unfit(net: Any, file: str) -> None:
