@@ -24,6 +24,7 @@ MOST_BYTES = 4_000_000_000
 SETTINGS = b'format_version = 2\nname = "n"\n'
 RAW = b"0, 100.0, 33, 0, 0, 50.0\n\n\n"
 MATPOWER = b"function mpc = a\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+UCTE = b"##C 2007.05.01\n##N\n##ZFR\n"
 RDF = b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:cim="http://iec.ch/TC57/CIM100#">'
 HEADER = b'<row><c t="inlineStr"><is><t>bus</t></is></c></row>'
 SHEETS = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
@@ -53,6 +54,11 @@ def loosely_gzipped(start: bytes, record: bytes) -> bytes:
     return gzip.compress(
         start + b"".join(record % number + record % 1 * 15 for number in numbers), 6
     )
+
+
+def just_allowed(start: bytes, record: bytes, records: int = 495_000, end: bytes = b"") -> bytes:
+    """As many as half a megabyte may unpack to. gzip passes over the zeros that fill it up."""
+    return gzip.compress(start + record * records + end).ljust(500_000, b"\0")
 
 
 def workbook(rows: bytes, after: bytes = b"", sheets: int = 1, string: bytes = b"") -> Files:
@@ -191,13 +197,28 @@ MAKERS: dict[str, Callable[[], Files]] = {
     "gzip: RAW of 2 million records": lambda: {"a.raw.gz": loosely_gzipped(RAW, b"%d\n")},
     "gzip: RAW of one endless record": lambda: {"a.raw.gz": gzipped(RAW, b"1,")},
     "gzip: a .con list": lambda: with_outages(gzipped(b"", b"CONTINGENCY A\nEND\n")),
-    "gzip: UCTE": lambda: {"a.uct.gz": gzipped(b"##C 2007.05.01\n##N\n##ZFR\n", b"FFFFFF11\n")},
+    "gzip: UCTE": lambda: {"a.uct.gz": gzipped(UCTE, b"FFFFFF11\n")},
     "gzip: JSON of 2 million lists": lambda: {"a.json.gz": loosely_gzipped(b'{"a":[', b"[%d],")},
     "gzip: MATPOWER of 2 million rows": lambda: {
         "a.m.gz": loosely_gzipped(MATPOWER + b"mpc.bus = [", b"%d;")
     },
     "gzip: MATPOWER of one endless row": lambda: {
         "a.m.gz": gzipped(MATPOWER + b"mpc.bus = [", b"1 ")
+    },
+    "gzip, just allowed: RAW": lambda: {"a.raw.gz": just_allowed(RAW, b"1\n", end=b"0\nQ\n")},
+    "gzip, just allowed: a .con list": lambda: with_outages(just_allowed(b"", b"END\n")),
+    "gzip, just allowed: UCTE": lambda: {"a.uct.gz": just_allowed(UCTE, b"FFFFFF11\n")},
+    "gzip, just allowed: CGMES": lambda: {
+        "a.xml.gz": just_allowed(RDF, b"<cim:A/>", end=b"</rdf:RDF>")
+    },
+    "gzip, just allowed: JSON": lambda: {
+        "a.json.gz": just_allowed(b'{"a":[', b'{"a":[0]},', end=b"0]}")
+    },
+    "gzip, just allowed: MATPOWER's rows": lambda: {
+        "a.m.gz": just_allowed(MATPOWER + b"mpc.bus = [", b"1 1 1 1 1;", end=b"];")
+    },
+    "gzip, just allowed: MATPOWER's statements": lambda: {
+        "a.m.gz": just_allowed(MATPOWER, b"a = 1;\n")
     },
     "zip: CGMES of a million elements": lambda: {
         "a.zip": zipped({"a.xml": RDF + b"<cim:A/>" * 1_000_000})

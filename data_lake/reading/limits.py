@@ -62,7 +62,8 @@ PERIODS = Limit(
 )
 
 UNPACKED_BYTES = Proportion(10_000_000, 100, "bytes once unpacked")
-UNPACKED_RECORDS = Proportion(300_000, 2, "lines, records or elements once unpacked")
+UNPACKED_RECORDS = Proportion(300_000, 1, "lines, records or elements once unpacked")
+WORKBOOK_ELEMENTS = Proportion(300_000, 2, "XML elements")
 UNPACKED_VALUES = Proportion(2_000_000, 10, "values once unpacked")
 PACKED_ROWS = Proportion(1_000_000, 5, "rows")
 PADDED_CELLS = Proportion(3_000_000, 20, "cells")

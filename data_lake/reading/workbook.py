@@ -54,7 +54,7 @@ class _Package(zipfile.ZipFile):
         if b"<!DOCTYPE" in (xml := super().open(part).read(part.file_size)):
             raise ValueError("it has a DOCTYPE")
         self.elements += xml.count(b"<") - xml.count(b"</")
-        limits.UNPACKED_RECORDS.enforce(self.elements, self.packed, self.file)
+        limits.WORKBOOK_ELEMENTS.enforce(self.elements, self.packed, self.file)
         self.formats += sum(1 for _ in _FORMAT.finditer(xml))
         limits.FORMATS.enforce(self.formats, self.file)
         return io.BytesIO(xml)

@@ -33,7 +33,7 @@ TABLES = {
     "Parquet: one value in 3 million rows": "found 3,000,000 rows; the limit is 1,000,000 for",
     "Workbook: 200,000 merged ranges": "merged ranges, styles and other formats; the limit is",
     "Workbook: a row of 20 million cells": "bytes once unpacked; the limit is 10,000,000 for",
-    "Workbook: a row of 2 million cells": RECORDS,
+    "Workbook: a row of 2 million cells": "XML elements; the limit is 300,000 for",
     "Workbook: a cell at XFD1048576": "row 1048576: found '1' in column 16384",
     "Workbook: 7,000 cells on a diagonal": "found 48,986,001 cells; the limit is 3,000,000",
     "Workbook: a string of 200 kB in 50,000 rows": "characters in its cells; the limit is",
