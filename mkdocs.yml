@@ -50,6 +50,7 @@ nav:
           - reference/cases.md
           - reference/formats.md
           - reference/grids.md
+          - reference/raw.md
           - reference/cgmes.md
       - Schedules:
           - reference/model.md

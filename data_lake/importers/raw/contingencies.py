@@ -31,6 +31,8 @@ _COMMENT = re.compile(r"COM\b|#|@!", re.IGNORECASE)
 _SECTIONS = {"UNIT": "generator", "MACHINE": "generator", "LOAD": "load", "SHUNT": "fixed shunt"}
 _ELSEWHERE = ("SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL", "INCLUDE")
 """These stand for outages that another file lists, or whose subsystem it defines."""
+_PASSED_OVER = ("SKIP", "DEFAULT DISPATCH", "LOAD THROWOVER")
+"""These blocks only shorten automatic lists, or say what makes up for a lost unit or bus."""
 _SETTINGS = ("END", "BUSNAMES", "BUSNUMBERS", "BRANCHNAMES")
 MOST_CHARACTERS = 1_000
 """Of a statement."""
@@ -132,9 +134,9 @@ def _listed(text: str, file: str) -> Iterator[_Listed]:
                 refuse(line, "expected a label after it")
             yield _Listed(unquoted(label), list(block(line)))
         elif word.upper() in _ELSEWHERE:
-            yield _Listed(line.text, [line])
-        elif word.upper() == "SKIP" or line.words[:2] == ["DEFAULT", "DISPATCH"]:
-            # The one shortens automatic lists, and the other serves outages of units and loads.
+            has_block = line.opens_dispatch or line.words[-1] == "EXCEPT"
+            yield _Listed(line.text, [line, *(block(line) if has_block else ())])
+        elif " ".join(line.words).startswith(_PASSED_OVER):
             list(block(line))
         elif word.upper() not in _SETTINGS:
             refuse(line, "expected CONTINGENCY and a label")

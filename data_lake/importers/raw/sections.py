@@ -15,7 +15,7 @@ Line = tuple[int, str]
 
 MOST_TABLE_LINES = 17
 """PSS/E allows an impedance correction table 99 points."""
-_END_OF_SECTION = re.compile(r"0(?:[\s,/]|$)")
+_END_OF_SECTION = re.compile(r"0(?:[\s,/]|$)|'0'\s*+(?:/|$)")
 _END_OF_FILE = re.compile(r"[Qq][\s,]*+(?:/|$)")
 _ONLY_COMMAS = re.compile(r"[\s,]*+(?:/|$)")
 _TRANSFORMERS = re.compile(

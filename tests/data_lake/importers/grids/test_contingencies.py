@@ -61,6 +61,12 @@ CONTINGENCY odd
   BLOCK TWOTERMDC 'A'
 END
 SINGLE BRANCH IN SUBSYSTEM 'ALL'
+SINGLE UNIT IN AREA 1 DISPATCH
+  SUBSYSTEM 'ALL' 100
+END
+LOAD THROWOVER
+  3,4
+END
 END
 """
 
@@ -77,11 +83,12 @@ def test_every_listed_outage_is_guarded_or_reported(tmp_path):
     }
     unguarded = case["unguarded_outages"].set_index("contingency").description
     assert list(unguarded.index) == [
-        *("mixed", "idle", "INCLUDE more.con", "odd", "SINGLE BRANCH IN SUBSYSTEM 'ALL'")
+        *("mixed", "idle", "INCLUDE more.con", "odd", "SINGLE BRANCH IN SUBSYSTEM 'ALL'"),
+        "SINGLE UNIT IN AREA 1 DISPATCH",
     ]
     assert "CIRCUIT 1; REMOVE MACHINE 1" in unguarded["mixed"]
     for text in (notes, (tmp_path / "case/IMPORT.md").read_text()):
-        assert "unguarded_outages.csv (5): mixed, idle, INCLUDE more.con, odd" in text
+        assert "unguarded_outages.csv (6): mixed, idle, INCLUDE more.con, odd" in text
 
 
 def test_the_option_chooses_the_list(tmp_path):

@@ -106,6 +106,10 @@ def test_an_unstated_revision_and_a_change_code_are_noted(tmp_path):
     assert "IC is 1" in notes
 
 
+def test_a_section_of_named_records_may_end_with_a_quoted_zero():
+    assert grid(raw_text().replace("0 / END OF VSC", "'0' / END OF VSC")) == grid(raw_text())
+
+
 def test_the_section_of_switches_may_be_absent():
     sections = [*SECTIONS[34][:6], *SECTIONS[34][7:]]
     assert grid(text_of(34, sections=sections)).banks == grid(text_of(34)).banks
