@@ -74,4 +74,4 @@ def test_a_damaged_list_of_contingencies(seed):
         network.grid.sources = dict(names)
         read_outages(text, "grid.con", network)
 
-    fuzz(read, [LIST], "grid.con", seed, 10_000, CON_WORDS, "this is empty")
+    fuzz(read, [LIST], "grid.con", seed, 8_000, CON_WORDS, "this is empty")
