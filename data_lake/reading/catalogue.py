@@ -76,9 +76,7 @@ class Entry:
         if (suffix := suffix_of(self.file)) == ".parquet":
             return parquet_grid(self.content, _columns_of(table), log)
         if suffix not in TEXT:
-            log.give_up(
-                f"{suffix or 'such'} files are not read; save it as .csv, .xlsx or .parquet"
-            )
+            log.give_up(f"{suffix or 'such'} files are not read; use .csv, .xlsx or .parquet")
         return text_grid(decoder.decode(self.content, log), _columns_of(table), log)
 
 
@@ -182,7 +180,7 @@ def only_read(files: Mapping[str, bytes], dataset: Dataset) -> dict[str, bytes]:
     }
     sheets: dict[tuple[str, Workbook], list[str]] = {}
     for folder in folders(files, type(dataset), []):
-        tables = {entry: name for name, entry in folder.tables.items() if entry.label in labels}
+        tables = {e: dataset.table(name) for name, e in folder.tables.items() if e.label in labels}
         sheets |= {book: [] for book in folder.books.items()}
         for entry in (*folder.settings, *tables):
             if isinstance(entry.content, Workbook):
@@ -191,9 +189,7 @@ def only_read(files: Mapping[str, bytes], dataset: Dataset) -> dict[str, bytes]:
                 kept[entry.file], log = b"", Log(entry.file)
                 with suppress(Unreadable):
                     book = Workbook(entry.content, log)
-                    sheets[entry.file, book] = [
-                        _only_sheet(book, dataset.table(tables[entry]), log)
-                    ]
+                    sheets[entry.file, book] = [_only_sheet(book, tables[entry], log)]
             else:
                 kept[entry.file] = entry.content
     return kept | {file: book.with_only(titles) for (file, book), titles in sheets.items()}

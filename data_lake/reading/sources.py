@@ -16,7 +16,7 @@ from gridahead.data_lake.reading.catalogue import (
     suffix_of,
     title_of,
 )
-from gridahead.data_lake.reading.log import Log
+from gridahead.data_lake.reading.log import Log, Unreadable
 from gridahead.data_lake.reading.settings import from_toml, respelt, text_of
 from gridahead.data_lake.reading.spelling import squash
 from gridahead.data_lake.store.lake import Place, lake_root, listed, segment
@@ -162,8 +162,10 @@ def _base_of(folder: UPath, files: dict[str, bytes], is_landed: bool) -> UPath |
     if file is None:
         return None
     kind, log = _KINDS[file.lower()], Log(file)
-    given = from_toml(text_of(files[file], log), log)
-    base = respelt(given, kind.SETTINGS, log).get("base")
+    try:
+        base = respelt(from_toml(text_of(files[file], log), log), kind.SETTINGS, log).get("base")
+    except Unreadable:
+        return None  # the reader will say why
     if not isinstance(base, str):
         return None
     name = base.rstrip("/").removeprefix("../")
