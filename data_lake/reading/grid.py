@@ -43,7 +43,7 @@ def tidy(cell: Any) -> Any:
         return float(cell)
     if cell is None or isinstance(cell, int | float | np.number | date | time | timedelta):
         return cell
-    return cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell)
+    return cell.decode() if isinstance(cell, bytes) else str(cell)
 
 
 def tidy_column(cells: pd.Series) -> pd.Series:

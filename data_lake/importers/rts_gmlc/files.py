@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from gridahead.data_lake.reading.log import Log
+from gridahead.data_lake.reading.text import to_text
 from gridahead.schemas.problems import InputError, Problem
 
 _STARTS = ("Hot", "Warm", "Cold")
@@ -62,7 +64,7 @@ class SourceData:
     def notices(self) -> list[str]:
         """The data's terms of use, which ask to be part of every copy."""
         files = (file for folder in self._folder.parents[:2] for file in folder.glob("NOTICE*"))
-        return [file.read_text("utf-8", "replace").strip() for file in files]
+        return [to_text(file.read_bytes(), Log(str(file))).strip() for file in files]
 
     def reserve_products(self) -> pd.DataFrame:
         texts = [

@@ -1,5 +1,6 @@
 import unicodedata
 
+import pandas as pd
 import pytest
 
 from gridahead.data_lake.reading.reader import read
@@ -94,3 +95,11 @@ def test_an_old_end_of_file_mark_is_dropped():
 @pytest.mark.parametrize("content", [b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81\x8d", b"bus\n1\0\0\n2\n"])
 def test_binary_is_refused(content):
     assert only_problem(content, "buses").startswith("error: buses.csv")
+
+
+def test_bytes_in_a_parquet_file_are_utf8_or_refused():
+    def parquet(encoding):
+        return pd.DataFrame({"bus": ["Zürich".encode(encoding)]}).to_parquet()
+
+    assert list(read_table(parquet("utf-8"), "buses", suffix=".parquet")[0].bus) == ["Zürich"]
+    assert "can't decode byte 0xfc" in only_problem(parquet("cp1252"), "buses", suffix=".parquet")
