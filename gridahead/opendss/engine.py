@@ -29,6 +29,7 @@ LEAST_BYTES, BYTES_A_CHARACTER, MOST_BYTES = 800 << 20, 500, 4 << 30
 """Of memory. A short line can ask for a matrix of any size."""
 ELEMENT_CHARACTERS = 200
 MOST_REASON_CHARS = 300
+_TOO_LARGE = "; look for a count, such as of points, phases or iterations, that is far too large"
 
 _ahead: ContextVar[tuple[list["_Worker"], dict[tuple, "Engine"]]] = ContextVar("started ahead")
 """The processes that wait for a circuit, and the engines of those that have one."""
@@ -104,10 +105,10 @@ def _loaded(
     try:
         outcome, answer = worker.ask(task, seconds, most_bytes, texts, *options)
     except EngineError as error:
-        outcome, answer = "refused", error
+        outcome, answer = "refused", f"{error}{_TOO_LARGE}"
     if outcome == "done":
         return answer
-    why = str(_failure(answer, seconds) if outcome == "died" else answer)
+    why = f"{_failure(answer, seconds)}{_TOO_LARGE}" if outcome == "died" else answer
     reason = " ".join(why.split())[:MOST_REASON_CHARS]
     if not (number := worker.progress):
         raise InputError([Problem(file, reason)])

@@ -32,7 +32,7 @@ class Folder(Guard):
         super().__init__()
         self._shape_files = ShapeFiles(self._text, self._content) if reads_shapes else None
         self._texts: dict[Path, str] = {}
-        self._entry = cache(_entry)
+        self._step = cache(self._step_inside)
         self._master, self._root = master, master.parent.resolve()
         self._here = self._root
         self._open: list[Path] = []
@@ -129,11 +129,15 @@ class Folder(Guard):
             if given.anchor:
                 path, parts = self._root, Path(name).relative_to(self._root).parts
             for part in parts:
-                found = path.parent if part == ".." else self._entry(path, part)
-                if found is None or not (path := found.resolve()).is_relative_to(self._root):
+                if (found := self._step(path, part)) is None:
                     return None
+                path = found
             return path if is_wanted(path) else None
         return None
+
+    def _step_inside(self, folder: Path, part: str) -> Path | None:
+        found = folder.parent if part == ".." else _entry(folder, part)
+        return path if found and (path := found.resolve()).is_relative_to(self._root) else None
 
     def _shared_catalogue(self, name: str) -> Path | None:
         """EPRI's feeders share their line codes through a file that only names its namesake above.
