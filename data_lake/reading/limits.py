@@ -54,6 +54,8 @@ SCRIPT_LINES = Limit(2_000_000, "lines of OpenDSS")
 SCRIPT_DEPTH = Limit(20, "files, each redirecting to the next")
 GRID_FILES = Limit(1_000, "files")
 ARCHIVE_DEPTH = Limit(3, "archives, one inside the other")
+SHORT_TAGS = Limit(500_000, "XML tags that are too short to be CGMES")
+TAP_STEPS = Limit(1_000_000, "steps of tap changers")
 XML_DEPTH = Limit(20, "elements, one inside the other")
 PERIODS = Limit(
     10_000,

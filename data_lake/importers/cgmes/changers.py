@@ -7,12 +7,25 @@ from math import atan, ceil, floor, inf, radians
 from gridahead.data_lake.importers.cgmes.cim import Resource
 from gridahead.data_lake.importers.cgmes.model import Model
 from gridahead.data_lake.importers.common.pi_models import Changer, Step
+from gridahead.data_lake.reading import limits
 
 RATIO, ASYMMETRICAL = "RatioTapChanger", "PhaseTapChangerAsymmetrical"
 LINEAR, TABULAR = "PhaseTapChangerLinear", "PhaseTapChangerTabular"
 PHASE = (LINEAR, TABULAR, ASYMMETRICAL, "PhaseTapChangerSymmetrical")
 KINDS = (RATIO, *PHASE)
-MOST_STEPS = 1000
+MOST_PER_WINDING = 4
+
+
+def enforce_size(model: Model, place: str) -> None:
+    """Before any step is worked out."""
+    steps = 0.0
+    for changer in model.all(*KINDS):
+        end = model.follow(changer, "TransformerEnd")
+        if end and len(model.referring(end, "TransformerEnd", *KINDS)) > MOST_PER_WINDING:
+            end.refuse(f"has more than {MOST_PER_WINDING} changers")
+        span = abs(changer.number("highStep", 0.0) - changer.number("lowStep", 0.0))
+        steps += max(span + 1, len(_points(changer, model)))
+        limits.TAP_STEPS.enforce(int(steps), place)
 
 
 def set_position(changer: Resource) -> float:
@@ -55,33 +68,36 @@ def from_other_end(changer: Changer) -> Changer:
     return Changer(steps[1:], steps[0], changer.is_on_load)
 
 
-def _tabled(changer: Resource, model: Model) -> dict[int, Step]:
+def _points(changer: Resource, model: Model) -> list[Resource]:
     fact = "RatioTapChangerTable" if changer.kind == RATIO else "PhaseTapChangerTable"
-    points = model.referring(model.follow(changer, fact), fact, f"{fact}Point")
+    return model.referring(model.follow(changer, fact), fact, f"{fact}Point")
+
+
+def _tabled(changer: Resource, model: Model) -> dict[int, Step]:
     low, high = changer.stated("lowStep"), changer.stated("highStep")
     steps = {
         int(point.number("step")): Step(
             rect(point.number("ratio", 1.0), radians(point.number("angle", 0.0))),
             *(1 + point.number(part, 0.0) / 100 for part in "rxgb"),
         )
-        for point in points
+        for point in _points(changer, model)
         if not (point.number("step") < low or point.number("step") > high)
     }
     if changer.kind == TABULAR and not steps:
-        changer.refuse("has no table of its steps", fact)
+        changer.refuse("has no table of its steps")
     return dict(sorted(steps.items()))
 
 
 def _computed(changer: Resource, x_ohm: float) -> dict[int, Step]:
     low, high, neutral = (int(changer.number(f"{end}Step")) for end in ("low", "high", "neutral"))
-    if not 0 <= high - low < MOST_STEPS:
-        changer.refuse(f"has steps {low} to {high}; expected 1 to {MOST_STEPS:,}", "highStep")
+    if low > high:
+        changer.refuse(f"has its highest step below its lowest, {low}", "highStep")
     steps = {step: Step(_ratio(changer, step - neutral)) for step in range(low, high + 1)}
-    # The reactance grows to xMax with the square of the voltage that a step adds. CIM has it
+    # The reactance moves to xMax with the square of the voltage that a step adds. CIM has it
     # start from the winding's own, where xMin says otherwise.
     most = changer.stated("xMax", changer.stated("xStepMax"))
     added = {position: abs(step.ratio - 1) ** 2 for position, step in steps.items()}
-    if not (0 < x_ohm <= most < inf and (widest := max(added.values()))):
+    if not (x_ohm > 0 and 0 < most < inf and (widest := max(added.values()))):
         return steps
     return {
         position: replace(step, x=1 + (most / x_ohm - 1) * added[position] / widest)

@@ -25,6 +25,8 @@ _NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|NaN|INF|Infinity
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _LISTED = ("profile", "DependentOn", "Supersedes")
 """Of a file's header, the facts that have several values."""
+_LEAST_CHARS_PER_TAG = 20
+"""CIM's long names make about 40. A small archive can hold millions of short tags."""
 _LABELS = ("name", "shortName", "description", "mRID", "aliasName", "energyIdentCodeEic")
 
 
@@ -53,7 +55,11 @@ class Resource:
         if not _NUMBER.fullmatch(text):
             self.refuse(f"has {quoted(text)}; expected a number", fact)
         number = float(text)
-        return default if isnan(number) else number * inf if abs(number) > NO_LIMIT else number
+        if isnan(number):
+            return default
+        if abs(number) > NO_LIMIT:
+            return number * inf
+        return number if abs(number) > 1 / NO_LIMIT else 0.0
 
     def number(self, fact: str, default: float = nan) -> float:
         """A finite number. Without a `default` it must be there."""
@@ -62,7 +68,7 @@ class Resource:
         return number
 
     def positive(self, fact: str) -> float:
-        if (number := self.number(fact)) < 1 / NO_LIMIT:
+        if (number := self.number(fact)) <= 0:
             self.refuse(f"has {quoted(number)}; expected a number above 0", fact)
         return number
 
@@ -102,6 +108,8 @@ class Document:
 def parse(text: str, file: str) -> Document:
     if declaration := _DECLARATION.match(text):  # it names an encoding that the text has left
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
+    if (tags := text.count("<")) > len(text) / _LEAST_CHARS_PER_TAG:
+        limits.SHORT_TAGS.enforce(tags, file)
     scanner = _Scanner(file)
     try:
         scanner.parser.Parse(text, True)

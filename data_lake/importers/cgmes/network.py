@@ -5,7 +5,7 @@ from functools import partial
 from math import isnan
 from pathlib import PurePath
 
-from gridahead.data_lake.importers.cgmes import cim, state
+from gridahead.data_lake.importers.cgmes import changers, cim, state
 from gridahead.data_lake.importers.cgmes import model as kinds
 from gridahead.data_lake.importers.cgmes.branches import add_branches
 from gridahead.data_lake.importers.cgmes.conventions import Conventions, best_reading
@@ -40,6 +40,7 @@ def read_cgmes(
         raise InputError([Problem(place, f"found no equipment; {NEEDED_FILES}")])
     if problems := list(_unusable(model)):
         raise InputError(problems[:MOST_PER_CHECK])
+    changers.enforce_size(model, place)
     grid = best_reading(partial(_convert, model, place, earlier_names))
     grid.left_out["Files that another supersedes"] += [
         PurePath(document.file).name for document in documents if document not in current

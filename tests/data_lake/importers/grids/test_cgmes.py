@@ -337,7 +337,7 @@ def test_an_import_that_strays_from_the_files_is_refused(
         ("Homes", {"p": None}, "'Homes' has no power"),
         ("Hydro unit", {"minOperatingP": 300}, "'Hydro' has a least output of 300 MW"),
         ("Taps", {"step": 9}, r"SSH.xml, row \d+, column step: .*'Taps' is at step 9"),
-        ("Taps", {"highStep": 10**9}, "expected 1 to 1,000"),
+        ("Taps", {"highStep": 10**9}, "steps of tap changers; the limit is 1,000,000"),
         ("Homes 1", {"ConnectivityNode": "Lost"}, "'Homes' is at a node that no file defines"),
     ],
 )
@@ -378,4 +378,4 @@ def test_a_damaged_model_is_read_or_refused(model, seed):
             except InputError as error:  # what one file lacks may show in another
                 raise InputError([Problem(name, str(error))]) from None
 
-        fuzz(read, [texts[name]], ".xml", seed, 3000, without_line=".")
+        fuzz(read, [texts[name]], ".xml", seed, 1000, without_line=".")

@@ -203,6 +203,7 @@ def test_lines_that_meet_on_the_boundary_are_a_tie_and_one_is_an_exchange(countr
         ),
         (lambda m: m | {"file_EQ.xml": m["file_EQ.xml"][:3000]}, "not well-formed XML"),
         (lambda m: {"a.xml": "<a/>"}, "this XML is not CGMES"),
+        (lambda m: {"a.xml": "<a>" + "<b/>" * 600_000}, "tags that are too short"),
         (lambda m: {"a.xml": "<a>" * 50}, "elements, one inside the other"),
     ],
 )
