@@ -1,6 +1,7 @@
 """Lines, transformers, and the switches that reach the boundary."""
 
 from dataclasses import replace
+from math import sqrt
 
 from gridahead.data_lake.importers.cgmes import changers
 from gridahead.data_lake.importers.cgmes.cim import Resource
@@ -12,6 +13,9 @@ from gridahead.data_lake.importers.cgmes.topology import Topology
 from gridahead.data_lake.importers.common import pi_models
 from gridahead.data_lake.importers.common.grid.grid import BRANCH
 from gridahead.data_lake.importers.common.pi_models import Winding
+
+ONE_LEVEL = 1.15
+"""Nominal voltages within this ratio, such as 380 and 420 kV, are two names for one level."""
 
 
 def add_branches(topology: Topology, names: Names, conventions: Conventions) -> None:
@@ -48,10 +52,11 @@ def _add_line(line: Resource, name: str, topology: Topology) -> None:
     if line.kind == "EquivalentBranch":
         if complex(line.number("r21", z_ohm.real), line.number("x21", z_ohm.imag)) != z_ohm:
             line.refuse("has another impedance in each direction, which no branch of a case has")
-        # Between two levels it stands for a transformer too, with the ohms of its base voltage.
+    if kv[0] != kv[1] and (line.kind == "EquivalentBranch" or max(kv) > ONE_LEVEL * min(kv)):
         base = topology.model.follow(line, "BaseVoltage")
-        if base and base.positive("nominalVoltage") in kv:
-            kv = (base.positive("nominalVoltage"),) * 2
+        kv = (base.positive("nominalVoltage") if base else sqrt(kv[0] * kv[1]),) * 2
+        note = "Lines between two voltage levels, which stand for a transformer at nominal ratio"
+        grid.assumed[note] += [name]
     branch = pi_models.line(name, (start, end), kv, grid.base_mva, z_ohm, y_siemens)
     rate(branch, terminals, topology)
     grid.branches.append(branch)

@@ -257,6 +257,16 @@ def test_each_windings_ohms_are_at_its_own_voltage(model, tmp_path):
     assert row(model.imported(tmp_path)[0], "branches", "T").x_pu == approx(40 / 484)
 
 
+@pytest.mark.parametrize(
+    ("kv", "x_and_ratio"), [(225, [10 / 506.25, 225 / 220]), (33, [10 / 484, 1])]
+)
+def test_a_line_between_two_nominal_voltages(model, kv, x_and_ratio, tmp_path):
+    model.bus("Works", kv)
+    model.line("Spur", "Town", "Works", BaseVoltage="kV220")
+    spur = row(model.imported(tmp_path)[0], "branches", "Spur")
+    assert [spur.x_pu, spur.tap_ratio] == approx(x_and_ratio)
+
+
 def with_link(model, kind, pole="", **rectifier):
     """100 MW from North to Town at 500 kV, through 10 ohms."""
     for name, bus, facts in (
