@@ -49,9 +49,8 @@ def _add_line(line: Resource, name: str, topology: Topology) -> None:
     kv = levels[0], levels[-1]
     z_ohm = 0j if line.kind in SWITCHES else complex(line.number("r"), line.number("x"))
     y_siemens = complex(line.number("gch", 0.0), line.number("bch", 0.0))
-    if line.kind == "EquivalentBranch":
-        if complex(line.number("r21", z_ohm.real), line.number("x21", z_ohm.imag)) != z_ohm:
-            line.refuse("has another impedance in each direction, which no branch of a case has")
+    if complex(line.number("r21", z_ohm.real), line.number("x21", z_ohm.imag)) != z_ohm:
+        line.refuse("has another impedance in each direction, which no branch of a case has")
     if kv[0] != kv[1] and (line.kind == "EquivalentBranch" or max(kv) > ONE_LEVEL * min(kv)):
         base = topology.model.follow(line, "BaseVoltage")
         kv = (base.positive("nominalVoltage") if base else sqrt(kv[0] * kv[1]),) * 2

@@ -9,7 +9,8 @@ from gridahead.data_lake.importers.cgmes.topology import Topology
 from gridahead.data_lake.importers.common.grid.grid import BUS, Inventory
 
 _GENERATING = (kinds.MACHINE, kinds.INDUCTION, kinds.EXTERNAL, kinds.EQUIVALENT, kinds.INVERTER)
-_RATINGS = ("CurrentLimit", "ApparentPowerLimit", "ActivePowerLimit")
+_POWER_RATINGS = ("ApparentPowerLimit", "ActivePowerLimit")
+_RATINGS = ("CurrentLimit", *_POWER_RATINGS)
 
 
 def take_inventory(topology: Topology) -> Inventory:
@@ -37,7 +38,10 @@ def take_inventory(topology: Topology) -> Inventory:
             ends = model.referring(equipment, kind, "PowerTransformerEnd")
             for number, end in enumerate(sorted(ends, key=lambda e: e.number("endNumber", 0)), 1):
                 own = [t for t in connected if t.key == end.facts["Terminal"]]
-                _count_branch(f"{name} winding {number}", own, model, stated)
+                _count_branch(winding := f"{name} winding {number}", own, model, stated)
+                whole = _RATINGS if own == terminals[:1] else _POWER_RATINGS
+                if own and _is_rated(equipment, whole, model):
+                    stated.rated.add(winding)
         elif kind in (*kinds.LINES, kinds.TRANSFORMER) or _is_closed(equipment, terminals):
             _count_branch(name, [equipment, *connected], model, stated)
     lines = filter(_is_in_service, model.all("DCLineSegment"))
@@ -63,12 +67,19 @@ def _is_switched(bank: Resource, model: Model) -> bool:
 def _count_branch(name: str, holders: list[Resource], model: Model, stated: Inventory) -> None:
     """`holders` are what its sets of limits may belong to."""
     stated.branches.add(name)
-    for holder in holders:
-        fact = "Terminal" if holder.kind == "Terminal" else "Equipment"
-        for limit_set in model.referring(holder, fact, "OperationalLimitSet"):
-            for limit in model.referring(limit_set, "OperationalLimitSet", *_RATINGS):
-                meaning = model.follow(limit, "OperationalLimitType")
-                word = meaning and (meaning.word("kind") or meaning.word("limitType"))
-                value = limit.stated("value", limit.stated("normalValue"))
-                if 0 < value < inf and word not in ("patlt", "tc", "tct"):
-                    stated.rated.add(name)
+    if any(_is_rated(holder, _RATINGS, model) for holder in holders):
+        stated.rated.add(name)
+
+
+def _is_rated(holder: Resource, classes: tuple[str, ...], model: Model) -> bool:
+    fact = "Terminal" if holder.kind == "Terminal" else "Equipment"
+    for limit_set in model.referring(holder, fact, "OperationalLimitSet"):
+        if fact == "Equipment" and "Terminal" in limit_set.facts:
+            continue
+        for limit in model.referring(limit_set, "OperationalLimitSet", *classes):
+            meaning = model.follow(limit, "OperationalLimitType") or limit
+            word = meaning.word("kind") or meaning.word("limitType") or meaning.label.lower()
+            is_rating = word not in ("patlt", "tc", "tct") and meaning.word("direction") != "low"
+            if is_rating and 0 < limit.stated("value", limit.stated("normalValue")) < inf:
+                return True
+    return False

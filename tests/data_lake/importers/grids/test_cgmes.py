@@ -134,6 +134,18 @@ def test_limits_of_the_ssh_of_a_whole_transformer_and_of_voltages(model, tmp_pat
     assert list(row(case, "buses", "Town")[["v_min_pu", "v_max_pu"]]) == approx([0.95, 1.05])
 
 
+@pytest.mark.parametrize(
+    ("kind", "ratings"),
+    [("ApparentPowerLimit", [80, 80, 80]), ("CurrentLimit", [80 * MVA_PER_AMPERE, 0, 0])],
+)
+def test_a_limit_of_a_whole_transformer_with_three_windings(model, kind, ratings, tmp_path):
+    model.bus("Works", 20)
+    levels = {"North": 220, "Town": 220, "Works": 20}
+    model.transformer("T", *((bus, {"ratedU": kv, "x": 1}) for bus, kv in levels.items()))
+    model.limits("Plate", "T", kind, patl=80)
+    assert list(model.imported(tmp_path)[0]["branches"].rating_mva[2:]) == approx(ratings)
+
+
 def with_border(model):
     for side in ("East", "West"):
         model.bus(side, file=f"borders/BD_{side}")
