@@ -30,8 +30,10 @@ def read_network(raw: Raw) -> Network:
     if not grid.buses:
         raise InputError([Problem(raw.header.file, "found no bus in service")])
     if problems := list(_unstatable(raw)):
-        more = Problem(raw.header.file, f"and {len(problems) - MOST_PER_CHECK} more like these")
-        raise InputError(problems[:MOST_PER_CHECK] + [more] * (len(problems) > MOST_PER_CHECK))
+        shown, rest = problems[:MOST_PER_CHECK], problems[MOST_PER_CHECK:]
+        if rest:
+            shown.append(Problem(raw.header.file, f"and {len(rest)} more like these", rest[0].row))
+        raise InputError(shown)
     add_injections(raw, buses, grid)
     if not any(bus.is_reference for bus in grid.buses.values()):  # its unit is out of service
         for swing in swings:
