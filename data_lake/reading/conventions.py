@@ -35,6 +35,8 @@ class Conventions:
     """Those of the files in one folder or workbook. Evidence is kept as the cell that gave it."""
 
     settings: Settings
+    is_old_run: bool = False
+    """Its cells keep the values that the run was made with."""
     _shown: dict[_Key, Problem] = field(default_factory=dict)
     """By convention, file and way."""
     _open: dict[_Key, Problem] = field(default_factory=dict)
@@ -101,8 +103,8 @@ class Conventions:
                 yield replace(cell, message=message)
             elif self._stays_as_it_was(name):
                 yield replace(cell, message=f"{message}. Until then it is 1", severity="warning")
-            elif step := self._change_of_meaning(name, file, usual):
-                yield replace(cell, message=f"found {cell.message}, {step}")
+            elif change := self._change_of_meaning(name, file, usual):
+                yield replace(cell, message=f"found {cell.message}, {change}", severity="warning")
 
     def _stated(self, name: str) -> Any:
         return getattr(self.settings.reading, name, None)
@@ -126,10 +128,10 @@ class Conventions:
         return is_unknown and earlier.counts_from_one(self.settings, name, cells)
 
     def _way_for_now(self, name: str, file: str, usual: Any) -> Any:
-        """Where there is an error, the first way, in which earlier releases read such a cell."""
+        """Failing all else the first way, in which earlier releases read an open cell."""
         way = self._way(name, file, usual)
-        is_refused = way is None or self._change_of_meaning(name, file, usual)
-        return next(iter(WAYS[name])) if is_refused else way
+        is_kept = self.is_old_run and self._change_of_meaning(name, file, usual)
+        return next(iter(WAYS[name])) if way is None or is_kept else way
 
     def _change_of_meaning(self, name: str, file: str, usual: Any) -> str | None:
         if self._ways_in(name, file):

@@ -42,13 +42,18 @@ D = TypeVar("D", bound=Dataset)
 
 
 def read(
-    files: Mapping[str, bytes], kind: type[D], overrides: Mapping[str, Any] | None = None
+    files: Mapping[str, bytes],
+    kind: type[D],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    is_old_run: bool = False,
 ) -> tuple[D, list[Problem]]:
     """Read what can be read. A cell that cannot is left empty and reported.
 
     A table that cannot be read at all is reported too; it is in the dataset's `files`, but not
     in its `frames`. `overrides` replace settings. Defaults are not filled in. Raises InputError
     only where the settings are so broken that the tables cannot be read, or a limit is passed.
+    The input of an old run is read by the conventions that it was made with.
     """
     for file, content in files.items():
         limits.FILE_BYTES.enforce(len(content), file)
@@ -67,7 +72,7 @@ def read(
         inherited = {key: given[key] for key in given.keys() - {"name", "format_version"}}
         given = inherited | own | dict(overrides or {})
         chosen = settings.validated(given, written, kind.SETTINGS, log)
-        conventions = Conventions(chosen)
+        conventions = Conventions(chosen, is_old_run)
         assigned |= {name: (entry, conventions) for name, entry in folder.tables.items()}
 
     decoder = Decoder(texts, chosen.reading.code_page)

@@ -117,9 +117,11 @@ def parse(
 ) -> tuple[Case, list[Problem]]:
     """The case with its feeds cut to the horizon, and the problems met in reading it.
 
-    `tables` are those that were read, if the files are a stored run's.
+    `tables` are those that were read, if the files are those of a run of version 1.
     """
-    given, problems = read(own_files(files), Case, options.overrides())
+    given, problems = read(
+        own_files(files), Case, options.overrides(), is_old_run=tables is not None
+    )
     if tables is not None:
         given, problems = as_read_then(tables, given, problems)
     return _for_the_day(given, problems, Amendments.among(files), options.carry)

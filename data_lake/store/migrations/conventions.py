@@ -21,17 +21,17 @@ def counts_from_one(settings: Settings, name: str, first_cells: list[str]) -> bo
 
 
 def change_of_meaning(settings: Settings, name: str, usual: Any, way: Any) -> str | None:
-    """What to do if a file that shows no way would now give other numbers than it did."""
+    """A warning, if a file that shows no way of its own gives other numbers than it did."""
     if settings.format_version > 1:
         return None
     if name == "decimal_mark" and usual == "." != way:
         return (
-            "whose point was a decimal point at format_version 1, in spite of decimal_mark. "
-            "If it separates thousands, write format_version = 2; if not, write a comma for it"
+            "whose point separates thousands, since decimal_mark is a comma. Release 0.1.0 took it "
+            "for a decimal point. If this is right, write format_version = 2"
         )
     if _UNLESS_SHOWN.get(name, way) != way and getattr(settings.reading, name) is None:
         return (
-            f"which format_version 1 read by {name} = {json.dumps(_UNLESS_SHOWN[name])}, unlike "
-            f"the other files. Check it, and state under [reading]: {name} = {json.dumps(way)}"
+            f"which is read by {name} = {json.dumps(way)}, as the other files are. Release 0.1.0 "
+            f"took {json.dumps(_UNLESS_SHOWN[name])}. If this is right, state it under [reading]"
         )
     return None

@@ -16,12 +16,13 @@ from gridahead.schemas.problems import RENAME, Disagreement, Problem, errors
 
 
 def tables_read(raw: UPath) -> Collection[str] | None:
-    """None unless this is the `raw` folder of a run whose input was read without an error."""
+    """None unless this is the `raw` folder of a run of version 1 that read it without error."""
     if (folder := raw.resolve()).parts[-4:-3] != ("raw",):
         return None
     run = Run(str(folder.parents[3]), *folder.parts[-3:])
     for artifact in map(run.artifact, ("curated", "parsed")):
-        if artifact.exists() and not errors((stored := artifact.facts_as(StoredCase)).problems):
+        is_old = artifact.exists() and artifact.format_version == 1
+        if is_old and not errors((stored := artifact.facts_as(StoredCase)).problems):
             return set(stored.sources)
     return None
 

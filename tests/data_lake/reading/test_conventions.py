@@ -5,7 +5,6 @@ import itertools
 import pytest
 
 from gridahead.data_lake.reading.reader import read
-from gridahead.data_lake.store.migrations.names import as_read_then
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.problems import InputError
 from tests.cases import case_files
@@ -24,7 +23,7 @@ def bid(hour=18, day=DAY, header="hour", size="5", separator=";"):
     return rows.replace(";", separator)
 
 
-def read_case(version=2, reading=None, base=None, **tables):
+def read_case(version=2, reading=None, base=None, is_old_run=False, **tables):
     def folder(settings, texts):
         files = case_files({"format_version": version, "timezone": "Europe/Paris", **settings})
         return files | {f"{name}.csv": text.encode() for name, text in texts.items()}
@@ -33,7 +32,7 @@ def read_case(version=2, reading=None, base=None, **tables):
     if base:
         del files["buses.csv"]
         files |= {f"base/{name}": content for name, content in folder({}, base).items()}
-    case, problems = read(files, Case)
+    case, problems = read(files, Case, is_old_run=is_old_run)
     return case, [f"{problem.severity}: {problem}" for problem in problems]
 
 
@@ -214,12 +213,12 @@ def test_days_that_pass_for_months_are_not_just_too_many_periods():
 
 
 @pytest.mark.parametrize(
-    ("given", "step", "as_then"),
+    ("given", "now", "then"),
     [
-        ({"load_forecast": load(FROM_0), "demand_bids": bid()}, "first_hour = 0", (16, 5)),
+        ({"load_forecast": load(FROM_0), "demand_bids": bid()}, (17, 5), (16, 5)),
         (
             {"load_forecast": load(range(1, 26), LONG), "demand_bids": bid(day=LONG)},
-            'long_day = "elapsed"',
+            (15, 5),
             (16, 5),
         ),
         (
@@ -227,33 +226,24 @@ def test_days_that_pass_for_months_are_not_just_too_many_periods():
                 "demand_bids": bid(24, size="1.200", separator=","),
                 "reading": {"decimal_mark": ","},
             },
-            "format_version = 2",
+            (22, 1200),
             (22, 1.2),
         ),
     ],
 )
-def test_version_1_is_refused_rather_than_read_otherwise(given, step, as_then):
-    case, (problem,) = read_case(version=1, **given)
-    assert problem.startswith("error: demand_bids.csv, row 2")
-    assert step in problem
-    offer = case["demand_bids"].iloc[0]
-    assert (offer.time.hour, offer.size_mw) == as_then  # as the audit of a stored run needs
+def test_version_1_is_told_of_a_new_value_and_its_stored_runs_keep_the_old(given, now, then):
+    for is_old_run, expected in ((False, now), (True, then)):
+        case, (problem,) = read_case(version=1, is_old_run=is_old_run, **given)
+        assert problem.startswith("warning: demand_bids.csv, row 2")
+        assert "Release 0.1.0 took" in problem
+        offer = case["demand_bids"].iloc[0]
+        assert (offer.time.hour, offer.size_mw) == expected
 
 
-def test_version_1_is_refused_too_where_a_column_has_both_marks_before_three_digits():
+def test_a_stated_mark_decides_a_column_that_has_both_marks_before_three_digits():
     text = f'time,bus,p_mw\n{DAY},1,"1,200"\n{DAY} 01:00,1,1.200\n'
-    case, (problem,) = read_case(1, {"decimal_mark": ","}, load_forecast=text)
-    assert problem.startswith("error: load_forecast.csv, row 3, column p_mw")
-    assert list(case["load_forecast"].p_mw) == [1.2, 1.2]
-
-
-def test_a_stored_run_keeps_the_hours_that_it_was_given():
-    files = case_files({"format_version": 1})
-    files |= {"load_forecast.csv": load(FROM_0).encode(), "demand_bids.csv": bid().encode()}
-    case, problems = read(files, Case)
-    assert len(problems) == 1
-    case, problems = as_read_then(case.files, case, problems)
-    assert (case["demand_bids"].time[0].hour, problems) == (17, [])
+    case, _ = read_case(1, {"decimal_mark": ","}, load_forecast=text)
+    assert list(case["load_forecast"].p_mw) == [1.2, 1200]
 
 
 def test_hours_of_version_1_that_begin_with_1_still_count_from_it():
