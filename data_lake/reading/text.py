@@ -27,7 +27,6 @@ def _encoding_of(content: bytes) -> str | None:
         content.removesuffix(b"\x1a"),  # the end of a file, to old Windows programs
         max_bytes=len(content) + 1,
         include_encodings=_UNICODE + _CODE_PAGES,
-        no_match_encoding=None,
         compat_names=False,
     )["encoding"]
 

@@ -103,3 +103,8 @@ def test_bytes_in_a_parquet_file_are_utf8_or_refused():
 
     assert list(read_table(parquet("utf-8"), "buses", suffix=".parquet")[0].bus) == ["Zürich"]
     assert "can't decode byte 0xfc" in only_problem(parquet("cp1252"), "buses", suffix=".parquet")
+
+
+def test_a_windows_file_whose_only_odd_bytes_part_its_thousands():
+    frame, problems = read_table("bus;base_kv\nA;1\xa0150,5\n".encode("cp1252"), "buses")
+    assert (list(frame.base_kv), [p.severity for p in problems]) == ([1150.5], ["warning"])
