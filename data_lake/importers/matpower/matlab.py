@@ -31,6 +31,7 @@ _OPERATORS = {
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "true": 1.0, "false": 0.0}
 LEAST_ROOM, ROOM_A_CHARACTER = 2_000_000, 10
 """How many numbers a file may compute in all. A change of units computes each of its own twice."""
+MOST_STATEMENTS = 100_000
 MOST_BLOCKS = 50
 """One inside the other."""
 
@@ -38,7 +39,10 @@ MOST_BLOCKS = 50
 def evaluate(text: str, file: str) -> dict[str, Any]:
     """The fields of the struct that the file builds: matrices, numbers and texts."""
     workspace = _Workspace(LEAST_ROOM + ROOM_A_CHARACTER * len(text))
-    for line, statement in statements(text, file):
+    for count, (line, statement) in enumerate(statements(text, file), 1):
+        if count > MOST_STATEMENTS:
+            message = f"found over {MOST_STATEMENTS:,} statements; expected the case as matrices"
+            raise InputError([Problem(file, message, line)])
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
                 workspace.run(statement, line)

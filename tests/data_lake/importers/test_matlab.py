@@ -85,3 +85,9 @@ ONES = " 1" * 15_000
 def test_a_small_file_cannot_take_the_machine(text, why):
     with pytest.raises(InputError, match=rf"a\.m, row \d+: .*{why}"):
         evaluate(text, "a.m")
+
+
+def test_statements_are_counted(monkeypatch):
+    monkeypatch.setattr("gridahead.data_lake.importers.matpower.matlab.MOST_STATEMENTS", 3)
+    with pytest.raises(InputError, match="row 4: found over 3 statements"):
+        evaluate("a = 1;\n" * 9, "a.m")
