@@ -100,7 +100,12 @@ def _add_load(record: Record, name: str, grid: Grid) -> None:
 def _add_unit(record: Record, name: str, bus: str, buses: Buses) -> None:
     grid, kind = buses.grid, buses.kind(buses.number(record, "I"))
     output = complex(record.number("PG", 0), record.number("QG", 0))
-    unit = Unit(name, bus, *_range(record, "PB", "PT"), *_range(record, "QB", "QT"), output)
+    if record.number("PT", 0) < record.number("PB", -NO_LIMIT_MW) == 0:
+        mw = record.number("PT"), record.number("PT")
+        grid.assumed["Machines with a PT below their PB of 0, which draw their PT"] += [name]
+    else:
+        mw = _range(record, "PB", "PT")
+    unit = Unit(name, bus, *mw, *_range(record, "QB", "QT"), output)
     if (mode := record.integer("WMOD", 0)) in (2, 3):
         if not 0 < abs(factor := record.number("WPF", 1)) <= 1:
             record.refuse("WPF", "a power factor")

@@ -159,6 +159,13 @@ def test_what_is_out_of_service_is_left_out_by_name(tmp_path):
         assert words in notes
 
 
+def test_a_machine_whose_pb_was_left_at_0_draws_its_negative_pt(tmp_path):
+    more = {"generator": ["2,'P',-9,0,5,-5,1,0,100,0,1,0,0,1,1,100,-9,0"]}
+    case, _ = case_of(tmp_path, more=more)
+    assert row(case, "thermal_units", "G2-P").p_min_mw == -9
+    assert row(case, "limits", "G2-P intake")["max"] == -9
+
+
 def test_loads_that_are_not_plain(tmp_path):
     more = {
         "load": ["2,'1',1,1,1,30,9,0,0,8,-6,1,1,0,12,4,1"],
