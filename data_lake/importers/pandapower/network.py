@@ -43,7 +43,7 @@ def to_grid(net: Any, file: str, is_day: bool, notes: Notes) -> Grid:
     notes.assume("Loads, storage and static generators that are not controllable are fixed load")
     converted = Converted(net)
     grid = Grid(net.sn_mva, is_optimisation=True, place=file, fields=_FIELDS)
-    grid.inventory = inventory = Inventory()
+    inventory = grid.inventory
     bus_of = _add_buses(net, converted, grid)
     for name, v_pu in units.held_voltages(net, bus_of, file).items():
         grid.buses[name].v_min_pu = grid.buses[name].v_max_pu = v_pu

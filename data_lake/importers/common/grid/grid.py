@@ -185,7 +185,7 @@ class Grid:
     """What the source calls the fields that a refusal may name."""
     lasting_names: dict[str, str] = field(default_factory=dict)
     """What the next import is to take for its `earlier_names`."""
-    inventory: Inventory | None = None
+    inventory: Inventory = field(default_factory=Inventory)
     own_admittance_mva: tuple[Sequence[str], sparse.csr_array] | None = None
     """The buses and the admittance matrix, if the source's own program defines them."""
     restated: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))

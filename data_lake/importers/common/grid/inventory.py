@@ -13,8 +13,6 @@ _CONSTANT = "Exchanges, converters and other constant injections"
 
 def compare_totals(grid: Grid, case: Dataset, comparison: Comparison) -> None:
     stated = grid.inventory
-    if stated is None:
-        return
     _compare_load(grid, stated.load_mva, comparison)
     outputs = {unit.name: unit.output_mva.real for unit in grid.all_units}
     comparison.add("Generation, MW", stated.output_mw, outputs, grid.restated)
