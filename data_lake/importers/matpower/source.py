@@ -14,6 +14,7 @@ from gridahead.data_lake.importers.matpower import columns
 from gridahead.data_lake.importers.matpower.matlab import evaluate
 from gridahead.schemas.problems import InputError, Problem
 
+LARGEST = 1e50
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 _USER_FIELDS = ("A", "N", "H", "Cw", "user_constraints", "bus3p")
 """Constraints, costs and three-phase buses that MATPOWER's optimal power flow takes up unasked."""
@@ -59,10 +60,10 @@ def _from_fields(fields: Mapping[str, Any], file: str, notes: Notes) -> Matpower
         if matrix[:, len(names) :].any():
             notes.leave_out(f"Columns of mpc.{field} after the first {len(names)}")
         matrix = matrix[:, : len(names)]
-        if np.isnan(matrix).any():
-            row, column = np.argwhere(np.isnan(matrix))[0]
-            message = f"row {row + 1} of mpc.{field} has NaN as {names[column]}; expected a number"
-            raise InputError([Problem(file, message)])
+        for row, column in np.argwhere(_is_unusable(matrix, names))[:1]:
+            found = f"{matrix[row, column]:g}".replace("nan", "NaN")
+            message = f"row {row + 1} of mpc.{field} has {found} as {names[column]}"
+            raise InputError([Problem(file, f"{message}; expected a number of ordinary size")])
         index = [f"{prefix}{row + 1}" for row in range(len(matrix))]
         frame = pd.DataFrame(matrix, index=index, columns=names[: matrix.shape[1]])
         frame = frame.reindex(columns=names, fill_value=0.0)
@@ -105,6 +106,15 @@ def _from_fields(fields: Mapping[str, Any], file: str, notes: Notes) -> Matpower
             if name.partition(".")[0] in _USER_FIELDS and np.size(value)
         ),
     )
+
+
+def _is_unusable(matrix: np.ndarray, names: list[str]) -> np.ndarray:
+    """Only a limit may be infinite, and what divides must leave a finite quotient."""
+    names, size = names[: matrix.shape[1]], np.abs(matrix)
+    is_limit = np.array([bool(re.search("MAX|MIN|RATE|RAMP", name)) for name in names])
+    is_divisor = np.isin(names, ("BR_R", "BR_X", "TAP", "BASE_KV"))
+    is_tiny = (size > 0) & (size < 1 / LARGEST)
+    return np.isnan(matrix) | (~is_limit & (size > LARGEST)) | (is_divisor & is_tiny)
 
 
 def _matrix(fields: Mapping[str, Any], field: str, least: int, file: str) -> np.ndarray:

@@ -8,6 +8,7 @@ from gridahead.data_lake.importers.recognise import Choices, import_source
 from gridahead.opendss import vocabulary
 from gridahead.opendss.guard import Guard
 from gridahead.opendss.syntax import parameters, statements
+from gridahead.schemas.problems import InputError
 from tests.data_lake.importers.fuzzing import fuzz
 from tests.models.runs import seeds
 
@@ -97,13 +98,13 @@ DSS_WORDS = (
 HARMLESS = {*vocabulary.NAMING, *vocabulary.PLAIN, "~", "set", "solve"}
 
 
-@pytest.mark.parametrize("seed", seeds(0, 1, 20))
+@pytest.mark.parametrize("seed", seeds(0, 1, 10))
 def test_matlab(seed):
     samples = MESHED, RADIAL
-    fuzz(lambda text: evaluate(text, "a.m"), samples, "a.m", seed, 2500, MATLAB_WORDS)
+    fuzz(lambda text: evaluate(text, "a.m"), samples, "a.m", seed, 8000, MATLAB_WORDS)
 
 
-@pytest.mark.parametrize("seed", seeds(0, 1, 20))
+@pytest.mark.parametrize("seed", seeds(0, 1, 10))
 def test_matpower(tmp_path, seed):
     """Once the matrices are known, a fault is named by its bus, generator or branch."""
 
@@ -111,10 +112,20 @@ def test_matpower(tmp_path, seed):
         (tmp_path / "a.m").write_text(text)
         import_source(tmp_path / "a.m", Choices())
 
-    fuzz(read, (MESHED, RADIAL), "a.m", seed, 120, MATLAB_WORDS, without_line=".")
+    fuzz(read, (MESHED, RADIAL), "a.m", seed, 450, MATLAB_WORDS, without_line=".")
 
 
-@pytest.mark.parametrize("seed", seeds(0, 1, 20))
+@pytest.mark.parametrize(
+    ("old", "new", "found"),
+    [("2 1 100", "2 1 Inf", "inf as PD"), ("1.02 0 1", "1e-320 0 1", "e-321 as TAP")],
+)
+def test_numbers_that_no_grid_has(tmp_path, old, new, found):
+    (tmp_path / "a.m").write_text(RADIAL.replace(old, new))
+    with pytest.raises(InputError, match=found):
+        import_source(tmp_path / "a.m", Choices())
+
+
+@pytest.mark.parametrize("seed", seeds(0, 1, 10))
 def test_opendss(tmp_path, seed):
     (own := tmp_path / "own").joinpath("sub").mkdir(parents=True)
     (tmp_path / "secret.dss").write_text("new load.outsider")
@@ -130,4 +141,4 @@ def test_opendss(tmp_path, seed):
             assert "outsider" not in line
         list(Guard().admit(statements("\n".join(lines), "master.dss")))
 
-    fuzz(read, [MASTER], ".dss", seed, 1500, DSS_WORDS, without_line="no text file")
+    fuzz(read, [MASTER], ".dss", seed, 3000, DSS_WORDS, without_line="no text file")
