@@ -114,9 +114,17 @@ def create(path: UPath, content: bytes) -> bool:
     if is_local(path):
         path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        path.fs.pipe_file(path.path, content, mode="create")
-    except FileExistsError:
-        return False
+        if is_local(path):  # fsspec would look first and then open, so that two could win
+            with Path(path.path).open("xb") as file:
+                file.write(content)
+        else:
+            path.fs.pipe_file(path.path, content, mode="create")
+    except OSError as error:
+        # s3fs knows only Amazon's wording of a failed condition, and MinIO has another.
+        answer = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
+        if isinstance(error, FileExistsError) or answer == "PreconditionFailed":
+            return False
+        raise
     return True
 
 

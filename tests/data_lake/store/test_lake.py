@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Barrier
 from uuid import uuid4
 
 import pytest
@@ -11,21 +12,28 @@ from hypothesis import strategies as st
 from gridahead.data_lake.store import lake as lake_module
 from gridahead.data_lake.store.lake import MANIFEST, LakeError, Run, lake_root, runs_in, segment
 from gridahead.schemas.manifests import Failure, Refusal
-from tests.gridahead.orchestration.servers import object_store
+from tests.gridahead.orchestration import servers
 
 
 @pytest.fixture(scope="module")
 def s3(tmp_path_factory):
-    with object_store(tmp_path_factory.mktemp("s3")) as variables:
+    with servers.object_store(tmp_path_factory.mktemp("s3")) as variables:
         yield variables
 
 
-@pytest.fixture(params=["folder", "s3"])
+@pytest.fixture(scope="module")
+def minio(tmp_path_factory):
+    with servers.minio(tmp_path_factory.mktemp("minio")) as variables:
+        yield variables
+
+
+@pytest.fixture(params=["folder", "s3", pytest.param("minio", marks=pytest.mark.slow)])
 def run(request, tmp_path, monkeypatch):
     if request.param == "folder":
         return Run.new(tmp_path, "north", "2026-01-15")
-    for name, value in request.getfixturevalue("s3").items():
+    for name, value in request.getfixturevalue(request.param).items():
         monkeypatch.setenv(name, value)
+    pytest.importorskip("s3fs").S3FileSystem.clear_instance_cache()  # it has the other's address
     return Run.new(f"s3://lake/{uuid4()}", "north", "2026-01-15")
 
 
@@ -74,6 +82,20 @@ def test_of_several_writers_one_counts_whole(run):
     artifact = run.artifact("dc")
     assert (writer := int(artifact.facts_as(Refusal).reason)) < 4
     assert set(artifact.files().values()) == {bytes([writer])}
+
+
+def test_of_several_that_create_one_object_one_wins(run):
+    start, rounds = Barrier(4), 200 if "://" not in run.lake else 3
+
+    def wins(number, writer):
+        start.wait()
+        return lake_module.create(lake_root(run.lake) / str(number), bytes([writer]))
+
+    with ThreadPoolExecutor(4) as pool:
+        for number in range(rounds):
+            won = list(pool.map(wins, [number] * 4, range(4)))
+            assert sum(won) == 1
+            assert (lake_root(run.lake) / str(number)).read_bytes() == bytes([won.index(True)])
 
 
 @pytest.mark.parametrize(

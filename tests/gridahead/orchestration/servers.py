@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -19,6 +20,7 @@ import pytest
 from gridahead.orchestration.local.supervisor import end
 
 HOST = "127.0.0.1"
+KEY = "for-tests"
 PATIENCE = 900
 """Seconds. Only what is broken takes so long, even on a busy machine."""
 PROGRAMS = Path(sys.executable).parent
@@ -94,14 +96,39 @@ def object_store(folder):
         listening(server, port, log)
         url = f"http://{HOST}:{port}"
         httpx.put(f"{url}/lake", trust_env=False, timeout=PATIENCE).raise_for_status()
-        yield {
-            "AWS_ENDPOINT_URL": url,
-            "AWS_ACCESS_KEY_ID": "test",
-            "AWS_SECRET_ACCESS_KEY": "test",
-            "AWS_DEFAULT_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "no_proxy": HOST,
-        }
+        yield _leading_to(url)
+
+
+@contextmanager
+def minio(folder):
+    """The same of MinIO, whose answers differ from Amazon's."""
+    require("s3fs")
+    import httpx
+
+    if (program := shutil.which("minio")) is None:
+        pytest.skip("MinIO is not installed; conda-forge has it as minio-server")
+    port, log = free_port(), folder / "minio.log"
+    variables = _leading_to(url := f"http://{HOST}:{port}")
+    (folder / "data/lake").mkdir(parents=True)
+    own = {"MINIO_ROOT_USER": KEY, "MINIO_ROOT_PASSWORD": KEY, "HOME": folder}
+    env = environment(**own, MINIO_UPDATE="off", MINIO_BROWSER="off")
+    command = [program, "server", "--address", f"{HOST}:{port}", folder / "data"]
+    with running(command, log, env=env) as server:
+        listening(server, port, log)
+        ready = f"{url}/minio/health/cluster"
+        until(lambda: httpx.get(ready, trust_env=False).is_success, "MinIO's bucket", 0.1)
+        yield variables
+
+
+def _leading_to(url):
+    return {
+        "AWS_ENDPOINT_URL": url,
+        "AWS_ACCESS_KEY_ID": KEY,
+        "AWS_SECRET_ACCESS_KEY": KEY,
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "no_proxy": HOST,
+    }
 
 
 @contextmanager
@@ -171,7 +198,7 @@ def unsteady(url, fails):
 
 
 @contextmanager
-def mail_server(extra=None, **options):
+def mail_server(extra=None, refused=(), **options):
     """Airflow's connection to it, and the list of the messages that it has taken."""
     require("aiosmtpd")
     from aiosmtpd.controller import Controller
@@ -180,6 +207,12 @@ def mail_server(extra=None, **options):
     received = []
 
     class Receiver(Message):
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            if address in refused:
+                return "450 Mailbox unavailable"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
         def handle_message(self, message):
             received.append(message)
 
