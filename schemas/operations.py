@@ -65,8 +65,8 @@ class Alerts(_Section):
 class Retention(_Section):
     keep_days: int | None = Field(default=None, ge=0, le=36500)
     """Absent: nothing is removed."""
-    keep_results_days: int = Field(default=0, ge=0, le=36500)
-    """Schedules in force and published plans are kept so long, if that is longer."""
+    keep_results_days: int | None = Field(default=None, ge=0, le=36500)
+    """Published schedules and plans are kept so long, if that is longer. Absent: for good."""
 
 
 class Operations(_Section):

@@ -25,7 +25,6 @@ from gridahead.data_lake.store.lake import (
     modified,
 )
 from gridahead.data_lake.store.outbox import Outbox
-from gridahead.schemas.manifests import Raw, RawFeeder
 from gridahead.schemas.operations import Retention
 
 RESULT = ("published", HELD, "curated", "raw")
@@ -70,7 +69,8 @@ def plan(lake: Place | None, retention: Retention, now: datetime) -> Plan:
     if retention.keep_days is None:
         return found
     before = now - timedelta(days=retention.keep_days)
-    results_before = min(before, now - timedelta(days=retention.keep_results_days))
+    days = retention.keep_results_days
+    results_before = None if days is None else min(before, now - timedelta(days=days))
     for system, layers in sorted(_layers(root).items()):
         try:
             found.removals.extend(list(_of_system(layers, before, results_before, now)))
@@ -98,14 +98,13 @@ def _layers(root: UPath) -> dict[str, dict[Run, set[str]]]:
 
 
 def _of_system(
-    layers: dict[Run, set[str]], before: datetime, results_before: datetime, now: datetime
+    layers: dict[Run, set[str]], before: datetime, results_before: datetime | None, now: datetime
 ) -> Iterator[Removal]:
     runs = sorted(layers, key=lambda run: run.run)
     whole = {run for run in runs if not _is_older(run, before) or _is_going(run, now)}
     whole |= _of_fault_log(runs)
     published = [run for run in runs if run.artifact("published").exists()]
     in_force = {day: run for run in published if (day := _day(run)) and not is_trial(run)}
-    plans = {run for run in published if _has_answered_events(run)}
 
     # A day that is kept may be run again, and the one after the last is still to come.
     wanted = {day for run in whole if (day := _day(run))}
@@ -117,7 +116,7 @@ def _of_system(
         for day, run in in_force.items()
         if any(0 < (later - day).days <= HISTORY_DAYS for later in wanted)
     }
-    results = {run for run in (*in_force.values(), *plans) if not _is_older(run, results_before)}
+    results = {run for run in published if not (results_before and _is_older(run, results_before))}
     for run in (run for run in runs if run not in whole):
         is_kept = run in needed or run in results
         going = [n for n in (WORKING if is_kept else (*RESULT, *WORKING)) if n in layers[run]]
@@ -134,12 +133,6 @@ def _of_fault_log(runs: list[Run]) -> set[Run]:
     if not log.is_current_format(state):
         raise LakeError("its fault log has an earlier format until the restoration DAG next runs")
     return {run for run in runs if run.run == state.run}
-
-
-def _has_answered_events(run: Run) -> bool:
-    raw = run.artifact("raw")
-    facts = raw.facts_as(Raw).root if raw.exists() else None
-    return isinstance(facts, RawFeeder) and bool(facts.situation.events)
 
 
 def _is_older(run: Run, time: datetime) -> bool:

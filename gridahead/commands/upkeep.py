@@ -46,13 +46,13 @@ def prune(
     keep_results_days: Annotated[
         int | None,
         typer.Option(
-            min=0, max=36500, help="Keep schedules in force, and plans, at least so long."
+            min=0, max=36500, help="Also remove published schedules and plans that are older."
         ),
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list what would go.")] = False,
     lake: Lake = None,
 ) -> None:
-    """Remove old runs, but nothing that a later day, an open fault or a plan in force needs."""
+    """Remove old runs' working files. Published schedules and plans stay, unless you ask."""
     from gridahead.data_lake.store import retention
     from gridahead.data_lake.store.lake import LakeError, lake_root
     from gridahead.orchestration.config import checked_operations

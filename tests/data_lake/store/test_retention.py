@@ -65,24 +65,27 @@ def command(*arguments):
 
 def test_old_days_go_but_for_the_week_from_which_the_kept_ones_start():
     runs = {ago: stored(ago) for ago in range(-1, 30)}
-    prune(keep_days=10)
+    prune(keep_days=10, keep_results_days=0)
     assert all(layers(runs[ago]) == set(LAYERS["in force"]) for ago in range(-1, 11))
     assert all(layers(runs[ago]) == {"raw", "curated", "published"} for ago in range(11, 18))
     assert all(layers(runs[ago]) == set() for ago in range(18, 30))
-    assert prune(keep_days=10).removals == []
+    assert prune(keep_days=10, keep_results_days=0).removals == []
 
 
-def test_results_may_be_kept_longer_than_what_led_to_them():
+def test_what_was_published_stays_until_its_own_age_is_given():
     stored(0)
     superseded, result, trial = stored(40), stored(40, number=1), stored(40, "trial", number=2)
-    older = stored(400)
+    older, failed = stored(400), stored(40, "failed", number=3)
+    runs, kept = (superseded, result, trial, older, failed), {"raw", "curated", "published"}
+    prune(keep_days=10)
+    assert [layers(run) for run in runs] == [kept, kept, kept, kept, set()]
     prune(keep_days=10, keep_results_days=365)
-    assert [bool(layers(run)) for run in (superseded, result, trial, older)] == [0, 1, 0, 0]
+    assert [layers(run) for run in runs] == [kept, kept, kept, set(), set()]
 
 
 def test_a_system_that_has_stood_still_keeps_its_last_day_despite_a_stray_one():
     last, stray = stored(100), stored(-5000, begun=200)
-    prune(keep_days=0)
+    prune(keep_days=0, keep_results_days=0)
     assert "published" in layers(last) & layers(stray)
 
 
@@ -98,7 +101,7 @@ def test_what_is_recent_going_or_waiting_stays():
 def test_a_system_with_a_damaged_day_is_spared_and_the_others_are_not():
     damaged, other = stored(50), stored(50, "trial", system="south")
     (damaged.artifact("published").folder / MANIFEST).write_text("{")
-    (line,) = prune(keep_days=1).spared
+    (line,) = prune(keep_days=1, keep_results_days=0).spared
     assert ("north is left as it is" in line, bool(layers(damaged)), layers(other)) == (1, 1, set())
 
 
@@ -131,7 +134,9 @@ def test_a_feeders_plan_in_force_and_its_open_faults_outlast_any_pruning():
         f for f in files() if f.relative_to(lake_root()).parts[0] in ("inbox", "landing", "faults")
     }
     (board,) = boards(None)
-    prune(datetime.now(UTC) + timedelta(days=900), keep_days=0)
+    prune(later := datetime.now(UTC) + timedelta(days=900), keep_days=0)
+    assert len(runs_in(None, "published")) == 2
+    prune(later, keep_days=0, keep_results_days=0)
     assert kept <= files()
     assert (boards(None), runs_in(None, "published")) == ([board], [board.run])
     assert events.work()[0].summary.faults == ["0-1", "1-2", "2-3"]

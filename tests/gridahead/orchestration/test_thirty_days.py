@@ -31,6 +31,7 @@ late_feeds = "repeat"
 
 [retention]
 keep_days = 0
+keep_results_days = 0
 """
 
 

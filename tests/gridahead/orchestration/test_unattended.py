@@ -43,6 +43,7 @@ is_daily = false
 
 [retention]
 keep_days = 0
+keep_results_days = 0
 """
 
 

@@ -220,7 +220,7 @@ def test_a_run_that_was_stopped_can_be_given_up(version):
 @pytest.mark.slow
 def test_pruning_keeps_what_the_next_day_starts_from(version):
     later = max(datetime.now(UTC), datetime(2027, 2, 1, tzinfo=UTC)) + timedelta(days=30)
-    plan = retention.plan(None, Retention(keep_days=1), later)
+    plan = retention.plan(None, Retention(keep_days=1, keep_results_days=0), later)
     assert plan.spared == []
     for removal in plan.removals:
         removal.apply()
