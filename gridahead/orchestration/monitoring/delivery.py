@@ -3,9 +3,9 @@
 import html
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from time import monotonic
 
@@ -25,6 +25,7 @@ from gridahead.schemas.problems import InputError
 Body = dict[str, str]
 log = logging.getLogger(__name__)
 TIMEOUT_SECONDS = 10
+NO_RECIPIENT = "operations.toml names no recipient"
 MOST_CHARACTERS = 20_000
 """A receiver may refuse a longer message each time that it is tried."""
 
@@ -40,7 +41,8 @@ def _post(url: str, body: Body) -> None:
         raise ConnectionError(f"it answered {response.status_code}")
 
 
-def _mail(to: Sequence[str], body: Body) -> None:
+def _mail(to: str, body: Body) -> None:
+    """To one address, since Airflow's hook does not say which of several were refused."""
     from airflow.providers.smtp.hooks.smtp import SmtpHook
 
     class Brief(SmtpHook):
@@ -52,7 +54,7 @@ def _mail(to: Sequence[str], body: Body) -> None:
     message, link = html.escape(body["message"]), html.escape(body["link"])
     page = f'<pre>{message}</pre><a href="{link}">Open in Airflow</a>'
     with Brief(conf.get("email", "email_conn_id", fallback=None) or "smtp_default") as hook:
-        hook.send_email_smtp(to=list(to), subject=body["subject"], html_content=page)
+        hook.send_email_smtp(to=[to], subject=body["subject"], html_content=page)
 
 
 @dataclass
@@ -61,19 +63,20 @@ class _Channel:
     marker: str
     """As the outbox stores it."""
     send: Callable[[Body], None]
-    timeout: str = ""
-    """Once it has timed out, the round goes on without it, so as not to hold up the other."""
+    timeouts: list[str] = field(default_factory=list)
+    """Of its server, which other channels may share. After one the round goes on without it."""
 
     def attempt(self, body: Body) -> str:
         """Returns why it failed, if it did."""
-        if self.timeout:
-            return self.timeout
+        if self.timeouts:
+            return self.timeouts[0]
         began = monotonic()
         try:
             self.send(body)
         except Exception as error:
             log.error("%s", why := f"{self.name} failed: {type(error).__name__}: {error}")
-            self.timeout = why if monotonic() - began > TIMEOUT_SECONDS / 2 else ""
+            if monotonic() - began > TIMEOUT_SECONDS / 2:
+                self.timeouts.append(why)
             return why
         return ""
 
@@ -81,8 +84,9 @@ class _Channel:
 def _channels(recipients: Alerts) -> Iterator[_Channel]:
     if recipients.webhook:
         yield _Channel("the webhook", "WebhookNotifier", partial(_post, recipients.webhook))
-    if recipients.mail:
-        yield _Channel("mail", "SmtpNotifier", partial(_mail, recipients.mail))
+    timeouts: list[str] = []
+    for to in dict.fromkeys(recipients.mail):
+        yield _Channel(f"mail to {to}", f"mail-{name_of(to)}", partial(_mail, to), timeouts)
 
 
 def deliver_waiting() -> None:
@@ -95,11 +99,22 @@ def deliver_waiting() -> None:
     for outbox in alerts.outboxes():
         with alerts.away_is_logged():
             waiting = outbox.waiting()
+            if not channels:
+                _log_once(outbox, waiting)
+                continue
             for group in _groups(waiting):
                 with alerts.away_is_logged():  # nor may one alert hold up the others
                     if together := [alert for alert in group if outbox.take_turn(alert)]:
                         earlier = waiting[: waiting.index(together[0])]
                         _deliver(outbox, together, earlier, channels)
+
+
+def _log_once(outbox: Outbox, waiting: list[Alert]) -> None:
+    """Nobody has been told, so they wait for a recipient."""
+    for together in _groups([alert for alert in waiting if outbox.failure(alert) != NO_RECIPIENT]):
+        log.warning("%(subject)s\n%(message)s", _body(together))
+        for alert in together:
+            outbox.mark_failed(alert, NO_RECIPIENT)
 
 
 def _groups(waiting: list[Alert]) -> list[list[Alert]]:
@@ -128,7 +143,7 @@ def _deliver(
                 outbox.mark_reached(alert, channel.marker)
     for alert in together:
         if failures:
-            outbox.mark_failed(alert, "; ".join(failures))
+            outbox.mark_failed(alert, "; ".join(dict.fromkeys(failures)))
         else:
             outbox.mark_sent(alert)
 

@@ -239,15 +239,19 @@ def _events(lake: Place | None, operations: Operations, now: datetime) -> Iterat
 
 
 def _alerts(lake: Place | None, operations: Operations, now: datetime) -> Iterator[Check]:
-    if waiting := alerts.undelivered(lake):
+    waiting = alerts.undelivered(lake)
+    if not (operations.alerts.webhook or operations.alerts.mail):
+        count = f"; {len(waiting)} undelivered" if waiting else ""
+        yield Check(
+            "alerts", "warn", f"operations.toml names no recipient, so they are only logged{count}"
+        )
+    elif waiting:
         since = min(alert.made or now for alert, _ in waiting)
         why = next((f"; {failure}" for _, failure in waiting if failure), "")
         level: Level = "FAIL" if now - since > SILENCE else "warn"
         yield Check("alerts", level, f"{len(waiting)} undelivered since {in_utc(since)}{why}")
-    elif operations.alerts.webhook or operations.alerts.mail:
-        yield Check("alerts", "ok", "all have been delivered")
     else:
-        yield Check("alerts", "warn", "operations.toml names no recipient, so they are only logged")
+        yield Check("alerts", "ok", "all have been delivered")
 
 
 def _worded(error: Exception) -> str:

@@ -175,7 +175,9 @@ def test_a_silent_watchdog_and_an_alert_that_waits_too_long_fail():
     settings()
     heartbeat.beat(now := datetime.now(UTC))
     alerts.notify(health.Check("disk", "FAIL", "full", subject="full").alert)
-    assert (failing(now), failing(now + timedelta(minutes=6))) == ([], ["watchdog", "alerts"])
+    assert failing(later := now + timedelta(minutes=6)) == ["watchdog"]  # there is no recipient
+    settings('[alerts]\nmail = ["desk@localhost"]')
+    assert (failing(now), failing(later)) == ([], ["watchdog", "alerts"])
 
 
 def test_without_airflow_or_a_lake_the_command_fails_and_makes_no_lake(monkeypatch):

@@ -36,12 +36,14 @@ def waiting():
     return [(alert.state, alert.message) for alert, _ in alerts.undelivered()]
 
 
-def deliver(webhook=None, smtp=None, **own):
-    lines = [f'webhook = "{webhook}"' * bool(webhook), 'mail = ["operator@localhost"]' * bool(smtp)]
+def deliver(webhook=None, smtp=None, to=("operator@localhost",), **own):
+    """Returns what it has logged."""
+    lines = [f'webhook = "{webhook}"' * bool(webhook), f"mail = {list(to)}" * bool(smtp)]
     env = environment_of(LocalAirflow()) | {"no_proxy": servers.HOST, **own}
     (home() / "operations.toml").write_text("\n".join(["format_version = 1", "[alerts]", *lines]))
     env |= {"AIRFLOW_CONN_SMTP_DEFAULT": smtp} if smtp else {}
-    subprocess.run([sys.executable, "-c", DELIVER], env=env, check=True)
+    command = [sys.executable, "-c", DELIVER]
+    return subprocess.check_output(command, env=env, stderr=subprocess.STDOUT, text=True)
 
 
 def test_only_one_process_has_a_turn_at_a_time_and_turns_never_end(monkeypatch):
@@ -113,12 +115,28 @@ def test_each_channel_gets_a_cause_once_and_in_order_and_a_late_plan_is_marked()
 
 
 @pytest.mark.slow
+def test_an_alert_waits_for_a_recipient_and_then_for_each_that_is_refused():
+    alerts.notify(FULL)
+    assert [deliver().count(FULL.subject) for _ in range(2)] == [1, 0]
+    assert alerts.undelivered()[0][1] == "operations.toml names no recipient"
+    both, refused = ["desk@localhost", "duty@localhost"], {"duty@localhost"}
+    with servers.mail_server(refused=refused) as (smtp, mails):
+        deliver(smtp=smtp, to=both)
+        assert "mail to duty@localhost failed" in alerts.undelivered()[0][1]
+        refused.clear()
+        deliver(smtp=smtp, to=both)
+    assert ([mail["X-RcptTo"] for mail in mails], waiting()) == (both, [])
+
+
+@pytest.mark.slow
 def test_a_mail_server_that_never_greets_is_tried_once_a_round_and_holds_up_no_webhook():
     for cause in "abc":
         alerts.notify(Alert("reports", cause, cause, ""))
     with socket.create_server((servers.HOST, 0)) as mute, servers.webhook() as (url, posts):
         smtp = {"conn_type": "smtp", "host": servers.HOST, "port": mute.getsockname()[1]}
-        deliver(url, json.dumps(smtp | {"extra": {"disable_ssl": True}}))
+        deliver(
+            url, json.dumps(smtp | {"extra": {"disable_ssl": True}}), ["a@localhost", "b@localhost"]
+        )
         mute.setblocking(False)
         mute.accept()[0].close()
         with pytest.raises(BlockingIOError):
