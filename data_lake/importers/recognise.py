@@ -147,7 +147,8 @@ def _pandapower(net: Any, file: str, name: str, choices: Choices) -> Imported:
     with pandapower_net.pandapower_at_work(file):
         if _wants_feeder(choices, pandapower_feeder.is_feeder(net), file, notes):
             return pandapower_feeder.to_feeder(net, file, name, notes)
-        grid = pandapower_network.to_grid(net, file, choices.shape is not None, notes)
+        is_day = choices.shape is not None
+        grid = pandapower_network.to_grid(net, file, is_day, choices.earlier_names, notes)
     return import_grid(grid, "pandapower", name, choices.day, choices.shape, notes)
 
 

@@ -20,6 +20,7 @@ from gridahead.data_lake.importers.common.grid.grid import (
     Link,
     Unit,
 )
+from gridahead.data_lake.importers.common.grid.lasting import lasting_names
 from gridahead.data_lake.importers.common.grid.open_limits import OPEN_MW
 from gridahead.data_lake.importers.common.grid.reduction import (
     LEAST_REACTANCE_PU,
@@ -33,6 +34,11 @@ from gridahead.schemas.problems import InputError, Problem
 
 _FIELDS = {"p_min_mw": "PMIN", "p_max_mw": "PMAX", "cost": "gencost", "link_cost": "dclinecost"}
 _FIELDS |= {"fixed_loss_mw": "LOSS0", "loss_share": "LOSS1"}
+_TRAITS = {
+    UNIT: ["PMIN", "PMAX", "QMIN", "QMAX", "cost"],
+    BRANCH: ["BR_R", "BR_X", "BR_B", "RATE_A"],
+    LINK: ["PMIN", "PMAX", "LOSS0", "LOSS1"],
+}
 
 
 def to_grid(mpc: Matpower, earlier_names: Mapping[str, str], notes: Notes) -> Grid:
@@ -41,7 +47,8 @@ def to_grid(mpc: Matpower, earlier_names: Mapping[str, str], notes: Notes) -> Gr
         raise InputError(Problem(mpc.file, f"mpc.{name} {what}") for name in mpc.user_fields)
     grid = Grid(mpc.base_mva, earlier_names, is_optimisation=True, place=mpc.file, fields=_FIELDS)
     grid.lasting_names |= earlier_names
-    gen = _in_service(mpc.gen, UNIT, ["GEN_BUS"], "Generators", grid)
+    costs = [mpc.gencost.get(place, FREE).row[4:].sum() for place in mpc.gen.index]
+    gen = _in_service(mpc.gen.assign(cost=costs), UNIT, ["GEN_BUS"], "Generators", grid)
     branch = _in_service(mpc.branch, BRANCH, ["F_BUS", "T_BUS"], "Branches", grid)
     dcline = _in_service(mpc.dcline, LINK, ["F_BUS", "T_BUS"], "DC lines", grid)
     for row in mpc.bus.itertuples():
@@ -68,18 +75,14 @@ def to_grid(mpc: Matpower, earlier_names: Mapping[str, str], notes: Notes) -> Gr
 def _in_service(
     rows: pd.DataFrame, kind: str, ends: list[str], what: str, grid: Grid
 ) -> pd.DataFrame:
-    """With a column `name`: its place in the file, unless an earlier import had it elsewhere.
-
-    The format has no identifiers, so a row is known by its buses and its order among those there.
-    """
-    order = rows.groupby(ends).cumcount() + 1
-    buses = ("-".join(buses) for buses in rows[ends].to_numpy())
-    keys = [f"{kind} {number} at {at}" for number, at in zip(order, buses, strict=True)]
-    taken = set(grid.earlier_names.values())
-    for place, key in zip(rows.index, keys, strict=True):
-        name = grid.earlier_names.get(key) or (f"{place} ({key})" if place in taken else place)
-        grid.lasting_names[key] = grid.name(kind, name, place if name != place else "")
-    rows = rows.assign(name=[grid.lasting_names[key] for key in keys])
+    """With a column `name`: its place in the file, unless an earlier import had it elsewhere."""
+    sites = [f"at {'-'.join(buses)}" for buses in rows[ends].to_numpy()]
+    names = lasting_names(kind, sites, rows[_TRAITS[kind]], grid)
+    rows = rows.assign(
+        name=[
+            grid.name(kind, names[place], place * (names[place] != place)) for place in rows.index
+        ]
+    )
     is_on = rows["GEN_STATUS" if kind == UNIT else "BR_STATUS"] > 0
     grid.left_out[f"{what} out of service"] += list(rows.name[~is_on])
     return rows[is_on]

@@ -1,5 +1,6 @@
 """The problem that `runopp` solves on a pandapower network, as a grid."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from gridahead.data_lake.importers.pandapower.controls import free_shunts, free_
 from gridahead.data_lake.importers.pandapower.converted import BRANCHES, RATED, Converted, legs
 from gridahead.data_lake.importers.pandapower.costs import add_costs
 from gridahead.data_lake.importers.pandapower.dc_lines import add_dc_lines
+from gridahead.data_lake.importers.pandapower.names import keep_names
 from gridahead.data_lake.importers.pandapower.net import given, live, names, note_other_tables
 from gridahead.schemas.problems import InputError, Problem
 
@@ -29,7 +31,9 @@ _FIELDS |= {"fixed_loss_mw": "loss_mw", "loss_share": "loss_percent"}
 NO_RATING_MVA = 1e10
 
 
-def to_grid(net: Any, file: str, is_day: bool, notes: Notes) -> Grid:
+def to_grid(
+    net: Any, file: str, is_day: bool, earlier_names: Mapping[str, str], notes: Notes
+) -> Grid:
     """In a day, unlike in `runopp`'s one moment, storage runs out and shunts are switched."""
     _refuse_power_electronics(net, file)
     note_other_tables(net, (*_READ, *_CURVES, *_CAPABILITY, "dcline"), notes)
@@ -42,7 +46,7 @@ def to_grid(net: Any, file: str, is_day: bool, notes: Notes) -> Grid:
         units.dispatch_storage(net, notes)
     notes.assume("Loads, storage and static generators that are not controllable are fixed load")
     converted = Converted(net)
-    grid = Grid(net.sn_mva, is_optimisation=True, place=file, fields=_FIELDS)
+    grid = Grid(net.sn_mva, earlier_names, is_optimisation=True, place=file, fields=_FIELDS)
     inventory = grid.inventory
     bus_of = _add_buses(net, converted, grid)
     for name, v_pu in units.held_voltages(net, bus_of, file).items():
@@ -58,6 +62,7 @@ def to_grid(net: Any, file: str, is_day: bool, notes: Notes) -> Grid:
     _count_load(net, converted, bus_of, grid, inventory)
     _count_branches(net, converted, grid, inventory)
     grid.own_admittance_mva = list(grid.buses), converted.admittance_mva()
+    keep_names(net, grid)
     reduce(grid)
     return grid
 
