@@ -15,6 +15,8 @@ from gridahead.data_lake.importers.matpower.matlab import evaluate
 from gridahead.schemas.problems import InputError, Problem
 
 LARGEST = 1e50
+MOST_DEGREE = 20
+"""Of a cost. Far higher powers of a unit's output overflow."""
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 _USER_FIELDS = ("A", "N", "H", "Cw", "user_constraints", "bus3p")
 """Constraints, costs and three-phase buses that MATPOWER's optimal power flow takes up unasked."""
@@ -148,4 +150,7 @@ def _costs(
             if (np.diff(points[:, 0]) == 0).any():
                 raise refusal(file, owner, field, "has two costs at one power; expected a curve")
             costs[owner] = np.append([*row[:3], len(points)], points)
+        elif (degree := len(np.trim_zeros(costs[owner][4:], "f")) - 1) > MOST_DEGREE:
+            what = f"has a cost of degree {degree}; expected at most {MOST_DEGREE}"
+            raise refusal(file, owner, field, what)
     return {owner: Cost(row) for owner, row in costs.items()}

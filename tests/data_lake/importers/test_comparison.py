@@ -62,6 +62,18 @@ def test_a_load_that_was_edited_since_is_named(tmp_path):
     assert result.checked[-1].startswith("1 of 40 buses do not balance (bus 30 50.000 MW and 0.0")
 
 
+def test_a_small_system_does_not_balance_by_being_small(tmp_path):
+    net = pandapower.create_empty_network()
+    pandapower.create_buses(net, 2, 20)
+    pandapower.create_ext_grid(net, 0)
+    pandapower.create_line(net, 0, 1, 9, "NA2XS2Y 1x95 RM/25 12/20 kV")
+    pandapower.create_load(net, 1, 0.4)
+    pandapower.runpp(net, numba=False)
+    assert import_system(net, tmp_path, kind="case").checked[-1].startswith("All 2 buses balance")
+    net.load["p_mw"] = 0.8
+    assert import_system(net, tmp_path).checked[-1].startswith("1 of 2 buses are off by over 1%")
+
+
 def test_a_compensator_that_cannot_give_what_the_solution_needs_refuses_the_import(tmp_path):
     source = solved_chain(tmp_path, most_mvar=5)
     with pytest.raises(InputError, match=r"bus 17 0\.000 MW and 54\.8.* pass --unsolved"):

@@ -125,6 +125,16 @@ def test_numbers_that_no_grid_has(tmp_path, old, new, found):
         import_source(tmp_path / "a.m", Choices())
 
 
+def test_a_cost_whose_powers_overflow(tmp_path):
+    (tmp_path / "a.m").write_text(
+        "mpc.baseMVA = 100; mpc.bus = [1 3 9 0 0 0 1 1 0 230 1 1.1 0.9];\n"
+        "mpc.gen = [1 0 0 9 -9 1 100 1 200 0]; mpc.branch = [];\n"
+        f"mpc.gencost = [2 0 0 300 {'1 ' * 300}];"
+    )
+    with pytest.raises(InputError, match="G1 has a cost of degree 299"):
+        import_source(tmp_path / "a.m", Choices())
+
+
 @pytest.mark.parametrize("seed", seeds(0, 1, 10))
 def test_opendss(tmp_path, seed):
     (own := tmp_path / "own").joinpath("sub").mkdir(parents=True)

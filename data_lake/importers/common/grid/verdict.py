@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridahead.data_lake.importers.common.comparison import MOST_NAMED, Comparison
 from gridahead.data_lake.importers.common.grid.grid import Grid
-from gridahead.data_lake.importers.common.grid.mismatch import mismatches
+from gridahead.data_lake.importers.common.grid.mismatch import TOLERANCE_MVA, mismatches
 from gridahead.schemas.dataset import Dataset
 
 LEAST_BALANCED = 20
@@ -15,6 +15,8 @@ MOST_SHARE_OFF = 0.1
 """With so many buses that balance, and no larger share that do not, a state is a solution."""
 GROSS = 10
 """So many times what is allowed is more than the error of an estimate."""
+NOTABLE_SHARE = 0.01
+"""Of all load. In a small system, that is less than a power flow may leave at a bus."""
 _STALE = (
     "That is so in a source that was edited after its last power flow, or saved without one. If "
     "this one was solved as it stands, compare those buses with it before you trust the case"
@@ -36,7 +38,7 @@ def compare_state(grid: Grid, case: Dataset, comparison: Comparison) -> None:
         )
     if not is_off.any():
         if not is_own.any():
-            comparison.state.append(f"All {len(grid.buses):,} buses balance, within rounding")
+            comparison.state.append(_within_allowance(grid, buses))
     elif grid.own_admittance_mva is not None:
         comparison.unexplained.append(
             f"Mismatch that the source's own equations do not have: {_worst(added[is_off])}"
@@ -50,6 +52,15 @@ def compare_state(grid: Grid, case: Dataset, comparison: Comparison) -> None:
         comparison.state.append(
             f"{_share(is_off)} do not balance ({_worst(added[is_off])}). {_STALE}"
         )
+
+
+def _within_allowance(grid: Grid, buses: pd.DataFrame) -> str:
+    load_mva = sum(abs(bus.load_mva) for bus in grid.buses.values())
+    rounding_mva = buses.allowed_mva - TOLERANCE_MVA
+    is_notable = buses.mva.abs() > rounding_mva + (NOTABLE_SHARE * load_mva or TOLERANCE_MVA)
+    if is_notable.any():
+        return f"{_share(is_notable)} are off by over {NOTABLE_SHARE:.0%} of all load. {_STALE}"
+    return f"All {len(grid.buses):,} buses balance, within rounding"
 
 
 def _is_the_imports(buses: pd.DataFrame, added: pd.Series, is_off: pd.Series) -> bool:
