@@ -73,7 +73,9 @@ def resembled(name: str, wanted: Collection[str], others: Collection[str] = ()) 
     words = " ".join(re.findall(r"[^\W\d_]+", name[:100].casefold()))
     bare = _COPY_OR_DATE.sub("", words)
     singulars = {known: re.sub(r"(ie|e)?s$", "", known).replace("_", " ?") for known in wanted}
-    held = [known for known, one in singulars.items() if re.search(rf"\b{one}(y|i?e)?s?\b", words)]
+    # A singular as short as "bus" is in too many other names, such as "bus coordinates".
+    sought = {known: one if len(one) > 3 else known for known, one in singulars.items()}
+    held = [known for known, one in sought.items() if re.search(rf"\b{one}(y|i?e)?s?\b", words)]
     found = meant(name, wanted) or meant(bare, wanted) or max(held, key=len, default=None)
     return found or meant(name, others) or meant(bare, others)
 

@@ -25,6 +25,7 @@ _NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|NaN|INF|Infinity
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _LISTED = ("profile", "DependentOn", "Supersedes")
 """Of a file's header, the facts that have several values."""
+_DEFINING = ("EquipmentCore", "CoreEquipment", "EquipmentBoundary")
 _LEAST_CHARS_PER_TAG = 20
 """CIM's long names make about 40. A small archive can hold millions of short tags."""
 _LABELS = ("name", "shortName", "description", "mRID", "aliasName", "energyIdentCodeEic")
@@ -215,7 +216,9 @@ class _Scanner:
         (kind, is_standard), document = _word(tag), self.document
         key = _identifier(attributes.get("about") or attributes.get("ID", ""))
         row = self.parser.CurrentLineNumber
-        self._resource = Resource(key, kind, document.file, row, "about" not in attributes)
+        # Newer exporters write rdf:about for a definition too, so only the profile tells.
+        is_defined = "about" not in attributes or any(map(document.has_profile, _DEFINING))
+        self._resource = Resource(key, kind, document.file, row, is_defined)
         document.is_cim |= is_standard
         if kind == "DifferenceModel":
             self._refuse("a difference model is not applied; export the full model")

@@ -19,7 +19,14 @@ each_table = pytest.mark.parametrize(
 )
 VERSIONS = ("", "format_version = 1", "format_version = 2")
 COPIES = ("{} 2026-01-15", "{}_20260115", "{} (1)", "{}.1", "{} - Copy", "Copy of {}", "{}_v2")
-FOREIGN_FILES = ("holidays", "weather 2026-01-15", "notes", "Sheet1", "business plan", "contacts")
+FOREIGN_FILES = (
+    "holidays",
+    "weather 2026-01-15",
+    "notes",
+    "Sheet1",
+    "business plan",
+    "bus_locations",
+)
 FOREIGN_COLUMNS = ("name", "note", "notes", "comment", "owner", "fuel", "type", "latitude", "area")
 
 

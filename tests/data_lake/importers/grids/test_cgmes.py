@@ -54,6 +54,13 @@ def test_a_machine_has_what_its_type_and_mode_allow(model, facts, limits, drawn,
     assert load_of(case)["Town"].real == 150 + drawn
 
 
+def test_a_model_may_define_its_resources_by_rdf_about(model, tmp_path):
+    for file in model.save(tmp_path / "source").iterdir():
+        text = file.read_text().replace("rdf:ID=", "rdf:about=")
+        file.write_text(text.replace('="#_', '="urn:uuid:').replace('="_', '="urn:uuid:'))
+    assert import_system(tmp_path / "source", tmp_path / "case").rows["branches"] == 2
+
+
 def test_machines_of_one_generating_unit_share_its_limits(model, tmp_path):
     model.change("Hydro", ratedS=180)
     model.machine("Twin", "North", 0, 0, GeneratingUnit="Hydro unit", ratedS=60)
