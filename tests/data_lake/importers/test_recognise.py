@@ -27,7 +27,7 @@ def test_the_command_says_what_it_did_and_overwrites_nothing(tmp_path):
     ("name", "content", "why"),
     [
         ("a.m", None, "no such file"),
-        ("a.raw", b"0, 100.0 / PSS", "this format is not known"),
+        ("a.raw", b"0, 100.0 / PSS", "is it cut short?"),
         ("a.mat", b"MATLAB 5.0\0\0\1", "this is no text file"),
         ("a.json", b'{"a": 1}', "this JSON is of no known kind"),
         ("a.json", b'{"a":\n', "row 2: this is not valid JSON"),

@@ -107,4 +107,4 @@ def test_bytes_in_a_parquet_file_are_utf8_or_refused():
 
 def test_a_windows_file_whose_only_odd_bytes_part_its_thousands():
     frame, problems = read_table("bus;base_kv\nA;1\xa0150,5\n".encode("cp1252"), "buses")
-    assert (list(frame.base_kv), [p.severity for p in problems]) == ([1150.5], ["warning"])
+    assert (list(frame.base_kv), ["read as cp1252" in p for p in problems]) == ([1150.5], [True])
