@@ -1,6 +1,6 @@
 """Ingest: parse a case's files, and copy those that are read into the lake."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -12,7 +12,7 @@ from gridahead.data_lake.reading.sources import fetch, locate
 from gridahead.data_lake.store.amendments import Amendments, own_files
 from gridahead.data_lake.store.datasets import case_as_solved, save_dataset
 from gridahead.data_lake.store.lake import Place, Run
-from gridahead.data_lake.store.migrations.names import as_read_then, tables_read
+from gridahead.data_lake.store.migrations.names import OldReading, as_read_then, old_reading
 from gridahead.schemas.case.case import Case
 from gridahead.schemas.case.options import Options
 from gridahead.schemas.manifests import RawCase, StoredCase
@@ -105,7 +105,7 @@ def ingest_again(earlier: Run) -> Run:
     options = options_of(earlier).model_copy(update={"carry": False, "look_ahead_h": hours})
     files, facts = raw.files(), RawCase(source=str(raw.folder), options=options)
     if not curated.exists():
-        return _begin(earlier.lake, files, facts, *parse(files, options, tables_read(raw.folder)))
+        return _begin(earlier.lake, files, facts, *parse(files, options, old_reading(raw.folder)))
     case, warnings = case_as_solved(curated), list(stored.problems)
     run = _begin(earlier.lake, files, facts, case, warnings)
     save_dataset(run.artifact("curated"), case, warnings)
@@ -113,17 +113,16 @@ def ingest_again(earlier: Run) -> Run:
 
 
 def parse(
-    files: Mapping[str, bytes], options: Options, tables: Collection[str] | None = None
+    files: Mapping[str, bytes], options: Options, old: OldReading | None = None
 ) -> tuple[Case, list[Problem]]:
     """The case with its feeds cut to the horizon, and the problems met in reading it.
 
-    `tables` are those that were read, if the files are those of a run of version 1.
+    `old` says how they were read, if the files are those of a run of version 1.
     """
-    given, problems = read(
-        own_files(files), Case, options.overrides(), is_old_run=tables is not None
-    )
-    if tables is not None:
-        given, problems = as_read_then(tables, given, problems)
+    overrides = options.overrides() | (old.overrides() if old else {})
+    given, problems = read(own_files(files), Case, overrides, is_old_run=old is not None)
+    if old:
+        given, problems = as_read_then(old.tables, given, problems)
     return _for_the_day(given, problems, Amendments.among(files), options.carry)
 
 

@@ -4,8 +4,9 @@ Some are named like tables and columns that came later. Others got only a warnin
 nearly matches. To be audited or recomputed, the run's input must mean what it meant then.
 """
 
-from collections.abc import Collection
-from dataclasses import replace
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 
 from upath import UPath
 
@@ -15,7 +16,18 @@ from gridahead.schemas.manifests import StoredCase
 from gridahead.schemas.problems import RENAME, Disagreement, Problem, errors
 
 
-def tables_read(raw: UPath) -> Collection[str] | None:
+@dataclass(frozen=True)
+class OldReading:
+    tables: Collection[str]
+    problems: Iterable[Problem]
+
+    def overrides(self) -> dict[str, str]:
+        """The code page that was inferred then, by other rules. Only its warning records it."""
+        found = (re.match(r"this is not Unicode; read as (\w+)", p.message) for p in self.problems)
+        return {"reading.code_page": page[1]} if (page := next(filter(None, found), None)) else {}
+
+
+def old_reading(raw: UPath) -> OldReading | None:
     """None unless this is the `raw` folder of a run of version 1 that read it without error."""
     if (folder := raw.resolve()).parts[-4:-3] != ("raw",):
         return None
@@ -23,7 +35,7 @@ def tables_read(raw: UPath) -> Collection[str] | None:
     for artifact in map(run.artifact, ("curated", "parsed")):
         is_old = artifact.exists() and artifact.format_version == 1
         if is_old and not errors((stored := artifact.facts_as(StoredCase)).problems):
-            return set(stored.sources)
+            return OldReading(set(stored.sources), stored.problems)
     return None
 
 

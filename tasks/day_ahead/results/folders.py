@@ -12,7 +12,7 @@ from upath import UPath
 from gridahead.data_lake.reading.sources import fetch
 from gridahead.data_lake.store import amendments
 from gridahead.data_lake.store.lake import Place, digest
-from gridahead.data_lake.store.migrations.names import tables_read
+from gridahead.data_lake.store.migrations.names import old_reading
 from gridahead.data_lake.store.migrations.results import with_penalties
 from gridahead.data_lake.store.results import SUMMARY, parse_results, result_files
 from gridahead.schemas.case.case import FEEDS, Case
@@ -31,12 +31,12 @@ Day = tuple[Case, Schedule]
 
 
 def audit_folders(source: UPath, folders: Sequence[Place], options: Options) -> Verdict:
-    case_files, tables = fetch(source), tables_read(source)
+    case_files, old = fetch(source), old_reading(source)
     days, verdicts = [], []
     for folder in folders:
         files = result_files(folder)
         schedule, summary = parse_results(files)
-        parsed = partial(parse, {**case_files, **_amended(files, summary)}, tables=tables)
+        parsed = partial(parse, {**case_files, **_amended(files, summary)}, old=old)
         case = _case_for(parsed, schedule, summary, options, is_one_day=len(folders) > 1)
         schedule = with_penalties(schedule, case.settings)
         days.append((case, schedule))

@@ -26,13 +26,15 @@ from gridahead.data_lake.store import history, retention
 from gridahead.data_lake.store.datasets import load_problems
 from gridahead.data_lake.store.in_force import in_force
 from gridahead.data_lake.store.lake import lake_root, runs_in
+from gridahead.data_lake.store.migrations.names import OldReading
 from gridahead.data_lake.store.outbox import Outbox
 from gridahead.data_lake.store.results import read_results
 from gridahead.orchestration.monitoring import overview
+from gridahead.schemas.case.options import Options
 from gridahead.schemas.manifests import Failure
 from gridahead.schemas.operations import Operations, Retention
-from gridahead.schemas.problems import errors
-from gridahead.tasks.day_ahead.ingest import ingest_again
+from gridahead.schemas.problems import Problem, errors
+from gridahead.tasks.day_ahead.ingest import ingest_again, parse
 from gridahead.tasks.day_ahead.results import folders
 from gridahead.tasks.day_ahead.results.fallback import record_failure
 from tests.solving import put_in_force
@@ -190,6 +192,14 @@ def test_a_run_with_names_that_are_refused_today_is_audited_and_begun_again(vers
         (f"{name}.csv", "warning") for name in ("limits", "shunt_impedances", "thermal_units")
     }
     assert errors(problems) == []
+
+
+def test_a_stored_run_keeps_the_code_page_that_was_inferred_then():
+    files = {"case.toml": b'name = "n"', "buses.csv": "bus\nГРЭС\n".encode("cp1251")}
+    files["load_forecast.csv"] = b"time,p_mw\n2026-01-15 00:00,1\n"
+    said = "this is not Unicode; read as cp1251, which gives 'ГРЭС'. To be sure, save it as UTF-8"
+    old = OldReading({"buses", "load_forecast"}, [Problem("buses.csv", said, severity="warning")])
+    assert list(parse(files, Options(), old)[0]["buses"].bus) == ["ГРЭС"]
 
 
 @pytest.mark.slow
