@@ -145,7 +145,7 @@ class Conventions:
         first, cell = next((key[2], cell) for key, cell in self._shown.items() if key[0] == name)
         if way == first:
             return None
-        rule = f"a case has one {name}, so save all its files in one way"
+        rule = f"a case has one {name}, so save all its text files in one way, or this one as .xlsx"
         return (
             f"{cell.file} has {WAYS[name][first]} ({cell.message} in row {cell.row}, column "
             f"{cell.column}); {rule if name in Reading.model_fields else _remedy(name)}"

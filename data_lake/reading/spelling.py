@@ -40,10 +40,22 @@ def is_unit_of(unit: object, column: str) -> bool:
 
 def stem(column: str) -> str:
     """A name without its unit: `ramp_up` of `ramp_up_mw_per_h`."""
+    return "".join(_words(column))
+
+
+def _words(column: str) -> list[str]:
     words = re.findall(r"[^\W_]+", column.casefold())
     while len(words) > 1 and (words[-1] == "per" or UNITS.fullmatch(words[-1])):
         words.pop()
-    return "".join(words)
+    return words
+
+
+def _shares_words(words: list[str], known: str) -> bool:
+    """As `min up time` does with `min_up_h`, and `ramp` or `bids` with a longer name."""
+    own = _words(known)
+    if len(words) == 1:
+        return len(words[0]) > 3 and words[0] in (own[0], own[-1])
+    return len(own) > 1 and words[: len(own)] == own
 
 
 def meant(name: str, known: Iterable[str]) -> str | None:
@@ -76,6 +88,7 @@ def resembled(name: str, wanted: Collection[str], others: Collection[str] = ()) 
     # A singular as short as "bus" is in too many other names, such as "bus coordinates".
     sought = {known: one if len(one) > 3 else known for known, one in singulars.items()}
     held = [known for known, one in sought.items() if re.search(rf"\b{one}(y|i?e)?s?\b", words)]
+    held += [known for known in wanted if _shares_words(bare.split(), known)]
     found = meant(name, wanted) or meant(bare, wanted) or max(held, key=len, default=None)
     return found or meant(name, others) or meant(bare, others)
 

@@ -91,3 +91,9 @@ def test_foreign_names_are_warnings(kind, table):
     found = problems(kind, files, random.Random(table.name))
     assert {problem.severity for problem in found} == {"warning"}
     assert len(found) == len(FOREIGN_FILES) + len(FOREIGN_COLUMNS)
+
+
+def test_a_name_cut_to_one_word_or_with_a_word_for_its_unit():
+    files = {"thermal_units.csv": b"unit,bus,p_min_mw,p_max_mw,ramp,min_up_time"}
+    found = refused(problems(Case, files | {"bids.csv": b"", "reserve.csv": b""}, random.Random(0)))
+    assert {p.column or p.file for p in found} == {"ramp", "min_up_time", "bids.csv", "reserve.csv"}
