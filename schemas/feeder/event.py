@@ -8,10 +8,16 @@ from pydantic import AwareDatetime, BeforeValidator, Field, model_validator
 from gridahead.schemas.choices import Action
 from gridahead.schemas.settings import Section
 
+
+def _one_a_line(given: object) -> object:
+    """Airflow's form sends a text area as one string."""
+    if isinstance(given, str):
+        return [line.strip() for line in given.splitlines() if line.strip()]
+    return given
+
+
 Name = Annotated[str, Field(min_length=1, max_length=1000, coerce_numbers_to_str=True)]
-Names = Annotated[
-    list[Name], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
-]
+Names = Annotated[list[Name], BeforeValidator(_one_a_line)]
 STATES: tuple[Action, ...] = ("tripped", "opened", "closed", "tagged", "released")
 """The actions that are also keys, so that one event can report several."""
 DANGERS: tuple[Action, ...] = ("fault", "closed", "tagged", "tripped")

@@ -243,3 +243,9 @@ def test_a_feeder_that_is_renamed_does_not_lose_its_open_faults():
     report("0-1", feeder="east")
     assert [run.system for run in drain(600).runs] == ["old"]
     assert (len(inbox.waiting()), "open faults as 'old'" in alerts()[0]) == (1, True)
+
+
+def test_faults_typed_one_a_line_are_each_a_fault():
+    inbox.post({"feeder": "ieee33", "branches": "2-19\r\n 13-14 \n\n"})
+    (result,) = work()
+    assert sorted(result.summary.faults) == ["13-14", "2-19"]
