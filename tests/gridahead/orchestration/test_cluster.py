@@ -181,7 +181,7 @@ def test_both_dags_complete_on_two_celery_workers_with_the_lake_on_s3(cluster, t
     assert user.command("runs").count(" ok ") == 2
     assert "ok    lake" in user.command("health")
     assert "s3://lake/main can be written" in user.page("/gridahead/overview")
-    assert "Removed run" in user.command("prune", "--keep-days", 0)
+    assert "Removed run" in user.command("prune", "--keep-days", 0, "--keep-results-days", 0)
     assert [len(list(lake.glob(f"*/{name}/*/*/*"))) > 0 for name in ("north", "ieee33")] == [0, 1]
 
     def redirect(source):
