@@ -55,7 +55,7 @@ def import_system(
     `reserve_products` takes all of RTS-GMLC's, in place of its spinning reserve alone.
     `contingencies` is a RAW file's `.con` list, if that does not lie beside it.
     `unsolved` says that the source was edited after its last power flow, so that a mismatch at its
-    stored voltages is reported and refuses nothing.
+    stored voltages is put down to that, and only reported.
 
     A case from RAW, CGMES, UCTE, MATPOWER or pandapower may also go into the folder of an earlier
     one. That refreshes the network and keeps the user's work, and options not given stay as they
