@@ -26,8 +26,7 @@ from gridahead.data_lake.importers.rts_gmlc.case import import_rts_gmlc
 from gridahead.data_lake.importers.rts_gmlc.files import SourceData, find_source_data
 from gridahead.data_lake.importers.transmission import find_grid, read_grid
 from gridahead.data_lake.reading import limits
-from gridahead.data_lake.reading.log import Log, Unreadable
-from gridahead.data_lake.reading.text import to_text
+from gridahead.data_lake.reading.log import Unreadable
 from gridahead.schemas.problems import InputError, Problem
 
 _KNOWN = (
@@ -119,18 +118,14 @@ def _unsupported(file: str, what: str) -> InputError:
 
 
 def _text(path: Path, notes: Notes) -> str:
-    log = Log(str(path))
-    limits.FILE_BYTES.enforce(path.stat().st_size, log.file)
-    try:
-        content = gunzipped(path.read_bytes(), log.file)  # as JSON instances often come
-        text = to_text(content, log)
-        for inference in log.problems:
-            notes.assume(f"{path.name}: {inference.message}")
-        return text
+    file = str(path)
+    limits.FILE_BYTES.enforce(path.stat().st_size, file)
+    try:  # JSON instances often come in gzip
+        return notes.text_of(gunzipped(path.read_bytes(), file), file)
     except Unreadable:
-        raise InputError([Problem(log.file, f"this is no text file; expected {_KNOWN}")]) from None
+        raise InputError([Problem(file, f"this is no text file; expected {_KNOWN}")]) from None
     except OSError as error:
-        raise InputError([Problem(log.file, f"cannot be read: {error.strerror}")]) from None
+        raise InputError([Problem(file, f"cannot be read: {error.strerror}")]) from None
 
 
 def _matpower(text: str, file: str, name: str, choices: Choices, notes: Notes) -> Imported:

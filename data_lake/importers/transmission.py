@@ -20,8 +20,6 @@ from gridahead.data_lake.importers.raw.source import is_con, read_psse
 from gridahead.data_lake.importers.ucte.network import read_ucte
 from gridahead.data_lake.importers.ucte.records import is_ucte
 from gridahead.data_lake.reading import limits
-from gridahead.data_lake.reading.log import Log
-from gridahead.data_lake.reading.text import to_text
 from gridahead.schemas.problems import InputError, Problem
 
 _START_BYTES = 20_000
@@ -41,8 +39,10 @@ def find_grid(path: Path) -> Source | None:
             paths = sorted(
                 p for p in path.iterdir() if archives.is_grid_file(p.name) and p.is_file()
             )
-            if all(map(_is_xml, archives.members(paths, str(path)))):
-                paths += _in_sub_folders(path)
+            members = archives.members(paths, str(path))
+            if not (all(map(_is_xml, members)) and (below := _in_sub_folders(path))):
+                return Source(path, members) if paths else None
+            paths += below
         elif path.is_file():
             with path.open("rb") as file:
                 start = file.read(_START_BYTES)
@@ -134,8 +134,4 @@ def _chosen(source: Source) -> tuple[str, list[Member]]:
 
 
 def _text(member: Member, notes: Notes) -> str:
-    log = Log(member.label)
-    text = to_text(member.content, log)
-    for inference in log.problems:
-        notes.assume(f"{Path(member.label).name}: {inference.message}")
-    return _BLANKS.sub(" ", text)
+    return _BLANKS.sub(" ", notes.text_of(member.content, member.label))

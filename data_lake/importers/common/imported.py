@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from pathlib import Path
 from typing import Any, get_args
 
 import pandas as pd
 
 from gridahead.data_lake.importers.common.comparison import Comparison
+from gridahead.data_lake.reading.log import Log
+from gridahead.data_lake.reading.text import to_text
 from gridahead.schemas.dataset import Dataset
 from gridahead.schemas.problems import InputError, Problem
 
@@ -27,6 +30,14 @@ class Notes:
     def assume(self, what: str, names: Iterable[Any] | None = None) -> None:
         """Note an assumption. One about `names` is noted only if there are any."""
         self.assumed.extend(_about(what, names))
+
+    def text_of(self, content: bytes, file: str) -> str:
+        """A source's text. A code page that had to be inferred is an assumption."""
+        log = Log(file)
+        text = to_text(content, log)
+        for inference in log.problems:
+            self.assume(f"{Path(file).name}: {inference.message}")
+        return text
 
     def leave_out(self, what: str, names: Iterable[Any] | None = None) -> None:
         self.left_out.extend(_about(what, names))

@@ -36,7 +36,7 @@ def mismatches(grid: Grid, case: Dataset, marked: Collection[str | None]) -> pd.
     index = pd.Index(grid.buses)
     stored = np.where(is_stored, v_pu * np.exp(1j * np.radians(angles)), np.nan)
     network = _admittances(case, index)
-    v, lacking, own = _balance(grid, case, network, stored)
+    v, lacking, own = _balance(grid, case, index, network, stored)
 
     step_pu = grid.voltage_step_pu or _step(v_pu[is_stored])
     step_pu += np.radians(grid.angle_step_deg or _step(angles[is_stored]))
@@ -71,10 +71,9 @@ def _admittances(case: Dataset, index: pd.Index) -> Admittances:
 
 
 def _balance(
-    grid: Grid, case: Dataset, network: Admittances, stored: np.ndarray
+    grid: Grid, case: Dataset, index: pd.Index, network: Admittances, stored: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The voltages, what each bus lacks by the case's tables, and what it lacks in the source."""
-    index = pd.Index(grid.buses)
     drawn = _drawn_mva(grid, case, index)
     residual = np.array([bus.residual_mva for bus in grid.buses.values()], dtype=complex)
     v = completed(network.matrix, stored, drawn - residual)
